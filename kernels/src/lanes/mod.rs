@@ -1,0 +1,341 @@
+//! The narrow vector interface, and its back ends.
+//!
+//! Every operation is exactly rounded and means the same on every back end, NaN and signed zeros
+//! included. `f64` is the one-lane [`Real`] that defines that meaning.
+//!
+//! A back end's token exists only on a processor that supports it, and its vectors come only from
+//! the token or from other vectors. So holding any of them proves that its instructions may run.
+
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Sub};
+
+use bytemuck::{Pod, Zeroable};
+
+/// Implements binary operators of a one-field type by the given expressions.
+macro_rules! operators {
+    ($type:ident: $($trait:ident $method:ident |$a:ident, $b:ident| $body:expr;)*) => {$(
+        impl std::ops::$trait for $type {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                let ($a, $b) = (self.0, other.0);
+                Self($body)
+            }
+        }
+    )*};
+}
+
+/// Implements negation, and arithmetic with a plain number on the right.
+macro_rules! mixed_arithmetic {
+    ($type:ident) => {
+        mixed_arithmetic!($type: Add add, Sub sub, Mul mul, Div div);
+        impl std::ops::Neg for $type {
+            type Output = Self;
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self::from_word(self.to_word() ^ self.splat(-0.0).to_word())
+            }
+        }
+    };
+    ($type:ident: $($trait:ident $method:ident),*) => {$(
+        impl std::ops::$trait<f64> for $type {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                std::ops::$trait::$method(self, self.splat(other))
+            }
+        }
+    )*};
+}
+
+/// Calls an x86 intrinsic from a method of a token or of one of its vectors.
+#[cfg(target_arch = "x86_64")]
+macro_rules! intrinsic {
+    ($call:expr) => {
+        // SAFETY: the receiver exists, so its instruction set was detected (see the module's
+        // documentation). The intrinsics called this way touch no memory.
+        unsafe { $call }
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx512;
+mod portable;
+#[allow(unsafe_code)]
+mod rows;
+mod scalar;
+
+#[cfg(target_arch = "x86_64")]
+pub use {avx2::Avx2, avx512::Avx512};
+pub use {portable::Portable, rows::RowPick};
+
+/// The most lanes that any back end has.
+pub const MAX_WIDTH: usize = 8;
+
+/// One truth value for each lane.
+pub trait Mask: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self> {
+    /// Bit `i` is lane `i`.
+    fn bits(self) -> u32;
+
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.bits() != 0
+    }
+}
+
+/// One 64-bit integer for each lane. Arithmetic wraps.
+pub trait Word:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + BitAnd<Output = Self>
+    + BitOr<Output = Self>
+    + BitXor<Output = Self>
+{
+    type Mask: Mask;
+
+    fn splat(self, value: u64) -> Self;
+    /// Shifts left by fewer than 64 bits.
+    fn left(self, bits: u32) -> Self;
+    /// Shifts right by fewer than 64 bits.
+    fn right(self, bits: u32) -> Self;
+    /// Shifts each lane left by its own count; 64 or more gives zero.
+    fn left_each(self, bits: Self) -> Self;
+    /// The whole product of the low 32 bits of each side.
+    fn mul_low(self, other: Self) -> Self;
+    fn equals(self, other: Self) -> Self::Mask;
+    /// Signed comparison.
+    fn less(self, other: Self) -> Self::Mask;
+    fn select(mask: Self::Mask, then: Self, otherwise: Self) -> Self;
+
+    #[inline(always)]
+    fn rotate(self, bits: u32) -> Self {
+        self.left(bits) | self.right(64 - bits)
+    }
+
+    /// The low 64 bits of the product.
+    #[inline(always)]
+    fn times(self, other: Self) -> Self {
+        let cross = self.right(32).mul_low(other) + self.mul_low(other.right(32));
+        self.mul_low(other) + cross.left(32)
+    }
+
+    /// The lanes that have a set bit in common with `other`.
+    #[inline(always)]
+    fn meets(self, other: Self) -> Self::Mask {
+        !(self & other).equals(self.splat(0))
+    }
+}
+
+/// One `f64` for each lane.
+pub trait Real:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Add<f64, Output = Self>
+    + Sub<f64, Output = Self>
+    + Mul<f64, Output = Self>
+    + Div<f64, Output = Self>
+    + Neg<Output = Self>
+{
+    type Mask: Mask;
+    type Word: Word<Mask = Self::Mask>;
+    type Array: AsRef<[f64]> + AsMut<[f64]>;
+
+    fn splat(self, value: f64) -> Self;
+    fn less(self, other: Self) -> Self::Mask;
+    fn at_most(self, other: Self) -> Self::Mask;
+    fn equals(self, other: Self) -> Self::Mask;
+    fn select(mask: Self::Mask, then: Self, otherwise: Self) -> Self;
+    fn sqrt(self) -> Self;
+    fn floor(self) -> Self;
+    fn to_word(self) -> Self::Word;
+    fn from_word(word: Self::Word) -> Self;
+    fn to_array(self) -> Self::Array;
+    fn with_array(self, array: Self::Array) -> Self;
+
+    /// `self` if it is less than `other`; else `other`, also on a tie or a NaN.
+    #[inline(always)]
+    fn lesser(self, other: Self) -> Self {
+        Self::select(self.less(other), self, other)
+    }
+
+    /// `self` if it is greater than `other`; else `other`, also on a tie or a NaN.
+    #[inline(always)]
+    fn greater(self, other: Self) -> Self {
+        Self::select(other.less(self), self, other)
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        let word = self.to_word();
+        Self::from_word(word & word.splat(u64::MAX >> 1))
+    }
+
+    #[inline(always)]
+    fn is_nan(self) -> Self::Mask {
+        !self.equals(self)
+    }
+
+    #[inline(always)]
+    fn square(self) -> Self {
+        self * self
+    }
+
+    /// Adds one in the lanes of `mask`.
+    #[inline(always)]
+    fn count(self, mask: Self::Mask) -> Self {
+        Self::select(mask, self + 1.0, self)
+    }
+
+    /// Replaces the lanes of `mask` by `function(x, y)`, one lane at a time.
+    #[inline(always)]
+    fn patch(self, mask: Self::Mask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+        if !mask.any() {
+            return self;
+        }
+        let (mut result, x, y) = (self.to_array(), x.to_array(), y.to_array());
+        patch_lanes(result.as_mut(), mask.bits(), x.as_ref(), y.as_ref(), function);
+        self.with_array(result)
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn patch_lanes(result: &mut [f64], lanes: u32, x: &[f64], y: &[f64], f: fn(f64, f64) -> f64) {
+    for lane in set_lanes(lanes) {
+        result[lane] = f(x[lane], y[lane]);
+    }
+}
+
+/// The positions of the set bits, lowest first.
+#[inline(always)]
+pub fn set_lanes(mut bits: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lane
+    })
+}
+
+/// Four numbers in memory: a four-lane vector, or four coordinates of one point.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct Quad(pub [f64; 4]);
+
+/// A back end. Holding one proves that the processor runs it.
+pub trait Lanes: Copy + Send + Sync + 'static {
+    const WIDTH: usize;
+    type Mask: Mask;
+    type Word: Word<Mask = Self::Mask>;
+    type Real: Real<Mask = Self::Mask, Word = Self::Word>;
+    /// One vector in memory.
+    type Cell: Pod + Send + Sync;
+
+    /// Runs `work`, which must be `#[inline(always)]`, compiled for this instruction set.
+    fn vectorize<T>(self, work: impl FnOnce() -> T) -> T;
+    fn load(self, cell: &Self::Cell) -> Self::Real;
+    fn cell(self, value: Self::Real) -> Self::Cell;
+    fn real(self, value: f64) -> Self::Real;
+    /// Lane `i` is bit `i`.
+    fn mask(self, bits: u32) -> Self::Mask;
+
+    /// Puts `low` in lanes 0 to 3 and, if there are more, `high` in the rest.
+    fn join_quads(self, low: &Quad, high: &Quad) -> Self::Real;
+    /// Lanes 0 to 3 and the last four lanes.
+    fn split_quads(self, value: Self::Real) -> [Quad; 2];
+    /// Transposes each group of four lanes across the four vectors.
+    fn transpose_quads(self, vectors: [Self::Real; 4]) -> [Self::Real; 4];
+
+    /// Vector `i` repeats lane `i` of each group of four lanes across that group.
+    #[inline(always)]
+    fn spread_quads(self, value: Self::Real) -> [Self::Real; 4] {
+        self.transpose_quads([value; 4])
+    }
+
+    #[inline(always)]
+    fn word(self, value: u64) -> Self::Word {
+        self.real(0.0).to_word().splat(value)
+    }
+
+    #[inline(always)]
+    fn load_word(self, cell: &Self::Cell) -> Self::Word {
+        self.load(cell).to_word()
+    }
+
+    #[inline(always)]
+    fn word_cell(self, value: Self::Word) -> Self::Cell {
+        self.cell(Self::Real::from_word(value))
+    }
+
+    /// 0, 1, 2 and so on.
+    #[inline(always)]
+    fn lane_numbers(self) -> Self::Word {
+        let numbers: [u64; MAX_WIDTH] = [0, 1, 2, 3, 4, 5, 6, 7];
+        self.load_word(&bytemuck::pod_read_unaligned(bytemuck::cast_slice(&numbers[..Self::WIDTH])))
+    }
+}
+
+/// A back end chosen at run time. [`dispatch!`](crate::dispatch) turns it into a type.
+#[derive(Clone, Copy, Debug)]
+pub enum Backend {
+    Portable(Portable),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
+}
+
+/// Evaluates an expression with `$lanes` bound to the token inside a [`Backend`].
+#[macro_export]
+macro_rules! dispatch {
+    ($backend:expr, $lanes:ident => $body:expr) => {
+        match $backend {
+            $crate::lanes::Backend::Portable($lanes) => $body,
+            #[cfg(target_arch = "x86_64")]
+            $crate::lanes::Backend::Avx2($lanes) => $body,
+            #[cfg(target_arch = "x86_64")]
+            $crate::lanes::Backend::Avx512($lanes) => $body,
+        }
+    };
+}
+
+impl Backend {
+    /// Every back end that this processor runs, slowest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        let all = [
+            Some(Self::Portable(Portable)),
+            #[cfg(target_arch = "x86_64")]
+            Avx2::detect().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            Avx512::detect().map(Self::Avx512),
+        ];
+        all.into_iter().flatten()
+    }
+
+    pub fn fastest() -> Self {
+        Self::available().last().unwrap_or(Self::Portable(Portable))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Portable(_) => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+        }
+    }
+
+    pub fn width(self) -> usize {
+        fn width_of<L: Lanes>(_: L) -> usize {
+            L::WIDTH
+        }
+        dispatch!(self, lanes => width_of(lanes))
+    }
+}

@@ -1,0 +1,275 @@
+//! A structure-of-arrays population, with a row-major mirror for reading donors.
+//!
+//! Members are kept in blocks of one vector's width. What a lane means is the engine's choice:
+//! consecutive slots of one run, or the same slot of several runs.
+
+use std::num::Wrapping;
+
+use crate::buffer::Buffer;
+use crate::lanes::{Lanes, Quad};
+use crate::random::{Stream, stream_seed};
+use crate::score::Score;
+
+/// The sizes that place everything in a population, a recipe and a child, in cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub width: usize,
+    pub variables: usize,
+    /// Members carry up to four numbers of the method's own, in a last quad of genes.
+    pub has_traits: bool,
+    pub inequalities: usize,
+    pub equalities: usize,
+}
+
+impl Layout {
+    #[inline(always)]
+    pub fn variable_quads(&self) -> usize {
+        self.variables.div_ceil(4)
+    }
+
+    #[inline(always)]
+    pub fn quads(&self) -> usize {
+        self.variable_quads() + usize::from(self.has_traits)
+    }
+
+    #[inline(always)]
+    pub fn genes(&self) -> usize {
+        4 * self.quads()
+    }
+
+    /// The objective and every constraint.
+    #[inline(always)]
+    pub fn values(&self) -> usize {
+        1 + self.inequalities + self.equalities
+    }
+
+    /// A child is its genes, its values and its score.
+    #[inline(always)]
+    pub fn child(&self) -> usize {
+        self.genes() + self.values() + 2
+    }
+}
+
+/// Where one run's slots lie among a population's members.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Seat {
+    /// Slot `i` is member `i`.
+    Whole,
+    /// Slot `i` is this lane of block `i`.
+    Lane(usize),
+}
+
+#[derive(Clone, Debug)]
+pub struct Population {
+    pub layout: Layout,
+    pub genes: Buffer,
+    /// Violation, then objective.
+    pub scores: Buffer,
+    pub streams: Buffer,
+    /// The genes again, one row for each member, and any spare rows after them.
+    pub mirror: Buffer,
+    /// The blocks whose genes have changed since their rows were written.
+    pub unmirrored: Vec<bool>,
+}
+
+impl Population {
+    pub fn new(layout: Layout) -> Self {
+        let [genes, scores, streams, mirror] = std::array::from_fn(|_| Buffer::default());
+        Self { layout, genes, scores, streams, mirror, unmirrored: Vec::new() }
+    }
+
+    pub fn members(&mut self, seat: Seat) -> Members<'_> {
+        Members { population: self, seat }
+    }
+
+    /// Brings every row of the mirror up to date.
+    #[inline(always)]
+    pub fn update_mirror<L: Lanes>(&mut self, lanes: L) {
+        if self.unmirrored.iter().fold(false, |any, &block| any | block) {
+            lanes.vectorize(
+                #[inline(always)]
+                || {
+                    for block in 0..self.unmirrored.len() {
+                        if std::mem::take(&mut self.unmirrored[block]) {
+                            self.mirror_block(lanes, block);
+                        }
+                    }
+                },
+            );
+        }
+    }
+
+    /// Lends the mirror's room to a plain copy of the genes, for lanes that share their donors.
+    pub fn copy_columns_to_mirror(&mut self) {
+        let genes = self.genes.reals();
+        self.mirror.reals_mut()[..genes.len()].copy_from_slice(genes);
+        self.unmirrored.fill(true);
+    }
+
+    #[inline(always)]
+    pub fn mirror_block<L: Lanes>(&mut self, lanes: L, block: usize) {
+        let quads = self.layout.quads();
+        let genes = &self.genes.cells::<L>().as_chunks::<4>().0[block * quads..][..quads];
+        let rows = &mut self.mirror.quads_mut()[block * L::WIDTH * quads..][..L::WIDTH * quads];
+        write_rows(lanes, genes, rows);
+    }
+}
+
+/// Transposes one block's columns into its members' rows.
+#[inline(always)]
+fn write_rows<L: Lanes>(lanes: L, columns: &[[L::Cell; 4]], rows: &mut [Quad]) {
+    let quads = columns.len();
+    for (quad, [a, b, c, d]) in columns.iter().enumerate() {
+        let vectors = [lanes.load(a), lanes.load(b), lanes.load(c), lanes.load(d)];
+        let vectors = lanes.transpose_quads(vectors);
+        for lane in 0..4 {
+            let [low, high] = lanes.split_quads(vectors[lane]);
+            rows[lane * quads + quad] = low;
+            if L::WIDTH > 4 {
+                rows[(lane + 4) * quads + quad] = high;
+            }
+        }
+    }
+}
+
+/// One lane of the first `count` cells.
+#[inline(always)]
+pub fn lane_of(
+    cells: &[f64],
+    width: usize,
+    lane: usize,
+    count: usize,
+) -> impl Iterator<Item = f64> + Clone {
+    (0..count).map(move |cell| cells[cell * width + lane])
+}
+
+/// Writes `numbers` to one lane of consecutive cells.
+#[inline(always)]
+pub fn set_lane(cells: &mut [f64], width: usize, lane: usize, numbers: impl Iterator<Item = f64>) {
+    for (cell, number) in numbers.enumerate() {
+        cells[cell * width + lane] = number;
+    }
+}
+
+/// One run's members, one at a time: for what happens between generations.
+pub struct Members<'a> {
+    population: &'a mut Population,
+    seat: Seat,
+}
+
+impl Members<'_> {
+    #[inline]
+    pub fn reborrow(&mut self) -> Members<'_> {
+        Members { population: self.population, seat: self.seat }
+    }
+
+    #[inline(always)]
+    fn block_and_lane(&self, slot: usize) -> (usize, usize) {
+        let width = self.population.layout.width;
+        match self.seat {
+            Seat::Whole => (slot >> width.trailing_zeros(), slot & (width - 1)),
+            Seat::Lane(lane) => (slot, lane),
+        }
+    }
+
+    /// The index of a slot's first number, in a buffer with `cells` to a block.
+    #[inline(always)]
+    fn start(&self, slot: usize, cells: usize) -> usize {
+        let (block, lane) = self.block_and_lane(slot);
+        block * cells * self.population.layout.width + lane
+    }
+
+    /// Makes room for `size` slots.
+    pub fn reserve(&mut self, size: usize) {
+        let blocks = self.block_and_lane(size.max(1) - 1).0 + 1;
+        let population = &mut *self.population;
+        let (members, genes) = (blocks * population.layout.width, population.layout.genes());
+        population.genes.grow(members * genes);
+        population.mirror.grow(members * genes);
+        population.scores.grow(members * 2);
+        population.streams.grow(members * 4);
+        population.unmirrored.resize(blocks.max(population.unmirrored.len()), false);
+    }
+
+    /// Makes room for `size` slots and gives each its stream.
+    pub fn seed(&mut self, size: usize, run_seed: u64) {
+        self.reserve(size);
+        for slot in 0..size {
+            let stream = Stream::seeded(Wrapping(stream_seed(run_seed, slot as u64 + 1)));
+            self.set_stream(slot, stream.0.map(|word| word.0));
+        }
+    }
+
+    #[inline]
+    pub fn stream(&self, slot: usize) -> [u64; 4] {
+        let (start, width) = (self.start(slot, 4), self.population.layout.width);
+        let words: &[u64] = bytemuck::cast_slice(self.population.streams.reals());
+        std::array::from_fn(|word| words[start + word * width])
+    }
+
+    #[inline]
+    pub fn set_stream(&mut self, slot: usize, state: [u64; 4]) {
+        let (start, width) = (self.start(slot, 4), self.population.layout.width);
+        let words: &mut [u64] = bytemuck::cast_slice_mut(self.population.streams.reals_mut());
+        for (index, word) in state.into_iter().enumerate() {
+            words[start + index * width] = word;
+        }
+    }
+
+    #[inline]
+    pub fn score(&self, slot: usize) -> Score {
+        let (start, scores) = (self.start(slot, 2), self.population.scores.reals());
+        Score { violation: scores[start], objective: scores[start + self.population.layout.width] }
+    }
+
+    #[inline]
+    pub fn gene(&self, slot: usize, variable: usize) -> f64 {
+        let layout = &self.population.layout;
+        self.population.genes.reals()[self.start(slot, layout.genes()) + variable * layout.width]
+    }
+
+    /// The genes of the problem's variables.
+    #[inline]
+    pub fn genes(&self, slot: usize) -> impl Iterator<Item = f64> + Clone + '_ {
+        self.genes_from(slot, 0, self.population.layout.variables)
+    }
+
+    #[inline]
+    pub fn traits(&self, slot: usize) -> impl Iterator<Item = f64> + Clone + '_ {
+        let layout = self.population.layout;
+        self.genes_from(slot, 4 * layout.variable_quads(), if layout.has_traits { 4 } else { 0 })
+    }
+
+    #[inline(always)]
+    fn genes_from(
+        &self,
+        slot: usize,
+        first: usize,
+        count: usize,
+    ) -> impl Iterator<Item = f64> + Clone + '_ {
+        let layout = &self.population.layout;
+        let (genes, start) = (self.population.genes.reals(), self.start(slot, layout.genes()));
+        (first..first + count).map(move |gene| genes[start + gene * layout.width])
+    }
+
+    #[inline]
+    pub fn set(&mut self, slot: usize, genes: &[f64], score: Score) {
+        self.write_genes(slot, 0, genes);
+        let (start, width) = (self.start(slot, 2), self.population.layout.width);
+        let scores = self.population.scores.reals_mut();
+        (scores[start], scores[start + width]) = (score.violation, score.objective);
+    }
+
+    pub fn set_traits(&mut self, slot: usize, traits: &[f64]) {
+        self.write_genes(slot, 4 * self.population.layout.variable_quads(), traits);
+    }
+
+    #[inline]
+    fn write_genes(&mut self, slot: usize, first: usize, genes: &[f64]) {
+        let (layout, (block, lane)) = (self.population.layout, self.block_and_lane(slot));
+        let cells = &mut self.population.genes.reals_mut()
+            [(block * layout.genes() + first) * layout.width..];
+        set_lane(cells, layout.width, lane, genes.iter().copied());
+        self.population.unmirrored[block] = true;
+    }
+}

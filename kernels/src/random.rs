@@ -1,0 +1,91 @@
+//! xoshiro256++ in lanes, and the project's own mapping from its bits to numbers.
+
+use std::num::Wrapping;
+
+use crate::lanes::{Lanes, Real, Word};
+
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+/// Adding this to a smaller positive number leaves its nearest integer in the low bits.
+const TWO_TO_52: f64 = (1u64 << 52) as f64;
+
+/// One xoshiro256++ generator in each lane.
+#[derive(Clone, Copy)]
+pub struct Stream<W>(pub [W; 4]);
+
+impl<W: Word> Stream<W> {
+    /// The state that `seed_from_u64` gives in `rand_xoshiro`.
+    #[inline(always)]
+    pub fn seeded(seed: W) -> Self {
+        Self([keyed(seed, 0), keyed(seed, 1), keyed(seed, 2), keyed(seed, 3)])
+    }
+
+    #[inline(always)]
+    pub fn load<L: Lanes<Word = W>>(lanes: L, [a, b, c, d]: &[L::Cell; 4]) -> Self {
+        Self([lanes.load_word(a), lanes.load_word(b), lanes.load_word(c), lanes.load_word(d)])
+    }
+
+    #[inline(always)]
+    pub fn cells<L: Lanes<Word = W>>(self, lanes: L) -> [L::Cell; 4] {
+        let [a, b, c, d] = self.0;
+        [lanes.word_cell(a), lanes.word_cell(b), lanes.word_cell(c), lanes.word_cell(d)]
+    }
+
+    #[inline(always)]
+    pub fn word(&mut self) -> W {
+        let [a, b, c, d] = self.0;
+        self.0 = [a ^ b ^ d, a ^ b ^ c, a ^ c ^ b.left(17), (b ^ d).rotate(45)];
+        (a + d).rotate(23) + a
+    }
+
+    /// A new generator from four words of this one, for draws whose number varies.
+    #[inline(always)]
+    pub fn fork(&mut self) -> Self {
+        Self([self.word(), self.word(), self.word(), self.word()])
+    }
+}
+
+/// Word `index` of the SplitMix64 sequence that starts from `key`.
+#[inline(always)]
+pub fn keyed<W: Word>(key: W, index: u64) -> W {
+    let z = key + key.splat(GOLDEN.wrapping_mul(index.wrapping_add(1)));
+    let z = (z ^ z.right(30)).times(key.splat(0xbf58_476d_1ce4_e5b9));
+    let z = (z ^ z.right(27)).times(key.splat(0x94d0_49bb_1331_11eb));
+    z ^ z.right(31)
+}
+
+/// The seed of stream `index` of a run: 0 is the run's own, and slot `i` has `i + 1`.
+#[inline]
+pub fn stream_seed(run_seed: u64, index: u64) -> u64 {
+    keyed(keyed(Wrapping(run_seed), 0), index).0
+}
+
+/// The top 52 bits as a number in `[0, 1)`.
+#[inline(always)]
+pub fn unit<R: Real>(word: R::Word) -> R {
+    R::from_word(word.right(12) | word.splat(1f64.to_bits())) - 1.0
+}
+
+/// `count` bits of a word, after skipping its top `skip`, as a number in `[0, 1)`.
+#[inline(always)]
+pub fn unit_from_bits<R: Real>(word: R::Word, skip: u32, count: u32) -> R {
+    unit(word.left(skip) & word.splat(u64::MAX << (64 - count)))
+}
+
+/// The number that lies the share `unit` of the way from `lower` to `upper`.
+#[inline(always)]
+pub fn between<R: Real>(lower: R, upper: R, unit: R) -> R {
+    (lower + unit * (upper - lower)).lesser(upper)
+}
+
+/// The nearest integer, halves to even, of a number in `[0, 2^32)`.
+#[inline(always)]
+pub fn to_integer<R: Real>(value: R) -> R::Word {
+    let word = (value + TWO_TO_52).to_word();
+    word & word.splat(u32::MAX.into())
+}
+
+/// An integer below 2^52 as a number.
+#[inline(always)]
+pub fn from_integer<R: Real>(word: R::Word) -> R {
+    R::from_word(word | word.splat(TWO_TO_52.to_bits())) - TWO_TO_52
+}

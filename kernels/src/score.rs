@@ -1,0 +1,172 @@
+//! What a point is judged by, how violation is measured, and the orders between scores.
+
+use crate::elementary::pow;
+use crate::lanes::Real;
+
+/// Both parts are minimized. An invalid point has both infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Score<R = f64> {
+    pub violation: R,
+    pub objective: R,
+}
+
+impl Score {
+    pub const INVALID: Self = Self { violation: f64::INFINITY, objective: f64::INFINITY };
+}
+
+impl<R: Real> Score<R> {
+    #[inline(always)]
+    pub fn select(mask: R::Mask, then: Self, otherwise: Self) -> Self {
+        Self {
+            violation: R::select(mask, then.violation, otherwise.violation),
+            objective: R::select(mask, then.objective, otherwise.objective),
+        }
+    }
+
+    /// Less violation, or as much and a better objective.
+    #[inline(always)]
+    pub fn precedes(self, other: Self) -> R::Mask {
+        let tied = self.violation.equals(other.violation);
+        self.violation.less(other.violation) | (tied & self.objective.less(other.objective))
+    }
+
+    /// The ε comparison: violations up to `epsilon` count as equal.
+    #[inline(always)]
+    pub fn beats_within(self, other: Self, epsilon: R) -> R::Mask {
+        let this = Self { violation: self.violation.greater(epsilon), ..self };
+        this.precedes(Self { violation: other.violation.greater(epsilon), ..other })
+    }
+
+    /// The feasibility order: the objective decides only between feasible points.
+    #[inline(always)]
+    pub fn beats_by_feasibility(self, other: Self) -> R::Mask {
+        let feasible = (self.violation + other.violation).equals(self.violation.splat(0.0));
+        self.violation.less(other.violation) | (feasible & self.objective.less(other.objective))
+    }
+
+    #[inline(always)]
+    pub fn has_finite_violation(self) -> R::Mask {
+        self.violation.less(self.violation.splat(f64::INFINITY))
+    }
+}
+
+/// How the constraints' excesses become one violation.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub enum Measure {
+    Sum,
+    Max,
+    /// The sum of the excesses, each to this power.
+    Powers(f64),
+    /// RADE's order: the number of violated constraints, and in place of an infeasible point's
+    /// objective the sum of the excesses, each to this power.
+    Count(f64),
+}
+
+/// A point's objective, then its inequalities, then its equalities.
+pub trait Values<R>: Copy {
+    fn objective(self) -> R;
+    /// How far constraint `index` is from being met: 0 if it is, NaN if its value is.
+    fn excess(self, index: usize) -> R;
+    fn constraints(self) -> usize;
+}
+
+#[inline(always)]
+pub fn inequality_excess<R: Real>(value: R) -> R {
+    value.splat(0.0).greater(value)
+}
+
+#[inline(always)]
+pub fn equality_excess<R: Real>(value: R, tolerance: R) -> R {
+    inequality_excess(value.abs() - tolerance)
+}
+
+/// The [`Values`] of one point.
+#[derive(Clone, Copy)]
+pub struct PointValues<'a> {
+    pub values: &'a [f64],
+    pub inequalities: usize,
+    pub tolerance: f64,
+}
+
+impl Values<f64> for PointValues<'_> {
+    #[inline(always)]
+    fn objective(self) -> f64 {
+        self.values[0]
+    }
+
+    #[inline(always)]
+    fn excess(self, index: usize) -> f64 {
+        let value = self.values[1 + index];
+        if index < self.inequalities {
+            inequality_excess(value)
+        } else {
+            equality_excess(value, self.tolerance)
+        }
+    }
+
+    #[inline(always)]
+    fn constraints(self) -> usize {
+        self.values.len() - 1
+    }
+}
+
+impl Measure {
+    /// The score before invalid points are marked: a NaN in any value leaves one in the score.
+    #[inline(always)]
+    pub fn apply<R: Real>(self, values: impl Values<R>) -> Score<R> {
+        let objective = values.objective();
+        let zero = objective.splat(0.0);
+        let (mut sum, mut total, mut count) = (zero, zero, zero);
+        for index in 0..values.constraints() {
+            let excess = values.excess(index);
+            sum = sum + excess;
+            count = count.count(zero.less(excess));
+            total = match self {
+                Self::Sum => sum,
+                Self::Max => total.greater(excess),
+                Self::Powers(power) | Self::Count(power) if power == 2.0 => total + excess.square(),
+                Self::Powers(power) | Self::Count(power) => total + pow(excess, zero.splat(power)),
+            };
+        }
+        let violated = zero.less(sum);
+        match self {
+            Self::Sum => Score { violation: sum, objective },
+            Self::Max => Score { violation: R::select(violated, total, sum), objective },
+            Self::Powers(_) => {
+                // A power that underflows must not make the point look feasible.
+                let total = total.greater(zero.splat(f64::MIN_POSITIVE));
+                Score { violation: R::select(violated, total, sum), objective }
+            }
+            Self::Count(_) => Score {
+                violation: R::select(violated, count, sum),
+                objective: R::select(violated & is_usable(objective), total, objective),
+            },
+        }
+    }
+}
+
+#[inline(always)]
+fn is_usable<R: Real>(objective: R) -> R::Mask {
+    objective.splat(f64::NEG_INFINITY).less(objective)
+}
+
+/// A point's score as its method sees it, and what it counts as.
+#[derive(Clone, Copy)]
+pub struct Assessment<R: Real = f64> {
+    pub score: Score<R>,
+    pub needs_objective: R::Mask,
+    pub invalid: R::Mask,
+}
+
+impl<R: Real> Assessment<R> {
+    /// The objective has an effect only where the violation is at most `limit`.
+    #[inline(always)]
+    pub fn new(measured: Score<R>, limit: R) -> Self {
+        let infinity = limit.splat(f64::INFINITY);
+        let needs_objective = measured.violation.lesser(infinity).at_most(limit);
+        let invalid =
+            measured.violation.is_nan() | (needs_objective & !is_usable(measured.objective));
+        let worst = Score { violation: infinity, objective: infinity };
+        Self { score: Score::select(invalid, worst, measured), needs_objective, invalid }
+    }
+}

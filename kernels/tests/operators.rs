@@ -1,0 +1,70 @@
+//! The random streams and what the operators draw from them.
+
+use std::collections::HashMap;
+use std::num::Wrapping;
+
+use epsade_kernels::lanes::{Lanes, Portable, Real};
+use epsade_kernels::operators::{Picks, binomial, exponential};
+use epsade_kernels::random::{Stream, keyed, unit};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+
+#[test]
+fn streams_are_those_of_rand_xoshiro() {
+    for seed in [0, 1, u64::MAX] {
+        let (mut ours, mut theirs) =
+            (Stream::seeded(Wrapping(seed)), Xoshiro256PlusPlus::seed_from_u64(seed));
+        let mut mixer = SplitMix64::seed_from_u64(seed);
+        for index in 0..100 {
+            assert_eq!(ours.word().0, theirs.next_u64());
+            assert_eq!(keyed(Wrapping(seed), index).0, mixer.next_u64());
+        }
+    }
+}
+
+#[test]
+fn every_choice_of_donors_and_coordinate_is_equally_likely() {
+    let (mut stream, mut seen) = (Stream::seeded(Wrapping(1)), HashMap::new());
+    for _ in 0..360_000 {
+        let picks = Picks::others(stream.word(), Wrapping(6), Wrapping(2), 3);
+        *seen.entry((picks.donors.map(|donor| donor.0), picks.coordinate.0)).or_insert(0) += 1;
+    }
+    assert_eq!(seen.len(), 5 * 4 * 3 * 3);
+    for (([a, b, c], _), count) in seen {
+        assert!(
+            a != b && b != c && a != c && [a, b, c].iter().all(|&donor| donor < 6 && donor != 2)
+        );
+        assert!((1_800..2_200).contains(&count), "{count}");
+    }
+}
+
+#[test]
+fn crossovers_take_coordinates_at_their_rates() {
+    let (lanes, dimension, draws) = (Portable, 70, 20_000);
+    let mut stream = Stream::seeded(lanes.word(9));
+    let (mut by_binomial, mut by_exponential) = ([0.0; 70], [0.0; 70]);
+    let mut masks = [lanes.cell(lanes.real(0.0)); 2];
+    let tally = |masks: &[_; 2], shares: &mut [f64; 70]| {
+        for (j, share) in shares.iter_mut().enumerate() {
+            let word = lanes.load(&masks[j / 64]).to_array()[0].to_bits();
+            *share += (word >> (j % 64) & 1) as f64 / f64::from(draws);
+        }
+    };
+    for _ in 0..draws {
+        binomial(lanes, &mut stream, lanes.real(0.3), lanes.word(66), dimension, &mut masks);
+        tally(&masks, &mut by_binomial);
+        exponential(
+            lanes,
+            unit(stream.word()),
+            lanes.real(0.9),
+            lanes.word(60),
+            dimension,
+            &mut masks,
+        );
+        tally(&masks, &mut by_exponential);
+    }
+    for j in 0..dimension {
+        assert!((by_binomial[j] - if j == 66 { 1.0 } else { 0.3 }).abs() < 0.015, "{j}");
+        assert!((by_exponential[j] - 0.9f64.powi((j as i32 + 10) % 70)).abs() < 0.015, "{j}");
+    }
+}

@@ -1,0 +1,182 @@
+//! Evaluating a caller's own columns of points.
+
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::dispatch;
+use epsade_kernels::lanes::Lanes;
+use epsade_kernels::score::Assessment;
+use rayon::prelude::*;
+
+use super::Execution;
+use super::contest::summed_violation;
+use super::evaluator::{Evaluator, STAGED_VECTORS};
+use crate::error::{Result, require};
+use crate::problem::{DEFAULT_TOLERANCE, Problem};
+
+/// Instructions times points above which the pool is worth starting.
+const WORTH_A_POOL: usize = 4_000_000;
+
+/// A problem's values at many points. Every column has one number for each point.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Evaluations {
+    /// In the problem's own sign.
+    pub objective: Vec<f64>,
+    /// One column for each `g <= 0`.
+    pub inequalities: Vec<Vec<f64>>,
+    /// One column for each `h`, before the tolerance.
+    pub equalities: Vec<Vec<f64>>,
+    /// The sum of violations, equalities relaxed by 1e-4: 0 where a point is feasible, and infinite
+    /// where it is invalid.
+    pub violation: Vec<f64>,
+}
+
+impl Problem {
+    /// Evaluates points given as one column for each variable. They are taken as they are, even
+    /// outside the bounds or off a variable's grid.
+    ///
+    /// ```
+    /// let g11 = epsade::Problem::builtin("g11")?;
+    /// let values = g11.evaluate(&[[0.0, 1.0], [0.5, 1.0]])?;
+    /// assert_eq!(values.objective, [0.25, 1.0]);
+    /// assert_eq!(values.equalities[0], [0.5, 0.0]);
+    /// # Ok::<(), epsade::Error>(())
+    /// ```
+    pub fn evaluate(&self, columns: &[impl AsRef<[f64]>]) -> Result<Evaluations> {
+        self.evaluate_with(columns, Execution::new())
+    }
+
+    /// [`Problem::evaluate`] with a chosen instruction set and threads.
+    pub fn evaluate_with(
+        &self,
+        columns: &[impl AsRef<[f64]>],
+        execution: Execution,
+    ) -> Result<Evaluations> {
+        evaluate(self, &columns.iter().map(AsRef::as_ref).collect::<Vec<_>>(), execution)
+    }
+}
+
+fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Result<Evaluations> {
+    let names = problem.variables();
+    require!(
+        columns.len() == names.len(),
+        "expected {} columns, one for each variable, but got {}",
+        names.len(),
+        columns.len()
+    );
+    let count = columns[0].len();
+    for (name, column) in names.iter().zip(columns) {
+        require!(
+            column.len() == count,
+            "the column of `{name}` has {} points, but the first column has {count}",
+            column.len()
+        );
+    }
+    let (backend, pool) = execution.resolve()?;
+    let mut evaluator = Evaluator::new(problem, backend, problem.layout(backend.width(), false));
+    evaluator.snaps = false;
+    // The values' columns, then the violation's.
+    let mut outputs: Vec<_> = (0..=problem.value_count()).map(|_| vec![0.0; count]).collect();
+
+    if problem.functions().is_some() {
+        let points: Vec<_> =
+            (0..count).flat_map(|point| columns.iter().map(move |column| column[point])).collect();
+        let mut values = Vec::new();
+        evaluator.points(&points, &mut values, &|_, _| true, &pool)?;
+        for (point, row) in values.chunks(problem.value_count()).enumerate() {
+            let measured = epsade_kernels::score::Measure::Sum
+                .apply(problem.point_values(row, DEFAULT_TOLERANCE));
+            let violation = Assessment::new(measured, f64::INFINITY).score.violation;
+            outputs
+                .iter_mut()
+                .zip(row.iter().chain([&violation]))
+                .for_each(|(column, value)| column[point] = *value);
+        }
+    } else {
+        let is_shared = count.saturating_mul(evaluator.work()) > WORTH_A_POOL && pool.threads() > 1;
+        let size = count
+            .div_ceil(if is_shared { 4 * pool.threads() } else { 1 })
+            .max(1)
+            .next_multiple_of(backend.width());
+        let mut pieces: Vec<Vec<&mut [f64]>> =
+            (0..count.div_ceil(size)).map(|_| Vec::new()).collect();
+        for column in &mut outputs {
+            pieces
+                .iter_mut()
+                .zip(column.chunks_mut(size))
+                .for_each(|(piece, chunk)| piece.push(chunk));
+        }
+        let work = |(index, piece): (usize, &mut Vec<&mut [f64]>)| {
+            dispatch!(backend, lanes => in_lanes(lanes, &mut evaluator.sibling(), columns, index * size, piece));
+        };
+        if is_shared {
+            pool.workers()?.install(|| pieces.par_iter_mut().enumerate().for_each(work));
+        } else {
+            pieces.iter_mut().enumerate().for_each(work);
+        }
+    }
+
+    let violation = outputs.pop().unwrap_or_default();
+    let equalities = outputs.split_off(1 + problem.inequalities().len());
+    let mut objective = outputs.remove(0);
+    if problem.maximizes() {
+        objective.iter_mut().for_each(|value| *value = -*value);
+    }
+    Ok(Evaluations { objective, inequalities: outputs, equalities, violation })
+}
+
+/// Fills `outputs` for the points from `first` on.
+fn in_lanes<L: Lanes>(
+    lanes: L,
+    evaluator: &mut Evaluator,
+    columns: &[&[f64]],
+    first: usize,
+    outputs: &mut [&mut [f64]],
+) {
+    let (layout, count) = (evaluator.layout, outputs[0].len());
+    let mut staged =
+        Buffer::new(STAGED_VECTORS.min(count.div_ceil(L::WIDTH)) * layout.child() * L::WIDTH);
+    lanes.vectorize(
+        #[inline(always)]
+        || {
+            for start in (0..count).step_by(STAGED_VECTORS * L::WIDTH) {
+                let vectors = STAGED_VECTORS.min((count - start).div_ceil(L::WIDTH));
+                let children = &mut staged.cells_mut::<L>()[..vectors * layout.child()];
+                for (child, point) in
+                    children.chunks_mut(layout.child()).zip((start..).step_by(L::WIDTH))
+                {
+                    for (cell, column) in child.iter_mut().zip(columns) {
+                        copy_lanes::<L>(
+                            &column[first + point..first + count],
+                            bytemuck::cast_slice_mut(std::slice::from_mut(cell)),
+                        );
+                    }
+                }
+                evaluator.cells(lanes, children, None);
+                for (child, point) in
+                    children.chunks_mut(layout.child()).zip((start..).step_by(L::WIDTH))
+                {
+                    let values = &mut child[layout.genes()..];
+                    let measured =
+                        summed_violation(lanes, &layout, values, lanes.real(DEFAULT_TOLERANCE));
+                    values[layout.values()] = lanes
+                        .cell(Assessment::new(measured, lanes.real(f64::INFINITY)).score.violation);
+                    for (cell, column) in values.iter().zip(outputs.iter_mut()) {
+                        copy_lanes::<L>(
+                            bytemuck::cast_slice(std::slice::from_ref(cell)),
+                            &mut column[point..],
+                        );
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// Copies one vector's worth of numbers, or as many as both sides have.
+#[inline(always)]
+fn copy_lanes<L: Lanes>(from: &[f64], to: &mut [f64]) {
+    match from.len().min(to.len()) {
+        count if count >= L::WIDTH => to[..L::WIDTH].copy_from_slice(&from[..L::WIDTH]),
+        count => to[..count].copy_from_slice(&from[..count]),
+    }
+}

@@ -1,0 +1,252 @@
+//! The vector code for one back end and one method's rules, behind an interface that names neither.
+//!
+//! The hot loops, [`Kernels::window`] and [`Kernels::lockstep`], take a whole generation in one
+//! call. The schedules that need more bookkeeping are plain scalar code over the smaller calls.
+
+use std::marker::PhantomData;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use epsade_kernels::dispatch;
+use epsade_kernels::lanes::{Backend, Lanes, MAX_WIDTH, Mask, Real, Word};
+use epsade_kernels::offspring::recipe;
+use epsade_kernels::population::Population;
+
+use super::breeder::{Breeder, Frame};
+use super::contest::Ledger;
+use super::lockstep::Pack;
+use super::ordered::{Accounts, Window, census, slots_of};
+use crate::error::Result;
+use crate::method::{Census, Method, Rules, UsesRules};
+
+pub type PerLane = [f64; MAX_WIDTH];
+
+/// A block's verdict, as far as its children's values are known.
+#[derive(Clone, Copy, Default)]
+pub struct Preview {
+    pub planned: PerLane,
+    pub born: PerLane,
+    pub limit: PerLane,
+    pub choice: PerLane,
+    pub replaces: u32,
+}
+
+/// Spare rows of the mirror, which hold the tentative results of the slots from `first_slot` on.
+#[derive(Clone, Copy)]
+pub struct Tentative {
+    pub first_slot: usize,
+    pub first_row: usize,
+}
+
+pub trait Kernels: Send + Sync {
+    /// A child is born only if its elder siblings have lost.
+    fn births_are_conditional(&self) -> bool;
+    fn update_mirror(&self, population: &mut Population);
+    /// Draws a block of one run, leaving its streams' next state in `streams`. A donor before its
+    /// parent is read from the tentative rows, if there are any.
+    fn draw(
+        &self,
+        frame: &Frame,
+        population: &Population,
+        block: usize,
+        tentative: Option<Tentative>,
+        recipes: &mut [f64],
+        streams: &mut [f64],
+    );
+    fn build(
+        &self,
+        frame: &Frame,
+        population: &Population,
+        block: usize,
+        recipe: &[f64],
+        child: &mut [f64],
+    );
+    fn preview(
+        &self,
+        frame: &Frame,
+        population: &Population,
+        block: usize,
+        allowance: &PerLane,
+        recipes: &[f64],
+        children: &mut [f64],
+    ) -> Preview;
+    /// Counts and commits a block of one run whose children are final.
+    fn settle(
+        &self,
+        frame: &Frame,
+        accounts: &mut Accounts,
+        block: usize,
+        allowance: &PerLane,
+        recipes: &[f64],
+        children: &mut [f64],
+    );
+    fn census(&self, frame: &Frame, population: &Population, blocks: usize) -> Census;
+    fn window(&self, frame: &Frame, accounts: &mut Accounts, window: Window);
+    fn lockstep(&self, pack: &mut Pack) -> Result<()>;
+}
+
+pub fn compiled(backend: Backend, method: Method) -> Box<dyn Kernels> {
+    struct Choice(Backend);
+
+    impl UsesRules for Choice {
+        type Output = Box<dyn Kernels>;
+
+        fn with<R: Rules>(self) -> Self::Output {
+            dispatch!(self.0, lanes => Box::new(Compiled::<_, R>(lanes, PhantomData)))
+        }
+    }
+
+    method.with_rules(Choice(backend))
+}
+
+struct Compiled<L, R>(L, PhantomData<fn() -> R>);
+
+#[inline(always)]
+pub fn load<L: Lanes>(lanes: L, numbers: &PerLane) -> L::Real {
+    lanes.load(&bytemuck::pod_read_unaligned(cast_slice(&numbers[..L::WIDTH])))
+}
+
+#[inline(always)]
+fn store<R: Real>(vector: R) -> PerLane {
+    let (mut numbers, array) = ([0.0; MAX_WIDTH], vector.to_array());
+    numbers[..array.as_ref().len()].copy_from_slice(array.as_ref());
+    numbers
+}
+
+/// Runs `$body` on the back end, with `$breeder` made from the frame.
+macro_rules! with_breeder {
+    ($self:ident, $frame:ident, |$breeder:ident| $body:expr) => {
+        $self.0.vectorize(
+            #[inline(always)]
+            || {
+                let $breeder = Breeder::<L, R>::new($self.0, $frame);
+                $body
+            },
+        )
+    };
+}
+
+impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
+    fn births_are_conditional(&self) -> bool {
+        R::STOPS_AT_FIRST_LEAD
+    }
+
+    fn update_mirror(&self, population: &mut Population) {
+        population.update_mirror(self.0);
+    }
+
+    fn draw(
+        &self,
+        frame: &Frame,
+        population: &Population,
+        block: usize,
+        tentative: Option<Tentative>,
+        recipes: &mut [f64],
+        streams: &mut [f64],
+    ) {
+        with_breeder!(self, frame, |breeder| {
+            let (lanes, slots, recipes) =
+                (self.0, slots_of(self.0, block), cast_slice_mut(recipes));
+            cast_slice_mut(streams)
+                .copy_from_slice(&breeder.draw(population, block, slots, recipes));
+            breeder.locate(recipes, 1, lanes.word(0));
+            let Some(Tentative { first_slot, first_row }) = tentative else { return };
+            let shift = lanes.word(((first_row - first_slot) * breeder.layout.quads()) as u64);
+            for cells in recipes.chunks_mut(breeder.recipe_cells()) {
+                for donor in 0..3 {
+                    let (slot, row) = (
+                        lanes.load_word(&cells[recipe::DONORS + donor]),
+                        lanes.load_word(&cells[recipe::ROWS + donor]),
+                    );
+                    let is_tentative = slot.less(slots) & !slot.less(lanes.word(first_slot as u64));
+                    cells[recipe::ROWS + donor] =
+                        lanes.word_cell(L::Word::select(is_tentative, row + shift, row));
+                }
+            }
+        });
+    }
+
+    fn build(
+        &self,
+        frame: &Frame,
+        population: &Population,
+        block: usize,
+        recipe: &[f64],
+        child: &mut [f64],
+    ) {
+        with_breeder!(self, frame, |breeder| breeder.build_from_rows(
+            population,
+            block,
+            cast_slice(recipe),
+            cast_slice_mut(child)
+        ));
+    }
+
+    fn preview(
+        &self,
+        frame: &Frame,
+        population: &Population,
+        block: usize,
+        allowance: &PerLane,
+        recipes: &[f64],
+        children: &mut [f64],
+    ) -> Preview {
+        with_breeder!(self, frame, |breeder| {
+            let (parent, allowance, recipes) =
+                (breeder.scores(population, block), load(self.0, allowance), cast_slice(recipes));
+            let verdict =
+                breeder.judge(parent, parent, allowance, recipes, cast_slice_mut(children));
+            Preview {
+                planned: store(allowance.lesser(R::planned(self.0, recipes))),
+                born: store(verdict.born),
+                limit: store(verdict.limit),
+                choice: store(verdict.choice),
+                replaces: verdict.replaces.bits(),
+            }
+        })
+    }
+
+    fn settle(
+        &self,
+        frame: &Frame,
+        accounts: &mut Accounts,
+        block: usize,
+        allowance: &PerLane,
+        recipes: &[f64],
+        children: &mut [f64],
+    ) {
+        with_breeder!(self, frame, |breeder| {
+            let (lanes, recipes, children) =
+                (self.0, cast_slice(recipes), cast_slice_mut(children));
+            let (parent, mut ledger) =
+                (breeder.scores(accounts.population, block), Ledger::new(lanes.real(0.0)));
+            let verdict = breeder.judge(
+                parent,
+                accounts.best(lanes),
+                load(lanes, allowance),
+                recipes,
+                children,
+            );
+            accounts.settle(
+                &breeder,
+                &mut ledger,
+                block,
+                &verdict,
+                !lanes.mask(0),
+                (recipes, children),
+            );
+            accounts.post(&ledger);
+        });
+    }
+
+    fn census(&self, frame: &Frame, population: &Population, blocks: usize) -> Census {
+        with_breeder!(self, frame, |breeder| census(&breeder, population, blocks))
+    }
+
+    fn window(&self, frame: &Frame, accounts: &mut Accounts, window: Window) {
+        with_breeder!(self, frame, |breeder| window.breed(&breeder, accounts));
+    }
+
+    fn lockstep(&self, pack: &mut Pack) -> Result<()> {
+        pack.breed::<L, R>(self.0, self)
+    }
+}

@@ -1,0 +1,256 @@
+//! The lockstep engine: many runs, one in each lane, whose parent `i` advances together.
+
+mod generation;
+
+use std::iter::Peekable;
+use std::sync::Arc;
+
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::lanes::{Backend, MAX_WIDTH};
+use epsade_kernels::population::{Layout, Population, Seat, set_lane};
+
+use super::breeder::Dials;
+use super::evaluator::Evaluator;
+use super::run::{Run, Stage};
+use super::{Ordered, Pool, Snapshot, kernels};
+use crate::error::Result;
+use crate::method::{Breeding, Feedback, Observer, Probe, Setup, Solution, Step};
+use crate::problem::Source;
+
+/// The most vectors of runs in one pack.
+const MOST_SQUADS: usize = 8;
+
+/// One run that is to be done.
+#[derive(Clone)]
+pub struct Job {
+    pub number: usize,
+    pub setup: Arc<Setup>,
+    pub seed: u64,
+}
+
+/// Whether two runs can be in one pack. Their settings and parameters may differ otherwise.
+pub fn can_share_a_pack(a: &Setup, b: &Setup) -> bool {
+    let terms = |setup: &Setup| (setup.method, setup.terms.measure, setup.terms.continuous);
+    Arc::ptr_eq(&a.problem.shape, &b.problem.shape) && terms(a) == terms(b)
+}
+
+/// What becomes of lanes whose runs have ended.
+#[derive(Clone, Copy)]
+pub struct Policy {
+    /// Jobs come in whole vectors that share a seed, and a vector is refilled only as a whole.
+    pub keeps_seeds_together: bool,
+    /// The last runs of a half-empty vector move to the ordered engine, which is then faster.
+    pub hands_over: bool,
+}
+
+struct Lane {
+    job: Job,
+    run: Run,
+    breeding: Breeding,
+    feedback: Feedback,
+}
+
+/// One vector of runs.
+struct Squad {
+    lanes: [Option<Lane>; MAX_WIDTH],
+    population: Population,
+    dials: Dials,
+}
+
+pub struct Pack {
+    /// Any one of the runs', for what they have in common.
+    setup: Arc<Setup>,
+    layout: Layout,
+    backend: Backend,
+    squads: Vec<Squad>,
+    evaluator: Evaluator,
+    pool: Pool,
+    probe: Probe,
+    recipes: Buffer,
+    children: Buffer,
+    /// Each lane's constants of the problem, squad by squad.
+    constants: Buffer,
+}
+
+/// Runs jobs that can all share a pack, handing each result to `finish` as it comes.
+pub fn run(
+    jobs: &[Job],
+    backend: Backend,
+    policy: Policy,
+    observer: &mut Observer,
+    finish: &mut dyn FnMut(usize, Solution),
+) -> Result<()> {
+    let Some(first) = jobs.first() else { return Ok(()) };
+    let (setup, layout) = (first.setup.clone(), first.setup.layout(backend.width()));
+    let kernels = kernels::compiled(backend, setup.method);
+    let squad = |_| Squad {
+        lanes: Default::default(),
+        population: Population::new(layout),
+        dials: Dials::new(layout.width),
+    };
+    let squads: Vec<_> =
+        (0..squads_for(&setup, layout).min(jobs.len().div_ceil(layout.width))).map(squad).collect();
+    let mut pack = Pack {
+        layout,
+        backend,
+        evaluator: Evaluator::new(&setup.problem, backend, layout),
+        pool: Pool::single(),
+        probe: Probe::default(),
+        recipes: Buffer::default(),
+        children: Buffer::default(),
+        constants: Buffer::new(squads.len() * setup.problem.constants.len() * layout.width),
+        squads,
+        setup,
+    };
+    let mut queue = jobs.iter().peekable();
+    loop {
+        let mut squad = 0;
+        while squad < pack.squads.len() {
+            if pack.prepare(squad, &mut queue, policy, observer, finish)? {
+                squad += 1;
+            } else {
+                pack.remove(squad);
+            }
+        }
+        if pack.squads.is_empty() {
+            return Ok(());
+        }
+        kernels.lockstep(&mut pack)?;
+        for Squad { lanes, population, .. } in &mut pack.squads {
+            for (position, lane) in lanes.iter_mut().enumerate() {
+                if let Some(Lane { job, run, feedback, .. }) = lane {
+                    let stage = &mut Stage {
+                        setup: &job.setup,
+                        members: population.members(Seat::Lane(position)),
+                        probe: &mut pack.probe,
+                    };
+                    run.absorb_generation(stage, feedback, observer);
+                }
+            }
+        }
+    }
+}
+
+/// Several vectors hide each other's latency and share the decoding of a tape, until their
+/// populations no longer fit the cache.
+fn squads_for(setup: &Setup, layout: Layout) -> usize {
+    let vectors_wanted: usize = std::env::var("VECTORS").map(|v| v.parse().unwrap()).unwrap_or(
+        match setup.problem.shape.source {
+            Source::Compiled(_) => 2,
+            _ => 8,
+        },
+    );
+    let bytes = setup.terms.population * layout.width * (2 * layout.genes() + 6) * 8;
+    (vectors_wanted / setup.terms.children).min((512 << 10) / bytes).clamp(1, MOST_SQUADS)
+}
+
+type Queue<'a> = Peekable<std::slice::Iter<'a, Job>>;
+
+impl Pack {
+    /// Brings each lane of a squad to its next generation, and returns whether any has one.
+    fn prepare(
+        &mut self,
+        squad: usize,
+        queue: &mut Queue,
+        policy: Policy,
+        observer: &mut Observer,
+        finish: &mut dyn FnMut(usize, Solution),
+    ) -> Result<bool> {
+        let (width, mut refills) = (self.layout.width, !policy.keeps_seeds_together);
+        loop {
+            let mut live = 0;
+            for position in 0..width {
+                let mut is_live = self.advance(squad, position, observer, finish)?;
+                while let Some(job) = queue.next_if(|_| !is_live && refills) {
+                    self.seat(squad, position, job.clone());
+                    is_live = self.advance(squad, position, observer, finish)?;
+                    if policy.keeps_seeds_together {
+                        break;
+                    }
+                }
+                live += usize::from(is_live);
+            }
+            if live > if policy.hands_over { width / 2 } else { 0 } {
+                return Ok(true);
+            }
+            (0..width)
+                .try_for_each(|position| self.hand_over(squad, position, observer, finish))?;
+            if queue.peek().is_none() {
+                return Ok(false);
+            }
+            refills = true;
+        }
+    }
+
+    fn seat(&mut self, squad: usize, position: usize, job: Job) {
+        let (width, constants) = (self.layout.width, &job.setup.problem.constants);
+        set_lane(
+            &mut self.constants.reals_mut()[squad * constants.len() * width..],
+            width,
+            position,
+            constants.iter().copied(),
+        );
+        let (run, breeding) = (Run::new(&job.setup, job.seed), Breeding::new(0, 0, []));
+        self.squads[squad].lanes[position] =
+            Some(Lane { job, run, breeding, feedback: Feedback::default() });
+    }
+
+    fn remove(&mut self, squad: usize) {
+        let size = self.setup.problem.constants.len() * self.layout.width;
+        self.constants
+            .reals_mut()
+            .copy_within((squad + 1) * size..self.squads.len() * size, squad * size);
+        self.squads.remove(squad);
+    }
+
+    /// Takes a lane's steps up to its next generation, and returns whether there is one.
+    #[inline]
+    fn advance(
+        &mut self,
+        squad: usize,
+        position: usize,
+        observer: &mut Observer,
+        finish: &mut dyn FnMut(usize, Solution),
+    ) -> Result<bool> {
+        let Squad { lanes, population, dials } = &mut self.squads[squad];
+        let Some(Lane { job, run, breeding, .. }) = &mut lanes[position] else { return Ok(false) };
+        let stage = &mut Stage {
+            setup: &job.setup,
+            members: population.members(Seat::Lane(position)),
+            probe: &mut self.probe,
+        };
+        loop {
+            match run.plan(stage) {
+                Step::Evaluate => {
+                    run.evaluate_probe(stage, &mut self.evaluator, &self.pool, observer)?
+                }
+                Step::Breed(next) => {
+                    dials.set(self.layout.width, position..position + 1, &job.setup, &next);
+                    *breeding = next;
+                    return Ok(true);
+                }
+                Step::Stop(stop) => {
+                    finish(job.number, run.tally.solution(&job.setup, stop));
+                    lanes[position] = None;
+                    return Ok(false);
+                }
+            }
+        }
+    }
+
+    fn hand_over(
+        &mut self,
+        squad: usize,
+        position: usize,
+        observer: &mut Observer,
+        finish: &mut dyn FnMut(usize, Solution),
+    ) -> Result<()> {
+        let Squad { lanes, population, .. } = &mut self.squads[squad];
+        let Some(Lane { job, run, breeding, .. }) = lanes[position].take() else { return Ok(()) };
+        let snapshot = Snapshot::new(run, &population.members(Seat::Lane(position)), breeding.size);
+        let mut ordered = Ordered::restore(job.setup, snapshot, self.backend, self.pool.clone());
+        ordered.take_generation(&breeding, observer)?;
+        finish(job.number, ordered.solve(observer, &mut |_| Ok(()))?);
+        Ok(())
+    }
+}

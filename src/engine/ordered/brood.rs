@@ -1,0 +1,189 @@
+//! The children of many blocks at once, for the schedules that take a generation in batches.
+//!
+//! Under continuous replacement a donor before its parent is read from a *tentative* row, which
+//! holds that slot's outcome as far as it is known. Nothing is committed until all are final.
+
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::lanes::MAX_WIDTH;
+use epsade_kernels::offspring::recipe;
+use epsade_kernels::population::{Layout, Population, lane_of, set_lane};
+
+use super::accounts::Accounts;
+use crate::engine::breeder::Frame;
+use crate::engine::kernels::{Kernels, PerLane, Preview, Tentative};
+
+/// One block of parents, with its children.
+#[derive(Default)]
+pub struct Litter {
+    pub block: usize,
+    recipes: Buffer,
+    children: Buffer,
+    /// The block's streams after its draw. They are committed with its children.
+    streams: Buffer,
+    /// Unlimited in the lanes that hold members.
+    allowance: PerLane,
+    pub preview: Preview,
+    /// Each use of a tentative row: the child's index, its lane, and the donor's slot.
+    pub links: Vec<(usize, usize, usize)>,
+    /// One mask of lanes for each child index: those that are to be built and evaluated.
+    pub due: Vec<u32>,
+}
+
+/// What every litter of a generation is worked on with.
+#[derive(Clone, Copy)]
+pub struct Tools<'a> {
+    pub kernels: &'a dyn Kernels,
+    pub frame: &'a Frame<'a>,
+    pub tentative: Option<Tentative>,
+}
+
+impl Litter {
+    pub fn draw(&mut self, tools: Tools, population: &Population, block: usize, size: usize) {
+        let Tools { kernels, frame, tentative } = tools;
+        let ((recipe, child), width) = (frame.record_sizes(), frame.layout.width);
+        self.block = block;
+        self.recipes.grow(frame.children * recipe);
+        self.children.grow(frame.children * child);
+        self.streams.grow(4 * width);
+        self.allowance =
+            std::array::from_fn(
+                |lane| if block * width + lane < size { f64::INFINITY } else { 0.0 },
+            );
+        let recipes = &mut self.recipes.reals_mut()[..frame.children * recipe];
+        kernels.draw(
+            frame,
+            population,
+            block,
+            tentative,
+            recipes,
+            &mut self.streams.reals_mut()[..4 * width],
+        );
+
+        self.due.clear();
+        self.due.resize(frame.children, 0);
+        self.links.clear();
+        let Some(Tentative { first_slot, .. }) = tentative else { return };
+        for (index, cells) in bytemuck::cast_slice::<_, u64>(recipes).chunks(recipe).enumerate() {
+            for donors in cells[recipe::DONORS * width..][..3 * width].chunks(width) {
+                for (lane, &donor) in donors.iter().enumerate() {
+                    if (donor as usize).wrapping_sub(first_slot) < block * width + lane - first_slot
+                    {
+                        self.links.push((index, lane, donor as usize));
+                    }
+                }
+            }
+        }
+    }
+
+    pub fn child(&self, frame: &Frame, index: usize) -> &[f64] {
+        let size = frame.record_sizes().1;
+        &self.children.reals()[index * size..][..size]
+    }
+
+    /// The vectors of children with these indices.
+    pub fn children_mut(&mut self, frame: &Frame, indices: std::ops::Range<usize>) -> &mut [f64] {
+        let size = frame.record_sizes().1;
+        &mut self.children.reals_mut()[indices.start * size..indices.end * size]
+    }
+
+    /// Builds every vector of children in which some lane is due.
+    pub fn build_due(&mut self, Tools { kernels, frame, .. }: Tools, population: &Population) {
+        let (recipe, child) = frame.record_sizes();
+        for index in (0..frame.children).filter(|&index| self.due[index] != 0) {
+            let (cells, children) =
+                (&self.recipes.reals()[index * recipe..][..recipe], self.children.reals_mut());
+            kernels.build(
+                frame,
+                population,
+                self.block,
+                cells,
+                &mut children[index * child..][..child],
+            );
+        }
+    }
+
+    pub fn genes(&self, frame: &Frame, index: usize, lane: usize) -> impl Iterator<Item = f64> {
+        lane_of(self.child(frame, index), frame.layout.width, lane, frame.layout.variables)
+    }
+
+    pub fn set_values(&mut self, frame: &Frame, index: usize, lane: usize, values: &[f64]) {
+        let Layout { width, .. } = frame.layout;
+        set_lane(
+            &mut self.children_mut(frame, index..index + 1)[frame.layout.genes() * width..],
+            width,
+            lane,
+            values.iter().copied(),
+        );
+    }
+
+    pub fn judge(&mut self, Tools { kernels, frame, .. }: Tools, population: &Population) {
+        self.preview = kernels.preview(
+            frame,
+            population,
+            self.block,
+            &self.allowance,
+            self.recipes.reals(),
+            self.children.reals_mut(),
+        );
+    }
+
+    /// Puts one lane's present outcome in its tentative row, and returns whether that changed it.
+    pub fn publish(
+        &self,
+        Tools { frame, tentative, .. }: Tools,
+        population: &mut Population,
+        lane: usize,
+    ) -> bool {
+        let Some(Tentative { first_slot, first_row }) = tentative else { return false };
+        let (width, genes) = (frame.layout.width, frame.layout.genes());
+        let source = match self.preview.replaces >> lane & 1 {
+            1 => self.child(frame, self.preview.choice[lane] as usize),
+            _ => &population.genes.reals()[self.block * genes * width..],
+        };
+        let row = &mut population.mirror.reals_mut()
+            [(first_row + self.block * width + lane - first_slot) * genes..][..genes];
+        let changes = row.iter_mut().zip(lane_of(source, width, lane, genes));
+        changes.fold(false, |changed, (old, new)| {
+            changed | (std::mem::replace(old, new).to_bits() != new.to_bits())
+        })
+    }
+
+    /// Counts and commits the block, up to the last evaluation that the budget allows.
+    pub fn settle(&mut self, Tools { kernels, frame, .. }: Tools, accounts: &mut Accounts) {
+        let (mut remaining, mut allowance) =
+            (accounts.tally.remaining(accounts.setup) as f64, [0.0; MAX_WIDTH]);
+        for lane in 0..frame.layout.width {
+            allowance[lane] = remaining.min(self.preview.born[lane]);
+            remaining -= allowance[lane];
+        }
+        let streams = &self.streams.reals()[..4 * frame.layout.width];
+        accounts.population.streams.reals_mut()[self.block * streams.len()..][..streams.len()]
+            .copy_from_slice(streams);
+        kernels.settle(
+            frame,
+            accounts,
+            self.block,
+            &allowance,
+            self.recipes.reals(),
+            self.children.reals_mut(),
+        );
+    }
+}
+
+/// Under continuous replacement, gives the slots of `blocks` tentative rows that start as their own.
+pub fn open_tentative_rows(
+    frame: &Frame,
+    population: &mut Population,
+    blocks: std::ops::Range<usize>,
+) -> Option<Tentative> {
+    let (width, block_size) = (frame.layout.width, frame.layout.width * frame.layout.genes());
+    let first_spare = population.unmirrored.len();
+    frame.continuous.then(|| {
+        population.mirror.grow((first_spare + blocks.len()) * block_size);
+        population.mirror.reals_mut().copy_within(
+            blocks.start * block_size..blocks.end * block_size,
+            first_spare * block_size,
+        );
+        Tentative { first_slot: blocks.start * width, first_row: first_spare * width }
+    })
+}

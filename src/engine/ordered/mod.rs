@@ -1,0 +1,290 @@
+//! The ordered engine: one run, whose lanes hold consecutive parents.
+
+mod accounts;
+mod brood;
+mod exact;
+mod stepwise;
+mod waves;
+mod window;
+
+use std::sync::Arc;
+
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::lanes::Backend;
+use epsade_kernels::population::{Population, Seat};
+
+pub(super) use accounts::{Accounts, census, slots_of};
+use brood::{Litter, Tools, open_tentative_rows};
+use exact::Exact;
+pub use stepwise::Snapshot;
+use waves::{Gathered, Waves};
+pub(super) use window::Window;
+
+use super::Pool;
+use super::breeder::{Dials, Frame};
+use super::evaluator::Evaluator;
+use super::kernels::{self, Kernels, Tentative};
+use super::run::{Run, Stage};
+use crate::error::Result;
+use crate::method::{Breeding, Feedback, Observer, Probe, Setup, Solution, Step};
+
+/// How a generation is taken. All give the same result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Schedule {
+    Window,
+    /// Whole vectors in waves, over stretches of this many blocks, with the pool's threads.
+    Waves(usize),
+    /// The whole generation in waves, evaluating only the stale children.
+    GatheredWaves,
+    Exact,
+}
+
+pub struct Ordered {
+    pub setup: Arc<Setup>,
+    run: Run,
+    population: Population,
+    probe: Probe,
+    kernels: Box<dyn Kernels>,
+    /// One for each thread that has had work.
+    evaluators: Vec<Evaluator>,
+    pool: Pool,
+    dials: Dials,
+    recipes: Buffer,
+    children: Buffer,
+    litters: Vec<Litter>,
+    gathered: Gathered,
+    exact: Exact,
+    tentative: Option<Tentative>,
+    pending: stepwise::Pending,
+    /// Tests set these two, to try each schedule and to show that staleness matters.
+    pub(super) forced: Option<Schedule>,
+    pub(super) minds_stale: bool,
+}
+
+/// Binds `$tools` for a generation of `$self`, leaving its other fields free to be borrowed.
+macro_rules! tools {
+    ($tools:ident, $self:ident, $breeding:expr) => {
+        let frame =
+            Frame::new(&$self.setup, $self.population.layout, $breeding.children, &$self.dials);
+        let $tools =
+            Tools { kernels: $self.kernels.as_ref(), frame: &frame, tentative: $self.tentative };
+    };
+}
+
+macro_rules! accounts {
+    ($self:ident) => {
+        Accounts {
+            setup: &$self.setup,
+            population: &mut $self.population,
+            tally: &mut $self.run.tally,
+            feedback: Feedback::default(),
+        }
+    };
+}
+
+macro_rules! stage {
+    ($self:ident) => {
+        &mut Stage {
+            setup: &$self.setup,
+            members: $self.population.members(Seat::Whole),
+            probe: &mut $self.probe,
+        }
+    };
+}
+
+use {stage, tools};
+
+impl Ordered {
+    pub fn new(setup: Arc<Setup>, seed: u64, backend: Backend, pool: Pool) -> Self {
+        Self::with_run(Run::new(&setup, seed), setup, backend, pool)
+    }
+
+    fn with_run(run: Run, setup: Arc<Setup>, backend: Backend, pool: Pool) -> Self {
+        let layout = setup.layout(backend.width());
+        Self {
+            run,
+            population: Population::new(layout),
+            probe: Probe::default(),
+            kernels: kernels::compiled(backend, setup.method),
+            evaluators: vec![Evaluator::new(&setup.problem, backend, layout)],
+            pool,
+            dials: Dials::new(layout.width),
+            recipes: Buffer::default(),
+            children: Buffer::default(),
+            litters: Vec::new(),
+            gathered: Gathered::default(),
+            exact: Exact::default(),
+            tentative: None,
+            pending: stepwise::Pending::default(),
+            forced: None,
+            minds_stale: true,
+            setup,
+        }
+    }
+
+    /// Runs until a rule stops it. `after_step` is called wherever a snapshot can be taken.
+    pub fn solve(
+        &mut self,
+        observer: &mut Observer,
+        after_step: &mut (dyn FnMut(&mut Self) -> Result<()> + Send),
+    ) -> Result<Solution> {
+        let (pool, terms) = (self.pool.clone(), self.setup.terms);
+        let is_threaded =
+            matches!(self.schedule(terms.population, terms.children), Schedule::Waves(_))
+                && pool.threads() > 1;
+        let mut solve = || {
+            self.finish_pending(observer)?;
+            loop {
+                match self.run.plan(stage!(self)) {
+                    Step::Stop(stop) => return Ok(self.run.tally.solution(&self.setup, stop)),
+                    Step::Evaluate => self.run.evaluate_probe(
+                        stage!(self),
+                        &mut self.evaluators[0],
+                        &self.pool,
+                        observer,
+                    )?,
+                    Step::Breed(breeding) => self.take_generation(&breeding, observer)?,
+                }
+                after_step(self)?;
+            }
+        };
+        // Waves are too short to wake the pool for each, so the run moves into it.
+        if is_threaded { pool.workers()?.install(solve) } else { solve() }
+    }
+
+    pub(super) fn take_generation(
+        &mut self,
+        breeding: &Breeding,
+        observer: &mut Observer,
+    ) -> Result<()> {
+        let feedback = self.breed(breeding)?;
+        self.run.absorb_generation(stage!(self), &feedback, observer);
+        Ok(())
+    }
+
+    fn schedule(&self, size: usize, children: usize) -> Schedule {
+        let (layout, work) = (self.population.layout, self.evaluators[0].work());
+        // A stretch of an eighth of the population leaves few parents stale.
+        let stretch = (size / 8).min(4096) / layout.width;
+        match (self.forced, self.setup.problem.functions()) {
+            (Some(forced), _) => forced,
+            (_, Some(functions)) if functions.allow_speculation => Schedule::GatheredWaves,
+            (_, Some(_)) => Schedule::Exact,
+            _ if work > 5000 + 50 * layout.child() => Schedule::GatheredWaves,
+            _ if stretch * children * (work + 4 * layout.variables) > 8000
+                && stretch >= 4
+                && self.pool.threads() > 1 =>
+            {
+                Schedule::Waves(stretch)
+            }
+            _ => Schedule::Window,
+        }
+    }
+
+    fn breed(&mut self, breeding: &Breeding) -> Result<Feedback> {
+        let (Breeding { size, children, .. }, width) = (*breeding, self.population.layout.width);
+        let (schedule, blocks) = (self.schedule(size, children), size.div_ceil(width));
+        if schedule == Schedule::Exact {
+            self.begin_exact(breeding);
+            return self.finish_exact(breeding);
+        }
+        self.dials.set(width, 0..width, &self.setup, breeding);
+        let threads = if let Schedule::Waves(_) = schedule { self.pool.threads() } else { 1 };
+        while self.evaluators.len() < threads {
+            self.evaluators.push(self.evaluators[0].sibling());
+        }
+        tools!(tools, self, breeding);
+        let (minds_stale, mut accounts) =
+            (self.minds_stale && self.setup.terms.continuous, accounts!(self));
+
+        // The window knows nothing of the budget, so a generation that may end it goes in waves.
+        if schedule == Schedule::Window
+            && accounts.tally.remaining(&self.setup) >= (size * children) as u64
+        {
+            let (recipe, child) = tools.frame.record_sizes();
+            self.recipes.grow(window::DRAWN_AHEAD * children * recipe);
+            self.children.grow(children * child);
+            let (recipes, children, evaluator) =
+                (&mut self.recipes, &mut self.children, &mut self.evaluators[0]);
+            tools.kernels.window(
+                tools.frame,
+                &mut accounts,
+                Window { blocks, recipes, children, evaluator, minds_stale },
+            );
+        } else {
+            let (stretch, gathered) = match schedule {
+                Schedule::GatheredWaves => (blocks, Some(&mut self.gathered)),
+                Schedule::Waves(stretch) => (stretch, None),
+                _ => (1, None),
+            };
+            let (evaluators, litters, pool) =
+                (&mut self.evaluators[..threads], &mut self.litters, &self.pool);
+            Waves { size, stretch, gathered, evaluators, litters, pool, minds_stale }
+                .breed(tools, &mut accounts)?;
+        }
+        Ok(accounts.feedback)
+    }
+
+    fn begin_exact(&mut self, breeding: &Breeding) {
+        let width = self.population.layout.width;
+        let blocks = breeding.size.div_ceil(width);
+        self.dials.set(width, 0..width, &self.setup, breeding);
+        self.kernels.update_mirror(&mut self.population);
+        self.litters.resize_with(blocks, Litter::default);
+        tools!(tools, self, breeding);
+        self.tentative = open_tentative_rows(tools.frame, &mut self.population, 0..blocks);
+        self.exact.begin(
+            Tools { tentative: self.tentative, ..tools },
+            &self.population,
+            &mut self.litters,
+            breeding.size,
+        );
+    }
+
+    /// Gathers the children that have just become ready. Commits the generation if it is complete.
+    fn release(&mut self, breeding: &Breeding) -> Option<Feedback> {
+        tools!(tools, self, breeding);
+        self.exact.release(
+            tools,
+            &mut self.population,
+            &mut self.litters,
+            self.run.tally.remaining(&self.setup),
+        );
+        self.gathered.collect(tools, &self.population, &mut self.litters);
+        self.exact.is_complete().then(|| {
+            let mut accounts = accounts!(self);
+            self.litters.iter_mut().for_each(|litter| litter.settle(tools, &mut accounts));
+            Feedback {
+                census: tools.kernels.census(tools.frame, accounts.population, self.litters.len()),
+                ..accounts.feedback
+            }
+        })
+    }
+
+    fn finish_exact(&mut self, breeding: &Breeding) -> Result<Feedback> {
+        loop {
+            if let Some(feedback) = self.release(breeding) {
+                return Ok(feedback);
+            }
+            self.gathered.evaluate(
+                &self.setup,
+                &self.litters,
+                &mut self.evaluators[0],
+                &self.pool,
+            )?;
+            tools!(tools, self, breeding);
+            let layout = &tools.frame.layout;
+            for (&(litter, index, lane), values) in
+                self.gathered.places.iter().zip(self.gathered.values.chunks(layout.values()))
+            {
+                self.exact.tell(
+                    tools,
+                    &mut self.litters,
+                    litter * layout.width + lane,
+                    index,
+                    values,
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Worker threads, pinned to cores.
+
+use std::sync::{Arc, OnceLock};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::Pin;
+use crate::error::{Error, Result};
+
+/// Starts its threads on first use and ends them when dropped. There is no global pool, so a forked
+/// child never inherits one whose threads are gone.
+#[derive(Clone)]
+pub struct Pool(Arc<Shared>);
+
+struct Shared {
+    threads: OnceLock<usize>,
+    pin: Pin,
+    workers: OnceLock<Result<ThreadPool, String>>,
+}
+
+impl Pool {
+    pub fn new(threads: Option<usize>, pin: Pin) -> Self {
+        let threads = threads.map_or(OnceLock::new(), OnceLock::from);
+        Self(Arc::new(Shared { threads, pin, workers: OnceLock::new() }))
+    }
+
+    /// A pool that keeps all work on the calling thread.
+    pub fn single() -> Self {
+        Self::new(Some(1), Pin::Off)
+    }
+
+    /// Asking the system takes longer than a short run, so it waits until the answer matters.
+    pub fn threads(&self) -> usize {
+        *self.0.threads.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
+    pub fn workers(&self) -> Result<&ThreadPool> {
+        let workers = self.0.workers.get_or_init(|| self.start()).as_ref();
+        workers.map_err(|cause| {
+            Error::System(format!("cannot start {} threads: {cause}", self.threads()))
+        })
+    }
+
+    fn start(&self) -> Result<ThreadPool, String> {
+        // A pinned thread would see only its own core, so the list is made here.
+        let cores = core_affinity::get_core_ids().unwrap_or_default();
+        let pins = !cores.is_empty()
+            && match self.0.pin {
+                Pin::Auto => self.threads() == cores.len(),
+                pin => pin == Pin::On,
+            };
+        let builder = ThreadPoolBuilder::new()
+            .num_threads(self.threads())
+            .thread_name(|index| format!("epsade-{index}"));
+        // Users' functions get the stack that they would have on the main thread.
+        let builder = builder.stack_size(8 << 20).start_handler(move |index| {
+            if pins {
+                // Pinning may be forbidden; the work goes on without it.
+                core_affinity::set_for_current(cores[index % cores.len()]);
+            }
+        });
+        builder.build().map_err(|error| error.to_string())
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pins_workers_but_never_the_caller() {
+        let allowed = || core_affinity::get_core_ids().unwrap().len();
+        let cores = allowed();
+        let seen = |threads, pin| Pool::new(Some(threads), pin).workers().unwrap().install(allowed);
+        assert_eq!(seen(cores, Pin::Auto), 1);
+        assert_eq!(seen(cores + 1, Pin::Auto), cores);
+        assert_eq!(seen(cores + 1, Pin::On), 1);
+        assert_eq!(seen(cores, Pin::Off), cores);
+        assert_eq!(allowed(), cores);
+    }
+}

@@ -1,0 +1,22 @@
+//! The sizes past which input is refused. `docs/problem-files.md` states them for users.
+
+pub const FILE_BYTES: u64 = 16 << 20;
+pub const NESTING: usize = 200;
+pub const VARIABLES: usize = 100_000;
+pub const CONSTRAINTS: usize = 100_000;
+/// Distinct operations once folds are unrolled.
+pub const OPERATIONS: usize = 3_000_000;
+/// Numbers, names and operators written in one formula.
+pub const FORMULA_LENGTH: usize = 4_000_000;
+/// Steps taken to unroll all formulas, which may be many more than the operations they leave.
+pub const UNROLLING_STEPS: usize = 25_000_000;
+pub const POPULATION: usize = 100_000;
+/// Children in one generation, times the variables and values of each.
+pub const GENERATION_NUMBERS: usize = 100_000_000;
+pub const OFFSPRING: usize = 64;
+/// Counts stay exact as floating-point numbers in lanes.
+pub const EVALUATIONS: u64 = 1_000_000_000_000_000;
+pub const THREADS: usize = 4096;
+/// Cases times grid points.
+pub const SWEEP_POINTS: u64 = 10_000_000;
+pub const SWEEP_RUNS: u64 = 1_000_000_000_000;

@@ -1,0 +1,157 @@
+//! DE_DP1, DE_DP2 and DE_DP3: plain DE on a penalty that grows over the run.
+
+use epsade_kernels::elementary::pow;
+use epsade_kernels::lanes::{Lanes, Real};
+use epsade_kernels::operators::Redraw;
+use epsade_kernels::random::Stream;
+use epsade_kernels::score::Score;
+use serde::{Deserialize, Serialize};
+
+use super::{Breeding, Context, Control, Controller, Draw, Entry, Kind, Knobs, Method, Rules};
+use super::{Setting, Setup, Step, Stop, Terms, Trace};
+
+const COMMON: &[Setting] = &[
+    Setting::population(50.0),
+    Setting::tolerance(1e-4),
+    Setting::new("f", Kind::SCALE, 0.7, "scaling factor; the default is ours"),
+    Setting::new("cr", Kind::SHARE, 0.9, "crossover rate; the default is ours"),
+    Setting::optional(
+        "penalty",
+        Kind::Positive(f64::MAX),
+        "C, the last weight of the violation; else derived from the first population",
+    ),
+    Setting::optional(
+        "generations",
+        Kind::GENERATIONS,
+        "T, the generations after the first population; else as many as the budget allows",
+    ),
+];
+const ALPHA: &[Setting] =
+    &[Setting::new("alpha", Kind::EXPONENT, 2.0, "exponent of the penalty's growth")];
+
+pub static DEDP1: Entry =
+    entry("DE with the penalty C s^alpha, s being the share of the run gone by", &[COMMON, ALPHA]);
+pub static DEDP2: Entry =
+    entry("DE with the penalty C (1 - (1 - s)^alpha); the authors' choice", &[COMMON, ALPHA]);
+pub static DEDP3: Entry = entry("DE with the penalty C s", &[COMMON]);
+
+const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -> Entry {
+    Entry {
+        summary,
+        source: "Fan, Yeh and Chuang, Differential Evolution with Dynamic Penalty Function for Solving Constrained Continuous Optimization Problems",
+        settings,
+        default_budget: "population x (generations + 1), or 100000",
+        terms: |settings, _, budget| {
+            let by_generations = settings
+                .optional("generations")
+                .map(|last| (last + 1.0) * settings.number("population"));
+            Terms::plain(
+                settings,
+                budget.or(by_generations.map(|budget| budget as u64)).unwrap_or(100_000),
+            )
+        },
+        start: |setup| {
+            let (settings, last_generation) = (&setup.settings, last_generation(setup));
+            let (f, cr, alpha) = (
+                settings.number("f"),
+                settings.number("cr"),
+                settings.optional("alpha").unwrap_or(1.0),
+            );
+            Controller::Dedp(Dedp { f, cr, alpha, penalty: 0.0, last_generation })
+        },
+    }
+}
+
+/// T: the setting, or the generation in which the budget ends.
+pub fn last_generation(setup: &Setup) -> u64 {
+    let by_budget = setup.terms.budget.div_ceil(setup.terms.population as u64) - 1;
+    setup.settings.optional("generations").map_or(by_budget, |given| given as u64)
+}
+
+/// Our C where none is given: a multiple of the first population's spread of objectives over its
+/// median violation, so that it follows the scale of both and ignores the objective's offset.
+pub fn derived_penalty(scores: &[Score]) -> f64 {
+    const FACTOR: f64 = 1000.0;
+    let factor = std::env::var("FACTOR").map_or(FACTOR, |f| f.parse().unwrap());
+    let median = |mut numbers: Vec<f64>| {
+        numbers.retain(|number| number.is_finite());
+        numbers.sort_by(f64::total_cmp);
+        numbers.get(numbers.len() / 2).copied()
+    };
+    let positive = |numbers: &mut dyn Iterator<Item = f64>| {
+        median(numbers.filter(|&number| number > 0.0).collect()).unwrap_or(1.0)
+    };
+    let centre = median(scores.iter().map(|score| score.objective).collect()).unwrap_or(0.0);
+    let spread = positive(&mut scores.iter().map(|score| (score.objective - centre).abs()));
+    (factor * spread / positive(&mut scores.iter().map(|score| score.violation)))
+        .clamp(f64::MIN_POSITIVE, f64::MAX)
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Dedp {
+    f: f64,
+    cr: f64,
+    alpha: f64,
+    penalty: f64,
+    last_generation: u64,
+}
+
+const WEIGHT_KNOB: usize = 2;
+
+impl Control for Dedp {
+    fn plan(&mut self, context: &mut Context) -> Step {
+        if context.is_unstarted() {
+            return context.draw_population();
+        } else if context.tally.generations > self.last_generation {
+            return Step::Stop(Stop::MaxGenerations);
+        }
+        let elapsed = context.tally.generations as f64 / self.last_generation as f64;
+        let growth = match context.setup.method {
+            Method::Dedp1 => pow(elapsed, self.alpha),
+            Method::Dedp2 => 1.0 - pow(1.0 - elapsed, self.alpha),
+            _ => elapsed,
+        };
+        Step::Breed(Breeding::new(
+            context.setup.terms.population,
+            1,
+            [self.f, self.cr, self.penalty * growth],
+        ))
+    }
+
+    fn absorb_points(&mut self, context: &mut Context) -> bool {
+        context.install_population();
+        self.penalty = context
+            .setup
+            .settings
+            .optional("penalty")
+            .unwrap_or_else(|| derived_penalty(&context.probe.scores));
+        true
+    }
+
+    fn trace(&self, _: &Context) -> Trace {
+        Trace::of(self.f, self.cr)
+    }
+}
+
+impl Rules for Dedp {
+    type Repair = Redraw;
+
+    #[inline(always)]
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]) {
+        let picks = draw.others(stream);
+        draw.rand_1_bin(stream, picks, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
+    }
+
+    #[inline(always)]
+    fn leads<L: Lanes>(
+        knobs: Knobs<L>,
+        _: usize,
+        child: Score<L::Real>,
+        rival: Score<L::Real>,
+    ) -> L::Mask {
+        let weight = knobs.get(WEIGHT_KNOB);
+        let is_no_worse = (child.objective + weight * child.violation)
+            .at_most(rival.objective + weight * rival.violation);
+        child.has_finite_violation() & (is_no_worse | !rival.has_finite_violation())
+    }
+}

@@ -1,0 +1,239 @@
+//! εADE: the ε comparison with a controlled level, and a second, adaptive child for each loser.
+
+use epsade_kernels::elementary::pow;
+use epsade_kernels::lanes::{Lanes, Real};
+use epsade_kernels::offspring::recipe;
+use epsade_kernels::operators::{ReflectThenClamp, binomial, exponential};
+use epsade_kernels::random::{Stream, unit_from_bits};
+use epsade_kernels::score::{Measure, Score};
+use serde::{Deserialize, Serialize};
+
+use super::{Breeding, Census, Context, Control, Controller, Draw, Entry, Feedback, Kind, Knobs};
+use super::{Rules, Setting, Settings, Step, Terms, Trace};
+
+pub(super) const REPLACEMENT: Setting = Setting::new(
+    "replacement",
+    Kind::Choice(&["continuous", "generational"]),
+    0.0,
+    "whether a winner is a donor at once, or from the next generation on",
+);
+
+pub static EADE: Entry = Entry {
+    summary: "ε constrained adaptive DE",
+    source: "Takahama and Sakai, Efficient Constrained Optimization by the ε Constrained Adaptive Differential Evolution",
+    settings: &[&[
+        Setting::population(40.0),
+        Setting::tolerance(1e-4),
+        Setting::new(
+            "f0",
+            Kind::SCALE,
+            0.7,
+            "F of the first child, and the first mean F of the second",
+        ),
+        Setting::new(
+            "cr0",
+            Kind::SHARE,
+            0.9,
+            "CR of the first child, and the first mean CR of the second",
+        ),
+        Setting::new("wf", Kind::SCALE, 0.05, "width of the second child's F around its mean"),
+        Setting::new("wcr", Kind::SCALE, 0.05, "width of the second child's CR around its mean"),
+        Setting::new("c", Kind::SHARE, 0.1, "weight of a generation's successes in the means"),
+        Setting::new("cp", Kind::Real(0.0, 1000.0), 5.0, "exponent of the fall of ε"),
+        Setting::new("tc", Kind::Whole(0.0, 1e9), 500.0, "generation at which ε reaches 0"),
+        Setting::new("ap", Kind::SHARE, 0.9, "factor of the truncation of ε"),
+        Setting::new(
+            "theta",
+            Kind::SHARE,
+            0.2,
+            "rank of the first ε, as a share of the population",
+        ),
+        REPLACEMENT,
+        Setting::new(
+            "violation",
+            Kind::Choice(&["sum", "max"]),
+            0.0,
+            "how the constraints' excesses combine",
+        ),
+        Setting::new("p", Kind::EXPONENT, 1.0, "power of each excess in the sum"),
+    ]],
+    default_budget: "100000",
+    terms: |settings, _, budget| Terms {
+        children: 2,
+        continuous: settings.is("replacement", "continuous"),
+        measure: match settings.number("p") {
+            _ if settings.is("violation", "max") => Measure::Max,
+            1.0 => Measure::Sum,
+            power => Measure::Powers(power),
+        },
+        ..Terms::plain(settings, budget.unwrap_or(100_000))
+    },
+    start: |setup| {
+        Controller::Eade(Eade::new(Tuning::from(&setup.settings), setup.terms.population))
+    },
+};
+
+/// The paper's parameters, under its names.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Tuning {
+    pub f0: f64,
+    pub cr0: f64,
+    pub wf: f64,
+    pub wcr: f64,
+    pub c: f64,
+    pub cp: f64,
+    pub tc: f64,
+    pub ap: f64,
+    pub theta: f64,
+}
+
+impl From<&Settings> for Tuning {
+    fn from(settings: &Settings) -> Self {
+        let [f0, cr0, wf, wcr, c, cp, tc, ap, theta] =
+            ["f0", "cr0", "wf", "wcr", "c", "cp", "tc", "ap", "theta"]
+                .map(|name| settings.number(name));
+        Self { f0, cr0, wf, wcr, c, cp, tc, ap, theta }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Eade {
+    pub tuning: Tuning,
+    pub size: usize,
+    pub generation: u64,
+    first_epsilon: f64,
+    pub epsilon: f64,
+    /// μF and μCR.
+    means: [f64; 2],
+    born: [u64; 2],
+    won: [u64; 2],
+}
+
+/// The positions of the knobs.
+pub mod knob {
+    pub const EPSILON: usize = 0;
+    pub const F0: usize = 1;
+    pub const CR0: usize = 2;
+    pub const MEAN_F: usize = 3;
+    pub const MEAN_CR: usize = 4;
+    pub const WF: usize = 5;
+    pub const WCR: usize = 6;
+}
+
+impl Eade {
+    pub fn new(tuning: Tuning, size: usize) -> Self {
+        let means = [tuning.f0, tuning.cr0];
+        Self {
+            tuning,
+            size,
+            generation: 0,
+            first_epsilon: 0.0,
+            epsilon: 0.0,
+            means,
+            born: [0; 2],
+            won: [0; 2],
+        }
+    }
+
+    pub fn breeding(&self) -> Breeding {
+        let (Tuning { f0, cr0, wf, wcr, .. }, [mean_f, mean_cr]) = (self.tuning, self.means);
+        Breeding::new(self.size, 2, [self.epsilon, f0, cr0, mean_f, mean_cr, wf, wcr])
+    }
+
+    fn next_epsilon(&self, census: Census) -> f64 {
+        let (Tuning { cp, tc, ap, .. }, t) = (self.tuning, self.generation as f64);
+        if census.feasible > ap * self.size as f64 || census.least == f64::INFINITY {
+            return 0.0;
+        }
+        let scheduled = if t < tc { self.first_epsilon * pow(1.0 - t / tc, cp) } else { 0.0 };
+        scheduled.greater(ap * census.least).lesser(ap * census.most)
+    }
+}
+
+impl Control for Eade {
+    fn plan(&mut self, context: &mut Context) -> Step {
+        if context.is_unstarted() {
+            context.draw_population()
+        } else {
+            Step::Breed(self.breeding())
+        }
+    }
+
+    fn absorb_points(&mut self, context: &mut Context) -> bool {
+        context.install_population();
+        let violations = context.probe.scores.iter().map(|score| score.violation);
+        let mut finite: Vec<f64> = violations.filter(|violation| violation.is_finite()).collect();
+        if !finite.is_empty() {
+            let rank = ((self.tuning.theta * self.size as f64) as usize).clamp(1, finite.len());
+            self.first_epsilon = *finite.select_nth_unstable_by(rank - 1, f64::total_cmp).1;
+        }
+        self.epsilon = self.first_epsilon;
+        true
+    }
+
+    fn absorb_generation(&mut self, _: &mut Context, feedback: &Feedback) {
+        let (c, successes) = (self.tuning.c, feedback.won[1] as f64);
+        for i in 0..2 {
+            self.born[i] += feedback.born[i];
+            self.won[i] += feedback.won[i];
+            if successes > 0.0 {
+                self.means[i] = (1.0 - c) * self.means[i] + c * (feedback.successes[i] / successes);
+            }
+        }
+        self.generation += 1;
+        self.epsilon = self.next_epsilon(feedback.census);
+    }
+
+    fn trace(&self, _: &Context) -> Trace {
+        Trace {
+            epsilon: Some(self.epsilon),
+            born: self.born,
+            won: self.won,
+            ..Trace::of(self.means[0], self.means[1])
+        }
+    }
+}
+
+impl Rules for Eade {
+    type Repair = ReflectThenClamp;
+    const CHILDREN: Option<usize> = Some(2);
+    const ADAPTS: bool = true;
+
+    #[inline(always)]
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]) {
+        let Draw { lanes, knobs, dimension, .. } = *draw;
+        let (first, second) = recipes.split_at_mut(recipe::cells(dimension));
+        // One word gives the length of the exponential crossover, and the second child's F and CR.
+        let chances = stream.word();
+
+        let picks = draw.others(stream);
+        draw.mutate(picks, knobs.get(knob::F0), first);
+        let (chance, masks) = (unit_from_bits(chances, 0, 32), &mut first[recipe::MASKS..]);
+        exponential(lanes, chance, knobs.get(knob::CR0), picks.coordinate, dimension, masks);
+
+        let scale = knobs.get(knob::MEAN_F)
+            + knobs.get(knob::WF) * (unit_from_bits::<L::Real>(chances, 32, 16) - 0.5);
+        let rate = knobs.get(knob::MEAN_CR)
+            + knobs.get(knob::WCR) * (unit_from_bits::<L::Real>(chances, 48, 16) - 0.5);
+        let rate = rate.greater(lanes.real(0.0)).lesser(lanes.real(1.0));
+        let picks = draw.others(stream);
+        draw.mutate(picks, scale.greater(lanes.real(0.4)).lesser(lanes.real(0.9)), second);
+        second[recipe::NOTES] = lanes.cell(rate);
+        binomial(lanes, stream, rate, picks.coordinate, dimension, &mut second[recipe::MASKS..]);
+    }
+
+    #[inline(always)]
+    fn objective_limit<L: Lanes>(knobs: Knobs<L>, parent: Score<L::Real>) -> L::Real {
+        parent.violation.greater(knobs.get(knob::EPSILON))
+    }
+
+    #[inline(always)]
+    fn leads<L: Lanes>(
+        knobs: Knobs<L>,
+        _: usize,
+        child: Score<L::Real>,
+        rival: Score<L::Real>,
+    ) -> L::Mask {
+        child.beats_within(rival, knobs.get(knob::EPSILON))
+    }
+}

@@ -1,0 +1,262 @@
+//! ADE and RADE: DE that restarts when it stalls, and in RADE ends with a local phase.
+
+use epsade_kernels::lanes::{Lanes, Mask, Real, Word};
+use epsade_kernels::offspring::recipe;
+use epsade_kernels::operators::{Picks, Trim, binomial};
+use epsade_kernels::random::{Stream, to_integer, unit};
+use epsade_kernels::score::{Measure, Score};
+use serde::{Deserialize, Serialize};
+
+use super::{Breeding, Context, Control, Controller, Draw, Entry, Feedback, Kind, Knobs, Rules};
+use super::{Setting, Setup, Step, Stop, Terms, Trace};
+
+const COMMON: &[Setting] = &[
+    Setting::optional(
+        "population",
+        Kind::POPULATION,
+        "members of the population; else 10 for each variable",
+    ),
+    Setting::tolerance(1e-3),
+    Setting::new("f", Kind::SCALE, 0.8, "scaling factor"),
+    Setting::new("cr", Kind::SHARE, 0.9, "crossover rate"),
+    Setting::optional(
+        "generations",
+        Kind::GENERATIONS,
+        "Gmax; else as many as a given budget allows, or 500",
+    ),
+    Setting::new("beta", Kind::EXPONENT, 2.0, "power of each excess"),
+    Setting::new(
+        "eps_d",
+        Kind::NOT_NEGATIVE,
+        1e-3,
+        "distance of the best from the mean that counts as collapsed",
+    ),
+    Setting::new(
+        "k1",
+        Kind::GENERATIONS,
+        5.0,
+        "collapsed generations before a restart; the default is ours",
+    ),
+    Setting::new(
+        "k2",
+        Kind::GENERATIONS,
+        100.0,
+        "generations without a new best before a restart; the default is ours",
+    ),
+];
+
+pub static ADE: Entry =
+    entry("archived DE: RADE without its local phase and its discrete trim", &[COMMON]);
+pub static RADE: Entry = entry(
+    "robust archived DE, with restarts and a local phase",
+    &[
+        COMMON,
+        &[Setting::new(
+            "local",
+            Kind::SHARE,
+            0.6,
+            "share of the generations before the local phase; the default is ours",
+        )],
+    ],
+);
+
+const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -> Entry {
+    Entry {
+        summary,
+        source: "Huang, Wang and Ma, A Robust Archived Differential Evolution Algorithm for Global Optimization Problems",
+        settings,
+        default_budget: "population x generations",
+        terms: |settings, dimension, budget| {
+            let population =
+                settings.optional("population").map_or(10 * dimension, |given| given as usize);
+            let generations = settings.optional("generations").unwrap_or(500.0) as u64;
+            Terms {
+                population,
+                measure: Measure::Count(settings.number("beta")),
+                whole_genes: settings.optional("local").is_some(),
+                ..Terms::plain(settings, budget.unwrap_or(population as u64 * generations))
+            }
+        },
+        start: |setup| Controller::Rade(Rade::new(setup)),
+    }
+}
+
+/// Gmax, and the last generation before the local phase.
+pub fn phases(setup: &Setup) -> (u64, u64) {
+    let by_budget = setup.terms.budget.div_ceil(setup.terms.population as u64);
+    let last = setup.settings.optional("generations").map_or(by_budget, |given| given as u64);
+    (last, (setup.settings.optional("local").unwrap_or(1.0) * last as f64) as u64)
+}
+
+/// A violation and an objective.
+type Stored = [f64; 2];
+
+fn score([violation, objective]: Stored) -> Score {
+    Score { violation, objective }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Rade {
+    f: f64,
+    cr: f64,
+    eps_d: f64,
+    /// K1 and K2.
+    patience: [f64; 2],
+    /// Generations in a row that were collapsed, and that found no new best.
+    counters: [f64; 2],
+    last_generation: u64,
+    last_global: u64,
+    archived: Option<Stored>,
+    best_slot: usize,
+    /// The population that last improved the archive, unless that is the present one.
+    saved: Option<Vec<(Vec<f64>, Stored)>>,
+}
+
+impl Rade {
+    fn new(setup: &Setup) -> Self {
+        let [f, cr, eps_d, k1, k2] =
+            ["f", "cr", "eps_d", "k1", "k2"].map(|name| setup.settings.number(name));
+        let (last_generation, last_global) = phases(setup);
+        Self {
+            f,
+            cr,
+            eps_d,
+            patience: [k1, k2],
+            counters: [0.0; 2],
+            last_generation,
+            last_global,
+            archived: None,
+            best_slot: 0,
+            saved: None,
+        }
+    }
+
+    fn find_best(&mut self, context: &Context) -> Score {
+        let mut best = (0, context.members.score(0));
+        for slot in 1..context.setup.terms.population {
+            let score = context.members.score(slot);
+            if score.precedes(best.1) {
+                best = (slot, score);
+            }
+        }
+        self.best_slot = best.0;
+        best.1
+    }
+
+    fn is_collapsed(&self, context: &Context) -> bool {
+        let (members, size) = (&context.members, context.setup.terms.population);
+        let mut squared_distance = 0.0;
+        (0..context.setup.bounds.len()).all(|variable| {
+            let mean =
+                (0..size).fold(0.0, |sum, slot| sum + members.gene(slot, variable)) / size as f64;
+            squared_distance += (members.gene(self.best_slot, variable) - mean).square();
+            squared_distance.sqrt() < self.eps_d
+        })
+    }
+
+    /// Step D: the archive and the two counters.
+    fn review(&mut self, context: &Context) {
+        let best = self.find_best(context);
+        self.counters[1] += 1.0;
+        if self.archived.is_none_or(|archived| best.precedes(score(archived))) {
+            (self.archived, self.saved, self.counters[1]) =
+                (Some([best.violation, best.objective]), None, 0.0);
+        }
+        let may_restart = context.tally.generations < self.last_global;
+        self.counters[0] =
+            if may_restart && self.is_collapsed(context) { self.counters[0] + 1.0 } else { 0.0 };
+    }
+}
+
+const LOCAL_KNOB: usize = 2;
+const BEST_SLOT_KNOB: usize = 3;
+
+impl Control for Rade {
+    fn plan(&mut self, context: &mut Context) -> Step {
+        let (generation, size) = (context.tally.generations + 1, context.setup.terms.population);
+        let is_local = generation > self.last_global;
+        if context.is_unstarted() {
+            return context.draw_population();
+        } else if generation > self.last_generation {
+            return Step::Stop(Stop::MaxGenerations);
+        } else if !is_local && (0..2).any(|i| self.counters[i] >= self.patience[i]) {
+            let stored = |slot| {
+                let Score { violation, objective } = context.members.score(slot);
+                (context.members.genes(slot).collect(), [violation, objective])
+            };
+            self.saved.get_or_insert_with(|| (0..size).map(stored).collect());
+            self.counters = [0.0; 2];
+            return context.draw_population();
+        } else if let Some(saved) = self.saved.take_if(|_| is_local) {
+            for (slot, (genes, stored)) in saved.iter().enumerate() {
+                context.members.set(slot, genes, score(*stored));
+            }
+            self.find_best(context);
+        }
+        let knobs = [self.f, self.cr, f64::from(is_local), self.best_slot as f64];
+        Step::Breed(Breeding { donor_rule: is_local.into(), ..Breeding::new(size, 1, knobs) })
+    }
+
+    fn absorb_points(&mut self, context: &mut Context) -> bool {
+        context.install_population();
+        self.review(context);
+        true
+    }
+
+    fn absorb_generation(&mut self, context: &mut Context, _: &Feedback) {
+        self.review(context);
+    }
+
+    fn trace(&self, _: &Context) -> Trace {
+        Trace::of(self.f, self.cr)
+    }
+}
+
+impl Rules for Rade {
+    type Repair = Trim;
+    const COUNTS_VIOLATIONS: bool = true;
+
+    #[inline(always)]
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, cells: &mut [L::Cell]) {
+        let Draw { lanes, knobs, slot, size, dimension, .. } = *draw;
+        let (word, chance, rate) = (stream.word(), unit::<L::Real>(stream.word()), knobs.get(1));
+        let mut picks = Picks::others(word, size, slot, dimension);
+        let is_local = lanes.real(0.0).less(knobs.get(LOCAL_KNOB));
+        if is_local.any() {
+            let local = Picks::independent(word, size, dimension);
+            for donor in 0..3 {
+                picks.donors[donor] =
+                    L::Word::select(is_local, local.donors[donor], picks.donors[donor]);
+            }
+        }
+        draw.mutate(picks, knobs.get(0), cells);
+        // A local child is the whole mutant, and CR is its chance of being born.
+        let crossover = L::Real::select(is_local, lanes.real(1.0), rate);
+        binomial(
+            lanes,
+            stream,
+            crossover,
+            picks.coordinate,
+            dimension,
+            &mut cells[recipe::MASKS..],
+        );
+        let is_born =
+            !is_local | (chance.less(rate) & !slot.equals(to_integer(knobs.get(BEST_SLOT_KNOB))));
+        cells[recipe::NOTES] = lanes.cell(lanes.real(0.0).count(is_born));
+    }
+
+    #[inline(always)]
+    fn planned<L: Lanes>(lanes: L, first: &[L::Cell]) -> L::Real {
+        lanes.load(&first[recipe::NOTES])
+    }
+
+    #[inline(always)]
+    fn leads<L: Lanes>(
+        _: Knobs<L>,
+        _: usize,
+        child: Score<L::Real>,
+        rival: Score<L::Real>,
+    ) -> L::Mask {
+        child.precedes(rival)
+    }
+}

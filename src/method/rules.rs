@@ -1,0 +1,138 @@
+//! The vector half of a method: how one vector of parents breeds.
+
+use epsade_kernels::lanes::Lanes;
+use epsade_kernels::offspring::{Donors, recipe};
+use epsade_kernels::operators::{Picks, Repair, binomial};
+use epsade_kernels::random::Stream;
+use epsade_kernels::score::Score;
+
+use super::KNOBS;
+
+/// Each lane's [`Breeding::knobs`](super::Breeding::knobs).
+#[derive(Clone, Copy)]
+pub struct Knobs<'a, L: Lanes> {
+    pub lanes: L,
+    pub cells: &'a [L::Cell; KNOBS],
+}
+
+impl<L: Lanes> Knobs<'_, L> {
+    #[inline(always)]
+    pub fn get(self, index: usize) -> L::Real {
+        self.lanes.load(&self.cells[index])
+    }
+}
+
+/// What the drawing of one vector of parents' recipes may depend on.
+#[derive(Clone, Copy)]
+pub struct Draw<'a, L: Lanes> {
+    pub lanes: L,
+    pub knobs: Knobs<'a, L>,
+    pub slot: L::Word,
+    pub size: L::Word,
+    pub dimension: usize,
+    pub children: usize,
+    /// The parents' traits, if the method has any.
+    pub traits: &'a [L::Cell],
+}
+
+impl<L: Lanes> Draw<'_, L> {
+    /// Three distinct donors other than the parent, and a coordinate.
+    #[inline(always)]
+    pub fn others(&self, stream: &mut Stream<L::Word>) -> Picks<L::Word> {
+        Picks::others(stream.word(), self.size, self.slot, self.dimension)
+    }
+
+    /// Writes the mutation of a recipe.
+    #[inline(always)]
+    pub fn mutate(&self, picks: Picks<L::Word>, scale: L::Real, cells: &mut [L::Cell]) {
+        for donor in 0..3 {
+            cells[recipe::DONORS + donor] = self.lanes.word_cell(picks.donors[donor]);
+        }
+        cells[recipe::SCALE] = self.lanes.cell(scale);
+    }
+
+    /// Writes a whole rand/1/bin recipe, with a key for drawing coordinates again.
+    #[inline(always)]
+    pub fn rand_1_bin(
+        &self,
+        stream: &mut Stream<L::Word>,
+        picks: Picks<L::Word>,
+        [scale, rate]: [L::Real; 2],
+        cells: &mut [L::Cell],
+    ) {
+        self.mutate(picks, scale, cells);
+        cells[recipe::KEY] = self.lanes.word_cell(stream.word());
+        binomial(
+            self.lanes,
+            stream,
+            rate,
+            picks.coordinate,
+            self.dimension,
+            &mut cells[recipe::MASKS..],
+        );
+    }
+}
+
+/// A parent's children enter a contest in order. Each that [`leads`](Rules::leads) becomes the
+/// champion, and the last champion may then [replace](Rules::replaces) the parent.
+///
+/// Every function must be `#[inline(always)]`. `first` is the recipe of the first child.
+pub trait Rules: 'static {
+    type Repair: Repair;
+    /// The most children of a parent, where that never varies.
+    const CHILDREN: Option<usize> = Some(1);
+    /// A child is born only if no earlier one has led.
+    const STOPS_AT_FIRST_LEAD: bool = true;
+    /// The control wants [`Feedback`](super::Feedback). A second child's first note is its CR.
+    const ADAPTS: bool = false;
+    /// The method measures by [`Measure::Count`](epsade_kernels::score::Measure::Count).
+    const COUNTS_VIOLATIONS: bool = false;
+    const HAS_TRAITS: bool = false;
+
+    /// Writes one recipe for each child, taking the same number of words whatever the settings.
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]);
+
+    /// How many children each parent may have.
+    #[inline(always)]
+    fn planned<L: Lanes>(lanes: L, _first: &[L::Cell]) -> L::Real {
+        lanes.real(Self::CHILDREN.unwrap_or(0) as f64)
+    }
+
+    /// The violation above which a child's objective cannot matter.
+    #[inline(always)]
+    fn objective_limit<L: Lanes>(knobs: Knobs<L>, _parent: Score<L::Real>) -> L::Real {
+        knobs.lanes.real(f64::INFINITY)
+    }
+
+    /// `rival` is the champion so far, or at first the parent.
+    fn leads<L: Lanes>(
+        knobs: Knobs<L>,
+        index: usize,
+        child: Score<L::Real>,
+        rival: Score<L::Real>,
+    ) -> L::Mask;
+
+    #[inline(always)]
+    fn replaces<L: Lanes>(
+        knobs: Knobs<L>,
+        _first: &[L::Cell],
+        _champion: Score<L::Real>,
+        _parent: Score<L::Real>,
+    ) -> L::Mask {
+        !knobs.lanes.mask(0)
+    }
+
+    /// Writes a child's traits. `mutated` marks the lanes whose last variable is the mutant's.
+    #[inline(always)]
+    fn inherit<L: Lanes>(_: Knobs<L>, _: Inheritance<L, impl Donors<L>>, _child: &mut [L::Cell]) {}
+}
+
+/// What a child's traits are made from.
+pub struct Inheritance<'a, L: Lanes, D> {
+    pub donors: &'a D,
+    /// The quad of genes that holds the traits.
+    pub quad: usize,
+    pub key: L::Word,
+    pub mutated: L::Mask,
+    pub parent: &'a [L::Cell],
+}

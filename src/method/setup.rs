@@ -1,0 +1,191 @@
+//! Everything that defines a run but its seed, checked.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use epsade_kernels::operators::Bound;
+use epsade_kernels::population::Layout;
+use epsade_kernels::random::{between, stream_seed, unit};
+use epsade_kernels::score::{Assessment, Score};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{Method, Settings, Terms};
+use crate::error::{Error, Result, input, require};
+use crate::limits;
+use crate::problem::Problem;
+use crate::text;
+
+/// A run within this of the best known objective counts as a hit.
+const HIT_MARGIN: f64 = 1e-4;
+
+/// How good a feasible point must be for a run to stop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Target {
+    /// This objective or better, in the problem's own sign.
+    Value(f64),
+    /// Within 1e-4 of the problem's best known objective.
+    Known,
+}
+
+impl From<f64> for Target {
+    fn from(objective: f64) -> Self {
+        Self::Value(objective)
+    }
+}
+
+impl std::str::FromStr for Target {
+    type Err = Error;
+
+    fn from_str(given: &str) -> Result<Self> {
+        match text::parse_number(given) {
+            Some(value) if value.is_finite() => Ok(Self::Value(value)),
+            _ if given.trim().eq_ignore_ascii_case("known") => Ok(Self::Known),
+            _ => Err(input!(
+                "the target must be a finite number or `known`, not `{}`",
+                text::clip(given)
+            )),
+        }
+    }
+}
+
+impl std::fmt::Display for Target {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Value(value) => formatter.pad(&text::number(*value)),
+            Self::Known => formatter.pad("known"),
+        }
+    }
+}
+
+/// What a user asks of every run, whatever its method and settings.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub max_evals: Option<u64>,
+    pub target: Option<Target>,
+    pub max_time: Option<Duration>,
+    pub starts: Vec<Vec<f64>>,
+    pub history: bool,
+    pub interrupt: Option<Arc<AtomicBool>>,
+}
+
+pub struct Setup {
+    pub problem: Problem,
+    pub method: Method,
+    pub settings: Settings,
+    pub terms: Terms,
+    pub request: Request,
+    pub bounds: Vec<Bound>,
+    /// The minimized objective that counts as a hit: the target, or else by the best known value.
+    pub goal: Option<f64>,
+}
+
+impl Setup {
+    pub fn new(
+        problem: Problem,
+        method: Method,
+        settings: Settings,
+        request: Request,
+    ) -> Result<Self> {
+        let dimension = problem.space().len();
+        let terms = (method.entry().terms)(&settings, dimension, request.max_evals);
+        let Terms { population, budget, children, .. } = terms;
+        let numbers = population.saturating_mul(children * (dimension + problem.value_count()));
+        require!(
+            population <= limits::POPULATION && numbers <= limits::GENERATION_NUMBERS,
+            "a population of {population} is too large for {dimension} variables: the limits are {} members and {} numbers in a generation; set a smaller `population`",
+            limits::POPULATION,
+            limits::GENERATION_NUMBERS
+        );
+        require!(
+            (population as u64..=limits::EVALUATIONS).contains(&budget),
+            "the budget (max-evals) must be from the population, {population}, to 1e15, not {budget}"
+        );
+        require!(
+            request.starts.len() <= population,
+            "there are {} start points, but the population is {population}; set a larger `population`",
+            request.starts.len()
+        );
+        for (start, number) in request.starts.iter().zip(1..) {
+            problem
+                .space()
+                .check_point(start)
+                .map_err(|error| error.within(format!("start point {number}")))?;
+        }
+        let known = problem.best_known().map(|best| problem.signed(best) + HIT_MARGIN);
+        let goal = match request.target {
+            Some(Target::Value(value)) => {
+                require!(value.is_finite(), "the target must be a finite number, not {value}");
+                Some(problem.signed(value))
+            }
+            Some(Target::Known) if known.is_none() => {
+                return Err(input!(
+                    "the target `known` needs a `best_known` value, and problem `{}` has none",
+                    problem.name()
+                ));
+            }
+            _ => known,
+        };
+        let bounds = problem.space().gene_bounds(terms.whole_genes);
+        Ok(Self { problem, method, settings, terms, request, bounds, goal })
+    }
+
+    pub fn layout(&self, width: usize) -> Layout {
+        self.problem.layout(width, self.terms.has_traits)
+    }
+
+    /// The score of one point's values before invalid points are marked.
+    #[inline]
+    pub fn measure(&self, values: &[f64]) -> Score {
+        self.terms.measure.apply(self.problem.point_values(values, self.terms.tolerance))
+    }
+
+    /// Assesses a point whose objective matters only if its violation is at most `limit`.
+    #[inline]
+    pub fn assess(&self, values: &[f64], limit: f64) -> Assessment {
+        Assessment::new(self.measure(values), limit)
+    }
+
+    /// The stream for what is drawn once in a run or a generation.
+    pub fn run_stream(seed: u64) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::seed_from_u64(stream_seed(seed, 0))
+    }
+
+    /// Appends the genes of `size` uniform points. The first population also takes the start values.
+    pub fn draw_population(
+        &self,
+        rng: &mut Xoshiro256PlusPlus,
+        size: usize,
+        is_first: bool,
+        genes: &mut Vec<f64>,
+    ) {
+        let (space, first) = (self.problem.space(), genes.len());
+        for _ in 0..size {
+            genes.extend(self.bounds.iter().map(|bound| {
+                let gene = uniform(rng, [bound.lower, bound.upper]);
+                if bound.whole { (gene + 0.5).floor() } else { gene }
+            }));
+        }
+        if is_first {
+            let given = self.request.starts.iter().flatten().copied().enumerate();
+            for (position, value) in space
+                .starts
+                .iter()
+                .copied()
+                .chain(given)
+                .filter(|(position, _)| *position < size * space.len())
+            {
+                genes[first + position] =
+                    space.gene(position % space.len(), value, self.terms.whole_genes);
+            }
+        }
+    }
+}
+
+/// One number from a range.
+#[inline]
+pub fn uniform(rng: &mut Xoshiro256PlusPlus, [lower, upper]: [f64; 2]) -> f64 {
+    between(lower, upper, unit(std::num::Wrapping(rng.next_u64())))
+}

@@ -1,0 +1,140 @@
+//! What a run reports, while it goes and when it ends.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Method, Setup, Tally};
+
+crate::text::named_enum! {
+    /// Why a run stopped. It says nothing of feasibility.
+    Stop, "stop reason" {
+        /// The budget was spent.
+        MaxEvals = "max_evals",
+        /// The method's last generation was reached.
+        MaxGenerations = "max_generations",
+        /// A feasible point reached the target.
+        Target = "target",
+        /// Restarts kept agreeing.
+        Converged = "converged",
+        /// The time ran out.
+        MaxTime = "max_time",
+        /// The observer asked to stop.
+        Callback = "callback",
+        /// The run was interrupted.
+        Interrupted = "interrupted",
+    }
+}
+
+/// The outcome of one run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The problem's name.
+    pub problem: String,
+    /// The method that was run.
+    pub method: Method,
+    /// The run's seed.
+    pub seed: u64,
+    /// The best point seen: least violation as the method measures it, then best objective.
+    pub x: Vec<f64>,
+    /// The objective at `x`, in the problem's own sign; `None` if every point was invalid.
+    pub objective: Option<f64>,
+    /// The sum of violations at `x`, equalities relaxed by the tolerance; infinite if it is invalid.
+    pub violation: f64,
+    /// Whether `violation` is exactly 0.
+    pub feasible: bool,
+    /// Each `g <= 0` at `x`.
+    pub inequalities: Vec<f64>,
+    /// Each `h` at `x`, before the tolerance.
+    pub equalities: Vec<f64>,
+    /// Why the run stopped.
+    pub stop: Stop,
+    /// The points that the method asked for, finite differences included.
+    pub evaluations: u64,
+    /// How many of those needed the objective.
+    pub objective_evaluations: u64,
+    /// How many had a NaN, or an infinitely good objective.
+    pub invalid_evaluations: u64,
+    /// `evaluations` when `x` was found.
+    pub evaluations_to_best: u64,
+    /// `objective_evaluations` when `x` was found.
+    pub objective_evaluations_to_best: u64,
+    /// `evaluations` when the target, or else the best known value + 1e-4, was first met.
+    pub evaluations_to_target: Option<u64>,
+    /// `eade` only: the share of first children that replaced their parent.
+    pub first_child_rate: Option<f64>,
+    /// `eade` only: the share of second children that replaced their parent.
+    pub second_child_rate: Option<f64>,
+    /// How the run converged, if that was asked for.
+    pub history: Option<History>,
+}
+
+/// A run's state after at most some 200 of its generations, the last among them. All columns are equally
+/// long, and hold NaN where the method has no such value.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct History {
+    /// The evaluations spent.
+    pub evaluations: Vec<u64>,
+    /// The objective of the best point so far.
+    pub objective: Vec<f64>,
+    /// Its sum of violations.
+    pub violation: Vec<f64>,
+    /// The ε level.
+    pub epsilon: Vec<f64>,
+    /// The scaling factor, or its mean where it adapts.
+    pub f: Vec<f64>,
+    /// The crossover rate, or its mean where it adapts.
+    pub cr: Vec<f64>,
+}
+
+impl History {
+    pub(crate) fn columns(&self) -> [(&'static str, &[f64]); 5] {
+        [
+            ("objective", &self.objective),
+            ("violation", &self.violation),
+            ("epsilon", &self.epsilon),
+            ("f", &self.f),
+            ("cr", &self.cr),
+        ]
+    }
+}
+
+/// Equal bits, so that a history with gaps equals itself.
+impl PartialEq for History {
+    fn eq(&self, other: &Self) -> bool {
+        let bits = |history: &Self| {
+            history
+                .columns()
+                .map(|(_, column)| column.iter().map(|value| value.to_bits()).collect::<Vec<_>>())
+        };
+        self.evaluations == other.evaluations && bits(self) == bits(other)
+    }
+}
+
+/// What an observer sees after each generation.
+pub struct Progress<'a> {
+    pub(super) setup: &'a Setup,
+    pub(super) tally: &'a Tally,
+}
+
+impl Progress<'_> {
+    /// The generations finished, the first population among them.
+    pub fn generations(&self) -> u64 {
+        self.tally.generations
+    }
+
+    /// The evaluations spent.
+    pub fn evaluations(&self) -> u64 {
+        self.tally.counts.evaluations
+    }
+
+    /// The run's budget.
+    pub fn max_evals(&self) -> u64 {
+        self.setup.terms.budget
+    }
+
+    /// The result if the run were stopped now.
+    pub fn solution(&self) -> Solution {
+        self.tally.solution(self.setup, Stop::Callback)
+    }
+}

@@ -1,0 +1,182 @@
+//! The graph of a problem's operations. Constants are folded and equal parts shared as it grows.
+
+use std::hash::{Hash, Hasher};
+
+use epsade_kernels::elementary::{LARGEST_WHOLE_EXPONENT, whole_power};
+use epsade_kernels::tape::{Binary, Unary};
+use hashbrown::HashTable;
+
+use crate::limits;
+
+/// A node's position. Its operands come before it.
+pub type Id = u32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of a number.
+    Constant(u64),
+    Variable(u32),
+    Parameter(u32),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    /// A condition, the value where it is not zero, and the value where it is.
+    Select(Id, Id, Id),
+}
+
+impl Node {
+    pub fn operands(self) -> impl Iterator<Item = Id> {
+        let (operands, count) = match self {
+            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Binary(_, a, b) => ([a, b, b], 2),
+            Self::Select(a, b, c) => ([a, b, c], 3),
+            _ => ([0; 3], 0),
+        };
+        operands.into_iter().take(count)
+    }
+
+    fn digest(self) -> u64 {
+        let mut hasher = Multiplicative(0);
+        self.hash(&mut hasher);
+        hasher.finish()
+    }
+}
+
+/// The standard hasher would take most of the time of reading a large file.
+struct Multiplicative(u64);
+
+impl Hasher for Multiplicative {
+    fn write(&mut self, bytes: &[u8]) {
+        let word = bytes.iter().fold(0u64, |word, &byte| word.rotate_left(8) ^ u64::from(byte));
+        let product = u128::from(self.0 ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+        self.0 = product as u64 ^ (product >> 64) as u64;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// A number stays out of the graph until something that varies needs it.
+#[derive(Clone, Copy, Debug)]
+pub enum Value {
+    Known(f64),
+    Node(Id),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+}
+
+impl Relation {
+    pub fn is_constraint(self) -> bool {
+        matches!(self, Self::AtMost | Self::AtLeast | Self::Equal)
+    }
+}
+
+#[derive(Default)]
+pub struct Graph {
+    pub nodes: Vec<Node>,
+    /// Whether each node depends on a variable.
+    pub varies: Vec<bool>,
+    known: HashTable<Id>,
+}
+
+impl Graph {
+    pub fn is_full(&self) -> bool {
+        self.nodes.len() > limits::OPERATIONS
+    }
+
+    pub fn insert(&mut self, node: Node) -> Value {
+        Value::Node(self.intern(node))
+    }
+
+    fn intern(&mut self, node: Node) -> Id {
+        let Self { nodes, varies, known } = self;
+        if let Some(&id) = known.find(node.digest(), |&id| nodes[id as usize] == node) {
+            return id;
+        }
+        // Past the limit the graph stops growing; whoever builds it reports that.
+        if nodes.len() > limits::OPERATIONS {
+            return 0;
+        }
+        let id = nodes.len() as Id;
+        varies.push(
+            matches!(node, Node::Variable(_)) || node.operands().any(|id| varies[id as usize]),
+        );
+        nodes.push(node);
+        known.insert_unique(node.digest(), id, |&id| nodes[id as usize].digest());
+        id
+    }
+
+    pub fn id(&mut self, value: Value) -> Id {
+        match value {
+            Value::Known(number) => self.intern(Node::Constant(number.to_bits())),
+            Value::Node(id) => id,
+        }
+    }
+
+    pub fn constant(&self, id: Id) -> Option<f64> {
+        match self.nodes[id as usize] {
+            Node::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn unary(&mut self, function: Unary, x: Value) -> Value {
+        match (function, x) {
+            (_, Value::Known(x)) => Value::Known(function.apply(x)),
+            (Unary::Neg, _) => self.binary(Binary::Mul, x, Value::Known(-1.0)),
+            (_, Value::Node(id)) => self.insert(Node::Unary(function, id)),
+        }
+    }
+
+    /// Every rewrite here gives the same bits for every operand.
+    pub fn binary(&mut self, function: Binary, x: Value, y: Value) -> Value {
+        use Value::Known;
+        match (function, x, y) {
+            (_, Known(x), Known(y)) => Known(function.apply(x, y)),
+            (Binary::Add | Binary::Mul, Known(_), _) => self.binary(function, y, x),
+            (Binary::Sub, _, Known(y)) => self.binary(Binary::Add, x, Known(-y)),
+            (Binary::Add, _, Known(y)) if y == 0.0 && y.is_sign_negative() => x,
+            (Binary::Mul | Binary::Div, _, Known(1.0)) => x,
+            (Binary::Pow, _, Known(y)) if y.fract() == 0.0 && y.abs() <= LARGEST_WHOLE_EXPONENT => {
+                let power = whole_power(x, y.abs() as u32, |a, b| self.binary(Binary::Mul, a, b));
+                let power = power.unwrap_or(Known(1.0));
+                if y < 0.0 { self.binary(Binary::Div, Known(1.0), power) } else { power }
+            }
+            _ => {
+                let node = Node::Binary(function, self.id(x), self.id(y));
+                self.insert(node)
+            }
+        }
+    }
+
+    /// 1 where the relation holds, and 0 elsewhere.
+    pub fn compare(&mut self, relation: Relation, x: Value, y: Value) -> Value {
+        match relation {
+            Relation::Less => self.binary(Binary::Less, x, y),
+            Relation::AtMost => self.binary(Binary::AtMost, x, y),
+            Relation::Greater => self.binary(Binary::Less, y, x),
+            Relation::AtLeast => self.binary(Binary::AtMost, y, x),
+            Relation::Equal => self.binary(Binary::Equal, x, y),
+            Relation::Unequal => self.binary(Binary::Unequal, x, y),
+        }
+    }
+
+    pub fn select(&mut self, condition: Value, then: Value, otherwise: Value) -> Value {
+        match condition {
+            Value::Known(0.0) => otherwise,
+            Value::Known(_) => then,
+            Value::Node(condition) => {
+                let node = Node::Select(condition, self.id(then), self.id(otherwise));
+                self.insert(node)
+            }
+        }
+    }
+}

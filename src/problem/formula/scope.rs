@@ -1,0 +1,118 @@
+//! The names that a formula may use.
+
+use std::collections::HashMap;
+
+use epsade_kernels::tape::{Binary, Unary};
+
+use super::graph::Value;
+
+/// A number, a list, or a list of lists.
+pub enum Symbol {
+    Single(Value),
+    List(Vec<Value>),
+    Rows(Vec<Vec<Value>>),
+}
+
+impl Symbol {
+    /// How many indices pick one number out of it.
+    pub fn rank(&self) -> usize {
+        match self {
+            Self::Single(_) => 0,
+            Self::List(_) => 1,
+            Self::Rows(_) => 2,
+        }
+    }
+}
+
+/// A file's variables, parameters and definitions.
+#[derive(Default)]
+pub struct Scope {
+    pub symbols: Vec<(String, Symbol)>,
+    positions: HashMap<String, u32>,
+    /// Definitions not yet read, so that their early use gets the right message.
+    pub upcoming: Vec<String>,
+}
+
+/// Letters that look alike and differ between keyboards and papers count as one.
+fn canonical(name: &str) -> std::borrow::Cow<'_, str> {
+    if name.is_ascii() {
+        return name.into();
+    }
+    let plain = |c: char| match c {
+        '\u{b5}' => 'μ',
+        '\u{2126}' => 'Ω',
+        'ϵ' => 'ε',
+        'ϕ' => 'φ',
+        'ϑ' => 'θ',
+        '₀'..='₉' => char::from(b'0' + (c as u32 - '₀' as u32) as u8),
+        other => other,
+    };
+    name.chars().map(plain).collect::<String>().into()
+}
+
+impl Scope {
+    /// Returns whether the name was free.
+    pub fn define(&mut self, name: &str, symbol: Symbol) -> bool {
+        let position = self.symbols.len() as u32;
+        self.symbols.push((name.to_owned(), symbol));
+        self.positions.insert(canonical(name).into_owned(), position).is_none()
+    }
+
+    pub fn find(&self, name: &str) -> Option<u32> {
+        self.positions.get(canonical(name).as_ref()).copied()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.symbols.iter().map(|(name, _)| name.as_str()).chain(["pi"])
+    }
+}
+
+pub fn constant(name: &str) -> Option<f64> {
+    match name {
+        "pi" | "π" => Some(std::f64::consts::PI),
+        "e" => Some(std::f64::consts::E),
+        _ => None,
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Function {
+    Unary(Unary),
+    Binary(Binary),
+    /// Of a range, or of any number of arguments.
+    Fold(Binary),
+    If,
+}
+
+pub const FUNCTIONS: &[(&str, Function)] = &[
+    ("sin", Function::Unary(Unary::Sin)),
+    ("cos", Function::Unary(Unary::Cos)),
+    ("tan", Function::Unary(Unary::Tan)),
+    ("asin", Function::Unary(Unary::Asin)),
+    ("acos", Function::Unary(Unary::Acos)),
+    ("atan", Function::Unary(Unary::Atan)),
+    ("sinh", Function::Unary(Unary::Sinh)),
+    ("cosh", Function::Unary(Unary::Cosh)),
+    ("tanh", Function::Unary(Unary::Tanh)),
+    ("exp", Function::Unary(Unary::Exp)),
+    ("ln", Function::Unary(Unary::Ln)),
+    ("log", Function::Unary(Unary::Ln)),
+    ("log2", Function::Unary(Unary::Log2)),
+    ("log10", Function::Unary(Unary::Log10)),
+    ("sqrt", Function::Unary(Unary::Sqrt)),
+    ("abs", Function::Unary(Unary::Abs)),
+    ("floor", Function::Unary(Unary::Floor)),
+    ("ceil", Function::Unary(Unary::Ceil)),
+    ("round", Function::Unary(Unary::Round)),
+    ("atan2", Function::Binary(Binary::Atan2)),
+    ("pow", Function::Binary(Binary::Pow)),
+    ("sum", Function::Fold(Binary::Add)),
+    ("prod", Function::Fold(Binary::Mul)),
+    ("min", Function::Fold(Binary::Min)),
+    ("max", Function::Fold(Binary::Max)),
+    ("if", Function::If),
+];
+
+pub fn function(name: &str) -> Option<Function> {
+    FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| *function)
+}

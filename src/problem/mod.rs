@@ -1,0 +1,276 @@
+//! What is solved: variables, an objective and constraints, and the ways to evaluate them.
+
+mod builder;
+mod catalogue;
+mod file;
+mod formula;
+mod function;
+mod model;
+mod variable;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use epsade_kernels::gsuite::Compiled;
+use epsade_kernels::population::Layout;
+use epsade_kernels::score::PointValues;
+
+pub use builder::ProblemBuilder;
+use formula::Program;
+pub(crate) use function::{Functions, Staging};
+pub use function::{Outputs, Returned};
+pub use model::{Condition, Expr, Model, Operand};
+pub(crate) use variable::Space;
+pub use variable::Variable;
+
+use crate::error::{Error, Result, require};
+use crate::text::{self, Document};
+
+/// The tolerance on equalities where no method sets another.
+pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-4;
+
+/// An objective and constraints over bounded variables. Clones are cheap.
+///
+/// Values always come in one order: the objective, the inequalities `g <= 0`, the equalities `h = 0`.
+#[derive(Clone)]
+pub struct Problem {
+    pub(crate) shape: Arc<Shape>,
+    /// The value of each of the shape's parameters.
+    parameters: Arc<[f64]>,
+    /// What the program reads besides the variables, computed from the parameters.
+    pub(crate) constants: Arc<[f64]>,
+}
+
+/// All of a problem but its parameters' values.
+pub(crate) struct Shape {
+    pub name: String,
+    pub space: Space,
+    pub maximize: bool,
+    pub best_known: Option<f64>,
+    pub inequalities: Vec<String>,
+    pub equalities: Vec<String>,
+    pub parameters: Vec<String>,
+    pub source: Source,
+    pub file: Option<file::Origin>,
+}
+
+/// How values are computed. Each gives the objective with the sign that is minimized.
+pub(crate) enum Source {
+    Compiled(Compiled),
+    Formulas(Program),
+    Functions(Functions),
+}
+
+impl Problem {
+    fn new(shape: Arc<Shape>, parameters: Vec<f64>) -> Self {
+        let constants = match &shape.source {
+            Source::Formulas(program) => program.constants(&parameters),
+            _ => Vec::new(),
+        };
+        Self { shape, parameters: parameters.into(), constants: constants.into() }
+    }
+
+    /// Starts a problem whose values come from functions of your own.
+    pub fn builder() -> ProblemBuilder {
+        ProblemBuilder::default()
+    }
+
+    /// Reads a problem file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = text::read(path, crate::limits::FILE_BYTES)?;
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        file::read(Document { origin: path.display().to_string(), text }, &stem, false)
+    }
+
+    /// Reads the text of a problem file.
+    ///
+    /// ```
+    /// let problem = epsade::Problem::parse("minimize = '(x - 1)^2'\n[variables]\nx = [0, 5]")?;
+    /// assert_eq!(problem.variables(), ["x"]);
+    /// # Ok::<(), epsade::Error>(())
+    /// ```
+    pub fn parse(text: &str) -> Result<Self> {
+        let limit = crate::limits::FILE_BYTES;
+        require!(
+            text.len() as u64 <= limit,
+            "the text is larger than the limit of {} MiB",
+            limit >> 20
+        );
+        let text = text::decode(text.as_bytes())?;
+        file::read(Document { origin: "problem".into(), text }, "problem", false)
+    }
+
+    /// The same problem with another value for one of its parameters.
+    pub fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
+        self.with_parameters(&[(self.parameter_index(name)?, value)])
+    }
+
+    pub(crate) fn parameter_index(&self, name: &str) -> Result<usize> {
+        let known = self.shape.parameters.iter().map(String::as_str);
+        let is_list = self.shape.file.as_ref().is_some_and(|file| file.has_list(name));
+        require!(
+            !is_list,
+            "parameter `{name}` is a list; only a single number can be set or swept"
+        );
+        known
+            .clone()
+            .position(|known| known == name)
+            .ok_or_else(|| Error::Input(text::unknown("parameter", name, known)))
+    }
+
+    pub(crate) fn with_parameters(&self, changes: &[(usize, f64)]) -> Result<Self> {
+        if changes.is_empty() {
+            return Ok(self.clone());
+        }
+        let mut values = self.parameters.to_vec();
+        for &(index, value) in changes {
+            let name = &self.shape.parameters[index];
+            require!(value.is_finite(), "parameter `{name}` must be a finite number, not {value}");
+            values[index] = value;
+        }
+        match &self.shape.file {
+            Some(file) if file.is_reshaped_by(&values) => {
+                file.read_again(&self.shape.name, &values)
+            }
+            _ => Ok(Self::new(self.shape.clone(), values)),
+        }
+    }
+
+    /// The name that results carry.
+    pub fn name(&self) -> &str {
+        &self.shape.name
+    }
+
+    /// The variables' names, in the order of a point.
+    pub fn variables(&self) -> &[String] {
+        &self.shape.space.names
+    }
+
+    /// Each variable's lower and upper bound.
+    pub fn bounds(&self) -> &[(f64, f64)] {
+        &self.shape.space.bounds
+    }
+
+    /// The names of the constraints `g <= 0`.
+    pub fn inequalities(&self) -> &[String] {
+        &self.shape.inequalities
+    }
+
+    /// The names of the constraints `h = 0`.
+    pub fn equalities(&self) -> &[String] {
+        &self.shape.equalities
+    }
+
+    /// The parameters that can be set, with their present values.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.shape.parameters.iter().map(String::as_str).zip(self.parameters.iter().copied())
+    }
+
+    /// Whether a greater objective is better.
+    pub fn maximizes(&self) -> bool {
+        self.shape.maximize
+    }
+
+    /// The best objective known, used for reporting and for [`Target::Known`](crate::Target::Known).
+    pub fn best_known(&self) -> Option<f64> {
+        self.shape.best_known
+    }
+
+    /// Converts an objective from the user's sign to the minimized one, or back.
+    pub(crate) fn signed(&self, objective: f64) -> f64 {
+        if self.shape.maximize { -objective } else { objective }
+    }
+
+    pub(crate) fn space(&self) -> &Space {
+        &self.shape.space
+    }
+
+    /// The user's functions, if that is where values come from.
+    pub(crate) fn functions(&self) -> Option<&Functions> {
+        match &self.shape.source {
+            Source::Functions(functions) => Some(functions),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn layout(&self, width: usize, has_traits: bool) -> Layout {
+        let (inequalities, equalities) = (self.inequalities().len(), self.equalities().len());
+        Layout { width, variables: self.space().len(), has_traits, inequalities, equalities }
+    }
+
+    pub(crate) fn value_count(&self) -> usize {
+        self.layout(1, false).values()
+    }
+
+    pub(crate) fn point_values<'a>(&self, values: &'a [f64], tolerance: f64) -> PointValues<'a> {
+        PointValues { values, inequalities: self.inequalities().len(), tolerance }
+    }
+
+    /// Evaluates one point of a compiled or formula problem in plain scalar code.
+    pub(crate) fn evaluate_point(&self, x: &[f64], registers: &mut Vec<f64>, values: &mut [f64]) {
+        match &self.shape.source {
+            Source::Compiled(compiled) => compiled.evaluate_point(x, values),
+            Source::Formulas(program) => {
+                registers.resize(program.tape.registers, 0.0);
+                registers[..x.len()].copy_from_slice(x);
+                registers[x.len()..][..self.constants.len()].copy_from_slice(&self.constants);
+                program.tape.evaluate_point(registers, values);
+            }
+            Source::Functions(_) => values.fill(f64::NAN),
+        }
+    }
+
+    /// Tells this problem from others in stored files, so it rests only on what releases keep. A
+    /// user's function is known by its variables and constraints alone.
+    pub(crate) fn fingerprint(&self) -> String {
+        let (space, mut text, mut numbers) = (self.space(), String::new(), Vec::new());
+        match (&self.shape.file, &self.shape.source) {
+            (Some(file), _) if file.is_builtin => {
+                text += self.name();
+            }
+            (Some(file), _) => text += file.text(),
+            (None, source) => {
+                text += &space.names.join("\n");
+                let bounds = space.gene_bounds(false);
+                numbers.extend(space.bounds.iter().flat_map(|&(lower, upper)| [lower, upper]));
+                numbers.extend([
+                    self.inequalities().len() as f64,
+                    self.equalities().len() as f64,
+                    self.signed(1.0),
+                ]);
+                numbers
+                    .extend(space.starts.iter().flat_map(|&(index, value)| [index as f64, value]));
+                let mut sample: Vec<_> = bounds
+                    .iter()
+                    .map(|bound| bound.lower + 0.618 * (bound.upper - bound.lower))
+                    .collect();
+                space.snap(&mut sample);
+                if matches!(source, Source::Formulas(_)) {
+                    let mut values = vec![0.0; self.value_count()];
+                    self.evaluate_point(&sample, &mut Vec::new(), &mut values);
+                    numbers.extend(values.into_iter().filter(|value| !value.is_nan()));
+                }
+                numbers.extend(sample);
+            }
+        }
+        crate::storage::digest(
+            &text
+                .bytes()
+                .chain(numbers.iter().flat_map(|number| number.to_le_bytes()))
+                .collect::<Vec<_>>(),
+        )
+    }
+}
+
+impl fmt::Debug for Problem {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Problem");
+        fields.field("name", &self.name()).field("variables", &self.variables().len());
+        fields
+            .field("inequalities", &self.inequalities().len())
+            .field("equalities", &self.equalities().len());
+        fields.finish_non_exhaustive()
+    }
+}

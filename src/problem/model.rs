@@ -1,0 +1,288 @@
+//! Problems from formulas built with Rust's operators.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use epsade_kernels::tape::{Binary, Unary};
+
+use super::builder::elements;
+use super::formula::{Constraints, Graph, Node, Program, Relation, Value};
+use super::{Problem, Shape, Source, Space, Variable};
+use crate::error::{Result, input, require};
+use crate::limits;
+
+/// Builds a [`Problem`] from formulas, which then run on the vector path as a problem file does.
+///
+/// ```
+/// use epsade::{Model, Solver, Variable};
+///
+/// let model = Model::new("can");
+/// let radius = model.variable("radius", Variable::real(0.1, 5.0));
+/// let height = model.variable("height", Variable::real(0.1, 20.0));
+/// let pi = std::f64::consts::PI;
+/// model.minimize(2.0 * pi * radius * (radius + height));
+/// model.constraint("holds", (pi * radius.pow(2) * height).ge(10.0));
+/// let solution = Solver::new().solve(&model.build()?)?;
+/// assert!((solution.x[1] / solution.x[0] - 2.0).abs() < 1e-3);
+/// # Ok::<(), epsade::Error>(())
+/// ```
+pub struct Model(RefCell<Draft>);
+
+#[derive(Default)]
+struct Draft {
+    name: String,
+    graph: Graph,
+    variables: Vec<(String, Variable)>,
+    parameters: Vec<(String, f64)>,
+    objective: Option<(Value, bool)>,
+    constraints: Constraints,
+    best_known: Option<f64>,
+    /// The first misuse, reported by `build`.
+    mistake: Option<String>,
+}
+
+/// A formula in a [`Model`]. It takes `+ - * /` with other formulas and with numbers.
+#[derive(Clone, Copy)]
+pub struct Expr<'m> {
+    model: &'m Model,
+    value: Value,
+}
+
+/// A comparison of two formulas: a constraint, or the condition of [`Condition::select`].
+#[derive(Clone, Copy)]
+#[must_use]
+pub struct Condition<'m> {
+    left: Expr<'m>,
+    relation: Relation,
+    right: Value,
+}
+
+/// A formula or a plain number.
+pub trait Operand: sealed::Sealed {}
+
+impl<T: sealed::Sealed> Operand for T {}
+
+mod sealed {
+    pub trait Sealed {
+        fn expr(self, model: &super::Model) -> super::Expr<'_>;
+    }
+}
+
+impl sealed::Sealed for f64 {
+    fn expr(self, model: &Model) -> Expr<'_> {
+        Expr { model, value: Value::Known(self) }
+    }
+}
+
+impl sealed::Sealed for i32 {
+    fn expr(self, model: &Model) -> Expr<'_> {
+        Expr { model, value: Value::Known(self.into()) }
+    }
+}
+
+impl sealed::Sealed for Expr<'_> {
+    fn expr(self, model: &Model) -> Expr<'_> {
+        if std::ptr::eq(self.model, model) {
+            return Expr { model, value: self.value };
+        }
+        model.mistake("a formula of another model was used in this one".into());
+        Expr { model, value: Value::Known(f64::NAN) }
+    }
+}
+
+impl Model {
+    /// An empty model.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self(RefCell::new(Draft { name: name.into(), ..Draft::default() }))
+    }
+
+    fn mistake(&self, message: String) {
+        self.0.borrow_mut().mistake.get_or_insert(message);
+    }
+
+    fn extend(&self, build: impl FnOnce(&mut Graph) -> Value) -> Expr<'_> {
+        Expr { model: self, value: build(&mut self.0.borrow_mut().graph) }
+    }
+
+    /// Adds a variable.
+    pub fn variable(&self, name: impl Into<String>, variable: Variable) -> Expr<'_> {
+        let index = self.0.borrow().variables.len() as u32;
+        self.0.borrow_mut().variables.push((name.into(), variable));
+        self.extend(|graph| graph.insert(Node::Variable(index)))
+    }
+
+    /// Adds `count` like variables, named `name[1]` and so on.
+    pub fn variables(&self, name: &str, count: usize, variable: Variable) -> Vec<Expr<'_>> {
+        elements(name, count, variable)
+            .map(|(name, variable)| self.variable(name, variable))
+            .collect()
+    }
+
+    /// Adds a number that [`Problem::with_parameter`] or a sweep may change.
+    pub fn parameter(&self, name: impl Into<String>, value: f64) -> Expr<'_> {
+        let (name, index) = (name.into(), self.0.borrow().parameters.len() as u32);
+        if !value.is_finite() {
+            self.mistake(format!("parameter `{name}` must be a finite number, not {value}"));
+        } else if self.0.borrow().parameters.iter().any(|(known, _)| *known == name) {
+            self.mistake(format!("two parameters are named `{name}`; give each its own name"));
+        }
+        self.0.borrow_mut().parameters.push((name, value));
+        self.extend(|graph| graph.insert(Node::Parameter(index)))
+    }
+
+    /// The sum of the terms, in order; 0 if there are none.
+    pub fn sum(&self, terms: impl IntoIterator<Item = impl Operand>) -> Expr<'_> {
+        let terms = terms.into_iter().map(|term| term.expr(self));
+        terms
+            .reduce(|sum, term| sum + term)
+            .unwrap_or(Expr { model: self, value: Value::Known(0.0) })
+    }
+
+    /// The objective to minimize.
+    pub fn minimize(&self, objective: impl Operand) {
+        self.objective(objective.expr(self).value, false);
+    }
+
+    /// The objective to maximize.
+    pub fn maximize(&self, objective: impl Operand) {
+        self.objective(objective.expr(self).value, true);
+    }
+
+    fn objective(&self, value: Value, maximize: bool) {
+        if self.0.borrow_mut().objective.replace((value, maximize)).is_some() {
+            self.mistake("the problem has two objectives; give exactly one".into());
+        }
+    }
+
+    /// Adds a constraint made with [`Expr::le`], [`Expr::ge`] or [`Expr::eq`].
+    pub fn constraint(&self, name: impl Into<String>, condition: Condition<'_>) {
+        let (name, left) = (name.into(), sealed::Sealed::expr(condition.left, self).value);
+        if !condition.relation.is_constraint() {
+            self.mistake(format!("constraint `{name}` must be made with le, ge or eq"));
+        } else if std::ptr::eq(condition.left.model, self) {
+            let Draft { graph, constraints, .. } = &mut *self.0.borrow_mut();
+            constraints.push(graph, name, left, condition.relation, condition.right);
+        }
+    }
+
+    /// The best objective known.
+    pub fn best_known(&self, objective: f64) {
+        self.0.borrow_mut().best_known = Some(objective);
+    }
+
+    /// Checks the whole and makes the problem.
+    pub fn build(&self) -> Result<Problem> {
+        let draft = &mut *self.0.borrow_mut();
+        if let Some(mistake) = &draft.mistake {
+            return Err(input!("{mistake}"));
+        }
+        let space = Space::from_variables(&draft.variables)?;
+        let (objective, maximize) = draft.objective.ok_or_else(|| {
+            input!("the problem has no objective; give one to minimize or maximize")
+        })?;
+        require!(
+            draft.best_known.is_none_or(f64::is_finite),
+            "the best known objective must be finite"
+        );
+        require!(
+            !draft.graph.is_full(),
+            "the formulas are past the limit of {} operations",
+            limits::OPERATIONS
+        );
+        require!(
+            !draft.constraints.is_full(),
+            "the problem is past the limit of {} constraints",
+            limits::CONSTRAINTS
+        );
+        let (parameters, values): (Vec<_>, Vec<_>) = draft.parameters.iter().cloned().unzip();
+        let outputs = draft.constraints.outputs(&mut draft.graph, objective, maximize);
+        let program = Program::compile(&draft.graph, space.len(), parameters.len(), &outputs);
+        let (inequalities, equalities) = draft.constraints.names();
+        let shape = Shape {
+            name: draft.name.clone(),
+            space,
+            maximize,
+            best_known: draft.best_known,
+            inequalities,
+            equalities,
+            parameters,
+            source: Source::Formulas(program),
+            file: None,
+        };
+        Ok(Problem::new(Arc::new(shape), values))
+    }
+}
+
+macro_rules! methods {
+    (unary $($name:ident $function:ident)*) => {$(
+        #[doc = concat!("`", stringify!($name), "` of this formula, as in a problem file.")]
+        #[must_use]
+        pub fn $name(self) -> Self {
+            self.model.extend(|graph| graph.unary(Unary::$function, self.value))
+        }
+    )*};
+    (binary $($name:ident $function:ident)*) => {$(
+        #[doc = concat!("`", stringify!($name), "(self, other)`, as in a problem file.")]
+        #[must_use]
+        pub fn $name(self, other: impl Operand) -> Self {
+            self.binary(Binary::$function, other)
+        }
+    )*};
+    (compare $($name:ident $relation:ident $symbol:literal)*) => {$(
+        #[doc = concat!("`self ", $symbol, " other`")]
+        pub fn $name(self, other: impl Operand) -> Condition<'m> {
+            Condition { left: self, relation: Relation::$relation, right: other.expr(self.model).value }
+        }
+    )*};
+}
+
+impl<'m> Expr<'m> {
+    fn binary(self, function: Binary, other: impl Operand) -> Self {
+        let other = other.expr(self.model).value;
+        self.model.extend(|graph| graph.binary(function, self.value, other))
+    }
+
+    methods!(unary abs Abs sqrt Sqrt floor Floor ceil Ceil round Round exp Exp ln Ln log2 Log2 log10 Log10);
+    methods!(unary sin Sin cos Cos tan Tan asin Asin acos Acos atan Atan sinh Sinh cosh Cosh tanh Tanh);
+    methods!(binary pow Pow min Min max Max atan2 Atan2);
+    methods!(compare le AtMost "<=" ge AtLeast ">=" eq Equal "==" lt Less "<" gt Greater ">" ne Unequal "!=");
+}
+
+impl<'m> Condition<'m> {
+    /// `then` where the condition holds, and `otherwise` elsewhere.
+    pub fn select(self, then: impl Operand, otherwise: impl Operand) -> Expr<'m> {
+        let model = self.left.model;
+        let (then, otherwise) = (then.expr(model).value, otherwise.expr(model).value);
+        model.extend(|graph| {
+            let holds = graph.compare(self.relation, self.left.value, self.right);
+            graph.select(holds, then, otherwise)
+        })
+    }
+}
+
+macro_rules! operators {
+    ($($trait:ident $method:ident)*) => {$(
+        impl<T: Operand> std::ops::$trait<T> for Expr<'_> {
+            type Output = Self;
+            fn $method(self, other: T) -> Self {
+                self.binary(Binary::$trait, other)
+            }
+        }
+
+        impl<'m> std::ops::$trait<Expr<'m>> for f64 {
+            type Output = Expr<'m>;
+            fn $method(self, other: Expr<'m>) -> Expr<'m> {
+                sealed::Sealed::expr(self, other.model).binary(Binary::$trait, other)
+            }
+        }
+    )*};
+}
+
+operators!(Add add Sub sub Mul mul Div div);
+
+impl std::ops::Neg for Expr<'_> {
+    type Output = Self;
+    fn neg(self) -> Self {
+        self.model.extend(|graph| graph.unary(Unary::Neg, self.value))
+    }
+}

@@ -1,0 +1,233 @@
+//! Variables, and the space of genes that stands for them.
+
+use epsade_kernels::grid::Grid;
+use epsade_kernels::operators::Bound;
+
+use crate::error::{Result, input, require};
+use crate::limits;
+use crate::text::number;
+
+/// Whole numbers are exact up to here.
+const LARGEST_EXACT: f64 = (1u64 << 52) as f64;
+
+/// The values that one variable may take. It is checked when its problem is built.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Variable {
+    domain: Domain,
+    start: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Domain {
+    Range { lower: f64, upper: f64, step: Option<f64> },
+    Listed(Vec<f64>),
+}
+
+impl Variable {
+    /// Any number from `lower` to `upper`. Equal bounds fix the variable.
+    pub fn real(lower: f64, upper: f64) -> Self {
+        Self { domain: Domain::Range { lower, upper, step: None }, start: None }
+    }
+
+    /// The whole numbers from `lower` to `upper`.
+    pub fn integer(lower: f64, upper: f64) -> Self {
+        Self::stepped(lower, upper, 1.0)
+    }
+
+    /// The multiples of `step` from `lower` to `upper`.
+    pub fn stepped(lower: f64, upper: f64, step: f64) -> Self {
+        Self { domain: Domain::Range { lower, upper, step: Some(step) }, start: None }
+    }
+
+    /// One of these values.
+    pub fn listed(values: impl IntoIterator<Item = f64>) -> Self {
+        Self { domain: Domain::Listed(values.into_iter().collect()), start: None }
+    }
+
+    /// Gives the first member of the first population this value.
+    #[must_use]
+    pub fn start(self, value: f64) -> Self {
+        Self { start: Some(value), ..self }
+    }
+}
+
+/// Why a variable is refused, and how to mend it.
+pub(crate) struct Refusal(pub String, pub &'static str);
+
+impl Domain {
+    fn resolve(&self) -> Result<((f64, f64), Option<Grid>), Refusal> {
+        let refuse = |cause: String, help| Err(Refusal(cause, help));
+        match *self {
+            Self::Listed(ref values) => {
+                if values.is_empty() || values.iter().any(|value| !value.is_finite()) {
+                    return refuse("needs finite values".into(), "list at least one finite number");
+                }
+                let mut values = values.clone();
+                values.sort_by(f64::total_cmp);
+                values.dedup();
+                Ok(((values[0], values[values.len() - 1]), Some(Grid::Listed(values))))
+            }
+            Self::Range { lower, upper, step } => {
+                let shown = || format!("[{}, {}]", number(lower), number(upper));
+                if !lower.is_finite() || !upper.is_finite() {
+                    let help = "give finite bounds, wide enough to hold the answer";
+                    return refuse(format!("has bounds that are not finite: {}", shown()), help);
+                } else if lower > upper {
+                    return refuse(
+                        format!("has reversed bounds: {}", shown()),
+                        "write the lower bound first",
+                    );
+                } else if !(upper - lower).is_finite() {
+                    return refuse(
+                        format!("has bounds whose width overflows: {}", shown()),
+                        "narrow the bounds",
+                    );
+                }
+                let Some(step) = step else { return Ok(((lower, upper), None)) };
+                if !(step > 0.0 && step.is_finite()) {
+                    return refuse(
+                        format!("has a step of {}", number(step)),
+                        "give a finite step above 0",
+                    );
+                } else if lower.abs().max(upper.abs()) / step > LARGEST_EXACT / 2.0 {
+                    let help = "narrow the bounds to 2^51 steps from 0, or make the variable real";
+                    return refuse(format!("has too many steps in {}", shown()), help);
+                }
+                match even_grid(lower, upper, step) {
+                    Some(grid) => Ok(((lower, upper), Some(grid))),
+                    None if step == 1.0 => {
+                        refuse(format!("has no integer in {}", shown()), "widen the bounds")
+                    }
+                    None => {
+                        let cause = format!("has no multiple of {} in {}", number(step), shown());
+                        refuse(cause, "widen the bounds, or list the values")
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The multiples of `step` that lie within the bounds, if there are any.
+fn even_grid(lower: f64, upper: f64, step: f64) -> Option<Grid> {
+    let largest = lower.abs().max(upper.abs());
+    let mut powers_of_ten = std::iter::successors(Some(1.0), |power| Some(power * 10.0)).take(16);
+    let is_exact =
+        |&power: &f64| (step * power).round() / power == step && largest * power < LARGEST_EXACT;
+    let (numerator, denominator) =
+        powers_of_ten.find(is_exact).map_or((step, 1.0), |power| ((step * power).round(), power));
+    let value = |multiple: f64| multiple * numerator / denominator;
+    let around = |bound: f64| [-1.0, 0.0, 1.0].map(|offset| (bound / step).round() + offset);
+    let first = around(lower).into_iter().find(|&multiple| value(multiple) >= lower)?;
+    let last = around(upper).into_iter().rfind(|&multiple| value(multiple) <= upper)?;
+    (first <= last).then_some(Grid::Even {
+        first,
+        count: last - first + 1.0,
+        numerator,
+        denominator,
+    })
+}
+
+/// A problem's variables, checked.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Space {
+    pub names: Vec<String>,
+    pub bounds: Vec<(f64, f64)>,
+    /// The discrete variables, by ascending index.
+    pub grids: Vec<(usize, Grid)>,
+    /// Start values, by ascending index.
+    pub starts: Vec<(usize, f64)>,
+}
+
+impl Space {
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn push(&mut self, name: String, variable: &Variable) -> Result<(), Refusal> {
+        let refusal = |cause: String, help| Refusal(format!("variable `{name}` {cause}"), help);
+        if self.len() == limits::VARIABLES {
+            let cause = format!("is past the limit of {} variables", limits::VARIABLES);
+            return Err(refusal(cause, "use fewer variables"));
+        }
+        let ((lower, upper), grid) =
+            variable.domain.resolve().map_err(|Refusal(cause, help)| refusal(cause, help))?;
+        if let Some(start) = variable.start {
+            if !(lower..=upper).contains(&start) {
+                let cause = format!("starts at {}, outside its bounds", number(start));
+                return Err(refusal(cause, "start within the bounds"));
+            }
+            self.starts.push((self.len(), start));
+        }
+        self.grids.extend(grid.map(|grid| (self.names.len(), grid)));
+        self.bounds.push((lower, upper));
+        self.names.push(name);
+        Ok(())
+    }
+
+    /// Checks variables that were declared in code.
+    pub fn from_variables(variables: &[(String, Variable)]) -> Result<Self> {
+        require!(!variables.is_empty(), "the problem has no variables; declare at least one");
+        let (mut space, mut seen) = (Self::default(), std::collections::HashSet::new());
+        for (name, variable) in variables {
+            require!(seen.insert(name), "two variables are named `{name}`; give each its own name");
+            space
+                .push(name.clone(), variable)
+                .map_err(|Refusal(cause, help)| input!("{cause}; {help}"))?;
+        }
+        Ok(space)
+    }
+
+    pub fn grid(&self, variable: usize) -> Option<&Grid> {
+        let found = self.grids.binary_search_by_key(&variable, |(index, _)| *index);
+        found.ok().map(|position| &self.grids[position].1)
+    }
+
+    /// The range of each gene. With `whole`, a discrete gene is the index of its value.
+    pub fn gene_bounds(&self, whole: bool) -> Vec<Bound> {
+        // No gene is ever minus zero, so clamping one that is in bounds leaves its bits alone.
+        let real = |&(lower, upper): &(f64, f64)| Bound {
+            lower: lower + 0.0,
+            upper: upper + 0.0,
+            whole: false,
+        };
+        let mut bounds: Vec<_> = self.bounds.iter().map(real).collect();
+        for (variable, grid) in &self.grids {
+            bounds[*variable] = Bound { lower: 0.0, upper: grid.count() - f64::from(whole), whole };
+        }
+        bounds
+    }
+
+    /// The gene that stands for the allowed value nearest to `value`.
+    pub fn gene(&self, variable: usize, value: f64, whole: bool) -> f64 {
+        self.grid(variable)
+            .map_or(value + 0.0, |grid| grid.nearest(value) + if whole { 0.0 } else { 0.5 })
+    }
+
+    /// Turns one point's genes into its variables' values.
+    pub fn snap(&self, genes: &mut [f64]) {
+        for (variable, grid) in &self.grids {
+            genes[*variable] = grid.snap(genes[*variable]);
+        }
+    }
+
+    /// Checks that a user's point has the right length and lies in the box.
+    pub fn check_point(&self, point: &[f64]) -> Result<()> {
+        require!(
+            point.len() == self.len(),
+            "expected {} values, one for each variable, but got {}",
+            self.len(),
+            point.len()
+        );
+        for ((name, &(lower, upper)), &value) in self.names.iter().zip(&self.bounds).zip(point) {
+            require!(
+                (lower..=upper).contains(&value),
+                "`{name}` is {}, outside its bounds [{}, {}]",
+                number(value),
+                number(lower),
+                number(upper)
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! Each method again in plain scalar code that reads like its paper. The vector engines must give
+//! these results to the bit.
+
+mod auto;
+mod chde;
+mod dde;
+mod dedp;
+mod eade;
+mod operators;
+mod rade;
+
+use epsade_kernels::random::stream_seed;
+use epsade_kernels::score::Score;
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus as Xoshiro;
+
+use crate::error::Result;
+use crate::method::{Method, Observer, Setup, Solution, Stop, Tally, Trace};
+use crate::problem::Staging;
+
+pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution> {
+    let mut run = Run {
+        setup,
+        tally: Tally::new(setup, seed),
+        rng: Setup::run_stream(seed),
+        observer,
+        point: Vec::new(),
+        values: vec![0.0; setup.problem.value_count()],
+        registers: Vec::new(),
+        staging: Staging::default(),
+    };
+    let stop = match setup.method {
+        Method::Auto => auto::solve(&mut run),
+        Method::Eade => eade::solve(&mut run),
+        Method::Chde => chde::solve(&mut run),
+        Method::Dde | Method::Adde | Method::Rdde => dde::solve(&mut run),
+        Method::Dedp1 | Method::Dedp2 | Method::Dedp3 => dedp::solve(&mut run),
+        Method::Ade | Method::Rade => rade::solve(&mut run),
+    }?;
+    Ok(run.tally.solution(setup, stop))
+}
+
+struct Member {
+    x: Vec<f64>,
+    score: Score,
+}
+
+impl Clone for Member {
+    fn clone(&self) -> Self {
+        Self { x: self.x.clone(), score: self.score }
+    }
+
+    /// Reuses the storage, which a derived `Clone` would not.
+    fn clone_from(&mut self, other: &Self) {
+        self.x.clone_from(&other.x);
+        self.score = other.score;
+    }
+}
+
+/// What every method needs: evaluation with its accounts, and the run's own stream.
+struct Run<'a, 'o> {
+    setup: &'a Setup,
+    tally: Tally,
+    rng: Xoshiro,
+    observer: Observer<'o>,
+    point: Vec<f64>,
+    /// Those of the last point evaluated.
+    values: Vec<f64>,
+    registers: Vec<f64>,
+    staging: Staging,
+}
+
+impl Run<'_, '_> {
+    fn has_budget(&self) -> bool {
+        self.tally.remaining(self.setup) > 0
+    }
+
+    /// Evaluates and counts one point. Its objective is needed only up to a violation of `limit`.
+    fn evaluate(&mut self, genes: &[f64], limit: f64) -> Result<Score> {
+        let Self { setup, point, values, .. } = self;
+        point.clear();
+        point.extend_from_slice(genes);
+        setup.problem.space().snap(point);
+        match setup.problem.functions() {
+            Some(functions) => {
+                let needs_objective =
+                    |_, values: &[f64]| setup.assess(values, limit).needs_objective;
+                functions.evaluate(1, point, values, needs_objective, &mut self.staging)?;
+            }
+            None => setup.problem.evaluate_point(point, &mut self.registers, values),
+        }
+        let assessment = setup.assess(values, limit);
+        self.tally.record(setup, &assessment, genes, values);
+        Ok(assessment.score)
+    }
+
+    /// A uniform population, or as much of one as the budget allows.
+    fn new_population(&mut self) -> Result<Vec<Member>> {
+        let (mut genes, is_first) = (Vec::new(), self.tally.counts.evaluations == 0);
+        self.setup.draw_population(
+            &mut self.rng,
+            self.setup.terms.population,
+            is_first,
+            &mut genes,
+        );
+        let points =
+            genes.chunks(self.setup.bounds.len()).take(self.tally.remaining(self.setup) as usize);
+        points
+            .map(|x| Ok(Member { x: x.to_vec(), score: self.evaluate(x, f64::INFINITY)? }))
+            .collect()
+    }
+
+    /// One stream for each slot of the population.
+    fn slot_streams(&self) -> Vec<Xoshiro> {
+        let seeds =
+            (1..=self.setup.terms.population as u64).map(|slot| stream_seed(self.tally.seed, slot));
+        seeds.map(Xoshiro::seed_from_u64).collect()
+    }
+
+    /// Returns the reason to stop, if there is one.
+    fn end_generation(&mut self, trace: Trace) -> Option<Stop> {
+        self.tally.end_generation(self.setup, trace, &mut self.observer);
+        self.tally.stop(self.setup)
+    }
+}

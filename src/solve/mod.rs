@@ -1,0 +1,218 @@
+//! One run, from start to end or a point at a time.
+
+mod checkpoint;
+mod session;
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+pub use session::{Session, Trial};
+
+use crate::engine::lockstep::{self, Job, Policy};
+use crate::engine::{Engine, Execution, Ordered};
+use crate::error::{Error, Result, require};
+use crate::method::{Method, Observer, Progress, Request, Settings, Setup, Solution, Target};
+use crate::problem::Problem;
+use crate::reference;
+
+/// The choices for one run. Nothing is checked until the run starts.
+///
+/// ```
+/// use epsade::{Method, Problem, Solver};
+///
+/// let solver = Solver::new().method(Method::Eade).seed(7).set("population", 60);
+/// let solution = solver.solve(&Problem::builtin("g06")?)?;
+/// assert!(solution.feasible && solution.objective < Some(-6961.8));
+/// # Ok::<(), epsade::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Solver {
+    method: Method,
+    seed: u64,
+    settings: Vec<(String, String)>,
+    request: Request,
+    execution: Execution,
+    checkpoint: Option<PathBuf>,
+}
+
+impl Default for Solver {
+    fn default() -> Self {
+        Self {
+            method: Method::default(),
+            seed: 1,
+            settings: Vec::new(),
+            request: Request::default(),
+            execution: Execution::new(),
+            checkpoint: None,
+        }
+    }
+}
+
+/// The builder methods that a solver and a sweep share.
+macro_rules! run_options {
+    () => {
+        /// The evaluations that a run may spend, in place of the method's own budget.
+        pub fn max_evals(mut self, evaluations: u64) -> Self {
+            self.request.max_evals = Some(evaluations);
+            self
+        }
+
+        /// Stops a run after the generation in which a feasible point is this good.
+        pub fn target(mut self, target: impl Into<Target>) -> Self {
+            self.request.target = Some(target.into());
+            self
+        }
+
+        /// Stops a run after the generation in which this much time has passed. Such a result
+        /// depends on the machine.
+        pub fn max_time(mut self, time: Duration) -> Self {
+            self.request.max_time = Some(time);
+            self
+        }
+
+        /// Records how each run converges, in [`Solution::history`](crate::Solution::history).
+        pub fn history(mut self, record: bool) -> Self {
+            self.request.history = record;
+            self
+        }
+
+        /// Stops soon after this flag is set, from another thread or a signal handler.
+        pub fn interrupt(mut self, flag: Arc<AtomicBool>) -> Self {
+            self.request.interrupt = Some(flag);
+            self
+        }
+
+        /// Chooses the engine, instruction set and threads.
+        pub fn execution(mut self, execution: Execution) -> Self {
+            self.execution = execution;
+            self
+        }
+    };
+}
+
+pub(crate) use run_options;
+
+impl Solver {
+    /// The method `auto`, with seed 1.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Chooses the method.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Chooses the seed. The same seed gives the same bits.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Gives one of the method's settings a number or a named choice.
+    pub fn set(mut self, name: impl Into<String>, value: impl ToString) -> Self {
+        self.settings.push((name.into(), value.to_string()));
+        self
+    }
+
+    /// Puts this point in the first population, after any given before it.
+    pub fn start(mut self, point: impl Into<Vec<f64>>) -> Self {
+        self.request.starts.push(point.into());
+        self
+    }
+
+    /// Puts these points in the first population. Random ones fill the rest.
+    pub fn start_population(self, points: impl IntoIterator<Item = impl Into<Vec<f64>>>) -> Self {
+        points.into_iter().fold(self, Self::start)
+    }
+
+    /// Saves the run's state in this file as it goes and when it stops, and goes on from the file if
+    /// it exists. Any number of resumes gives the unbroken run's result.
+    pub fn checkpoint(self, path: impl Into<PathBuf>) -> Self {
+        Self { checkpoint: Some(path.into()), ..self }
+    }
+
+    run_options!();
+
+    /// Runs to the end.
+    pub fn solve(&self, problem: &Problem) -> Result<Solution> {
+        self.run(problem, None)
+    }
+
+    /// Runs with an observer that sees each generation and may stop the run.
+    ///
+    /// ```
+    /// # use std::ops::ControlFlow;
+    /// # use epsade::{Problem, Solver, Stop};
+    /// let solution = Solver::new().solve_with(&Problem::builtin("g02")?, |progress| {
+    ///     if progress.generations() < 10 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    /// })?;
+    /// assert_eq!(solution.stop, Stop::Callback);
+    /// # Ok::<(), epsade::Error>(())
+    /// ```
+    pub fn solve_with(
+        &self,
+        problem: &Problem,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.run(problem, Some(&mut observer))
+    }
+
+    pub(crate) fn setup(&self, problem: &Problem) -> Result<Arc<Setup>> {
+        let settings = Settings::new(
+            self.method,
+            self.settings.iter().map(|(name, value)| (name.as_str(), value.as_str())),
+        )?;
+        Setup::new(problem.clone(), self.method, settings, self.request.clone()).map(Arc::new)
+    }
+
+    /// The ordered engine, at the start of the run or where its checkpoint left it.
+    fn ordered(&self, problem: &Problem) -> Result<Ordered> {
+        let (setup, (backend, pool)) = (self.setup(problem)?, self.execution.resolve()?);
+        let engine = self.execution.engine;
+        require!(
+            matches!(engine, Engine::Auto | Engine::Ordered),
+            "checkpoints and ask/tell need the engine `auto` or `ordered`, not `{engine}`"
+        );
+        let Some(path) = self.checkpoint.as_ref().filter(|path| path.exists()) else {
+            return Ok(Ordered::new(setup, self.seed, backend, pool));
+        };
+        let mut ordered = Ordered::restore(
+            setup.clone(),
+            checkpoint::load(path, &setup, self.seed)?,
+            backend,
+            pool,
+        );
+        ordered.restart_clock();
+        Ok(ordered)
+    }
+
+    fn run(&self, problem: &Problem, mut observer: Observer) -> Result<Solution> {
+        match (self.execution.engine, &self.checkpoint) {
+            (_, Some(path)) => {
+                checkpoint::solve(self.ordered(problem)?, self.seed, path, &mut observer)
+            }
+            (Engine::Reference, None) => {
+                self.execution.resolve()?;
+                reference::solve(&*self.setup(problem)?, self.seed, observer)
+            }
+            (Engine::Lockstep, None) => {
+                let (job, mut result) =
+                    (Job { number: 0, setup: self.setup(problem)?, seed: self.seed }, None);
+                let policy = Policy { keeps_seeds_together: false, hands_over: false };
+                lockstep::run(
+                    &[job],
+                    self.execution.resolve()?.0,
+                    policy,
+                    &mut observer,
+                    &mut |_, solution| result = Some(solution),
+                )?;
+                result.ok_or_else(|| Error::System("the run gave no result".into()))
+            }
+            _ => self.ordered(problem)?.solve(&mut observer, &mut |_| Ok(())),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Ask and tell, for callers that own the loop.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::{Solver, checkpoint};
+use crate::engine::Ordered;
+use crate::error::Result;
+use crate::method::{Solution, Stop};
+use crate::problem::Problem;
+
+/// A point whose values the run needs.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Trial {
+    /// Names the point to [`Session::tell`]. It stays the same across saving and loading.
+    pub id: u64,
+    /// The variables' values.
+    pub x: Vec<f64>,
+}
+
+/// A run that hands out points and takes their values in any order. Its result is that of
+/// [`Solver::solve`].
+///
+/// ```
+/// use epsade::{Outputs, Problem, Solver, Variable};
+///
+/// let problem = Problem::builder()
+///     .variable("dose", Variable::real(0.0, 10.0))
+///     .external(Outputs::maximize().inequalities(1))
+///     .build()?;
+/// let mut session = Solver::new().max_evals(500).session(&problem)?;
+/// while !session.is_finished() {
+///     for trial in session.ask() {
+///         let dose = trial.x[0];
+///         session.tell(trial.id, &[dose.sqrt(), dose - 4.0])?;
+///     }
+/// }
+/// assert!((session.solution().unwrap().x[0] - 4.0).abs() < 1e-6);
+/// # Ok::<(), epsade::Error>(())
+/// ```
+pub struct Session {
+    ordered: Ordered,
+    seed: u64,
+    handed_out: BTreeSet<u64>,
+    stop: Option<Stop>,
+}
+
+impl Solver {
+    /// Starts a run for ask and tell. With a [checkpoint](Solver::checkpoint) that exists, it goes on
+    /// from there, and asks again for the points that had not been told.
+    pub fn session(&self, problem: &Problem) -> Result<Session> {
+        let mut ordered = self.ordered(problem)?;
+        Ok(Session {
+            stop: ordered.advance(),
+            ordered,
+            seed: self.seed,
+            handed_out: BTreeSet::new(),
+        })
+    }
+}
+
+impl Session {
+    /// Every point that can be evaluated now and has not been handed out. None means that the run is
+    /// finished, or that it waits for points that are out.
+    pub fn ask(&mut self) -> Vec<Trial> {
+        let new = self.ordered.ready().filter(|(id, _)| self.handed_out.insert(*id));
+        new.map(|(id, genes)| {
+            let mut x = genes.to_vec();
+            self.ordered.setup.problem.space().snap(&mut x);
+            Trial { id, x }
+        })
+        .collect()
+    }
+
+    /// Gives one point's objective, in the problem's own sign, then its inequalities, then its
+    /// equalities. Tell NaN for a point that could not be evaluated. A refused call changes nothing.
+    pub fn tell(&mut self, id: u64, values: &[f64]) -> Result<()> {
+        let mut values = values.to_vec();
+        if let Some(objective) = values.first_mut() {
+            *objective = self.ordered.setup.problem.signed(*objective);
+        }
+        self.ordered.tell(id, values)?;
+        self.handed_out.remove(&id);
+        self.stop = self.ordered.advance();
+        Ok(())
+    }
+
+    /// Whether the run has stopped.
+    pub fn is_finished(&self) -> bool {
+        self.stop.is_some()
+    }
+
+    /// The result. Before the run is finished, that of its finished generations, with the reason
+    /// [`Stop::Interrupted`]; `None` until the first batch is told.
+    pub fn solution(&self) -> Option<Solution> {
+        self.ordered.solution(self.stop.unwrap_or(Stop::Interrupted))
+    }
+
+    /// Writes a checkpoint, atomically, with every value told so far. It replaces only a checkpoint
+    /// of this same run.
+    pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        if path.as_ref().exists() {
+            checkpoint::load(path.as_ref(), &self.ordered.setup, self.seed)?;
+        }
+        checkpoint::save(path.as_ref(), &mut self.ordered, self.seed)
+    }
+}

@@ -1,0 +1,96 @@
+//! Users' text: decoding it, pointing into it, and wording messages about it.
+
+mod document;
+mod encoding;
+
+pub use document::{Document, Fault, Item, Span, Table};
+pub use encoding::{decode, read};
+
+/// The known name that `name` most likely stands for.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = clip(name).to_lowercase();
+    let allowed = name.chars().count().div_ceil(3);
+    let scored = known.into_iter().filter(|known| known.len() <= 4 * CLIPPED).filter_map(|known| {
+        let lowered = known.to_lowercase();
+        let distance = strsim::osa_distance(&name, &lowered);
+        let abbreviates = name.len() >= 3 && lowered.starts_with(&name);
+        (distance <= allowed || abbreviates).then_some((distance, known))
+    });
+    scored.min_by_key(|&(distance, _)| distance).map(|(_, known)| known)
+}
+
+/// One line that refuses `name`, with the nearest known name and the choices.
+pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<_> = known.into_iter().collect();
+    let mut message = format!("unknown {what} `{}`", clip(name));
+    if let Some(nearest) = nearest(name, known.iter().copied()) {
+        message += &format!(" (did you mean `{nearest}`?)");
+    }
+    match known.len() {
+        0 => message + "; there are none",
+        1..=40 => format!("{message}; choose from {}", known.join(", ")),
+        _ => message,
+    }
+}
+
+const CLIPPED: usize = 60;
+
+/// A piece of input made fit for one line of a message.
+pub fn clip(text: &str) -> String {
+    let printable = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
+    let mut clipped: String = printable.take(CLIPPED).collect();
+    if text.chars().nth(CLIPPED).is_some() {
+        clipped.push('…');
+    }
+    clipped
+}
+
+/// The shortest text that reads back as `value`.
+pub fn number(value: f64) -> String {
+    let mut buffer = zmij::Buffer::new();
+    let text = buffer.format(value);
+    text.strip_suffix(".0").unwrap_or(text).to_owned()
+}
+
+/// Reads a number as people type it, with `_` between digits or a typographic minus.
+pub fn parse_number(text: &str) -> Option<f64> {
+    let text = text.trim();
+    text.parse().ok().or_else(|| text.replace('_', "").replace('−', "-").parse().ok())
+}
+
+/// Declares a public enum whose variants are known to users by name.
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $type:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $type { $($(#[$doc])* $variant,)* }
+
+        impl $type {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The name used on the command line and in files.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $type {
+            type Err = $crate::Error;
+
+            fn from_str(name: &str) -> $crate::Result<Self> {
+                let found = Self::ALL.iter().find(|known| known.name().eq_ignore_ascii_case(name.trim()));
+                let names = Self::ALL.iter().map(|known| known.name());
+                found.copied().ok_or_else(|| $crate::Error::Input($crate::text::unknown($what, name, names)))
+            }
+        }
+    };
+}
+
+pub(crate) use named_enum;
