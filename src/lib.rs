@@ -30,14 +30,20 @@
 
 #![warn(missing_docs)]
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod engine;
 mod error;
 mod limits;
 mod method;
 mod problem;
 mod reference;
+#[cfg(feature = "report")]
+mod report;
 mod solve;
 mod storage;
+mod sweep;
 mod text;
 
 pub use engine::{Engine, Evaluations, Execution, Isa, Pin};
@@ -47,3 +53,6 @@ pub use problem::{
     Condition, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };
 pub use solve::{Session, Solver, Trial};
+pub use sweep::{
+    Comparison, Existing, Group, Results, Row, Summary, Sweep, SweepSize, Value, merge,
+};

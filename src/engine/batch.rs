@@ -92,7 +92,8 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
                 .for_each(|(column, value)| column[point] = *value);
         }
     } else {
-        let is_shared = count.saturating_mul(evaluator.work()) > WORTH_A_POOL && pool.threads() > 1;
+        let is_shared =
+            count.saturating_mul(problem.work().unwrap_or(0)) > WORTH_A_POOL && pool.threads() > 1;
         let size = count
             .div_ceil(if is_shared { 4 * pool.threads() } else { 1 })
             .max(1)

@@ -131,7 +131,7 @@ impl Evaluator {
         let takes_batches = self.problem.functions().map(|functions| functions.takes_batches());
         let grain = if takes_batches.is_none() { self.layout.width } else { 1 };
         if count <= grain
-            || (takes_batches.is_none() && self.is_cheap(count))
+            || self.problem.work().is_some_and(|work| count * work < 100_000)
             || pool.threads() == 1
         {
             return self.rows(genes, values, need);
@@ -165,18 +165,6 @@ impl Evaluator {
         };
         self.cost = Some(spent / left as u32);
         Ok(())
-    }
-
-    /// About how many instructions one vector of a compiled or formula problem takes.
-    pub fn work(&self) -> usize {
-        match &self.problem.shape.source {
-            Source::Formulas(program) => program.tape.instructions.len(),
-            _ => 4 * self.layout.variables,
-        }
-    }
-
-    fn is_cheap(&self, count: usize) -> bool {
-        count * self.work() < 100_000
     }
 
     fn timed(&mut self, genes: &[f64], values: &mut [f64], need: Need) -> Result<Duration> {

@@ -4,6 +4,7 @@ mod batch;
 mod breeder;
 mod contest;
 mod evaluator;
+mod jobs;
 mod kernels;
 pub(crate) mod lockstep;
 mod ordered;
@@ -17,6 +18,7 @@ use epsade_kernels::lanes::Backend;
 pub use batch::Evaluations;
 #[cfg(feature = "cli")]
 pub(crate) use evaluator::arithmetic_alone;
+pub(crate) use jobs::{run_jobs, runs_at_a_time};
 pub(crate) use ordered::{Ordered, Snapshot};
 pub(crate) use pool::Pool;
 

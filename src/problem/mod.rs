@@ -109,15 +109,30 @@ impl Problem {
 
     pub(crate) fn parameter_index(&self, name: &str) -> Result<usize> {
         let known = self.shape.parameters.iter().map(String::as_str);
-        let is_list = self.shape.file.as_ref().is_some_and(|file| file.has_list(name));
+
         require!(
-            !is_list,
+            !self.has_list(name),
             "parameter `{name}` is a list; only a single number can be set or swept"
         );
         known
             .clone()
             .position(|known| known == name)
             .ok_or_else(|| Error::Input(text::unknown("parameter", name, known)))
+    }
+
+    pub(crate) fn has_list(&self, name: &str) -> bool {
+        self.shape.file.as_ref().is_some_and(|file| file.has_list(name))
+    }
+
+    /// Whether these changes of parameters move a range or an index, and so need another tape.
+    pub(crate) fn is_reshaped_by(&self, changes: &[(usize, f64)]) -> bool {
+        let moves = |file: &file::Origin, &(index, value): &(usize, f64)| {
+            file.is_structural(index) && self.parameters[index] != value
+        };
+        self.shape
+            .file
+            .as_ref()
+            .is_some_and(|file| changes.iter().any(|change| moves(file, change)))
     }
 
     pub(crate) fn with_parameters(&self, changes: &[(usize, f64)]) -> Result<Self> {
@@ -131,7 +146,7 @@ impl Problem {
             values[index] = value;
         }
         match &self.shape.file {
-            Some(file) if file.is_reshaped_by(&values) => {
+            Some(file) if self.is_reshaped_by(changes) => {
                 file.read_again(&self.shape.name, &values)
             }
             _ => Ok(Self::new(self.shape.clone(), values)),
@@ -198,6 +213,15 @@ impl Problem {
     pub(crate) fn layout(&self, width: usize, has_traits: bool) -> Layout {
         let (inequalities, equalities) = (self.inequalities().len(), self.equalities().len());
         Layout { width, variables: self.space().len(), has_traits, inequalities, equalities }
+    }
+
+    /// About how many instructions one vector of points takes; unknown for users' functions.
+    pub(crate) fn work(&self) -> Option<usize> {
+        match &self.shape.source {
+            Source::Compiled(_) => Some(4 * self.space().len()),
+            Source::Formulas(program) => Some(program.tape.instructions.len() + self.space().len()),
+            Source::Functions(_) => None,
+        }
     }
 
     pub(crate) fn value_count(&self) -> usize {

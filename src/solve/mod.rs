@@ -11,12 +11,11 @@ use std::time::Duration;
 
 pub use session::{Session, Trial};
 
-use crate::engine::lockstep::{self, Job, Policy};
-use crate::engine::{Engine, Execution, Ordered};
+use crate::engine::lockstep::Job;
+use crate::engine::{self, Engine, Execution, Ordered};
 use crate::error::{Error, Result, require};
 use crate::method::{Method, Observer, Progress, Request, Settings, Setup, Solution, Target};
 use crate::problem::Problem;
-use crate::reference;
 
 /// The choices for one run. Nothing is checked until the run starts.
 ///
@@ -191,28 +190,18 @@ impl Solver {
     }
 
     fn run(&self, problem: &Problem, mut observer: Observer) -> Result<Solution> {
-        match (self.execution.engine, &self.checkpoint) {
-            (_, Some(path)) => {
-                checkpoint::solve(self.ordered(problem)?, self.seed, path, &mut observer)
-            }
-            (Engine::Reference, None) => {
-                self.execution.resolve()?;
-                reference::solve(&*self.setup(problem)?, self.seed, observer)
-            }
-            (Engine::Lockstep, None) => {
-                let (job, mut result) =
-                    (Job { number: 0, setup: self.setup(problem)?, seed: self.seed }, None);
-                let policy = Policy { keeps_seeds_together: false, hands_over: false };
-                lockstep::run(
-                    &[job],
-                    self.execution.resolve()?.0,
-                    policy,
-                    &mut observer,
-                    &mut |_, solution| result = Some(solution),
-                )?;
-                result.ok_or_else(|| Error::System("the run gave no result".into()))
-            }
-            _ => self.ordered(problem)?.solve(&mut observer, &mut |_| Ok(())),
+        if let Some(path) = &self.checkpoint {
+            return checkpoint::solve(self.ordered(problem)?, self.seed, path, &mut observer);
         }
+        let (job, mut result) =
+            (Job { number: 0, setup: self.setup(problem)?, seed: self.seed }, None);
+        let (backend, pool) = self.execution.resolve()?;
+        engine::run_jobs(
+            vec![job],
+            (self.execution.engine, backend, &pool),
+            &mut observer,
+            &mut |_, solution| result = Some(solution),
+        )?;
+        result.ok_or_else(|| Error::System("the run gave no result".into()))
     }
 }

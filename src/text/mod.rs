@@ -58,6 +58,33 @@ pub fn parse_number(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| text.replace('_', "").replace('−', "-").parse().ok())
 }
 
+/// Reads a count such as `100000`, `100_000` or `1e5`.
+pub fn parse_count(text: &str) -> crate::Result<u64> {
+    let is_exact = |number: &f64| number.fract() == 0.0 && (0.0..=9e15).contains(number);
+    let count = text
+        .trim()
+        .replace('_', "")
+        .parse()
+        .ok()
+        .or(parse_number(text).filter(is_exact).map(|number| number as u64));
+    count.ok_or_else(|| {
+        crate::error::input!("expected a whole number from 0 up, not `{}`", clip(text))
+    })
+}
+
+/// Reads a time such as `30s`, `5m` or `1h 30m`; a bare number is seconds.
+pub fn parse_duration(text: &str) -> crate::Result<std::time::Duration> {
+    let seconds =
+        parse_number(text).and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok());
+    let time = seconds.or(humantime::parse_duration(text).ok()).filter(|time| !time.is_zero());
+    time.ok_or_else(|| {
+        crate::error::input!(
+            "expected a time above 0, such as 500ms, 30s or 5m, not `{}`",
+            clip(text)
+        )
+    })
+}
+
 /// Declares a public enum whose variants are known to users by name.
 macro_rules! named_enum {
     ($(#[$meta:meta])* $type:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $name:literal,)* }) => {

@@ -88,8 +88,9 @@ pub fn run(
         population: Population::new(layout),
         dials: Dials::new(layout.width),
     };
-    let squads: Vec<_> =
-        (0..squads_for(&setup, layout).min(jobs.len().div_ceil(layout.width))).map(squad).collect();
+    let squads: Vec<_> = (0..squads_for(&setup, backend).min(jobs.len().div_ceil(layout.width)))
+        .map(squad)
+        .collect();
     let mut pack = Pack {
         layout,
         backend,
@@ -131,16 +132,21 @@ pub fn run(
     }
 }
 
+/// The memory of one vector of these runs' populations.
+pub fn squad_bytes(setup: &Setup, backend: Backend) -> usize {
+    setup.terms.population * backend.width() * (2 * setup.layout(1).genes() + 6) * size_of::<f64>()
+}
+
 /// Several vectors hide each other's latency and share the decoding of a tape, until their
 /// populations no longer fit the cache.
-fn squads_for(setup: &Setup, layout: Layout) -> usize {
+fn squads_for(setup: &Setup, backend: Backend) -> usize {
     let vectors_wanted: usize = std::env::var("VECTORS").map(|v| v.parse().unwrap()).unwrap_or(
         match setup.problem.shape.source {
             Source::Compiled(_) => 2,
             _ => 8,
         },
     );
-    let bytes = setup.terms.population * layout.width * (2 * layout.genes() + 6) * 8;
+    let bytes = squad_bytes(setup, backend);
     (vectors_wanted / setup.terms.children).min((512 << 10) / bytes).clamp(1, MOST_SQUADS)
 }
 

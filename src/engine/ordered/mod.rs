@@ -163,7 +163,7 @@ impl Ordered {
     }
 
     fn schedule(&self, size: usize, children: usize) -> Schedule {
-        let (layout, work) = (self.population.layout, self.evaluators[0].work());
+        let (layout, work) = (self.population.layout, self.setup.problem.work().unwrap_or(0));
         // A stretch of an eighth of the population leaves few parents stale.
         let stretch = (size / 8).min(4096) / layout.width;
         match (self.forced, self.setup.problem.functions()) {

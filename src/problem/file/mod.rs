@@ -2,6 +2,7 @@
 
 mod variables;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use epsade_kernels::gsuite::Compiled;
@@ -27,8 +28,8 @@ const TOP_KEYS: [&str; 8] = [
 pub(crate) struct Origin {
     document: Arc<Document>,
     pub is_builtin: bool,
-    /// The parameters that set a range or an index, with the values they were read with.
-    structural: Vec<(usize, f64)>,
+    /// The parameters that set a range or an index.
+    structural: BTreeSet<usize>,
     lists: Vec<String>,
 }
 
@@ -42,11 +43,7 @@ impl Origin {
     }
 
     pub fn is_structural(&self, parameter: usize) -> bool {
-        self.structural.iter().any(|&(index, _)| index == parameter)
-    }
-
-    pub fn is_reshaped_by(&self, parameters: &[f64]) -> bool {
-        self.structural.iter().any(|&(index, value)| parameters[index] != value)
+        self.structural.contains(&parameter)
     }
 
     pub fn read_again(&self, name: &str, parameters: &[f64]) -> Result<Problem> {
@@ -130,7 +127,7 @@ impl<'a> Reader<'a> {
             }
         };
         let (inequalities, equalities) = constraints.names();
-        let structural = structural.into_iter().map(|index| (index, values[index])).collect();
+
         let file =
             Origin { document: self.document.clone(), is_builtin, structural, lists: self.lists };
         let shape = Shape {

@@ -39,8 +39,11 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
                 (values, vec![Variable::listed(numbers)], false)
             }
             _ => {
-                return Err(Fault::new(item.span(), "a variable needs either `bounds` or `values`")
-                    .help(FORMS));
+                return Err(Fault::new(
+                    item.span(),
+                    "a variable needs either `bounds` or `values`",
+                )
+                .help(FORMS));
             }
         };
 

@@ -1,0 +1,168 @@
+//! `epsade eval`
+
+use std::io::{BufRead, BufReader, Read};
+
+use clap::Args;
+use serde_json::json;
+
+use super::flags::{MachineFlags, Parameters};
+use super::{Exit, terminal};
+use crate::Problem;
+use crate::error::{Error, Result, input, require};
+use crate::text::{self, clip, number};
+
+/// The most numbers that are evaluated at a time.
+const BATCH: usize = 1 << 20;
+
+#[derive(Args)]
+pub struct Eval {
+    /// A built-in name or a problem file
+    problem: String,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    parameters: Parameters,
+    #[command(flatten)]
+    machine: MachineFlags,
+}
+
+impl Eval {
+    pub fn run(self) -> Result<Exit> {
+        let problem = self.parameters.problem(&self.problem)?;
+        self.machine.execution().resolve()?;
+        let (mut input, mut columns, mut rows) =
+            (input()?, vec![Vec::new(); problem.variables().len()], Vec::new());
+        let (mut line, mut outcome) = (Vec::new(), Ok(Exit::Done));
+        for line_number in 1.. {
+            line.clear();
+            let is_over = input.read_until(b'\n', &mut line).map_err(unreadable)? == 0;
+            match text::decode(&line).and_then(|text| {
+                text.lines().map(|line| point(line, &problem)).collect::<Result<Vec<_>>>()
+            }) {
+                Ok(points) => points.into_iter().flatten().for_each(|point| {
+                    columns.iter_mut().zip(point).for_each(|(column, value)| column.push(value))
+                }),
+                Err(error) => {
+                    outcome = Err(error.within(format!("standard input: line {line_number}")))
+                }
+            }
+            // Answering whenever the input pauses lets another program hold a conversation.
+            let is_last = is_over || outcome.is_err();
+            if is_last || input.buffer().is_empty() || columns[0].len() * columns.len() >= BATCH {
+                let is_read = self.answer(&problem, &columns, &mut rows)?;
+                columns.iter_mut().for_each(Vec::clear);
+                if is_last || !is_read {
+                    break;
+                }
+            }
+        }
+        if !rows.is_empty() {
+            terminal::print(&terminal::table(
+                &["objective>", "violation>", "feasible", "inequalities", "equalities"],
+                rows,
+            ))?;
+        }
+        outcome
+    }
+
+    /// Prints JSON at once, or adds to the table's rows. Returns whether anyone is still reading.
+    fn answer(
+        &self,
+        problem: &Problem,
+        columns: &[Vec<f64>],
+        rows: &mut Vec<Vec<String>>,
+    ) -> Result<bool> {
+        let (values, mut lines) =
+            (problem.evaluate_with(columns, self.machine.execution())?, String::new());
+        for (point, (&objective, &violation)) in
+            values.objective.iter().zip(&values.violation).enumerate()
+        {
+            let at = |columns: &[Vec<f64>]| {
+                columns.iter().map(|column| column[point]).collect::<Vec<_>>()
+            };
+            let (inequalities, equalities, feasible) =
+                (at(&values.inequalities), at(&values.equalities), violation == 0.0);
+            let in_bounds = problem.space().check_point(&at(columns)).is_ok();
+            if self.json {
+                let object = json!({"objective": objective, "inequalities": inequalities, "equalities": equalities, "violation": violation, "feasible": feasible, "in_bounds": in_bounds});
+                lines += &format!("{object}\n");
+            } else {
+                let list = |values: Vec<f64>| {
+                    values.into_iter().map(number).collect::<Vec<_>>().join(", ")
+                };
+                let verdict =
+                    format!("{feasible}{}", if in_bounds { "" } else { " (out of bounds)" });
+                rows.push(vec![
+                    number(objective),
+                    number(violation),
+                    verdict,
+                    list(inequalities),
+                    list(equalities),
+                ]);
+            }
+        }
+        terminal::print(&lines)
+    }
+}
+
+fn unreadable(error: std::io::Error) -> Error {
+    Error::System(format!("standard input: {error}"))
+}
+
+/// Standard input, in an encoding whose lines end in the byte `\n`.
+fn input() -> Result<BufReader<Box<dyn Read>>> {
+    let mut stdin = std::io::stdin().lock();
+    let source: Box<dyn Read> = if stdin
+        .fill_buf()
+        .map_err(unreadable)?
+        .iter()
+        .take(4)
+        .any(|&byte| byte == 0 || byte >= 0xfe)
+    {
+        let mut bytes = Vec::new();
+        stdin.read_to_end(&mut bytes).map_err(unreadable)?;
+        Box::new(std::io::Cursor::new(text::decode(&bytes)?))
+    } else {
+        Box::new(stdin)
+    };
+    Ok(BufReader::with_capacity(1 << 16, source))
+}
+
+/// A line's point; none for a blank line, a comment, or the variables' names as a header.
+fn point(line: &str, problem: &Problem) -> Result<Option<Vec<f64>>> {
+    let (line, names) = (line.trim(), problem.variables());
+    let separator =
+        [';', '\t'].into_iter().find(|&separator| line.contains(separator)).unwrap_or(',');
+    let cells: Vec<_> = line
+        .trim_end_matches(separator)
+        .split(separator)
+        .map(|cell| cell.trim().trim_matches('"'))
+        .collect();
+    let is_header = cells.len() == names.len()
+        && cells
+            .iter()
+            .zip(names)
+            .all(|(cell, name)| cell.trim_start_matches("x.").eq_ignore_ascii_case(name));
+    if cells == [""] || line.starts_with('#') || is_header {
+        return Ok(None);
+    }
+    require!(
+        cells.len() == names.len(),
+        "expected {} comma-separated values, one for each variable, but got {}",
+        names.len(),
+        cells.len()
+    );
+    let value = |(cell, name): (&&str, &String)| {
+        // Between semicolons a comma is decimal.
+        let value = text::parse_number(&if separator == ';' {
+            cell.replace(',', ".")
+        } else {
+            (*cell).to_owned()
+        });
+        value
+            .filter(|value| value.is_finite())
+            .ok_or_else(|| input!("`{name}` must be a finite number, not `{}`", clip(cell)))
+    };
+    cells.iter().zip(names).map(value).collect::<Result<_>>().map(Some)
+}

@@ -1,0 +1,143 @@
+//! The flags that several commands share.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+
+use crate::error::{Result, input, require};
+use crate::text::{self, clip, parse_count, parse_duration};
+use crate::{Engine, Execution, Existing, Isa, Pin, Problem, Sweep, Target};
+
+#[derive(Args)]
+pub struct RunFlags {
+    /// The seed; in a sweep, the first of consecutive seeds [default: 1]
+    #[arg(long, value_name = "S", value_parser = parse_count, allow_negative_numbers = true)]
+    pub seed: Option<u64>,
+    /// Evaluations for each run, never exceeded [default: the method's own]
+    #[arg(long, value_name = "N", value_parser = parse_count, allow_negative_numbers = true)]
+    pub max_evals: Option<u64>,
+    /// Stop once a feasible point is this good; `known` means best known + 1e-4
+    #[arg(long, value_name = "V", allow_hyphen_values = true)]
+    pub target: Option<Target>,
+    /// Stop a run after this long, such as 30s or 5m
+    #[arg(long, value_name = "T", value_parser = parse_duration, allow_hyphen_values = true)]
+    pub max_time: Option<Duration>,
+    /// A method setting; repeatable; see `epsade list`
+    #[arg(long, value_name = "KEY=V", value_parser = assignment)]
+    pub set: Vec<(String, String)>,
+    #[command(flatten)]
+    pub parameters: Parameters,
+    /// Record how each run converges, in the field `history`
+    #[arg(long)]
+    pub history: bool,
+    #[command(flatten)]
+    pub machine: MachineFlags,
+}
+
+/// Applies the flags to a solver or a sweep, whose builder methods have the same names.
+macro_rules! apply {
+    ($flags:expr, $builder:expr) => {{
+        let (flags, mut builder) = (&$flags, $builder.execution($flags.machine.execution()));
+        builder = flags.seed.into_iter().fold(builder, |builder, seed| builder.seed(seed));
+        builder =
+            flags.max_evals.into_iter().fold(builder, |builder, budget| builder.max_evals(budget));
+        builder = flags.target.into_iter().fold(builder, |builder, target| builder.target(target));
+        builder = flags.max_time.into_iter().fold(builder, |builder, time| builder.max_time(time));
+        builder = flags.set.iter().fold(builder, |builder, (name, value)| {
+            builder.set(name.trim_start_matches("set."), value)
+        });
+        if flags.history { builder.history(true) } else { builder }
+    }};
+}
+
+pub(super) use apply;
+
+impl RunFlags {
+    pub fn apply_to_sweep(&self, sweep: Sweep) -> Sweep {
+        self.parameters
+            .values
+            .iter()
+            .fold(apply!(self, sweep), |sweep, (name, value)| sweep.parameter(name, *value))
+    }
+}
+
+#[derive(Args)]
+pub struct Parameters {
+    /// A problem parameter; repeatable [default: the file's value]
+    #[arg(long = "param", value_name = "NAME=V", value_parser = parameter)]
+    values: Vec<(String, f64)>,
+}
+
+impl Parameters {
+    /// The one problem that a word names, with these parameters.
+    pub fn problem(&self, word: &str) -> Result<Problem> {
+        let mut problems = Problem::resolve(word, Path::new(""))?;
+        require!(
+            problems.len() == 1,
+            "`{word}` is {} problems, and this command takes one; `epsade sweep` takes many",
+            problems.len()
+        );
+        let problem = problems.remove(0);
+        let changes =
+            self.values.iter().map(|(name, value)| Ok((problem.parameter_index(name)?, *value)));
+        problem.with_parameters(&changes.collect::<Result<Vec<_>>>()?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Execution (never changes a result)")]
+pub struct MachineFlags {
+    /// auto, ordered (lanes hold parents), lockstep (lanes hold runs) or reference (plain scalar code)
+    #[arg(long, value_name = "E", default_value = "auto")]
+    pub engine: Engine,
+    /// auto, portable, avx2 or avx512
+    #[arg(long, value_name = "I", default_value = "auto")]
+    pub isa: Isa,
+    /// Worker threads [default: all that the process may use]
+    #[arg(long, value_name = "N", value_parser = parse_count, allow_negative_numbers = true)]
+    pub threads: Option<u64>,
+    /// Pin workers to cores: auto, on or off
+    #[arg(long, value_name = "P", default_value = "auto")]
+    pub pin: Pin,
+}
+
+impl MachineFlags {
+    pub fn execution(&self) -> Execution {
+        let execution = Execution::new().engine(self.engine).isa(self.isa).pin(self.pin);
+        self.threads.map_or(execution, |threads| {
+            execution.threads(usize::try_from(threads).unwrap_or(usize::MAX))
+        })
+    }
+}
+
+/// The file that `merge` or `report` makes.
+#[derive(Args)]
+pub struct Destination {
+    /// The file to write
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
+    /// Replace it if it exists
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl Destination {
+    pub fn existing(&self) -> Existing {
+        if self.overwrite { Existing::Overwrite } else { Existing::Refuse }
+    }
+}
+
+pub fn assignment(text: &str) -> Result<(String, String)> {
+    let (name, value) =
+        text.split_once('=').ok_or_else(|| input!("expected a name, `=` and a value"))?;
+    Ok((name.trim().to_owned(), value.to_owned()))
+}
+
+fn parameter(text: &str) -> Result<(String, f64)> {
+    let (name, value) = assignment(text)?;
+    let number = text::parse_number(&value).ok_or_else(|| {
+        input!("parameter `{name}` must be a finite number, not `{}`", clip(&value))
+    })?;
+    Ok((name.trim_start_matches("param.").to_owned(), number))
+}

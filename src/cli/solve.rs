@@ -1,0 +1,226 @@
+//! `epsade solve`
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Exit;
+use super::flags::{RunFlags, apply};
+use super::terminal::{self, Bar, table};
+use crate::error::Result;
+use crate::method::Setup;
+use crate::sweep::Writer;
+use crate::text::number;
+use crate::{Existing, Method, Problem, Row, Solution, Solver, Stop, Sweep};
+
+/// An inequality is active if moving each variable by this share of its range could use up its slack.
+const NUDGE: f64 = 1e-6;
+
+#[derive(Args)]
+pub struct Solve {
+    /// A built-in name, such as g07 or welded-beam, or a problem file
+    problem: String,
+    /// auto, eade, chde, dde, adde, rdde, dedp1, dedp2, dedp3, ade or rade
+    #[arg(long, value_name = "M", default_value = "auto")]
+    method: Method,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Save the run's state here as it goes, and go on from this file if it exists
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    /// Also write the result as a sweep of one run, to a .csv or .jsonl file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Replace the --out file if it exists
+    #[arg(long, requires = "out")]
+    overwrite: bool,
+    #[command(flatten)]
+    flags: RunFlags,
+}
+
+impl Solve {
+    pub fn run(self) -> Result<Exit> {
+        let problem = self.flags.parameters.problem(&self.problem)?;
+        let solver = apply!(
+            self.flags,
+            Solver::new().method(self.method).interrupt(terminal::interrupt_flag())
+        );
+        let solver = self.checkpoint.iter().fold(solver, Solver::checkpoint);
+        let setup = solver.setup(&problem)?;
+        self.flags.machine.execution().resolve()?;
+        let writer = self.out.as_deref().map(|path| {
+            let plan =
+                apply!(self.flags, Sweep::new().problem(problem.clone()).method(self.method))
+                    .resolve()?
+                    .plan;
+            Writer::open(
+                path,
+                if self.overwrite { Existing::Overwrite } else { Existing::Refuse },
+                &plan,
+                [1, 1],
+                &mut |_| (),
+            )
+        });
+        let writer = writer.transpose()?;
+
+        let mut bar = Bar::new(setup.terms.budget, "evaluations");
+        let solution = solver.solve_with(&problem, |progress| {
+            bar.set(progress.evaluations(), || match progress.solution() {
+                Solution { feasible: true, objective: Some(objective), .. } => {
+                    format!("(best {objective:.6e})")
+                }
+                Solution { violation, .. } => format!("(violation {violation:.2e})"),
+            });
+            ControlFlow::Continue(())
+        })?;
+        drop(bar);
+
+        terminal::print(&if self.json {
+            solution.to_json() + "\n"
+        } else {
+            describe(&setup, &solution)?
+        })?;
+        let exit = match solution {
+            Solution { stop: Stop::Interrupted, .. } => Exit::Interrupted,
+            Solution { feasible: false, .. } => Exit::Infeasible,
+            _ => Exit::Done,
+        };
+        if let Some(mut writer) = writer {
+            writer.append(&writer.encoder().encode(&[Row {
+                solution,
+                names: [].into(),
+                values: Vec::new(),
+            }]))?;
+            writer.finish()?;
+        }
+        Ok(exit)
+    }
+}
+
+/// Ten significant digits; `--json` has them all.
+fn rounded(value: f64) -> String {
+    number(format!("{value:.9e}").parse().unwrap_or(value) + 0.0)
+}
+
+fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
+    let (problem, name) = (&setup.problem, &solution.problem);
+    let mut text = match solution.objective {
+        None => format!(
+            "No feasible point was found for {name}: every point was invalid (NaN, or an infinitely good objective). The first one:\n\n"
+        ),
+        Some(_) if !solution.feasible => {
+            format!(
+                "No feasible point was found for {name}. The least violating one, with violation {}:\n\n",
+                rounded(solution.violation)
+            )
+        }
+        Some(_) => format!("The best feasible point found for {name}:\n\n"),
+    };
+    if let Some(objective) = solution.objective {
+        let known = problem
+            .best_known()
+            .map(|best| format!("; best known {}", rounded(best)))
+            .unwrap_or_default();
+        text += &format!(
+            "objective  {}  ({}{known})\n\n",
+            rounded(objective),
+            if problem.maximizes() { "maximized" } else { "minimized" }
+        );
+    }
+
+    let variables = problem.variables().iter().zip(&solution.x).zip(problem.bounds()).map(
+        |((name, &value), &(lower, upper))| {
+            let place = match (value == lower, value == upper) {
+                (true, true) => "fixed",
+                (true, false) => "at its lower bound",
+                (false, true) => "at its upper bound",
+                (false, false) => "",
+            };
+            vec![
+                name.clone(),
+                rounded(value),
+                format!("[{}, {}]", number(lower), number(upper)),
+                place.into(),
+            ]
+        },
+    );
+    text += &table(&["variable", "value>", "bounds", ""], variables);
+
+    let margins = activity_margins(problem, solution)?;
+    let inequalities = solution.inequalities.iter().zip(margins).map(|(g, margin)| (-g, margin));
+    let equalities =
+        solution.equalities.iter().map(|h| (setup.terms.tolerance - h.abs(), f64::INFINITY));
+    let names = problem
+        .inequalities()
+        .iter()
+        .map(|name| (name, "inequality"))
+        .chain(problem.equalities().iter().map(|name| (name, "equality")));
+    let constraints: Vec<_> = names
+        .zip(inequalities.chain(equalities))
+        .map(|((name, kind), (slack, margin))| {
+            let state = match slack {
+                _ if slack.is_nan() => "undefined",
+                _ if slack < 0.0 => "violated",
+                _ if slack <= margin => "active",
+                _ => "inactive",
+            };
+            vec![name.clone(), kind.into(), rounded(slack), state.into()]
+        })
+        .collect();
+    if !constraints.is_empty() {
+        text += &format!("\n{}", table(&["constraint", "kind", "slack>", "state"], constraints));
+    }
+    if !solution.equalities.is_empty() {
+        text += &format!(
+            "An equality's slack is what is left of its tolerance, {}.\n",
+            number(setup.terms.tolerance)
+        );
+    }
+
+    let why = match solution.stop {
+        Stop::MaxEvals => "the budget was spent",
+        Stop::MaxGenerations => "the last generation was reached",
+        Stop::Target => "the target was reached",
+        Stop::Converged => "restarts kept agreeing",
+        Stop::MaxTime => "the time ran out",
+        Stop::Callback | Stop::Interrupted => "this is the best so far",
+    };
+    let Solution {
+        method, seed, stop, evaluations, evaluations_to_best, invalid_evaluations, ..
+    } = solution;
+    let invalid = if *invalid_evaluations > 0 {
+        format!(", {invalid_evaluations} of them invalid")
+    } else {
+        String::new()
+    };
+    Ok(text
+        + &format!(
+            "\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}; this point came at {evaluations_to_best}.\n"
+        ))
+}
+
+/// For each inequality, the slack below which it is active. It follows the constraint's own scale.
+fn activity_margins(problem: &Problem, solution: &Solution) -> Result<Vec<f64>> {
+    let count = solution.x.len();
+    if count * (count + solution.inequalities.len()) > 4_000_000 {
+        return Ok(vec![NUDGE; solution.inequalities.len()]);
+    }
+    let nudged = |(variable, (&value, &(lower, upper))): (usize, (&f64, &(f64, f64)))| {
+        let mut column = vec![value; count];
+        column[variable] += (NUDGE * (upper - lower)).copysign(f64::midpoint(lower, upper) - value);
+        column
+    };
+    let columns: Vec<_> = solution.x.iter().zip(problem.bounds()).enumerate().map(nudged).collect();
+    let margin = |(moved, g): (&Vec<f64>, &f64)| {
+        moved.iter().map(|moved| (moved - g).abs()).filter(|change| change.is_finite()).sum()
+    };
+    Ok(problem
+        .evaluate(&columns)?
+        .inequalities
+        .iter()
+        .zip(&solution.inequalities)
+        .map(margin)
+        .collect())
+}

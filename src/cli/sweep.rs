@@ -1,0 +1,142 @@
+//! `epsade sweep`
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::Exit;
+use super::flags::{RunFlags, assignment};
+use super::terminal::{self, Bar};
+use crate::error::{Result, input, require};
+use crate::text::parse_count;
+use crate::{Existing, Method, Problem, Sweep};
+
+#[derive(Args)]
+pub struct SweepCommand {
+    /// Built-in names, ranges of them such as g01..g13, or problem files
+    #[arg(value_name = "PROBLEM", required_unless_present = "plan")]
+    problems: Vec<String>,
+    /// A TOML file with the sweep's plan; flags given beside it take its place key by key
+    #[arg(long, value_name = "FILE")]
+    plan: Option<PathBuf>,
+    /// Any of auto, eade, chde, dde, adde, rdde, dedp1, dedp2, dedp3, ade and rade [default: auto]
+    #[arg(long = "method", value_name = "M[,M]", value_delimiter = ',')]
+    methods: Vec<Method>,
+    /// Seeds for each grid point [default: 1]
+    #[arg(long, value_name = "N", value_parser = parse_count, allow_negative_numbers = true)]
+    runs: Option<u64>,
+    /// Sweep a setting or a parameter over a,b,c or lo:hi:count or lo:hi:count:log; repeatable
+    #[arg(long, value_name = "KEY=SPEC", value_parser = assignment)]
+    grid: Vec<(String, String)>,
+    /// A CSV file with one set of parameters or settings in each row
+    #[arg(long, value_name = "FILE")]
+    cases: Option<PathBuf>,
+    /// Run only the I-th of N disjoint parts
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    shard: Option<(u64, u64)>,
+    /// Stream the rows to this .csv or .jsonl file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Keep the rows of the --out file, and run only what is missing
+    #[arg(long, requires = "out", conflicts_with = "overwrite")]
+    resume: bool,
+    /// Replace the --out file if it exists
+    #[arg(long, requires = "out")]
+    overwrite: bool,
+    /// Check the plan and print the number of runs and evaluations, without running
+    #[arg(long)]
+    dry_run: bool,
+    /// Print the summary as one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    flags: RunFlags,
+}
+
+fn shard(text: &str) -> Result<(u64, u64)> {
+    let (index, count) = text
+        .split_once('/')
+        .ok_or_else(|| input!("expected I/N, such as 3/10, with I from 1 to N"))?;
+    Ok((parse_count(index)?, parse_count(count)?))
+}
+
+impl SweepCommand {
+    fn sweep(&self) -> Result<Sweep> {
+        let mut sweep =
+            self.flags.apply_to_sweep(self.plan.as_ref().map_or(Ok(Sweep::new()), Sweep::load)?);
+        if !self.problems.is_empty() {
+            let problems = self.problems.iter().map(|word| Problem::resolve(word, Path::new("")));
+            sweep.problems = problems.collect::<Result<Vec<_>>>()?.concat();
+        }
+        if !self.methods.is_empty() {
+            sweep.methods.clone_from(&self.methods);
+        }
+        for (position, (key, spec)) in self.grid.iter().enumerate() {
+            require!(
+                self.grid[..position].iter().all(|(earlier, _)| earlier != key),
+                "`{key}` has two grids; give all its values in one, as {key}=a,b,c"
+            );
+            sweep = sweep.grid(key, spec.split(','));
+        }
+        sweep = self.runs.into_iter().fold(sweep, Sweep::runs);
+        sweep = self.cases.iter().fold(sweep, Sweep::cases);
+        Ok(self.shard.into_iter().fold(sweep, |sweep, (index, count)| sweep.shard(index, count)))
+    }
+
+    pub fn run(self) -> Result<Exit> {
+        let sweep = self.sweep()?;
+        if self.dry_run {
+            let crate::SweepSize { runs, evaluations } = sweep.size()?;
+            let text = if self.json {
+                format!("{{\"runs\":{runs},\"evaluations\":{evaluations}}}\n")
+            } else {
+                format!("{runs} runs, at most {evaluations} evaluations\n")
+            };
+            return terminal::print(&text).map(|_| Exit::Done);
+        }
+        let existing = match (self.resume, self.overwrite) {
+            (true, _) => Existing::Resume,
+            (_, true) => Existing::Overwrite,
+            _ => Existing::Refuse,
+        };
+        let sweep = sweep.interrupt(terminal::interrupt_flag());
+        let resolved = sweep.resolve()?;
+        let (mut bar, mut done) = (Bar::new(resolved.size.runs, "runs"), 0);
+        let summary = sweep.carry_out(
+            &resolved,
+            self.out.as_deref().map(|path| (path, existing)),
+            &mut |_, is_old| {
+                if is_old {
+                    bar.skip_one();
+                } else {
+                    done += 1;
+                    bar.set(done, String::new);
+                }
+                ControlFlow::Continue(())
+            },
+        )?;
+        drop(bar);
+
+        if !summary.groups.is_empty() {
+            terminal::print(&if self.json {
+                summary.to_json()
+            } else {
+                terminal::shown(summary.sheet().shown())
+            })?;
+        }
+        if summary.missing == 0 {
+            return Ok(Exit::Done);
+        }
+        let advice = if self.out.is_some() {
+            "; the finished rows are written, and --resume goes on from there"
+        } else {
+            ""
+        };
+        terminal::note(&format!(
+            "interrupted with {} of {} runs to go{advice}",
+            summary.missing, resolved.size.runs
+        ));
+        Ok(Exit::Interrupted)
+    }
+}

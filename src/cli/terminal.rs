@@ -1,0 +1,114 @@
+//! Standard output, standard error, progress bars and Ctrl-C.
+
+use std::io::{ErrorKind, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use comfy_table::{CellAlignment, Table};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::error::{Error, Result};
+use crate::sweep::Shown;
+
+/// Returns whether anyone is still reading. A closed pipe is no error.
+pub fn print(text: &str) -> Result<bool> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Ok(()) => Ok(true),
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
+        Err(error) => Err(Error::System(format!("standard output: {error}"))),
+    }
+}
+
+/// A line on standard error. If that is closed there is nowhere left to complain.
+pub fn note(text: &str) {
+    let _ = writeln!(std::io::stderr(), "{}", text.trim_end());
+}
+
+/// Aligned columns. A heading that ends in `>` is of a column of numbers.
+pub fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let headings = headings
+        .iter()
+        .map(|heading| (heading.trim_end_matches('>').to_owned(), heading.ends_with('>')));
+    shown(Shown { headings: headings.collect(), rows: rows.into_iter().collect() })
+}
+
+pub fn shown(Shown { headings, rows }: Shown) -> String {
+    let mut table = Table::new();
+    table
+        .load_style(comfy_table::presets::NOTHING)
+        .set_header(headings.iter().map(|(heading, _)| heading))
+        .add_rows(rows);
+    for (column, (_, is_number)) in table.column_iter_mut().zip(&headings) {
+        column.set_padding((0, 2)).set_cell_alignment(if *is_number {
+            CellAlignment::Right
+        } else {
+            CellAlignment::Left
+        });
+    }
+    table.trim_fmt() + "\n"
+}
+
+/// Set by the first Ctrl-C. A second one ends the process at once.
+pub fn interrupt_flag() -> Arc<AtomicBool> {
+    static FLAG: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+    let install = || {
+        let flag = Arc::new(AtomicBool::new(false));
+        let (raised, mut first) = (flag.clone(), None);
+        // If no handler can be installed, Ctrl-C simply keeps its usual effect.
+        let _ = ctrlc::set_handler(move || {
+            raised.store(true, Ordering::Relaxed);
+            // Wrappers such as `timeout` pass one signal on twice in quick succession.
+            if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_millis(500) {
+                std::process::exit(super::Exit::Interrupted as i32);
+            }
+        });
+        flag
+    };
+    FLAG.get_or_init(install).clone()
+}
+
+/// A bar with rate and time left, on standard error and only if that is a terminal.
+pub struct Bar {
+    bar: ProgressBar,
+    shown_from: Instant,
+}
+
+impl Bar {
+    pub fn new(length: u64, unit: &str) -> Self {
+        let template = format!(
+            "{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{per_sec:0}}, {{eta}} left {{msg}}"
+        );
+        let style = ProgressStyle::with_template(&template)
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self {
+            bar: ProgressBar::new(length).with_style(style),
+            shown_from: Instant::now() + Duration::from_millis(300),
+        }
+    }
+
+    pub fn is_hidden(&self) -> bool {
+        self.bar.is_hidden()
+    }
+
+    /// Quick work never shows a bar, and it is redrawn ten times a second at most.
+    pub fn set(&mut self, position: u64, message: impl FnOnce() -> String) {
+        if !self.is_hidden() && Instant::now() >= self.shown_from {
+            self.shown_from = Instant::now() + Duration::from_millis(100);
+            self.bar.set_position(position);
+            self.bar.set_message(message());
+        }
+    }
+
+    /// Work that was done before does not count towards the rate.
+    pub fn skip_one(&self) {
+        self.bar.update(|state| state.set_len(state.len().unwrap_or(1).saturating_sub(1)));
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,68 @@
+//! Numbers as spreadsheets write them, with either decimal mark and with grouped thousands.
+
+/// What a cell's text says by itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reading {
+    /// The number, and the decimal mark that it shows the file to use, if any.
+    Certain(f64, Option<char>),
+    /// Such as `1,234`: the first number if `mark` is the decimal mark, the second if it groups.
+    Either { mark: char, as_decimal: f64, as_grouped: f64 },
+}
+
+pub fn read(cell: &str) -> Option<Reading> {
+    let text = cell.replace('−', "-").replace(['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'], " ");
+    let (mark, other) = match text.rfind([',', '.']).map(|position| text.as_bytes()[position]) {
+        Some(b',') => (',', '.'),
+        Some(_) => ('.', ','),
+        None => {
+            return number(&ungrouped(&text, ' ')?).map(|number| Reading::Certain(number, None));
+        }
+    };
+    let as_decimal = text.rsplit_once(mark).and_then(|(whole, fraction)| {
+        number(&format!(
+            "{}.{fraction}",
+            ungrouped(whole, if whole.contains(' ') { ' ' } else { other })?
+        ))
+    });
+    match (as_decimal, ungrouped(&text, mark).as_deref().and_then(number)) {
+        (Some(as_decimal), Some(as_grouped)) => {
+            Some(Reading::Either { mark, as_decimal, as_grouped })
+        }
+        (Some(number), None) => Some(Reading::Certain(number, Some(mark))),
+        (None, grouped) => grouped.map(|number| Reading::Certain(number, Some(other))),
+    }
+}
+
+fn number(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+/// The digits without their separators, if these stand where thousands' separators do.
+fn ungrouped(text: &str, separator: char) -> Option<String> {
+    let Some((head, tail)) = text.split_once(separator) else { return Some(text.to_owned()) };
+    let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let head = head.trim_start_matches(['-', '+']);
+    let leads = (1..=3).contains(&head.len()) && is_digits(head) && !head.starts_with('0');
+    (leads && tail.split(separator).all(|group| group.len() == 3 && is_digits(group)))
+        .then(|| text.replace(separator, ""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Reading::*;
+    use super::*;
+
+    #[test]
+    fn reads_what_is_certain_and_marks_what_is_not() {
+        assert_eq!(read("2,5"), Some(Certain(2.5, Some(','))));
+        assert_eq!(read("0.125"), Some(Certain(0.125, Some('.'))));
+        assert_eq!(read("−1.234,5"), Some(Certain(-1234.5, Some(','))));
+        assert_eq!(read("1,234,567"), Some(Certain(1234567.0, Some('.'))));
+        assert_eq!(read("1\u{a0}234"), Some(Certain(1234.0, None)));
+        assert_eq!(read("1,5E-03"), Some(Certain(0.0015, Some(','))));
+        assert_eq!(read("1,250"), Some(Either { mark: ',', as_decimal: 1.25, as_grouped: 1250.0 }));
+        for text in ["", "5%", "1 2", "1,2,3", "nan", "inf", "01/02/2024", "1.2.2024"] {
+            assert_eq!(read(text), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,349 @@
+//! From what a user asked for to a checked plan, and from the plan to each run's setup.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, Mutex};
+
+use super::plan::{PlannedProblem, Position};
+use super::store::FIELDS;
+use super::{Key, Plan, Role, Sweep, SweepSize, Value, cases, grid};
+use crate::error::{Error, Result, input, require};
+use crate::limits;
+use crate::method::{Kind, Method, Request, Setting, Settings, Setup};
+use crate::problem::Problem;
+use crate::text;
+
+/// How many reshaped forms of its problems a sweep keeps compiled.
+const KEPT_SHAPES: usize = 64;
+
+/// The settings and parameters that a sweep's keys may name.
+pub struct Names<'a> {
+    problems: &'a [Problem],
+    methods: &'a [Method],
+}
+
+impl Names<'_> {
+    fn settings(&self) -> impl Iterator<Item = &'static Setting> {
+        self.methods.iter().flat_map(|method| method.settings())
+    }
+
+    fn all(&self) -> Vec<(&str, Role)> {
+        let parameters = self
+            .problems
+            .iter()
+            .flat_map(Problem::parameters)
+            .map(|(name, _)| (name, Role::Parameter));
+        let mut seen = HashSet::new();
+        parameters
+            .chain(self.settings().map(|setting| (setting.name, Role::Setting)))
+            .filter(|&(name, role)| seen.insert((name, role.prefix())))
+            .collect()
+    }
+
+    /// The keys that `given` may mean. With `any_case`, an exact match still comes first.
+    pub fn matching(&self, given: &str, any_case: bool) -> Vec<(&str, Role)> {
+        let (all, lowered) = (self.all(), given.to_lowercase());
+        let is_named = |given: &str, name: &str, role: Role| {
+            given == name || given.strip_prefix(role.prefix()) == Some(name)
+        };
+        let exact: Vec<_> =
+            all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
+        if !exact.is_empty() || !any_case {
+            return exact;
+        }
+        all.into_iter()
+            .filter(|&(name, role)| {
+                is_named(&lowered.replace(' ', "_"), &name.to_lowercase(), role)
+            })
+            .collect()
+    }
+
+    pub fn find(&self, given: &str, any_case: bool) -> Result<(String, Role)> {
+        match self.matching(given, any_case)[..] {
+            [(name, role)] => Ok((name.to_owned(), role)),
+            [(first, first_role), (second, second_role), ..] => Err(input!(
+                "`{given}` is ambiguous; write `{}{first}` or `{}{second}`",
+                first_role.prefix(),
+                second_role.prefix()
+            )),
+            [] => {
+                let bare = given.trim_start_matches(Role::Parameter.prefix());
+                let lists = self.problems.iter().find(|problem| problem.has_list(bare));
+                lists.map_or(Ok(0), |problem| problem.parameter_index(bare))?;
+                Err(Error::Input(text::unknown(
+                    "setting or parameter",
+                    given,
+                    self.all().into_iter().map(|(name, _)| name),
+                )))
+            }
+        }
+    }
+
+    pub fn choices(&self) -> String {
+        format!(
+            "the header may name {}",
+            self.all().into_iter().take(40).map(|(name, _)| name).collect::<Vec<_>>().join(", ")
+        )
+    }
+
+    fn kind(&self, name: &str, role: Role) -> Option<Kind> {
+        self.settings()
+            .find(|setting| role == Role::Setting && setting.name == name)
+            .map(|setting| setting.kind)
+    }
+
+    pub fn is_choice(&self, name: &str, role: Role) -> bool {
+        matches!(self.kind(name, role), Some(Kind::Choice(_)))
+    }
+
+    /// Whether some setting has this text among its choices.
+    pub fn has_choice(&self, text: &str) -> bool {
+        self.settings()
+            .any(|setting| matches!(setting.kind, Kind::Choice(choices) if choices.contains(&text)))
+    }
+}
+
+pub struct Resolved {
+    pub plan: Plan,
+    pub shard: [u64; 2],
+    pub size: SweepSize,
+    pub request: Request,
+    problems: Vec<Problem>,
+    methods: Vec<Method>,
+    /// Problems whose parameters changed a range or an index, by the position of their original.
+    reshaped: Mutex<Vec<(usize, Problem)>>,
+}
+
+impl Resolved {
+    pub fn new(sweep: &Sweep) -> Result<Self> {
+        let methods =
+            if sweep.methods.is_empty() { vec![Method::default()] } else { sweep.methods.clone() };
+        let problems = with_parameters(sweep)?;
+        let (seed, runs, shard) =
+            (sweep.seed.unwrap_or(1), sweep.runs.unwrap_or(1), sweep.shard.unwrap_or([1, 1]));
+        require!(runs > 0, "runs must be at least 1");
+        require!(
+            seed.checked_add(runs - 1).is_some(),
+            "{runs} seeds from {seed} on pass the last seed, {}",
+            u64::MAX
+        );
+        require!(
+            (1..=shard[1]).contains(&shard[0]),
+            "a shard is I/N with I from 1 to N, not {}/{}",
+            shard[0],
+            shard[1]
+        );
+        if let Some(twice) = repeated(methods.iter().map(|method| method.name())) {
+            return Err(input!("the method `{twice}` is given twice"));
+        }
+
+        let names = Names { problems: &problems, methods: &methods };
+        let mut settings = BTreeMap::new();
+        for (name, value) in &sweep.settings {
+            let name = name.strip_prefix(Role::Setting.prefix()).unwrap_or(name);
+            names.kind(name, Role::Setting).ok_or_else(|| Settings::unknown(name, &methods))?;
+            settings.insert(name.to_owned(), grid::value(value));
+        }
+        let mut cases = sweep
+            .cases
+            .as_deref()
+            .map_or(Ok(cases::Cases::default()), |path| cases::read(path, &names))?;
+        let mut grids = Vec::new();
+        for (given, items) in &sweep.grids {
+            let (name, role) = names.find(given, false)?;
+            let whole = matches!(names.kind(&name, role), Some(Kind::Whole(..)));
+            grids.push(
+                grid::expand(items, whole)
+                    .map_err(|error| error.within(format!("grid `{given}`")))?,
+            );
+            cases.columns.push((name, role));
+        }
+        let plan = Plan {
+            problems: problems.iter().map(planned).collect(),
+            methods: methods.iter().map(Method::to_string).collect(),
+            seed,
+            runs,
+            max_evals: sweep.request.max_evals,
+            target: sweep.request.target.map(|target| target.to_string()),
+            max_seconds: sweep.request.max_time.map(|time| time.as_secs_f64()),
+            history: sweep.request.history,
+            keys: keys(&cases.columns, &settings, sweep)?,
+            settings,
+            cases: cases.rows,
+            grids,
+        };
+        require!(
+            plan.points() <= limits::SWEEP_POINTS,
+            "the sweep has more than the limit of {} cases times grid points",
+            limits::SWEEP_POINTS
+        );
+        require!(
+            plan.total() <= limits::SWEEP_RUNS,
+            "the sweep has more than the limit of {} runs",
+            limits::SWEEP_RUNS
+        );
+
+        let (size, request) = (SweepSize { runs: 0, evaluations: 0 }, sweep.request.clone());
+        let mut resolved =
+            Self { plan, shard, size, request, problems, methods, reshaped: Mutex::default() };
+        resolved.size = resolved.check(&|point| {
+            let case = point * cases.lines.len() as u64 / resolved.plan.points();
+            Some(format!("{}: row {}", sweep.cases.as_ref()?.display(), cases.lines[case as usize]))
+        })?;
+        Ok(resolved)
+    }
+
+    /// Sets up every distinct run once, and adds up the shard's budgets.
+    fn check(&self, place_of: &dyn Fn(u64) -> Option<String>) -> Result<SweepSize> {
+        let (plan, runs, mut evaluations) = (&self.plan, self.plan.runs_of(self.shard), 0);
+        let (points, block) = (plan.points(), plan.block());
+        for first in (0..plan.total()).step_by(block as usize) {
+            for point in 0..points {
+                let setup =
+                    self.setup(plan.position(first + point)).map_err(|error| {
+                        match place_of(point) {
+                            Some(place) => error.within(place),
+                            None => error,
+                        }
+                    })?;
+                let seeds_before =
+                    |run: u64| run.saturating_sub(first + point).div_ceil(points).min(plan.runs);
+                evaluations += u128::from(seeds_before(runs.end) - seeds_before(runs.start))
+                    * u128::from(setup.terms.budget);
+            }
+        }
+        Ok(SweepSize { runs: runs.end - runs.start, evaluations })
+    }
+
+    /// A key goes to the problems or methods that have it.
+    pub fn setup(&self, position: Position) -> Result<Arc<Setup>> {
+        let (problem, method) = (&self.problems[position.problem], self.methods[position.method]);
+        let (values, mut changes) = (self.plan.values(position.point), Vec::new());
+        let mut given: Vec<_> = self
+            .plan
+            .settings
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.to_string()))
+            .collect();
+        for (Key { name, role, .. }, value) in self.plan.keys.iter().zip(&values) {
+            match (role, value) {
+                (Role::Setting, _) => given.push((name, value.to_string())),
+                (Role::Parameter, Value::Number(number)) => {
+                    changes.extend(
+                        problem
+                            .parameters()
+                            .position(|(known, _)| known == name)
+                            .map(|index| (index, *number)),
+                    );
+                }
+                (Role::Parameter, _) => {
+                    return Err(input!(
+                        "parameter `{name}` must be a finite number, not `{}`",
+                        text::clip(&value.to_string())
+                    ));
+                }
+                (Role::Label, _) => {}
+            }
+        }
+        given.retain(|(name, _)| method.settings().any(|setting| setting.name == *name));
+        let settings =
+            Settings::new(method, given.iter().map(|(name, value)| (*name, value.as_str())))?;
+        Setup::new(
+            self.changed(position.problem, &changes)?,
+            method,
+            settings,
+            self.request.clone(),
+        )
+        .map(Arc::new)
+    }
+
+    /// Runs that agree on the parameters that shape a problem get one tape, and so can share a pack.
+    fn changed(&self, position: usize, changes: &[(usize, f64)]) -> Result<Problem> {
+        let original = &self.problems[position];
+        if !original.is_reshaped_by(changes) {
+            return original.with_parameters(changes);
+        }
+        let mut kept = self.reshaped.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        if let Some((_, alike)) =
+            kept.iter().find(|(of, problem)| *of == position && !problem.is_reshaped_by(changes))
+        {
+            return alike.with_parameters(changes);
+        }
+        let problem = original.with_parameters(changes)?;
+        if kept.len() == KEPT_SHAPES {
+            kept.remove(0);
+        }
+        kept.push((position, problem.clone()));
+        Ok(problem)
+    }
+}
+
+fn repeated<T: Eq + std::hash::Hash + Copy>(mut items: impl Iterator<Item = T>) -> Option<T> {
+    let mut seen = HashSet::new();
+    items.find(|&item| !seen.insert(item))
+}
+
+fn with_parameters(sweep: &Sweep) -> Result<Vec<Problem>> {
+    require!(!sweep.problems.is_empty(), "the sweep has no problem; name at least one");
+    if let Some(twice) = repeated(sweep.problems.iter().map(Problem::name)) {
+        return Err(input!(
+            "two problems are named `{twice}`, so their rows could not be told apart; give each its own `name`"
+        ));
+    }
+    let mut changes = vec![Vec::new(); sweep.problems.len()];
+    for (name, value) in &sweep.parameters {
+        let name = name.strip_prefix(Role::Parameter.prefix()).unwrap_or(name);
+        let (found, missing): (Vec<_>, Vec<_>) = sweep
+            .problems
+            .iter()
+            .map(|problem| problem.parameter_index(name))
+            .enumerate()
+            .partition(|(_, index)| index.is_ok());
+        for (position, index) in if found.is_empty() { missing } else { found } {
+            changes[position].push((index?, *value));
+        }
+    }
+    sweep
+        .problems
+        .iter()
+        .zip(changes)
+        .map(|(problem, changes)| problem.with_parameters(&changes))
+        .collect()
+}
+
+fn planned(problem: &Problem) -> PlannedProblem {
+    PlannedProblem {
+        name: problem.name().to_owned(),
+        fingerprint: problem.fingerprint(),
+        variables: problem.variables().to_vec(),
+        parameters: problem.parameters().map(|(name, value)| (name.to_owned(), value)).collect(),
+        maximize: problem.maximizes(),
+        best_known: problem.best_known(),
+    }
+}
+
+/// Gives each swept key its column, and refuses one that has a value from two places.
+fn keys(
+    swept: &[(String, Role)],
+    settings: &BTreeMap<String, Value>,
+    sweep: &Sweep,
+) -> Result<Vec<Key>> {
+    let key = |(position, (name, role)): (usize, &(String, Role))| {
+        let is_fixed = match role {
+            Role::Setting => settings.contains_key(name),
+            Role::Parameter => sweep.parameters.iter().any(|(fixed, _)| fixed == name),
+            Role::Label => false,
+        };
+        require!(
+            !is_fixed && !swept[..position].contains(&swept[position]),
+            "`{name}` is given in two places; set it, put it in a grid, or put it in the cases"
+        );
+        let is_shared = swept.iter().any(|(other, other_role)| other == name && other_role != role);
+        let clashes = is_shared || FIELDS.contains(&name.as_str()) || name.starts_with("x.");
+        Ok(Key {
+            name: name.clone(),
+            role: *role,
+            column: if clashes { format!("{}{name}", role.prefix()) } else { name.clone() },
+        })
+    };
+    swept.iter().enumerate().map(key).collect()
+}

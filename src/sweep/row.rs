@@ -1,0 +1,54 @@
+//! One run's row: its solution and its swept keys.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::method::Solution;
+use crate::text;
+
+/// The value of a swept key.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Value {
+    /// A parameter or a numeric setting.
+    Number(f64),
+    /// A named choice, a case's label, or the name of a problem or a method.
+    Text(String),
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Number(number) => formatter.pad(&text::number(*number)),
+            Self::Text(text) => formatter.pad(text),
+        }
+    }
+}
+
+/// One run of a sweep.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Row {
+    pub(crate) solution: Solution,
+    pub(crate) names: Arc<[String]>,
+    pub(crate) values: Vec<Value>,
+}
+
+impl Row {
+    /// The run's result. Files do not hold each constraint's value, so a row read from one has none.
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// Each swept key, under its name in result files, with its value in this run.
+    pub fn keys(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.names.iter().map(String::as_str).zip(&self.values)
+    }
+
+    /// The value of one swept key.
+    pub fn key(&self, name: &str) -> Option<&Value> {
+        self.keys().find(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+}
