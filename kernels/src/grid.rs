@@ -1,6 +1,6 @@
 //! The values that a discrete variable may take, and the snapping of a real gene onto them.
 
-use crate::lanes::Real;
+use crate::lanes::Vector;
 
 /// The gene of a variable with `n` values ranges over `[0, n]`, so each is equally likely.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,7 +22,7 @@ impl Grid {
     }
 
     #[inline(always)]
-    pub fn snap<R: Real>(&self, gene: R) -> R {
+    pub fn snap<R: Vector>(&self, gene: R) -> R {
         let index = gene.floor().greater(gene.splat(0.0)).lesser(gene.splat(self.count() - 1.0));
         match self {
             Self::Even { first, numerator, denominator, .. } => {

@@ -5,11 +5,11 @@
 use std::f64::consts::TAU;
 
 use crate::elementary::{cos, exp, sin};
-use crate::lanes::{Lanes, Real};
-use crate::population::Layout;
+use crate::lanes::{Lanes, Real, Several};
+use crate::scoring::{Cursor, Inputs, summed};
 
 macro_rules! suite {
-    ($($variant:ident $name:ident: $variables:literal => $values:literal,)*) => {
+    ($($variant:ident $name:ident: $inequalities:literal;)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Compiled { $($variant),* }
 
@@ -23,48 +23,114 @@ macro_rules! suite {
 
             pub fn evaluate_point(self, x: &[f64], values: &mut [f64]) {
                 match self {$(
-                    Self::$variant => values.copy_from_slice(&$name(std::array::from_fn(|j| x[j]))),
+                    Self::$variant => values.copy_from_slice(&$name(x)),
                 )*}
             }
 
-            /// Fills in the values of every child from its genes.
-            pub fn evaluate<L: Lanes>(self, lanes: L, layout: &Layout, children: &mut [L::Cell]) {
-                let (genes, stride) = (layout.genes(), layout.child());
+            pub fn function<L: Lanes>(self) -> Function<L> {
                 match self {$(
-                    Self::$variant => lanes.vectorize(#[inline(always)] move || {
-                        let mut rest = children;
-                        while let Some((child, later)) = rest.split_at_mut_checked(stride) {
-                            let mut x = [lanes.real(0.0); $variables];
-                            for (x, cell) in x.iter_mut().zip(&child[..$variables]) {
-                                *x = lanes.load(cell);
-                            }
-                            let values: [_; $values] = $name(x);
-                            for (cell, value) in child[genes..][..$values].iter_mut().zip(&values) {
-                                *cell = lanes.cell(*value);
-                            }
+                    Self::$variant => |lanes, inputs, children| lanes.vectorize(#[inline(always)] move || {
+                        let (mut rest, stride, mut constants) = (children, inputs.stride, inputs.constants.cursor());
+                        while rest.len() / 2 >= stride {
+                            let (pair, later) = rest.split_at_mut(2 * stride);
+                            let values = $name(Genes::<L, 2> { lanes, children: pair, stride });
+                            store::<L, 2, $inequalities>(lanes, &mut constants, &values, pair, stride);
                             rest = later;
+                        }
+                        if !rest.is_empty() {
+                            let values = $name(Genes::<L, 1> { lanes, children: rest, stride });
+                            store::<L, 1, $inequalities>(lanes, &mut constants, &values, rest, stride);
                         }
                     }),
                 )*}
             }
-        }
+}
     };
 }
 
+// With each one's number of inequalities.
 suite! {
-    G01 g01: 13 => 10,
-    G02 g02: 20 => 3,
-    G03 g03: 10 => 2,
-    G04 g04: 5 => 7,
-    G05 g05: 4 => 6,
-    G06 g06: 2 => 3,
-    G07 g07: 10 => 9,
-    G08 g08: 2 => 3,
-    G09 g09: 7 => 5,
-    G10 g10: 8 => 7,
-    G11 g11: 2 => 2,
-    G12 g12: 3 => 2,
-    G13 g13: 5 => 4,
+    G01 g01: 9;
+    G02 g02: 2;
+    G03 g03: 0;
+    G04 g04: 6;
+    G05 g05: 2;
+    G06 g06: 2;
+    G07 g07: 8;
+    G08 g08: 2;
+    G09 g09: 4;
+    G10 g10: 6;
+    G11 g11: 0;
+    G12 g12: 1;
+    G13 g13: 0;
+}
+
+/// Fills in the values and the score of every child from its genes.
+pub type Function<L> = fn(L, &Inputs<<L as Lanes>::Cell>, &mut [<L as Lanes>::Cell]);
+
+/// One point, or the points of several vectors.
+trait Point<R: Real>: Copy {
+    fn at(self, variable: usize) -> R;
+
+    #[inline(always)]
+    fn all<const N: usize>(self) -> [R; N] {
+        let mut x = [self.at(N - 1); N];
+        for variable in 0..N {
+            x[variable] = self.at(variable);
+        }
+        x
+    }
+}
+
+impl Point<f64> for &[f64] {
+    #[inline(always)]
+    fn at(self, variable: usize) -> f64 {
+        self[variable]
+    }
+}
+
+/// `N` vectors of children, taken together to overlap their latencies.
+#[derive(Clone, Copy)]
+struct Genes<'a, L: Lanes, const N: usize> {
+    lanes: L,
+    children: &'a [L::Cell],
+    stride: usize,
+}
+
+impl<L: Lanes, const N: usize> Point<Several<L::Real, N>> for Genes<'_, L, N> {
+    #[inline(always)]
+    fn at(self, variable: usize) -> Several<L::Real, N> {
+        let mut x = [self.lanes.real(0.0); N];
+        for child in 0..N {
+            x[child] =
+                self.lanes.load(&self.children[child * self.stride..][..self.stride][variable]);
+        }
+        Several(x)
+    }
+}
+
+/// Writes the score and the values, which end each child.
+#[inline(always)]
+fn store<L: Lanes, const N: usize, const INEQUALITIES: usize>(
+    lanes: L,
+    constants: &mut Cursor<L::Cell>,
+    values: &[Several<L::Real, N>],
+    children: &mut [L::Cell],
+    stride: usize,
+) {
+    let (inequalities, equalities) = values[1..].split_at(INEQUALITIES);
+    let mut tolerance = values[0];
+    for child in 0..if equalities.is_empty() { 0 } else { N } {
+        tolerance.0[child] = lanes.load(&constants.advance()[0]);
+    }
+    let violation = summed(inequalities, equalities, tolerance);
+    for child in 0..N {
+        let cells = &mut children[child * stride..][..stride][stride - 2 - values.len()..];
+        (cells[0], cells[1]) = (lanes.cell(violation.0[child]), lanes.cell(values[0].0[child]));
+        for index in 0..values.len() {
+            cells[2 + index] = lanes.cell(values[index].0[child]);
+        }
+    }
 }
 
 #[inline(always)]
@@ -78,7 +144,8 @@ fn cube<R: Real>(x: R) -> R {
 }
 
 #[inline(always)]
-fn g01<R: Real>([x1, x2, x3, x4, x5, x6, x7, x8, x9, y1, y2, y3, z]: [R; 13]) -> [R; 10] {
+fn g01<R: Real>(point: impl Point<R>) -> [R; 10] {
+    let [x1, x2, x3, x4, x5, x6, x7, x8, x9, y1, y2, y3, z] = point.all();
     let concave = (x1 - sq(x1)) + (x2 - sq(x2)) + (x3 - sq(x3)) + (x4 - sq(x4));
     [
         concave * 5.0 - (x5 + x6 + x7 + x8 + x9) - (y1 + y2 + y3) - z,
@@ -95,12 +162,13 @@ fn g01<R: Real>([x1, x2, x3, x4, x5, x6, x7, x8, x9, y1, y2, y3, z]: [R; 13]) ->
 }
 
 #[inline(always)]
-fn g02<R: Real>(x: [R; 20]) -> [R; 3] {
-    let (zero, one) = (x[0].splat(0.0), x[0].splat(1.0));
+fn g02<R: Real>(point: impl Point<R>) -> [R; 3] {
+    let (zero, one) = (point.at(19).splat(0.0), point.at(19).splat(1.0));
     let (mut fourths, mut squares, mut weighted, mut product, mut sum) =
         (zero, one, zero, one, zero);
     let mut weight = zero;
-    for &x in &x {
+    for variable in 0..20 {
+        let x = point.at(variable);
         let wave = sq(cos(x));
         weight = weight + 1.0;
         fourths = fourths + sq(wave);
@@ -113,7 +181,8 @@ fn g02<R: Real>(x: [R; 20]) -> [R; 3] {
 }
 
 #[inline(always)]
-fn g03<R: Real>(x: [R; 10]) -> [R; 2] {
+fn g03<R: Real>(point: impl Point<R>) -> [R; 2] {
+    let x: [R; 10] = point.all();
     let (mut product, mut squares) = (x[0], sq(x[0]));
     for &x in &x[1..] {
         (product, squares) = (product * x, squares + sq(x));
@@ -122,7 +191,8 @@ fn g03<R: Real>(x: [R; 10]) -> [R; 2] {
 }
 
 #[inline(always)]
-fn g04<R: Real>([x1, x2, x3, x4, x5]: [R; 5]) -> [R; 7] {
+fn g04<R: Real>(point: impl Point<R>) -> [R; 7] {
+    let [x1, x2, x3, x4, x5] = point.all();
     let u = x2 * 0.0056858 * x5 + 85.334407 + x1 * 0.0006262 * x4 - x3 * 0.0022053 * x5;
     let v = x2 * 0.0071317 * x5 + 80.51249 + x1 * 0.0029955 * x2 + sq(x3) * 0.0021813;
     let w = x3 * 0.0047026 * x5 + 9.300961 + x1 * 0.0012547 * x3 + x3 * 0.0019085 * x4;
@@ -131,7 +201,8 @@ fn g04<R: Real>([x1, x2, x3, x4, x5]: [R; 5]) -> [R; 7] {
 }
 
 #[inline(always)]
-fn g05<R: Real>([x1, x2, x3, x4]: [R; 4]) -> [R; 6] {
+fn g05<R: Real>(point: impl Point<R>) -> [R; 6] {
+    let [x1, x2, x3, x4] = point.all();
     [
         x1 * 3.0 + cube(x1) * 1e-6 + x2 * 2.0 + cube(x2) * (2e-6 / 3.0),
         x3 - x4 - 0.55,
@@ -143,7 +214,8 @@ fn g05<R: Real>([x1, x2, x3, x4]: [R; 4]) -> [R; 6] {
 }
 
 #[inline(always)]
-fn g06<R: Real>([x1, x2]: [R; 2]) -> [R; 3] {
+fn g06<R: Real>(point: impl Point<R>) -> [R; 3] {
+    let [x1, x2] = point.all();
     [
         cube(x1 - 10.0) + cube(x2 - 20.0),
         -(sq(x1 - 5.0) + sq(x2 - 5.0)) + 100.0,
@@ -152,7 +224,8 @@ fn g06<R: Real>([x1, x2]: [R; 2]) -> [R; 3] {
 }
 
 #[inline(always)]
-fn g07<R: Real>([x1, x2, x3, x4, x5, x6, x7, x8, x9, x10]: [R; 10]) -> [R; 9] {
+fn g07<R: Real>(point: impl Point<R>) -> [R; 9] {
+    let [x1, x2, x3, x4, x5, x6, x7, x8, x9, x10] = point.all();
     let head = sq(x1) + sq(x2) + x1 * x2 - x1 * 14.0 - x2 * 16.0 + sq(x3 - 10.0);
     let body = head + sq(x4 - 5.0) * 4.0 + sq(x5 - 3.0) + sq(x6 - 1.0) * 2.0 + sq(x7) * 5.0;
     [
@@ -169,13 +242,15 @@ fn g07<R: Real>([x1, x2, x3, x4, x5, x6, x7, x8, x9, x10]: [R; 10]) -> [R; 9] {
 }
 
 #[inline(always)]
-fn g08<R: Real>([x1, x2]: [R; 2]) -> [R; 3] {
+fn g08<R: Real>(point: impl Point<R>) -> [R; 3] {
+    let [x1, x2] = point.all();
     let f = -cube(sin(x1 * TAU)) * sin(x2 * TAU) / (cube(x1) * (x1 + x2));
     [f, sq(x1) + 1.0 - x2, sq(x2 - 4.0) + 1.0 - x1]
 }
 
 #[inline(always)]
-fn g09<R: Real>([x1, x2, x3, x4, x5, x6, x7]: [R; 7]) -> [R; 5] {
+fn g09<R: Real>(point: impl Point<R>) -> [R; 5] {
+    let [x1, x2, x3, x4, x5, x6, x7] = point.all();
     let head = sq(x1 - 10.0) + sq(x2 - 12.0) * 5.0 + sq(sq(x3)) + sq(x4 - 11.0) * 3.0;
     let body = head + cube(sq(x5)) * 10.0 + sq(x6) * 7.0 + sq(sq(x7));
     [
@@ -188,7 +263,8 @@ fn g09<R: Real>([x1, x2, x3, x4, x5, x6, x7]: [R; 7]) -> [R; 5] {
 }
 
 #[inline(always)]
-fn g10<R: Real>([x1, x2, x3, x4, x5, x6, x7, x8]: [R; 8]) -> [R; 7] {
+fn g10<R: Real>(point: impl Point<R>) -> [R; 7] {
+    let [x1, x2, x3, x4, x5, x6, x7, x8] = point.all();
     [
         x1 + x2 + x3,
         (x4 + x6) * 0.0025 - 1.0,
@@ -201,13 +277,15 @@ fn g10<R: Real>([x1, x2, x3, x4, x5, x6, x7, x8]: [R; 8]) -> [R; 7] {
 }
 
 #[inline(always)]
-fn g11<R: Real>([x1, x2]: [R; 2]) -> [R; 2] {
+fn g11<R: Real>(point: impl Point<R>) -> [R; 2] {
+    let [x1, x2] = point.all();
     [sq(x1) + sq(x2 - 1.0), x2 - sq(x1)]
 }
 
 /// The nearest of the 729 centres is found coordinate by coordinate.
 #[inline(always)]
-fn g12<R: Real>(x: [R; 3]) -> [R; 2] {
+fn g12<R: Real>(point: impl Point<R>) -> [R; 2] {
+    let x: [R; 3] = point.all();
     let (mut off_centre, mut to_nearest) = (x[0].splat(0.0), x[0].splat(0.0));
     for &x in &x {
         let nearest = (x + 0.5).floor().greater(x.splat(1.0)).lesser(x.splat(9.0));
@@ -217,7 +295,8 @@ fn g12<R: Real>(x: [R; 3]) -> [R; 2] {
 }
 
 #[inline(always)]
-fn g13<R: Real>([x1, x2, x3, x4, x5]: [R; 5]) -> [R; 4] {
+fn g13<R: Real>(point: impl Point<R>) -> [R; 4] {
+    let [x1, x2, x3, x4, x5] = point.all();
     [
         exp(x1 * x2 * x3 * x4 * x5),
         sq(x1) + sq(x2) + sq(x3) + sq(x4) + sq(x5) - 10.0,

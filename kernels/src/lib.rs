@@ -4,6 +4,21 @@
 //! lanes is `#[inline(always)]`: only code inlined into [`lanes::Lanes::vectorize`] is compiled
 //! for the chosen instruction set.
 
+/// `for $i in 0..$count`, for a constant count up to 4, written out. The compiler leaves a loop with
+/// a large body rolled, and then keeps its arrays of vectors in memory.
+#[macro_export]
+macro_rules! unrolled {
+    ($i:ident in $count:expr => $body:block) => {
+        $crate::unrolled!($i in $count => $body, 0 1 2 3)
+    };
+    ($i:ident in $count:expr => $body:block, $($index:literal)*) => {$(
+        if const { $count > $index } {
+            let $i: usize = const { if $count > $index { $index } else { 0 } };
+            $body
+        }
+    )*};
+}
+
 pub mod buffer;
 pub mod elementary;
 pub mod grid;
@@ -14,4 +29,5 @@ pub mod operators;
 pub mod population;
 pub mod random;
 pub mod score;
+pub mod scoring;
 pub mod tape;

@@ -4,7 +4,7 @@
 //! 64 to a cell, set where the child takes the mutant's value.
 
 use crate::lanes::{Lanes, Mask, Real, Word};
-use crate::random::{Stream, between, keyed, to_integer, unit};
+use crate::random::{Chance, between, keyed, to_integer, unit};
 
 /// Three donor slots and one coordinate, all from one word.
 #[derive(Clone, Copy)]
@@ -66,6 +66,16 @@ pub fn exponential<L: Lanes>(
 ) {
     let one = lanes.word(1);
     let (mut end, mut threshold) = (start + one, rate);
+    if dimension <= 32 {
+        // Twice the dimension fits one word, so the run is laid out straight and then folded.
+        for _ in 1..dimension {
+            end = L::Word::select(chance.less(threshold), end + one, end);
+            threshold = threshold * rate;
+        }
+        let run = one.left_each(end) - one.left_each(start);
+        masks[0] = lanes.word_cell(run | run.right(dimension as u32));
+        return;
+    }
     for taken in 1..dimension {
         let goes_on = chance.less(threshold);
         end = L::Word::select(goes_on, end + one, end);
@@ -93,22 +103,21 @@ fn bits_from<W: Word>(position: W) -> W {
 /// The number of equally likely values that binomial crossover compares with its rate.
 pub const CROSSOVER_LEVELS: f64 = 32768.0;
 
-/// Marks `forced`, and each coordinate with probability `rate`. A word serves four coordinates.
+/// Marks `forced`, and each coordinate with probability `rate`. Each of the `words` serves four.
 #[inline(always)]
 pub fn binomial<L: Lanes>(
     lanes: L,
-    stream: &mut Stream<L::Word>,
+    stream: &mut impl Chance<L::Word>,
     rate: L::Real,
     forced: L::Word,
-    dimension: usize,
+    words: usize,
     masks: &mut [L::Cell],
 ) {
     // Four 15-bit fields are compared at once: bit 15 of `0x7fff + threshold - field` is set
     // exactly where `field < threshold`, and no borrow reaches the next field.
-    let limit = to_integer(rate * CROSSOVER_LEVELS) + lanes.word(0x7fff);
-    let limit = limit | limit.left(16);
-    let limit = limit | limit.left(32);
-    let mut words_left = dimension.div_ceil(4);
+    let limit = to_integer(rate * CROSSOVER_LEVELS).mul_low(lanes.word(0x1_0001));
+    let limit = (limit | limit.left(32)) + lanes.word(0x7fff_7fff_7fff_7fff);
+    let mut words_left = words;
     for (group, mask) in masks.iter_mut().enumerate() {
         let mut bits = lanes.word(1).left_each(forced - lanes.word(64 * group as u64));
         let mut offset = 0;
@@ -142,13 +151,19 @@ pub struct Bound {
 /// A way to bring a mutant's coordinate back into its bounds. `key` serves any draw it needs.
 pub trait Repair {
     fn repair<R: Real>(value: R, bound: &Bound, key: R::Word, coordinate: usize) -> R;
+
+    /// Whether even a value inside one of these bounds may be changed.
+    #[inline(always)]
+    fn moves_genes_in_bounds(_: &[Bound]) -> bool {
+        false
+    }
 }
 
+/// A value inside its bounds is its own nearest point, and so comes back unchanged.
 #[inline(always)]
 fn reflect<R: Real>(value: R, bound: &Bound) -> R {
-    let (lower, upper) = (value.splat(bound.lower), value.splat(bound.upper));
-    let below = R::select(value.less(lower), lower + lower - value, value);
-    R::select(upper.less(value), upper + upper - value, below)
+    let nearest = clamp(value, bound);
+    nearest + (nearest - value)
 }
 
 #[inline(always)]
@@ -197,6 +212,11 @@ impl Repair for ReflectThenRedraw {
 pub struct Trim;
 
 impl Repair for Trim {
+    #[inline(always)]
+    fn moves_genes_in_bounds(bounds: &[Bound]) -> bool {
+        bounds.iter().any(|bound| bound.whole)
+    }
+
     #[inline(always)]
     fn repair<R: Real>(value: R, bound: &Bound, _: R::Word, _: usize) -> R {
         let (lower, upper) = (value.splat(bound.lower), value.splat(bound.upper));

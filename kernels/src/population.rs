@@ -6,7 +6,7 @@
 use std::num::Wrapping;
 
 use crate::buffer::Buffer;
-use crate::lanes::{Lanes, Quad};
+use crate::lanes::{Lanes, Quad, RowBlock};
 use crate::random::{Stream, stream_seed};
 use crate::score::Score;
 
@@ -43,10 +43,15 @@ impl Layout {
         1 + self.inequalities + self.equalities
     }
 
-    /// A child is its genes, its values and its score.
+    /// A child is its genes, its score's violation and objective, and its values.
+    #[inline(always)]
+    pub fn first_value(&self) -> usize {
+        self.genes() + 2
+    }
+
     #[inline(always)]
     pub fn child(&self) -> usize {
-        self.genes() + self.values() + 2
+        self.first_value() + self.values()
     }
 }
 
@@ -66,16 +71,104 @@ pub struct Population {
     /// Violation, then objective.
     pub scores: Buffer,
     pub streams: Buffer,
+    /// While all lanes have the same streams: the one copy of them, with slots in its lanes.
+    pub common_streams: Option<Buffer>,
     /// The genes again, one row for each member, and any spare rows after them.
     pub mirror: Buffer,
     /// The blocks whose genes have changed since their rows were written.
     pub unmirrored: Vec<bool>,
 }
 
+/// A population as one back end reads it. Hot loops hold this, so that its pointers stay in registers.
+#[derive(Clone, Copy)]
+pub struct Blocks<'a, L: Lanes> {
+    pub genes: &'a [[L::Cell; 4]],
+    pub scores: &'a [[L::Cell; 2]],
+    pub mirror: &'a [f64],
+}
+
+/// [`Blocks`] to write to.
+pub struct BlocksMut<'a, L: Lanes> {
+    pub genes: &'a mut [[L::Cell; 4]],
+    pub scores: &'a mut [[L::Cell; 2]],
+    pub mirror: &'a mut [Quad],
+    pub unmirrored: &'a mut [bool],
+}
+
+impl<L: Lanes> BlocksMut<'_, L> {
+    #[inline(always)]
+    pub fn read(&self) -> Blocks<'_, L> {
+        Blocks { genes: self.genes, scores: self.scores, mirror: bytemuck::cast_slice(self.mirror) }
+    }
+}
+
 impl Population {
     pub fn new(layout: Layout) -> Self {
         let [genes, scores, streams, mirror] = std::array::from_fn(|_| Buffer::default());
-        Self { layout, genes, scores, streams, mirror, unmirrored: Vec::new() }
+        Self {
+            layout,
+            genes,
+            scores,
+            streams,
+            common_streams: None,
+            mirror,
+            unmirrored: Vec::new(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn blocks<L: Lanes>(&self) -> Blocks<'_, L> {
+        Blocks {
+            genes: self.genes.cells::<L>().as_chunks().0,
+            scores: self.scores.cells::<L>().as_chunks().0,
+            mirror: self.mirror.reals(),
+        }
+    }
+
+    /// The blocks, and apart from them the streams: each lane's own, or the common ones.
+    #[inline(always)]
+    pub fn blocks_mut<L: Lanes>(&mut self) -> (BlocksMut<'_, L>, &mut [[L::Cell; 4]]) {
+        let blocks = BlocksMut {
+            genes: self.genes.cells_mut::<L>().as_chunks_mut().0,
+            scores: self.scores.cells_mut::<L>().as_chunks_mut().0,
+            mirror: self.mirror.quads_mut(),
+            unmirrored: &mut self.unmirrored,
+        };
+        (
+            blocks,
+            self.common_streams
+                .as_mut()
+                .unwrap_or(&mut self.streams)
+                .cells_mut::<L>()
+                .as_chunks_mut()
+                .0,
+        )
+    }
+
+    /// Takes the streams of lane `leader` as those of every lane.
+    #[cold]
+    pub fn share_streams(&mut self, leader: usize) {
+        let (mut common, slots) =
+            (Self::new(Layout { variables: 0, ..self.layout }), self.unmirrored.len());
+        let mut shared = common.members(Seat::Whole);
+        shared.reserve(slots);
+        (0..slots).for_each(|slot| {
+            shared.set_stream(slot, self.members(Seat::Lane(leader)).stream(slot))
+        });
+        self.common_streams = Some(common.streams);
+    }
+
+    /// Gives every lane its own streams again.
+    #[inline]
+    pub fn unshare_streams(&mut self) {
+        let Some(common) = self.common_streams.take() else { return };
+        let (width, words) =
+            (self.layout.width, bytemuck::cast_slice_mut::<_, u64>(self.streams.reals_mut()));
+        let common: &[u64] = bytemuck::cast_slice(common.reals());
+        for (cell, words) in words.chunks_mut(width).enumerate().take(4 * self.unmirrored.len()) {
+            let (slot, word) = (cell / 4, cell % 4);
+            words.fill(common[(slot / width * 4 + word) * width + slot % width]);
+        }
     }
 
     pub fn members(&mut self, seat: Seat) -> Members<'_> {
@@ -107,27 +200,13 @@ impl Population {
     }
 
     #[inline(always)]
-    pub fn mirror_block<L: Lanes>(&mut self, lanes: L, block: usize) {
+    fn mirror_block<L: Lanes>(&mut self, lanes: L, block: usize) {
         let quads = self.layout.quads();
         let genes = &self.genes.cells::<L>().as_chunks::<4>().0[block * quads..][..quads];
         let rows = &mut self.mirror.quads_mut()[block * L::WIDTH * quads..][..L::WIDTH * quads];
-        write_rows(lanes, genes, rows);
-    }
-}
-
-/// Transposes one block's columns into its members' rows.
-#[inline(always)]
-fn write_rows<L: Lanes>(lanes: L, columns: &[[L::Cell; 4]], rows: &mut [Quad]) {
-    let quads = columns.len();
-    for (quad, [a, b, c, d]) in columns.iter().enumerate() {
-        let vectors = [lanes.load(a), lanes.load(b), lanes.load(c), lanes.load(d)];
-        let vectors = lanes.transpose_quads(vectors);
-        for lane in 0..4 {
-            let [low, high] = lanes.split_quads(vectors[lane]);
-            rows[lane * quads + quad] = low;
-            if L::WIDTH > 4 {
-                rows[(lane + 4) * quads + quad] = high;
-            }
+        let mut rows = RowBlock::new(lanes, rows);
+        for (quad, [a, b, c, d]) in genes.iter().enumerate() {
+            rows.write(quad, [lanes.load(a), lanes.load(b), lanes.load(c), lanes.load(d)]);
         }
     }
 }
@@ -183,6 +262,7 @@ impl Members<'_> {
     pub fn reserve(&mut self, size: usize) {
         let blocks = self.block_and_lane(size.max(1) - 1).0 + 1;
         let population = &mut *self.population;
+        population.unshare_streams();
         let (members, genes) = (blocks * population.layout.width, population.layout.genes());
         population.genes.grow(members * genes);
         population.mirror.grow(members * genes);
@@ -201,7 +281,8 @@ impl Members<'_> {
     }
 
     #[inline]
-    pub fn stream(&self, slot: usize) -> [u64; 4] {
+    pub fn stream(&mut self, slot: usize) -> [u64; 4] {
+        self.population.unshare_streams();
         let (start, width) = (self.start(slot, 4), self.population.layout.width);
         let words: &[u64] = bytemuck::cast_slice(self.population.streams.reals());
         std::array::from_fn(|word| words[start + word * width])
@@ -209,6 +290,7 @@ impl Members<'_> {
 
     #[inline]
     pub fn set_stream(&mut self, slot: usize, state: [u64; 4]) {
+        self.population.unshare_streams();
         let (start, width) = (self.start(slot, 4), self.population.layout.width);
         let words: &mut [u64] = bytemuck::cast_slice_mut(self.population.streams.reals_mut());
         for (index, word) in state.into_iter().enumerate() {

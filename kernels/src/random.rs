@@ -3,10 +3,29 @@
 use std::num::Wrapping;
 
 use crate::lanes::{Lanes, Real, Word};
+use crate::operators::Picks;
 
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 /// Adding this to a smaller positive number leaves its nearest integer in the low bits.
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
+
+/// Where a slot's random numbers come from.
+pub trait Chance<W: Word> {
+    fn word(&mut self) -> W;
+
+    /// What `make`, which must be `#[inline(always)]`, makes of the next word. It may depend on the
+    /// slot and the population's size, but on no setting.
+    #[inline(always)]
+    fn picks(&mut self, make: impl FnOnce(W) -> Picks<W>) -> Picks<W> {
+        make(self.word())
+    }
+
+    /// A new generator from four words of this one, for draws whose number varies.
+    #[inline(always)]
+    fn fork(&mut self) -> Stream<W> {
+        Stream([self.word(), self.word(), self.word(), self.word()])
+    }
+}
 
 /// One xoshiro256++ generator in each lane.
 #[derive(Clone, Copy)]
@@ -29,18 +48,66 @@ impl<W: Word> Stream<W> {
         let [a, b, c, d] = self.0;
         [lanes.word_cell(a), lanes.word_cell(b), lanes.word_cell(c), lanes.word_cell(d)]
     }
+}
 
+impl<W: Word> Chance<W> for Stream<W> {
     #[inline(always)]
-    pub fn word(&mut self) -> W {
+    fn word(&mut self) -> W {
         let [a, b, c, d] = self.0;
         self.0 = [a ^ b ^ d, a ^ b ^ c, a ^ c ^ b.left(17), (b ^ d).rotate(45)];
         (a + d).rotate(23) + a
     }
+}
 
-    /// A new generator from four words of this one, for draws whose number varies.
+/// Draws for a vector of slots and keeps the results, so that runs with one seed draw only once.
+pub struct Recording<'a, L: Lanes> {
+    pub lanes: L,
+    pub stream: Stream<L::Word>,
+    pub cells: std::slice::IterMut<'a, L::Cell>,
+}
+
+impl<L: Lanes> Recording<'_, L> {
     #[inline(always)]
-    pub fn fork(&mut self) -> Self {
-        Self([self.word(), self.word(), self.word(), self.word()])
+    fn keep(&mut self, word: L::Word) -> L::Word {
+        *self.cells.next().expect("the recording has room") = self.lanes.word_cell(word);
+        word
+    }
+}
+
+impl<L: Lanes> Chance<L::Word> for Recording<'_, L> {
+    #[inline(always)]
+    fn word(&mut self) -> L::Word {
+        let word = self.stream.word();
+        self.keep(word)
+    }
+
+    #[inline(always)]
+    fn picks(&mut self, make: impl FnOnce(L::Word) -> Picks<L::Word>) -> Picks<L::Word> {
+        let Picks { donors: [a, b, c], coordinate } = make(self.stream.word());
+        Picks {
+            donors: [self.keep(a), self.keep(b), self.keep(c)],
+            coordinate: self.keep(coordinate),
+        }
+    }
+}
+
+/// Gives every lane what one lane of a [`Recording`] drew.
+pub struct Replay<'a, L: Lanes> {
+    pub lanes: L,
+    pub lane: usize,
+    pub cells: std::slice::Iter<'a, L::Cell>,
+}
+
+impl<L: Lanes> Chance<L::Word> for Replay<'_, L> {
+    #[inline(always)]
+    fn word(&mut self) -> L::Word {
+        let cell = self.cells.next().expect("the recording is of the same draws");
+        self.lanes.word(bytemuck::cast_slice(std::slice::from_ref(cell))[self.lane % L::WIDTH])
+    }
+
+    #[inline(always)]
+    fn picks(&mut self, _: impl FnOnce(L::Word) -> Picks<L::Word>) -> Picks<L::Word> {
+        Picks { donors: [self.word(), self.word(), self.word()], coordinate: self.word() }
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a point is judged by, how violation is measured, and the orders between scores.
 
 use crate::elementary::pow;
-use crate::lanes::Real;
+use crate::lanes::{Lanes, Real};
 
 /// Both parts are minimized. An invalid point has both infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -12,6 +12,12 @@ pub struct Score<R = f64> {
 
 impl Score {
     pub const INVALID: Self = Self { violation: f64::INFINITY, objective: f64::INFINITY };
+
+    /// The same score in every lane.
+    #[inline(always)]
+    pub fn spread<L: Lanes>(self, lanes: L) -> Score<L::Real> {
+        Score { violation: lanes.real(self.violation), objective: lanes.real(self.objective) }
+    }
 }
 
 impl<R: Real> Score<R> {
@@ -26,8 +32,8 @@ impl<R: Real> Score<R> {
     /// Less violation, or as much and a better objective.
     #[inline(always)]
     pub fn precedes(self, other: Self) -> R::Mask {
-        let tied = self.violation.equals(other.violation);
-        self.violation.less(other.violation) | (tied & self.objective.less(other.objective))
+        let is_better = self.violation.less(other.violation) | self.objective.less(other.objective);
+        self.violation.at_most(other.violation) & is_better
     }
 
     /// The ε comparison: violations up to `epsilon` count as equal.

@@ -2,7 +2,7 @@
 
 use epsade_kernels::dispatch;
 use epsade_kernels::elementary::{cos, exp, ln, pow, round, sin, whole_power};
-use epsade_kernels::lanes::{Backend, Lanes, Real};
+use epsade_kernels::lanes::{Backend, Lanes, Vector};
 use epsade_kernels::tape::{Binary, Unary};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

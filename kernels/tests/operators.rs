@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::num::Wrapping;
 
-use epsade_kernels::lanes::{Lanes, Portable, Real};
+use epsade_kernels::lanes::{Lanes, Portable, Vector};
 use epsade_kernels::operators::{Picks, binomial, exponential};
-use epsade_kernels::random::{Stream, keyed, unit};
+use epsade_kernels::random::{Chance, Stream, keyed, unit};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
@@ -51,7 +51,7 @@ fn crossovers_take_coordinates_at_their_rates() {
         }
     };
     for _ in 0..draws {
-        binomial(lanes, &mut stream, lanes.real(0.3), lanes.word(66), dimension, &mut masks);
+        binomial(lanes, &mut stream, lanes.real(0.3), lanes.word(66), 18, &mut masks);
         tally(&masks, &mut by_binomial);
         exponential(
             lanes,

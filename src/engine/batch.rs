@@ -3,11 +3,10 @@
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::dispatch;
 use epsade_kernels::lanes::Lanes;
-use epsade_kernels::score::Assessment;
+use epsade_kernels::score::{Assessment, Measure, Score};
 use rayon::prelude::*;
 
 use super::Execution;
-use super::contest::summed_violation;
 use super::evaluator::{Evaluator, STAGED_VECTORS};
 use crate::error::{Result, require};
 use crate::problem::{DEFAULT_TOLERANCE, Problem};
@@ -83,8 +82,7 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
         let mut values = Vec::new();
         evaluator.points(&points, &mut values, &|_, _| true, &pool)?;
         for (point, row) in values.chunks(problem.value_count()).enumerate() {
-            let measured = epsade_kernels::score::Measure::Sum
-                .apply(problem.point_values(row, DEFAULT_TOLERANCE));
+            let measured = Measure::Sum.apply(problem.point_values(row, DEFAULT_TOLERANCE));
             let violation = Assessment::new(measured, f64::INFINITY).score.violation;
             outputs
                 .iter_mut()
@@ -152,16 +150,19 @@ fn in_lanes<L: Lanes>(
                         );
                     }
                 }
-                evaluator.cells(lanes, children, None);
+                evaluator.prepare(lanes, None).run(children);
                 for (child, point) in
                     children.chunks_mut(layout.child()).zip((start..).step_by(L::WIDTH))
                 {
-                    let values = &mut child[layout.genes()..];
-                    let measured =
-                        summed_violation(lanes, &layout, values, lanes.real(DEFAULT_TOLERANCE));
-                    values[layout.values()] = lanes
-                        .cell(Assessment::new(measured, lanes.real(f64::INFINITY)).score.violation);
-                    for (cell, column) in values.iter().zip(outputs.iter_mut()) {
+                    let (score, values) = child[layout.genes()..].split_at(2);
+                    let measured = Score {
+                        violation: lanes.load(&score[0]),
+                        objective: lanes.load(&score[1]),
+                    };
+                    let violation = [lanes.cell(
+                        Assessment::new(measured, lanes.real(f64::INFINITY)).score.violation,
+                    )];
+                    for (cell, column) in values.iter().chain(&violation).zip(outputs.iter_mut()) {
                         copy_lanes::<L>(
                             bytemuck::cast_slice(std::slice::from_ref(cell)),
                             &mut column[point..],

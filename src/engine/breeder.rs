@@ -1,24 +1,24 @@
 //! What both engines do to one block of parents: draw recipes, build children, commit winners.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Lanes, Mask, Real, Word};
-use epsade_kernels::offspring::{self, Donors, RowDonors, SharedDonors, recipe};
+use epsade_kernels::lanes::{Lanes, Quad, Real, RowBlock, Word};
+use epsade_kernels::offspring::{Donors, RowDonors, SharedDonors, Siblings, recipe};
 use epsade_kernels::operators::Bound;
-use epsade_kernels::population::{Layout, Population};
-use epsade_kernels::random::Stream;
-use epsade_kernels::score::{Measure, Score};
+use epsade_kernels::population::{Blocks, BlocksMut, Layout, Population};
+use epsade_kernels::random::{Chance, Recording, Replay, Stream};
+use epsade_kernels::score::Score;
 
-use super::contest::Verdict;
+use super::contest::{Verdict, word_at};
 use crate::method::{Breeding, Draw, Inheritance, KNOBS, Knobs, Rules, Setup};
 
-/// After the method's knobs come two cells that every method has.
+/// After the method's knobs comes the population's size.
 const SIZE: usize = KNOBS;
-const TOLERANCE: usize = KNOBS + 1;
-const DIALS: usize = KNOBS + 2;
+const DIALS: usize = KNOBS + 1;
 
-/// Each lane's knobs, population size and tolerance.
+/// Each lane's knobs and population size.
 #[derive(Clone)]
 pub struct Dials(Buffer);
 
@@ -31,20 +31,33 @@ impl Dials {
     }
 
     #[inline(always)]
-    pub fn set(
-        &mut self,
-        width: usize,
-        lanes: std::ops::Range<usize>,
-        setup: &Setup,
-        breeding: &Breeding,
-    ) {
-        let mut values = [setup.terms.tolerance; DIALS];
-        values[..KNOBS].copy_from_slice(&breeding.knobs);
-        values[SIZE] = f64::from_bits(breeding.size as u64);
-        let cells = &mut self.0.reals_mut()[..DIALS * width];
-        for (dial, value) in values.into_iter().enumerate() {
-            cells[dial * width..][lanes.clone()].fill(value);
+    pub fn set_lane(&mut self, width: usize, lane: usize, breeding: &Breeding) {
+        let cells = &mut self.0.reals_mut()[lane..];
+        for (dial, value) in Self::values(breeding).into_iter().enumerate() {
+            cells[dial * width] = value;
         }
+    }
+
+    #[inline(always)]
+    pub fn set_all(&mut self, width: usize, breeding: &Breeding) {
+        let quads = &mut self.0.quads_mut()[..DIALS * width / 4];
+        for (dial, value) in Self::values(breeding).into_iter().enumerate() {
+            // A cell is one quad or two.
+            quads[dial * width / 4] = Quad([value; 4]);
+            quads[(dial + 1) * width / 4 - 1] = Quad([value; 4]);
+        }
+    }
+
+    #[inline(always)]
+    fn values(breeding: &Breeding) -> [f64; DIALS] {
+        let mut values = [f64::from_bits(breeding.size as u64); DIALS];
+        values[..KNOBS].copy_from_slice(&breeding.knobs);
+        values
+    }
+
+    #[inline(always)]
+    fn cells<L: Lanes>(&self) -> &[L::Cell; DIALS] {
+        self.0.cells::<L>().first_chunk().expect("the dials are of this width")
     }
 }
 
@@ -52,8 +65,7 @@ impl Dials {
 #[derive(Clone, Copy)]
 pub struct Frame<'a> {
     pub layout: Layout,
-    pub bounds: &'a [Bound],
-    pub measure: Measure,
+    pub bounds: &'a [[Bound; 4]],
     pub continuous: bool,
     pub children: usize,
     pub dials: &'a Dials,
@@ -64,8 +76,7 @@ impl<'a> Frame<'a> {
     pub fn new(setup: &'a Setup, layout: Layout, children: usize, dials: &'a Dials) -> Self {
         Self {
             layout,
-            bounds: &setup.bounds,
-            measure: setup.terms.measure,
+            bounds: &setup.padded_bounds,
             continuous: setup.terms.continuous,
             children,
             dials,
@@ -81,37 +92,69 @@ impl<'a> Frame<'a> {
     }
 }
 
-/// A [`Frame`] compiled for one back end and one method's rules.
-pub struct Breeder<'a, L: Lanes, R> {
+/// Where a donor's genes start, given its slot.
+#[derive(Clone, Copy)]
+pub struct Places<W> {
+    stride: W,
+    first: W,
+}
+
+/// A [`Frame`] compiled for one back end and one method's rules. Where `QUADS` is not 0, it is the
+/// number of quads that the variables take, and loops and strides are known to the compiler.
+pub struct Breeder<'a, L: Lanes, R, const QUADS: usize = 0> {
     pub lanes: L,
     pub layout: Layout,
-    pub measure: Measure,
-    bounds: &'a [Bound],
+    bounds: &'a [[Bound; 4]],
     children: usize,
+    child_cells: usize,
     dials: &'a [L::Cell; DIALS],
     rules: PhantomData<R>,
 }
 
-impl<'a, L: Lanes, R: Rules> Breeder<'a, L, R> {
+/// Evaluates an expression with `$quads` as a constant for [`Breeder`]. Only the fastest back ends and
+/// rules that ask for it are worth the code.
+macro_rules! with_quads {
+    ($rules:ty, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
+        with_quads!(@match $rules, $lanes, $layout, $quads, $body, 1 2 3 4)
+    };
+    (@match $rules:ty, $lanes:ty, $layout:expr, $quads:ident, $body:expr, $($count:literal)*) => {
+        'chosen: {
+            if const { <$rules>::IS_UNROLLED && <$lanes>::IS_DISPATCHED } {
+                $(if $layout.variable_quads() == $count {
+                    const $quads: usize = $count;
+                    break 'chosen $body;
+                })*
+            }
+            const $quads: usize = 0;
+            $body
+        }
+    };
+}
+
+pub(super) use with_quads;
+
+impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
     #[inline(always)]
     pub fn new(lanes: L, frame: &Frame<'a>) -> Self {
-        // Naming the constants again lets the compiler fold them.
-        let layout = Layout {
-            width: L::WIDTH,
-            has_traits: R::HAS_TRAITS,
-            variables: frame.bounds.len(),
-            ..frame.layout
-        };
-        let dials = frame.dials.0.cells::<L>().first_chunk().expect("the dials are of this width");
+        let Frame { layout, bounds, children, dials, .. } = *frame;
         Self {
             lanes,
             layout,
-            measure: frame.measure,
-            bounds: frame.bounds,
-            children: frame.children,
-            dials,
+            bounds,
+            children,
+            child_cells: layout.child(),
+            dials: dials.cells::<L>(),
             rules: PhantomData,
         }
+    }
+
+    /// The same, for another vector of runs.
+    #[inline(always)]
+    pub fn with_dials<'d>(&self, dials: &'d Dials) -> Breeder<'d, L, R, QUADS>
+    where
+        'a: 'd,
+    {
+        Breeder { dials: dials.cells::<L>(), ..*self }
     }
 
     #[inline(always)]
@@ -120,18 +163,37 @@ impl<'a, L: Lanes, R: Rules> Breeder<'a, L, R> {
     }
 
     #[inline(always)]
+    fn variable_quads(&self) -> usize {
+        if QUADS > 0 { QUADS } else { self.bounds.len() }
+    }
+
+    #[inline(always)]
+    pub fn quads(&self) -> usize {
+        self.variable_quads() + usize::from(R::HAS_TRAITS)
+    }
+
+    #[inline(always)]
+    fn variables(&self) -> usize {
+        if QUADS > 0 {
+            self.layout.variables.clamp(4 * QUADS - 3, 4 * QUADS)
+        } else {
+            self.layout.variables
+        }
+    }
+
+    #[inline(always)]
     pub fn recipe_cells(&self) -> usize {
-        recipe::cells(self.layout.variables)
+        recipe::cells(if QUADS > 0 { 4 * QUADS } else { self.layout.variables })
+    }
+
+    #[inline(always)]
+    pub fn child_cells(&self) -> usize {
+        self.child_cells
     }
 
     #[inline(always)]
     pub fn knobs(&self) -> Knobs<'a, L> {
         Knobs { lanes: self.lanes, cells: self.dials.first_chunk().expect("the knobs come first") }
-    }
-
-    #[inline(always)]
-    pub fn tolerance(&self) -> L::Real {
-        self.lanes.load(&self.dials[TOLERANCE])
     }
 
     /// The lanes whose slot is inside their population.
@@ -141,19 +203,60 @@ impl<'a, L: Lanes, R: Rules> Breeder<'a, L, R> {
     }
 
     #[inline(always)]
-    pub fn genes<'p>(&self, population: &'p Population, block: usize) -> &'p [L::Cell] {
-        &population.genes.cells::<L>()[block * self.layout.genes()..][..self.layout.genes()]
+    fn genes<'p>(&self, population: Blocks<'p, L>, block: usize) -> &'p [[L::Cell; 4]] {
+        &population.genes[block * self.quads()..(block + 1) * self.quads()]
     }
 
     #[inline(always)]
-    pub fn scores(&self, population: &Population, block: usize) -> Score<L::Real> {
-        let [violation, objective] = &population.scores.cells::<L>().as_chunks().0[block];
+    pub fn scores(&self, population: Blocks<L>, block: usize) -> Score<L::Real> {
+        let [violation, objective] = &population.scores[block];
         Score { violation: self.lanes.load(violation), objective: self.lanes.load(objective) }
     }
 
+    /// For donors in the mirror, where a slot is member `slot * step + offset`.
     #[inline(always)]
-    pub fn stream(&self, population: &Population, block: usize) -> Stream<L::Word> {
-        Stream::load(self.lanes, &population.streams.cells::<L>().as_chunks().0[block])
+    pub fn places_in_rows(&self, step: usize, offset: L::Word) -> Places<L::Word> {
+        let row = 4 * self.quads() as u64;
+        Places {
+            stride: self.lanes.word(step as u64 * row),
+            first: offset.mul_low(self.lanes.word(row)),
+        }
+    }
+
+    /// For donors that are whole blocks of columns.
+    #[inline(always)]
+    fn places_in_columns(&self) -> Places<L::Word> {
+        Places { stride: self.lanes.word(self.quads() as u64), first: self.lanes.word(0) }
+    }
+
+    #[inline(always)]
+    fn draw_with(
+        &self,
+        chance: &mut impl Chance<L::Word>,
+        genes: &[[L::Cell; 4]],
+        block: usize,
+        slots: L::Word,
+        places: Places<L::Word>,
+        recipes: &mut [L::Cell],
+    ) {
+        let draw = Draw {
+            lanes: self.lanes,
+            knobs: self.knobs(),
+            slot: slots,
+            size: self.lanes.load_word(&self.dials[SIZE]),
+            dimension: self.variables(),
+            words: self.variable_quads(),
+            recipe_cells: self.recipe_cells(),
+            children: self.children(),
+            traits: if R::HAS_TRAITS {
+                &genes[block * self.quads() + self.variable_quads()]
+            } else {
+                &[]
+            },
+            stride: places.stride,
+            first: places.first,
+        };
+        R::draw(&draw, chance, &mut recipes[..self.children() * self.recipe_cells()]);
     }
 
     /// Writes the recipes of a block's children, and returns its streams as they are afterwards.
@@ -163,100 +266,240 @@ impl<'a, L: Lanes, R: Rules> Breeder<'a, L, R> {
         population: &Population,
         block: usize,
         slots: L::Word,
+        places: Places<L::Word>,
         recipes: &mut [L::Cell],
     ) -> [L::Cell; 4] {
-        let draw = Draw {
-            lanes: self.lanes,
-            knobs: self.knobs(),
-            slot: slots,
-            size: self.lanes.load_word(&self.dials[SIZE]),
-            dimension: self.layout.variables,
-            children: self.children(),
-            traits: if R::HAS_TRAITS {
-                &self.genes(population, block)[self.layout.genes() - 4..]
-            } else {
-                &[]
-            },
-        };
-        let mut stream = self.stream(population, block);
-        R::draw(&draw, &mut stream, &mut recipes[..self.children() * self.recipe_cells()]);
+        let mut stream =
+            Stream::load(self.lanes, &population.streams.cells::<L>().as_chunks().0[block]);
+        self.draw_with(
+            &mut stream,
+            population.genes.cells::<L>().as_chunks().0,
+            block,
+            slots,
+            places,
+            recipes,
+        );
         stream.cells(self.lanes)
     }
 
-    /// [`Self::draw`], moving the population's streams on.
+    /// Draws several blocks, moving the population's streams on. The slots of a block are
+    /// `block * step + offset`, and its recipes start `spacing` cells after those of the one before.
+    /// Recipes wait for nothing, so they are drawn ahead, in a loop of their own.
     #[inline(always)]
-    pub fn draw_in_place(
+    pub fn draw_ahead(
         &self,
-        population: &mut Population,
-        block: usize,
-        slots: L::Word,
-        recipes: &mut [L::Cell],
+        population: Blocks<L>,
+        streams: &mut [[L::Cell; 4]],
+        blocks: Range<usize>,
+        (step, offset): (usize, L::Word),
+        places: Places<L::Word>,
+        (recipes, spacing): (&mut [L::Cell], usize),
     ) {
-        let streams = self.draw(population, block, slots, recipes);
-        population.streams.cells_mut::<L>().as_chunks_mut().0[block] = streams;
+        // From a copy of the dials the compiler can lift what follows from them out of the loop.
+        let dials = *self.dials;
+        let (this, genes) = (Breeder::<L, R, QUADS> { dials: &dials, ..*self }, population.genes);
+
+        let mut slots = offset + self.lanes.word((blocks.start * step) as u64);
+        for (position, cells) in streams[blocks.clone()].iter_mut().enumerate() {
+            let mut stream = Stream::load(self.lanes, cells);
+            this.draw_with(
+                &mut stream,
+                genes,
+                blocks.start + position,
+                slots,
+                places,
+                &mut recipes[position * spacing..],
+            );
+            (*cells, slots) = (stream.cells(self.lanes), slots + self.lanes.word(step as u64));
+        }
     }
 
-    /// Notes where each donor's row starts: it is member `slot * step + offset`.
+    /// Room for all that any method draws for a block.
     #[inline(always)]
-    pub fn locate(&self, recipes: &mut [L::Cell], step: usize, offset: L::Word) {
-        let (lanes, quads) = (self.lanes, self.layout.quads() as u64);
-        let (stride, first) = (lanes.word(step as u64 * quads), offset.mul_low(lanes.word(quads)));
-        for child in 0..self.children() {
-            let cells = &mut recipes[child * self.recipe_cells()..][..recipe::MASKS];
-            for donor in 0..3 {
-                let slots = lanes.load_word(&cells[recipe::DONORS + donor]);
-                cells[recipe::ROWS + donor] = lanes.word_cell(slots.mul_low(stride) + first);
-            }
+    fn recording_cells(&self) -> usize {
+        self.variable_quads() + 12
+    }
+
+    /// Draws a generation for lanes that share their streams: once, with slots in the lanes, under
+    /// the dials of lane `leader`. `scratch` takes recipes that are not used.
+    #[inline(always)]
+    pub fn record(
+        &self,
+        population: Blocks<L>,
+        streams: &mut [[L::Cell; 4]],
+        leader: usize,
+        recording: &mut Buffer,
+        scratch: &mut [L::Cell],
+    ) {
+        let (lanes, mut dials, genes) = (self.lanes, *self.dials, population.genes);
+        for cell in &mut dials {
+            *cell = lanes.word_cell(lanes.word(word_at::<L>(lanes.load_word(cell), leader)));
         }
+        let blocks = (word_at::<L>(lanes.load_word(&dials[SIZE]), 0) as usize).div_ceil(L::WIDTH);
+        recording.grow(blocks * self.recording_cells() * L::WIDTH);
+        let this = Breeder::<L, R, QUADS> { dials: &dials, ..*self };
+        for (block, streams) in streams[..blocks].iter_mut().enumerate() {
+            let cells = recording.cells_mut::<L>()[block * self.recording_cells()..]
+                [..self.recording_cells()]
+                .iter_mut();
+            let (mut chance, slots) = (
+                Recording { lanes, stream: Stream::load(lanes, streams), cells },
+                lanes.lane_numbers() + lanes.word((block * L::WIDTH) as u64),
+            );
+            this.draw_with(&mut chance, genes, 0, slots, self.places_in_columns(), scratch);
+            *streams = chance.stream.cells(lanes);
+        }
+    }
+
+    /// [`Self::draw_ahead`] from what [`Self::record`] drew, for slots that are whole blocks.
+    #[inline(always)]
+    pub fn replay(
+        &self,
+        population: Blocks<L>,
+        recording: &Buffer,
+        slots: Range<usize>,
+        (recipes, spacing): (&mut [L::Cell], usize),
+    ) {
+        let (lanes, dials, genes) = (self.lanes, *self.dials, population.genes);
+        let this = Breeder::<L, R, QUADS> { dials: &dials, ..*self };
+        for (position, slot) in slots.enumerate() {
+            let cells = recording.cells::<L>()[slot / L::WIDTH * self.recording_cells()..]
+                [..self.recording_cells()]
+                .iter();
+            let (mut chance, places) =
+                (Replay { lanes, lane: slot, cells }, self.places_in_columns());
+            this.draw_with(
+                &mut chance,
+                genes,
+                slot,
+                lanes.word(slot as u64),
+                places,
+                &mut recipes[position * spacing..],
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn row_donors<'p>(&self, population: Blocks<'p, L>, cells: &'p [L::Cell]) -> RowDonors<'p, L> {
+        RowDonors::new(self.lanes, population.mirror, self.quads(), cells)
     }
 
     /// Builds one vector of children from donors in the mirror.
     #[inline(always)]
-    pub fn build_from_rows(
+    pub fn build_one(
         &self,
-        population: &Population,
+        population: Blocks<L>,
         block: usize,
         cells: &[L::Cell],
         child: &mut [L::Cell],
     ) {
-        let donors =
-            RowDonors::new(self.lanes, population.mirror.quads(), self.layout.quads(), cells);
-        self.build(&donors, cells, self.genes(population, block), child);
+        self.build(
+            &[self.row_donors(population, cells)],
+            [cells],
+            self.genes(population, block),
+            [child],
+        );
     }
 
-    /// Builds one vector of children whose lanes all have the donors of lane `leader`.
+    /// Builds all of a block's children from donors in the mirror.
+    #[inline(always)]
+    pub fn build_from_rows(
+        &self,
+        population: Blocks<L>,
+        block: usize,
+        recipes: &[L::Cell],
+        children: &mut [L::Cell],
+    ) {
+        if R::CHILDREN == Some(2) {
+            let (recipes, children) = self.pairs(recipes, children);
+            let donors =
+                [self.row_donors(population, recipes[0]), self.row_donors(population, recipes[1])];
+            return self.build(&donors, recipes, self.genes(population, block), children);
+        }
+        for index in 0..self.children() {
+            let cells = &recipes[index * self.recipe_cells()..][..self.recipe_cells()];
+            self.build_one(population, block, cells, &mut children[index * self.child_cells..]);
+        }
+    }
+
+    /// Builds all of a block's children, whose lanes have the donors of lane `leader` in `columns`.
     #[inline(always)]
     pub fn build_from_columns(
         &self,
-        columns: &Buffer,
-        leader: usize,
-        parent: &[L::Cell],
-        cells: &[L::Cell],
-        child: &mut [L::Cell],
+        population: Blocks<L>,
+        block: usize,
+        (columns, leader): (&[[L::Cell; 4]], usize),
+        recipes: &[L::Cell],
+        children: &mut [L::Cell],
     ) {
-        let donors =
-            SharedDonors::new(self.lanes, columns.cells::<L>(), self.layout.quads(), cells, leader);
-        self.build(&donors, cells, parent, child);
+        let (lanes, quads, parent) = (self.lanes, self.quads(), self.genes(population, block));
+        if R::CHILDREN == Some(2) {
+            let (recipes, children) = self.pairs(recipes, children);
+            let donors = [
+                SharedDonors::new(lanes, columns, quads, recipes[0], leader),
+                SharedDonors::new(lanes, columns, quads, recipes[1], leader),
+            ];
+            return self.build(&donors, recipes, parent, children);
+        }
+        for index in 0..self.children() {
+            let cells = &recipes[index * self.recipe_cells()..][..self.recipe_cells()];
+            self.build(
+                &[SharedDonors::new(lanes, columns, quads, cells, leader)],
+                [cells],
+                parent,
+                [&mut children[index * self.child_cells..]],
+            );
+        }
     }
 
     #[inline(always)]
-    fn build(
+    fn pairs<'r, 'c, C>(
         &self,
-        donors: &impl Donors<L>,
-        cells: &[L::Cell],
-        parent: &[L::Cell],
-        child: &mut [L::Cell],
+        recipes: &'r [C],
+        children: &'c mut [C],
+    ) -> ([&'r [C]; 2], [&'c mut [C]; 2]) {
+        (
+            recipes[..2 * self.recipe_cells()].split_at(self.recipe_cells()).into(),
+            children.split_at_mut(self.child_cells).into(),
+        )
+    }
+
+    #[inline(always)]
+    fn build<const N: usize>(
+        &self,
+        donors: &[impl Donors<L>; N],
+        recipes: [&[L::Cell]; N],
+        parent: &[[L::Cell; 4]],
+        mut children: [&mut [L::Cell]; N],
     ) {
-        let mutated =
-            offspring::build::<L, R::Repair>(self.lanes, donors, cells, self.bounds, parent, child);
-        if R::HAS_TRAITS {
-            let (quad, key) =
-                (self.layout.variable_quads(), self.lanes.load_word(&cells[recipe::KEY]));
-            R::inherit(
-                self.knobs(),
-                Inheritance { donors, quad, key, mutated, parent: &parent[4 * quad..] },
-                &mut child[4 * quad..],
+        let (lanes, quad, last) = (self.lanes, self.variable_quads(), self.variables() - 1);
+        let genes = children.each_mut().map(
+            #[inline(always)]
+            |child| &mut child.as_chunks_mut().0[..quad],
+        );
+        Siblings {
+            lanes,
+            donors,
+            recipes,
+            bounds: &self.bounds[..quad],
+            variables: self.variables(),
+            parent,
+            children: genes,
+        }
+        .build::<R::Repair, QUADS>();
+        for index in 0..if R::HAS_TRAITS { N } else { 0 } {
+            let (key, mask) = (
+                lanes.load_word(&recipes[index][recipe::KEY]),
+                lanes.load_word(&recipes[index][recipe::MASKS + last / 64]),
             );
+            let from = Inheritance {
+                donors: &donors[index],
+                quad,
+                key,
+                mutated: mask.meets(lanes.word(1 << (last % 64))),
+                parent: &parent[quad],
+            };
+            R::inherit(self.knobs(), from, &mut children[index][4 * quad..]);
         }
     }
 
@@ -264,43 +507,44 @@ impl<'a, L: Lanes, R: Rules> Breeder<'a, L, R> {
     #[inline(always)]
     pub fn commit(
         &self,
-        population: &mut Population,
+        population: &mut BlocksMut<L>,
         block: usize,
         children: &[L::Cell],
         verdict: &Verdict<L>,
         winners: L::Mask,
         mirrors_now: bool,
     ) {
-        let (lanes, layout) = (self.lanes, &self.layout);
+        let (lanes, quads) = (self.lanes, self.quads());
         let Score { violation, objective } =
-            Score::select(winners, verdict.champion, self.scores(population, block));
-        population.scores.cells_mut::<L>().as_chunks_mut().0[block] =
-            [lanes.cell(violation), lanes.cell(objective)];
+            Score::select(winners, verdict.champion, self.scores(population.read(), block));
+        population.scores[block] = [lanes.cell(violation), lanes.cell(objective)];
 
-        let used = if R::HAS_TRAITS { layout.genes() } else { layout.variables };
-        let genes = &mut population.genes.cells_mut::<L>()[block * layout.genes()..][..used];
-        if let Some(count @ (1 | 2)) = R::CHILDREN {
-            let (first, last) =
-                (&children[..used], &children[(count - 1) * layout.child()..][..used]);
-            let is_first = verdict.choice.equals(lanes.real(0.0));
-            for j in 0..used {
-                let champion =
-                    L::Real::select(is_first, lanes.load(&first[j]), lanes.load(&last[j]));
-                genes[j] = lanes.cell(L::Real::select(winners, champion, lanes.load(&genes[j])));
+        let genes = &mut population.genes[block * quads..(block + 1) * quads];
+        let mut rows = RowBlock::new(
+            lanes,
+            &mut population.mirror[block * L::WIDTH * quads..][..L::WIDTH * quads],
+        );
+        for quad in 0..quads {
+            let mut columns = [lanes.real(0.0); 4];
+            for i in 0..4 {
+                columns[i] = lanes.load(&genes[quad][i]);
             }
-        } else {
             for index in 0..self.children() {
-                let chosen = winners & verdict.choice.equals(lanes.real(index as f64));
-                for (gene, child) in genes.iter_mut().zip(&children[index * layout.child()..]) {
-                    *gene =
-                        lanes.cell(L::Real::select(chosen, lanes.load(child), lanes.load(gene)));
+                let chosen = winners & verdict.choice.equals(lanes.word(index as u64));
+                let child = &children[index * self.child_cells..].as_chunks::<4>().0[quad];
+                for i in 0..4 {
+                    columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
                 }
             }
+            for i in 0..4 {
+                genes[quad][i] = lanes.cell(columns[i]);
+            }
+            if mirrors_now {
+                rows.write(quad, columns);
+            }
         }
-        if mirrors_now {
-            population.mirror_block(lanes, block);
-        } else {
-            population.unmirrored[block] |= winners.any();
+        if !mirrors_now {
+            population.unmirrored[block] = true;
         }
     }
 }

@@ -1,144 +1,71 @@
 //! Judging one block's children against their parents, and counting what happened.
 
-use epsade_kernels::lanes::{Lanes, Real};
+use epsade_kernels::lanes::{Lanes, Mask, Real, Vector, Word};
 use epsade_kernels::population::{Layout, lane_of};
-use epsade_kernels::score::{
-    Assessment, Measure, Score, Values, equality_excess, inequality_excess,
-};
+use epsade_kernels::score::{Assessment, Score};
 
 use super::breeder::Breeder;
+use crate::limits;
 use crate::method::{Census, Counts, Feedback, Rules, Setup, Tally};
 
-/// The outcome for each parent of a block. Counts are kept as numbers, which every back end adds
-/// and compares quickly.
+/// Three counts of one generation share a word, so that one addition keeps them all.
+const EVALUATION: u64 = 1;
+const OBJECTIVE: u64 = 1 << 23;
+const PARENT: u64 = 1 << 46;
+const _: () = assert!(
+    (limits::POPULATION * limits::OFFSPRING) < OBJECTIVE as usize && limits::POPULATION < 1 << 17
+);
+
+/// The evaluations in a word of counts.
+#[inline(always)]
+pub fn evaluations<W: Word>(counts: W) -> W {
+    counts & counts.splat(OBJECTIVE - 1)
+}
+
+/// Adds a word of counts to a run's own.
+#[inline(always)]
+pub fn add_counts(counts: Counts, word: u64) -> Counts {
+    let (evaluations, objectives) = (word % OBJECTIVE, word % PARENT / OBJECTIVE);
+    Counts {
+        evaluations: counts.evaluations + evaluations,
+        objective_evaluations: counts.objective_evaluations + objectives,
+        ..counts
+    }
+}
+
+/// The outcome for each parent of a block.
 #[derive(Clone, Copy)]
 pub struct Verdict<L: Lanes> {
-    pub born: L::Real,
-    pub objectives: L::Real,
-    pub invalid: L::Real,
+    pub counts: L::Word,
+    pub invalid: L::Word,
     /// The violation up to which a child's objective was needed.
     pub limit: L::Real,
     pub replaces: L::Mask,
     /// The champion's index among the children.
-    pub choice: L::Real,
+    pub choice: L::Word,
     pub champion: Score<L::Real>,
-    /// The lanes with a child that may be the best point so far.
+    /// The lanes that may have a child that is the best point so far.
     pub improves: L::Mask,
 }
 
-/// A vector of children's score under [`Measure::Sum`].
-#[inline(always)]
-pub fn summed_violation<L: Lanes>(
-    lanes: L,
-    layout: &Layout,
-    values: &[L::Cell],
-    tolerance: L::Real,
-) -> Score<L::Real> {
-    let (inequalities, equalities) = values[1..layout.values()].split_at(layout.inequalities);
-    let mut violation = lanes.real(0.0);
-    for cell in inequalities {
-        violation = violation + inequality_excess(lanes.load(cell));
-    }
-    for cell in equalities {
-        violation = violation + equality_excess(lanes.load(cell), tolerance);
-    }
-    Score { violation, objective: lanes.load(&values[0]) }
-}
-
-#[derive(Clone, Copy)]
-struct CellValues<'a, L: Lanes> {
-    lanes: L,
-    cells: &'a [L::Cell],
-    inequalities: usize,
-    tolerance: L::Real,
-}
-
-impl<L: Lanes> Values<L::Real> for CellValues<'_, L> {
-    #[inline(always)]
-    fn objective(self) -> L::Real {
-        self.lanes.load(&self.cells[0])
-    }
-
-    #[inline(always)]
-    fn excess(self, index: usize) -> L::Real {
-        let value = self.lanes.load(&self.cells[1 + index]);
-        if index < self.inequalities {
-            inequality_excess(value)
-        } else {
-            equality_excess(value, self.tolerance)
-        }
-    }
-
-    #[inline(always)]
-    fn constraints(self) -> usize {
-        self.cells.len() - 1
-    }
-}
-
-/// The other measures, out of line.
-#[inline(never)]
-fn measure_apart<L: Lanes>(
-    lanes: L,
-    measure: Measure,
-    inequalities: usize,
-    cells: &[L::Cell],
-    tolerance: &L::Cell,
-    score: &mut [L::Cell],
-) {
-    lanes.vectorize(
-        #[inline(always)]
-        || {
-            let measured = measure.apply(CellValues {
-                lanes,
-                cells,
-                inequalities,
-                tolerance: lanes.load(tolerance),
-            });
-            (score[0], score[1]) = (lanes.cell(measured.violation), lanes.cell(measured.objective));
-        },
-    );
-}
-
-impl<L: Lanes, R: Rules> Breeder<'_, L, R> {
-    /// Measures a vector of children, and leaves the score in its last two cells.
-    #[inline(always)]
-    fn measure(&self, child: &mut [L::Cell]) -> Score<L::Real> {
-        let (lanes, layout) = (self.lanes, &self.layout);
-        let (values, score) = child[layout.genes()..].split_at_mut(layout.values());
-        if R::COUNTS_VIOLATIONS || !matches!(self.measure, Measure::Sum) {
-            measure_apart(
-                lanes,
-                self.measure,
-                layout.inequalities,
-                values,
-                &lanes.cell(self.tolerance()),
-                score,
-            );
-            return Score { violation: lanes.load(&score[0]), objective: lanes.load(&score[1]) };
-        }
-        let measured = summed_violation(lanes, layout, values, self.tolerance());
-        (score[0], score[1]) = (lanes.cell(measured.violation), lanes.cell(measured.objective));
-        measured
-    }
-
+impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
     /// Each lane may have at most `allowance` children. Whether one is born depends only on those
-    /// before it, so the values of later ones may be missing.
+    /// before it, so the scores of later ones may be missing.
     #[inline(always)]
     pub fn judge(
         &self,
         parent: Score<L::Real>,
         best: Score<L::Real>,
-        allowance: L::Real,
+        allowance: L::Word,
         recipes: &[L::Cell],
-        children: &mut [L::Cell],
+        children: &[L::Cell],
     ) -> Verdict<L> {
-        let (lanes, knobs, zero) = (self.lanes, self.knobs(), self.lanes.real(0.0));
+        let (lanes, knobs, zero, none) =
+            (self.lanes, self.knobs(), self.lanes.word(0), self.lanes.mask(0));
         let (allowance, limit) =
-            (allowance.lesser(R::planned(lanes, recipes)), R::objective_limit(knobs, parent));
-        let none = lanes.mask(0);
+            (R::planned(lanes, recipes, allowance), R::objective_limit(knobs, parent));
         let mut verdict = Verdict::<L> {
-            born: zero,
-            objectives: zero,
+            counts: zero,
             invalid: zero,
             limit,
             replaces: none,
@@ -147,23 +74,37 @@ impl<L: Lanes, R: Rules> Breeder<'_, L, R> {
             improves: none,
         };
         for index in 0..self.children() {
-            let mut born = lanes.real(index as f64).less(allowance);
+            let (number, cells) = (
+                lanes.word(index as u64),
+                &children[index * self.child_cells() + 4 * self.quads()..][..2],
+            );
+            let mut born = number.less(allowance);
             if R::STOPS_AT_FIRST_LEAD {
-                born = born & !verdict.replaces;
+                born = born.unless(verdict.replaces);
             }
-            let measured =
-                self.measure(&mut children[index * self.layout.child()..][..self.layout.child()]);
-            let Assessment { score, needs_objective, invalid } = Assessment::new(measured, limit);
-            verdict.born = verdict.born.count(born);
-            verdict.objectives = verdict.objectives.count(born & needs_objective);
-            verdict.invalid = verdict.invalid.count(born & invalid);
+            let mut score =
+                Score { violation: lanes.load(&cells[0]), objective: lanes.load(&cells[1]) };
+            let needs_objective = score.violation.lesser(lanes.real(f64::INFINITY)).at_most(limit);
+            // The sum is a NaN or minus infinity for every invalid point, and those are rare.
+            if !lanes.real(f64::NEG_INFINITY).less(score.violation + score.objective).all() {
+                let assessment = Assessment::new(score, limit);
+                verdict.invalid = L::Word::select(
+                    born & assessment.invalid,
+                    verdict.invalid + lanes.word(1),
+                    verdict.invalid,
+                );
+                score = assessment.score;
+            }
+            let step = EVALUATION + if index == 0 { PARENT } else { 0 };
+            let step =
+                L::Word::select(needs_objective, lanes.word(step + OBJECTIVE), lanes.word(step));
+            verdict.counts = L::Word::select(born, verdict.counts + step, verdict.counts);
 
-            let mut improves = score.precedes(best);
+            verdict.improves = verdict.improves | score.precedes(best);
             if R::COUNTS_VIOLATIONS {
-                improves = improves | (zero.less(score.violation) & !best.precedes(score));
+                verdict.improves = verdict.improves
+                    | lanes.real(0.0).less(score.violation).unless(best.precedes(score));
             }
-            verdict.improves = verdict.improves | (born & improves);
-
             let leads = born
                 & R::leads(
                     knobs,
@@ -172,133 +113,133 @@ impl<L: Lanes, R: Rules> Breeder<'_, L, R> {
                     if R::STOPS_AT_FIRST_LEAD { parent } else { verdict.champion },
                 );
             verdict.champion = Score::select(leads, score, verdict.champion);
-            verdict.choice = L::Real::select(leads, lanes.real(index as f64), verdict.choice);
+            verdict.choice = L::Word::select(leads, number, verdict.choice);
             verdict.replaces = verdict.replaces | leads;
         }
-        verdict.replaces = verdict.replaces & R::replaces(knobs, recipes, verdict.champion, parent);
+        verdict.replaces = R::replaces(knobs, recipes, verdict.replaces, verdict.champion, parent);
         verdict
     }
 }
 
-/// Offers the `born` children of one parent as the best point. `counts` are those before the first.
+/// One parent's part of a [`Verdict`].
+pub struct Family {
+    pub lane: usize,
+    pub counts: u64,
+    pub limit: f64,
+}
+
+/// Offers one parent's children as the best point. `counts` are those before the first.
 #[inline(never)]
 pub fn offer_children(
     setup: &Setup,
     tally: &mut Tally,
-    layout: &Layout,
+    layout: Layout,
     children: &[f64],
-    lane: usize,
-    [born, limit]: [f64; 2],
+    Family { lane, counts: born, limit }: Family,
     mut counts: Counts,
 ) {
-    let (width, record) = (layout.width, layout.child() * layout.width);
-    for index in 0..born as usize {
-        let child = &children[index * record..][..record];
-        let measured = Score {
-            violation: child[record - 2 * width + lane],
-            objective: child[record - width + lane],
-        };
-        let assessment = Assessment::new(measured, limit);
+    let width = layout.width;
+    for child in children.chunks(layout.child() * width).take((born % OBJECTIVE) as usize) {
+        let score = &child[layout.genes() * width + lane..];
+        let assessment =
+            Assessment::new(Score { violation: score[0], objective: score[width] }, limit);
         counts.add(&assessment);
-        let genes = lane_of(child, width, lane, layout.variables);
-        let values = lane_of(&child[layout.genes() * width..], width, lane, layout.values());
-        tally.offer(setup, assessment.score, counts, genes, values);
+        let values = lane_of(&child[layout.first_value() * width..], width, lane, layout.values());
+        tally.offer(
+            setup,
+            assessment.score,
+            counts,
+            lane_of(child, width, lane, layout.variables),
+            values,
+        );
     }
 }
 
 /// Each lane's counts within one generation.
 #[derive(Clone, Copy)]
-pub struct Ledger<R> {
-    pub evaluations: R,
-    pub objectives: R,
-    invalid: R,
-    parents: R,
-    won: [R; 2],
-    pub successes: [R; 2],
+pub struct Ledger<W> {
+    pub counts: W,
+    invalid: W,
+    /// Winners: first children in the low half, second ones in the high half.
+    won: W,
 }
 
-impl<R: Real> Ledger<R> {
+impl<W: Word> Ledger<W> {
     #[inline(always)]
-    pub fn new(zero: R) -> Self {
-        Self {
-            evaluations: zero,
-            objectives: zero,
-            invalid: zero,
-            parents: zero,
-            won: [zero; 2],
-            successes: [zero; 2],
-        }
+    pub fn new(zero: W) -> Self {
+        Self { counts: zero, invalid: zero, won: zero }
     }
 
-    /// Adds the lanes in `settled`.
     #[inline(always)]
-    pub fn add<L: Lanes<Real = R, Mask = R::Mask>>(
+    pub fn add<L: Lanes<Word = W, Mask = W::Mask>>(
         &mut self,
         verdict: &Verdict<L>,
-        settled: R::Mask,
+        settled: W::Mask,
     ) {
-        self.evaluations = R::select(settled, self.evaluations + verdict.born, self.evaluations);
-        self.objectives = R::select(settled, self.objectives + verdict.objectives, self.objectives);
-        self.invalid = R::select(settled, self.invalid + verdict.invalid, self.invalid);
-        self.parents = self.parents.count(settled & self.parents.splat(0.0).less(verdict.born));
+        self.counts = W::select(settled, self.counts + verdict.counts, self.counts);
+        self.invalid = W::select(settled, self.invalid + verdict.invalid, self.invalid);
     }
 
     /// Counts the winners, and returns those that are second children.
     #[inline(always)]
-    pub fn add_winners(&mut self, winners: R::Mask, choice: R) -> R::Mask {
-        let is_first = choice.equals(choice.splat(0.0));
-        self.won = [self.won[0].count(winners & is_first), self.won[1].count(winners & !is_first)];
-        winners & !is_first
+    pub fn add_winners(&mut self, winners: W::Mask, choice: W) -> W::Mask {
+        let is_second = choice.equals(choice.splat(1));
+        self.won = W::select(
+            winners,
+            self.won + W::select(is_second, choice.splat(1 << 32), choice.splat(1)),
+            self.won,
+        );
+        winners & is_second
     }
 
-    /// Adds the counts that `read` makes of each vector to a run's accounts.
+    /// The three vectors of counts, in the order in which [`post`] takes a word of each.
     #[inline(always)]
-    pub fn post(&self, read: impl Fn(&R) -> f64, counts: &mut Counts, feedback: &mut Feedback) {
-        let whole = |count: &R| read(count) as i64 as u64;
-        let (evaluations, parents) = (whole(&self.evaluations), whole(&self.parents));
-        counts.evaluations += evaluations;
-        counts.objective_evaluations += whole(&self.objectives);
-        counts.invalid += whole(&self.invalid);
-        feedback.born = [feedback.born[0] + parents, feedback.born[1] + evaluations - parents];
-        feedback.won =
-            [feedback.won[0] + whole(&self.won[0]), feedback.won[1] + whole(&self.won[1])];
+    pub fn vectors(&self) -> [W; 3] {
+        [self.counts, self.invalid, self.won]
     }
+}
+
+/// Adds the words of a [`Ledger`] to a run's accounts.
+#[inline(always)]
+pub fn post([word, invalid, won]: [u64; 3], counts: &mut Counts, feedback: &mut Feedback) {
+    *counts = Counts { invalid: counts.invalid + invalid, ..add_counts(*counts, word) };
+    let (evaluations, parents) = (word % OBJECTIVE, word / PARENT);
+    feedback.born = [feedback.born[0] + parents, feedback.born[1] + evaluations - parents];
+    feedback.won = [feedback.won[0] + won % (1 << 32), feedback.won[1] + (won >> 32)];
 }
 
 /// Each lane's [`Census`] so far.
 #[derive(Clone, Copy)]
 pub struct Survey<R>([R; 3]);
 
-impl<R: Real> Survey<R> {
+impl<R: Vector> Survey<R> {
     #[inline(always)]
     pub fn new(zero: R) -> Self {
         Self([zero, zero.splat(f64::INFINITY), zero])
     }
 
     #[inline(always)]
-    pub fn add(&mut self, score: Score<R>, members: R::Mask) {
-        let ([feasible, least, most], violation) = (self.0, score.violation);
+    pub fn add(&mut self, violation: R, members: R::Mask) {
+        let ([feasible, least, most], zero, infinity) =
+            (self.0, violation.splat(0.0), violation.splat(f64::INFINITY));
+        let violation = R::select(members, violation, infinity);
         self.0 = [
-            feasible.count(members & violation.equals(violation.splat(0.0))),
-            R::select(members, least.lesser(violation), least),
-            R::select(members & score.has_finite_violation(), most.greater(violation), most),
+            feasible.count(violation.equals(zero)),
+            least.lesser(violation),
+            most.greater(R::select(violation.less(infinity), violation, zero)),
         ];
     }
 
     #[inline(always)]
-    pub fn lane(&self, lane: usize) -> Census {
-        Census {
-            feasible: at(&self.0[0], lane),
-            least: at(&self.0[1], lane),
-            most: at(&self.0[2], lane),
-        }
+    pub fn lanes(&self) -> [R::Array; 3] {
+        [self.0[0].to_array(), self.0[1].to_array(), self.0[2].to_array()]
     }
 
     #[inline(always)]
     pub fn all_lanes(&self) -> Census {
-        let [feasible, least, most] = &self.0;
+        let [feasible, least, most] = self.0;
         Census {
-            feasible: sum(feasible),
+            feasible: reduce(feasible, |a, b| a + b),
             least: reduce(least, f64::lesser),
             most: reduce(most, f64::greater),
         }
@@ -306,18 +247,23 @@ impl<R: Real> Survey<R> {
 }
 
 #[inline(always)]
-pub fn at<R: Real>(vector: &R, lane: usize) -> f64 {
+pub fn at<R: Vector>(vector: R, lane: usize) -> f64 {
     vector.to_array().as_ref()[lane]
 }
 
-/// The sum of whole numbers, whose order does not matter.
 #[inline(always)]
-pub fn sum<R: Real>(vector: &R) -> f64 {
-    reduce(vector, |a, b| a + b)
+pub fn word_at<L: Lanes>(vector: L::Word, lane: usize) -> u64 {
+    at(L::Real::from_word(vector), lane).to_bits()
 }
 
 #[inline(always)]
-fn reduce<R: Real>(vector: &R, combine: impl Fn(f64, f64) -> f64) -> f64 {
+pub fn sum<L: Lanes>(vector: L::Word) -> u64 {
+    L::Real::from_word(vector).to_array().as_ref().iter().map(|lane| lane.to_bits()).sum()
+}
+
+/// For operations whose order does not matter.
+#[inline(always)]
+fn reduce<R: Vector>(vector: R, combine: impl Fn(f64, f64) -> f64) -> f64 {
     let mut array = vector.to_array();
     let mut lanes = array.as_mut();
     while lanes.len() > 1 {

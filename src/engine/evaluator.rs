@@ -4,15 +4,18 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::dispatch;
 use epsade_kernels::lanes::{Backend, Lanes};
 use epsade_kernels::population::{Layout, lane_of, set_lane};
-use epsade_kernels::tape::Inputs;
+use epsade_kernels::score::{Measure, Score};
+use epsade_kernels::scoring::{Constants, Inputs, rescore};
+use epsade_kernels::tape::Tape;
+use epsade_kernels::{dispatch, gsuite};
 use rayon::prelude::*;
 
 use super::Pool;
 use crate::error::Result;
-use crate::problem::{Problem, Source, Staging};
+use crate::method::Setup;
+use crate::problem::{DEFAULT_TOLERANCE, Problem, Source, Staging};
 
 /// Below this, handing a batch to other threads costs about as much as it saves.
 const WORTH_SHARING: Duration = Duration::from_micros(150);
@@ -29,7 +32,8 @@ pub struct Evaluator {
     pub layout: Layout,
     /// Whether points arrive as genes, to be snapped onto their grids.
     pub snaps: bool,
-    /// The problem's constants, each across a whole cell.
+    measure: Measure,
+    /// The tolerance and the problem's constants, each across a whole cell.
     constants: Buffer,
     registers: Buffer,
     staged: Buffer,
@@ -48,6 +52,7 @@ impl Evaluator {
             backend,
             layout,
             snaps: true,
+            measure: Measure::Sum,
             constants,
             registers,
             staged,
@@ -55,66 +60,75 @@ impl Evaluator {
             staging,
             cost: None,
         };
-        evaluator.spread_constants();
+        evaluator.spread_constants(DEFAULT_TOLERANCE);
         evaluator
+    }
+
+    /// One that scores children as a run's method does.
+    pub fn for_run(setup: &Setup, backend: Backend) -> Self {
+        let mut evaluator = Self::new(&setup.problem, backend, setup.layout(backend.width()));
+        evaluator.spread_constants(setup.terms.tolerance);
+        Self { measure: setup.terms.measure, ..evaluator }
     }
 
     /// Another for the same problem, for another thread.
     pub fn sibling(&self) -> Self {
-        Self { snaps: self.snaps, ..Self::new(&self.problem, self.backend, self.layout) }
+        Self {
+            snaps: self.snaps,
+            measure: self.measure,
+            constants: self.constants.clone(),
+            ..Self::new(&self.problem, self.backend, self.layout)
+        }
     }
 
     /// Takes on a problem of the same shape, whose parameters may differ.
     pub fn rebind(&mut self, problem: &Problem) {
         if !Arc::ptr_eq(&self.problem.constants, &problem.constants) {
             self.problem = problem.clone();
-            self.spread_constants();
+            self.spread_constants(self.constants.reals()[0]);
         }
     }
 
-    fn spread_constants(&mut self) {
-        self.constants.grow(self.problem.constants.len() * self.layout.width);
-        for (cell, constant) in self
-            .constants
+    fn spread_constants(&mut self, tolerance: f64) {
+        self.constants.grow((1 + self.problem.constants.len()) * self.layout.width);
+        let constants = std::iter::once(&tolerance).chain(self.problem.constants.iter());
+        self.constants
             .reals_mut()
             .chunks_mut(self.layout.width)
-            .zip(self.problem.constants.iter())
-        {
-            cell.fill(*constant);
-        }
+            .zip(constants)
+            .for_each(|(cell, constant)| cell.fill(*constant));
     }
 
-    /// Fills in the values of whole vectors of children of a compiled or formula problem. `per_lane`
-    /// gives each lane its own constants, for each so many vectors.
+    /// Readies a compiled or formula problem for many calls. `per_lane` gives each lane its own
+    /// constants, for each so many vectors.
     #[inline(always)]
-    pub fn cells<L: Lanes>(
-        &mut self,
+    pub fn prepare<'a, L: Lanes>(
+        &'a mut self,
         lanes: L,
-        children: &mut [L::Cell],
-        per_lane: Option<(&Buffer, usize)>,
-    ) {
-        match &self.problem.shape.source {
-            Source::Compiled(compiled) => compiled.evaluate(lanes, &self.layout, children),
-            Source::Formulas(program) => {
-                let (constants, group) = per_lane.unwrap_or((&self.constants, usize::MAX));
-                let grids = if self.snaps { &self.problem.space().grids[..] } else { &[] };
-                let inputs = Inputs {
-                    grids,
-                    parameters: constants.reals(),
-                    parameter_count: self.problem.constants.len(),
-                    group,
-                };
-                program.tape.evaluate(lanes, &self.layout, &inputs, &mut self.registers, children);
-            }
+        per_lane: Option<(&'a Buffer, usize)>,
+    ) -> Prepared<'a, L> {
+        let (cells, group) = per_lane.unwrap_or((&self.constants, usize::MAX));
+        let constants =
+            Constants { cells: cells.cells::<L>(), count: 1 + self.problem.constants.len(), group };
+        let formulas = match &self.problem.shape.source {
+            Source::Compiled(compiled) => Formulas::Compiled(compiled.function()),
+            Source::Formulas(program) => Formulas::Tape(&program.tape, &mut self.registers),
             Source::Functions(_) => {
                 unreachable!("users' functions are given single points, not vectors")
             }
+        };
+        let grids = if self.snaps { &self.problem.space().grids[..] } else { &[] };
+        Prepared {
+            lanes,
+            formulas,
+            measure: self.measure,
+            inputs: Inputs { layout: self.layout, stride: self.layout.child(), grids, constants },
         }
     }
 
-    /// [`Self::cells`] on the evaluator's own back end.
+    /// Evaluates whole vectors of children on the evaluator's own back end.
     pub fn vectors(&mut self, children: &mut [f64]) {
-        dispatch!(self.backend, lanes => self.cells(lanes, bytemuck::cast_slice_mut(children), None));
+        dispatch!(self.backend, lanes => self.prepare(lanes, None).run(bytemuck::cast_slice_mut(children)));
     }
 
     /// Evaluates points row by row, over the pool if they are costly enough.
@@ -213,7 +227,7 @@ impl Evaluator {
                 for (lane, row) in rows.chunks_mut(layout.values()).enumerate() {
                     row.iter_mut()
                         .zip(lane_of(
-                            &child[layout.genes() * width..],
+                            &child[layout.first_value() * width..],
                             width,
                             lane,
                             layout.values(),
@@ -227,6 +241,45 @@ impl Evaluator {
     }
 }
 
+enum Formulas<'a, L: Lanes> {
+    Compiled(gsuite::Function<L>),
+    Tape(&'a Tape, &'a mut Buffer),
+}
+
+pub struct Prepared<'a, L: Lanes> {
+    lanes: L,
+    formulas: Formulas<'a, L>,
+    measure: Measure,
+    inputs: Inputs<'a, L::Cell>,
+}
+
+impl<L: Lanes> Prepared<'_, L> {
+    /// Fills in the values and scores of whole vectors of children.
+    #[inline(always)]
+    pub fn run(&mut self, children: &mut [L::Cell]) {
+        match &mut self.formulas {
+            Formulas::Compiled(function) => function(self.lanes, &self.inputs, children),
+            Formulas::Tape(tape, registers) => {
+                tape.evaluate(self.lanes, &self.inputs, registers, children)
+            }
+        }
+        if !matches!(self.measure, Measure::Sum) {
+            rescore(self.lanes, self.measure, &self.inputs, children);
+        }
+    }
+}
+
+/// Gives one lane of a vector of children its values, and the score that they make.
+pub fn set_values(setup: &Setup, layout: &Layout, child: &mut [f64], lane: usize, values: &[f64]) {
+    let Score { violation, objective } = setup.measure(values);
+    set_lane(
+        &mut child[layout.genes() * layout.width..],
+        layout.width,
+        lane,
+        [violation, objective].into_iter().chain(values.iter().copied()),
+    );
+}
+
 /// Evaluates at least `count` points that are already in lanes, and returns how many: the limit
 /// that no engine can pass.
 #[cfg(feature = "cli")]
@@ -237,7 +290,7 @@ pub fn arithmetic_alone(problem: &Problem, execution: super::Execution, count: u
         (Evaluator::new(problem, backend, layout), layout.child() * layout.width);
     let (mut children, bounds) =
         (Buffer::new(STAGED_VECTORS * record), problem.space().gene_bounds(false));
-    let rng = &mut crate::method::Setup::run_stream(1);
+    let rng = &mut Setup::run_stream(1);
     for child in children.reals_mut().chunks_mut(record).take(STAGED_VECTORS) {
         for lane in 0..layout.width {
             set_lane(

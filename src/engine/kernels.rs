@@ -7,26 +7,26 @@ use std::marker::PhantomData;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use epsade_kernels::dispatch;
-use epsade_kernels::lanes::{Backend, Lanes, MAX_WIDTH, Mask, Real, Word};
+use epsade_kernels::lanes::{Backend, Bits, Lanes, MAX_WIDTH, Mask, Real, Vector, Word};
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::population::Population;
 
-use super::breeder::{Breeder, Frame};
-use super::contest::Ledger;
+use super::breeder::{Breeder, Frame, with_quads};
+use super::contest::evaluations;
 use super::lockstep::Pack;
 use super::ordered::{Accounts, Window, census, slots_of};
 use crate::error::Result;
 use crate::method::{Census, Method, Rules, UsesRules};
 
-pub type PerLane = [f64; MAX_WIDTH];
+pub type PerLane<T> = [T; MAX_WIDTH];
 
 /// A block's verdict, as far as its children's values are known.
 #[derive(Clone, Copy, Default)]
 pub struct Preview {
-    pub planned: PerLane,
-    pub born: PerLane,
-    pub limit: PerLane,
-    pub choice: PerLane,
+    pub planned: PerLane<u64>,
+    pub born: PerLane<u64>,
+    pub limit: PerLane<f64>,
+    pub choice: PerLane<u64>,
     pub replaces: u32,
 }
 
@@ -65,9 +65,9 @@ pub trait Kernels: Send + Sync {
         frame: &Frame,
         population: &Population,
         block: usize,
-        allowance: &PerLane,
+        allowance: &PerLane<u64>,
         recipes: &[f64],
-        children: &mut [f64],
+        children: &[f64],
     ) -> Preview;
     /// Counts and commits a block of one run whose children are final.
     fn settle(
@@ -75,9 +75,9 @@ pub trait Kernels: Send + Sync {
         frame: &Frame,
         accounts: &mut Accounts,
         block: usize,
-        allowance: &PerLane,
+        allowance: &PerLane<u64>,
         recipes: &[f64],
-        children: &mut [f64],
+        children: &[f64],
     );
     fn census(&self, frame: &Frame, population: &Population, blocks: usize) -> Census;
     fn window(&self, frame: &Frame, accounts: &mut Accounts, window: Window);
@@ -101,12 +101,22 @@ pub fn compiled(backend: Backend, method: Method) -> Box<dyn Kernels> {
 struct Compiled<L, R>(L, PhantomData<fn() -> R>);
 
 #[inline(always)]
-pub fn load<L: Lanes>(lanes: L, numbers: &PerLane) -> L::Real {
+pub fn load<L: Lanes>(lanes: L, numbers: &PerLane<f64>) -> L::Real {
     lanes.load(&bytemuck::pod_read_unaligned(cast_slice(&numbers[..L::WIDTH])))
 }
 
 #[inline(always)]
-fn store<R: Real>(vector: R) -> PerLane {
+pub fn load_words<L: Lanes>(lanes: L, words: &PerLane<u64>) -> L::Word {
+    load(lanes, bytemuck::cast_ref(words)).to_word()
+}
+
+#[inline(always)]
+pub fn store_words<L: Lanes>(vector: L::Word) -> PerLane<u64> {
+    bytemuck::cast(store(L::Real::from_word(vector)))
+}
+
+#[inline(always)]
+fn store<R: Vector>(vector: R) -> PerLane<f64> {
     let (mut numbers, array) = ([0.0; MAX_WIDTH], vector.to_array());
     numbers[..array.as_ref().len()].copy_from_slice(array.as_ref());
     numbers
@@ -146,20 +156,22 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
         with_breeder!(self, frame, |breeder| {
             let (lanes, slots, recipes) =
                 (self.0, slots_of(self.0, block), cast_slice_mut(recipes));
+            let places = breeder.places_in_rows(1, lanes.word(0));
             cast_slice_mut(streams)
-                .copy_from_slice(&breeder.draw(population, block, slots, recipes));
-            breeder.locate(recipes, 1, lanes.word(0));
+                .copy_from_slice(&breeder.draw(population, block, slots, places, recipes));
             let Some(Tentative { first_slot, first_row }) = tentative else { return };
-            let shift = lanes.word(((first_row - first_slot) * breeder.layout.quads()) as u64);
+            let row = 4 * breeder.quads();
+            let (first, own) =
+                (lanes.word((first_slot * row) as u64), slots.mul_low(lanes.word(row as u64)));
+            let shift = lanes.word(((first_row - first_slot) * row) as u64);
             for cells in recipes.chunks_mut(breeder.recipe_cells()) {
-                for donor in 0..3 {
-                    let (slot, row) = (
-                        lanes.load_word(&cells[recipe::DONORS + donor]),
-                        lanes.load_word(&cells[recipe::ROWS + donor]),
-                    );
-                    let is_tentative = slot.less(slots) & !slot.less(lanes.word(first_slot as u64));
-                    cells[recipe::ROWS + donor] =
-                        lanes.word_cell(L::Word::select(is_tentative, row + shift, row));
+                for cell in &mut cells[recipe::DONORS..][..3] {
+                    let start = lanes.load_word(cell);
+                    *cell = lanes.word_cell(L::Word::select(
+                        start.less(own).unless(start.less(first)),
+                        start + shift,
+                        start,
+                    ));
                 }
             }
         });
@@ -173,8 +185,8 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
         recipe: &[f64],
         child: &mut [f64],
     ) {
-        with_breeder!(self, frame, |breeder| breeder.build_from_rows(
-            population,
+        with_breeder!(self, frame, |breeder| breeder.build_one(
+            population.blocks(),
             block,
             cast_slice(recipe),
             cast_slice_mut(child)
@@ -186,20 +198,22 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
         frame: &Frame,
         population: &Population,
         block: usize,
-        allowance: &PerLane,
+        allowance: &PerLane<u64>,
         recipes: &[f64],
-        children: &mut [f64],
+        children: &[f64],
     ) -> Preview {
         with_breeder!(self, frame, |breeder| {
-            let (parent, allowance, recipes) =
-                (breeder.scores(population, block), load(self.0, allowance), cast_slice(recipes));
-            let verdict =
-                breeder.judge(parent, parent, allowance, recipes, cast_slice_mut(children));
+            let (parent, allowance, recipes) = (
+                breeder.scores(population.blocks(), block),
+                load_words(self.0, allowance),
+                cast_slice(recipes),
+            );
+            let verdict = breeder.judge(parent, parent, allowance, recipes, cast_slice(children));
             Preview {
-                planned: store(allowance.lesser(R::planned(self.0, recipes))),
-                born: store(verdict.born),
+                planned: store_words::<L>(R::planned(self.0, recipes, allowance)),
+                born: store_words::<L>(evaluations(verdict.counts)),
                 limit: store(verdict.limit),
-                choice: store(verdict.choice),
+                choice: store_words::<L>(verdict.choice),
                 replaces: verdict.replaces.bits(),
             }
         })
@@ -210,43 +224,33 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
         frame: &Frame,
         accounts: &mut Accounts,
         block: usize,
-        allowance: &PerLane,
+        allowance: &PerLane<u64>,
         recipes: &[f64],
-        children: &mut [f64],
+        children: &[f64],
     ) {
         with_breeder!(self, frame, |breeder| {
-            let (lanes, recipes, children) =
-                (self.0, cast_slice(recipes), cast_slice_mut(children));
-            let (parent, mut ledger) =
-                (breeder.scores(accounts.population, block), Ledger::new(lanes.real(0.0)));
-            let verdict = breeder.judge(
-                parent,
-                accounts.best(lanes),
-                load(lanes, allowance),
-                recipes,
-                children,
-            );
-            accounts.settle(
-                &breeder,
-                &mut ledger,
-                block,
-                &verdict,
-                !lanes.mask(0),
-                (recipes, children),
-            );
-            accounts.post(&ledger);
+            let (lanes, recipes, children) = (self.0, cast_slice(recipes), cast_slice(children));
+            let (mut books, _) = accounts.open(lanes);
+            let parent = breeder.scores(books.population.read(), block);
+            let verdict =
+                breeder.judge(parent, books.best, load_words(lanes, allowance), recipes, children);
+            books.settle(&breeder, block, &verdict, !lanes.mask(0), (recipes, children));
+            books.close();
         });
     }
 
     fn census(&self, frame: &Frame, population: &Population, blocks: usize) -> Census {
-        with_breeder!(self, frame, |breeder| census(&breeder, population, blocks))
+        with_breeder!(self, frame, |breeder| census(&breeder, population.blocks(), blocks))
     }
 
     fn window(&self, frame: &Frame, accounts: &mut Accounts, window: Window) {
-        with_breeder!(self, frame, |breeder| window.breed(&breeder, accounts));
+        with_quads!(R, L, frame.layout, QUADS => self.0.vectorize(
+            #[inline(always)]
+            || window.breed(&Breeder::<L, R, QUADS>::new(self.0, frame), accounts),
+        ));
     }
 
     fn lockstep(&self, pack: &mut Pack) -> Result<()> {
-        pack.breed::<L, R>(self.0, self)
+        pack.breed::<L, R>(self.0)
     }
 }

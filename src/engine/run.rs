@@ -33,7 +33,7 @@ impl Run {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn lend<'a>(&'a mut self, stage: &'a mut Stage) -> (&'a mut dyn Control, Context<'a>) {
         let (setup, members) = (stage.setup, stage.members.reborrow());
         (
@@ -42,19 +42,20 @@ impl Run {
         )
     }
 
-    /// The next step. Points to evaluate are left in the probe, as many as the budget allows.
-    #[inline]
+    /// The next step. Points to evaluate are left in the probe.
+    #[inline(always)]
     pub fn plan(&mut self, stage: &mut Stage) -> Step {
         if let Some(stop) = self.tally.stop(stage.setup) {
             return Step::Stop(stop);
         }
         stage.probe.genes.clear();
         let (control, mut context) = self.lend(stage);
-        let step = control.plan(&mut context);
-        let affordable =
-            (self.tally.remaining(stage.setup) as usize).saturating_mul(stage.setup.bounds.len());
-        stage.probe.genes.truncate(affordable);
-        step
+        control.plan(&mut context)
+    }
+
+    pub fn cut_to_budget(&self, stage: &mut Stage) {
+        let affordable = usize::try_from(self.tally.remaining(stage.setup)).unwrap_or(usize::MAX);
+        stage.probe.genes.truncate(affordable.saturating_mul(stage.setup.bounds.len()));
     }
 
     pub fn evaluate_probe(
@@ -64,6 +65,7 @@ impl Run {
         pool: &Pool,
         observer: &mut Observer,
     ) -> Result<()> {
+        self.cut_to_budget(stage);
         evaluator.rebind(&stage.setup.problem);
         evaluator.points(&stage.probe.genes, &mut stage.probe.values, &|_, _| true, pool)?;
         self.absorb_probe(stage, observer);
@@ -88,7 +90,7 @@ impl Run {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn absorb_generation(
         &mut self,
         stage: &mut Stage,

@@ -2,7 +2,7 @@
 
 use epsade_kernels::lanes::Lanes;
 use epsade_kernels::operators::{Picks, ReflectThenRedraw};
-use epsade_kernels::random::Stream;
+use epsade_kernels::random::Chance;
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
@@ -72,9 +72,12 @@ impl Rules for Chde {
     type Repair = ReflectThenRedraw;
 
     #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]) {
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
         // The parent may be its own donor.
-        let picks = Picks::distinct(stream.word(), draw.size, draw.dimension);
+        let picks = stream.picks(
+            #[inline(always)]
+            |word| Picks::distinct(word, draw.size, draw.dimension),
+        );
         draw.rand_1_bin(stream, picks, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
     }
 

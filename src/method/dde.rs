@@ -1,9 +1,9 @@
 //! DDE, A-DDE and R-DDE: the best of several children, sometimes judged by its objective alone.
 
-use epsade_kernels::lanes::{Lanes, Real};
+use epsade_kernels::lanes::{Lanes, Real, Word};
 use epsade_kernels::offspring::{Donors, recipe};
 use epsade_kernels::operators::{Redraw, redraw};
-use epsade_kernels::random::{Stream, unit};
+use epsade_kernels::random::{Chance, to_integer, unit};
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
@@ -163,10 +163,10 @@ impl<const ADAPTIVE: bool> Rules for DdeRules<ADAPTIVE> {
     const HAS_TRAITS: bool = ADAPTIVE;
 
     #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]) {
-        let (lanes, stride) = (draw.lanes, recipe::cells(draw.dimension));
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
+        let (lanes, stride) = (draw.lanes, draw.recipe_cells);
         let values = if ADAPTIVE { draw.traits } else { &draw.knobs.cells[VALUE_KNOBS..] };
-        recipes[PLANNED] = values[2];
+        recipes[PLANNED] = lanes.word_cell(to_integer(lanes.load(&values[2])));
         recipes[COIN] = lanes.cell(unit(stream.word()));
         let mut stream = stream.fork();
         for child in 0..draw.children {
@@ -182,8 +182,8 @@ impl<const ADAPTIVE: bool> Rules for DdeRules<ADAPTIVE> {
     }
 
     #[inline(always)]
-    fn planned<L: Lanes>(lanes: L, first: &[L::Cell]) -> L::Real {
-        lanes.load(&first[PLANNED])
+    fn planned<L: Lanes>(lanes: L, first: &[L::Cell], allowance: L::Word) -> L::Word {
+        allowance.lesser(lanes.load_word(&first[PLANNED]))
     }
 
     #[inline(always)]
@@ -200,13 +200,15 @@ impl<const ADAPTIVE: bool> Rules for DdeRules<ADAPTIVE> {
     fn replaces<L: Lanes>(
         knobs: Knobs<L>,
         first: &[L::Cell],
+        led: L::Mask,
         champion: Score<L::Real>,
         parent: Score<L::Real>,
     ) -> L::Mask {
         let by_objective = knobs.lanes.load(&first[COIN]).less(knobs.get(SR_KNOB));
         let is_no_worse =
             champion.objective.at_most(parent.objective) & champion.has_finite_violation();
-        (by_objective & is_no_worse) | (!by_objective & champion.beats_by_feasibility(parent))
+        led & ((by_objective & is_no_worse)
+            | (!by_objective & champion.beats_by_feasibility(parent)))
     }
 
     #[inline(always)]

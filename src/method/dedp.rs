@@ -3,7 +3,7 @@
 use epsade_kernels::elementary::pow;
 use epsade_kernels::lanes::{Lanes, Real};
 use epsade_kernels::operators::Redraw;
-use epsade_kernels::random::Stream;
+use epsade_kernels::random::Chance;
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
@@ -137,7 +137,7 @@ impl Rules for Dedp {
     type Repair = Redraw;
 
     #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]) {
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
         let picks = draw.others(stream);
         draw.rand_1_bin(stream, picks, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
     }

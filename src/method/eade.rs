@@ -3,8 +3,8 @@
 use epsade_kernels::elementary::pow;
 use epsade_kernels::lanes::{Lanes, Real};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::operators::{ReflectThenClamp, binomial, exponential};
-use epsade_kernels::random::{Stream, unit_from_bits};
+use epsade_kernels::operators::{ReflectThenClamp, exponential};
+use epsade_kernels::random::{Chance, unit_from_bits};
 use epsade_kernels::score::{Measure, Score};
 use serde::{Deserialize, Serialize};
 
@@ -198,11 +198,12 @@ impl Rules for Eade {
     type Repair = ReflectThenClamp;
     const CHILDREN: Option<usize> = Some(2);
     const ADAPTS: bool = true;
+    const IS_UNROLLED: bool = true;
 
     #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]) {
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
         let Draw { lanes, knobs, dimension, .. } = *draw;
-        let (first, second) = recipes.split_at_mut(recipe::cells(dimension));
+        let (first, second) = recipes.split_at_mut(draw.recipe_cells);
         // One word gives the length of the exponential crossover, and the second child's F and CR.
         let chances = stream.word();
 
@@ -219,7 +220,7 @@ impl Rules for Eade {
         let picks = draw.others(stream);
         draw.mutate(picks, scale.greater(lanes.real(0.4)).lesser(lanes.real(0.9)), second);
         second[recipe::NOTES] = lanes.cell(rate);
-        binomial(lanes, stream, rate, picks.coordinate, dimension, &mut second[recipe::MASKS..]);
+        draw.binomial(stream, rate, picks.coordinate, second);
     }
 
     #[inline(always)]

@@ -1,9 +1,9 @@
 //! ADE and RADE: DE that restarts when it stalls, and in RADE ends with a local phase.
 
-use epsade_kernels::lanes::{Lanes, Mask, Real, Word};
+use epsade_kernels::lanes::{Lanes, Real, Word};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::operators::{Picks, Trim, binomial};
-use epsade_kernels::random::{Stream, to_integer, unit};
+use epsade_kernels::operators::{Picks, Trim};
+use epsade_kernels::random::{Chance, to_integer, unit};
 use epsade_kernels::score::{Measure, Score};
 use serde::{Deserialize, Serialize};
 
@@ -217,37 +217,37 @@ impl Rules for Rade {
     const COUNTS_VIOLATIONS: bool = true;
 
     #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, cells: &mut [L::Cell]) {
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, cells: &mut [L::Cell]) {
         let Draw { lanes, knobs, slot, size, dimension, .. } = *draw;
-        let (word, chance, rate) = (stream.word(), unit::<L::Real>(stream.word()), knobs.get(1));
-        let mut picks = Picks::others(word, size, slot, dimension);
         let is_local = lanes.real(0.0).less(knobs.get(LOCAL_KNOB));
-        if is_local.any() {
-            let local = Picks::independent(word, size, dimension);
-            for donor in 0..3 {
-                picks.donors[donor] =
-                    L::Word::select(is_local, local.donors[donor], picks.donors[donor]);
-            }
-        }
+        let picks = stream.picks(
+            #[inline(always)]
+            |word| {
+                let (mut picks, local) = (
+                    Picks::others(word, size, slot, dimension),
+                    Picks::independent(word, size, dimension),
+                );
+                for donor in 0..3 {
+                    picks.donors[donor] =
+                        L::Word::select(is_local, local.donors[donor], picks.donors[donor]);
+                }
+                picks
+            },
+        );
+        let (chance, rate) = (unit::<L::Real>(stream.word()), knobs.get(1));
         draw.mutate(picks, knobs.get(0), cells);
         // A local child is the whole mutant, and CR is its chance of being born.
         let crossover = L::Real::select(is_local, lanes.real(1.0), rate);
-        binomial(
-            lanes,
-            stream,
-            crossover,
-            picks.coordinate,
-            dimension,
-            &mut cells[recipe::MASKS..],
-        );
+        draw.binomial(stream, crossover, picks.coordinate, cells);
         let is_born =
             !is_local | (chance.less(rate) & !slot.equals(to_integer(knobs.get(BEST_SLOT_KNOB))));
-        cells[recipe::NOTES] = lanes.cell(lanes.real(0.0).count(is_born));
+        cells[recipe::NOTES] =
+            lanes.word_cell(L::Word::select(is_born, lanes.word(1), lanes.word(0)));
     }
 
     #[inline(always)]
-    fn planned<L: Lanes>(lanes: L, first: &[L::Cell]) -> L::Real {
-        lanes.load(&first[recipe::NOTES])
+    fn planned<L: Lanes>(lanes: L, first: &[L::Cell], allowance: L::Word) -> L::Word {
+        allowance.lesser(lanes.load_word(&first[recipe::NOTES]))
     }
 
     #[inline(always)]

@@ -1,9 +1,9 @@
 //! The vector half of a method: how one vector of parents breeds.
 
-use epsade_kernels::lanes::Lanes;
+use epsade_kernels::lanes::{Lanes, Word};
 use epsade_kernels::offspring::{Donors, recipe};
 use epsade_kernels::operators::{Picks, Repair, binomial};
-use epsade_kernels::random::Stream;
+use epsade_kernels::random::Chance;
 use epsade_kernels::score::Score;
 
 use super::KNOBS;
@@ -30,23 +30,33 @@ pub struct Draw<'a, L: Lanes> {
     pub slot: L::Word,
     pub size: L::Word,
     pub dimension: usize,
+    /// How many words a binomial crossover takes.
+    pub words: usize,
+    pub recipe_cells: usize,
     pub children: usize,
     /// The parents' traits, if the method has any.
     pub traits: &'a [L::Cell],
+    /// A donor's genes start at `slot * stride + first`.
+    pub stride: L::Word,
+    pub first: L::Word,
 }
 
 impl<L: Lanes> Draw<'_, L> {
     /// Three distinct donors other than the parent, and a coordinate.
     #[inline(always)]
-    pub fn others(&self, stream: &mut Stream<L::Word>) -> Picks<L::Word> {
-        Picks::others(stream.word(), self.size, self.slot, self.dimension)
+    pub fn others(&self, stream: &mut impl Chance<L::Word>) -> Picks<L::Word> {
+        stream.picks(
+            #[inline(always)]
+            |word| Picks::others(word, self.size, self.slot, self.dimension),
+        )
     }
 
     /// Writes the mutation of a recipe.
     #[inline(always)]
     pub fn mutate(&self, picks: Picks<L::Word>, scale: L::Real, cells: &mut [L::Cell]) {
         for donor in 0..3 {
-            cells[recipe::DONORS + donor] = self.lanes.word_cell(picks.donors[donor]);
+            cells[recipe::DONORS + donor] =
+                self.lanes.word_cell(picks.donors[donor].mul_low(self.stride) + self.first);
         }
         cells[recipe::SCALE] = self.lanes.cell(scale);
     }
@@ -55,20 +65,32 @@ impl<L: Lanes> Draw<'_, L> {
     #[inline(always)]
     pub fn rand_1_bin(
         &self,
-        stream: &mut Stream<L::Word>,
+        stream: &mut impl Chance<L::Word>,
         picks: Picks<L::Word>,
         [scale, rate]: [L::Real; 2],
         cells: &mut [L::Cell],
     ) {
         self.mutate(picks, scale, cells);
         cells[recipe::KEY] = self.lanes.word_cell(stream.word());
+        self.binomial(stream, rate, picks.coordinate, cells);
+    }
+
+    /// Writes the crossover of a recipe.
+    #[inline(always)]
+    pub fn binomial(
+        &self,
+        stream: &mut impl Chance<L::Word>,
+        rate: L::Real,
+        forced: L::Word,
+        cells: &mut [L::Cell],
+    ) {
         binomial(
             self.lanes,
             stream,
             rate,
-            picks.coordinate,
-            self.dimension,
-            &mut cells[recipe::MASKS..],
+            forced,
+            self.words,
+            &mut cells[recipe::MASKS..self.recipe_cells],
         );
     }
 }
@@ -88,14 +110,16 @@ pub trait Rules: 'static {
     /// The method measures by [`Measure::Count`](epsade_kernels::score::Measure::Count).
     const COUNTS_VIOLATIONS: bool = false;
     const HAS_TRAITS: bool = false;
+    /// The engines are compiled again for each small dimension, which costs build time.
+    const IS_UNROLLED: bool = false;
 
     /// Writes one recipe for each child, taking the same number of words whatever the settings.
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut Stream<L::Word>, recipes: &mut [L::Cell]);
+    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]);
 
-    /// How many children each parent may have.
+    /// Lowers `allowance` for each parent that is to have fewer than the generation's most children.
     #[inline(always)]
-    fn planned<L: Lanes>(lanes: L, _first: &[L::Cell]) -> L::Real {
-        lanes.real(Self::CHILDREN.unwrap_or(0) as f64)
+    fn planned<L: Lanes>(_: L, _first: &[L::Cell], allowance: L::Word) -> L::Word {
+        allowance
     }
 
     /// The violation above which a child's objective cannot matter.
@@ -112,14 +136,16 @@ pub trait Rules: 'static {
         rival: Score<L::Real>,
     ) -> L::Mask;
 
+    /// Of the lanes that have a champion, those where it takes the parent's place.
     #[inline(always)]
     fn replaces<L: Lanes>(
-        knobs: Knobs<L>,
+        _: Knobs<L>,
         _first: &[L::Cell],
+        led: L::Mask,
         _champion: Score<L::Real>,
         _parent: Score<L::Real>,
     ) -> L::Mask {
-        !knobs.lanes.mask(0)
+        led
     }
 
     /// Writes a child's traits. `mutated` marks the lanes whose last variable is the mutant's.

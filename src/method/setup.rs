@@ -78,6 +78,8 @@ pub struct Setup {
     pub terms: Terms,
     pub request: Request,
     pub bounds: Vec<Bound>,
+    /// The same in whole quads, as the vector code reads them.
+    pub padded_bounds: Vec<[Bound; 4]>,
     /// The minimized objective that counts as a hit: the target, or else by the best known value.
     pub goal: Option<f64>,
 }
@@ -129,7 +131,11 @@ impl Setup {
             _ => known,
         };
         let bounds = problem.space().gene_bounds(terms.whole_genes);
-        Ok(Self { problem, method, settings, terms, request, bounds, goal })
+        let padded_bounds = bounds
+            .chunks(4)
+            .map(|quad| std::array::from_fn(|i| quad.get(i).copied().unwrap_or_default()))
+            .collect();
+        Ok(Self { problem, method, settings, terms, request, bounds, padded_bounds, goal })
     }
 
     pub fn layout(&self, width: usize) -> Layout {

@@ -143,21 +143,26 @@ impl Tally {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn end_generation(&mut self, setup: &Setup, trace: Trace, observer: &mut Observer) {
         self.generations += 1;
         self.trace = trace;
-        if let Some(mut history) = self.history.take() {
-            // Dense at first, then about a hundred samples over the budget.
-            let last = history.evaluations.last().copied().unwrap_or(0);
-            if self.counts.evaluations > last + (last / 8).min(setup.terms.budget / 100) {
-                self.sample(setup, &mut history);
-            }
-            self.history = Some(history);
+        if self.history.is_some() {
+            self.extend_history(setup);
         }
         if let Some(observer) = observer {
             self.observer_stopped = observer(&Progress { setup, tally: self }).is_break();
         }
+    }
+
+    /// Samples densely at first, then about a hundred times over the budget.
+    fn extend_history(&mut self, setup: &Setup) {
+        let Some(mut history) = self.history.take() else { return };
+        let last = history.evaluations.last().copied().unwrap_or(0);
+        if self.counts.evaluations > last + (last / 8).min(setup.terms.budget / 100) {
+            self.sample(setup, &mut history);
+        }
+        self.history = Some(history);
     }
 
     fn sample(&self, setup: &Setup, history: &mut History) {
@@ -171,7 +176,7 @@ impl Tally {
     }
 
     /// The rules that are checked between generations. No run stops before its first point.
-    #[inline]
+    #[inline(always)]
     pub fn stop(&self, setup: &Setup) -> Option<Stop> {
         let request = &setup.request;
         if self.counts.evaluations == 0 {

@@ -97,9 +97,9 @@ impl Child {
 
 pub fn reflect(value: f64, bound: &Bound) -> f64 {
     if value < bound.lower {
-        2.0 * bound.lower - value
+        bound.lower + (bound.lower - value)
     } else if value > bound.upper {
-        2.0 * bound.upper - value
+        bound.upper + (bound.upper - value)
     } else {
         value
     }

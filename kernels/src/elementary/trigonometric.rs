@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use super::{ROUNDER, polynomial};
+use super::ROUNDER;
 use crate::lanes::{Real, Word};
 
 /// π/2 in pieces. The first three have 33 bits, so their multiples below 2^20 are exact.
@@ -40,7 +40,10 @@ fn turned_sine<R: Real>(x: R, quarter_turns: u64) -> R {
     let quadrant = rounded.to_word() + rounded.to_word().splat(quarter_turns);
     let is_cosine = quadrant.meets(quadrant.splat(1));
     let z = r * r;
-    let series = R::select(is_cosine, polynomial(z, COSINE), polynomial(z, SINE));
+    let mut series = R::select(is_cosine, z * COSINE[0] + COSINE[1], z.splat(SINE[0]));
+    for term in 1..SINE.len() {
+        series = series * z + R::select(is_cosine, z.splat(COSINE[term + 1]), z.splat(SINE[term]));
+    }
     let lead = R::select(is_cosine, x.splat(1.0), r);
     let value = lead + lead * z * series;
     R::from_word(value.to_word() ^ (quadrant.left(62) & quadrant.splat(1 << 63)))

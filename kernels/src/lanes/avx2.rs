@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{Lanes, Mask, Quad, Real, Word};
+use super::{Bits, Lanes, Mask, Quad, Real, Vector, Word};
 
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +55,17 @@ impl std::ops::Not for Flags {
 
 impl Mask for Flags {
     #[inline(always)]
+    fn all(self) -> bool {
+        self.bits() == 0b1111
+    }
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.bits() != 0
+    }
+}
+
+impl Bits for Flags {
+    #[inline(always)]
     fn bits(self) -> u32 {
         intrinsic!(_mm256_movemask_pd(self.0)) as u32
     }
@@ -77,11 +88,11 @@ impl Word for Words {
     }
     #[inline(always)]
     fn left_each(self, bits: Self) -> Self {
-        Self(intrinsic!(_mm256_sllv_epi64(self.0, bits.0)))
+        Self(intrinsic!(left_each(self.0, bits.0)))
     }
     #[inline(always)]
     fn mul_low(self, other: Self) -> Self {
-        Self(intrinsic!(_mm256_mul_epu32(self.0, other.0)))
+        Self(intrinsic!(mul_low(self.0, other.0)))
     }
     #[inline(always)]
     fn equals(self, other: Self) -> Flags {
@@ -100,7 +111,6 @@ impl Word for Words {
 impl Real for Reals {
     type Mask = Flags;
     type Word = Words;
-    type Array = [f64; 4];
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
@@ -147,6 +157,15 @@ impl Real for Reals {
         Self(cast(word.0))
     }
     #[inline(always)]
+    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+        super::patch(self, mask, x, y, function)
+    }
+}
+
+impl Vector for Reals {
+    type Array = [f64; 4];
+
+    #[inline(always)]
     fn to_array(self) -> Self::Array {
         cast(self.0)
     }
@@ -175,6 +194,7 @@ impl Lanes for Avx2 {
     fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
         #[target_feature(enable = "avx2,bmi1,popcnt")]
         fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            super::align_stack();
             work()
         }
         // SAFETY: `self` exists, so `detect` found every feature enabled above.
@@ -217,3 +237,5 @@ impl Lanes for Avx2 {
         ])
     }
 }
+
+instructions!("avx2", __m256i, ymm_reg: mul_low "vpmuludq", left_each "vpsllvq");

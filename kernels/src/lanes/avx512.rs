@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast};
 
-use super::{Lanes, Mask, Quad, Real, Word};
+use super::{Bits, Lanes, Mask, Quad, Real, Vector, Word};
 
 /// Proof that the processor has AVX-512 F, DQ and VL.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +62,17 @@ impl std::ops::Not for Flags {
 
 impl Mask for Flags {
     #[inline(always)]
+    fn all(self) -> bool {
+        self.0 == u8::MAX
+    }
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.bits() != 0
+    }
+}
+
+impl Bits for Flags {
+    #[inline(always)]
     fn bits(self) -> u32 {
         self.0.into()
     }
@@ -84,11 +95,11 @@ impl Word for Words {
     }
     #[inline(always)]
     fn left_each(self, bits: Self) -> Self {
-        Self(intrinsic!(_mm512_sllv_epi64(self.0, bits.0)))
+        Self(intrinsic!(left_each(self.0, bits.0)))
     }
     #[inline(always)]
     fn mul_low(self, other: Self) -> Self {
-        Self(intrinsic!(_mm512_mul_epu32(self.0, other.0)))
+        Self(intrinsic!(mul_low(self.0, other.0)))
     }
     #[inline(always)]
     fn times(self, other: Self) -> Self {
@@ -115,7 +126,6 @@ impl Word for Words {
 impl Real for Reals {
     type Mask = Flags;
     type Word = Words;
-    type Array = [f64; 8];
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
@@ -162,6 +172,15 @@ impl Real for Reals {
         Self(cast(word.0))
     }
     #[inline(always)]
+    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+        super::patch(self, mask, x, y, function)
+    }
+}
+
+impl Vector for Reals {
+    type Array = [f64; 8];
+
+    #[inline(always)]
     fn to_array(self) -> Self::Array {
         cast(self.0)
     }
@@ -190,6 +209,7 @@ impl Lanes for Avx512 {
     fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
         #[target_feature(enable = "avx512f,avx512dq,avx512vl,avx2,bmi1,popcnt")]
         fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            super::align_stack();
             work()
         }
         // SAFETY: `self` exists, so `detect` found every feature enabled above.
@@ -237,3 +257,5 @@ impl Lanes for Avx512 {
         ])
     }
 }
+
+instructions!("avx512f", __m512i, zmm_reg: mul_low "vpmuludq", left_each "vpsllvq");

@@ -57,6 +57,36 @@ macro_rules! intrinsic {
     };
 }
 
+/// Defines functions that are one instruction each. The compiler expands the intrinsics for these
+/// into several, and then often fails to put them together again.
+#[cfg(target_arch = "x86_64")]
+macro_rules! instructions {
+    ($feature:literal, $vector:ty, $class:ident: $($name:ident $mnemonic:literal),*) => {$(
+        #[inline]
+        #[target_feature(enable = $feature)]
+        fn $name(a: $vector, b: $vector) -> $vector {
+            let result;
+            // SAFETY: the instruction belongs to the enabled feature, and touches only these registers.
+            unsafe {
+                std::arch::asm!(
+                    concat!($mnemonic, " {}, {}, {}"), lateout($class) result, in($class) a, in($class) b,
+                    options(pure, nomem, nostack, preserves_flags),
+                );
+            }
+            result
+        }
+    )*};
+}
+
+/// Makes the calling function align its stack, so that no spilled vector straddles two cache lines.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn align_stack() {
+    #[repr(align(64))]
+    struct Aligned(#[allow(dead_code)] u8);
+    std::hint::black_box(&mut std::mem::MaybeUninit::<Aligned>::uninit());
+}
+
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
@@ -67,23 +97,32 @@ mod portable;
 #[allow(unsafe_code)]
 mod rows;
 mod scalar;
+mod several;
 
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};
-pub use {portable::Portable, rows::RowPick};
+pub use {portable::Portable, rows::RowBlock, rows::RowPick, several::Several};
 
 /// The most lanes that any back end has.
 pub const MAX_WIDTH: usize = 8;
 
 /// One truth value for each lane.
 pub trait Mask: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self> {
+    fn any(self) -> bool;
+
+    fn all(self) -> bool;
+
+    /// These lanes but for those of `other`.
+    #[inline(always)]
+    fn unless(self, other: Self) -> Self {
+        self & !other
+    }
+}
+
+/// The mask of a single vector.
+pub trait Bits: Mask {
     /// Bit `i` is lane `i`.
     fn bits(self) -> u32;
-
-    #[inline(always)]
-    fn any(self) -> bool {
-        self.bits() != 0
-    }
 }
 
 /// One 64-bit integer for each lane. Arithmetic wraps.
@@ -116,6 +155,12 @@ pub trait Word:
         self.left(bits) | self.right(64 - bits)
     }
 
+    /// The smaller by signed comparison.
+    #[inline(always)]
+    fn lesser(self, other: Self) -> Self {
+        Self::select(self.less(other), self, other)
+    }
+
     /// The low 64 bits of the product.
     #[inline(always)]
     fn times(self, other: Self) -> Self {
@@ -145,7 +190,6 @@ pub trait Real:
 {
     type Mask: Mask;
     type Word: Word<Mask = Self::Mask>;
-    type Array: AsRef<[f64]> + AsMut<[f64]>;
 
     fn splat(self, value: f64) -> Self;
     fn less(self, other: Self) -> Self::Mask;
@@ -156,8 +200,8 @@ pub trait Real:
     fn floor(self) -> Self;
     fn to_word(self) -> Self::Word;
     fn from_word(word: Self::Word) -> Self;
-    fn to_array(self) -> Self::Array;
-    fn with_array(self, array: Self::Array) -> Self;
+    /// Replaces the lanes of `mask` by `function(x, y)`, one lane at a time.
+    fn patch(self, mask: Self::Mask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self;
 
     /// `self` if it is less than `other`; else `other`, also on a tie or a NaN.
     #[inline(always)]
@@ -192,17 +236,25 @@ pub trait Real:
     fn count(self, mask: Self::Mask) -> Self {
         Self::select(mask, self + 1.0, self)
     }
+}
 
-    /// Replaces the lanes of `mask` by `function(x, y)`, one lane at a time.
-    #[inline(always)]
-    fn patch(self, mask: Self::Mask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
-        if !mask.any() {
-            return self;
-        }
-        let (mut result, x, y) = (self.to_array(), x.to_array(), y.to_array());
-        patch_lanes(result.as_mut(), mask.bits(), x.as_ref(), y.as_ref(), function);
-        self.with_array(result)
+/// A single vector, whose lanes can be reached one at a time.
+pub trait Vector: Real<Mask: Bits> {
+    type Array: AsRef<[f64]> + AsMut<[f64]>;
+
+    fn to_array(self) -> Self::Array;
+    fn with_array(self, array: Self::Array) -> Self;
+}
+
+/// [`Real::patch`] of a single vector.
+#[inline(always)]
+fn patch<V: Vector>(value: V, mask: V::Mask, x: V, y: V, function: fn(f64, f64) -> f64) -> V {
+    if !mask.any() {
+        return value;
     }
+    let (mut result, x, y) = (value.to_array(), x.to_array(), y.to_array());
+    patch_lanes(result.as_mut(), mask.bits(), x.as_ref(), y.as_ref(), function);
+    value.with_array(result)
 }
 
 #[cold]
@@ -231,9 +283,11 @@ pub struct Quad(pub [f64; 4]);
 /// A back end. Holding one proves that the processor runs it.
 pub trait Lanes: Copy + Send + Sync + 'static {
     const WIDTH: usize;
-    type Mask: Mask;
+    /// Whether it is chosen at run time, for its speed.
+    const IS_DISPATCHED: bool = true;
+    type Mask: Bits;
     type Word: Word<Mask = Self::Mask>;
-    type Real: Real<Mask = Self::Mask, Word = Self::Word>;
+    type Real: Vector<Mask = Self::Mask, Word = Self::Word>;
     /// One vector in memory.
     type Cell: Pod + Send + Sync;
 

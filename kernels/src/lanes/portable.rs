@@ -3,7 +3,7 @@
 use bytemuck::cast;
 use wide::{f64x4, i64x4, u64x4};
 
-use super::{Lanes, Mask, Quad, Real, Word};
+use super::{Bits, Lanes, Mask, Quad, Real, Vector, Word};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Portable;
@@ -43,6 +43,17 @@ impl std::ops::Not for Flags {
 }
 
 impl Mask for Flags {
+    #[inline(always)]
+    fn all(self) -> bool {
+        self.0.all()
+    }
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.bits() != 0
+    }
+}
+
+impl Bits for Flags {
     #[inline(always)]
     fn bits(self) -> u32 {
         self.0.to_bitmask().into()
@@ -94,7 +105,6 @@ impl Word for Words {
 impl Real for Reals {
     type Mask = Flags;
     type Word = Words;
-    type Array = [f64; 4];
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
@@ -137,6 +147,15 @@ impl Real for Reals {
         Self(cast(word.0))
     }
     #[inline(always)]
+    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+        super::patch(self, mask, x, y, function)
+    }
+}
+
+impl Vector for Reals {
+    type Array = [f64; 4];
+
+    #[inline(always)]
     fn to_array(self) -> Self::Array {
         cast(self.0)
     }
@@ -148,6 +167,7 @@ impl Real for Reals {
 
 impl Lanes for Portable {
     const WIDTH: usize = 4;
+    const IS_DISPATCHED: bool = false;
     type Mask = Flags;
     type Word = Words;
     type Real = Reals;

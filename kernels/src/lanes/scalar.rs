@@ -2,9 +2,20 @@
 
 use std::num::Wrapping;
 
-use super::{Mask, Real, Word};
+use super::{Bits, Mask, Real, Vector, Word};
 
 impl Mask for bool {
+    #[inline(always)]
+    fn all(self) -> bool {
+        self
+    }
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.bits() != 0
+    }
+}
+
+impl Bits for bool {
     #[inline(always)]
     fn bits(self) -> u32 {
         self.into()
@@ -55,7 +66,6 @@ impl Word for Wrapping<u64> {
 impl Real for f64 {
     type Mask = bool;
     type Word = Wrapping<u64>;
-    type Array = [f64; 1];
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
@@ -93,6 +103,15 @@ impl Real for f64 {
     fn from_word(word: Self::Word) -> Self {
         Self::from_bits(word.0)
     }
+    #[inline(always)]
+    fn patch(self, mask: bool, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+        super::patch(self, mask, x, y, function)
+    }
+}
+
+impl Vector for f64 {
+    type Array = [f64; 1];
+
     #[inline(always)]
     fn to_array(self) -> Self::Array {
         [self]

@@ -3,38 +3,26 @@
 use super::{Binary, Instruction, Register, Tape, Unary};
 use crate::buffer::Buffer;
 use crate::elementary::{max, min};
-use crate::grid::Grid;
-use crate::lanes::{Lanes, Real};
+use crate::lanes::{Lanes, Real, Several};
 use crate::population::Layout;
+use crate::score::{equality_excess, inequality_excess};
+use crate::scoring::{Cursor, Inputs};
 
 /// The most vectors that the accumulator holds.
 const MOST_VECTORS: usize = 8;
 /// A tape with many registers takes fewer vectors at a time, to stay in the cache.
 const MOST_REGISTER_CELLS: usize = 1 << 13;
 
-/// What a tape reads besides the children's genes.
-#[derive(Clone, Copy)]
-pub struct Inputs<'a> {
-    /// The variables whose genes are to be snapped.
-    pub grids: &'a [(usize, Grid)],
-    /// `parameter_count` cells for each group of children.
-    pub parameters: &'a [f64],
-    pub parameter_count: usize,
-    /// How many consecutive vectors of children share their parameters.
-    pub group: usize,
-}
-
 impl Tape {
-    /// Fills in the values of every child from its genes.
+    /// Fills in the values and the score of every child from its genes.
     pub fn evaluate<L: Lanes>(
         &self,
         lanes: L,
-        layout: &Layout,
-        inputs: &Inputs,
+        inputs: &Inputs<L::Cell>,
         registers: &mut Buffer,
         mut children: &mut [L::Cell],
     ) {
-        let (stride, mut first) = (layout.child(), 0);
+        let (stride, mut constants) = (inputs.stride, inputs.constants.cursor());
         while children.len() >= stride {
             let fits = |vectors: usize| {
                 children.len() >= vectors * stride
@@ -43,56 +31,64 @@ impl Tape {
             let vectors = [MOST_VECTORS, 4, 2].into_iter().find(|&size| fits(size)).unwrap_or(1);
             registers.grow(self.registers * vectors * L::WIDTH);
             let (now, later) = children.split_at_mut(vectors * stride);
-            let pass = Pass { lanes, tape: self, layout, inputs, first };
+            let pass = Pass { lanes, tape: self, layout: &inputs.layout, inputs };
             match vectors {
-                1 => pass.run::<1>(registers, now),
-                2 => pass.run::<2>(registers, now),
-                4 => pass.run::<4>(registers, now),
-                _ => pass.run::<MOST_VECTORS>(registers, now),
+                1 => pass.run::<1>(&mut constants, registers, now),
+                2 => pass.run::<2>(&mut constants, registers, now),
+                4 => pass.run::<4>(&mut constants, registers, now),
+                _ => pass.run::<MOST_VECTORS>(&mut constants, registers, now),
             }
-            (children, first) = (later, first + vectors);
+            children = later;
         }
     }
 }
 
-struct Pass<'a, L> {
+#[derive(Clone, Copy)]
+struct Pass<'a, L: Lanes> {
     lanes: L,
     tape: &'a Tape,
     layout: &'a Layout,
-    inputs: &'a Inputs<'a>,
-    /// The position of the pass's first child among all.
-    first: usize,
+    inputs: &'a Inputs<'a, L::Cell>,
 }
 
 impl<L: Lanes> Pass<'_, L> {
-    fn run<const B: usize>(&self, registers: &mut Buffer, children: &mut [L::Cell]) {
-        let registers = registers.cells_mut::<L>().as_chunks_mut::<B>().0;
+    fn run<const B: usize>(
+        self,
+        constants: &mut Cursor<L::Cell>,
+        registers: &mut Buffer,
+        children: &mut [L::Cell],
+    ) {
+        let (registers, constants) = (
+            registers.cells_mut::<L>().as_chunks_mut::<B>().0,
+            std::array::from_fn(|_| constants.advance()),
+        );
         self.lanes.vectorize(
             #[inline(always)]
-            || {
-                self.load(registers, children);
+            move || {
+                self.load(constants, registers, children);
                 self.execute(registers, children);
+                self.score(constants, children);
             },
         );
     }
 
     #[inline(always)]
-    fn load<const B: usize>(&self, registers: &mut [[L::Cell; B]], children: &[L::Cell]) {
+    fn load<const B: usize>(
+        &self,
+        constants: [&[L::Cell]; B],
+        registers: &mut [[L::Cell; B]],
+        children: &[L::Cell],
+    ) {
         let Self { lanes, layout, inputs, .. } = *self;
+        let (variables, parameters) = registers.split_at_mut(layout.variables);
         for i in 0..B {
-            let genes = &children[i * layout.child()..][..layout.variables];
-            for (register, gene) in registers.iter_mut().zip(genes) {
+            for (register, gene) in variables.iter_mut().zip(&children[i * layout.child()..]) {
                 register[i] = *gene;
             }
-            if inputs.parameter_count > 0 {
-                let first = (self.first + i) / inputs.group * inputs.parameter_count;
-                let cells: &[L::Cell] = bytemuck::cast_slice(inputs.parameters);
-                let parameters = &cells[first..][..inputs.parameter_count];
-                for (register, parameter) in
-                    registers[layout.variables..].iter_mut().zip(parameters)
-                {
-                    register[i] = *parameter;
-                }
+            for (register, parameter) in
+                parameters.iter_mut().zip(&constants[i][1..inputs.constants.count])
+            {
+                register[i] = *parameter;
             }
         }
         for (variable, grid) in inputs.grids {
@@ -103,8 +99,31 @@ impl<L: Lanes> Pass<'_, L> {
     }
 
     #[inline(always)]
+    fn score<const B: usize>(&self, constants: [&[L::Cell]; B], children: &mut [L::Cell]) {
+        let (lanes, layout) = (self.lanes, self.layout);
+        let (stride, first, mut violations) =
+            (layout.child(), layout.first_value(), [lanes.real(0.0); B]);
+        for constraint in 0..layout.values() - 1 {
+            for i in 0..B {
+                let value = lanes.load(&children[i * stride + first + 1 + constraint]);
+                let is_equality = constraint >= layout.inequalities;
+                violations[i] = violations[i]
+                    + if is_equality {
+                        equality_excess(value, lanes.load(&constants[i][0]))
+                    } else {
+                        inequality_excess(value)
+                    };
+            }
+        }
+        for i in 0..B {
+            let cells = &mut children[i * stride + first - 2..][..3];
+            (cells[0], cells[1]) = (lanes.cell(violations[i]), cells[2]);
+        }
+    }
+
+    #[inline(always)]
     fn execute<const B: usize>(&self, registers: &mut [[L::Cell; B]], children: &mut [L::Cell]) {
-        let (lanes, stride, genes) = (self.lanes, self.layout.child(), self.layout.genes());
+        let (lanes, stride, first) = (self.lanes, self.layout.child(), self.layout.first_value());
         let mut accumulator = [lanes.real(0.0); B];
         // Sets each vector `a` of the accumulator, with the named registers loaded beside it.
         macro_rules! each {
@@ -187,7 +206,7 @@ impl<L: Lanes> Pass<'_, L> {
                 }
                 Instruction::Output(index) => {
                     for i in 0..B {
-                        children[i * stride + genes + index as usize] = lanes.cell(accumulator[i]);
+                        children[i * stride + first + index as usize] = lanes.cell(accumulator[i]);
                     }
                 }
             }
@@ -200,14 +219,34 @@ fn cells_of<C, const B: usize>(registers: &[[C; B]], register: Register) -> &[C]
     &registers[register as usize]
 }
 
+/// The `N` vectors at the start of `cells`.
+#[inline(always)]
+fn several<L: Lanes, const N: usize>(lanes: L, cells: &[L::Cell]) -> Several<L::Real, N> {
+    let mut vectors = [lanes.real(0.0); N];
+    for i in 0..N {
+        vectors[i] = lanes.load(&cells[i]);
+    }
+    Several(vectors)
+}
+
 #[inline(never)]
 fn unary<L: Lanes>(lanes: L, function: Unary, cells: &mut [L::Cell]) {
+    #[inline(always)]
+    fn apply<L: Lanes, const N: usize>(lanes: L, function: Unary, cells: &mut [L::Cell]) {
+        for group in cells.as_chunks_mut::<N>().0 {
+            let Several(results) = function.apply(several::<L, N>(lanes, group));
+            for i in 0..N {
+                group[i] = lanes.cell(results[i]);
+            }
+        }
+    }
+
     lanes.vectorize(
         #[inline(always)]
-        move || {
-            for cell in cells {
-                *cell = lanes.cell(function.apply(lanes.load(cell)));
-            }
+        move || match cells.len() {
+            1 => apply::<L, 1>(lanes, function, cells),
+            _ if L::WIDTH == 8 && cells.len() >= 4 => apply::<L, 4>(lanes, function, cells),
+            _ => apply::<L, 2>(lanes, function, cells),
         },
     );
 }

@@ -8,7 +8,6 @@ mod function;
 mod machine;
 
 pub use function::{Binary, Unary};
-pub use machine::Inputs;
 
 pub type Register = u32;
 

@@ -1,328 +1,399 @@
 //! One generation of a pack. Order is kept for free: each run has one parent in flight.
 
-use epsade_kernels::lanes::{Lanes, MAX_WIDTH, Mask, Real, Word, set_lanes};
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::lanes::{Bits, Lanes, MAX_WIDTH, Mask, Real, Vector, Word, set_lanes};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::population::{Population, lane_of, set_lane};
+use epsade_kernels::population::{BlocksMut, Seat};
 use epsade_kernels::score::Score;
 
+use super::functions::call_functions;
 use super::{Lane, MOST_SQUADS, Pack, Squad};
-use crate::engine::breeder::{Breeder, Frame};
-use crate::engine::contest::{Ledger, Survey, at, offer_children};
-use crate::engine::kernels::{Kernels, PerLane, load};
+use crate::engine::breeder::{Breeder, Dials, Frame, with_quads};
+use crate::engine::contest::{
+    Family, Ledger, Survey, add_counts, at, evaluations, offer_children, post, word_at,
+};
+use crate::engine::kernels::{load, load_words, store_words};
 use crate::error::Result;
-use crate::method::{Feedback, Rules};
+use crate::method::{Census, Feedback, Rules};
 
-/// One squad's state within a generation.
-#[derive(Clone, Copy)]
-struct Flight<L: Lanes> {
-    ledger: Ledger<L::Real>,
+/// About how many vectors of recipes are drawn at a time, over all squads.
+const DRAWN_AHEAD: usize = 16;
+
+/// One squad within a generation.
+struct Flight<'a, L: Lanes> {
+    runs: &'a mut [Option<Lane>; MAX_WIDTH],
+    population: BlocksMut<'a, L>,
+    streams: &'a mut [[L::Cell; 4]],
+    dials: &'a Dials,
+    recording: &'a mut Buffer,
+    ledger: Ledger<L::Word>,
+    /// The sums of F and of CR over the second children that won.
+    successes: [L::Real; 2],
     best: Score<L::Real>,
     /// The evaluations left when the generation began; none in an idle lane.
-    budget: L::Real,
+    budget: L::Word,
+    /// Whether the budget or the population of some lane may end before the last slot.
+    is_uneven: bool,
     /// The lane whose donors all share, if they do.
     leader: Option<usize>,
-    slots: usize,
 }
 
-impl Squad {
+impl<'a, L: Lanes> Flight<'a, L> {
     #[inline(always)]
-    fn take_off<L: Lanes>(&mut self, lanes: L, continuous: bool) -> Flight<L> {
-        let [mut budget, mut violation, mut objective] = [[0.0; MAX_WIDTH]; 3];
-        let (mut live, mut slots, mut first, mut are_alike) = (0u32, 0, None, true);
-        for (position, lane) in self.lanes.iter().enumerate().take(L::WIDTH) {
+    fn new(
+        lanes: L,
+        Squad { lanes: runs, population, dials, recording }: &'a mut Squad,
+        slots: usize,
+        continuous: bool,
+    ) -> Self {
+        // No child beats an idle lane's best.
+        let (mut budget, [mut violation, mut objective]) =
+            ([0; MAX_WIDTH], [[f64::NEG_INFINITY; MAX_WIDTH]; 2]);
+        let (mut live, mut first, mut are_alike, mut is_uneven) = (0u32, None, true, false);
+        for (position, lane) in runs.iter().enumerate().take(L::WIDTH) {
             let Some(Lane { job, run, breeding, .. }) = lane else { continue };
-            budget[position] = run.tally.remaining(&job.setup) as i64 as f64;
+            budget[position] = run.tally.remaining(&job.setup);
             Score { violation: violation[position], objective: objective[position] } =
                 run.tally.best.score();
-            let draws = (breeding.size, breeding.donor_rule);
-            are_alike &= *first.get_or_insert(draws) == draws;
-            (live, slots) = (live | 1 << position, slots.max(breeding.size));
+            let (size, donor_rule) = *first.get_or_insert((breeding.size, breeding.donor_rule));
+            are_alike &= (size, donor_rule) == (breeding.size, breeding.donor_rule);
+            is_uneven |=
+                breeding.size < slots || budget[position] < (slots * breeding.children) as u64;
+            live |= 1 << position;
         }
-        // Lanes whose first slots have equal streams were seeded alike and have kept in step.
+        if population.unmirrored.len() < slots {
+            population.members(Seat::Lane(0)).reserve(slots);
+        }
         let leader = live.trailing_zeros() as usize;
-        for cell in &self.population.streams.cells::<L>()[..4] {
-            let state = lanes.load(cell);
-            are_alike &= state.to_word().equals(lanes.word(at(&state, leader).to_bits())).bits()
-                & live
-                == live;
-        }
-        if !are_alike {
-            self.population.update_mirror(lanes);
-        } else if !continuous {
-            self.population.copy_columns_to_mirror();
-        }
-        let best = Score { violation: load(lanes, &violation), objective: load(lanes, &objective) };
-        Flight {
-            ledger: Ledger::new(lanes.real(0.0)),
-            best,
-            budget: load(lanes, &budget),
-            leader: are_alike.then_some(leader),
-            slots,
-        }
-    }
-}
-
-impl<L: Lanes> Flight<L> {
-    /// How many children each lane's parent in `slot` may have.
-    #[inline(always)]
-    fn allowance<R: Rules>(&self, breeder: &Breeder<L, R>, slot: usize) -> L::Real {
-        let are_members = breeder.are_members(breeder.lanes.word(slot as u64));
-        L::Real::select(are_members, self.budget - self.ledger.evaluations, breeder.lanes.real(0.0))
-    }
-
-    #[inline(always)]
-    fn build<R: Rules>(
-        &self,
-        breeder: &Breeder<L, R>,
-        population: &Population,
-        slot: usize,
-        continuous: bool,
-        recipes: &[L::Cell],
-        children: &mut [L::Cell],
-    ) {
-        let (recipe_cells, child_cells) = (breeder.recipe_cells(), breeder.layout.child());
-        for index in 0..breeder.children() {
-            let (cells, child) = (
-                &recipes[index * recipe_cells..][..recipe_cells],
-                &mut children[index * child_cells..][..child_cells],
-            );
-            if let Some(leader) = self.leader {
-                let columns = if continuous { &population.genes } else { &population.mirror };
-                breeder.build_from_columns(
-                    columns,
-                    leader,
-                    breeder.genes(population, slot),
-                    cells,
-                    child,
-                );
-            } else {
-                breeder.build_from_rows(population, slot, cells, child);
+        // The recording serves only slots that the lanes have.
+        are_alike &= first.is_some_and(|(size, _)| size == slots);
+        if are_alike && population.common_streams.is_none() {
+            // Lanes whose first slots have equal streams were seeded alike and have kept in step.
+            for cell in &population.streams.cells::<L>()[..4] {
+                let state = lanes.load_word(cell);
+                are_alike = are_alike
+                    && state.equals(lanes.word(word_at::<L>(state, leader))).bits() & live == live;
+            }
+            if are_alike {
+                population.share_streams(leader);
             }
         }
+        if !are_alike {
+            population.unshare_streams();
+            population.update_mirror(lanes);
+        } else if !continuous {
+            population.copy_columns_to_mirror();
+        }
+        let (ledger, successes) = (Ledger::new(lanes.word(0)), [lanes.real(0.0); 2]);
+        let (best, budget) = (
+            Score { violation: load(lanes, &violation), objective: load(lanes, &objective) },
+            load_words(lanes, &budget),
+        );
+        let (population, streams) = population.blocks_mut();
+        Self {
+            runs,
+            population,
+            streams,
+            dials,
+            recording,
+            ledger,
+            successes,
+            best,
+            budget,
+            is_uneven,
+            leader: are_alike.then_some(leader),
+        }
+    }
+
+    /// How many children each lane's parent in `slot` may have.
+    #[inline(always)]
+    fn allowance<R: Rules, const Q: usize>(
+        &self,
+        breeder: &Breeder<L, R, Q>,
+        slot: usize,
+    ) -> L::Word {
+        if !self.is_uneven {
+            return self.budget;
+        }
+        let are_members = breeder.are_members(breeder.lanes.word(slot as u64));
+        L::Word::select(
+            are_members,
+            self.budget - evaluations(self.ledger.counts),
+            breeder.lanes.word(0),
+        )
     }
 
     #[inline(always)]
-    fn settle<R: Rules>(
+    fn settle<R: Rules, const Q: usize>(
         &mut self,
-        breeder: &Breeder<L, R>,
-        (runs, population): (&mut [Option<Lane>], &mut Population),
+        breeder: &Breeder<L, R, Q>,
         slot: usize,
         continuous: bool,
         recipes: &[L::Cell],
-        children: &mut [L::Cell],
+        children: &[L::Cell],
     ) {
         let lanes = breeder.lanes;
         let verdict = breeder.judge(
-            breeder.scores(population, slot),
+            breeder.scores(self.population.read(), slot),
             self.best,
             self.allowance(breeder, slot),
             recipes,
             children,
         );
-        for position in set_lanes(verdict.improves.bits()) {
-            let Some(Lane { job, run, .. }) = &mut runs[position] else { continue };
-            let mut counts = run.tally.counts;
-            counts.evaluations += at(&self.ledger.evaluations, position) as i64 as u64;
-            counts.objective_evaluations += at(&self.ledger.objectives, position) as i64 as u64;
-            let brood = [at(&verdict.born, position), at(&verdict.limit, position)];
+        let before = self.ledger.counts;
+        self.ledger.add(&verdict, !lanes.mask(0));
+        if verdict.replaces.any() {
+            breeder.commit(
+                &mut self.population,
+                slot,
+                children,
+                &verdict,
+                verdict.replaces,
+                continuous && self.leader.is_none(),
+            );
+            if R::ADAPTS {
+                let (won, second) = (
+                    self.ledger.add_winners(verdict.replaces, verdict.choice),
+                    &recipes[breeder.recipe_cells()..],
+                );
+                for (sum, cell) in self.successes.iter_mut().zip([recipe::SCALE, recipe::NOTES]) {
+                    *sum = L::Real::select(won, *sum + lanes.load(&second[cell]), *sum);
+                }
+            }
+        }
+        for lane in set_lanes(verdict.improves.bits()) {
+            let Some(Lane { job, run, .. }) = &mut self.runs[lane] else { continue };
+            let family = Family {
+                lane,
+                counts: word_at::<L>(verdict.counts, lane),
+                limit: at(verdict.limit, lane),
+            };
+            let counts = add_counts(run.tally.counts, word_at::<L>(before, lane));
             offer_children(
                 &job.setup,
                 &mut run.tally,
-                &breeder.layout,
+                breeder.layout,
                 bytemuck::cast_slice(children),
-                position,
-                brood,
+                family,
                 counts,
             );
-            let Score { violation, objective } = run.tally.best.score();
-            let best = Score { violation: lanes.real(violation), objective: lanes.real(objective) };
-            self.best = Score::select(lanes.mask(1 << position), best, self.best);
-        }
-        self.ledger.add(&verdict, !lanes.mask(0));
-        if !verdict.replaces.any() {
-            return;
-        }
-        breeder.commit(
-            population,
-            slot,
-            children,
-            &verdict,
-            verdict.replaces,
-            continuous && self.leader.is_none(),
-        );
-        if R::ADAPTS {
-            let (won, second) = (
-                self.ledger.add_winners(verdict.replaces, verdict.choice),
-                &recipes[breeder.recipe_cells()..],
+            self.best = Score::select(
+                lanes.mask(1 << lane),
+                run.tally.best.score().spread(lanes),
+                self.best,
             );
-            for (sum, cell) in self.ledger.successes.iter_mut().zip([recipe::SCALE, recipe::NOTES])
-            {
-                *sum = L::Real::select(won, *sum + lanes.load(&second[cell]), *sum);
-            }
         }
     }
 
     #[inline(always)]
-    fn land<R: Rules>(
-        &self,
-        breeder: &Breeder<L, R>,
-        runs: &mut [Option<Lane>],
-        population: &Population,
-    ) {
-        let mut survey = Survey::new(breeder.lanes.real(0.0));
-        for slot in 0..if R::ADAPTS { self.slots } else { 0 } {
+    fn land<R: Rules, const Q: usize>(&mut self, breeder: &Breeder<L, R, Q>, slots: usize) {
+        let (lanes, mut survey) = (breeder.lanes, Survey::new(breeder.lanes.real(0.0)));
+        for slot in 0..if R::ADAPTS { slots } else { 0 } {
             survey.add(
-                breeder.scores(population, slot),
-                breeder.are_members(breeder.lanes.word(slot as u64)),
+                breeder.scores(self.population.read(), slot).violation,
+                breeder.are_members(lanes.word(slot as u64)),
             );
         }
-        for (position, lane) in runs.iter_mut().enumerate().take(L::WIDTH) {
-            let Some(Lane { run, feedback, .. }) = lane else { continue };
-            let successes =
-                [at(&self.ledger.successes[0], position), at(&self.ledger.successes[1], position)];
-            *feedback =
-                Feedback { successes, census: survey.lane(position), ..Feedback::default() };
-            self.ledger.post(|counts| at(counts, position), &mut run.tally.counts, feedback);
+        let ([feasible, least, most], [f, cr]) =
+            (survey.lanes(), [self.successes[0].to_array(), self.successes[1].to_array()]);
+        let [counts, invalid, won] = self.ledger.vectors();
+        let (counts, invalid, won) =
+            (store_words::<L>(counts), store_words::<L>(invalid), store_words::<L>(won));
+        for (lane, seated) in self.runs.iter_mut().enumerate().take(L::WIDTH) {
+            let Some(Lane { run, feedback, .. }) = seated else { continue };
+            let census = Census {
+                feasible: feasible.as_ref()[lane],
+                least: least.as_ref()[lane],
+                most: most.as_ref()[lane],
+            };
+            *feedback = Feedback {
+                successes: [f.as_ref()[lane], cr.as_ref()[lane]],
+                census,
+                ..Feedback::default()
+            };
+            post([counts[lane], invalid[lane], won[lane]], &mut run.tally.counts, feedback);
         }
     }
 }
 
 impl Pack {
-    pub(in crate::engine) fn breed<L: Lanes, R: Rules>(
-        &mut self,
-        lanes: L,
-        kernels: &dyn Kernels,
-    ) -> Result<()> {
+    pub(in crate::engine) fn breed<L: Lanes, R: Rules>(&mut self, lanes: L) -> Result<()> {
         let runs = self.squads.iter().flat_map(|squad| squad.lanes.iter().flatten());
         let (slots, count) = runs.fold((0, 0), |(slots, count), lane| {
             (lane.breeding.size.max(slots), lane.breeding.children.max(count))
         });
         let (recipe, child) =
             Frame::new(&self.setup, self.layout, count, &self.squads[0].dials).record_sizes();
-        self.recipes.grow(self.squads.len() * count * recipe);
+        let ahead = (DRAWN_AHEAD / (self.squads.len() * count)).max(4);
+        self.recipes.grow(self.squads.len() * ahead * count * recipe);
         self.children.grow(self.squads.len() * count * child);
+        let sizes = [slots, count, ahead];
+        match (self.squads.len(), self.setup.problem.functions()) {
+            (1, None) if const { L::IS_DISPATCHED } => {
+                with_quads!(R, L, self.layout, QUADS => self.fly::<L, R, QUADS, 1>(lanes, sizes))
+            }
+            _ => {
+                with_quads!(R, L, self.layout, QUADS => self.fly::<L, R, QUADS, MOST_SQUADS>(lanes, sizes))
+            }
+        }
+    }
+
+    /// With room for just one squad, its state stays in registers.
+    fn fly<L: Lanes, R: Rules, const Q: usize, const SQUADS: usize>(
+        &mut self,
+        lanes: L,
+        sizes: [usize; 3],
+    ) -> Result<()> {
         lanes.vectorize(
             #[inline(always)]
-            || self.breed_slots::<L, R>(lanes, kernels, slots, count),
+            || self.breed_slots::<L, R, Q, SQUADS>(lanes, sizes),
         )
     }
 
     #[inline(always)]
-    fn breed_slots<L: Lanes, R: Rules>(
+    fn breed_slots<L: Lanes, R: Rules, const Q: usize, const SQUADS: usize>(
         &mut self,
         lanes: L,
-        kernels: &dyn Kernels,
-        slots: usize,
-        count: usize,
+        [slots, count, ahead]: [usize; 3],
     ) -> Result<()> {
-        let (continuous, has_functions) =
-            (self.setup.terms.continuous, self.setup.problem.functions().is_some());
-        let mut flights = [None; MOST_SQUADS];
+        let (continuous, has_functions, squads) = (
+            self.setup.terms.continuous,
+            SQUADS > 1 && self.setup.problem.functions().is_some(),
+            self.squads.len().clamp(1, SQUADS),
+        );
+        let mut flights = [const { None }; SQUADS];
         for (flight, squad) in flights.iter_mut().zip(&mut self.squads) {
-            *flight = Some(squad.take_off(lanes, continuous));
+            *flight = Some(Flight::new(lanes, squad, slots, continuous));
         }
-        // Runs `$body` for each squad that has a parent in `$slot`.
-        macro_rules! each_squad {
-            ($slot:expr, |$flight:ident, $breeder:ident, $runs:pat, $population:ident, $recipes:pat, $children:pat_param| $body:block) => {
-                for (index, (flight, Squad { lanes: $runs, population: $population, dials })) in
-                    flights.iter_mut().zip(&mut self.squads).enumerate()
-                {
-                    let Some($flight) = flight.as_mut().filter(|flight| $slot < flight.slots)
-                    else {
-                        continue;
-                    };
-                    let $breeder = &Breeder::<L, R>::new(
-                        lanes,
-                        &Frame::new(&self.setup, self.layout, count, dials),
-                    );
-                    let (recipes, children) = (
-                        $breeder.children() * $breeder.recipe_cells(),
-                        $breeder.children() * $breeder.layout.child(),
-                    );
-                    let $recipes = &mut self.recipes.cells_mut::<L>()[index * recipes..][..recipes];
-                    let $children =
-                        &mut self.children.cells_mut::<L>()[index * children..][..children];
-                    $body
-                }
-            };
-        }
-        for slot in 0..slots {
-            each_squad!(slot, |flight, breeder, _, population, recipes, children| {
-                breeder.draw_in_place(population, slot, lanes.word(slot as u64), recipes);
-                if flight.leader.is_none() {
-                    breeder.locate(recipes, L::WIDTH, lanes.lane_numbers());
-                }
-                flight.build(breeder, population, slot, continuous, recipes, children);
-            });
-            if has_functions {
-                for (squad, flight) in
-                    flights.iter().flatten().enumerate().filter(|(_, flight)| slot < flight.slots)
-                {
-                    let left = (flight.budget - flight.ledger.evaluations).to_array();
-                    self.call_functions(kernels, squad, slot, count, left.as_ref())?;
-                }
-            } else {
-                let children = &mut self.children.cells_mut::<L>()
-                    [..self.squads.len() * count * self.layout.child()];
-                self.evaluator.cells(lanes, children, Some((&self.constants, count)));
-            }
-            each_squad!(slot, |flight, breeder, runs, population, recipes, children| {
-                flight.settle(breeder, (runs, population), slot, continuous, recipes, children);
-            });
-        }
-        each_squad!(0, |flight, breeder, runs, population, _, _| {
-            flight.land(breeder, runs, population)
-        });
-        Ok(())
-    }
+        let (Some(dials), flights) =
+            (flights[0].as_ref().map(|flight| flight.dials), &mut flights[..squads])
+        else {
+            return Ok(());
+        };
+        let frame = Frame::new(&self.setup, self.layout, count, dials);
+        let breeder = Breeder::<L, R, Q>::new(lanes, &frame);
+        let (recipe_cells, child_cells) = (
+            breeder.children() * breeder.recipe_cells(),
+            breeder.children() * breeder.child_cells(),
+        );
+        let (recipes, children) = (
+            self.recipes.cells_mut::<L>(),
+            &mut self.children.cells_mut::<L>()[..squads * child_cells],
+        );
 
-    /// Gives a user's functions exactly the children of one squad that are born, elder ones first.
-    #[inline(never)]
-    fn call_functions(
-        &mut self,
-        kernels: &dyn Kernels,
-        squad: usize,
-        slot: usize,
-        count: usize,
-        budget: &[f64],
-    ) -> Result<()> {
-        let (layout, Squad { lanes, population, dials }) = (self.layout, &self.squads[squad]);
-        let (frame, width) = (Frame::new(&self.setup, layout, count, dials), layout.width);
-        let (recipe, child) = frame.record_sizes();
-        let recipes = &self.recipes.reals()[squad * count * recipe..][..count * recipe];
-        let children = &mut self.children.reals_mut()[squad * count * child..][..count * child];
-        let has_parent =
-            |position: usize| lanes[position].as_ref().filter(|lane| slot < lane.breeding.size);
-        let allowance: PerLane =
-            std::array::from_fn(|position| has_parent(position).map_or(0.0, |_| budget[position]));
-        for index in 0..count {
-            let preview = kernels.preview(&frame, population, slot, &allowance, recipes, children);
-            let (born, child) = (
-                (0..width).filter(|&position| preview.born[position] > index as f64),
-                &mut children[index * child..],
-            );
-            self.probe.genes.clear();
-            self.probe.genes.extend(
-                born.clone().flat_map(|position| lane_of(child, width, position, layout.variables)),
-            );
-            let need = |point: usize, values: &[f64]| {
-                let lane = born
-                    .clone()
-                    .nth(point)
-                    .and_then(|position| Some((has_parent(position)?, preview.limit[position])));
-                lane.is_some_and(|(lane, limit)| {
-                    lane.job.setup.assess(values, limit).needs_objective
-                })
+        // Runs `$body` for each squad, with its part of `$recipes` and of the children.
+        macro_rules! each_squad {
+            ($recipes:expr, |$flight:ident, $breeder:ident, $own_recipes:ident, $own_children:ident| $body:expr) => {
+                let (mut later_recipes, mut later_children): (&[L::Cell], _) =
+                    ($recipes, &mut *children);
+                for flight in flights.iter_mut() {
+                    let Some($flight) = flight else { break };
+                    let ($own_recipes, $own_children);
+                    (($own_recipes, later_recipes), ($own_children, later_children)) = (
+                        later_recipes.split_at(recipe_cells),
+                        later_children.split_at_mut(child_cells),
+                    );
+                    let $breeder = &breeder.with_dials($flight.dials);
+                    $body;
+                }
             };
-            self.evaluator.points(&self.probe.genes, &mut self.probe.values, &need, &self.pool)?;
-            for (position, values) in born.zip(self.probe.values.chunks(layout.values())) {
-                set_lane(
-                    &mut child[layout.genes() * width..],
-                    width,
-                    position,
-                    values.iter().copied(),
+        }
+        let mut evaluation = if has_functions {
+            Err(&mut self.evaluator)
+        } else {
+            Ok(self.evaluator.prepare(lanes, Some((&self.constants, breeder.children()))))
+        };
+        for first in (0..slots).step_by(ahead) {
+            let batch = first..slots.min(first + ahead);
+            for (squad, flight) in flights.iter_mut().flatten().enumerate() {
+                let (breeder, room) = (
+                    breeder.with_dials(flight.dials),
+                    (&mut recipes[squad * recipe_cells..], squads * recipe_cells),
                 );
+                if let Some(leader) = flight.leader {
+                    if first == 0 {
+                        breeder.record(
+                            flight.population.read(),
+                            flight.streams,
+                            leader,
+                            flight.recording,
+                            room.0,
+                        );
+                    }
+                    breeder.replay(flight.population.read(), flight.recording, batch.clone(), room);
+                } else {
+                    let places = breeder.places_in_rows(L::WIDTH, lanes.lane_numbers());
+                    breeder.draw_ahead(
+                        flight.population.read(),
+                        flight.streams,
+                        batch.clone(),
+                        (1, lanes.word(0)),
+                        places,
+                        room,
+                    );
+                }
             }
+            let mut drawn = &*recipes;
+            for slot in batch {
+                each_squad!(drawn, |flight, breeder, recipes, children| match (
+                    flight.leader,
+                    flight.population.read()
+                ) {
+                    (Some(leader), population) => {
+                        let columns = if continuous {
+                            population.genes
+                        } else {
+                            bytemuck::cast_slice::<_, L::Cell>(population.mirror).as_chunks().0
+                        };
+                        breeder.build_from_columns(
+                            population,
+                            slot,
+                            (columns, leader),
+                            recipes,
+                            children,
+                        );
+                    }
+                    (None, population) =>
+                        breeder.build_from_rows(population, slot, recipes, children),
+                });
+                match &mut evaluation {
+                    Ok(prepared) => prepared.run(children),
+                    Err(evaluator) => {
+                        each_squad!(drawn, |flight, breeder, recipes, children| {
+                            let (parent, allowance) = (
+                                breeder.scores(flight.population.read(), slot),
+                                flight.allowance(breeder, slot),
+                            );
+                            // Elder children go first, since they decide whether younger ones are born.
+                            for index in 0..breeder.children() {
+                                let verdict =
+                                    breeder.judge(parent, parent, allowance, recipes, children);
+                                let born = lanes
+                                    .word(index as u64)
+                                    .less(evaluations(verdict.counts))
+                                    .bits();
+                                let child = bytemuck::cast_slice_mut(
+                                    &mut children[index * breeder.child_cells()..],
+                                );
+                                call_functions(
+                                    evaluator,
+                                    &mut self.probe,
+                                    flight.runs,
+                                    born,
+                                    verdict.limit.to_array().as_ref(),
+                                    child,
+                                )?;
+                            }
+                        });
+                    }
+                }
+                each_squad!(drawn, |flight, breeder, recipes, children| flight
+                    .settle(breeder, slot, continuous, recipes, children));
+                drawn = &drawn[squads * recipe_cells..];
+            }
+        }
+        for flight in flights.iter_mut().flatten() {
+            flight.land(&breeder.with_dials(flight.dials), slots);
         }
         Ok(())
     }

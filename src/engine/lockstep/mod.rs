@@ -1,5 +1,6 @@
 //! The lockstep engine: many runs, one in each lane, whose parent `i` advances together.
 
+mod functions;
 mod generation;
 
 use std::iter::Peekable;
@@ -55,6 +56,8 @@ struct Squad {
     lanes: [Option<Lane>; MAX_WIDTH],
     population: Population,
     dials: Dials,
+    /// What lanes that share their seed drew for this generation.
+    recording: Buffer,
 }
 
 pub struct Pack {
@@ -68,7 +71,7 @@ pub struct Pack {
     probe: Probe,
     recipes: Buffer,
     children: Buffer,
-    /// Each lane's constants of the problem, squad by squad.
+    /// Each lane's tolerance and constants of the problem, squad by squad.
     constants: Buffer,
 }
 
@@ -87,6 +90,7 @@ pub fn run(
         lanes: Default::default(),
         population: Population::new(layout),
         dials: Dials::new(layout.width),
+        recording: Buffer::default(),
     };
     let squads: Vec<_> = (0..squads_for(&setup, backend).min(jobs.len().div_ceil(layout.width)))
         .map(squad)
@@ -94,12 +98,12 @@ pub fn run(
     let mut pack = Pack {
         layout,
         backend,
-        evaluator: Evaluator::new(&setup.problem, backend, layout),
+        evaluator: Evaluator::for_run(&setup, backend),
         pool: Pool::single(),
         probe: Probe::default(),
         recipes: Buffer::default(),
         children: Buffer::default(),
-        constants: Buffer::new(squads.len() * setup.problem.constants.len() * layout.width),
+        constants: Buffer::new(squads.len() * (1 + setup.problem.constants.len()) * layout.width),
         squads,
         setup,
     };
@@ -166,15 +170,15 @@ impl Pack {
         loop {
             let mut live = 0;
             for position in 0..width {
-                let mut is_live = self.advance(squad, position, observer, finish)?;
-                while let Some(job) = queue.next_if(|_| !is_live && refills) {
-                    self.seat(squad, position, job.clone());
-                    is_live = self.advance(squad, position, observer, finish)?;
-                    if policy.keeps_seeds_together {
-                        break;
+                let mut may_refill = refills;
+                live += loop {
+                    if self.advance(squad, position, observer, finish)? {
+                        break 1;
                     }
-                }
-                live += usize::from(is_live);
+                    let Some(job) = queue.next_if(|_| may_refill) else { break 0 };
+                    self.seat(squad, position, job.clone());
+                    may_refill = !policy.keeps_seeds_together;
+                };
             }
             if live > if policy.hands_over { width / 2 } else { 0 } {
                 return Ok(true);
@@ -191,10 +195,10 @@ impl Pack {
     fn seat(&mut self, squad: usize, position: usize, job: Job) {
         let (width, constants) = (self.layout.width, &job.setup.problem.constants);
         set_lane(
-            &mut self.constants.reals_mut()[squad * constants.len() * width..],
+            &mut self.constants.reals_mut()[squad * (1 + constants.len()) * width..],
             width,
             position,
-            constants.iter().copied(),
+            [job.setup.terms.tolerance].into_iter().chain(constants.iter().copied()),
         );
         let (run, breeding) = (Run::new(&job.setup, job.seed), Breeding::new(0, 0, []));
         self.squads[squad].lanes[position] =
@@ -202,7 +206,7 @@ impl Pack {
     }
 
     fn remove(&mut self, squad: usize) {
-        let size = self.setup.problem.constants.len() * self.layout.width;
+        let size = (1 + self.setup.problem.constants.len()) * self.layout.width;
         self.constants
             .reals_mut()
             .copy_within((squad + 1) * size..self.squads.len() * size, squad * size);
@@ -210,7 +214,7 @@ impl Pack {
     }
 
     /// Takes a lane's steps up to its next generation, and returns whether there is one.
-    #[inline]
+    #[inline(always)]
     fn advance(
         &mut self,
         squad: usize,
@@ -218,7 +222,7 @@ impl Pack {
         observer: &mut Observer,
         finish: &mut dyn FnMut(usize, Solution),
     ) -> Result<bool> {
-        let Squad { lanes, population, dials } = &mut self.squads[squad];
+        let Squad { lanes, population, dials, .. } = &mut self.squads[squad];
         let Some(Lane { job, run, breeding, .. }) = &mut lanes[position] else { return Ok(false) };
         let stage = &mut Stage {
             setup: &job.setup,
@@ -231,7 +235,7 @@ impl Pack {
                     run.evaluate_probe(stage, &mut self.evaluator, &self.pool, observer)?
                 }
                 Step::Breed(next) => {
-                    dials.set(self.layout.width, position..position + 1, &job.setup, &next);
+                    dials.set_lane(self.layout.width, position, &next);
                     *breeding = next;
                     return Ok(true);
                 }
@@ -253,7 +257,8 @@ impl Pack {
     ) -> Result<()> {
         let Squad { lanes, population, .. } = &mut self.squads[squad];
         let Some(Lane { job, run, breeding, .. }) = lanes[position].take() else { return Ok(()) };
-        let snapshot = Snapshot::new(run, &population.members(Seat::Lane(position)), breeding.size);
+        let snapshot =
+            Snapshot::new(run, &mut population.members(Seat::Lane(position)), breeding.size);
         let mut ordered = Ordered::restore(job.setup, snapshot, self.backend, self.pool.clone());
         ordered.take_generation(&breeding, observer)?;
         finish(job.number, ordered.solve(observer, &mut |_| Ok(()))?);

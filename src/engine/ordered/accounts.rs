@@ -1,12 +1,14 @@
 //! Committing a block of one run's parents, in their order.
 
-use epsade_kernels::lanes::{Lanes, Mask, Real, set_lanes};
+use epsade_kernels::lanes::{Bits, Lanes, Mask, Word, set_lanes};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::population::Population;
+use epsade_kernels::population::{Blocks, BlocksMut, Population};
 use epsade_kernels::score::Score;
 
 use crate::engine::breeder::Breeder;
-use crate::engine::contest::{Ledger, Survey, Verdict, at, offer_children, sum};
+use crate::engine::contest::{
+    Family, Ledger, Survey, Verdict, add_counts, at, offer_children, post, sum, word_at,
+};
 use crate::method::{Census, Feedback, Rules, Setup, Tally};
 
 /// All that a generation changes.
@@ -22,81 +24,114 @@ pub fn slots_of<L: Lanes>(lanes: L, block: usize) -> L::Word {
     lanes.lane_numbers() + lanes.word((block * L::WIDTH) as u64)
 }
 
-impl Accounts<'_> {
-    #[inline(always)]
-    pub fn best<L: Lanes>(&self, lanes: L) -> Score<L::Real> {
-        let Score { violation, objective } = self.tally.best.score();
-        Score { violation: lanes.real(violation), objective: lanes.real(objective) }
-    }
+/// [`Accounts`] while blocks are being settled, with their counts still in lanes.
+pub struct Books<'a, L: Lanes> {
+    setup: &'a Setup,
+    pub population: BlocksMut<'a, L>,
+    tally: &'a mut Tally,
+    feedback: &'a mut Feedback,
+    continuous: bool,
+    ledger: Ledger<L::Word>,
+    pub best: Score<L::Real>,
+}
 
+impl Accounts<'_> {
+    /// The books, and the population's streams.
+    #[inline(always)]
+    pub fn open<L: Lanes>(&mut self, lanes: L) -> (Books<'_, L>, &mut [[L::Cell; 4]]) {
+        let Self { setup, population, tally, feedback } = self;
+        let ((population, streams), best) =
+            (population.blocks_mut(), tally.best.score().spread(lanes));
+        (
+            Books {
+                setup,
+                population,
+                tally,
+                feedback,
+                continuous: setup.terms.continuous,
+                ledger: Ledger::new(lanes.word(0)),
+                best,
+            },
+            streams,
+        )
+    }
+}
+
+impl<L: Lanes> Books<'_, L> {
     /// Counts and commits the lanes in `settled`. Every earlier parent is in the tally or the ledger.
     #[inline(always)]
-    pub fn settle<L: Lanes, R: Rules>(
+    pub fn settle<R: Rules, const Q: usize>(
         &mut self,
-        breeder: &Breeder<L, R>,
-        ledger: &mut Ledger<L::Real>,
+        breeder: &Breeder<L, R, Q>,
         block: usize,
         verdict: &Verdict<L>,
         settled: L::Mask,
         (recipes, children): (&[L::Cell], &[L::Cell]),
     ) {
-        let lanes = breeder.lanes;
+        let (lanes, before, winners) =
+            (breeder.lanes, self.ledger.counts, verdict.replaces & settled);
+        self.ledger.add(verdict, settled);
+        if winners.any() {
+            breeder.commit(
+                &mut self.population,
+                block,
+                children,
+                verdict,
+                winners,
+                self.continuous,
+            );
+            if R::ADAPTS {
+                let second: &[f64] =
+                    bytemuck::cast_slice(&recipes[breeder.recipe_cells()..][..recipe::MASKS]);
+                for lane in set_lanes(self.ledger.add_winners(winners, verdict.choice).bits()) {
+                    self.feedback.successes[0] +=
+                        second[recipe::SCALE * L::WIDTH + lane % L::WIDTH];
+                    self.feedback.successes[1] +=
+                        second[recipe::NOTES * L::WIDTH + lane % L::WIDTH];
+                }
+            }
+        }
         for lane in set_lanes((verdict.improves & settled).bits()) {
-            let (mut before, mut counts) = (*ledger, self.tally.counts);
-            before.add(verdict, settled & lanes.mask((1 << lane) - 1));
-            counts.evaluations += sum(&before.evaluations) as u64;
-            counts.objective_evaluations += sum(&before.objectives) as u64;
-            let brood = [at(&verdict.born, lane), at(&verdict.limit, lane)];
+            let earlier = L::Word::select(lanes.mask((1 << lane) - 1), self.ledger.counts, before);
+            let counts = add_counts(self.tally.counts, sum::<L>(earlier));
+            let family = Family {
+                lane,
+                counts: word_at::<L>(verdict.counts, lane),
+                limit: at(verdict.limit, lane),
+            };
             offer_children(
                 self.setup,
                 self.tally,
-                &breeder.layout,
+                breeder.layout,
                 bytemuck::cast_slice(children),
-                lane,
-                brood,
+                family,
                 counts,
             );
-        }
-        ledger.add(verdict, settled);
-
-        let winners = verdict.replaces & settled;
-        if !winners.any() {
-            return;
-        }
-        breeder.commit(
-            self.population,
-            block,
-            children,
-            verdict,
-            winners,
-            self.setup.terms.continuous,
-        );
-        if R::ADAPTS {
-            let second: &[f64] =
-                bytemuck::cast_slice(&recipes[breeder.recipe_cells()..][..recipe::MASKS]);
-            for lane in set_lanes(ledger.add_winners(winners, verdict.choice).bits()) {
-                self.feedback.successes[0] += second[recipe::SCALE * L::WIDTH + lane];
-                self.feedback.successes[1] += second[recipe::NOTES * L::WIDTH + lane];
-            }
+            self.best = self.tally.best.score().spread(lanes);
         }
     }
 
     #[inline(always)]
-    pub fn post<R: Real>(&mut self, ledger: &Ledger<R>) {
-        ledger.post(sum, &mut self.tally.counts, &mut self.feedback);
+    pub fn close(self) {
+        let [counts, invalid, won] = self.ledger.vectors();
+        post(
+            [sum::<L>(counts), sum::<L>(invalid), sum::<L>(won)],
+            &mut self.tally.counts,
+            self.feedback,
+        );
     }
 }
 
 #[inline(always)]
-pub fn census<L: Lanes, R: Rules>(
-    breeder: &Breeder<L, R>,
-    population: &Population,
+pub fn census<L: Lanes, R: Rules, const Q: usize>(
+    breeder: &Breeder<L, R, Q>,
+    population: Blocks<L>,
     blocks: usize,
 ) -> Census {
     let mut survey = Survey::new(breeder.lanes.real(0.0));
     for block in 0..if R::ADAPTS { blocks } else { 0 } {
         survey.add(
-            breeder.scores(population, block),
+            breeder.scores(population, block).violation,
             breeder.are_members(slots_of(breeder.lanes, block)),
         );
     }

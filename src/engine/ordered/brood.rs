@@ -4,13 +4,15 @@
 //! holds that slot's outcome as far as it is known. Nothing is committed until all are final.
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::MAX_WIDTH;
+use epsade_kernels::lanes::{MAX_WIDTH, set_lanes};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::population::{Layout, Population, lane_of, set_lane};
+use epsade_kernels::population::{Population, lane_of};
 
 use super::accounts::Accounts;
 use crate::engine::breeder::Frame;
+use crate::engine::evaluator::set_values;
 use crate::engine::kernels::{Kernels, PerLane, Preview, Tentative};
+use crate::method::Setup;
 
 /// One block of parents, with its children.
 #[derive(Default)]
@@ -20,8 +22,8 @@ pub struct Litter {
     children: Buffer,
     /// The block's streams after its draw. They are committed with its children.
     streams: Buffer,
-    /// Unlimited in the lanes that hold members.
-    allowance: PerLane,
+    /// The generation's most children, in the lanes that hold members.
+    allowance: PerLane<u64>,
     pub preview: Preview,
     /// Each use of a tentative row: the child's index, its lane, and the donor's slot.
     pub links: Vec<(usize, usize, usize)>,
@@ -32,6 +34,7 @@ pub struct Litter {
 /// What every litter of a generation is worked on with.
 #[derive(Clone, Copy)]
 pub struct Tools<'a> {
+    pub setup: &'a Setup,
     pub kernels: &'a dyn Kernels,
     pub frame: &'a Frame<'a>,
     pub tentative: Option<Tentative>,
@@ -39,16 +42,15 @@ pub struct Tools<'a> {
 
 impl Litter {
     pub fn draw(&mut self, tools: Tools, population: &Population, block: usize, size: usize) {
-        let Tools { kernels, frame, tentative } = tools;
+        let Tools { kernels, frame, tentative, .. } = tools;
         let ((recipe, child), width) = (frame.record_sizes(), frame.layout.width);
         self.block = block;
         self.recipes.grow(frame.children * recipe);
         self.children.grow(frame.children * child);
         self.streams.grow(4 * width);
-        self.allowance =
-            std::array::from_fn(
-                |lane| if block * width + lane < size { f64::INFINITY } else { 0.0 },
-            );
+        self.allowance = std::array::from_fn(|lane| {
+            if block * width + lane < size { frame.children as u64 } else { 0 }
+        });
         let recipes = &mut self.recipes.reals_mut()[..frame.children * recipe];
         kernels.draw(
             frame,
@@ -62,14 +64,19 @@ impl Litter {
         self.due.clear();
         self.due.resize(frame.children, 0);
         self.links.clear();
-        let Some(Tentative { first_slot, .. }) = tentative else { return };
+        let Some(Tentative { first_slot, first_row }) = tentative else { return };
+        let row = frame.layout.genes();
         for (index, cells) in bytemuck::cast_slice::<_, u64>(recipes).chunks(recipe).enumerate() {
             for donors in cells[recipe::DONORS * width..][..3 * width].chunks(width) {
-                for (lane, &donor) in donors.iter().enumerate() {
-                    if (donor as usize).wrapping_sub(first_slot) < block * width + lane - first_slot
-                    {
-                        self.links.push((index, lane, donor as usize));
-                    }
+                let is_tentative = |lanes, (lane, &start)| {
+                    lanes | u32::from(start as usize >= first_row * row) << lane
+                };
+                for lane in set_lanes(donors.iter().enumerate().fold(0, is_tentative)) {
+                    self.links.push((
+                        index,
+                        lane,
+                        first_slot + donors[lane] as usize / row - first_row,
+                    ));
                 }
             }
         }
@@ -106,14 +113,14 @@ impl Litter {
         lane_of(self.child(frame, index), frame.layout.width, lane, frame.layout.variables)
     }
 
-    pub fn set_values(&mut self, frame: &Frame, index: usize, lane: usize, values: &[f64]) {
-        let Layout { width, .. } = frame.layout;
-        set_lane(
-            &mut self.children_mut(frame, index..index + 1)[frame.layout.genes() * width..],
-            width,
-            lane,
-            values.iter().copied(),
-        );
+    pub fn set_values(
+        &mut self,
+        Tools { setup, frame, .. }: Tools,
+        index: usize,
+        lane: usize,
+        values: &[f64],
+    ) {
+        set_values(setup, &frame.layout, self.children_mut(frame, index..index + 1), lane, values);
     }
 
     pub fn judge(&mut self, Tools { kernels, frame, .. }: Tools, population: &Population) {
@@ -123,7 +130,7 @@ impl Litter {
             self.block,
             &self.allowance,
             self.recipes.reals(),
-            self.children.reals_mut(),
+            self.children.reals(),
         );
     }
 
@@ -151,7 +158,7 @@ impl Litter {
     /// Counts and commits the block, up to the last evaluation that the budget allows.
     pub fn settle(&mut self, Tools { kernels, frame, .. }: Tools, accounts: &mut Accounts) {
         let (mut remaining, mut allowance) =
-            (accounts.tally.remaining(accounts.setup) as f64, [0.0; MAX_WIDTH]);
+            (accounts.tally.remaining(accounts.setup), [0; MAX_WIDTH]);
         for lane in 0..frame.layout.width {
             allowance[lane] = remaining.min(self.preview.born[lane]);
             remaining -= allowance[lane];
@@ -165,7 +172,7 @@ impl Litter {
             self.block,
             &allowance,
             self.recipes.reals(),
-            self.children.reals_mut(),
+            self.children.reals(),
         );
     }
 }

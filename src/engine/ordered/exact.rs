@@ -60,7 +60,7 @@ impl Exact {
                 litter.judge(tools, population);
                 for (lane, parent) in self.parents[slots.clone()].iter_mut().enumerate() {
                     if !parent.is_decided
-                        && f64::from(parent.told.trailing_ones()) >= litter.preview.born[lane]
+                        && u64::from(parent.told.trailing_ones()) >= litter.preview.born[lane]
                     {
                         parent.is_decided = true;
                         litter.publish(tools, population, lane);
@@ -77,7 +77,7 @@ impl Exact {
                     litter.preview.born[lane]
                 } else {
                     litter.preview.planned[lane]
-                } as u64;
+                };
                 let sure = if is_conditional {
                     most.min(u64::from(parent.told.trailing_ones()) + 1)
                 } else {
@@ -104,7 +104,7 @@ impl Exact {
         values: &[f64],
     ) {
         let width = tools.frame.layout.width;
-        litters[slot / width].set_values(tools.frame, index, slot % width, values);
+        litters[slot / width].set_values(tools, index, slot % width, values);
         self.parents[slot].told |= 1 << index;
         self.unjudged[slot / width] = true;
         self.outstanding -= 1;

@@ -66,8 +66,12 @@ macro_rules! tools {
     ($tools:ident, $self:ident, $breeding:expr) => {
         let frame =
             Frame::new(&$self.setup, $self.population.layout, $breeding.children, &$self.dials);
-        let $tools =
-            Tools { kernels: $self.kernels.as_ref(), frame: &frame, tentative: $self.tentative };
+        let $tools = Tools {
+            setup: &$self.setup,
+            kernels: $self.kernels.as_ref(),
+            frame: &frame,
+            tentative: $self.tentative,
+        };
     };
 }
 
@@ -106,7 +110,7 @@ impl Ordered {
             population: Population::new(layout),
             probe: Probe::default(),
             kernels: kernels::compiled(backend, setup.method),
-            evaluators: vec![Evaluator::new(&setup.problem, backend, layout)],
+            evaluators: vec![Evaluator::for_run(&setup, backend)],
             pool,
             dials: Dials::new(layout.width),
             recipes: Buffer::default(),
@@ -188,7 +192,7 @@ impl Ordered {
             self.begin_exact(breeding);
             return self.finish_exact(breeding);
         }
-        self.dials.set(width, 0..width, &self.setup, breeding);
+        self.dials.set_all(width, breeding);
         let threads = if let Schedule::Waves(_) = schedule { self.pool.threads() } else { 1 };
         while self.evaluators.len() < threads {
             self.evaluators.push(self.evaluators[0].sibling());
@@ -228,7 +232,7 @@ impl Ordered {
     fn begin_exact(&mut self, breeding: &Breeding) {
         let width = self.population.layout.width;
         let blocks = breeding.size.div_ceil(width);
-        self.dials.set(width, 0..width, &self.setup, breeding);
+        self.dials.set_all(width, breeding);
         self.kernels.update_mirror(&mut self.population);
         self.litters.resize_with(blocks, Litter::default);
         tools!(tools, self, breeding);

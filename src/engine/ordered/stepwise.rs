@@ -55,7 +55,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(in crate::engine) fn new(run: Run, members: &Members, size: usize) -> Self {
+    pub(in crate::engine) fn new(run: Run, members: &mut Members, size: usize) -> Self {
         let member = |slot| {
             let (Score { violation, objective }, stream) =
                 (members.score(slot), members.stream(slot));
@@ -76,7 +76,7 @@ impl Ordered {
         let size = self.population.unmirrored.len() * self.population.layout.width;
         Snapshot {
             pending: self.pending.clone(),
-            ..Snapshot::new(self.run.clone(), &self.population.members(Seat::Whole), size)
+            ..Snapshot::new(self.run.clone(), &mut self.population.members(Seat::Whole), size)
         }
     }
 
@@ -162,7 +162,10 @@ impl Ordered {
         while self.close_if_complete(&mut None) {
             match self.run.plan(stage!(self)) {
                 Step::Stop(stop) => return Some(stop),
-                Step::Evaluate => self.open(Open::Points(self.probe.genes.clone())),
+                Step::Evaluate => {
+                    self.run.cut_to_budget(stage!(self));
+                    self.open(Open::Points(self.probe.genes.clone()));
+                }
                 Step::Breed(breeding) => self.open(Open::Generation(breeding)),
             }
         }

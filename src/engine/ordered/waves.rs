@@ -125,7 +125,7 @@ impl Waves<'_> {
                     // A child that does not count stays outdated until it does.
                     for (index, outdated) in outdated.iter_mut().enumerate() {
                         let counts = set_lanes(*outdated)
-                            .filter(|&lane| litter.preview.born[lane] > index as f64);
+                            .filter(|&lane| litter.preview.born[lane] > index as u64);
                         litter.due[index] = counts.fold(0, |lanes, lane| lanes | 1 << lane);
                         *outdated &= !litter.due[index];
                         is_stale |= litter.due[index] != 0;
@@ -186,7 +186,7 @@ impl Waves<'_> {
             litter.judge(tools, population);
             for (index, due) in litter.due.iter_mut().enumerate() {
                 *due = (0..frame.layout.width).fold(0, |lanes, lane| {
-                    lanes | u32::from(litter.preview.planned[lane] > index as f64) << lane
+                    lanes | u32::from(litter.preview.planned[lane] > index as u64) << lane
                 });
             }
         }
@@ -195,7 +195,7 @@ impl Waves<'_> {
         for (&(litter, index, lane), values) in
             gathered.places.iter().zip(gathered.values.chunks(frame.layout.values()))
         {
-            litters[litter].set_values(frame, index, lane, values);
+            litters[litter].set_values(tools, index, lane, values);
             litters[litter].due[index] |= 1 << lane;
         }
         for litter in litters.iter_mut().filter(|litter| litter.due.iter().any(|&due| due != 0)) {

@@ -5,12 +5,12 @@
 //! before the first stale one are committed, and the rest are built again from the same recipes.
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Lanes, Mask, Real, Word};
+use epsade_kernels::lanes::{Bits, Lanes, Mask, Word};
 use epsade_kernels::offspring::recipe;
 
 use super::accounts::{Accounts, census, slots_of};
 use crate::engine::breeder::Breeder;
-use crate::engine::contest::{Ledger, Verdict};
+use crate::engine::contest::{Verdict, evaluations};
 use crate::engine::evaluator::Evaluator;
 use crate::method::Rules;
 
@@ -29,88 +29,118 @@ pub struct Window<'a> {
 
 impl Window<'_> {
     #[inline(always)]
-    pub fn breed<L: Lanes, R: Rules>(self, breeder: &Breeder<L, R>, accounts: &mut Accounts) {
-        let (lanes, count, recipe_cells, child_cells) =
-            (breeder.lanes, breeder.children(), breeder.recipe_cells(), breeder.layout.child());
-        let (all_recipes, children) = (
+    pub fn breed<L: Lanes, R: Rules, const Q: usize>(
+        self,
+        breeder: &Breeder<L, R, Q>,
+        accounts: &mut Accounts,
+    ) {
+        let (lanes, recipe_cells) = (breeder.lanes, breeder.children() * breeder.recipe_cells());
+        let (drawn, children) = (
             self.recipes.cells_mut::<L>(),
-            &mut self.children.cells_mut::<L>()[..count * child_cells],
+            &mut self.children.cells_mut::<L>()[..breeder.children() * breeder.child_cells()],
         );
-        let mut ledger = Ledger::new(lanes.real(0.0));
+        let places = breeder.places_in_rows(1, lanes.word(0));
+        let mut evaluate = self.evaluator.prepare(lanes, None);
         accounts.population.update_mirror(lanes);
+        let (mut books, streams) = accounts.open(lanes);
 
         for first in (0..self.blocks).step_by(DRAWN_AHEAD) {
             let blocks = first..self.blocks.min(first + DRAWN_AHEAD);
-            for block in blocks.clone() {
-                let recipes = &mut all_recipes[(block - first) * count * recipe_cells..];
-                breeder.draw_in_place(accounts.population, block, slots_of(lanes, block), recipes);
-                breeder.locate(recipes, 1, lanes.word(0));
-            }
+            breeder.draw_ahead(
+                books.population.read(),
+                streams,
+                blocks.clone(),
+                (L::WIDTH, lanes.lane_numbers()),
+                places,
+                (drawn, recipe_cells),
+            );
             for block in blocks {
-                let recipes =
-                    &all_recipes[(block - first) * count * recipe_cells..][..count * recipe_cells];
+                let recipes = &drawn[(block - first) * recipe_cells..][..recipe_cells];
                 let mut open = breeder.are_members(slots_of(lanes, block));
-                while open.any() {
-                    for index in 0..count {
-                        let child = &mut children[index * child_cells..][..child_cells];
-                        breeder.build_from_rows(
-                            accounts.population,
-                            block,
-                            &recipes[index * recipe_cells..][..recipe_cells],
-                            child,
-                        );
-                    }
-                    self.evaluator.cells(lanes, children, None);
+                // The one child that alone has to be built again, if that is so.
+                let mut only = None;
+                loop {
+                    let redone = match only {
+                        Some(index) if R::CHILDREN == Some(2) => {
+                            let child = &mut children[index * breeder.child_cells()..]
+                                [..breeder.child_cells()];
+                            breeder.build_one(
+                                books.population.read(),
+                                block,
+                                &recipes[index * breeder.recipe_cells()..]
+                                    [..breeder.recipe_cells()],
+                                child,
+                            );
+                            child
+                        }
+                        _ => {
+                            breeder.build_from_rows(
+                                books.population.read(),
+                                block,
+                                recipes,
+                                children,
+                            );
+                            &mut *children
+                        }
+                    };
+                    evaluate.run(redone);
                     let allowance =
-                        L::Real::select(open, lanes.real(f64::INFINITY), lanes.real(0.0));
+                        L::Word::select(open, lanes.word(breeder.children() as u64), lanes.word(0));
                     let verdict = breeder.judge(
-                        breeder.scores(accounts.population, block),
-                        accounts.best(lanes),
+                        breeder.scores(books.population.read(), block),
+                        books.best,
                         allowance,
                         recipes,
                         children,
                     );
-                    let mut settled = open;
-                    if self.minds_stale && verdict.replaces.any() {
-                        let stale = stale_parents(breeder, block, recipes, &verdict);
-                        settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
+                    let (stale, outdated) = if self.minds_stale && verdict.replaces.any() {
+                        stale_parents(breeder, block, recipes, &verdict)
+                    } else {
+                        (0, 0)
+                    };
+                    let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
+                    books.settle(breeder, block, &verdict, settled, (recipes, children));
+                    if stale == 0 {
+                        break;
                     }
-                    accounts.settle(
-                        breeder,
-                        &mut ledger,
-                        block,
-                        &verdict,
-                        settled,
-                        (recipes, children),
+                    (open, only) = (
+                        open.unless(settled),
+                        outdated.is_power_of_two().then_some(outdated.trailing_zeros() as usize),
                     );
-                    open = open & !settled;
                 }
             }
         }
-        accounts.post(&ledger);
-        accounts.feedback.census = census(breeder, accounts.population, self.blocks);
+        books.close();
+        accounts.feedback.census = census(breeder, accounts.population.blocks(), self.blocks);
     }
 }
 
+/// The stale lanes, and a bit for each child that has an outdated donor in some lane, counted or not.
 #[inline(always)]
-fn stale_parents<L: Lanes, R: Rules>(
-    breeder: &Breeder<L, R>,
+fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
+    breeder: &Breeder<L, R, Q>,
     block: usize,
     recipes: &[L::Cell],
     verdict: &Verdict<L>,
-) -> u32 {
-    let (lanes, one) = (breeder.lanes, breeder.lanes.word(1));
+) -> (u32, u64) {
+    let (lanes, one, row) = (breeder.lanes, breeder.lanes.word(1), 4 * breeder.quads() as u64);
     let earlier_winners =
         lanes.word(verdict.replaces.bits().into()) & (one.left_each(lanes.lane_numbers()) - one);
-    let (first_slot, mut stale) = (lanes.word((block * L::WIDTH) as u64), lanes.mask(0));
+    // A row's start times this is its slot, in the high half. Starts are multiples of `row` below 2^32.
+    let (reciprocal, first_slot) =
+        (lanes.word((1u64 << 32).div_ceil(row)), lanes.word((block * L::WIDTH) as u64));
+    let (mut stale, mut outdated) = (lanes.mask(0), 0);
     for index in 0..breeder.children() {
         // One bit for each donor inside the block; the others are shifted out or never match.
         let mut donors = lanes.word(0);
         for cell in &recipes[index * breeder.recipe_cells() + recipe::DONORS..][..3] {
-            donors = donors | one.left_each(lanes.load_word(cell) - first_slot);
+            donors = donors
+                | one.left_each(lanes.load_word(cell).mul_low(reciprocal).right(32) - first_slot);
         }
-        stale =
-            stale | (donors.meets(earlier_winners) & lanes.real(index as f64).less(verdict.born));
+        outdated |= u64::from(donors.meets(earlier_winners).any()) << index;
+        stale = stale
+            | (donors.meets(earlier_winners)
+                & lanes.word(index as u64).less(evaluations(verdict.counts)));
     }
-    stale.bits()
+    (stale.bits(), outdated)
 }
