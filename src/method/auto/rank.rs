@@ -1,0 +1,74 @@
+//! Scores compared in ways that ignore the objective's offset and scale.
+
+use std::cmp::Ordering;
+
+use epsade_kernels::score::Score;
+use serde::{Deserialize, Serialize};
+
+/// Results agree if they are this close, as a share of the objective's scale or of their violation.
+const AGREEMENT: f64 = 1e-8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rank {
+    pub violation: f64,
+    pub objective: f64,
+}
+
+impl From<Score> for Rank {
+    fn from(Score { violation, objective }: Score) -> Self {
+        Self { violation, objective }
+    }
+}
+
+impl Rank {
+    pub const WORST: Self = Self { violation: f64::INFINITY, objective: f64::INFINITY };
+
+    pub fn is_feasible(self) -> bool {
+        self.violation == 0.0
+    }
+
+    pub fn total_cmp(self, other: Self) -> Ordering {
+        self.violation.total_cmp(&other.violation).then(self.objective.total_cmp(&other.objective))
+    }
+
+    pub fn beats(self, other: Self) -> bool {
+        self.total_cmp(other).is_lt()
+    }
+
+    /// How much better this is: in objective between feasible points, else in violation. A feasible
+    /// point leads an infeasible one without end.
+    pub fn lead_over(self, other: Self) -> f64 {
+        match (self.is_feasible(), other.is_feasible()) {
+            (true, true) => other.objective - self.objective,
+            (true, false) => f64::INFINITY,
+            (false, true) => f64::NEG_INFINITY,
+            (false, false) => other.violation - self.violation,
+        }
+    }
+
+    /// The least lead over this that means anything, given the least that matters in the objective.
+    pub fn rounding(self, least_objective: f64) -> f64 {
+        if self.is_feasible() {
+            least_objective.max(4.0 * f64::EPSILON * self.objective.abs())
+        } else {
+            1e-6 * self.violation
+        }
+    }
+
+    pub fn clearly_beats(self, other: Self, scale: f64) -> bool {
+        self.lead_over(other) > self.rounding(AGREEMENT * scale)
+    }
+}
+
+/// The objective's scale in a population: how far its better quarter reaches, or failing that all of it.
+pub fn objective_scale(scores: &[Score]) -> Option<f64> {
+    let mut objectives: Vec<_> = scores
+        .iter()
+        .map(|score| score.objective)
+        .filter(|objective| objective.is_finite())
+        .collect();
+    objectives.sort_by(f64::total_cmp);
+    let reaches =
+        objectives.iter().skip(objectives.len() / 4).map(|objective| objective - objectives[0]);
+    reaches.into_iter().find(|reach| *reach > 0.0 && reach.is_finite())
+}

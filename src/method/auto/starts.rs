@@ -1,0 +1,64 @@
+//! Where local searches and repairs start, and the scales that they work in.
+
+use super::model::free_variables;
+use crate::method::{Context, Setup, uniform};
+
+fn index_below(context: &mut Context, count: usize) -> usize {
+    (uniform(context.rng, [0.0, count as f64]) as usize).min(count - 1)
+}
+
+/// Each free variable in units of its whole range.
+pub fn box_axes(setup: &Setup) -> Vec<(usize, f64)> {
+    free_variables(setup)
+        .map(|variable| (variable, setup.bounds[variable].upper - setup.bounds[variable].lower))
+        .collect()
+}
+
+/// Each free variable in units of its own size, for bounds that are far wider than the answer.
+pub fn own_axes(setup: &Setup, genes: &[f64]) -> Vec<(usize, f64)> {
+    let own = |(variable, width): (usize, f64)| {
+        (variable, genes[variable].abs().max(1e-4 * width.min(100.0)).min(width))
+    };
+    box_axes(setup).into_iter().map(own).collect()
+}
+
+pub fn anywhere(context: &mut Context) -> Vec<f64> {
+    let mut genes = Vec::new();
+    context.setup.draw_population(context.rng, 1, false, &mut genes);
+    genes
+}
+
+/// The best point so far with a few variables changed: a discrete one mostly to a neighbouring value.
+pub fn near_the_best(context: &mut Context) -> Vec<f64> {
+    let (setup, mut genes) = (context.setup, context.tally.best.genes.clone());
+    let grids = &setup.problem.space().grids;
+    for _ in 0..=index_below(context, 3) {
+        let is_discrete = !grids.is_empty() && index_below(context, 4) > 0;
+        let variable = if is_discrete {
+            grids[index_below(context, grids.len())].0
+        } else {
+            index_below(context, genes.len())
+        };
+        let (bound, step) = (setup.bounds[variable], [-1.0, 1.0][index_below(context, 2)]);
+        let neighbour = [step, -step]
+            .into_iter()
+            .map(|step| genes[variable] + step)
+            .find(|gene| is_discrete && (bound.lower..=bound.upper).contains(gene));
+        genes[variable] =
+            neighbour.unwrap_or_else(|| uniform(context.rng, [bound.lower, bound.upper]));
+    }
+    genes
+}
+
+/// A parent's slot, and a rand/1 child for it.
+pub fn child(context: &mut Context, size: usize) -> (usize, Vec<f64>) {
+    let [parent, a, b, c] = [(); 4].map(|()| index_below(context, size));
+    let (members, bounds) = (&context.members, &context.setup.bounds);
+    let gene = |j: usize| {
+        (members.gene(a, j) + 0.7 * (members.gene(b, j) - members.gene(c, j)))
+            .max(bounds[j].lower)
+            .min(bounds[j].upper)
+            + 0.0
+    };
+    (parent, (0..bounds.len()).map(gene).collect())
+}
