@@ -1,0 +1,386 @@
+/* The C interface of epsade. Generated: UPDATE=1 cargo test -p epsade-c */
+#ifndef EPSADE_H
+#define EPSADE_H
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/** \brief
+ *  The message of this thread's last failure. It is valid until the next.
+ */
+char const *
+epsade_last_error (void);
+
+/** \brief
+ *  An objective and constraints over bounded variables. A point's values are its objective, its
+ *  inequalities g <= 0, then its equalities h = 0. Threads may share a problem that none changes.
+ */
+typedef struct epsade_problem epsade_problem_t;
+
+
+#include <stddef.h>
+#include <stdint.h>
+
+/** \brief
+ *  What a call came to. After any but OK, `epsade_last_error` names the cause.
+ */
+/** \remark Has the same ABI as `int32_t` **/
+#ifdef DOXYGEN
+typedef
+#endif
+enum epsade_status {
+    /** <No documentation available> */
+    EPSADE_STATUS_OK = 0,
+    /** \brief
+     *  A file or a thread failed.
+     */
+    EPSADE_STATUS_SYSTEM = 1,
+    /** \brief
+     *  An argument, a problem or a setting is not acceptable.
+     */
+    EPSADE_STATUS_INPUT = 2,
+    /** \brief
+     *  The problem's callback returned other than 0.
+     */
+    EPSADE_STATUS_CALLBACK = 3,
+    /** \brief
+     *  A fault in epsade itself.
+     */
+    EPSADE_STATUS_INTERNAL = 4,
+}
+#ifndef DOXYGEN
+; typedef int32_t
+#endif
+epsade_status_t;
+
+/** \brief
+ *  A built-in problem, such as "g07".
+ */
+epsade_status_t
+epsade_problem_builtin (
+    char const * name,
+    epsade_problem_t * * out);
+
+/** \brief
+ *  The number of equalities; 0 for NULL.
+ */
+size_t
+epsade_problem_equalities (
+    epsade_problem_t const * problem);
+
+/** \brief
+ *  Evaluates `count` points. Variable j of point i is `x[j * count + i]`, and its value k goes to
+ *  `values[k * count + i]`.
+ */
+epsade_status_t
+epsade_problem_evaluate (
+    epsade_problem_t const * problem,
+    size_t count,
+    double const * x,
+    double * values);
+
+/** \brief
+ *  Frees a problem. NULL is allowed.
+ */
+void
+epsade_problem_free (
+    epsade_problem_t * problem);
+
+/** \brief
+ *  A problem to minimize whose values come from `callback(user, count, x, values)`. That reads
+ *  variable j of point i at `x[j * count + i]`, writes value k at `values[k * count + i]`, and returns
+ *  0, or anything else to end the run. With a NULL callback the problem serves ask and tell alone.
+ *
+ *  `lower`, `upper` and `steps` hold one number for each variable. A step of 0 makes a variable real,
+ *  and one of 1 an integer; `steps` may be NULL.
+ */
+epsade_status_t
+epsade_problem_from_callback (
+    size_t variables,
+    double const * lower,
+    double const * upper,
+    double const * steps,
+    size_t inequalities,
+    size_t equalities,
+    int32_t (*callback)(void *, size_t, double const *, double *),
+    void * user,
+    epsade_problem_t * * out);
+
+/** \brief
+ *  The number of inequalities; 0 for NULL.
+ */
+size_t
+epsade_problem_inequalities (
+    epsade_problem_t const * problem);
+
+/** \brief
+ *  A problem from a problem file.
+ */
+epsade_status_t
+epsade_problem_load (
+    char const * path,
+    epsade_problem_t * * out);
+
+/** \brief
+ *  A problem from the text of a problem file.
+ */
+epsade_status_t
+epsade_problem_parse (
+    char const * formulas,
+    epsade_problem_t * * out);
+
+/** \brief
+ *  Changes one of a problem's parameters.
+ */
+epsade_status_t
+epsade_problem_set_parameter (
+    epsade_problem_t * problem,
+    char const * name,
+    double value);
+
+/** \brief
+ *  The number of variables; 0 for NULL.
+ */
+size_t
+epsade_problem_variables (
+    epsade_problem_t const * problem);
+
+/** \brief
+ *  The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
+ *  gets NULL, NaN, 0 or false.
+ */
+typedef struct epsade_result epsade_result_t;
+
+/** \brief
+ *  The evaluations spent.
+ */
+uint64_t
+epsade_result_evaluations (
+    epsade_result_t const * result);
+
+
+#include <stdbool.h>
+
+/** \brief
+ *  Whether that is exactly 0.
+ */
+bool
+epsade_result_feasible (
+    epsade_result_t const * result);
+
+/** \brief
+ *  Frees a result. NULL is allowed.
+ */
+void
+epsade_result_free (
+    epsade_result_t * result);
+
+/** \brief
+ *  Every field, as `epsade solve --json` prints it.
+ */
+char const *
+epsade_result_json (
+    epsade_result_t const * result);
+
+/** \brief
+ *  Its objective; NaN if every point was invalid.
+ */
+double
+epsade_result_objective (
+    epsade_result_t const * result);
+
+/** \brief
+ *  Why the run stopped, such as "converged".
+ */
+char const *
+epsade_result_stop (
+    epsade_result_t const * result);
+
+/** \brief
+ *  Its sum of violations.
+ */
+double
+epsade_result_violation (
+    epsade_result_t const * result);
+
+/** \brief
+ *  The best point: one number for each variable.
+ */
+double const *
+epsade_result_x (
+    epsade_result_t const * result);
+
+/** \brief
+ *  A run that hands out points and takes their values in any order. Its result is that of `epsade_solve`.
+ */
+typedef struct epsade_session epsade_session_t;
+
+/** \brief
+ *  Hands out up to `capacity` of the points that can be evaluated now, and stores how many in
+ *  `count`. Point i is named `ids[i]`, and its variable j is `x[i * variables + j]`.
+ */
+epsade_status_t
+epsade_session_ask (
+    epsade_session_t * session,
+    size_t capacity,
+    uint64_t * ids,
+    double * x,
+    size_t * count);
+
+/** \brief
+ *  Whether the run has stopped; true for NULL.
+ */
+bool
+epsade_session_finished (
+    epsade_session_t const * session);
+
+/** \brief
+ *  Frees a session. NULL is allowed.
+ */
+void
+epsade_session_free (
+    epsade_session_t * session);
+
+/** \brief
+ *  The choices for a run. Settings are checked when the run starts.
+ */
+typedef struct epsade_solver epsade_solver_t;
+
+/** \brief
+ *  Starts a session. The solver and the problem may be freed afterwards.
+ */
+epsade_status_t
+epsade_session_new (
+    epsade_solver_t const * solver,
+    epsade_problem_t const * problem,
+    epsade_session_t * * out);
+
+/** \brief
+ *  The result so far. There is none until the first batch is told.
+ */
+epsade_status_t
+epsade_session_result (
+    epsade_session_t const * session,
+    epsade_result_t * * out);
+
+/** \brief
+ *  Writes a checkpoint, atomically, with every value told so far.
+ */
+epsade_status_t
+epsade_session_save (
+    epsade_session_t * session,
+    char const * path);
+
+/** \brief
+ *  Gives one point's `count` values: its objective, its inequalities, then its equalities.
+ */
+epsade_status_t
+epsade_session_tell (
+    epsade_session_t * session,
+    uint64_t id,
+    double const * values,
+    size_t count);
+
+/** \brief
+ *  Runs to the end. OK does not mean feasible: ask `epsade_result_feasible`.
+ */
+epsade_status_t
+epsade_solve (
+    epsade_solver_t const * solver,
+    epsade_problem_t const * problem,
+    epsade_result_t * * out);
+
+/** \brief
+ *  Puts a point of `variables` numbers in the first population.
+ */
+epsade_status_t
+epsade_solver_add_start (
+    epsade_solver_t * solver,
+    double const * x,
+    size_t variables);
+
+/** \brief
+ *  Frees a solver. NULL is allowed.
+ */
+void
+epsade_solver_free (
+    epsade_solver_t * solver);
+
+/** \brief
+ *  A solver with the method "auto" and seed 1.
+ */
+epsade_status_t
+epsade_solver_new (
+    epsade_solver_t * * out);
+
+/** \brief
+ *  Gives one of the method's settings a number or a named choice, as text.
+ */
+epsade_status_t
+epsade_solver_set (
+    epsade_solver_t * solver,
+    char const * name,
+    char const * value);
+
+/** \brief
+ *  Makes a run go on from this file if it exists. `epsade_solve` also saves to it as it goes.
+ */
+epsade_status_t
+epsade_solver_set_checkpoint (
+    epsade_solver_t * solver,
+    char const * path);
+
+/** \brief
+ *  Sets the budget, which is never exceeded.
+ */
+epsade_status_t
+epsade_solver_set_max_evals (
+    epsade_solver_t * solver,
+    uint64_t evaluations);
+
+/** \brief
+ *  Stops a run after this long.
+ */
+epsade_status_t
+epsade_solver_set_max_time (
+    epsade_solver_t * solver,
+    double seconds);
+
+/** \brief
+ *  Chooses the method by name, such as "eade".
+ */
+epsade_status_t
+epsade_solver_set_method (
+    epsade_solver_t * solver,
+    char const * name);
+
+/** \brief
+ *  Chooses the seed. The same seed gives the same bits.
+ */
+epsade_status_t
+epsade_solver_set_seed (
+    epsade_solver_t * solver,
+    uint64_t seed);
+
+/** \brief
+ *  Stops a run once a feasible point is this good.
+ */
+epsade_status_t
+epsade_solver_set_target (
+    epsade_solver_t * solver,
+    double objective);
+
+/** \brief
+ *  Sets the number of threads. A callback gets one unless this is set, and must be thread-safe for more.
+ */
+epsade_status_t
+epsade_solver_set_threads (
+    epsade_solver_t * solver,
+    size_t threads);
+
+
+#ifdef __cplusplus
+} /* extern \"C\" */
+#endif
+
+#endif /* EPSADE_H */

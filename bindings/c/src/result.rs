@@ -1,0 +1,74 @@
+//! Results.
+
+use std::ffi::CString;
+use std::ptr::null;
+
+use epsade::Solution;
+use safer_ffi::c_char;
+use safer_ffi::prelude::*;
+
+use crate::boundary::c_string;
+
+/// The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
+/// gets NULL, NaN, 0 or false.
+#[derive_ReprC(rename = "epsade_result")]
+#[repr(opaque)]
+pub struct Outcome {
+    solution: Solution,
+    stop: CString,
+    json: CString,
+}
+
+impl From<Solution> for Outcome {
+    fn from(solution: Solution) -> Self {
+        Self { stop: c_string(solution.stop.name()), json: c_string(&solution.to_json()), solution }
+    }
+}
+
+/// The best point: one number for each variable.
+#[ffi_export]
+fn epsade_result_x(result: Option<&Outcome>) -> *const f64 {
+    result.map_or(null(), |result| result.solution.x.as_ptr())
+}
+
+/// Its objective; NaN if every point was invalid.
+#[ffi_export]
+fn epsade_result_objective(result: Option<&Outcome>) -> f64 {
+    result.and_then(|result| result.solution.objective).unwrap_or(f64::NAN)
+}
+
+/// Its sum of violations.
+#[ffi_export]
+fn epsade_result_violation(result: Option<&Outcome>) -> f64 {
+    result.map_or(f64::NAN, |result| result.solution.violation)
+}
+
+/// Whether that is exactly 0.
+#[ffi_export]
+fn epsade_result_feasible(result: Option<&Outcome>) -> bool {
+    result.is_some_and(|result| result.solution.feasible)
+}
+
+/// The evaluations spent.
+#[ffi_export]
+fn epsade_result_evaluations(result: Option<&Outcome>) -> u64 {
+    result.map_or(0, |result| result.solution.evaluations)
+}
+
+/// Why the run stopped, such as "converged".
+#[ffi_export]
+fn epsade_result_stop(result: Option<&Outcome>) -> *const c_char {
+    result.map_or(null(), |result| result.stop.as_ptr().cast())
+}
+
+/// Every field, as `epsade solve --json` prints it.
+#[ffi_export]
+fn epsade_result_json(result: Option<&Outcome>) -> *const c_char {
+    result.map_or(null(), |result| result.json.as_ptr().cast())
+}
+
+/// Frees a result. NULL is allowed.
+#[ffi_export]
+fn epsade_result_free(result: Option<repr_c::Box<Outcome>>) {
+    drop(result);
+}

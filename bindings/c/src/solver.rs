@@ -1,0 +1,128 @@
+//! The choices for a run, and running it.
+
+use std::time::Duration;
+
+use epsade::{Error, Result};
+use safer_ffi::prelude::*;
+
+use crate::boundary::{Slot, Status, Text, array, create, guard, required, text};
+use crate::problem::Problem;
+use crate::result::Outcome;
+
+/// The choices for a run. Settings are checked when the run starts.
+#[derive_ReprC(rename = "epsade_solver")]
+#[repr(opaque)]
+#[derive(Default)]
+pub struct Solver {
+    inner: epsade::Solver,
+    threads: Option<usize>,
+}
+
+impl Solver {
+    pub fn for_problem(&self, problem: &Problem) -> epsade::Solver {
+        self.inner.clone().execution(problem.execution(self.threads))
+    }
+}
+
+/// A failed change leaves the solver as it was.
+fn change(
+    solver: Option<&mut Solver>,
+    changed: impl FnOnce(epsade::Solver) -> Result<epsade::Solver>,
+) -> Status {
+    guard(|| {
+        let solver = required(solver, "solver")?;
+        solver.inner = changed(solver.inner.clone())?;
+        Ok(())
+    })
+}
+
+/// A solver with the method "auto" and seed 1.
+#[ffi_export]
+fn epsade_solver_new(out: Slot<'_, Solver>) -> Status {
+    create(out, || Ok(Solver::default()))
+}
+
+/// Chooses the method by name, such as "eade".
+#[ffi_export]
+fn epsade_solver_set_method(solver: Option<&mut Solver>, name: Text<'_>) -> Status {
+    change(solver, |solver| Ok(solver.method(text(name, "name")?.parse()?)))
+}
+
+/// Gives one of the method's settings a number or a named choice, as text.
+#[ffi_export]
+fn epsade_solver_set(solver: Option<&mut Solver>, name: Text<'_>, value: Text<'_>) -> Status {
+    change(solver, |solver| Ok(solver.set(text(name, "name")?, text(value, "value")?)))
+}
+
+/// Chooses the seed. The same seed gives the same bits.
+#[ffi_export]
+fn epsade_solver_set_seed(solver: Option<&mut Solver>, seed: u64) -> Status {
+    change(solver, |solver| Ok(solver.seed(seed)))
+}
+
+/// Sets the budget, which is never exceeded.
+#[ffi_export]
+fn epsade_solver_set_max_evals(solver: Option<&mut Solver>, evaluations: u64) -> Status {
+    change(solver, |solver| Ok(solver.max_evals(evaluations)))
+}
+
+/// Stops a run once a feasible point is this good.
+#[ffi_export]
+fn epsade_solver_set_target(solver: Option<&mut Solver>, objective: f64) -> Status {
+    change(solver, |solver| Ok(solver.target(objective)))
+}
+
+/// Stops a run after this long.
+#[ffi_export]
+fn epsade_solver_set_max_time(solver: Option<&mut Solver>, seconds: f64) -> Status {
+    let refusal = |_| {
+        Error::Input(format!(
+            "the time must be a finite number of seconds from 0 up, not {seconds}"
+        ))
+    };
+    change(solver, |solver| {
+        Ok(solver.max_time(Duration::try_from_secs_f64(seconds).map_err(refusal)?))
+    })
+}
+
+/// Sets the number of threads. A callback gets one unless this is set, and must be thread-safe for more.
+#[ffi_export]
+fn epsade_solver_set_threads(solver: Option<&mut Solver>, threads: usize) -> Status {
+    guard(|| required(solver, "solver").map(|solver| solver.threads = Some(threads)))
+}
+
+/// Puts a point of `variables` numbers in the first population.
+#[ffi_export]
+unsafe fn epsade_solver_add_start(
+    solver: Option<&mut Solver>,
+    x: *const f64,
+    variables: usize,
+) -> Status {
+    // SAFETY: the header asks for that many numbers.
+    change(solver, |solver| Ok(solver.start(unsafe { array(x, [variables, 1], "x") }?)))
+}
+
+/// Makes a run go on from this file if it exists. `epsade_solve` also saves to it as it goes.
+#[ffi_export]
+fn epsade_solver_set_checkpoint(solver: Option<&mut Solver>, path: Text<'_>) -> Status {
+    change(solver, |solver| Ok(solver.checkpoint(text(path, "path")?)))
+}
+
+/// Runs to the end. OK does not mean feasible: ask `epsade_result_feasible`.
+#[ffi_export]
+fn epsade_solve(
+    solver: Option<&Solver>,
+    problem: Option<&Problem>,
+    out: Slot<'_, Outcome>,
+) -> Status {
+    create(out, || {
+        let problem = required(problem, "problem")?;
+        required(solver, "solver")?.for_problem(problem).solve(&problem.inner).map(Outcome::from)
+    })
+}
+
+/// Frees a solver. NULL is allowed.
+#[ffi_export]
+fn epsade_solver_free(solver: Option<repr_c::Box<Solver>>) {
+    drop(solver);
+}

@@ -1,0 +1,65 @@
+//! The header is up to date, and the C example runs against both libraries.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+// The exports register themselves for the header when the library is linked.
+use epsade_c as _;
+
+fn here(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+fn output(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// Run with `UPDATE=1` to write the header again.
+#[test]
+fn the_header_is_the_generated_one() {
+    let banner = "/* The C interface of epsade. Generated: UPDATE=1 cargo test -p epsade-c */";
+    let mut header = Vec::new();
+    safer_ffi::headers::builder()
+        .with_banner(banner)
+        .with_guard("EPSADE_H")
+        .to_writer(&mut header)
+        .generate()
+        .unwrap();
+    if std::env::var_os("UPDATE").is_some() {
+        std::fs::write(here("include/epsade.h"), &header).unwrap();
+    }
+    assert_eq!(
+        std::fs::read_to_string(here("include/epsade.h")).unwrap(),
+        String::from_utf8(header).unwrap()
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_example_gives_the_librarys_bits_and_is_clean_under_valgrind() {
+    let (folder, libraries) =
+        (tempfile::tempdir().unwrap(), std::env::current_exe().unwrap().with_file_name(""));
+    let solver = epsade::Solver::new().seed(7).max_evals(3000);
+    let expected = solver.solve(&epsade::Problem::parse("minimize = 'x + y'\nconstraints = ['x * x + y * y <= r']\n[variables]\nx = [-2, 2]\ny = [-2, 2]\n[parameters]\nr = 2").unwrap());
+    let expected = format!("{}\n", expected.unwrap().to_json());
+    for library in ["libepsade_c.so", "libepsade_c.a"] {
+        let program = folder.path().join("disc");
+        let mut gcc = Command::new("gcc");
+        gcc.args(["-std=c99", "-Wall", "-Wextra", "-Werror", "-ffp-contract=off", "-I"])
+            .arg(here("include"))
+            .arg(here("examples/disc.c"));
+        output(
+            gcc.arg(libraries.join(library)).args(["-lm", "-lpthread", "-ldl", "-o"]).arg(&program),
+        );
+        assert_eq!(output(&mut Command::new(&program)), expected);
+        let checks = [
+            "--quiet",
+            "--error-exitcode=9",
+            "--leak-check=full",
+            "--errors-for-leak-kinds=definite,indirect,possible",
+        ];
+        assert_eq!(output(Command::new("valgrind").args(checks).arg(&program)), expected);
+    }
+}

@@ -1,0 +1,29 @@
+"""Constrained optimization by differential evolution in SIMD lanes: same seed, same bits.
+
+>>> import epsade
+>>> result = epsade.minimize(lambda x: (x[0] - 1) ** 2, [(-5, 5)])
+>>> round(float(result.x[0]), 6), result.success
+(1.0, True)
+"""
+
+from ._native import VERSION as _VERSION
+from ._problem import Evaluations, Problem
+from ._result import Result
+from ._solve import Session, Trial, minimize, solve
+from ._sweep import sweep
+from ._symbols import TraceError, where
+
+__version__: str = _VERSION
+
+__all__ = [
+    "Evaluations",
+    "Problem",
+    "Result",
+    "Session",
+    "TraceError",
+    "Trial",
+    "minimize",
+    "solve",
+    "sweep",
+    "where",
+]

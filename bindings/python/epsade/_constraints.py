@@ -1,0 +1,146 @@
+"""SciPy's constraint objects as inequalities ``g <= 0`` and equalities ``h = 0``.
+
+They are recognised by their attributes, so SciPy is never imported.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ._bounds import Box
+from ._options import Floats
+
+Function = Callable[..., Any]
+Pick = tuple[int, float, float]
+"""The output ``sign * (values[index] - side)``, as index, sign and side."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A function with ``size`` values, or the rows of a matrix, and the outputs made of them."""
+
+    label: str
+    size: int
+    function: Function | None = None
+    args: tuple[Any, ...] = ()
+    rows: list[list[tuple[int, float]]] = field(default_factory=list)
+    inequalities: list[Pick] = field(default_factory=list)
+    equalities: list[Pick] = field(default_factory=list)
+
+    @property
+    def coerce(self) -> Callable[[Any, int | None], Floats]:
+        return partial(_coerce, self.label, self.size)
+
+
+def _numbers(label: str, returned: Any) -> Floats:
+    try:
+        values = np.asarray(returned)
+        if values.dtype.kind in "biuf" or (values.dtype.kind == "O" and None not in values):
+            return np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{label} must return real numbers, but returned {returned!r:.100}")
+
+
+def check_shape(label: str, size: int, shape: tuple[int, ...], points: int | None) -> None:
+    """``points`` is the number of points of a vectorized call."""
+    expected = ((size,) if size != 1 else ()) + (() if points is None else (points,))
+    if [n for n in shape if n != 1] != [n for n in expected if n != 1]:
+        wanted = f"shape {expected}" if expected else "one number"
+        hint = "" if points is None else " (a vectorized function has one column for each point)"
+        raise ValueError(f"{label}: expected {wanted}, but got shape {shape}{hint}")
+
+
+def _coerce(label: str, size: int, returned: Any, points: int | None) -> Floats:
+    values = _numbers(label, returned)
+    check_shape(label, size, values.shape, points)
+    return values.reshape(-1)
+
+
+def objective(function: Function, args: Any) -> Part:
+    if not callable(function):
+        raise TypeError(f"the objective must be callable, not {function!r:.100}")
+    return Part("the objective", 1, function, args if isinstance(args, tuple) else (args,))
+
+
+def read(constraints: Any, box: Box, sample: Floats, vectorized: bool) -> list[Part]:
+    """A function's number of values is found by calling it once, at ``sample``."""
+    if constraints is None:
+        return []
+    if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    return [
+        _part(f"constraints[{index}]", constraint, box, sample, vectorized)
+        for index, constraint in enumerate(constraints)
+    ]
+
+
+def _part(label: str, constraint: Any, box: Box, sample: Floats, vectorized: bool) -> Part:
+    args: tuple[Any, ...] = ()
+    if isinstance(constraint, Mapping):
+        kind = str(constraint.get("type")).lower()
+        if kind not in ("eq", "ineq") or not callable(constraint.get("fun")):
+            raise ValueError(f"{label} needs a 'type' of 'eq' or 'ineq', and a callable 'fun'")
+        function, args = constraint["fun"], tuple(constraint.get("args", ()))
+        lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
+    elif hasattr(constraint, "lb") and hasattr(constraint, "ub"):
+        function, lower, upper = getattr(constraint, "fun", None), constraint.lb, constraint.ub
+    else:
+        raise TypeError(
+            f"{label} must be a LinearConstraint, a NonlinearConstraint, a Bounds object or a "
+            f"dictionary with 'type' and 'fun', not {constraint!r:.100}"
+        )
+    rows = []
+    if function is None:
+        rows = _rows(label, getattr(constraint, "A", None), len(box))
+        size = len(rows)
+    else:
+        x = sample.reshape(-1, 1) if vectorized else sample
+        with np.errstate(all="ignore"):
+            size = _numbers(label, function(x.copy(), *args)).size
+    return Part(label, size, function, args, rows, *_picks(label, size, lower, upper))
+
+
+def _rows(label: str, matrix: Any, dimension: int) -> list[list[tuple[int, float]]]:
+    """The nonzero entries of a dense or sparse matrix; without one, of the identity."""
+    if matrix is None:
+        return [[(column, 1.0)] for column in range(dimension)]
+    if hasattr(matrix, "tocoo"):
+        entries = matrix.reshape((-1, matrix.shape[-1])).tocsr().tocoo()
+        shape, places, factors = entries.shape, (entries.row, entries.col), entries.data
+    else:
+        dense = np.atleast_2d(np.asarray(matrix, dtype=float))
+        shape, factors = dense.shape, dense[dense != 0]
+        places = (np.nonzero(dense)[0], np.nonzero(dense)[-1])
+    if len(shape) != 2 or shape[1] != dimension:
+        raise ValueError(f"{label}: expected a matrix of {dimension} columns, but got {shape}")
+    if not np.isfinite(factors).all():
+        raise ValueError(f"{label}: the matrix must be finite")
+    rows: list[list[tuple[int, float]]] = [[] for _ in range(shape[0])]
+    for row, column, factor in zip(*places, factors, strict=True):
+        rows[row].append((int(column), float(factor)))
+    return [sorted(entry for entry in row if entry[1] != 0) for row in rows]
+
+
+def _picks(label: str, size: int, lower: Any, upper: Any) -> tuple[list[Pick], list[Pick]]:
+    sides = [np.asarray(side, dtype=float).reshape(-1) for side in (lower, upper)]
+    if any(side.size not in (1, size) for side in sides):
+        raise ValueError(
+            f"{label}: expected as many values as lb and ub have "
+            f"({sides[0].size} and {sides[1].size}), but got {size}"
+        )
+    inequalities: list[Pick] = []
+    equalities: list[Pick] = []
+    pairs = zip(*(np.broadcast_to(side, size).tolist() for side in sides), strict=True)
+    for index, (low, high) in enumerate(pairs):
+        if not (low <= high and low < np.inf and high > -np.inf):
+            raise ValueError(f"{label}: no value lies from lb = {low} to ub = {high}")
+        if low == high:
+            equalities.append((index, 1.0, low))
+        else:
+            ends = [(index, -1.0, low), (index, 1.0, high)]
+            inequalities += [end for end in ends if np.isfinite(end[2])]
+    return inequalities, equalities

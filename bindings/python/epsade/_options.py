@@ -1,0 +1,69 @@
+"""The options that runs and sweeps share, checked and in the form that the native half reads."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Path = str | os.PathLike[str]
+Settings = Mapping[str, float | str]
+
+
+def count(name: str, value: Any) -> int:
+    """A whole number from 0 up, which may be written as a float such as ``1e5``."""
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    if not (is_number and 0 <= value < 2**64 and value == int(value)):
+        raise ValueError(f"{name} must be a whole number from 0 to 2**64 - 1, not {value!r}")
+    return int(value)
+
+
+def word(value: Any) -> str:
+    """A number or a choice as the command line would have it."""
+    return repr(float(value)) if isinstance(value, np.floating) else str(value)
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 1
+    max_evals: int | None = None
+    target: str | None = None
+    max_time: float | None = None
+    settings: list[tuple[str, str]] = field(default_factory=list)
+    history: bool = False
+    engine: str = "auto"
+    isa: str = "auto"
+    threads: int | None = None
+    pin: str = "auto"
+
+
+def checked(
+    *,
+    seed: int = 1,
+    max_evals: int | None = None,
+    target: float | str | None = None,
+    max_time: float | None = None,
+    options: Settings | None = None,
+    history: bool = False,
+    engine: str = "auto",
+    isa: str = "auto",
+    threads: int | None = None,
+    pin: str = "auto",
+) -> Options:
+    if max_time is not None and not max_time > 0:
+        raise ValueError(f"max_time must be a number of seconds above 0, not {max_time!r}")
+    return Options(
+        seed=count("seed", seed),
+        max_evals=None if max_evals is None else count("max_evals", max_evals),
+        target=None if target is None else word(target),
+        max_time=max_time,
+        settings=[(name, word(value)) for name, value in (options or {}).items()],
+        history=bool(history),
+        engine=engine,
+        isa=isa,
+        threads=None if threads is None else count("threads", threads),
+        pin=pin,
+    )

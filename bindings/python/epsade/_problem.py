@@ -1,0 +1,206 @@
+"""Problems: from files, by name, or from Python functions."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _bounds, _constraints, _native, _trace
+from ._constraints import Function
+from ._options import Floats, Path, checked, count
+
+_Recipe = tuple[Callable[..., _native.Problem], tuple[Any, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluations:
+    """A problem's values. Every array has one row for each point."""
+
+    objective: Floats
+    inequalities: Floats
+    """Each ``g <= 0``."""
+    equalities: Floats
+    """Each ``h``, before the tolerance."""
+    violation: Floats
+    """The sum of violations, equalities relaxed by 1e-4; infinite where a point is invalid."""
+    feasible: NDArray[np.bool_]
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+
+class Problem:
+    """An objective and constraints over bounded variables.
+
+    Make one with `load`, `parse`, `builtin`, `from_function` or `external`. It can be pickled
+    whenever its functions, if it has any, can.
+    """
+
+    def __init__(self, _problem: _native.Problem, _recipe: _Recipe) -> None:
+        self._native, self._recipe = _problem, _recipe
+
+    @classmethod
+    def _from_text(cls, problem: _native.Problem) -> "Problem":
+        return cls(problem, (_parsed, (problem.text, problem.name)))
+
+    @classmethod
+    def load(cls, path: Path) -> "Problem":
+        """Read a problem file."""
+        os.stat(path)
+        return cls._from_text(_native.Problem.load(path))
+
+    @classmethod
+    def parse(cls, text: str) -> "Problem":
+        """Read the text of a problem file."""
+        return cls._from_text(_native.Problem.parse(text))
+
+    @classmethod
+    def builtin(cls, name: str) -> "Problem":
+        """A built-in problem, such as ``"g07"`` or ``"welded-beam"``."""
+        return _restored((_made, ("builtin", name)), {})
+
+    @classmethod
+    def from_function(
+        cls,
+        fun: Function,
+        bounds: Any,
+        *,
+        constraints: Any = (),
+        integrality: ArrayLike | None = None,
+        args: Any = (),
+        vectorized: bool = False,
+        trace: bool = False,
+        name: str = "problem",
+    ) -> "Problem":
+        """A function to minimize. The arguments are those of `epsade.minimize`."""
+        box = _bounds.read(bounds, integrality)
+        # The box is checked whole before any of the user's code runs.
+        _native.Problem.external(name, box.variables(), False, 0, 0)
+        objective = _constraints.objective(fun, args)
+        parts = _constraints.read(constraints, box, box.point(0.5), vectorized)
+        if trace:
+            return cls._from_text(_trace.trace(name, box, objective, parts, vectorized))
+        arguments = (name, box.variables(), objective, parts, bool(vectorized))
+        return _restored((_made, ("from_functions", *arguments)), {})
+
+    @classmethod
+    def external(
+        cls,
+        bounds: Any,
+        *,
+        inequalities: int = 0,
+        equalities: int = 0,
+        integrality: ArrayLike | None = None,
+        maximize: bool = False,
+        name: str = "problem",
+    ) -> "Problem":
+        """A problem whose values you compute yourself, in a `Session`."""
+        sizes = count("inequalities", inequalities), count("equalities", equalities)
+        variables = _bounds.read(bounds, integrality).variables()
+        return _restored((_made, ("external", name, variables, bool(maximize), *sizes)), {})
+
+    def with_parameters(self, /, **values: float) -> "Problem":
+        """The same problem with other values for some of its parameters."""
+        problem = self._native
+        for name, value in values.items():
+            problem = problem.with_parameter(name, value)
+        return Problem(problem, self._recipe)
+
+    def evaluate(
+        self, points: ArrayLike, *, threads: int | None = None, isa: str = "auto"
+    ) -> Evaluations:
+        """Evaluate an array of shape (points, variables), or one point, on the vector path."""
+        rows, (variables, inequalities, _) = np.asarray(points, dtype=float), self._native.names
+        if rows.ndim not in (1, 2) or rows.shape[-1] != len(variables):
+            raise ValueError(
+                f"points: expected shape (points, {len(variables)}), but got {rows.shape}"
+            )
+        columns = np.atleast_2d(rows).T
+        objective, violation, *others = self._native.evaluate(
+            columns, checked(threads=threads, isa=isa)
+        )
+        constraints = np.array(others).reshape(len(others), len(objective)).T
+        split = len(inequalities)
+        return Evaluations(
+            objective, constraints[:, :split], constraints[:, split:], violation, violation == 0
+        )
+
+    @property
+    def name(self) -> str:
+        """The name that results carry."""
+        return self._native.name
+
+    @property
+    def variables(self) -> list[str]:
+        """The variables' names, in the order of a point."""
+        return self._native.names[0]
+
+    @property
+    def inequalities(self) -> list[str]:
+        """The names of the constraints ``g <= 0``."""
+        return self._native.names[1]
+
+    @property
+    def equalities(self) -> list[str]:
+        """The names of the constraints ``h = 0``."""
+        return self._native.names[2]
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """Each variable's lower and upper bound."""
+        return self._native.bounds
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters that can be set, with their present values."""
+        return dict(self._native.parameters)
+
+    @property
+    def maximizes(self) -> bool:
+        """Whether a greater objective is better."""
+        return self._native.maximizes
+
+    @property
+    def best_known(self) -> float | None:
+        """The best objective known, if the problem states one."""
+        return self._native.best_known
+
+    def __repr__(self) -> str:
+        sizes = "{} variables, {} inequalities, {} equalities".format(*map(len, self._native.names))
+        return f"<Problem {self.name!r}: {sizes}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._recipe, self.parameters)
+
+
+def as_problem(problem: "Problem | Path") -> Problem:
+    """A problem as it is, or by the name of a built-in or of a file."""
+    if isinstance(problem, Problem):
+        return problem
+    if not isinstance(problem, str | os.PathLike):
+        raise TypeError(f"expected a Problem, a built-in's name or a path, not {problem!r:.100}")
+    if isinstance(problem, str) and not problem.endswith(".toml") and os.sep not in problem:
+        return Problem.builtin(problem)
+    return Problem.load(problem)
+
+
+def _made(constructor: str, *arguments: Any) -> _native.Problem:
+    problem: _native.Problem = getattr(_native.Problem, constructor)(*arguments)
+    return problem
+
+
+def _parsed(text: str, name: str) -> _native.Problem:
+    """A file without a name of its own had that of its path."""
+    problem = _native.Problem.parse(text)
+    if problem.name == name:
+        return problem
+    return _native.Problem.parse(f"name = {json.dumps(name, ensure_ascii=False)}\n{text}")
+
+
+def _restored(recipe: _Recipe, parameters: dict[str, float]) -> Problem:
+    make, arguments = recipe
+    return Problem(make(*arguments), recipe).with_parameters(**parameters)

@@ -1,0 +1,77 @@
+"""The outcome of one run."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._options import Floats
+
+_REASONS = {
+    "max_evals": "the budget was spent",
+    "max_generations": "the last generation was reached",
+    "target": "the target was reached",
+    "converged": "restarts kept agreeing",
+    "max_time": "the time ran out",
+    "callback": "the callback asked to stop",
+    "interrupted": "the run is not finished",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The fields of ``epsade solve --json``, and SciPy's names for the main ones.
+
+    Fields can also be read by key, as in ``result["x"]``.
+    """
+
+    problem: str
+    method: str
+    seed: int
+    x: Floats
+    """The best point seen: least violation, then best objective."""
+    objective: float | None
+    """The value at ``x``; ``None`` if every point was invalid."""
+    violation: float
+    feasible: bool
+    inequalities: Floats = field(repr=False)
+    """Each ``g <= 0`` at ``x``."""
+    equalities: Floats = field(repr=False)
+    """Each ``h`` at ``x``, before the tolerance."""
+    stop: str
+    evaluations: int
+    objective_evaluations: int
+    invalid_evaluations: int
+    evaluations_to_best: int
+    objective_evaluations_to_best: int
+    evaluations_to_target: int | None
+    first_child_rate: float | None
+    second_child_rate: float | None
+    history: dict[str, Floats] | None = field(repr=False)
+    """With ``history=True``: evaluations, objective, violation, epsilon, f and cr."""
+
+    @property
+    def fun(self) -> float:
+        """``objective``, or NaN if there is none."""
+        return math.nan if self.objective is None else self.objective
+
+    @property
+    def success(self) -> bool:
+        """Whether ``x`` is feasible and has a finite objective."""
+        return self.feasible and math.isfinite(self.fun)
+
+    @property
+    def nfev(self) -> int:
+        """``evaluations``."""
+        return self.evaluations
+
+    @property
+    def message(self) -> str:
+        """Whether a feasible point was found, and why the run stopped."""
+        found = "A feasible point" if self.feasible else "No feasible point"
+        return f"{found} was found; {_REASONS.get(self.stop, self.stop)}."
+
+    def __getitem__(self, name: str) -> Any:
+        try:
+            return getattr(self, name)
+        except (AttributeError, TypeError):
+            raise KeyError(name) from None

@@ -1,0 +1,236 @@
+"""One run: of a function, of a problem, or through ask and tell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _bounds, _native
+from ._constraints import Function
+from ._options import Floats, Options, Path, Settings, checked
+from ._problem import Problem, as_problem
+from ._result import Result
+
+Callback = Callable[[Result], Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    method: str
+    starts: list[list[float]]
+    checkpoint: Path | None
+    options: Options
+
+
+def _starts(x0: ArrayLike | None) -> list[list[float]]:
+    points = np.empty((0, 0)) if x0 is None else np.atleast_2d(np.asarray(x0, dtype=float))
+    if points.ndim != 2:
+        raise ValueError(
+            f"x0: expected shape (variables,) or (points, variables), but got {points.shape}"
+        )
+    return [point.tolist() for point in points]
+
+
+def minimize(
+    fun: Function,
+    bounds: Any,
+    *,
+    constraints: Any = (),
+    method: str = "auto",
+    seed: int = 1,
+    max_evals: int | None = None,
+    target: float | None = None,
+    integrality: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    vectorized: bool = False,
+    trace: bool = False,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    options: Settings | None = None,
+    max_time: float | None = None,
+) -> Result:
+    """Minimize ``fun(x, *args)`` within bounds and constraints.
+
+    Args:
+        fun: The objective. It is skipped at points where the method does not need it.
+        bounds: A finite ``(lower, upper)`` pair for each variable, or SciPy's ``Bounds``.
+        constraints: SciPy's ``LinearConstraint`` and ``NonlinearConstraint``, or dictionaries in
+            which ``"ineq"`` means ``fun(x) >= 0``. Each function is called once beforehand, at the
+            middle of the box, to learn how many values it has.
+        method: ``"auto"``, or one of the published methods that ``epsade list`` shows.
+        seed: The same seed gives the same bits.
+        max_evals: The budget, never exceeded.
+        target: Stop once a feasible point is this good.
+        integrality: For each variable, whether it is an integer.
+        x0: A point, or rows of points, for the first population.
+        args: Further arguments of ``fun``.
+        vectorized: Every function takes an array of shape (variables, points) and returns one
+            column for each point.
+        trace: Run the functions once on symbols, and from then on evaluate them with no Python in
+            the loop. Raises `TraceError` for what cannot be recorded.
+        callback: Gets the result so far after each generation. It stops the run by returning true
+            or raising ``StopIteration``.
+        threads: Worker threads. Python functions get one unless this is given.
+        options: The method's settings, such as ``{"population": 60, "tolerance": 1e-6}``.
+        max_time: Stop after this many seconds.
+    """
+    starts = _starts(x0)
+    box = _bounds.read(bounds, integrality, len(starts[0]) if starts else None)
+    problem = Problem.from_function(
+        fun,
+        np.column_stack([box.lower, box.upper]),
+        constraints=constraints,
+        integrality=integrality,
+        args=args,
+        vectorized=vectorized,
+        trace=trace,
+    )
+    return solve(
+        problem,
+        method=method,
+        seed=seed,
+        max_evals=max_evals,
+        target=target,
+        max_time=max_time,
+        x0=x0,
+        callback=callback,
+        threads=threads,
+        options=options,
+    )
+
+
+def solve(
+    problem: Problem | Path,
+    *,
+    method: str = "auto",
+    seed: int = 1,
+    max_evals: int | None = None,
+    target: float | str | None = None,
+    max_time: float | None = None,
+    x0: ArrayLike | None = None,
+    callback: Callback | None = None,
+    options: Settings | None = None,
+    history: bool = False,
+    checkpoint: Path | None = None,
+    threads: int | None = None,
+    engine: str = "auto",
+    isa: str = "auto",
+    pin: str = "auto",
+) -> Result:
+    """Solve a `Problem`, a built-in or a problem file, as ``epsade solve`` does.
+
+    The arguments are those of `minimize`, and further:
+
+    Args:
+        target: May also be ``"known"``: within 1e-4 of the problem's best known objective.
+        history: Record how the run converges, in `Result.history`.
+        checkpoint: Save the run's state in this file as it goes, and go on from it if it exists.
+        engine, isa, pin: As on the command line. They never change a result.
+    """
+
+    def should_stop(fields: dict[str, Any]) -> bool:
+        try:
+            return callback is not None and bool(callback(Result(**fields)))
+        except StopIteration:
+            return True
+
+    shared = checked(
+        seed=seed,
+        max_evals=max_evals,
+        target=target,
+        max_time=max_time,
+        options=options,
+        history=history,
+        threads=threads,
+        engine=engine,
+        isa=isa,
+        pin=pin,
+    )
+    run = Run(method, _starts(x0), checkpoint, shared)
+    observer = None if callback is None else should_stop
+    return Result(**_native.solve(as_problem(problem)._native, run, observer))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A point whose values a `Session` needs."""
+
+    id: int
+    """Stays the same across saving and loading."""
+    x: Floats
+
+
+class Session:
+    """A run that hands out points and takes their values in any order.
+
+    Its result is that of `solve`, whose arguments it shares. With a ``checkpoint`` that exists it
+    goes on from there, and asks again for the points that had not been told.
+
+    >>> session = Session(Problem.external([(0, 10)], inequalities=1), max_evals=500)
+    >>> while not session.finished:
+    ...     for trial in session.ask():
+    ...         session.tell(trial, -trial.x[0], inequalities=[trial.x[0] - 4])
+    >>> round(session.result.fun, 6)
+    -4.0
+    """
+
+    def __init__(
+        self,
+        problem: Problem | Path,
+        *,
+        method: str = "auto",
+        seed: int = 1,
+        max_evals: int | None = None,
+        target: float | str | None = None,
+        x0: ArrayLike | None = None,
+        options: Settings | None = None,
+        history: bool = False,
+        checkpoint: Path | None = None,
+    ) -> None:
+        problem = as_problem(problem)
+        shared = checked(
+            seed=seed, max_evals=max_evals, target=target, options=options, history=history
+        )
+        self._native = _native.Session(
+            problem._native, Run(method, _starts(x0), checkpoint, shared)
+        )
+        self._sizes = [1, len(problem.inequalities), len(problem.equalities)]
+
+    def ask(self) -> list[Trial]:
+        """Every point that can be evaluated now and has not been handed out."""
+        return [Trial(*trial) for trial in self._native.ask()]
+
+    def tell(
+        self,
+        trial: Trial | int,
+        objective: float,
+        inequalities: ArrayLike = (),
+        equalities: ArrayLike = (),
+    ) -> None:
+        """Give one point's objective, its ``g <= 0`` and its ``h = 0``; NaN where it failed."""
+        given = {"objective": objective, "inequalities": inequalities, "equalities": equalities}
+        values: list[float] = []
+        for (name, numbers), size in zip(given.items(), self._sizes, strict=True):
+            flat = np.asarray(numbers, dtype=float).reshape(-1)
+            if flat.size != size:
+                raise ValueError(f"{name}: expected {size} values, but got {flat.size}")
+            values += flat.tolist()
+        self._native.tell(trial.id if isinstance(trial, Trial) else trial, values)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run has stopped."""
+        return self._native.is_finished()
+
+    @property
+    def result(self) -> Result | None:
+        """The result so far; ``None`` until the first batch is told."""
+        fields = self._native.result()
+        return None if fields is None else Result(**fields)
+
+    def save(self, path: Path) -> None:
+        """Write a checkpoint, atomically, with every value told so far."""
+        self._native.save(path)

@@ -1,0 +1,138 @@
+//! Python functions and linear constraints as parts of a problem.
+
+use epsade::{Outputs, ProblemBuilder};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyTuple};
+
+/// An output `sign * (value - side)`, where `value` is one of a function's: its index, sign and side.
+type Pick = (usize, f64, f64);
+
+/// `_constraints.Part`
+#[derive(FromPyObject)]
+pub struct Part {
+    /// None for a linear constraint.
+    function: Option<Py<PyAny>>,
+    args: Py<PyTuple>,
+    /// Turns what the function returned into a float array of the right size, or raises.
+    coerce: Option<Py<PyAny>>,
+    /// A linear constraint's rows, as columns and coefficients.
+    rows: Vec<Vec<(usize, f64)>>,
+    size: usize,
+    inequalities: Vec<Pick>,
+    equalities: Vec<Pick>,
+}
+
+impl Part {
+    /// `objective` says whether this is the objective, and if so whether it is maximized.
+    pub fn add_to(
+        self,
+        builder: ProblemBuilder,
+        objective: Option<bool>,
+        vectorized: bool,
+    ) -> ProblemBuilder {
+        let outputs = match objective {
+            Some(true) => Outputs::maximize(),
+            Some(false) => Outputs::minimize(),
+            None => Outputs::constraints()
+                .inequalities(self.inequalities.len())
+                .equalities(self.equalities.len()),
+        };
+        let picks = if objective.is_some() {
+            vec![(0, 1.0, 0.0)]
+        } else {
+            [&self.inequalities[..], &self.equalities].concat()
+        };
+        if self.function.is_none() {
+            return builder.point_function(outputs, move |x, out| {
+                for (out, &(row, sign, side)) in out.iter_mut().zip(&picks) {
+                    *out = sign
+                        * (self.rows[row]
+                            .iter()
+                            .map(|&(column, factor)| factor * x[column])
+                            .sum::<f64>()
+                            - side);
+                }
+            });
+        }
+        if !vectorized {
+            return builder.point_function(outputs, move |x, out| {
+                Python::attach(|py| {
+                    self.call(PyArray1::from_slice(py, x).into_any(), None, |values| {
+                        out.iter_mut().zip(&picks).for_each(|(out, &(row, sign, side))| {
+                            *out = sign * (values[row] - side)
+                        });
+                    })
+                })
+            });
+        }
+        builder.batch_function(outputs, move |columns, out| {
+            Python::attach(|py| {
+                let count = columns[0].len();
+                let x = PyArray1::from_vec(py, columns.concat()).reshape([columns.len(), count])?;
+                self.call(x.into_any(), Some(count), |values| {
+                    for (out, &(row, sign, side)) in out.iter_mut().zip(&picks) {
+                        out.iter_mut()
+                            .zip(&values[row * count..])
+                            .for_each(|(out, value)| *out = sign * (value - side));
+                    }
+                })
+            })
+        })
+    }
+
+    /// Shows `take` the function's values, row by row. `points` is given for a vectorized call.
+    fn call(
+        &self,
+        x: Bound<PyAny>,
+        points: Option<usize>,
+        take: impl FnOnce(&[f64]),
+    ) -> PyResult<()> {
+        let py = x.py();
+        let (Some(function), Some(coerce), args) =
+            (&self.function, &self.coerce, self.args.bind(py))
+        else {
+            return Err(PyValueError::new_err("the part has no function"));
+        };
+        let returned = if args.is_empty() {
+            function.bind(py).call1((x,))?
+        } else {
+            function.bind(py).call1(PyTuple::new(
+                py,
+                std::iter::once(x).chain(args.iter()).collect::<Vec<_>>(),
+            )?)?
+        };
+        // The usual forms are read here; all else goes through Python, which words the errors.
+        if points.is_none() {
+            if let (1, Ok(number)) = (self.size, returned.cast::<PyFloat>()) {
+                take(&[number.value()]);
+                return Ok(());
+            }
+            let floats =
+                returned.cast::<pyo3::types::PyList>().ok().filter(|list| list.len() == self.size);
+            if let Some(values) = floats.and_then(|list| {
+                list.iter()
+                    .map(|item| Some(item.cast::<PyFloat>().ok()?.value()))
+                    .collect::<Option<Vec<_>>>()
+            }) {
+                take(&values);
+                return Ok(());
+            }
+        }
+        let fits = |array: &PyReadonlyArrayDyn<f64>| {
+            array.is_c_contiguous()
+                && array.as_slice().is_ok()
+                && array.shape().iter().copied().eq([self.size]
+                    .into_iter()
+                    .filter(|&size| size > 1 || points.is_none())
+                    .chain(points))
+        };
+        let array = match returned.extract::<PyReadonlyArrayDyn<f64>>().ok().filter(fits) {
+            Some(array) => array,
+            None => coerce.bind(py).call1((returned, points))?.extract()?,
+        };
+        take(array.as_slice()?);
+        Ok(())
+    }
+}

@@ -1,0 +1,155 @@
+//! Problems.
+
+use std::path::PathBuf;
+
+use epsade::{Outputs, Variable};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use crate::functions::Part;
+use crate::raise;
+use crate::running::Options;
+
+#[pyclass(frozen, module = "epsade._native")]
+pub struct Problem {
+    pub inner: epsade::Problem,
+    /// Whether evaluating it runs Python code.
+    pub calls_python: bool,
+}
+
+fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
+    Ok(Problem { inner: problem.map_err(raise)?, calls_python: false })
+}
+
+/// Each variable's bounds, and whether it is an integer.
+type Box = Vec<(f64, f64, bool)>;
+
+fn with_variables(name: String, variables: Box) -> epsade::ProblemBuilder {
+    variables.into_iter().zip(1..).fold(
+        epsade::Problem::builder().name(name),
+        |builder, ((lower, upper, is_integer), number)| {
+            builder.variable(
+                format!("x[{number}]"),
+                if is_integer {
+                    Variable::integer(lower, upper)
+                } else {
+                    Variable::real(lower, upper)
+                },
+            )
+        },
+    )
+}
+
+type Column<'py> = Bound<'py, PyArray1<f64>>;
+
+#[pymethods]
+impl Problem {
+    #[staticmethod]
+    fn load(py: Python, path: PathBuf) -> PyResult<Self> {
+        native(py.detach(|| epsade::Problem::load(path)))
+    }
+
+    #[staticmethod]
+    fn parse(py: Python, text: &str) -> PyResult<Self> {
+        native(py.detach(|| epsade::Problem::parse(text)))
+    }
+
+    #[staticmethod]
+    fn builtin(name: &str) -> PyResult<Self> {
+        native(epsade::Problem::builtin(name))
+    }
+
+    #[staticmethod]
+    fn from_functions(
+        name: String,
+        variables: Box,
+        objective: Part,
+        constraints: Vec<Part>,
+        vectorized: bool,
+    ) -> PyResult<Self> {
+        let builder = objective.add_to(with_variables(name, variables), Some(false), vectorized);
+        let builder = constraints
+            .into_iter()
+            .fold(builder, |builder, part| part.add_to(builder, None, vectorized));
+        Ok(Self { calls_python: true, ..native(builder.build())? })
+    }
+
+    #[staticmethod]
+    fn external(
+        name: String,
+        variables: Box,
+        maximize: bool,
+        inequalities: usize,
+        equalities: usize,
+    ) -> PyResult<Self> {
+        let outputs = if maximize { Outputs::maximize() } else { Outputs::minimize() };
+        native(
+            with_variables(name, variables)
+                .external(outputs.inequalities(inequalities).equalities(equalities))
+                .build(),
+        )
+    }
+
+    fn with_parameter(&self, name: &str, value: f64) -> PyResult<Self> {
+        native(self.inner.with_parameter(name, value))
+    }
+
+    #[getter]
+    fn name(&self) -> &str {
+        self.inner.name()
+    }
+
+    #[getter]
+    fn text(&self) -> Option<&str> {
+        self.inner.text()
+    }
+
+    /// Of the variables, the inequalities and the equalities.
+    #[getter]
+    fn names(&self) -> (Vec<String>, Vec<String>, Vec<String>) {
+        (
+            self.inner.variables().to_vec(),
+            self.inner.inequalities().to_vec(),
+            self.inner.equalities().to_vec(),
+        )
+    }
+
+    #[getter]
+    fn bounds(&self) -> Vec<(f64, f64)> {
+        self.inner.bounds().to_vec()
+    }
+
+    #[getter]
+    fn parameters(&self) -> Vec<(&str, f64)> {
+        self.inner.parameters().collect()
+    }
+
+    #[getter]
+    fn maximizes(&self) -> bool {
+        self.inner.maximizes()
+    }
+
+    #[getter]
+    fn best_known(&self) -> Option<f64> {
+        self.inner.best_known()
+    }
+
+    /// Takes one row for each variable. Gives the objective, the violation, then each constraint.
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        columns: PyReadonlyArray2<f64>,
+        options: Options,
+    ) -> PyResult<Vec<Column<'py>>> {
+        // Other threads may write to the array once the lock is released, so it is copied.
+        let columns: Vec<_> =
+            columns.as_array().rows().into_iter().map(|column| column.to_vec()).collect();
+        let execution = options.execution(self.calls_python)?;
+        let values = py.detach(|| self.inner.evaluate_with(&columns, execution)).map_err(raise)?;
+        let columns = [values.objective, values.violation]
+            .into_iter()
+            .chain(values.inequalities)
+            .chain(values.equalities);
+        Ok(columns.map(|column| column.into_pyarray(py)).collect())
+    }
+}

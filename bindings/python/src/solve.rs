@@ -1,0 +1,154 @@
+//! One run, whole or through ask and tell.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use epsade::{History, Solution, Solver};
+use numpy::{IntoPyArray, PyArray1, ToPyArray};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::problem::Problem;
+use crate::raise;
+use crate::running::{Options, SIGNAL_CHECK, configured, interruptibly};
+
+/// `_solve.Run`
+#[derive(FromPyObject)]
+pub struct Run {
+    method: String,
+    starts: Vec<Vec<f64>>,
+    checkpoint: Option<PathBuf>,
+    options: Options,
+}
+
+impl Run {
+    fn solver(self, problem: &Problem) -> PyResult<Solver> {
+        let solver =
+            Solver::new().method(self.method.parse().map_err(raise)?).start_population(self.starts);
+        Ok(self
+            .checkpoint
+            .into_iter()
+            .fold(configured!(solver, self.options, problem.calls_python), Solver::checkpoint))
+    }
+}
+
+pub fn history_columns<'py>(py: Python<'py>, history: &History) -> PyResult<Bound<'py, PyDict>> {
+    let (columns, History { objective, violation, epsilon, f, cr, .. }) =
+        (PyDict::new(py), history);
+    columns.set_item("evaluations", history.evaluations.to_pyarray(py))?;
+    for (name, column) in [
+        ("objective", objective),
+        ("violation", violation),
+        ("epsilon", epsilon),
+        ("f", f),
+        ("cr", cr),
+    ] {
+        columns.set_item(name, column.to_pyarray(py))?;
+    }
+    Ok(columns)
+}
+
+/// The arguments of `Result`.
+fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
+    let fields = PyDict::new(py);
+    macro_rules! copy {
+        ($($field:ident)*) => { $(fields.set_item(stringify!($field), solution.$field)?;)* };
+    }
+    copy!(problem seed objective violation feasible evaluations objective_evaluations invalid_evaluations);
+    copy!(evaluations_to_best objective_evaluations_to_best evaluations_to_target first_child_rate second_child_rate);
+    fields.set_item("method", solution.method.name())?;
+    fields.set_item("stop", solution.stop.name())?;
+    for (name, values) in [
+        ("x", solution.x),
+        ("inequalities", solution.inequalities),
+        ("equalities", solution.equalities),
+    ] {
+        fields.set_item(name, values.into_pyarray(py))?;
+    }
+    fields.set_item(
+        "history",
+        solution.history.map(|history| history_columns(py, &history)).transpose()?,
+    )?;
+    Ok(fields)
+}
+
+/// `callback` gets the fields of the result so far, and returns whether to stop.
+#[pyfunction]
+pub fn solve<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    run: Run,
+    callback: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let flag = Arc::new(AtomicBool::new(false));
+    let solver = run.solver(problem)?.interrupt(flag.clone());
+    if callback.is_none() && !problem.calls_python {
+        return fields(py, interruptibly(py, &flag, || solver.solve(&problem.inner))?);
+    }
+    // The user's code stays on the caller's thread.
+    let (mut stopped, mut checked) = (Ok(false), Instant::now());
+    let solution = py.detach(|| {
+        solver.solve_with(&problem.inner, |progress| {
+            if callback.is_some() || checked.elapsed() > SIGNAL_CHECK {
+                checked = Instant::now();
+                stopped = Python::attach(|py| {
+                    py.check_signals()?;
+                    callback.as_ref().map_or(Ok(false), |callback| {
+                        callback.call1(py, (fields(py, progress.solution())?,))?.is_truthy(py)
+                    })
+                });
+            }
+            if matches!(stopped, Ok(false)) {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        })
+    });
+    stopped?;
+    fields(py, solution.map_err(raise)?)
+}
+
+#[pyclass(frozen, module = "epsade._native")]
+pub struct Session(Mutex<epsade::Session>);
+
+impl Session {
+    /// The lock is taken without Python's, so that threads cannot wait for each other in a ring.
+    fn with<T: Send>(&self, py: Python, work: impl FnOnce(&mut epsade::Session) -> T + Send) -> T {
+        py.detach(|| work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+}
+
+#[pymethods]
+impl Session {
+    #[new]
+    fn new(problem: &Problem, run: Run) -> PyResult<Self> {
+        Ok(Self(Mutex::new(run.solver(problem)?.session(&problem.inner).map_err(raise)?)))
+    }
+
+    fn ask<'py>(&self, py: Python<'py>) -> Vec<(u64, Bound<'py, PyArray1<f64>>)> {
+        self.with(py, epsade::Session::ask)
+            .into_iter()
+            .map(|trial| (trial.id, trial.x.into_pyarray(py)))
+            .collect()
+    }
+
+    fn tell(&self, py: Python, id: u64, values: Vec<f64>) -> PyResult<()> {
+        self.with(py, |session| session.tell(id, &values)).map_err(raise)
+    }
+
+    fn is_finished(&self, py: Python) -> bool {
+        self.with(py, |session| session.is_finished())
+    }
+
+    fn result<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.with(py, |session| session.solution()).map(|solution| fields(py, solution)).transpose()
+    }
+
+    fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
+        self.with(py, |session| session.save(path)).map_err(raise)
+    }
+}
