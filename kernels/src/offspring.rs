@@ -158,7 +158,7 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
             }
         }
         unrolled!(quad in QUADS => {
-            if quad % step == 0 {
+            if quad.is_multiple_of(step) {
                 self.build_from::<R>(quad, quads);
             }
         });

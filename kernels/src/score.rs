@@ -57,15 +57,20 @@ impl<R: Real> Score<R> {
 }
 
 /// How the constraints' excesses become one violation.
+///
+/// Not an enum with powers inside: the compiler reads those ahead, set or not, and valgrind objects.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Measure {
+pub struct Measure {
+    fold: Fold,
+    power: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+enum Fold {
     Sum,
     Max,
-    /// The sum of the excesses, each to this power.
-    Powers(f64),
-    /// RADE's order: the number of violated constraints, and in place of an infeasible point's
-    /// objective the sum of the excesses, each to this power.
-    Count(f64),
+    Powers,
+    Count,
 }
 
 /// A point's objective, then its inequalities, then its equalities.
@@ -117,6 +122,25 @@ impl Values<f64> for PointValues<'_> {
 }
 
 impl Measure {
+    pub const SUM: Self = Self { fold: Fold::Sum, power: 1.0 };
+    pub const MAX: Self = Self { fold: Fold::Max, power: 1.0 };
+
+    /// The sum of the excesses, each to this power.
+    pub fn powers(power: f64) -> Self {
+        if power == 1.0 { Self::SUM } else { Self { fold: Fold::Powers, power } }
+    }
+
+    /// RADE's order: the number of violated constraints, and in place of an infeasible point's
+    /// objective the sum of the excesses, each to this power.
+    pub fn count(power: f64) -> Self {
+        Self { fold: Fold::Count, power }
+    }
+
+    #[inline(always)]
+    pub fn is_sum(self) -> bool {
+        self.fold == Fold::Sum
+    }
+
     /// The score before invalid points are marked: a NaN in any value leaves one in the score.
     #[inline(always)]
     pub fn apply<R: Real>(self, values: impl Values<R>) -> Score<R> {
@@ -127,23 +151,23 @@ impl Measure {
             let excess = values.excess(index);
             sum = sum + excess;
             count = count.count(zero.less(excess));
-            total = match self {
-                Self::Sum => sum,
-                Self::Max => total.greater(excess),
-                Self::Powers(power) | Self::Count(power) if power == 2.0 => total + excess.square(),
-                Self::Powers(power) | Self::Count(power) => total + pow(excess, zero.splat(power)),
+            total = match self.fold {
+                Fold::Sum => sum,
+                Fold::Max => total.greater(excess),
+                _ if self.power == 2.0 => total + excess.square(),
+                _ => total + pow(excess, zero.splat(self.power)),
             };
         }
         let violated = zero.less(sum);
-        match self {
-            Self::Sum => Score { violation: sum, objective },
-            Self::Max => Score { violation: R::select(violated, total, sum), objective },
-            Self::Powers(_) => {
+        match self.fold {
+            Fold::Sum => Score { violation: sum, objective },
+            Fold::Max => Score { violation: R::select(violated, total, sum), objective },
+            Fold::Powers => {
                 // A power that underflows must not make the point look feasible.
                 let total = total.greater(zero.splat(f64::MIN_POSITIVE));
                 Score { violation: R::select(violated, total, sum), objective }
             }
-            Self::Count(_) => Score {
+            Fold::Count => Score {
                 violation: R::select(violated, count, sum),
                 objective: R::select(violated & is_usable(objective), total, objective),
             },

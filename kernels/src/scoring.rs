@@ -52,7 +52,7 @@ impl<'a, C> Cursor<'a, C> {
     }
 }
 
-/// The violation under [`Measure::Sum`], of constraints that are at hand.
+/// The violation under [`Measure::SUM`], of constraints that are at hand.
 #[inline(always)]
 pub fn summed<R: Real>(inequalities: &[R], equalities: &[R], tolerance: R) -> R {
     let mut violation = tolerance.splat(0.0);
@@ -95,7 +95,7 @@ impl<L: Lanes> Values<L::Real> for CellValues<'_, L> {
     }
 }
 
-/// Evaluation leaves scores under [`Measure::Sum`]; this replaces them by those under another.
+/// Evaluation leaves scores under [`Measure::SUM`]; this replaces them by those under another.
 #[inline(never)]
 pub fn rescore<L: Lanes>(
     lanes: L,

@@ -82,7 +82,7 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
         let mut values = Vec::new();
         evaluator.points(&points, &mut values, &|_, _| true, &pool)?;
         for (point, row) in values.chunks(problem.value_count()).enumerate() {
-            let measured = Measure::Sum.apply(problem.point_values(row, DEFAULT_TOLERANCE));
+            let measured = Measure::SUM.apply(problem.point_values(row, DEFAULT_TOLERANCE));
             let violation = Assessment::new(measured, f64::INFINITY).score.violation;
             outputs
                 .iter_mut()

@@ -52,7 +52,7 @@ impl Evaluator {
             backend,
             layout,
             snaps: true,
-            measure: Measure::Sum,
+            measure: Measure::SUM,
             constants,
             registers,
             staged,
@@ -263,7 +263,7 @@ impl<L: Lanes> Prepared<'_, L> {
                 tape.evaluate(self.lanes, &self.inputs, registers, children)
             }
         }
-        if !matches!(self.measure, Measure::Sum) {
+        if !self.measure.is_sum() {
             rescore(self.lanes, self.measure, &self.inputs, children);
         }
     }

@@ -11,7 +11,7 @@ use super::{Breeding, Context, Control, Controller, Draw, Entry, Kind, Knobs, Me
 use super::{Setting, Setup, Step, Stop, Terms, Trace};
 
 const COMMON: &[Setting] = &[
-    Setting::population(50.0),
+    Setting::population(40.0),
     Setting::tolerance(1e-4),
     Setting::new("f", Kind::SCALE, 0.7, "scaling factor; the default is ours"),
     Setting::new("cr", Kind::SHARE, 0.9, "crossover rate; the default is ours"),
@@ -68,22 +68,23 @@ pub fn last_generation(setup: &Setup) -> u64 {
     setup.settings.optional("generations").map_or(by_budget, |given| given as u64)
 }
 
-/// Our C where none is given: a multiple of the first population's spread of objectives over its
-/// median violation, so that it follows the scale of both and ignores the objective's offset.
+/// Our C where none is given. It follows the scales of the objective and of the violation in the
+/// first population, and ignores the objective's offset.
 pub fn derived_penalty(scores: &[Score]) -> f64 {
-    const FACTOR: f64 = 1000.0;
-    let factor = std::env::var("FACTOR").map_or(FACTOR, |f| f.parse().unwrap());
-    let median = |mut numbers: Vec<f64>| {
-        numbers.retain(|number| number.is_finite());
-        numbers.sort_by(f64::total_cmp);
-        numbers.get(numbers.len() / 2).copied()
-    };
-    let positive = |numbers: &mut dyn Iterator<Item = f64>| {
-        median(numbers.filter(|&number| number > 0.0).collect()).unwrap_or(1.0)
-    };
-    let centre = median(scores.iter().map(|score| score.objective).collect()).unwrap_or(0.0);
-    let spread = positive(&mut scores.iter().map(|score| (score.objective - centre).abs()));
-    (factor * spread / positive(&mut scores.iter().map(|score| score.violation)))
+    const FACTOR: f64 = 100.0;
+    let is_usable = |number: &f64| *number > 0.0 && number.is_finite();
+    let mut objectives: Vec<_> = scores
+        .iter()
+        .map(|score| score.objective)
+        .filter(|objective| objective.is_finite())
+        .collect();
+    objectives.sort_by(f64::total_cmp);
+    let distances =
+        objectives.iter().map(|objective| (objective - objectives[objectives.len() / 2]).abs());
+    let spread = distances.filter(is_usable).reduce(f64::max);
+    let least_violation =
+        scores.iter().map(|score| score.violation).filter(is_usable).reduce(f64::min);
+    (FACTOR * spread.unwrap_or(1.0) / least_violation.unwrap_or(1.0))
         .clamp(f64::MIN_POSITIVE, f64::MAX)
 }
 

@@ -61,10 +61,10 @@ pub static EADE: Entry = Entry {
     terms: |settings, _, budget| Terms {
         children: 2,
         continuous: settings.is("replacement", "continuous"),
-        measure: match settings.number("p") {
-            _ if settings.is("violation", "max") => Measure::Max,
-            1.0 => Measure::Sum,
-            power => Measure::Powers(power),
+        measure: if settings.is("violation", "max") {
+            Measure::MAX
+        } else {
+            Measure::powers(settings.number("p"))
         },
         ..Terms::plain(settings, budget.unwrap_or(100_000))
     },

@@ -155,7 +155,7 @@ impl Terms {
             budget,
             children: 1,
             tolerance: settings.number("tolerance"),
-            measure: Measure::Sum,
+            measure: Measure::SUM,
             continuous: false,
             whole_genes: false,
             has_traits: false,

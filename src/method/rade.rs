@@ -72,7 +72,7 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
             let generations = settings.optional("generations").unwrap_or(500.0) as u64;
             Terms {
                 population,
-                measure: Measure::Count(settings.number("beta")),
+                measure: Measure::count(settings.number("beta")),
                 whole_genes: settings.optional("local").is_some(),
                 ..Terms::plain(settings, budget.unwrap_or(population as u64 * generations))
             }

@@ -107,7 +107,7 @@ pub trait Rules: 'static {
     const STOPS_AT_FIRST_LEAD: bool = true;
     /// The control wants [`Feedback`](super::Feedback). A second child's first note is its CR.
     const ADAPTS: bool = false;
-    /// The method measures by [`Measure::Count`](epsade_kernels::score::Measure::Count).
+    /// The method measures by [`Measure::count`](epsade_kernels::score::Measure::count).
     const COUNTS_VIOLATIONS: bool = false;
     const HAS_TRAITS: bool = false;
     /// The engines are compiled again for each small dimension, which costs build time.

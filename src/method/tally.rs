@@ -198,7 +198,7 @@ impl Tally {
     fn reported(&self, setup: &Setup) -> (Option<f64>, f64) {
         let values = setup.problem.point_values(&self.best.values, setup.terms.tolerance);
         let Assessment { score, invalid, .. } =
-            Assessment::new(Measure::Sum.apply(values), f64::INFINITY);
+            Assessment::new(Measure::SUM.apply(values), f64::INFINITY);
         ((!invalid).then(|| setup.problem.signed(score.objective)), score.violation)
     }
 

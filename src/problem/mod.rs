@@ -158,6 +158,11 @@ impl Problem {
         &self.shape.name
     }
 
+    /// The text of the problem file that this was read from, if it was.
+    pub fn text(&self) -> Option<&str> {
+        self.shape.file.as_ref().map(file::Origin::text)
+    }
+
     /// The variables' names, in the order of a point.
     pub fn variables(&self) -> &[String] {
         &self.shape.space.names

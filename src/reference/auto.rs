@@ -15,7 +15,7 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
     let mut population = Population::new(setup.layout(1));
     macro_rules! context {
         () => {
-            &mut Context {
+            Context {
                 setup,
                 tally: &run.tally,
                 rng: &mut run.rng,
@@ -31,7 +31,7 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
         probe.genes.clear();
         probe.values.clear();
         probe.scores.clear();
-        let ends_generation = match control.plan(context!()) {
+        let ends_generation = match control.plan(&mut context!()) {
             Step::Stop(stop) => return Ok(stop),
             Step::Evaluate => {
                 for genes in
@@ -41,16 +41,16 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
                     probe.values.extend_from_slice(&run.values);
                 }
                 probe.genes.truncate(probe.scores.len() * setup.bounds.len());
-                control.absorb_points(context!())
+                control.absorb_points(&mut context!())
             }
             Step::Breed(breeding) => {
                 let feedback = breed(run, &mut population, &breeding)?;
-                control.absorb_generation(context!(), &feedback);
+                control.absorb_generation(&mut context!(), &feedback);
                 true
             }
         };
         if ends_generation {
-            let trace = control.trace(context!());
+            let trace = control.trace(&context!());
             run.end_generation(trace);
         }
     }

@@ -51,6 +51,27 @@ pub struct Document {
 }
 
 impl Document {
+    /// TOML wants a key such as `α` in quotes, which people who paste from a paper leave out.
+    pub fn with_keys_quoted(self) -> Self {
+        if self.text.is_ascii() {
+            return self;
+        }
+        let (mut text, mut is_in_string) = (String::with_capacity(self.text.len()), false);
+        for line in self.text.split_inclusive('\n') {
+            let key = line.split_once('=').map_or("", |(key, _)| key.trim_matches([' ', '\t']));
+            let is_bare_name = !is_in_string
+                && !key.is_ascii()
+                && key.chars().all(|c| c.is_alphanumeric() || c == '_');
+            text += &if is_bare_name {
+                line.replacen(key, &format!("\"{key}\""), 1)
+            } else {
+                line.to_owned()
+            };
+            is_in_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
+        }
+        Self { text, ..self }
+    }
+
     pub fn parse(&self) -> Result<Spanned<DeTable<'_>>, Fault> {
         DeTable::parse(&self.text).map_err(|error| {
             let span = error.span().unwrap_or(0..0);
@@ -62,7 +83,7 @@ impl Document {
             } else if error.message().contains("duplicate") {
                 "give each name once"
             } else {
-                "the file must be TOML: text in quotes, lists in [ ], names in letters other than A to Z in quotes"
+                "the file must be TOML: text in quotes, lists in [ ], one `key = value` on a line"
             };
             Fault::new(span, error.message()).help(help)
         })

@@ -56,7 +56,7 @@ impl Mask for Flags {
 impl Bits for Flags {
     #[inline(always)]
     fn bits(self) -> u32 {
-        self.0.to_bitmask().into()
+        self.0.to_bitmask()
     }
 }
 

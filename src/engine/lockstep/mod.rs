@@ -144,12 +144,7 @@ pub fn squad_bytes(setup: &Setup, backend: Backend) -> usize {
 /// Several vectors hide each other's latency and share the decoding of a tape, until their
 /// populations no longer fit the cache.
 fn squads_for(setup: &Setup, backend: Backend) -> usize {
-    let vectors_wanted: usize = std::env::var("VECTORS").map(|v| v.parse().unwrap()).unwrap_or(
-        match setup.problem.shape.source {
-            Source::Compiled(_) => 2,
-            _ => 8,
-        },
-    );
+    let vectors_wanted = if let Source::Compiled(_) = setup.problem.shape.source { 2 } else { 8 };
     let bytes = squad_bytes(setup, backend);
     (vectors_wanted / setup.terms.children).min((512 << 10) / bytes).clamp(1, MOST_SQUADS)
 }

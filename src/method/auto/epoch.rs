@@ -11,6 +11,8 @@ use crate::method::{Context, Setup};
 /// Generations between two looks at the population.
 pub const REVIEW_EVERY: u64 = 5;
 
+const AGREEING_SOUNDINGS: usize = 3;
+
 /// Restarts take these in turn: a factor on the population, the generations until ε is 0, and the
 /// first child's CR. A low CR suits problems whose variables hardly interact.
 const VARIANTS: [(usize, f64, f64); 4] =
@@ -23,6 +25,10 @@ pub struct Epoch {
     pub best: Rank,
     /// Whether a search from the population converged on `best`.
     pub is_confirmed: bool,
+    /// Evaluations that searches from ordinary members may spend, and how many of these in a row
+    /// have ended on `best`.
+    pub sounding_balance: f64,
+    soundings_agreeing: usize,
     /// The last mark of progress: its generation, and the median member then.
     mark: (u64, Rank),
 }
@@ -45,6 +51,8 @@ impl Epoch {
             eade: Eade::new(tuning, size),
             best: Rank::WORST,
             is_confirmed: false,
+            sounding_balance: -8.0 * size as f64,
+            soundings_agreeing: 0,
             mark: (0, Rank::WORST),
         }
     }
@@ -61,6 +69,37 @@ impl Epoch {
         let genes =
             ranking[..ranking.len().div_ceil(2)].iter().map(|&slot| members.gene(slot, variable));
         genes.clone().fold(f64::MIN, f64::max) - genes.fold(f64::MAX, f64::min)
+    }
+
+    /// While ε falls, members are meant to get worse.
+    pub fn is_relaxing(&self) -> bool {
+        self.eade.epsilon > 0.0 && (self.eade.generation as f64) < self.eade.tuning.tc
+    }
+
+    /// The slot of a member of middling rank, if a search from one is due.
+    pub fn member_to_sound(&self, members: &Members) -> Option<usize> {
+        let is_due = self.sounding_balance > 0.0 || self.soundings_agreeing > 0;
+        let place = self.eade.size / 2 + 1 - self.soundings_agreeing;
+        is_due.then(|| self.ranking(members)[place])
+    }
+
+    /// Takes the result of a search from a member with the objective `start`. Returns whether the
+    /// population lies in the basin of `best`, so that evolving it further would find nothing new.
+    pub fn absorb_sounding(&mut self, start: f64, found: Rank, converged: bool) -> bool {
+        let tolerance = 16.0 * found.rounding(1e-8 * (start - found.objective).abs());
+        // A search that cannot leave a plateau says nothing of what lies beyond it.
+        let has_arrived = converged && found.is_feasible() && found.objective != start;
+        let agrees = has_arrived && found.lead_over(self.best).abs() <= tolerance;
+        self.soundings_agreeing = if agrees { self.soundings_agreeing + 1 } else { 0 };
+        if found.beats(self.best) {
+            (self.best, self.is_confirmed) = (found, converged && found.is_feasible());
+        }
+        self.is_confirmed |= agrees;
+        if self.soundings_agreeing < AGREEING_SOUNDINGS {
+            return false;
+        }
+        self.soundings_agreeing = 0;
+        true
     }
 
     /// Whether to restart. `record` is the best of the earlier epochs, and `scale` the objective's.
@@ -83,14 +122,18 @@ impl Epoch {
                     <= share * (bounds[j].upper - bounds[j].lower) + reach(j)
             })
         };
-        // While ε falls, members are meant to get worse.
-        if self.eade.epsilon > 0.0 && (generation as f64) < self.eade.tuning.tc {
+        if self.is_relaxing() {
             self.mark = (generation, Rank::WORST);
             return false;
         }
         // An epoch that only finds what is known, or less, need not find its last digits.
         let is_news = self.best.clearly_beats(record, scale);
         if !is_news && self.is_confirmed && is_within(1e-3) {
+            return true;
+        }
+        // Closer than this to a search's result, children would win by rounding alone.
+        let has_arrived = self.best.lead_over(median) <= 1e4 * median.rounding(1e-15 * scale);
+        if self.is_confirmed && self.best.beats(best) && has_arrived && is_within(1e-8) {
             return true;
         }
         // Progress counts if it is more than rounding, and would catch up with the record in good time.

@@ -291,19 +291,18 @@ impl Local {
             && !corrected
             && rise.is_finite()
             && rise - self.penalty(setup, &point.values) < 0.0
-        {
-            if let Some(bent) = self
+            && let Some(bent) = self
                 .quadratic_step(setup, &self.predicted(&point.values, -1.0))
                 .filter(|bent| !bent.is_relaxed)
-            {
-                return self.try_point(
-                    self.model.moved(setup, &bent.direction, 1.0),
-                    Phase::Trial { share, tries, corrected: true },
-                );
-            }
+        {
+            return self.try_point(
+                self.model.moved(setup, &bent.direction, 1.0),
+                Phase::Trial { share, tries, corrected: true },
+            );
         }
         let parabola = 0.5 * share * self.promised / (share * self.promised + rise);
-        let share = share * if corrected { 0.5 } else { parabola.max(0.1).min(0.5) };
+        let shrinking = if parabola > 0.1 { parabola.min(0.5) } else { 0.1 };
+        let share = share * if corrected { 0.5 } else { shrinking };
         let genes = self.model.moved(setup, &self.step.direction, share);
         if tries == MOST_TRIALS
             || share * largest(self.step.direction.iter().copied()) < 1e-11

@@ -73,6 +73,7 @@ impl Purse {
 }
 
 const SEARCH_RATES: [f64; 2] = [0.04, 2.0];
+const SOUNDING_RATE: f64 = 0.08;
 const REPAIR_RATES: [f64; 2] = [0.01, 0.4];
 
 /// Why a local search is under way.
@@ -82,6 +83,8 @@ enum Errand {
     Refine,
     /// From a random point, or from near the best so far.
     Explore,
+    /// From an ordinary member with this objective, to see whether the population lies in one basin.
+    Sound(f64),
     /// Of a child that will meet the parent in this slot.
     Repair(usize),
 }
@@ -183,6 +186,14 @@ impl Auto {
         (rank.violation.is_finite() && self.refined_from != Some(rank)).then_some((slot, rank))
     }
 
+    fn next_sounding(&self, context: &Context) -> Option<(Errand, Local)> {
+        let slot = self.epoch.member_to_sound(&context.members).filter(|_| !self.is_spent)?;
+        let (purpose, genes) =
+            (Purpose::Explore(self.epoch.best.objective), context.members.genes(slot).collect());
+        let errand = Errand::Sound(context.members.score(slot).objective);
+        Some((errand, Local::new(purpose, genes, starts::box_axes(context.setup))))
+    }
+
     fn next_search(&mut self, context: &mut Context) -> Option<(Errand, Local)> {
         let (setup, best) = (context.setup, context.tally.best.score());
         let is_last_call = self.is_spent && !self.epoch.is_confirmed;
@@ -192,6 +203,7 @@ impl Auto {
             let member = (is_last_call || turn == 0 || self.refined_from.is_none())
                 .then(|| self.unrefined_best(context))
                 .flatten();
+            let is_by_magnitude = turn == 1 && uses_own_scales && starts::has_wide_bounds(setup);
             let (errand, genes) = match member {
                 Some((slot, rank)) => {
                     self.refined_from = Some(rank);
@@ -199,6 +211,7 @@ impl Auto {
                 }
                 None if is_last_call => return None,
                 None if turn == 2 => (Errand::Explore, starts::near_the_best(context)),
+                None if is_by_magnitude => (Errand::Explore, starts::of_any_magnitude(context)),
                 None => (Errand::Explore, starts::anywhere(context)),
             };
             self.searches += 1;
@@ -207,11 +220,12 @@ impl Auto {
             } else {
                 Purpose::Polish
             };
-            let axes = if uses_own_scales && (errand == Errand::Refine || turn == 2) {
-                starts::own_axes(setup, &genes)
-            } else {
-                starts::box_axes(setup)
-            };
+            let axes =
+                if uses_own_scales && (errand == Errand::Refine || turn == 2 || is_by_magnitude) {
+                    starts::own_axes(setup, &genes)
+                } else {
+                    starts::box_axes(setup)
+                };
             return Some((errand, Local::new(purpose, genes, axes)));
         }
         (!self.is_spent && self.is_mostly_infeasible && self.repair_purse.balance > 0.0).then(
@@ -238,6 +252,10 @@ impl Auto {
             }
             return self.repair_purse.adapt(if wins { 1.3 } else { 0.9 }, REPAIR_RATES);
         }
+        if let Errand::Sound(start) = errand {
+            self.is_spent = self.epoch.absorb_sounding(start, found, local.converged);
+            return;
+        }
         if errand == Errand::Refine && !self.epoch.best.clearly_beats(found, scale) {
             self.epoch.is_confirmed = local.converged && found.is_feasible();
             if found.beats(self.epoch.best) {
@@ -253,7 +271,8 @@ impl Control for Auto {
     fn plan(&mut self, context: &mut Context) -> Step {
         if self.search.is_none() && self.is_populated && self.can_search {
             self.search = self
-                .next_search(context)
+                .next_sounding(context)
+                .or_else(|| self.next_search(context))
                 .map(|(errand, local)| (errand, local, context.tally.best.score().into()));
         }
         if let Some((_, local, _)) = &self.search {
@@ -280,12 +299,12 @@ impl Control for Auto {
             self.is_populated = true;
             return self.epoch.eade.absorb_points(context);
         };
-        let purse = if let Errand::Repair(_) = errand {
-            &mut self.repair_purse
-        } else {
-            &mut self.search_purse
+        let balance = match errand {
+            Errand::Repair(_) => &mut self.repair_purse.balance,
+            Errand::Sound(_) => &mut self.epoch.sounding_balance,
+            Errand::Refine | Errand::Explore => &mut self.search_purse.balance,
         };
-        purse.balance -= context.probe.scores.len() as f64;
+        *balance -= context.probe.scores.len() as f64;
         // The budget may have cut the batch short, and then the run is over.
         let is_over = context.tally.remaining(context.setup) == 0;
         if !is_over && local.absorb(context.setup, context.probe) {
@@ -305,8 +324,10 @@ impl Control for Auto {
         self.search_purse.balance += self.search_purse.rate * spent;
         if self.is_mostly_infeasible {
             self.repair_purse.balance += self.repair_purse.rate * spent;
+        } else if !self.epoch.is_relaxing() {
+            self.epoch.sounding_balance += SOUNDING_RATE * spent;
         }
-        if self.epoch.eade.generation % REVIEW_EVERY == 0 {
+        if self.epoch.eade.generation.is_multiple_of(REVIEW_EVERY) {
             self.is_spent = self.epoch.is_spent(context, self.record, self.objective_scale);
         }
     }

@@ -106,8 +106,7 @@ pub fn solve(basis: Vec<Vec<f64>>, gradient: &[f64], rows: &[Row]) -> Option<(Ve
             return state.x.iter().all(|x| x.is_finite()).then_some((state.x, multipliers));
         };
         is_held[row] = true;
-        // A row that depends on the active ones and misses only by rounding is redundant, not contradictory.
-        if !state.enforce(rows, row, side, &mut is_held) && miss > 1e-10 + 1e6 * noise {
+        if !state.enforce(rows, (row, side), miss <= 1e-10 + 1e6 * noise, &mut is_held) {
             return None;
         }
     }
@@ -116,7 +115,13 @@ pub fn solve(basis: Vec<Vec<f64>>, gradient: &[f64], rows: &[Row]) -> Option<(Ve
 
 impl State {
     /// Moves until a row holds, releasing those in its way. Returns whether that was possible.
-    fn enforce(&mut self, rows: &[Row], row: usize, side: f64, is_held: &mut [bool]) -> bool {
+    fn enforce(
+        &mut self,
+        rows: &[Row],
+        (row, side): (usize, f64),
+        misses_by_rounding: bool,
+        is_held: &mut [bool],
+    ) -> bool {
         let (Row { normal, lower, upper }, mut multiplier) = (&rows[row], 0.0);
         loop {
             let (count, mut image) = (
@@ -141,6 +146,10 @@ impl State {
             } else {
                 f64::INFINITY
             };
+            // Such a row that depends on the active ones is redundant, not contradictory.
+            if misses_by_rounding && !full.is_finite() {
+                return true;
+            }
             let length = blocking.map_or(full, |(partial, _)| partial.min(full));
             if !length.is_finite() {
                 return false;
@@ -157,7 +166,11 @@ impl State {
                 .for_each(|(active, shift)| active.multiplier -= length * shift);
             multiplier += length;
             if let Some((_, position)) = blocking.filter(|&(partial, _)| partial < full) {
-                is_held[self.release(position)] = false;
+                self.release(position);
+                // Rows that were redundant may no longer be.
+                is_held.fill(false);
+                self.active.iter().for_each(|active| is_held[active.row] = true);
+                is_held[row] = true;
                 continue;
             }
             for position in (count..image.len() - 1).rev() {
@@ -169,15 +182,13 @@ impl State {
         }
     }
 
-    /// Drops an active row and returns its index.
-    fn release(&mut self, position: usize) -> usize {
-        let row = self.active.remove(position).row;
+    fn release(&mut self, position: usize) {
+        self.active.remove(position);
         for position in position..self.active.len() {
             let column = &self.active[position].column;
             self.rotate(position, column[position], column[position + 1]);
             self.active[position].column.truncate(position + 1);
         }
-        row
     }
 
     /// Turns directions `position` and the next so that `(a, b)` becomes `(length, 0)`.

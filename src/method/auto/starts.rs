@@ -1,5 +1,7 @@
 //! Where local searches and repairs start, and the scales that they work in.
 
+use epsade_kernels::operators::Bound;
+
 use super::model::free_variables;
 use crate::method::{Context, Setup, uniform};
 
@@ -25,6 +27,26 @@ pub fn own_axes(setup: &Setup, genes: &[f64]) -> Vec<(usize, f64)> {
 pub fn anywhere(context: &mut Context) -> Vec<f64> {
     let mut genes = Vec::new();
     context.setup.draw_population(context.rng, 1, false, &mut genes);
+    genes
+}
+
+/// Whether a range covers so many magnitudes that uniform points never see the small ones.
+fn is_wide(bound: &Bound) -> bool {
+    bound.upper.max(-bound.lower) > 1e3 * bound.lower.max(-bound.upper).max(1.0)
+}
+
+pub fn has_wide_bounds(setup: &Setup) -> bool {
+    free_variables(setup).any(|variable| is_wide(&setup.bounds[variable]))
+}
+
+/// A random point whose wide variables are about uniform in their logarithms.
+pub fn of_any_magnitude(context: &mut Context) -> Vec<f64> {
+    let (setup, mut genes) = (context.setup, anywhere(context));
+    for variable in free_variables(setup).filter(|&variable| is_wide(&setup.bounds[variable])) {
+        let Bound { lower, upper, .. } = setup.bounds[variable];
+        let gene = libm::sinh(uniform(context.rng, [libm::asinh(lower), libm::asinh(upper)]));
+        genes[variable] = gene.clamp(lower, upper);
+    }
     genes
 }
 

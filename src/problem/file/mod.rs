@@ -55,7 +55,7 @@ impl Origin {
 
 /// `stem` names the problem unless the file does. A built-in uses its compiled formulas, if any.
 pub(super) fn read(document: Document, stem: &str, is_builtin: bool) -> Result<Problem> {
-    let document = Arc::new(document);
+    let document = Arc::new(document.with_keys_quoted());
     Reader::new(&document, &[]).problem(stem, is_builtin).map_err(|fault| document.report(fault))
 }
 

@@ -17,13 +17,24 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
         match (table.map_or(Some(item), |table| table.get("bounds")), get("values")) {
             (Some(bounds), None) => {
                 let (pairs, is_array) = pairs(bounds)?;
-                let step = step(get("integer"), get("step"))?;
-                let variable = |(lower, upper)| {
-                    step.map_or(Variable::real(lower, upper), |step| {
+                let flags = get("integer").map_or(Ok(vec![false]), |integer| {
+                    one_or_each(integer, pairs.len(), Item::flag)
+                })?;
+                let variable = |(i, (lower, upper)): (usize, _)| {
+                    let step = step(flags[i % flags.len()], get("step"))?;
+                    Ok(step.map_or(Variable::real(lower, upper), |step| {
                         Variable::stepped(lower, upper, step)
-                    })
+                    }))
                 };
-                (bounds, pairs.into_iter().map(variable).collect(), is_array)
+                (
+                    bounds,
+                    pairs
+                        .into_iter()
+                        .enumerate()
+                        .map(variable)
+                        .collect::<Result<Vec<_>, Fault>>()?,
+                    is_array,
+                )
             }
             (None, Some(values)) => {
                 if let Some(extra) = get("integer").or(get("step")) {
@@ -50,7 +61,8 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
     let count = get("size").map_or(Ok(variables.len()), |size| {
         self::size(size, is_array.then_some(variables.len()))
     })?;
-    let starts = get("start").map_or(Ok(Vec::new()), |start| starts(start, count))?;
+    let starts =
+        get("start").map_or(Ok(Vec::new()), |start| one_or_each(start, count, Item::number))?;
     let is_array = is_array || get("size").is_some();
     let mut elements = Vec::new();
     for i in 0..count {
@@ -86,8 +98,7 @@ fn pairs(bounds: Item) -> Result<(Vec<(f64, f64)>, bool), Fault> {
     }
 }
 
-fn step(integer: Option<Item>, step: Option<Item>) -> Result<Option<f64>, Fault> {
-    let is_integer = integer.map_or(Ok(false), Item::flag)?;
+fn step(is_integer: bool, step: Option<Item>) -> Result<Option<f64>, Fault> {
     match step {
         Some(step) if is_integer && step.number()?.fract() != 0.0 => {
             Err(Fault::new(step.span(), "an integer variable needs a whole step")
@@ -117,15 +128,18 @@ fn size(item: Item, pairs: Option<usize>) -> Result<usize, Fault> {
     }
 }
 
-fn starts(item: Item, count: usize) -> Result<Vec<f64>, Fault> {
+/// One value for all elements, or a list with one for each.
+fn one_or_each<'a, T>(
+    item: Item<'a>,
+    count: usize,
+    read: fn(Item<'a>) -> Result<T, Fault>,
+) -> Result<Vec<T>, Fault> {
     match item.list() {
-        None => Ok(vec![item.number()?]),
-        Some(items) if items.len() == count => items.into_iter().map(Item::number).collect(),
+        None => Ok(vec![read(item)?]),
+        Some(items) if items.len() == count => items.into_iter().map(read).collect(),
         Some(items) => {
-            let fault = Fault::new(
-                item.span(),
-                format!("there are {} start values for {count} elements", items.len()),
-            );
+            let fault =
+                Fault::new(item.span(), format!("expected {count} values, found {}", items.len()));
             Err(fault.help("give one value for all elements, or one for each"))
         }
     }

@@ -32,7 +32,7 @@ impl Sample {
         };
         self.recent.push(value);
         // Without room on disk the numbers simply stay in memory.
-        if self.recent.len() % KEPT_IN_MEMORY == 0 && self.spill().is_ok() {
+        if self.recent.len().is_multiple_of(KEPT_IN_MEMORY) && self.spill().is_ok() {
             self.recent.clear();
         }
     }
