@@ -1,0 +1,41 @@
+"""What the benchmarks share: the release binary, and Markdown tables."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[1]
+EPSADE = os.environ.get("EPSADE", str(ROOT / "target/release/epsade"))
+G_SUITE = [f"g{number:02}" for number in range(1, 14)]
+
+Record = dict[str, Any]
+
+
+def json_lines(*command: object) -> list[Record]:
+    output = subprocess.check_output([str(word) for word in command], cwd=ROOT, text=True)
+    return [json.loads(line) for line in output.splitlines()]
+
+
+def epsade_json(words: str) -> list[Record]:
+    return json_lines(EPSADE, *words.split(), "--json")
+
+
+def measure(words: str, status: int = 0) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one command."""
+    started, quiet = time.perf_counter(), subprocess.DEVNULL
+    process = subprocess.Popen([EPSADE, *words.split()], cwd=ROOT, stdout=quiet, stderr=quiet)
+    _, ended, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(ended)
+    if process.returncode != status:
+        raise RuntimeError(f"`epsade {words}` ended with {process.returncode}")
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:
+    for row in [headings, ["---"] * len(headings), *rows]:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()

@@ -1,0 +1,74 @@
+"""Speed by method, population, dimension and threads, and the cost of large problem files."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import geometric_mean
+
+from common import G_SUITE, epsade_json, measure, print_table
+
+METHODS = ["eade", "chde", "dde", "adde", "rdde", "dedp1", "dedp2", "dedp3", "ade", "rade"]
+
+
+def nanoseconds(words: str, runs: int, budget: int, threads: int = 1, rounds: int = 2) -> float:
+    command = f"sweep {words} --runs {runs} --max-evals {budget} --threads {threads}"
+    return 1e9 * min(measure(command)[0] for _ in range(rounds)) / (runs * budget)
+
+
+def methods() -> Iterator[list[str]]:
+    for method in METHODS:
+        lines = epsade_json(f"bench --method {method} --engine lockstep --isa avx512 --threads 1")
+        reference, seeds = (line["ns_per_evaluation"] for line in lines[:2])
+        yield [method, f"{reference:.0f}", f"{seeds:.1f}", f"{reference / seeds:.1f}"]
+
+
+def populations() -> Iterator[list[str]]:
+    for work, runs, budget in [("one run", 1, 3_000_000), ("32 seeds", 32, 200_000)]:
+        small, large = (
+            geometric_mean(
+                nanoseconds(f"{name} --method eade --set population={size}", runs, budget)
+                for name in G_SUITE
+            )
+            for size in (40, 4000)
+        )
+        yield [f"population 4,000 against 40, {work}", f"{large / small:.2f}x the time"]
+
+
+def second_thread() -> Iterator[list[str]]:
+    for work, words, runs, budget in [
+        ("a sweep of g01..g13, 64 seeds", "g01..g13 --method eade", 64, 100_000),
+        ("one run of g02, population 4,000", "g02 --method eade --set population=4000", 1, 10**7),
+    ]:
+        one, two = (nanoseconds(words, runs, budget, threads, rounds=3) for threads in (1, 2))
+        yield [f"a second thread, {work}", f"{one / two:.2f}x the speed"]
+
+
+def problem_file(folder: str, size: int, objective: str) -> Path:
+    path = Path(folder, "problem.toml")
+    variables = f"[variables]\nx = {{ bounds = [-5, 5], size = {size} }}"
+    path.write_text(f'minimize = "{objective}"\nconstraints = ["x[1] >= 1"]\n{variables}\n')
+    return path
+
+
+def large_files(folder: str) -> Iterator[list[str]]:
+    def time_at(size: int) -> float:
+        path = problem_file(folder, size, f"sum(i in 1..{size}, (x[i] - 1)^2)")
+        return nanoseconds(f"{path} --method eade", 1, 10**8 // size)
+
+    yield ["1,000 variables against 100", f"{time_at(1000) / time_at(100):.1f}x the time"]
+    chain = "sum(i in 1..9950, sum(j in 1..50, x[i] * x[i + j]))"
+    for work, size, objective, status in [
+        ("10,000 variables, a million operations, 100 evaluations", 10_000, chain, 0),
+        ("refusing 10^10 terms", 10**5, "sum(i in 1..1e5, sum(j in 1..1e5, x[i] * x[j]))", 2),
+        ("refusing 10^12 constant terms", 1, "sum(i in 1..1e6, sum(j in 1..1e6, 1))", 2),
+        ("refusing 10^9 variables", 10**9, "x[1]", 2),
+        ("refusing 10^6 nested brackets", 1, "(" * 10**6 + "1" + ")" * 10**6, 2),
+    ]:
+        path = problem_file(folder, size, objective)
+        seconds, megabytes = measure(f"solve {path} --method eade --max-evals 100", status)
+        yield [work, f"{seconds:.2f} s, {megabytes:.0f} MB"]
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    print_table(["what", "measured"], [*populations(), *second_thread(), *large_files(scratch)])
+print_table(["method", "reference, ns", "64 seeds, ns", "ratio"], methods())

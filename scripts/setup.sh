@@ -1,0 +1,30 @@
+# Sourced from the project's root. Installs the missing tools, and sets $target and $venv.
+
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+
+missing=()
+command -v gcc >/dev/null || missing+=(gcc libc6-dev)
+command -v valgrind >/dev/null || [ "$(uname)" != Linux ] || missing+=(valgrind)
+python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)
+PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+command -v cargo >/dev/null || missing+=(rustup)
+if [ ${#missing[@]} -gt 0 ]; then
+    command -v apt-get >/dev/null || { echo "please install: ${missing[*]}" >&2; exit 1; }
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y "${missing[@]}" >/dev/null
+fi
+cargo --version >/dev/null 2>&1 || rustup default stable
+
+target="${CARGO_TARGET_DIR:-$PWD/target}"
+venv="$target/venv"
+
+# with_requirements FILE: installs a list of Python packages, unless the venv has that very list.
+with_requirements() {
+    local installed="$venv/$(echo "$1" | tr / -)"
+    cmp -s "$1" "$installed" && return
+    [ -x "$venv/bin/python" ] || python3 -m venv "$venv"
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -r "$1"
+    cp "$1" "$installed"
+}
+
+with_requirements scripts/requirements.txt

@@ -1,0 +1,131 @@
+//! The tape against a plain evaluation of the formula's tree.
+
+use epsade::{Execution, Isa, Problem};
+use epsade_kernels::tape::{Binary, Unary};
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus as Rng;
+
+const POINTS: usize = 123;
+const NUMBERS: [f64; 12] = [0.0, 1.0, 1.0, 2.0, 2.0, 3.0, 0.5, 0.1, 7.0, 16.0, 17.0, 1e300];
+
+/// A formula's text, and its value at each point.
+type Formula = (String, Vec<f64>);
+
+fn unary((text, values): Formula, name: &str, function: Unary) -> Formula {
+    (format!("({name}({text}))"), values.into_iter().map(|x| function.apply(x)).collect())
+}
+
+fn binary(a: &Formula, b: &Formula, form: &str, function: Binary) -> Formula {
+    let text = form.replace('A', &a.0).replace('B', &b.0);
+    (text, a.1.iter().zip(&b.1).map(|(&x, &y)| function.apply(x, y)).collect())
+}
+
+fn random(rng: &mut Rng, leaves: &[Formula], depth: u32) -> Formula {
+    use {Binary::*, Unary::*};
+    if depth == 0 || rng.random_ratio(1, 8) {
+        let number = *NUMBERS.choose(rng).unwrap();
+        return if rng.random_ratio(1, 3) {
+            (format!("{number:e}"), vec![number; POINTS])
+        } else {
+            leaves.choose(rng).unwrap().clone()
+        };
+    }
+    let [a, b] = [(); 2].map(|()| random(rng, leaves, depth - 1));
+    match rng.random_range(0..20) {
+        0..11 => {
+            let forms = [("(A + B)", Add), ("(A - B)", Sub), ("(A * B)", Mul)];
+            let (form, function) = *forms.choose(rng).unwrap();
+            binary(&a, &b, form, function)
+        }
+        11..13 => binary(&a, &("2".into(), vec![2.0; POINTS]), "(A^B)", Pow),
+        13..16 => {
+            let forms = [
+                ("(A / B)", Div),
+                ("(A ** B)", Pow),
+                ("min(A, B)", Min),
+                ("max(A, B)", Max),
+                ("atan2(A, B)", Atan2),
+            ];
+            let (form, function) = *forms.choose(rng).unwrap();
+            binary(&a, &b, form, function)
+        }
+        16 => unary(a, "-", Neg),
+        17 | 18 => {
+            let names = [
+                "abs", "sqrt", "floor", "ceil", "round", "sin", "cos", "exp", "log", "tan", "tanh",
+                "log10",
+            ];
+            let index = rng.random_range(0..names.len());
+            unary(
+                a,
+                names[index],
+                [Abs, Sqrt, Floor, Ceil, Round, Sin, Cos, Exp, Ln, Tan, Tanh, Log10][index],
+            )
+        }
+        _ => {
+            let (form, function) =
+                *[("A < B", Less), ("B >= A", AtMost), ("A == B", Equal), ("A != B", Unequal)]
+                    .choose(rng)
+                    .unwrap();
+            let (condition, [then, otherwise]) =
+                (binary(&a, &b, form, function), [(); 2].map(|()| random(rng, leaves, depth - 1)));
+            let values =
+                (0..POINTS).map(|i| if condition.1[i] == 1.0 { then.1[i] } else { otherwise.1[i] });
+            (format!("if({}, {}, {})", condition.0, then.0, otherwise.0), values.collect())
+        }
+    }
+}
+
+fn bits(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|value| if value.is_nan() { 1 } else { value.to_bits() }).collect()
+}
+
+#[test]
+fn every_back_end_gives_the_trees_bits() {
+    let rng = &mut Rng::seed_from_u64(1);
+    for _ in 0..2000 {
+        let mut column = || {
+            (0..POINTS)
+                .map(|i| {
+                    if i % 4 == 0 {
+                        f64::from(rng.random_range(-2..3))
+                    } else {
+                        rng.random_range(-3.0..3.0)
+                    }
+                })
+                .collect::<Vec<_>>()
+        };
+        let (columns, parameter) = ([column(), column(), column()], *NUMBERS.choose(rng).unwrap());
+        let mut leaves: Vec<_> =
+            ["x", "y", "z"].map(String::from).into_iter().zip(columns.clone()).collect();
+        leaves.push(("p".into(), vec![parameter; POINTS]));
+        // Definitions make shared parts, which must outlive the accumulator.
+        let mut definitions = String::new();
+        for name in ["a", "b", "c"] {
+            let (text, values) = random(rng, &leaves, 2);
+            definitions += &format!("{name} = '{text}'\n");
+            leaves.push((name.into(), values));
+        }
+        let [objective, left, right] = [4, 3, 2].map(|depth| random(rng, &leaves, depth));
+        let text = format!(
+            "minimize = '{}'\nconstraints = ['{} <= {}', 'a == b']\n[variables]\nx = [-3, 3]\ny = [-3, 3]\nz = [-3, 3]\n[parameters]\np = 5\n[definitions]\n{definitions}",
+            objective.0, left.0, right.0
+        );
+        let problem = Problem::parse(&text).unwrap().with_parameter("p", parameter).unwrap();
+        for isa in Isa::available() {
+            let found = problem.evaluate_with(&columns, Execution::new().isa(isa)).unwrap();
+            assert_eq!(bits(&found.objective), bits(&objective.1), "{isa} {text}");
+            assert_eq!(
+                bits(&found.inequalities[0]),
+                bits(&binary(&left, &right, "", Binary::Sub).1),
+                "{isa} {text}"
+            );
+            assert_eq!(
+                bits(&found.equalities[0]),
+                bits(&binary(&leaves[4], &leaves[5], "", Binary::Sub).1),
+                "{isa} {text}"
+            );
+        }
+    }
+}

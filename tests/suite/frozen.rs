@@ -1,0 +1,61 @@
+//! What releases have promised: the bits of some runs, and a sample of each stored format.
+//!
+//! The files in `tests/formats/1` were written by format 1 and never change. A new format gets a
+//! folder of its own. Only the rows of `auto` may change, when its revision rises.
+
+use epsade::{Isa, Problem, Solver};
+
+use crate::checkpoints::tell_some;
+use crate::methods::all;
+use crate::support::{Folder, project};
+
+fn samples() -> Folder {
+    let folder = Folder::new();
+    for entry in std::fs::read_dir(project("tests/formats/1")).unwrap() {
+        folder.copy(&format!("tests/formats/1/{}", entry.unwrap().file_name().display()));
+    }
+    folder
+}
+
+#[test]
+fn frozen_runs_keep_their_bits() {
+    let (folder, methods) = (Folder::new(), crate::methods::ALL.join(","));
+    for isa in Isa::available() {
+        folder.ok(&format!("sweep g02 g05 g21 pressure-vessel --method {methods} --max-evals 5000 --isa {isa} --out rows.jsonl --overwrite"));
+        assert_eq!(
+            folder.read("rows.jsonl"),
+            std::fs::read_to_string(project("tests/data/frozen-runs.jsonl")).unwrap()
+        );
+    }
+}
+
+#[test]
+fn plans_problems_cases_and_results_of_format_1_open_and_resume() {
+    let folder = samples();
+    for file in ["rows.csv", "rows.jsonl"] {
+        let whole = folder.read(file);
+        assert_eq!(folder.ok(&format!("summary {file} --json")).lines().count(), 8);
+        folder.write(file, &whole[..whole.len() / 2]);
+        folder.ok(&format!("sweep --plan plan.toml --out {file} --resume"));
+        assert_eq!(folder.read(file), whole);
+    }
+}
+
+#[test]
+fn checkpoints_of_format_1_open_and_go_on() {
+    let folder = samples();
+    let problem = Problem::load(folder.path("tank.toml")).unwrap();
+    for method in all() {
+        let solver = Solver::new().method(method).set("population", 8).max_evals(400).history(true);
+        let mut session = solver
+            .clone()
+            .checkpoint(folder.path(&format!("{method}.checkpoint")))
+            .session(&problem)
+            .unwrap();
+        assert!(session.solution().unwrap().evaluations >= 8);
+        while !session.is_finished() {
+            tell_some(&mut session, &problem, usize::MAX);
+        }
+        assert_eq!(session.solution().unwrap(), solver.solve(&problem).unwrap());
+    }
+}

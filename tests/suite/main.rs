@@ -1,0 +1,18 @@
+//! The product as its users meet it. The tests share one binary, so the engines are linked once.
+
+mod api;
+mod auto;
+mod cases_files;
+mod catalogue;
+mod checkpoints;
+mod command;
+mod file_mistakes;
+mod formulas;
+mod frozen;
+mod methods;
+mod papers;
+mod problem_files;
+mod resuming;
+mod statistics;
+mod support;
+mod sweeps;
