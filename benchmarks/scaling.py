@@ -53,7 +53,7 @@ def problem_file(folder: str, size: int, objective: str) -> Path:
 def large_files(folder: str) -> Iterator[list[str]]:
     def time_at(size: int) -> float:
         path = problem_file(folder, size, f"sum(i in 1..{size}, (x[i] - 1)^2)")
-        return nanoseconds(f"{path} --method eade", 1, 10**8 // size)
+        return nanoseconds(f"{path} --method eade --engine ordered", 10**4 // size, 100_000)
 
     yield ["1,000 variables against 100", f"{time_at(1000) / time_at(100):.1f}x the time"]
     chain = "sum(i in 1..9950, sum(j in 1..50, x[i] * x[i + j]))"

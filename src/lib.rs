@@ -29,6 +29,7 @@
 //! Without them the library installs no signal handler and prints nothing.
 
 #![warn(missing_docs)]
+#![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command shows some texts"))]
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

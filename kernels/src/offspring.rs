@@ -28,6 +28,12 @@ pub trait Donors<L: Lanes> {
     /// `a + F (b - c)` for four consecutive genes, one vector for each.
     fn mutants(&self, quad: usize) -> [L::Real; 4];
 
+    /// The same, where only the first `genes` are of use.
+    #[inline(always)]
+    fn first_mutants(&self, quad: usize, _genes: usize) -> [L::Real; 4] {
+        self.mutants(quad)
+    }
+
     /// Whether [`Self::two_quads`] costs less than two calls of [`Self::mutants`].
     const PREFERS_TWO_QUADS: bool = false;
 
@@ -122,12 +128,20 @@ impl<'a, L: Lanes> SharedDonors<'a, L> {
 impl<L: Lanes> Donors<L> for SharedDonors<'_, L> {
     #[inline(always)]
     fn mutants(&self, quad: usize) -> [L::Real; 4] {
+        self.first_mutants(quad, 4)
+    }
+
+    #[inline(always)]
+    fn first_mutants(&self, quad: usize, genes: usize) -> [L::Real; 4] {
         let (lanes, [a, b, c]) = (self.lanes, self.blocks);
         let (a, b, c) = (&a[quad], &b[quad], &c[quad]);
         let mut mutants = [self.scale; 4];
-        for i in 0..4 {
+        unrolled!(i in 4 => {
+            if i > 0 && genes <= i {
+                return mutants;
+            }
             mutants[i] = lanes.load(&a[i]) + self.scale * (lanes.load(&b[i]) - lanes.load(&c[i]));
-        }
+        });
         mutants
     }
 }
@@ -170,7 +184,9 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
         let mut mutants = [[[self.lanes.real(0.0); 4]; N]; 2];
         if D::PREFERS_TWO_QUADS && quad + 1 < quads {
             unrolled!(child in N => {
-                [mutants[0][child], mutants[1][child]] = self.donors[child].two_quads(quad);
+                if self.may_take(child, quad, quads) {
+                    [mutants[0][child], mutants[1][child]] = self.donors[child].two_quads(quad);
+                }
             });
             let outside = [
                 self.cross(quad, false, &mutants[0]),
@@ -178,12 +194,24 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
             ];
             self.repair::<R>(quad..quad + 2, outside[0] | outside[1]);
         } else {
+            let genes = if quad + 1 == quads { self.variables - 4 * quad } else { 4 };
             unrolled!(child in N => {
-                mutants[0][child] = self.donors[child].mutants(quad);
+                if self.may_take(child, quad, quads) {
+                    mutants[0][child] = self.donors[child].first_mutants(quad, genes);
+                }
             });
             let outside = self.cross(quad, quad + 1 == quads, &mutants[0]);
             self.repair::<R>(quad..quad + 1, outside);
         }
+    }
+
+    /// False only if no lane takes a gene of this quad or of the next under the same mask. Among many
+    /// variables, exponential crossover leaves most quads alone.
+    #[inline(always)]
+    fn may_take(&self, child: usize, quad: usize, quads: usize) -> bool {
+        let mask = &self.recipes[child][recipe::MASKS + quad / 16];
+        quads <= 32
+            || self.lanes.load_word(mask).meets(self.lanes.word(0xff << (4 * (quad % 16)))).any()
     }
 
     /// Crosses one quad. The sign bit of the result marks the lanes with a gene out of bounds.

@@ -144,7 +144,7 @@ fn point(line: &str, problem: &Problem) -> Result<Option<Vec<f64>>> {
             .iter()
             .zip(names)
             .all(|(cell, name)| cell.trim_start_matches("x.").eq_ignore_ascii_case(name));
-    if cells == [""] || line.starts_with('#') || is_header {
+    if cells == [""] || line.starts_with("# ") || is_header {
         return Ok(None);
     }
     require!(

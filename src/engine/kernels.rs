@@ -1,20 +1,20 @@
 //! The vector code for one back end and one method's rules, behind an interface that names neither.
 //!
-//! The hot loops, [`Kernels::window`] and [`Kernels::lockstep`], take a whole generation in one
-//! call. The schedules that need more bookkeeping are plain scalar code over the smaller calls.
+//! The hot loops, [`Kernels::window`], [`Kernels::run_legs`] and [`Kernels::lockstep`], take a whole
+//! generation in one call. The other schedules are plain scalar code over the smaller calls.
 
 use std::marker::PhantomData;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use epsade_kernels::dispatch;
-use epsade_kernels::lanes::{Backend, Bits, Lanes, MAX_WIDTH, Mask, Real, Vector, Word};
+use epsade_kernels::lanes::{Backend, Bits, Lanes, MAX_WIDTH, Real, Vector, Word};
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::population::Population;
 
 use super::breeder::{Breeder, Frame, with_quads};
 use super::contest::evaluations;
 use super::lockstep::Pack;
-use super::ordered::{Accounts, Window, census, slots_of};
+use super::ordered::{Accounts, Runner, Track, Window, census, slots_of};
 use crate::error::Result;
 use crate::method::{Census, Method, Rules, UsesRules};
 
@@ -30,10 +30,9 @@ pub struct Preview {
     pub replaces: u32,
 }
 
-/// Spare rows of the mirror, which hold the tentative results of the slots from `first_slot` on.
+/// Spare rows of the mirror, which hold the tentative results of the slots.
 #[derive(Clone, Copy)]
 pub struct Tentative {
-    pub first_slot: usize,
     pub first_row: usize,
 }
 
@@ -81,6 +80,7 @@ pub trait Kernels: Send + Sync {
     );
     fn census(&self, frame: &Frame, population: &Population, blocks: usize) -> Census;
     fn window(&self, frame: &Frame, accounts: &mut Accounts, window: Window);
+    fn run_legs(&self, frame: &Frame, track: &Track, runner: &mut Runner, is_first: bool);
     fn lockstep(&self, pack: &mut Pack) -> Result<()>;
 }
 
@@ -159,19 +159,14 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
             let places = breeder.places_in_rows(1, lanes.word(0));
             cast_slice_mut(streams)
                 .copy_from_slice(&breeder.draw(population, block, slots, places, recipes));
-            let Some(Tentative { first_slot, first_row }) = tentative else { return };
+            let Some(Tentative { first_row }) = tentative else { return };
             let row = 4 * breeder.quads();
-            let (first, own) =
-                (lanes.word((first_slot * row) as u64), slots.mul_low(lanes.word(row as u64)));
-            let shift = lanes.word(((first_row - first_slot) * row) as u64);
+            let own = slots.mul_low(lanes.word(row as u64));
+            let shift = lanes.word((first_row * row) as u64);
             for cells in recipes.chunks_mut(breeder.recipe_cells()) {
                 for cell in &mut cells[recipe::DONORS..][..3] {
                     let start = lanes.load_word(cell);
-                    *cell = lanes.word_cell(L::Word::select(
-                        start.less(own).unless(start.less(first)),
-                        start + shift,
-                        start,
-                    ));
+                    *cell = lanes.word_cell(L::Word::select(start.less(own), start + shift, start));
                 }
             }
         });
@@ -248,6 +243,10 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
             #[inline(always)]
             || window.breed(&Breeder::<L, R, QUADS>::new(self.0, frame), accounts),
         ));
+    }
+
+    fn run_legs(&self, frame: &Frame, track: &Track, runner: &mut Runner, is_first: bool) {
+        with_breeder!(self, frame, |breeder| runner.run_legs(&breeder, track, is_first));
     }
 
     fn lockstep(&self, pack: &mut Pack) -> Result<()> {

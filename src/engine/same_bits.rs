@@ -23,7 +23,7 @@ fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 }
 
 fn formula_problem(rng: &mut Rng) -> Problem {
-    let size = pick(rng, &[1, 1, 2, 3, 4, 5, 8, 9, 17, 63, 64, 65, 130]);
+    let size = pick(rng, &[1, 1, 2, 3, 4, 5, 8, 9, 17, 63, 64, 65, 130, 201]);
     let objective = pick(
         rng,
         &[
@@ -154,10 +154,10 @@ fn cases(seed: u64, count: usize) -> impl Iterator<Item = (Arc<Setup>, u64)> {
 fn every_schedule_of_the_ordered_engine() {
     let schedules = [
         (Schedule::Exact, 1),
-        (Schedule::GatheredWaves, 2),
+        (Schedule::Waves, 2),
         (Schedule::Window, 1),
-        (Schedule::Waves(2), 3),
-        (Schedule::Waves(100), 1),
+        (Schedule::Relay(1), 2),
+        (Schedule::Relay(3), 3),
     ];
     for (setup, seed) in cases(1, 600) {
         let expected = bits(&reference::solve(&setup, seed, None).unwrap());
@@ -179,7 +179,7 @@ fn every_schedule_of_the_ordered_engine() {
 
 #[test]
 fn the_comparison_catches_a_commit_that_ignores_stale_parents() {
-    for schedule in [Schedule::Window, Schedule::Waves(100), Schedule::GatheredWaves] {
+    for schedule in [Schedule::Window, Schedule::Relay(2), Schedule::Waves] {
         for method in [Method::Eade, Method::Chde] {
             let cases = cases(1, 600)
                 .filter(|(setup, _)| setup.method == method && setup.problem.functions().is_none());

@@ -271,18 +271,13 @@ pub struct HeatMap<'a> {
 
 impl HeatMap<'_> {
     pub fn draw(self) -> Result<String> {
-        let values = self.cells.iter().map(|cell| tame(cell.2));
-        let (least, most, range) = (
-            values.clone().fold(f64::MAX, f64::min),
-            values.clone().fold(f64::MIN, f64::max),
-            range_of(values),
-        );
-        let title = format!(
-            "{}      (dark {} to light {})",
-            self.x.name,
-            tick(least, &range),
-            tick(most, &range)
-        );
+        // Colours go by rank, so that one stalled cell does not flatten all the others.
+        let mut levels: Vec<_> = self.cells.iter().map(|cell| tame(cell.2)).collect();
+        levels.sort_by(f64::total_cmp);
+        levels.dedup();
+        let [least, most] =
+            [levels.first(), levels.last()].map(|end| digits(*end.unwrap_or(&0.0), 6));
+        let title = format!("{}      (by rank: dark {least} to light {most})", self.x.name);
         let has_room = self.x.labels.len() <= 7 && self.y.labels.len() <= 14;
         plot(
             (&title, self.x.cells(), &|x| self.x.label_at(x)),
@@ -290,11 +285,9 @@ impl HeatMap<'_> {
             false,
             |chart| {
                 for &(x, y, value) in &self.cells {
-                    let (x, y, share) = (
-                        x as f64,
-                        y as f64,
-                        (tame(value) - range.start) / (range.end - range.start),
-                    );
+                    let rank = levels.partition_point(|&level| level < tame(value));
+                    let (x, y, share) =
+                        (x as f64, y as f64, rank as f64 / (levels.len() - 1).max(1) as f64);
                     chart.plotting_area().draw(&Rectangle::new(
                         [(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)],
                         ViridisRGB::get_color(share).filled(),

@@ -132,8 +132,11 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
         rows.iter().for_each(|row| marks.note(&cell(row, position)));
     }
     for row in &rows {
+        let is_last = rows.len() > 2 && cases.rows.len() + 1 == rows.len();
         let values = cases.columns.iter().zip(&positions).map(|(column, &position)| {
             match cell(row, position) {
+                text if column.1 == Role::Label && is_last && text.eq_ignore_ascii_case("total") => Err(input!(
+                    "row {}, column `{}`: this looks like a row of totals; delete it, or give the case another label", row.line, column.0)),
                 text if column.1 == Role::Label => Ok(Value::Text(text)),
                 text if !is_number(column) => Ok(Value::Text(text.to_lowercase())),
                 text => marks.number(&text).map(Value::Number).map_err(|error| {

@@ -21,8 +21,10 @@ pub(crate) use plan::{Key, Plan, Role};
 pub use row::{Row, Value};
 pub(crate) use store::Writer;
 pub use store::{Existing, Results, merge};
+pub(crate) use summary::Summarizer;
 pub use summary::{Comparison, Group, Summary};
-pub(crate) use summary::{Sheet, Shown, Summarizer};
+#[cfg(feature = "report")]
+pub(crate) use summary::{Sheet, Shown};
 
 use crate::engine::Execution;
 use crate::error::Result;

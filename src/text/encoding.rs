@@ -46,9 +46,18 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
         UTF_16LE
     } else if mostly_zero(0) {
         UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
+    } else if is_mostly_utf_8(bytes) {
         UTF_8
     } else {
         WINDOWS_1252
     }
+}
+
+/// UTF-8 with a stray byte is damaged UTF-8, and is refused rather than read as another code page.
+fn is_mostly_utf_8(bytes: &[u8]) -> bool {
+    let (sound, stray) = bytes.utf8_chunks().fold((0, 0), |(sound, stray), chunk| {
+        let accented = chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
+        (sound + accented, stray + chunk.invalid().len())
+    });
+    stray == 0 || sound > stray
 }

@@ -48,13 +48,14 @@ fn every_form_gives_the_rows_of_the_clean_one() {
 
 #[test]
 fn what_is_ambiguous_or_wrong_is_named_by_row_and_column() {
-    let table: [(&str, &[&str]); 8] = [
+    let table: [(&str, &[&str]); _] = [
         ("price;volume\n2;3\n\n1.250;4\n", &["row 4, column `price`", "1.25 or 1250"]),
         ("price\tvolume\n2\t1,250\n", &["row 2, column `volume`", "ambiguous"]),
         ("price,volume\n2,\n", &["row 2, column `volume`", "empty"]),
         ("price,volume\n2,5 m3\n", &["row 2, column `volume`", "`5 m3`"]),
         ("price,volume\n2,5,10\n", &["row 2, column 3", "decimal"]),
         ("price,volme\n2,5\n", &["column 2", "did you mean `volume`?"]),
+        ("site,price\nA,1\nB,2\nTotal,3\n", &["row 4, column `site`", "totals"]),
         ("price,Price\n2,5\n", &["column 2", "twice"]),
         ("price,population\n2,10\n3,2\n", &["row 3", "population"]),
     ];
@@ -63,6 +64,8 @@ fn what_is_ambiguous_or_wrong_is_named_by_row_and_column() {
         folder.write("cases.csv", text);
         assert!(folder.refused(SWEEP, parts).contains("cases.csv"));
     }
+    folder.write("cases.csv", ["site,price\nZürich,1\nKöln".as_bytes(), b"\xff,2\n"].concat());
+    folder.refused(SWEEP, &["not valid UTF-8"]);
 }
 
 #[test]

@@ -141,6 +141,7 @@ fn eval_answers_each_line() {
         code == 2 && json_lines(&out) == expected[..1] && error.contains("line 2: expected 2"),
         "{error}"
     );
+    assert_eq!(folder.feed("eval g11", b"#DIV/0!,1\n").code, 2);
     assert_eq!(
         json_lines(&folder.feed("eval g08 --json", b"0,1").out)[0]["objective"],
         json!(null)

@@ -82,7 +82,7 @@ def _real_outputs(objective: Part, parts: list[Part], x: Floats, vectorized: boo
 def _verify(
     problem: _native.Problem, box: Box, objective: Part, parts: list[Part], vectorized: bool
 ) -> None:
-    """A function that is random, keeps state or looks at types traces without error, and wrongly."""
+    """A function that is random, keeps state or looks at types traces silently, and wrongly."""
     shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
     points = np.array([box.point(share) for share in shares])
     with np.errstate(all="ignore"):

@@ -30,7 +30,7 @@ pub struct Books<'a, L: Lanes> {
     pub population: BlocksMut<'a, L>,
     tally: &'a mut Tally,
     feedback: &'a mut Feedback,
-    continuous: bool,
+    mirrors_now: bool,
     ledger: Ledger<L::Word>,
     pub best: Score<L::Real>,
 }
@@ -40,24 +40,24 @@ impl Accounts<'_> {
     #[inline(always)]
     pub fn open<L: Lanes>(&mut self, lanes: L) -> (Books<'_, L>, &mut [[L::Cell; 4]]) {
         let Self { setup, population, tally, feedback } = self;
-        let ((population, streams), best) =
-            (population.blocks_mut(), tally.best.score().spread(lanes));
-        (
-            Books {
-                setup,
-                population,
-                tally,
-                feedback,
-                continuous: setup.terms.continuous,
-                ledger: Ledger::new(lanes.word(0)),
-                best,
-            },
-            streams,
-        )
+        let (population, streams) = population.blocks_mut();
+        (Books::new(lanes, setup, population, (tally, feedback), setup.terms.continuous), streams)
     }
 }
 
-impl<L: Lanes> Books<'_, L> {
+impl<'a, L: Lanes> Books<'a, L> {
+    #[inline(always)]
+    pub fn new(
+        lanes: L,
+        setup: &'a Setup,
+        population: BlocksMut<'a, L>,
+        (tally, feedback): (&'a mut Tally, &'a mut Feedback),
+        mirrors_now: bool,
+    ) -> Self {
+        let (ledger, best) = (Ledger::new(lanes.word(0)), tally.best.score().spread(lanes));
+        Self { setup, population, tally, feedback, mirrors_now, ledger, best }
+    }
+
     /// Counts and commits the lanes in `settled`. Every earlier parent is in the tally or the ledger.
     #[inline(always)]
     pub fn settle<R: Rules, const Q: usize>(
@@ -78,7 +78,7 @@ impl<L: Lanes> Books<'_, L> {
                 children,
                 verdict,
                 winners,
-                self.continuous,
+                self.mirrors_now,
             );
             if R::ADAPTS {
                 let second: &[f64] =

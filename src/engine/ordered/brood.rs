@@ -64,7 +64,7 @@ impl Litter {
         self.due.clear();
         self.due.resize(frame.children, 0);
         self.links.clear();
-        let Some(Tentative { first_slot, first_row }) = tentative else { return };
+        let Some(Tentative { first_row }) = tentative else { return };
         let row = frame.layout.genes();
         for (index, cells) in bytemuck::cast_slice::<_, u64>(recipes).chunks(recipe).enumerate() {
             for donors in cells[recipe::DONORS * width..][..3 * width].chunks(width) {
@@ -72,11 +72,7 @@ impl Litter {
                     lanes | u32::from(start as usize >= first_row * row) << lane
                 };
                 for lane in set_lanes(donors.iter().enumerate().fold(0, is_tentative)) {
-                    self.links.push((
-                        index,
-                        lane,
-                        first_slot + donors[lane] as usize / row - first_row,
-                    ));
+                    self.links.push((index, lane, donors[lane] as usize / row - first_row));
                 }
             }
         }
@@ -87,10 +83,8 @@ impl Litter {
         &self.children.reals()[index * size..][..size]
     }
 
-    /// The vectors of children with these indices.
-    pub fn children_mut(&mut self, frame: &Frame, indices: std::ops::Range<usize>) -> &mut [f64] {
-        let size = frame.record_sizes().1;
-        &mut self.children.reals_mut()[indices.start * size..indices.end * size]
+    pub fn is_due(&self) -> bool {
+        self.due.iter().any(|&due| due != 0)
     }
 
     /// Builds every vector of children in which some lane is due.
@@ -120,7 +114,14 @@ impl Litter {
         lane: usize,
         values: &[f64],
     ) {
-        set_values(setup, &frame.layout, self.children_mut(frame, index..index + 1), lane, values);
+        let size = frame.record_sizes().1;
+        set_values(
+            setup,
+            &frame.layout,
+            &mut self.children.reals_mut()[index * size..][..size],
+            lane,
+            values,
+        );
     }
 
     pub fn judge(&mut self, Tools { kernels, frame, .. }: Tools, population: &Population) {
@@ -141,14 +142,14 @@ impl Litter {
         population: &mut Population,
         lane: usize,
     ) -> bool {
-        let Some(Tentative { first_slot, first_row }) = tentative else { return false };
+        let Some(Tentative { first_row }) = tentative else { return false };
         let (width, genes) = (frame.layout.width, frame.layout.genes());
         let source = match self.preview.replaces >> lane & 1 {
             1 => self.child(frame, self.preview.choice[lane] as usize),
             _ => &population.genes.reals()[self.block * genes * width..],
         };
         let row = &mut population.mirror.reals_mut()
-            [(first_row + self.block * width + lane - first_slot) * genes..][..genes];
+            [(first_row + self.block * width + lane) * genes..][..genes];
         let changes = row.iter_mut().zip(lane_of(source, width, lane, genes));
         changes.fold(false, |changed, (old, new)| {
             changed | (std::mem::replace(old, new).to_bits() != new.to_bits())
@@ -177,20 +178,17 @@ impl Litter {
     }
 }
 
-/// Under continuous replacement, gives the slots of `blocks` tentative rows that start as their own.
+/// Under continuous replacement, gives the slots of the first `blocks` tentative rows that start as their own.
 pub fn open_tentative_rows(
     frame: &Frame,
     population: &mut Population,
-    blocks: std::ops::Range<usize>,
+    blocks: usize,
 ) -> Option<Tentative> {
     let (width, block_size) = (frame.layout.width, frame.layout.width * frame.layout.genes());
     let first_spare = population.unmirrored.len();
     frame.continuous.then(|| {
-        population.mirror.grow((first_spare + blocks.len()) * block_size);
-        population.mirror.reals_mut().copy_within(
-            blocks.start * block_size..blocks.end * block_size,
-            first_spare * block_size,
-        );
-        Tentative { first_slot: blocks.start * width, first_row: first_spare * width }
+        population.mirror.grow((first_spare + blocks) * block_size);
+        population.mirror.reals_mut().copy_within(..blocks * block_size, first_spare * block_size);
+        Tentative { first_row: first_spare * width }
     })
 }

@@ -3,6 +3,8 @@
 mod accounts;
 mod brood;
 mod exact;
+mod leg;
+mod relay;
 mod stepwise;
 mod waves;
 mod window;
@@ -16,6 +18,8 @@ use epsade_kernels::population::{Population, Seat};
 pub(super) use accounts::{Accounts, census, slots_of};
 use brood::{Litter, Tools, open_tentative_rows};
 use exact::Exact;
+use relay::Relay;
+pub(super) use relay::{Runner, Track};
 pub use stepwise::Snapshot;
 use waves::{Gathered, Waves};
 pub(super) use window::Window;
@@ -32,10 +36,10 @@ use crate::method::{Breeding, Feedback, Observer, Probe, Setup, Solution, Step};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Schedule {
     Window,
-    /// Whole vectors in waves, over stretches of this many blocks, with the pool's threads.
-    Waves(usize),
+    /// The pool's threads take legs of this many blocks in turn.
+    Relay(usize),
     /// The whole generation in waves, evaluating only the stale children.
-    GatheredWaves,
+    Waves,
     Exact,
 }
 
@@ -45,8 +49,7 @@ pub struct Ordered {
     population: Population,
     probe: Probe,
     kernels: Box<dyn Kernels>,
-    /// One for each thread that has had work.
-    evaluators: Vec<Evaluator>,
+    evaluator: Evaluator,
     pool: Pool,
     dials: Dials,
     recipes: Buffer,
@@ -54,6 +57,7 @@ pub struct Ordered {
     litters: Vec<Litter>,
     gathered: Gathered,
     exact: Exact,
+    relay: Relay,
     tentative: Option<Tentative>,
     pending: stepwise::Pending,
     /// Tests set these two, to try each schedule and to show that staleness matters.
@@ -110,7 +114,7 @@ impl Ordered {
             population: Population::new(layout),
             probe: Probe::default(),
             kernels: kernels::compiled(backend, setup.method),
-            evaluators: vec![Evaluator::for_run(&setup, backend)],
+            evaluator: Evaluator::for_run(&setup, backend),
             pool,
             dials: Dials::new(layout.width),
             recipes: Buffer::default(),
@@ -118,6 +122,7 @@ impl Ordered {
             litters: Vec::new(),
             gathered: Gathered::default(),
             exact: Exact::default(),
+            relay: Relay::default(),
             tentative: None,
             pending: stepwise::Pending::default(),
             forced: None,
@@ -134,8 +139,7 @@ impl Ordered {
     ) -> Result<Solution> {
         let (pool, terms) = (self.pool.clone(), self.setup.terms);
         let is_threaded =
-            matches!(self.schedule(terms.population, terms.children), Schedule::Waves(_))
-                && pool.threads() > 1;
+            matches!(self.schedule(terms.population, terms.children), Schedule::Relay(_));
         let mut solve = || {
             self.finish_pending(observer)?;
             loop {
@@ -143,7 +147,7 @@ impl Ordered {
                     Step::Stop(stop) => return Ok(self.run.tally.solution(&self.setup, stop)),
                     Step::Evaluate => self.run.evaluate_probe(
                         stage!(self),
-                        &mut self.evaluators[0],
+                        &mut self.evaluator,
                         &self.pool,
                         observer,
                     )?,
@@ -152,7 +156,7 @@ impl Ordered {
                 after_step(self)?;
             }
         };
-        // Waves are too short to wake the pool for each, so the run moves into it.
+        // Generations are too short to wake the pool for each, so the run moves into it.
         if is_threaded { pool.workers()?.install(solve) } else { solve() }
     }
 
@@ -168,18 +172,16 @@ impl Ordered {
 
     fn schedule(&self, size: usize, children: usize) -> Schedule {
         let (layout, work) = (self.population.layout, self.setup.problem.work().unwrap_or(0));
-        // A stretch of an eighth of the population leaves few parents stale.
-        let stretch = (size / 8).min(4096) / layout.width;
+        // A leg must outlast passing the baton, yet be so small a share that few parents go stale.
+        let block_work = children * (work + 4 * layout.variables);
+        let leg = 2200usize.div_ceil(block_work.max(1));
         match (self.forced, self.setup.problem.functions()) {
             (Some(forced), _) => forced,
-            (_, Some(functions)) if functions.allow_speculation => Schedule::GatheredWaves,
+            (_, Some(functions)) if functions.allow_speculation => Schedule::Waves,
             (_, Some(_)) => Schedule::Exact,
-            _ if work > 5000 + 50 * layout.child() => Schedule::GatheredWaves,
-            _ if stretch * children * (work + 4 * layout.variables) > 8000
-                && stretch >= 4
-                && self.pool.threads() > 1 =>
-            {
-                Schedule::Waves(stretch)
+            _ if work > 5000 + 50 * layout.child() => Schedule::Waves,
+            _ if block_work > 300 && 32 * leg * layout.width <= size && self.pool.threads() > 1 => {
+                Schedule::Relay(leg)
             }
             _ => Schedule::Window,
         }
@@ -193,37 +195,40 @@ impl Ordered {
             return self.finish_exact(breeding);
         }
         self.dials.set_all(width, breeding);
-        let threads = if let Schedule::Waves(_) = schedule { self.pool.threads() } else { 1 };
-        while self.evaluators.len() < threads {
-            self.evaluators.push(self.evaluators[0].sibling());
-        }
         tools!(tools, self, breeding);
         let (minds_stale, mut accounts) =
             (self.minds_stale && self.setup.terms.continuous, accounts!(self));
+        let (evaluator, pool) = (&mut self.evaluator, &self.pool);
 
-        // The window knows nothing of the budget, so a generation that may end it goes in waves.
-        if schedule == Schedule::Window
-            && accounts.tally.remaining(&self.setup) >= (size * children) as u64
+        // Only waves mind the budget, so they take any generation that may end it.
+        let is_affordable = accounts.tally.remaining(&self.setup) >= (size * children) as u64;
+        if let Schedule::Relay(leg) = schedule
+            && is_affordable
+            && !self.relay.is_resting()
         {
+            self.relay.breed(
+                tools,
+                &mut accounts,
+                [blocks, leg],
+                (evaluator, pool),
+                minds_stale,
+            )?;
+            return Ok(accounts.feedback);
+        }
+        self.relay.is_current = false;
+        if schedule != Schedule::Waves && is_affordable {
             let (recipe, child) = tools.frame.record_sizes();
             self.recipes.grow(window::DRAWN_AHEAD * children * recipe);
             self.children.grow(children * child);
-            let (recipes, children, evaluator) =
-                (&mut self.recipes, &mut self.children, &mut self.evaluators[0]);
+            let (recipes, children) = (&mut self.recipes, &mut self.children);
             tools.kernels.window(
                 tools.frame,
                 &mut accounts,
                 Window { blocks, recipes, children, evaluator, minds_stale },
             );
         } else {
-            let (stretch, gathered) = match schedule {
-                Schedule::GatheredWaves => (blocks, Some(&mut self.gathered)),
-                Schedule::Waves(stretch) => (stretch, None),
-                _ => (1, None),
-            };
-            let (evaluators, litters, pool) =
-                (&mut self.evaluators[..threads], &mut self.litters, &self.pool);
-            Waves { size, stretch, gathered, evaluators, litters, pool, minds_stale }
+            let (gathered, litters) = (&mut self.gathered, &mut self.litters);
+            Waves { size, gathered, evaluator, litters, pool, minds_stale }
                 .breed(tools, &mut accounts)?;
         }
         Ok(accounts.feedback)
@@ -236,7 +241,7 @@ impl Ordered {
         self.kernels.update_mirror(&mut self.population);
         self.litters.resize_with(blocks, Litter::default);
         tools!(tools, self, breeding);
-        self.tentative = open_tentative_rows(tools.frame, &mut self.population, 0..blocks);
+        self.tentative = open_tentative_rows(tools.frame, &mut self.population, blocks);
         self.exact.begin(
             Tools { tentative: self.tentative, ..tools },
             &self.population,
@@ -270,12 +275,7 @@ impl Ordered {
             if let Some(feedback) = self.release(breeding) {
                 return Ok(feedback);
             }
-            self.gathered.evaluate(
-                &self.setup,
-                &self.litters,
-                &mut self.evaluators[0],
-                &self.pool,
-            )?;
+            self.gathered.evaluate(&self.setup, &self.litters, &mut self.evaluator, &self.pool)?;
             tools!(tools, self, breeding);
             let layout = &tools.frame.layout;
             for (&(litter, index, lane), values) in

@@ -215,7 +215,7 @@ impl Ordered {
         while !self.close_if_complete(observer) {
             let (numbers, points): (Vec<_>, Vec<_>) = self.ready().unzip();
             let (genes, mut values) = (points.concat(), Vec::new());
-            self.evaluators[0].points(&genes, &mut values, &|_, _| true, &self.pool)?;
+            self.evaluator.points(&genes, &mut values, &|_, _| true, &self.pool)?;
             let stride = self.setup.problem.value_count();
             numbers
                 .into_iter()

@@ -117,7 +117,7 @@ impl Window<'_> {
 
 /// The stale lanes, and a bit for each child that has an outdated donor in some lane, counted or not.
 #[inline(always)]
-fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
+pub fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
     breeder: &Breeder<L, R, Q>,
     block: usize,
     recipes: &[L::Cell],

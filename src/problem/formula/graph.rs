@@ -109,6 +109,13 @@ impl Graph {
         varies.push(
             matches!(node, Node::Variable(_)) || node.operands().any(|id| varies[id as usize]),
         );
+        // Growing by itself, the table would look its nodes up in no order, and miss the cache.
+        if known.len() == known.capacity() {
+            *known = HashTable::with_capacity((4 * nodes.len()).min(limits::OPERATIONS + 2));
+            for (id, node) in (0..).zip(nodes.iter()) {
+                known.insert_unique(node.digest(), id, |&id| nodes[id as usize].digest());
+            }
+        }
         nodes.push(node);
         known.insert_unique(node.digest(), id, |&id| nodes[id as usize].digest());
         id

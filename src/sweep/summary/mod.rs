@@ -5,6 +5,7 @@ mod sample;
 mod sheet;
 mod summarizer;
 
+#[cfg(feature = "report")]
 pub(crate) use sheet::{Sheet, Shown};
 pub(crate) use summarizer::Summarizer;
 
