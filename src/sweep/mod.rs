@@ -27,7 +27,7 @@ pub use summary::{Comparison, Group, Summary};
 pub(crate) use summary::{Sheet, Shown};
 
 use crate::engine::Execution;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::method::{Method, Request, Target};
 use crate::problem::Problem;
 use crate::solve::run_options;
@@ -202,6 +202,15 @@ impl Sweep {
         out: Option<(&Path, Existing)>,
         observer: &mut dyn FnMut(&Row, bool) -> ControlFlow<()>,
     ) -> Result<Summary> {
+        if let (Some((rows, _)), Some(cases)) = (out, &self.cases)
+            && let Ok(file) = rows.canonicalize()
+        {
+            require!(
+                cases.canonicalize().ok() != Some(file),
+                "{}: the rows would replace the sweep's own cases; choose another name",
+                rows.display()
+            );
+        }
         let (plan, machine) = (&resolved.plan, self.execution.resolve()?);
         let groups =
             plan.points().saturating_mul((plan.problems.len() * plan.methods.len()) as u64);

@@ -84,6 +84,8 @@ def _part(label: str, constraint: Any, box: Box, sample: Floats, vectorized: boo
         kind = str(constraint.get("type")).lower()
         if kind not in ("eq", "ineq") or not callable(constraint.get("fun")):
             raise ValueError(f"{label} needs a 'type' of 'eq' or 'ineq', and a callable 'fun'")
+        for key in constraint.keys() - {"type", "fun", "args", "jac"}:
+            raise ValueError(f"{label}: unknown key {key!r}; there are type, fun, args and jac")
         function, args = constraint["fun"], tuple(constraint.get("args", ()))
         lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
     elif hasattr(constraint, "lb") and hasattr(constraint, "ub"):
@@ -100,7 +102,12 @@ def _part(label: str, constraint: Any, box: Box, sample: Floats, vectorized: boo
     else:
         x = sample.reshape(-1, 1) if vectorized else sample
         with np.errstate(all="ignore"):
-            size = _numbers(label, function(x.copy(), *args)).size
+            returned = function(x.copy(), *args)
+        size = _numbers(label, returned).size
+        if np.asarray(returned).dtype == bool:
+            raise TypeError(
+                f"{label} must return how far it is met, such as `b - a` for a <= b, not a bool"
+            )
     return Part(label, size, function, args, rows, *_picks(label, size, lower, upper))
 
 

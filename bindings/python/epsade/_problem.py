@@ -42,6 +42,7 @@ class Problem:
 
     def __init__(self, _problem: _native.Problem, _recipe: _Recipe) -> None:
         self._native, self._recipe = _problem, _recipe
+        self._check_answer: Callable[[Floats], None] = lambda x: None
 
     @classmethod
     def _from_text(cls, problem: _native.Problem) -> "Problem":
@@ -83,7 +84,10 @@ class Problem:
         objective = _constraints.objective(fun, args)
         parts = _constraints.read(constraints, box, box.point(0.5), vectorized)
         if trace:
-            return cls._from_text(_trace.trace(name, box, objective, parts, vectorized))
+            traced, check = _trace.trace(name, box, objective, parts, vectorized)
+            problem = cls._from_text(traced)
+            problem._check_answer = check
+            return problem
         arguments = (name, box.variables(), objective, parts, bool(vectorized))
         return _restored((_made, ("from_functions", *arguments)), {})
 

@@ -151,7 +151,11 @@ def solve(
     )
     run = Run(method, _starts(x0), checkpoint, shared)
     observer = None if callback is None else should_stop
-    return Result(**_native.solve(as_problem(problem)._native, run, observer))
+    problem = as_problem(problem)
+    result = Result(**_native.solve(problem._native, run, observer))
+    # A search finds the corners where a trace is wrong better than random points do.
+    problem._check_answer(result.x)
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,11 +201,14 @@ class Session:
         self._native = _native.Session(
             problem._native, Run(method, _starts(x0), checkpoint, shared)
         )
+        self._out: dict[int, Trial] = {}
         self._sizes = [1, len(problem.inequalities), len(problem.equalities)]
 
     def ask(self) -> list[Trial]:
         """Every point that can be evaluated now and has not been handed out."""
-        return [Trial(*trial) for trial in self._native.ask()]
+        trials = [Trial(*trial) for trial in self._native.ask()]
+        self._out.update((trial.id, trial) for trial in trials)
+        return trials
 
     def tell(
         self,
@@ -218,7 +225,12 @@ class Session:
             if flat.size != size:
                 raise ValueError(f"{name}: expected {size} values, but got {flat.size}")
             values += flat.tolist()
-        self._native.tell(trial.id if isinstance(trial, Trial) else trial, values)
+        if isinstance(trial, Trial):
+            if not np.array_equal(self._out.get(trial.id, trial).x, trial.x):
+                raise ValueError(f"trial {trial.id} is not the point that this session handed out")
+            trial = trial.id
+        self._native.tell(trial, values)
+        self._out.pop(trial, None)
 
     @property
     def finished(self) -> bool:

@@ -71,6 +71,8 @@ def sweep(
     """
     if isinstance(problems, str | os.PathLike) or not isinstance(problems, Iterable):
         problems = [problems]
+    if not isinstance(cases, str | os.PathLike | None):
+        raise TypeError(f"cases must be the path of a CSV file, not a {type(cases).__name__}")
     plan = Plan(
         problems=[as_problem(problem) for problem in problems],
         methods=method.split(",") if isinstance(method, str) else list(method),

@@ -190,6 +190,11 @@ class _Overrides:
         return _apply(ufunc.__name__, method, *inputs, **keywords)
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
+        # On an array of objects these would see no NaN, and do nothing.
+        if function.__name__.startswith("nan"):
+            raise TraceError(
+                f"`{function.__name__}` cannot be traced; write np.where(np.isnan(a), b, a)"
+            )
         # The default implementation moves symbols about, and calls back here for any arithmetic.
         implementation = _FUNCTIONS.get(function) or getattr(function, "_implementation", function)
         return wrap(implementation(*args, **keywords))

@@ -1,6 +1,7 @@
 """Turns Python functions into the text of a problem file, and checks it against them."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ def _traced(part: Part, x: Any, vectorized: bool) -> list[str]:
 
 def trace(
     name: str, box: Box, objective: Part, parts: list[Part], vectorized: bool
-) -> _native.Problem:
+) -> tuple[_native.Problem, Callable[[Floats], None]]:
+    """The problem, and a function that checks it at one more point."""
     formulas: dict[str, str] = {}
     x = wrap(np.array([Symbol(f"x[{i + 1}]", formulas) for i in range(len(box))], dtype=object))
     (goal,) = _traced(objective, x, vectorized)
@@ -61,8 +63,17 @@ def trace(
         *(f'{symbol} = "{formula}"' for formula, symbol in formulas.items()),
     ]
     problem = _native.Problem.parse("\n".join(lines))
-    _verify(problem, box, objective, parts, vectorized)
-    return problem
+    shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
+    points = np.array([box.point(share) for share in shares])
+
+    def outputs(points: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.array([_real_outputs(objective, parts, x, vectorized) for x in points]).T
+
+    real = outputs(points)
+    typical = np.median(np.where(np.isfinite(real), abs(real), 0), axis=1, keepdims=True)
+    _verify(problem, points, real, typical)
+    return problem, lambda x: _verify(problem, x[None], outputs(x[None]), typical)
 
 
 def _real_outputs(objective: Part, parts: list[Part], x: Floats, vectorized: bool) -> list[float]:
@@ -79,17 +90,11 @@ def _real_outputs(objective: Part, parts: list[Part], x: Floats, vectorized: boo
     return [values[0][0], *(sign * (own[index] - side) for own, (index, sign, side) in picks)]
 
 
-def _verify(
-    problem: _native.Problem, box: Box, objective: Part, parts: list[Part], vectorized: bool
-) -> None:
+def _verify(problem: _native.Problem, points: Floats, real: Floats, typical: Floats) -> None:
     """A function that is random, keeps state or looks at types traces silently, and wrongly."""
-    shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
-    points = np.array([box.point(share) for share in shares])
     with np.errstate(all="ignore"):
-        real = np.array([_real_outputs(objective, parts, x, vectorized) for x in points]).T
         first, _, *others = problem.evaluate(points.T, Options())
         taped = np.array([first, *others])
-        typical = np.median(np.where(np.isfinite(real), abs(real), 0), axis=1, keepdims=True)
         is_close = abs(taped - real) <= 1e-9 * (abs(real) + typical) + 1e-13
         agree = (
             (is_close & np.isfinite(real)) | (taped == real) | (np.isnan(taped) & np.isnan(real))

@@ -110,6 +110,8 @@ def test_an_exception_comes_through_as_itself():
         ({"bounds": [(0, None)]}, "finite"),
         ({"x0": [1, 2, 3]}, "3"),
         ({"constraints": LinearConstraint([1, 2, 3], 0, 1)}, "2 columns"),
+        ({"constraints": {"type": "ineq", "fun": lambda x: x[0] <= 0}}, "not a bool"),
+        ({"constraints": {"type": "eq", "fun": sum, "arg": 1}}, "unknown key 'arg'"),
         ({"method": "edae"}, "eade"),
         ({"options": {"populaton": 9}}, "population"),
         ({"max_evals": -1}, "max_evals"),

@@ -71,6 +71,13 @@ def test_ask_and_tell_in_any_order_across_checkpoints_equals_solve(method, tmp_p
     assert (session.result.x.tolist(), session.result.nfev) == (expected.x.tolist(), expected.nfev)
 
 
+def test_a_trial_of_another_session_is_refused():
+    first, second = (epsade.Session(epsade.Problem.external([box])) for box in [(0, 1), (2, 3)])
+    second.ask()
+    with pytest.raises(ValueError, match="not the point"):
+        second.tell(first.ask()[1], 0)
+
+
 def test_the_worked_example_recovers_its_model():
     fit = runpy.run_path(str(PACKAGE / "examples" / "fit_decay.py"))["fit"]()
     assert fit.success

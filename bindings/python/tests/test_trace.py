@@ -72,6 +72,8 @@ def test_no_python_runs_after_the_trace():
         (lambda x: max(x[0], x[1]), "np.maximum"),
         (lambda x: math.sin(x[0]), "np.sin"),
         (lambda x: MATRIX[0][int(x[0])], "np.floor"),
+        (lambda x: np.nan_to_num(np.sqrt(x[0] + 1.99), nan=-1), "np.isnan"),
+        (lambda x: x @ x / 100 - 1.0 * ((x[0] > 0) + (x[0] > 1.999)), "the function gives"),
         (lambda x: np.sort(x)[0], "sort"),
         (lambda x: x[0] + random.random(), "randomness"),
         (lambda x: x[0] if isinstance(x[0], float) else x[1], "checks of type"),

@@ -84,7 +84,10 @@ impl<'a> Reader<'a> {
     fn problem(mut self, stem: &str, is_builtin: bool) -> Result<Problem, Fault> {
         let root = self.document.parse()?;
         let top = Table(root.get_ref());
-        top.only(&TOP_KEYS)?;
+        top.only(&TOP_KEYS).map_err(|fault| match top.get("problems") {
+            Some(_) => fault.help("if this is a plan, give it as `epsade sweep --plan FILE`"),
+            None => fault,
+        })?;
         check_placement(top)?;
         let name = top.get("name").map_or(Ok(stem), Item::text)?;
         let best_known = top.get("best_known").map(Item::finite).transpose()?;

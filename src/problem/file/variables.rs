@@ -52,7 +52,7 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
             _ => {
                 return Err(Fault::new(
                     item.span(),
-                    "a variable needs either `bounds` or `values`",
+                    "a variable needs either `bounds` or `values`, and not both",
                 )
                 .help(FORMS));
             }
