@@ -10,9 +10,14 @@ from common import G_SUITE, epsade_json, measure, print_table
 METHODS = ["eade", "chde", "dde", "adde", "rdde", "dedp1", "dedp2", "dedp3", "ade", "rade"]
 
 
-def nanoseconds(words: str, runs: int, budget: int, threads: int = 1, rounds: int = 2) -> float:
-    command = f"sweep {words} --runs {runs} --max-evals {budget} --threads {threads}"
-    return 1e9 * min(measure(command)[0] for _ in range(rounds)) / (runs * budget)
+def nanoseconds(sweeps: list[tuple[str, int, int]], rounds: int) -> list[float]:
+    """For each sweep: its flags, runs and budget. They take turns, to meet the same noise."""
+
+    def once(words: str, runs: int, budget: int) -> float:
+        return 1e9 * measure(f"sweep {words} --runs {runs} --max-evals {budget}")[0] / runs / budget
+
+    times = [[once(*sweep) for sweep in sweeps] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
 
 
 def methods() -> Iterator[list[str]]:
@@ -24,13 +29,12 @@ def methods() -> Iterator[list[str]]:
 
 def populations() -> Iterator[list[str]]:
     for work, runs, budget in [("one run", 1, 3_000_000), ("32 seeds", 32, 200_000)]:
-        small, large = (
-            geometric_mean(
-                nanoseconds(f"{name} --method eade --set population={size}", runs, budget)
-                for name in G_SUITE
-            )
-            for size in (40, 4000)
+        flags = "--method eade --threads 1 --set population"
+        pairs = (
+            nanoseconds([(f"{name} {flags}={size}", runs, budget) for size in (40, 4000)], 2)
+            for name in G_SUITE
         )
+        small, large = map(geometric_mean, zip(*pairs, strict=True))
         yield [f"population 4,000 against 40, {work}", f"{large / small:.2f}x the time"]
 
 
@@ -39,23 +43,24 @@ def second_thread() -> Iterator[list[str]]:
         ("a sweep of g01..g13, 64 seeds", "g01..g13 --method eade", 64, 100_000),
         ("one run of g02, population 4,000", "g02 --method eade --set population=4000", 1, 10**7),
     ]:
-        one, two = (nanoseconds(words, runs, budget, threads, rounds=3) for threads in (1, 2))
+        one, two = nanoseconds([(f"{words} --threads {n}", runs, budget) for n in (1, 2)], 5)
         yield [f"a second thread, {work}", f"{one / two:.2f}x the speed"]
 
 
 def problem_file(folder: str, size: int, objective: str) -> Path:
-    path = Path(folder, "problem.toml")
+    path = Path(folder, f"{size}.toml")
     variables = f"[variables]\nx = {{ bounds = [-5, 5], size = {size} }}"
     path.write_text(f'minimize = "{objective}"\nconstraints = ["x[1] >= 1"]\n{variables}\n')
     return path
 
 
 def large_files(folder: str) -> Iterator[list[str]]:
-    def time_at(size: int) -> float:
+    def sphere(size: int) -> tuple[str, int, int]:
         path = problem_file(folder, size, f"sum(i in 1..{size}, (x[i] - 1)^2)")
-        return nanoseconds(f"{path} --method eade --engine ordered", 10**4 // size, 100_000)
+        return f"{path} --method eade --engine ordered --threads 1", 2000 // size, 100_000
 
-    yield ["1,000 variables against 100", f"{time_at(1000) / time_at(100):.1f}x the time"]
+    small, large = nanoseconds([sphere(100), sphere(1000)], 8)
+    yield ["1,000 variables against 100", f"{large / small:.1f}x the time"]
     chain = "sum(i in 1..9950, sum(j in 1..50, x[i] * x[i + j]))"
     for work, size, objective, status in [
         ("10,000 variables, a million operations, 100 evaluations", 10_000, chain, 0),

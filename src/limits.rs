@@ -5,7 +5,7 @@ pub const NESTING: usize = 200;
 pub const VARIABLES: usize = 100_000;
 pub const CONSTRAINTS: usize = 100_000;
 /// Distinct operations once folds are unrolled.
-pub const OPERATIONS: usize = 2_500_000;
+pub const OPERATIONS: usize = 2_000_000;
 /// Numbers, names and operators written in one formula.
 pub const FORMULA_LENGTH: usize = 4_000_000;
 /// Steps taken to unroll all formulas, which may be many more than the operations they leave.

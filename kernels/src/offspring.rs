@@ -23,6 +23,9 @@ pub mod recipe {
     }
 }
 
+/// Beyond this many, exponential crossover leaves most quads alone, and it pays to skip them.
+pub const MANY_QUADS: usize = 32;
+
 /// Where mutants come from.
 pub trait Donors<L: Lanes> {
     /// `a + F (b - c)` for four consecutive genes, one vector for each.
@@ -182,7 +185,13 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
     #[inline(always)]
     fn build_from<R: Repair>(&mut self, quad: usize, quads: usize) {
         let mut mutants = [[[self.lanes.real(0.0); 4]; N]; 2];
-        if D::PREFERS_TWO_QUADS && quad + 1 < quads {
+        let has_two = D::PREFERS_TWO_QUADS && quad + 1 < quads;
+        if N == 1 && !self.may_take(0, quad, quads) {
+            self.children[0][quad] = self.parent[quad];
+            if has_two {
+                self.children[0][quad + 1] = self.parent[quad + 1];
+            }
+        } else if has_two {
             unrolled!(child in N => {
                 if self.may_take(child, quad, quads) {
                     [mutants[0][child], mutants[1][child]] = self.donors[child].two_quads(quad);
@@ -205,12 +214,11 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
         }
     }
 
-    /// False only if no lane takes a gene of this quad or of the next under the same mask. Among many
-    /// variables, exponential crossover leaves most quads alone.
+    /// False only if no lane takes a gene of this quad or of the next under the same mask.
     #[inline(always)]
     fn may_take(&self, child: usize, quad: usize, quads: usize) -> bool {
         let mask = &self.recipes[child][recipe::MASKS + quad / 16];
-        quads <= 32
+        quads <= MANY_QUADS
             || self.lanes.load_word(mask).meets(self.lanes.word(0xff << (4 * (quad % 16)))).any()
     }
 

@@ -5,8 +5,8 @@ mod draw;
 use std::marker::PhantomData;
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Lanes, Quad, Real, RowBlock, Word};
-use epsade_kernels::offspring::{Donors, RowDonors, SharedDonors, Siblings, recipe};
+use epsade_kernels::lanes::{Lanes, Mask, Quad, Real, RowBlock, Word};
+use epsade_kernels::offspring::{Donors, MANY_QUADS, RowDonors, SharedDonors, Siblings, recipe};
 use epsade_kernels::operators::Bound;
 use epsade_kernels::population::{Blocks, BlocksMut, Layout};
 use epsade_kernels::score::Score;
@@ -361,6 +361,15 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
                 let child = &children[index * self.child_cells..].as_chunks::<4>().0[quad];
                 for i in 0..4 {
                     columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
+                }
+            }
+            if quads > MANY_QUADS {
+                let mut changes = lanes.word(0);
+                for i in 0..4 {
+                    changes = changes | (columns[i].to_word() ^ lanes.load_word(&genes[quad][i]));
+                }
+                if !changes.meets(changes).any() {
+                    continue;
                 }
             }
             for i in 0..4 {

@@ -7,8 +7,10 @@ use epsade_kernels::score::Score;
 
 use crate::engine::breeder::Breeder;
 use crate::engine::contest::{
-    Family, Ledger, Survey, Verdict, add_counts, at, offer_children, post, sum, word_at,
+    Family, Ledger, Survey, Verdict, add_counts, at, evaluations, offer_children, post, sum,
+    word_at,
 };
+use crate::engine::kernels::{PerLane, load_words, store_words};
 use crate::method::{Census, Feedback, Rules, Setup, Tally};
 
 /// All that a generation changes.
@@ -22,6 +24,15 @@ pub struct Accounts<'a> {
 #[inline(always)]
 pub fn slots_of<L: Lanes>(lanes: L, block: usize) -> L::Word {
     lanes.lane_numbers() + lanes.word((block * L::WIDTH) as u64)
+}
+
+/// Those of each lane's children that `remaining` evaluations pay for, in the lanes' order.
+pub fn affordable(mut children: PerLane<u64>, mut remaining: u64) -> PerLane<u64> {
+    for count in &mut children {
+        *count = remaining.min(*count);
+        remaining -= *count;
+    }
+    children
 }
 
 /// [`Accounts`] while blocks are being settled, with their counts still in lanes.
@@ -109,6 +120,23 @@ impl<'a, L: Lanes> Books<'a, L> {
             );
             self.best = self.tally.best.score().spread(lanes);
         }
+    }
+
+    /// If the budget ends among the `settled` lanes: how many children each lane can still have.
+    #[inline(always)]
+    pub fn cut_to_budget(
+        &self,
+        lanes: L,
+        verdict: &Verdict<L>,
+        settled: L::Mask,
+    ) -> Option<L::Word> {
+        let remaining =
+            self.tally.remaining(self.setup) - sum::<L>(evaluations(self.ledger.counts));
+        let born = L::Word::select(settled, evaluations(verdict.counts), lanes.word(0));
+        if sum::<L>(born) <= remaining {
+            return None;
+        }
+        Some(load_words(lanes, &affordable(store_words::<L>(born), remaining)))
     }
 
     #[inline(always)]

@@ -4,11 +4,11 @@
 //! holds that slot's outcome as far as it is known. Nothing is committed until all are final.
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{MAX_WIDTH, set_lanes};
+use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::population::{Population, lane_of};
 
-use super::accounts::Accounts;
+use super::accounts::{Accounts, affordable};
 use crate::engine::breeder::Frame;
 use crate::engine::evaluator::set_values;
 use crate::engine::kernels::{Kernels, PerLane, Preview, Tentative};
@@ -158,12 +158,7 @@ impl Litter {
 
     /// Counts and commits the block, up to the last evaluation that the budget allows.
     pub fn settle(&mut self, Tools { kernels, frame, .. }: Tools, accounts: &mut Accounts) {
-        let (mut remaining, mut allowance) =
-            (accounts.tally.remaining(accounts.setup), [0; MAX_WIDTH]);
-        for lane in 0..frame.layout.width {
-            allowance[lane] = remaining.min(self.preview.born[lane]);
-            remaining -= allowance[lane];
-        }
+        let allowance = affordable(self.preview.born, accounts.tally.remaining(accounts.setup));
         let streams = &self.streams.reals()[..4 * frame.layout.width];
         accounts.population.streams.reals_mut()[self.block * streams.len()..][..streams.len()]
             .copy_from_slice(streams);

@@ -200,10 +200,9 @@ impl Ordered {
             (self.minds_stale && self.setup.terms.continuous, accounts!(self));
         let (evaluator, pool) = (&mut self.evaluator, &self.pool);
 
-        // Only waves mind the budget, so they take any generation that may end it.
-        let is_affordable = accounts.tally.remaining(&self.setup) >= (size * children) as u64;
+        let may_end_budget = accounts.tally.remaining(&self.setup) < (size * children) as u64;
         if let Schedule::Relay(leg) = schedule
-            && is_affordable
+            && !may_end_budget
             && !self.relay.is_resting()
         {
             self.relay.breed(
@@ -216,7 +215,7 @@ impl Ordered {
             return Ok(accounts.feedback);
         }
         self.relay.is_current = false;
-        if schedule != Schedule::Waves && is_affordable {
+        if schedule != Schedule::Waves {
             let (recipe, child) = tools.frame.record_sizes();
             self.recipes.grow(window::DRAWN_AHEAD * children * recipe);
             self.children.grow(children * child);
@@ -224,7 +223,7 @@ impl Ordered {
             tools.kernels.window(
                 tools.frame,
                 &mut accounts,
-                Window { blocks, recipes, children, evaluator, minds_stale },
+                Window { blocks, recipes, children, evaluator, minds_stale, may_end_budget },
             );
         } else {
             let (gathered, litters) = (&mut self.gathered, &mut self.litters);

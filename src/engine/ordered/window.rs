@@ -17,7 +17,7 @@ use crate::method::Rules;
 /// Recipes are drawn this many blocks ahead, since they wait for nothing.
 pub const DRAWN_AHEAD: usize = 10;
 
-/// One generation that the budget covers whole.
+/// One generation.
 pub struct Window<'a> {
     pub blocks: usize,
     pub recipes: &'a mut Buffer,
@@ -25,6 +25,7 @@ pub struct Window<'a> {
     pub evaluator: &'a mut Evaluator,
     /// Off for generational replacement, where no parent is ever stale.
     pub minds_stale: bool,
+    pub may_end_budget: bool,
 }
 
 impl Window<'_> {
@@ -59,6 +60,7 @@ impl Window<'_> {
                 let mut open = breeder.are_members(slots_of(lanes, block));
                 // The one child that alone has to be built again, if that is so.
                 let mut only = None;
+                let mut most = lanes.word(breeder.children() as u64);
                 loop {
                     let redone = match only {
                         Some(index) if R::CHILDREN == Some(2) => {
@@ -84,8 +86,7 @@ impl Window<'_> {
                         }
                     };
                     evaluate.run(redone);
-                    let allowance =
-                        L::Word::select(open, lanes.word(breeder.children() as u64), lanes.word(0));
+                    let allowance = L::Word::select(open, most, lanes.word(0));
                     let verdict = breeder.judge(
                         breeder.scores(books.population.read(), block),
                         books.best,
@@ -99,6 +100,12 @@ impl Window<'_> {
                         (0, 0)
                     };
                     let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
+                    if self.may_end_budget
+                        && let Some(affordable) = books.cut_to_budget(lanes, &verdict, settled)
+                    {
+                        most = affordable;
+                        continue;
+                    }
                     books.settle(breeder, block, &verdict, settled, (recipes, children));
                     if stale == 0 {
                         break;
