@@ -30,14 +30,13 @@ class Watched:
         self.problem, self.started = epsade.Problem.builtin(name), time.perf_counter()
         self.run: Record = {"problem": name, "evaluations": 0, "evaluations_to_target": None}
 
-    def __call__(self, points: Any) -> tuple[Any, Any]:
+    def __call__(self, points: Any) -> epsade.Evaluations:
         values = self.problem.evaluate(points, threads=1)
         self.run["evaluations"] += len(values.objective)
         is_hit = values.feasible & (values.objective <= (self.problem.best_known or 0) + 1e-4)
         if self.run["evaluations_to_target"] is None and is_hit.any():
             self.run["evaluations_to_target"] = self.run["evaluations"]
-        limits = np.hstack([values.inequalities, abs(values.equalities) - 1e-4])
-        return np.nan_to_num(values.objective, nan=1e30), limits
+        return values
 
     def finish(self) -> Record:
         return {**self.run, "seconds": time.perf_counter() - self.started}
@@ -49,11 +48,11 @@ def with_scipy(name: str, seed: int) -> Record:
     differential_evolution(
         lambda x: watched.problem.evaluate(x.T, threads=1).objective,
         watched.problem.bounds,
-        constraints=NonlinearConstraint(lambda x: watched(x.T)[1].T, -np.inf, 0),
+        # One summed violation spares SciPy its comparison constraint by constraint.
+        constraints=NonlinearConstraint(lambda x: watched(x.T).violation[None], -np.inf, 0),
         init=np.random.default_rng(seed).uniform(lower, upper, (POPULATION, len(lower))),
-        callback=lambda intermediate_result: watched.run["evaluations"] >= BUDGET,
         **{"strategy": "rand1bin", "mutation": 0.7, "recombination": 0.9, "rng": seed},
-        **{"maxiter": BUDGET, "tol": 0, "atol": -1, "polish": False},
+        **{"maxiter": BUDGET // POPULATION - 1, "tol": 0, "atol": -1, "polish": False},
         **{"vectorized": True, "updating": "deferred"},
     )
     return watched.finish()
@@ -65,7 +64,9 @@ def with_pymoo(name: str, seed: int) -> Record:
 
     class Peer(Problem):
         def _evaluate(self, x: Any, out: Any, *args: Any, **keywords: Any) -> None:
-            out["F"], out["G"] = watched(x)
+            values = watched(x)
+            out["F"] = np.nan_to_num(values.objective, nan=1e30)
+            out["G"] = np.hstack([values.inequalities, abs(values.equalities) - 1e-4])
 
     count = len(watched.problem.inequalities + watched.problem.equalities)
     problem = Peer(n_var=len(lower), n_ieq_constr=count, xl=lower, xu=upper)
@@ -78,7 +79,9 @@ def with_pygmo(name: str, seed: int) -> Record:
     problem = pygmo.problem(pygmo.cec2006(int(name[1:])))
     problem.c_tol = [1e-4] * problem.get_nec() + [0] * problem.get_nic()
     goal, hit, seconds = (epsade.Problem.builtin(name).best_known or 0) + 1e-4, None, 0.0
-    population = pygmo.population(pygmo.unconstrain(problem, "kuri"), POPULATION, seed=seed)
+    # Heavy weights solve more of these problems than lighter ones, or than the method "kuri".
+    penalized = pygmo.unconstrain(problem, "weighted", [1e6] * problem.get_nc())
+    population = pygmo.population(penalized, POPULATION, seed=seed)
     de = pygmo.de(gen=50, F=0.7, CR=0.9, variant=7, ftol=0, xtol=0, seed=seed)
     algorithm = pygmo.algorithm(de)
     while (evaluations := population.problem.get_fevals()) < BUDGET:
