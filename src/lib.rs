@@ -53,6 +53,9 @@ pub use method::{History, Method, Progress, Solution, Stop, Target};
 pub use problem::{
     Condition, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };
+#[cfg(feature = "test-hooks")]
+#[doc(hidden)]
+pub use solve::test_hooks;
 pub use solve::{Session, Solver, Trial};
 pub use sweep::{
     Comparison, Existing, Group, Results, Row, Summary, Sweep, SweepSize, Value, merge,

@@ -4,12 +4,12 @@
 //! lanes is `#[inline(always)]`: only code inlined into [`lanes::Lanes::vectorize`] is compiled
 //! for the chosen instruction set.
 
-/// `for $i in 0..$count`, for a constant count up to 4, written out. The compiler leaves a loop with
+/// `for $i in 0..$count`, for a constant count up to 8, written out. The compiler leaves a loop with
 /// a large body rolled, and then keeps its arrays of vectors in memory.
 #[macro_export]
 macro_rules! unrolled {
     ($i:ident in $count:expr => $body:block) => {
-        $crate::unrolled!($i in $count => $body, 0 1 2 3)
+        $crate::unrolled!($i in $count => $body, 0 1 2 3 4 5 6 7)
     };
     ($i:ident in $count:expr => $body:block, $($index:literal)*) => {$(
         if const { $count > $index } {

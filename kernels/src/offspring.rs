@@ -1,12 +1,12 @@
 //! From a recipe to a vector of children: mutation, repair and crossover.
 
-use crate::lanes::{Lanes, Mask, Quad, Real, RowPick, Several, Word};
+use crate::lanes::{Lanes, MAX_WIDTH, Mask, Quad, Real, RowPick, Several, Word};
 use crate::operators::{Bound, Repair};
 
 /// The cells of a recipe: all that is random about a vector of children. It does not depend on the
 /// population, so a stale child is built again from the same recipe.
 pub mod recipe {
-    /// Three cells: the donors, first as slots and then as the places where their genes start.
+    /// Three cells: the places where the donors' genes start. See [`donors`].
     pub const DONORS: usize = 0;
     /// The scaling factor F.
     pub const SCALE: usize = 3;
@@ -20,6 +20,13 @@ pub mod recipe {
     #[inline(always)]
     pub fn cells(variables: usize) -> usize {
         MASKS + 1 + variables.saturating_sub(1) / 64
+    }
+
+    /// Siblings share donor cells in pairs. This gives the child whose recipe holds those of child
+    /// `index`, and their half of each lane.
+    #[inline(always)]
+    pub fn donors(index: usize) -> (usize, usize) {
+        (index & !1, index & 1)
     }
 }
 
@@ -48,84 +55,52 @@ pub trait Donors<L: Lanes> {
 
 /// Each lane has its own donors: their rows are combined, and the result transposed once.
 pub struct RowDonors<'a, L: Lanes> {
-    lanes: L,
-    rows: RowPick<'a, L>,
-    scales: &'a L::Cell,
+    pub lanes: L,
+    pub rows: RowPick<'a, L>,
+    pub scales: &'a L::Cell,
 }
 
-impl<'a, L: Lanes> RowDonors<'a, L> {
-    #[inline(always)]
-    pub fn new(lanes: L, mirror: &'a [f64], quads: usize, cells: &'a [L::Cell]) -> Self {
-        let starts = cells[recipe::DONORS..].first_chunk().expect("a recipe has three donors");
-        Self {
-            lanes,
-            rows: RowPick::new(lanes, mirror, starts, quads),
-            scales: &cells[recipe::SCALE],
-        }
-    }
-
+impl<L: Lanes> RowDonors<'_, L> {
     /// One vector's worth of one lane's mutant.
     #[inline(always)]
-    fn row(&self, lane: usize, quad: usize) -> [Quad; 2] {
+    fn row<W: Lanes>(&self, width: W, lane: usize, quad: usize) -> W::Real {
         let scale = bytemuck::cast_slice::<_, f64>(std::slice::from_ref(self.scales))[lane];
-        let difference = self.rows.vector(1, lane, quad) - self.rows.vector(2, lane, quad);
-        self.lanes.split_quads(self.rows.vector(0, lane, quad) + difference * scale)
+        let mut donors = [width.real(0.0); 3];
+        unrolled!(donor in 3 => {
+            donors[donor] = width.read(&self.rows.row(donor, lane)[4 * quad..]);
+        });
+        donors[0] + (donors[1] - donors[2]) * scale
     }
 }
 
 impl<L: Lanes> Donors<L> for RowDonors<'_, L> {
     #[inline(always)]
     fn mutants(&self, quad: usize) -> [L::Real; 4] {
-        let (rows, mut mutants) =
-            (&self.rows, self.lanes.spread_quads(self.lanes.load(self.scales)));
-        for lane in 0..4 {
-            let difference = rows.quads(1, lane, quad) - rows.quads(2, lane, quad);
-            mutants[lane] = rows.quads(0, lane, quad) + mutants[lane] * difference;
-        }
-        self.lanes.transpose_quads(mutants)
+        let (narrow, mut rows) = (self.lanes.narrow(), [Quad([0.0; 4]); MAX_WIDTH]);
+        unrolled!(lane in L::WIDTH => {
+            rows[lane] = narrow.cell(self.row(narrow, lane, quad));
+        });
+        self.lanes.columns_of(&rows)
     }
 
     const PREFERS_TWO_QUADS: bool = L::WIDTH == 8;
 
     #[inline(always)]
     fn two_quads(&self, quad: usize) -> [[L::Real; 4]; 2] {
-        let (lanes, mut halves) = (self.lanes, [[self.lanes.real(0.0); 4]; 2]);
-        unrolled!(lane in 4 => {
-            let ([a, b], [c, d]) = (self.row(lane, quad), self.row(lane + L::WIDTH - 4, quad));
-            (halves[0][lane], halves[1][lane]) = (lanes.join_quads(&a, &c), lanes.join_quads(&b, &d));
+        let mut rows = [self.lanes.real(0.0); MAX_WIDTH];
+        unrolled!(lane in L::WIDTH => {
+            rows[lane] = self.row(self.lanes, lane, quad);
         });
-        [lanes.transpose_quads(halves[0]), lanes.transpose_quads(halves[1])]
+        self.lanes.transpose(&rows)
     }
 }
 
-/// All lanes have the donors of lane `leader`, so whole columns are loaded.
+/// All lanes have the same donors, so whole columns are loaded.
 pub struct SharedDonors<'a, L: Lanes> {
-    lanes: L,
-    blocks: [&'a [[L::Cell; 4]]; 3],
-    scale: L::Real,
-}
-
-impl<'a, L: Lanes> SharedDonors<'a, L> {
-    /// The recipe's donors are the positions of their first quads in `genes`.
-    #[inline(always)]
-    pub fn new(
-        lanes: L,
-        genes: &'a [[L::Cell; 4]],
-        quads: usize,
-        cells: &[L::Cell],
-        leader: usize,
-    ) -> Self {
-        let starts: &[u64] = bytemuck::cast_slice(&cells[recipe::DONORS..][..3]);
-        let block = |donor: usize| {
-            let start = starts[donor * L::WIDTH + leader % L::WIDTH] as u32 as usize;
-            &genes[start..start + quads]
-        };
-        Self {
-            lanes,
-            blocks: [block(0), block(1), block(2)],
-            scale: lanes.load(&cells[recipe::SCALE]),
-        }
-    }
+    pub lanes: L,
+    /// The cells of each donor's block.
+    pub blocks: [&'a [f64]; 3],
+    pub scale: L::Real,
 }
 
 impl<L: Lanes> Donors<L> for SharedDonors<'_, L> {
@@ -137,13 +112,15 @@ impl<L: Lanes> Donors<L> for SharedDonors<'_, L> {
     #[inline(always)]
     fn first_mutants(&self, quad: usize, genes: usize) -> [L::Real; 4] {
         let (lanes, [a, b, c]) = (self.lanes, self.blocks);
-        let (a, b, c) = (&a[quad], &b[quad], &c[quad]);
-        let mut mutants = [self.scale; 4];
+        let (cells, mut mutants) =
+            (4 * quad * L::WIDTH..4 * (quad + 1) * L::WIDTH, [self.scale; 4]);
+        let (a, b, c) = (&a[cells.clone()], &b[cells.clone()], &c[cells]);
         unrolled!(i in 4 => {
             if i > 0 && genes <= i {
                 return mutants;
             }
-            mutants[i] = lanes.load(&a[i]) + self.scale * (lanes.load(&b[i]) - lanes.load(&c[i]));
+            let difference = lanes.read(&b[i * L::WIDTH..]) - lanes.read(&c[i * L::WIDTH..]);
+            mutants[i] = lanes.read(&a[i * L::WIDTH..]) + self.scale * difference;
         });
         mutants
     }
@@ -165,25 +142,25 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
     /// Writes the children's variables. `QUADS` is their number of quads, or 0 if that is not a constant.
     #[inline(always)]
     pub fn build<R: Repair, const QUADS: usize>(mut self) {
-        let (quads, step) = (
-            if QUADS > 0 { QUADS } else { self.bounds.len() },
-            1 + usize::from(D::PREFERS_TWO_QUADS),
-        );
+        let step = 1 + usize::from(D::PREFERS_TWO_QUADS);
         if const { QUADS == 0 } {
+            // Tests for the padding would cost more in this loop than building it does.
+            let quads = self.bounds.len();
             for quad in (0..quads).step_by(step) {
-                self.build_from::<R>(quad, quads);
+                self.build_from::<R>(quad, quads, [4; 2]);
             }
         }
         unrolled!(quad in QUADS => {
             if quad.is_multiple_of(step) {
-                self.build_from::<R>(quad, quads);
+                let used = |quad| if quad + 1 == QUADS { self.variables - 4 * quad } else { 4 };
+                self.build_from::<R>(quad, QUADS, [used(quad), used(quad + 1)]);
             }
         });
     }
 
-    /// One quad, or two where the donors prefer that.
+    /// One quad, or two where the donors prefer that. `used` is how many genes of each are needed.
     #[inline(always)]
-    fn build_from<R: Repair>(&mut self, quad: usize, quads: usize) {
+    fn build_from<R: Repair>(&mut self, quad: usize, quads: usize, used: [usize; 2]) {
         let mut mutants = [[[self.lanes.real(0.0); 4]; N]; 2];
         let has_two = D::PREFERS_TWO_QUADS && quad + 1 < quads;
         if N == 1 && !self.may_take(0, quad, quads) {
@@ -197,20 +174,17 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
                     [mutants[0][child], mutants[1][child]] = self.donors[child].two_quads(quad);
                 }
             });
-            let outside = [
-                self.cross(quad, false, &mutants[0]),
-                self.cross(quad + 1, quad + 2 == quads, &mutants[1]),
-            ];
-            self.repair::<R>(quad..quad + 2, outside[0] | outside[1]);
+            let inside =
+                self.cross(quad, 4, &mutants[0]) & self.cross(quad + 1, used[1], &mutants[1]);
+            self.repair::<R>(quad..quad + 2, inside);
         } else {
-            let genes = if quad + 1 == quads { self.variables - 4 * quad } else { 4 };
             unrolled!(child in N => {
                 if self.may_take(child, quad, quads) {
-                    mutants[0][child] = self.donors[child].first_mutants(quad, genes);
+                    mutants[0][child] = self.donors[child].first_mutants(quad, used[0]);
                 }
             });
-            let outside = self.cross(quad, quad + 1 == quads, &mutants[0]);
-            self.repair::<R>(quad..quad + 1, outside);
+            let inside = self.cross(quad, used[0], &mutants[0]);
+            self.repair::<R>(quad..quad + 1, inside);
         }
     }
 
@@ -218,41 +192,42 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
     #[inline(always)]
     fn may_take(&self, child: usize, quad: usize, quads: usize) -> bool {
         let mask = &self.recipes[child][recipe::MASKS + quad / 16];
-        quads <= MANY_QUADS
-            || self.lanes.load_word(mask).meets(self.lanes.word(0xff << (4 * (quad % 16)))).any()
+        let genes = self.lanes.word(0xff << (4 * (quad % 16)));
+        quads <= MANY_QUADS || !(self.lanes.load_word(mask) & genes).equals(genes).all()
     }
 
-    /// Crosses one quad. The sign bit of the result marks the lanes with a gene out of bounds.
+    /// Crosses one quad. Returns the lanes whose genes are all in bounds.
     #[inline(always)]
-    fn cross(&mut self, quad: usize, is_last: bool, mutants: &[[L::Real; 4]; N]) -> L::Word {
-        let (lanes, bounds, parent, mut outside) =
-            (self.lanes, &self.bounds[quad], &self.parent[quad], self.lanes.word(0));
-        let mut masks = [outside; N];
+    fn cross(&mut self, quad: usize, used: usize, mutants: &[[L::Real; 4]; N]) -> L::Mask {
+        let (lanes, bounds, parent) = (self.lanes, &self.bounds[quad], &self.parent[quad]);
+        let (mut masks, [mut above, mut below]) = ([lanes.word(0); N], [!lanes.mask(0); 2]);
         unrolled!(child in N => {
-            masks[child] = lanes.load_word(&self.recipes[child][recipe::MASKS + quad / 16]);
+            masks[child] = lanes.load_word(&self.recipes[child][recipe::MASKS + quad / 16]).right(4 * (quad % 16) as u32);
         });
         unrolled!(i in 4 => {
-            if i > 0 && is_last && self.variables <= 4 * quad + i {
-                return outside;
+            if i > 0 && used <= i {
+                return above & below;
             }
             let mut genes = [lanes.load(&parent[i]); N];
             unrolled!(child in N => {
-                let taken = masks[child].meets(lanes.word(1 << (4 * (quad % 16) + i)));
-                genes[child] = L::Real::select(taken, mutants[child][i], genes[child]);
+                let is_kept = masks[child].meets(lanes.word(1 << i));
+                genes[child] = L::Real::select(is_kept, genes[child], mutants[child][i]);
                 self.children[child][quad][i] = lanes.cell(genes[child]);
             });
-            let (least, most) = if N == 1 { (genes[0], genes[0]) } else { (genes[0].lesser(genes[N - 1]), genes[0].greater(genes[N - 1])) };
-            outside = outside | (least - bounds[i].lower).to_word() | (lanes.real(bounds[i].upper) - most).to_word();
+            let (least, most) = match N {
+                1 => (genes[0], genes[0]),
+                _ => (genes[0].lesser(genes[N - 1]), genes[0].greater(genes[N - 1])),
+            };
+            let (lower, upper) = (lanes.real(bounds[i].lower), lanes.real(bounds[i].upper));
+            (above, below) = (lower.at_most_among(least, above), most.at_most_among(upper, below));
         });
-        outside
+        above & below
     }
 
     #[inline(always)]
-    fn repair<R: Repair>(&mut self, quads: std::ops::Range<usize>, outside: L::Word) {
+    fn repair<R: Repair>(&mut self, quads: std::ops::Range<usize>, inside: L::Mask) {
         let lanes = self.lanes;
-        if !outside.meets(lanes.word(1 << 63)).any()
-            && !R::moves_genes_in_bounds(self.bounds[quads.clone()].as_flattened())
-        {
+        if inside.all() && !R::moves_genes_in_bounds(self.bounds[quads.clone()].as_flattened()) {
             return;
         }
         // Repair leaves a parent's gene as it is, so it can follow crossover.

@@ -1,63 +1,79 @@
 //! The operators of differential evolution: donors, crossover masks and bound repair.
 //!
 //! Each takes a fixed number of random words. A crossover mask has one bit for each coordinate,
-//! 64 to a cell, set where the child takes the mutant's value.
+//! 64 to a cell, set where the child keeps its parent's value.
 
-use crate::lanes::{Lanes, Mask, Real, Word};
-use crate::random::{Chance, between, keyed, to_integer, unit};
+use crate::lanes::{Halves, Lanes, Mask, Real, Vector, Word};
+use crate::random::{Chance, between, keyed, unit};
 
-/// Three donor slots and one coordinate, all from one word.
+/// Three donor slots and a coordinate for each of one or two siblings, from one word for each.
 #[derive(Clone, Copy)]
-pub struct Picks<W> {
+pub struct Picks<W, const N: usize> {
+    /// The elder sibling's in the low halves, and the younger's in the high ones.
     pub donors: [W; 3],
-    pub coordinate: W,
+    pub coordinates: [W; N],
 }
 
-impl<W: Word> Picks<W> {
-    /// Each half of the word gives two picks: the high half of its product with a range, and then
+impl<W: Halves, const N: usize> Picks<W, N> {
+    /// A number in the half of each sibling.
+    #[inline(always)]
+    pub fn for_each(number: W) -> W {
+        if N == 2 { number.doubled() } else { number }
+    }
+
+    /// Each half of a word gives two picks: the high half of its product with a range, and then
     /// the same again from the low half of that product.
     #[inline(always)]
-    fn below(word: W, [a_range, b_range, c_range]: [W; 3], dimension: usize) -> Self {
-        let (a, b) = (word.mul_low(a_range), word.right(32).mul_low(b_range));
-        let (c, coordinate) = (a.mul_low(c_range), b.mul_low(word.splat(dimension as u64)));
-        Self { donors: [a.right(32), b.right(32), c.right(32)], coordinate: coordinate.right(32) }
+    fn below(words: [W; N], [a_range, b_range, c_range]: [W; 3], dimension: usize) -> Self {
+        let mut picks = Self { donors: [a_range.splat(0); 3], coordinates: words };
+        unrolled!(sibling in N => {
+            let word = words[sibling];
+            let (a, b) = (word.mul_low(a_range), word.right(32).mul_low(b_range));
+            let products = [a, b, a.mul_low(c_range)];
+            for donor in 0..3 {
+                let product = products[donor];
+                let pick = if sibling == 0 { product.right(32) } else { product & word.splat(u64::MAX << 32) };
+                picks.donors[donor] = picks.donors[donor] | pick;
+            }
+            picks.coordinates[sibling] = b.mul_low(word.splat(dimension as u64)).right(32);
+        });
+        picks
     }
 
     /// Donors below `size` that may repeat.
     #[inline(always)]
-    pub fn independent(word: W, size: W, dimension: usize) -> Self {
-        Self::below(word, [size; 3], dimension)
+    pub fn independent(words: [W; N], size: W, dimension: usize) -> Self {
+        Self::below(words, [size; 3], dimension)
     }
 
     /// Distinct donors below `size`, by three steps of a Fisher-Yates shuffle.
     #[inline(always)]
-    pub fn distinct(word: W, size: W, dimension: usize) -> Self {
-        let (last, before_last) = (size - word.splat(1), size - word.splat(2));
-        let Self { donors: [a, b, c], coordinate } =
-            Self::below(word, [size, last, before_last], dimension);
-        let c = swapped(swapped(c, b, before_last), a, last);
-        Self { donors: [a, swapped(b, a, last), c], coordinate }
+    pub fn distinct(words: [W; N], size: W, dimension: usize) -> Self {
+        let (last, before_last) =
+            (Self::for_each(size - size.splat(1)), Self::for_each(size - size.splat(2)));
+        let Self { donors: [a, b, c], coordinates } =
+            Self::below(words, [size, last, before_last], dimension);
+        let c = c.swap_halves(b, before_last).swap_halves(a, last);
+        Self { donors: [a, b.swap_halves(a, last), c], coordinates }
     }
 
     /// Distinct donors below `size`, none of them `parent`.
     #[inline(always)]
-    pub fn others(word: W, size: W, parent: W, dimension: usize) -> Self {
-        let last = size - word.splat(1);
-        let Self { donors: [a, b, c], coordinate } = Self::distinct(word, last, dimension);
-        let donors = [swapped(a, parent, last), swapped(b, parent, last), swapped(c, parent, last)];
-        Self { donors, coordinate }
+    pub fn others(words: [W; N], size: W, parent: W, dimension: usize) -> Self {
+        let last = size - size.splat(1);
+        let mut picks = Self::distinct(words, last, dimension);
+        for donor in &mut picks.donors {
+            *donor = donor.swap_halves(Self::for_each(parent), Self::for_each(last));
+        }
+        picks
     }
 }
 
-#[inline(always)]
-fn swapped<W: Word>(pick: W, taken: W, stand_in: W) -> W {
-    W::select(pick.equals(taken), stand_in, pick)
-}
-
-/// Marks `start` and the coordinates after it, cyclically, for as long as `chance < rate^k`.
+/// Mutates `start` and the coordinates after it, cyclically, for as long as `chance < rate^k`.
 #[inline(always)]
 pub fn exponential<L: Lanes>(
     lanes: L,
+    stream: &mut impl Chance<L::Word>,
     chance: L::Real,
     rate: L::Real,
     start: L::Word,
@@ -67,18 +83,26 @@ pub fn exponential<L: Lanes>(
     let one = lanes.word(1);
     let (mut end, mut threshold) = (start + one, rate);
     if dimension <= 32 {
-        // Twice the dimension fits one word, so the run is laid out straight and then folded.
-        for _ in 1..dimension {
-            end = L::Word::select(chance.less(threshold), end + one, end);
-            threshold = threshold * rate;
-        }
-        let run = one.left_each(end) - one.left_each(start);
-        masks[0] = lanes.word_cell(run | run.right(dimension as u32));
+        let is_uniform = rate.equals(lanes.real(rate.to_array().as_ref()[0])).all();
+        let mutated = stream.common_if(
+            is_uniform,
+            #[inline(always)]
+            || {
+                for _ in 1..dimension {
+                    end = end.count(chance.less(threshold));
+                    threshold = threshold * rate;
+                }
+                // Twice the dimension fits one word, so the run is laid out straight and then folded.
+                let run = one.left_each(end) - one.left_each(start);
+                run | run.right(dimension as u32)
+            },
+        );
+        masks[0] = kept(lanes, mutated);
         return;
     }
     for taken in 1..dimension {
         let goes_on = chance.less(threshold);
-        end = L::Word::select(goes_on, end + one, end);
+        end = end.count(goes_on);
         threshold = threshold * rate;
         if taken % 32 == 0 && !goes_on.any() {
             break;
@@ -89,8 +113,14 @@ pub fn exponential<L: Lanes>(
         let first = lanes.word(64 * group as u64);
         let run = bits_from(start - first) ^ bits_from(end - first);
         let wrapped = bits_from(wrapped_end - first) ^ lanes.word(u64::MAX);
-        *mask = lanes.word_cell(run | wrapped);
+        *mask = kept(lanes, run | wrapped);
     }
+}
+
+/// This way round, the compiler merges crossover into the mutant's last instruction.
+#[inline(always)]
+fn kept<L: Lanes>(lanes: L, mutated: L::Word) -> L::Cell {
+    lanes.word_cell(mutated ^ lanes.word(u64::MAX))
 }
 
 /// The bits at `position` and above; all of them if it is negative.
@@ -100,10 +130,7 @@ fn bits_from<W: Word>(position: W) -> W {
     W::select(position.less(zero), all, all.left_each(position))
 }
 
-/// The number of equally likely values that binomial crossover compares with its rate.
-pub const CROSSOVER_LEVELS: f64 = 32768.0;
-
-/// Marks `forced`, and each coordinate with probability `rate`. Each of the `words` serves four.
+/// Mutates `forced`, and each coordinate with probability `rate`. Each of the `words` serves four.
 #[inline(always)]
 pub fn binomial<L: Lanes>(
     lanes: L,
@@ -113,10 +140,8 @@ pub fn binomial<L: Lanes>(
     words: usize,
     masks: &mut [L::Cell],
 ) {
-    // Four 15-bit fields are compared at once: bit 15 of `0x7fff + threshold - field` is set
-    // exactly where `field < threshold`, and no borrow reaches the next field.
-    let limit = to_integer(rate * CROSSOVER_LEVELS).mul_low(lanes.word(0x1_0001));
-    let limit = (limit | limit.left(32)) + lanes.word(0x7fff_7fff_7fff_7fff);
+    // Adding 2^37 leaves the rate's nearest multiple of 2^-15 in the low bits.
+    let threshold = (rate + (1u64 << 37) as f64).to_word().mul_low(lanes.word(0x1_0001)).doubled();
     let mut words_left = words;
     for (group, mask) in masks.iter_mut().enumerate() {
         let mut bits = lanes.word(1).left_each(forced - lanes.word(64 * group as u64));
@@ -124,9 +149,15 @@ pub fn binomial<L: Lanes>(
         while words_left > 0 && offset < 64 {
             let mut flags = lanes.word(0);
             for nibble in 0..words_left.min(4) as u32 {
-                let fields = stream.word() & lanes.word(0x7fff_7fff_7fff_7fff);
-                let below = (limit - fields) & lanes.word(0x8000_8000_8000_8000);
-                flags = flags | below.right(15 - 4 * nibble);
+                // Four 15-bit fields are compared at once: bit 15 of `0x7fff - field + threshold` is
+                // set exactly where `field < threshold`, and no carry reaches the next field.
+                let low_bits = lanes.word(0x7fff_7fff_7fff_7fff);
+                let [rest] = stream.common(
+                    #[inline(always)]
+                    |stream| [(stream.word() & low_bits) ^ low_bits],
+                );
+                let below = (rest + threshold).right(15 - 4 * nibble);
+                flags = flags | (below & lanes.word(0x0001_0001_0001_0001 << (4 * nibble)));
             }
             // Fold the flag of field f of word w from bit 16f + 4w down to bit 4w + f.
             let flags = flags | flags.right(30);
@@ -135,7 +166,7 @@ pub fn binomial<L: Lanes>(
             words_left = words_left.saturating_sub(4);
             offset += 16;
         }
-        *mask = lanes.word_cell(bits);
+        *mask = kept(lanes, bits);
     }
 }
 

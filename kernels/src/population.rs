@@ -145,9 +145,11 @@ impl Population {
         )
     }
 
-    /// Takes the streams of lane `leader` as those of every lane.
-    #[cold]
+    /// Takes the streams of lane `leader` as those of every lane, unless they are common already.
     pub fn share_streams(&mut self, leader: usize) {
+        if self.common_streams.is_some() {
+            return;
+        }
         let (mut common, slots) =
             (Self::new(Layout { variables: 0, ..self.layout }), self.unmirrored.len());
         let mut shared = common.members(Seat::Whole);

@@ -3,7 +3,6 @@
 use std::num::Wrapping;
 
 use crate::lanes::{Lanes, Real, Word};
-use crate::operators::Picks;
 
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 /// Adding this to a smaller positive number leaves its nearest integer in the low bits.
@@ -11,13 +10,23 @@ const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
 /// Where a slot's random numbers come from.
 pub trait Chance<W: Word> {
-    fn word(&mut self) -> W;
+    /// What `make`, which must be `#[inline(always)]`, draws from the slot's stream. It may depend on
+    /// the slot and the population's size but on no setting, since runs with one seed share it.
+    fn common<const N: usize>(&mut self, make: impl FnOnce(&mut Stream<W>) -> [W; N]) -> [W; N];
 
-    /// What `make`, which must be `#[inline(always)]`, makes of the next word. It may depend on the
-    /// slot and the population's size, but on no setting.
     #[inline(always)]
-    fn picks(&mut self, make: impl FnOnce(W) -> Picks<W>) -> Picks<W> {
-        make(self.word())
+    fn word(&mut self) -> W {
+        self.common(
+            #[inline(always)]
+            |stream| [stream.step()],
+        )[0]
+    }
+
+    /// What `make`, which must be `#[inline(always)]`, makes of common draws and of settings. Runs
+    /// with one seed share it too if those settings `are_uniform` across the lanes.
+    #[inline(always)]
+    fn common_if(&mut self, _are_uniform: bool, make: impl FnOnce() -> W) -> W {
+        make()
     }
 
     /// A new generator from four words of this one, for draws whose number varies.
@@ -48,14 +57,19 @@ impl<W: Word> Stream<W> {
         let [a, b, c, d] = self.0;
         [lanes.word_cell(a), lanes.word_cell(b), lanes.word_cell(c), lanes.word_cell(d)]
     }
+
+    #[inline(always)]
+    fn step(&mut self) -> W {
+        let [a, b, c, d] = self.0;
+        self.0 = [a ^ b ^ d, a ^ b ^ c, a ^ c ^ b.left(17), (b ^ d).rotate(45)];
+        (a + d).rotate(23) + a
+    }
 }
 
 impl<W: Word> Chance<W> for Stream<W> {
     #[inline(always)]
-    fn word(&mut self) -> W {
-        let [a, b, c, d] = self.0;
-        self.0 = [a ^ b ^ d, a ^ b ^ c, a ^ c ^ b.left(17), (b ^ d).rotate(45)];
-        (a + d).rotate(23) + a
+    fn common<const N: usize>(&mut self, make: impl FnOnce(&mut Self) -> [W; N]) -> [W; N] {
+        make(self)
     }
 }
 
@@ -66,48 +80,61 @@ pub struct Recording<'a, L: Lanes> {
     pub cells: std::slice::IterMut<'a, L::Cell>,
 }
 
-impl<L: Lanes> Recording<'_, L> {
-    #[inline(always)]
-    fn keep(&mut self, word: L::Word) -> L::Word {
-        *self.cells.next().expect("the recording has room") = self.lanes.word_cell(word);
-        word
-    }
-}
-
 impl<L: Lanes> Chance<L::Word> for Recording<'_, L> {
     #[inline(always)]
-    fn word(&mut self) -> L::Word {
-        let word = self.stream.word();
-        self.keep(word)
+    fn common<const N: usize>(
+        &mut self,
+        make: impl FnOnce(&mut Stream<L::Word>) -> [L::Word; N],
+    ) -> [L::Word; N] {
+        let words = make(&mut self.stream);
+        for word in words {
+            *self.cells.next().expect("the recording has room") = self.lanes.word_cell(word);
+        }
+        words
     }
 
     #[inline(always)]
-    fn picks(&mut self, make: impl FnOnce(L::Word) -> Picks<L::Word>) -> Picks<L::Word> {
-        let Picks { donors: [a, b, c], coordinate } = make(self.stream.word());
-        Picks {
-            donors: [self.keep(a), self.keep(b), self.keep(c)],
-            coordinate: self.keep(coordinate),
-        }
+    fn common_if(&mut self, _: bool, make: impl FnOnce() -> L::Word) -> L::Word {
+        self.common(
+            #[inline(always)]
+            |_| [make()],
+        )[0]
     }
 }
 
 /// Gives every lane what one lane of a [`Recording`] drew.
 pub struct Replay<'a, L: Lanes> {
     pub lanes: L,
-    pub lane: usize,
-    pub cells: std::slice::Iter<'a, L::Cell>,
+    /// From that lane of the next cell on.
+    pub words: &'a [u64],
+}
+
+impl<L: Lanes> Replay<'_, L> {
+    #[inline(always)]
+    fn next(&mut self) -> L::Word {
+        let word;
+        (word, self.words) = (self.words[0], &self.words[L::WIDTH..]);
+        self.lanes.word(word)
+    }
 }
 
 impl<L: Lanes> Chance<L::Word> for Replay<'_, L> {
     #[inline(always)]
-    fn word(&mut self) -> L::Word {
-        let cell = self.cells.next().expect("the recording is of the same draws");
-        self.lanes.word(bytemuck::cast_slice(std::slice::from_ref(cell))[self.lane % L::WIDTH])
+    fn common<const N: usize>(
+        &mut self,
+        _: impl FnOnce(&mut Stream<L::Word>) -> [L::Word; N],
+    ) -> [L::Word; N] {
+        let mut words = [self.lanes.word(0); N];
+        for word in &mut words {
+            *word = self.next();
+        }
+        words
     }
 
     #[inline(always)]
-    fn picks(&mut self, _: impl FnOnce(L::Word) -> Picks<L::Word>) -> Picks<L::Word> {
-        Picks { donors: [self.word(), self.word(), self.word()], coordinate: self.word() }
+    fn common_if(&mut self, are_uniform: bool, make: impl FnOnce() -> L::Word) -> L::Word {
+        let recorded = self.next();
+        if are_uniform { recorded } else { make() }
     }
 }
 
@@ -126,16 +153,29 @@ pub fn stream_seed(run_seed: u64, index: u64) -> u64 {
     keyed(keyed(Wrapping(run_seed), 0), index).0
 }
 
+/// `count` bits of a word, after skipping its top `skip`, as a number in `[1, 2)`.
+#[inline(always)]
+fn mantissa<R: Real>(word: R::Word, skip: u32, count: u32) -> R {
+    let bits = (word.left(skip) & word.splat(u64::MAX << (64 - count))).right(12);
+    R::from_word(bits | word.splat(1f64.to_bits()))
+}
+
 /// The top 52 bits as a number in `[0, 1)`.
 #[inline(always)]
 pub fn unit<R: Real>(word: R::Word) -> R {
-    R::from_word(word.right(12) | word.splat(1f64.to_bits())) - 1.0
+    unit_from_bits(word, 0, 52)
 }
 
 /// `count` bits of a word, after skipping its top `skip`, as a number in `[0, 1)`.
 #[inline(always)]
 pub fn unit_from_bits<R: Real>(word: R::Word, skip: u32, count: u32) -> R {
-    unit(word.left(skip) & word.splat(u64::MAX << (64 - count)))
+    mantissa::<R>(word, skip, count) - 1.0
+}
+
+/// The same in `[-0.5, 0.5)`.
+#[inline(always)]
+pub fn centred_from_bits<R: Real>(word: R::Word, skip: u32, count: u32) -> R {
+    mantissa::<R>(word, skip, count) - 1.5
 }
 
 /// The number that lies the share `unit` of the way from `lower` to `upper`.

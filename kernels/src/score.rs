@@ -32,15 +32,18 @@ impl<R: Real> Score<R> {
     /// Less violation, or as much and a better objective.
     #[inline(always)]
     pub fn precedes(self, other: Self) -> R::Mask {
-        let is_better = self.violation.less(other.violation) | self.objective.less(other.objective);
-        self.violation.at_most(other.violation) & is_better
+        let is_no_worse = self.violation.at_most(other.violation);
+        self.violation.less(other.violation)
+            | self.objective.less_among(other.objective, is_no_worse)
     }
 
     /// The ε comparison: violations up to `epsilon` count as equal.
     #[inline(always)]
     pub fn beats_within(self, other: Self, epsilon: R) -> R::Mask {
-        let this = Self { violation: self.violation.greater(epsilon), ..self };
-        this.precedes(Self { violation: other.violation.greater(epsilon), ..other })
+        let limit = other.violation.greater(epsilon);
+        let by_objective =
+            self.objective.less_among(other.objective, self.violation.at_most(limit));
+        by_objective | self.violation.less_among(limit, epsilon.less(limit))
     }
 
     /// The feasibility order: the objective decides only between feasible points.

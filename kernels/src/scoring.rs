@@ -57,10 +57,10 @@ impl<'a, C> Cursor<'a, C> {
 pub fn summed<R: Real>(inequalities: &[R], equalities: &[R], tolerance: R) -> R {
     let mut violation = tolerance.splat(0.0);
     for &value in inequalities {
-        violation = violation + inequality_excess(value);
+        violation = violation.add_excess(value);
     }
     for &value in equalities {
-        violation = violation + equality_excess(value, tolerance);
+        violation = violation.add_excess(value.abs() - tolerance);
     }
     violation
 }

@@ -123,7 +123,9 @@ fn assert_lanes_match_scalars<L: Lanes>(lanes: L) {
     use {Binary::*, Unary::*};
     let corners = special().into_iter().flat_map(|x| special().into_iter().map(move |y| (x, y)));
     let random = arguments(6, 12_000).into_iter().zip(arguments(7, 12_001).into_iter().rev());
-    let (xs, ys): (Vec<f64>, Vec<f64>) = corners.chain(random).unzip();
+    // Neighbours agree on their quadrant, so the sines take their short ways.
+    let close = (-4_000..4_000).map(|step| (f64::from(step) / 300.0, 0.5));
+    let (xs, ys): (Vec<f64>, Vec<f64>) = corners.chain(random).chain(close).unzip();
     for (x, y) in xs.chunks_exact(L::WIDTH).zip(ys.chunks_exact(L::WIDTH)) {
         let load =
             |numbers| lanes.load(&bytemuck::pod_read_unaligned(bytemuck::cast_slice(numbers)));

@@ -66,15 +66,18 @@ impl Solve {
         let writer = writer.transpose()?;
 
         let mut bar = Bar::new(setup.terms.budget, "evaluations");
-        let solution = solver.solve_with(&problem, |progress| {
-            bar.set(progress.evaluations(), || match progress.solution() {
-                Solution { feasible: true, objective: Some(objective), .. } => {
-                    format!("(best {objective:.6e})")
-                }
-                Solution { violation, .. } => format!("(violation {violation:.2e})"),
-            });
-            ControlFlow::Continue(())
-        })?;
+        let solution = solver.run(
+            &problem,
+            Some(&mut |progress| {
+                bar.set(progress.evaluations(), || match progress.solution() {
+                    Solution { feasible: true, objective: Some(objective), .. } => {
+                        format!("(best {objective:.6e})")
+                    }
+                    Solution { violation, .. } => format!("(violation {violation:.2e})"),
+                });
+                ControlFlow::Continue(())
+            }),
+        )?;
         drop(bar);
 
         terminal::print(&if self.json {

@@ -150,7 +150,7 @@ fn in_lanes<L: Lanes>(
                         );
                     }
                 }
-                evaluator.prepare(lanes, None).run(children);
+                evaluator.prepare(lanes, None, false).run(children);
                 for (child, point) in
                     children.chunks_mut(layout.child()).zip((start..).step_by(L::WIDTH))
                 {

@@ -49,10 +49,39 @@ pub struct Verdict<L: Lanes> {
 }
 
 impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
-    /// Each lane may have at most `allowance` children. Whether one is born depends only on those
-    /// before it, so the scores of later ones may be missing.
+    /// Each lane may have at most `allowance` children, if that is given. Whether one is born depends
+    /// only on those before it, so the scores of later ones may be missing.
     #[inline(always)]
     pub fn judge(
+        &self,
+        parent: Score<L::Real>,
+        best: Score<L::Real>,
+        allowance: Option<L::Word>,
+        recipes: &[L::Cell],
+        children: &[L::Cell],
+    ) -> Verdict<L> {
+        // The sum is a NaN or minus infinity if any point is invalid, and those are rare.
+        let mut sum = self.lanes.real(-0.0);
+        for index in 0..self.children() {
+            let Score { violation, objective } = self.child_score(children, index);
+            sum = sum + (violation + objective);
+        }
+        let all = self.lanes.word(self.children() as u64);
+        if allowance.is_none() && self.lanes.real(f64::NEG_INFINITY).less(sum).all() {
+            return self.contest::<false>(parent, best, all, recipes, children);
+        }
+        rarely();
+        self.contest::<true>(parent, best, allowance.unwrap_or(all), recipes, children)
+    }
+
+    #[inline(always)]
+    fn child_score(&self, children: &[L::Cell], index: usize) -> Score<L::Real> {
+        let cells = &children[index * self.child_cells() + 4 * self.quads()..][..2];
+        Score { violation: self.lanes.load(&cells[0]), objective: self.lanes.load(&cells[1]) }
+    }
+
+    #[inline(always)]
+    fn contest<const MAY_BE_INVALID: bool>(
         &self,
         parent: Score<L::Real>,
         best: Score<L::Real>,
@@ -74,26 +103,16 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
             improves: none,
         };
         for index in 0..self.children() {
-            let (number, cells) = (
-                lanes.word(index as u64),
-                &children[index * self.child_cells() + 4 * self.quads()..][..2],
-            );
+            let (number, mut score) = (lanes.word(index as u64), self.child_score(children, index));
             let mut born = number.less(allowance);
             if R::STOPS_AT_FIRST_LEAD {
                 born = born.unless(verdict.replaces);
             }
-            let mut score =
-                Score { violation: lanes.load(&cells[0]), objective: lanes.load(&cells[1]) };
-            let needs_objective = score.violation.lesser(lanes.real(f64::INFINITY)).at_most(limit);
-            // The sum is a NaN or minus infinity for every invalid point, and those are rare.
-            if !lanes.real(f64::NEG_INFINITY).less(score.violation + score.objective).all() {
+            let mut needs_objective = score.violation.at_most(limit);
+            if MAY_BE_INVALID {
                 let assessment = Assessment::new(score, limit);
-                verdict.invalid = L::Word::select(
-                    born & assessment.invalid,
-                    verdict.invalid + lanes.word(1),
-                    verdict.invalid,
-                );
-                score = assessment.score;
+                verdict.invalid = verdict.invalid.count(born & assessment.invalid);
+                (score, needs_objective) = (assessment.score, assessment.needs_objective);
             }
             let step = EVALUATION + if index == 0 { PARENT } else { 0 };
             let step =
@@ -120,6 +139,10 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         verdict
     }
 }
+
+/// Tells the compiler that a branch is seldom taken.
+#[cold]
+fn rarely() {}
 
 /// One parent's part of a [`Verdict`].
 pub struct Family {
@@ -192,6 +215,11 @@ impl<W: Word> Ledger<W> {
         winners & is_second
     }
 
+    #[inline(always)]
+    pub fn second_wins(&self) -> W {
+        self.won.right(32)
+    }
+
     /// The three vectors of counts, in the order in which [`post`] takes a word of each.
     #[inline(always)]
     pub fn vectors(&self) -> [W; 3] {
@@ -231,8 +259,9 @@ impl<R: Vector> Survey<R> {
     }
 
     #[inline(always)]
-    pub fn lanes(&self) -> [R::Array; 3] {
-        [self.0[0].to_array(), self.0[1].to_array(), self.0[2].to_array()]
+    pub fn each_lane(&self) -> Census<R> {
+        let [feasible, least, most] = self.0;
+        Census { feasible, least, most }
     }
 
     #[inline(always)]

@@ -100,26 +100,36 @@ impl Evaluator {
     }
 
     /// Readies a compiled or formula problem for many calls. `per_lane` gives each lane its own
-    /// constants, for each so many vectors.
+    /// constants, for each so many vectors. In a stint, the constraints' values may be left out.
     #[inline(always)]
     pub fn prepare<'a, L: Lanes>(
         &'a mut self,
         lanes: L,
         per_lane: Option<(&'a Buffer, usize)>,
+        is_stint: bool,
     ) -> Prepared<'a, L> {
         let (cells, group) = per_lane.unwrap_or((&self.constants, usize::MAX));
         let constants =
             Constants { cells: cells.cells::<L>(), count: 1 + self.problem.constants.len(), group };
         let formulas = match &self.problem.shape.source {
-            Source::Compiled(compiled) => Formulas::Compiled(compiled.function()),
+            Source::Compiled(compiled) => {
+                Formulas::Compiled(compiled.functions(!(is_stint && self.measure.is_sum())))
+            }
             Source::Formulas(program) => Formulas::Tape(&program.tape, &mut self.registers),
             Source::Functions(_) => {
                 unreachable!("users' functions are given single points, not vectors")
             }
         };
         let grids = if self.snaps { &self.problem.space().grids[..] } else { &[] };
+        let shortcut = match formulas {
+            Formulas::Compiled(functions) if self.measure.is_sum() && group > 1 => {
+                Some((functions, &constants.cells[0]))
+            }
+            _ => None,
+        };
         Prepared {
             lanes,
+            shortcut,
             formulas,
             measure: self.measure,
             inputs: Inputs { layout: self.layout, stride: self.layout.child(), grids, constants },
@@ -128,7 +138,7 @@ impl Evaluator {
 
     /// Evaluates whole vectors of children on the evaluator's own back end.
     pub fn vectors(&mut self, children: &mut [f64]) {
-        dispatch!(self.backend, lanes => self.prepare(lanes, None).run(bytemuck::cast_slice_mut(children)));
+        dispatch!(self.backend, lanes => self.prepare(lanes, None, false).run(bytemuck::cast_slice_mut(children)));
     }
 
     /// Evaluates points row by row, over the pool if they are costly enough.
@@ -242,23 +252,39 @@ impl Evaluator {
 }
 
 enum Formulas<'a, L: Lanes> {
-    Compiled(gsuite::Function<L>),
+    Compiled(gsuite::Functions<L>),
     Tape(&'a Tape, &'a mut Buffer),
 }
 
 pub struct Prepared<'a, L: Lanes> {
     lanes: L,
+    /// A compiled problem and its tolerance, if those are all that the first two vectors need.
+    shortcut: Option<(gsuite::Functions<L>, &'a L::Cell)>,
     formulas: Formulas<'a, L>,
     measure: Measure,
     inputs: Inputs<'a, L::Cell>,
 }
 
 impl<L: Lanes> Prepared<'_, L> {
-    /// Fills in the values and scores of whole vectors of children.
+    /// [`Self::run`], for this many vectors: a number that the compiler should know.
     #[inline(always)]
+    pub fn run_few(&mut self, vectors: usize, children: &mut [L::Cell]) {
+        match (vectors, self.shortcut) {
+            (1, Some((functions, tolerance))) => {
+                (functions.single)(self.lanes, children, (tolerance, tolerance))
+            }
+            (2, Some((functions, tolerance))) => {
+                (functions.pair)(self.lanes, children, (tolerance, tolerance))
+            }
+            _ => self.run(children),
+        }
+    }
+
+    /// Fills in the values and scores of whole vectors of children.
+    #[inline(never)]
     pub fn run(&mut self, children: &mut [L::Cell]) {
         match &mut self.formulas {
-            Formulas::Compiled(function) => function(self.lanes, &self.inputs, children),
+            Formulas::Compiled(functions) => functions.evaluate(self.lanes, &self.inputs, children),
             Formulas::Tape(tape, registers) => {
                 tape.evaluate(self.lanes, &self.inputs, registers, children)
             }

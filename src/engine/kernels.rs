@@ -56,7 +56,8 @@ pub trait Kernels: Send + Sync {
         frame: &Frame,
         population: &Population,
         block: usize,
-        recipe: &[f64],
+        recipes: &[f64],
+        index: usize,
         child: &mut [f64],
     );
     fn preview(
@@ -102,7 +103,7 @@ struct Compiled<L, R>(L, PhantomData<fn() -> R>);
 
 #[inline(always)]
 pub fn load<L: Lanes>(lanes: L, numbers: &PerLane<f64>) -> L::Real {
-    lanes.load(&bytemuck::pod_read_unaligned(cast_slice(&numbers[..L::WIDTH])))
+    lanes.read(numbers)
 }
 
 #[inline(always)]
@@ -157,16 +158,22 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
             let (lanes, slots, recipes) =
                 (self.0, slots_of(self.0, block), cast_slice_mut(recipes));
             let places = breeder.places_in_rows(1, lanes.word(0));
-            cast_slice_mut(streams)
-                .copy_from_slice(&breeder.draw(population, block, slots, places, recipes));
+            let streams = &mut cast_slice_mut(streams).as_chunks_mut().0[0];
+            *streams = population.streams.cells::<L>().as_chunks().0[block];
+            breeder.draw(population.blocks(), block, slots, places, streams, recipes);
             let Some(Tentative { first_row }) = tentative else { return };
             let row = 4 * breeder.quads();
             let own = slots.mul_low(lanes.word(row as u64));
             let shift = lanes.word((first_row * row) as u64);
-            for cells in recipes.chunks_mut(breeder.recipe_cells()) {
-                for cell in &mut cells[recipe::DONORS..][..3] {
-                    let start = lanes.load_word(cell);
-                    *cell = lanes.word_cell(L::Word::select(start.less(own), start + shift, start));
+            for pair in recipes.chunks_mut(2 * breeder.recipe_cells()) {
+                for cell in &mut pair[recipe::DONORS..][..3] {
+                    let (places, mut shifts) = (lanes.load_word(cell), lanes.word(0));
+                    for skip in [0, 32] {
+                        let start = places.right(skip) & lanes.word(u32::MAX.into());
+                        shifts =
+                            L::Word::select(start.less(own), shifts + shift.left(skip), shifts);
+                    }
+                    *cell = lanes.word_cell(places + shifts);
                 }
             }
         });
@@ -177,13 +184,15 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
         frame: &Frame,
         population: &Population,
         block: usize,
-        recipe: &[f64],
+        recipes: &[f64],
+        index: usize,
         child: &mut [f64],
     ) {
         with_breeder!(self, frame, |breeder| breeder.build_one(
             population.blocks(),
             block,
-            cast_slice(recipe),
+            cast_slice(recipes),
+            index,
             cast_slice_mut(child)
         ));
     }
@@ -203,7 +212,8 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
                 load_words(self.0, allowance),
                 cast_slice(recipes),
             );
-            let verdict = breeder.judge(parent, parent, allowance, recipes, cast_slice(children));
+            let verdict =
+                breeder.judge(parent, parent, Some(allowance), recipes, cast_slice(children));
             Preview {
                 planned: store_words::<L>(R::planned(self.0, recipes, allowance)),
                 born: store_words::<L>(evaluations(verdict.counts)),
@@ -227,9 +237,15 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
             let (lanes, recipes, children) = (self.0, cast_slice(recipes), cast_slice(children));
             let (mut books, _) = accounts.open(lanes);
             let parent = breeder.scores(books.population.read(), block);
-            let verdict =
-                breeder.judge(parent, books.best, load_words(lanes, allowance), recipes, children);
-            books.settle(&breeder, block, &verdict, !lanes.mask(0), (recipes, children));
+            let verdict = breeder.judge(
+                parent,
+                books.best,
+                Some(load_words(lanes, allowance)),
+                recipes,
+                children,
+            );
+            let successes = books.settle(&breeder, block, &verdict, !lanes.mask(0), children);
+            books.credit(&breeder, successes, recipes);
             books.close();
         });
     }

@@ -10,8 +10,6 @@ pub(crate) mod lockstep;
 mod ordered;
 mod pool;
 mod run;
-#[cfg(test)]
-mod same_bits;
 
 use epsade_kernels::lanes::Backend;
 
@@ -19,6 +17,8 @@ pub use batch::Evaluations;
 #[cfg(feature = "cli")]
 pub(crate) use evaluator::arithmetic_alone;
 pub(crate) use jobs::{run_jobs, runs_at_a_time};
+#[cfg(feature = "test-hooks")]
+pub use ordered::Schedule;
 pub(crate) use ordered::{Ordered, Snapshot};
 pub(crate) use pool::Pool;
 
@@ -78,7 +78,7 @@ impl Isa {
         Backend::available().filter_map(|backend| backend.name().parse().ok())
     }
 
-    fn backend(self) -> Result<Backend> {
+    pub(crate) fn backend(self) -> Result<Backend> {
         let found = Backend::available().find(|backend| backend.name() == self.name());
         found.or((self == Self::Auto).then(Backend::fastest)).ok_or_else(|| {
             let available: Vec<_> = Backend::available().map(Backend::name).collect();

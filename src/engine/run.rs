@@ -97,6 +97,9 @@ impl Run {
         feedback: &Feedback,
         observer: &mut Observer,
     ) {
+        if let Some(stint) = &feedback.stint {
+            self.tally.catch_up(stage.setup, stint.generations - 1);
+        }
         let (control, mut context) = self.lend(stage);
         control.absorb_generation(&mut context, feedback);
         let trace = control.trace(&context);

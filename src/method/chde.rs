@@ -74,11 +74,14 @@ impl Rules for Chde {
     #[inline(always)]
     fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
         // The parent may be its own donor.
-        let picks = stream.picks(
+        let forced = draw.donors(
+            stream,
+            0,
+            recipes,
             #[inline(always)]
             |word| Picks::distinct(word, draw.size, draw.dimension),
         );
-        draw.rand_1_bin(stream, picks, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
+        draw.rand_1_bin(stream, forced, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
     }
 
     #[inline(always)]

@@ -3,12 +3,12 @@
 use epsade_kernels::population::Members;
 use epsade_kernels::score::Score;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Setup, Stop, Tally};
 
 /// How many numbers a method may pass from its control to its rules.
-pub const KNOBS: usize = 8;
+pub const KNOBS: usize = 13;
 
 /// A state machine that an engine asks for one step after another.
 pub trait Control {
@@ -40,9 +40,16 @@ pub struct Breeding {
     pub size: usize,
     /// The most children of one parent.
     pub children: usize,
+    #[serde(deserialize_with = "padded_knobs")]
     pub knobs: [f64; KNOBS],
     /// Runs with equal streams draw equal donors only if this is equal too.
     pub donor_rule: u8,
+}
+
+/// A checkpoint may hold fewer knobs than a later release has.
+fn padded_knobs<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f64; KNOBS], D::Error> {
+    let stored = Vec::<f64>::deserialize(deserializer)?;
+    Ok(std::array::from_fn(|knob| stored.get(knob).copied().unwrap_or(0.0)))
 }
 
 impl Breeding {
@@ -54,7 +61,7 @@ impl Breeding {
     }
 }
 
-/// What happened in a generation. It is filled in only for rules that adapt.
+/// What happened in a generation or a stint. It is filled in only for rules that adapt.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Feedback {
     /// First children, then second children.
@@ -63,16 +70,27 @@ pub struct Feedback {
     /// The sums of F and of CR over the second children that won, in parent order.
     pub successes: [f64; 2],
     pub census: Census,
+    /// If this is set, the successes and the census are not.
+    pub stint: Option<Stint>,
+}
+
+/// Generations in a row between which the rules [adapted](super::Rules::adapt) their own knobs, in
+/// lanes. A visit to the control costs as much as about ten cheap evaluations.
+#[derive(Clone, Copy, Debug)]
+pub struct Stint {
+    pub generations: u64,
+    /// Those for the generation after the last.
+    pub knobs: [f64; KNOBS],
 }
 
 /// The population's violations after a generation.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Census {
-    pub feasible: f64,
+pub struct Census<R = f64> {
+    pub feasible: R,
     /// Infinite if no violation is finite.
-    pub least: f64,
+    pub least: R,
     /// The greatest finite one.
-    pub most: f64,
+    pub most: R,
 }
 
 /// What a method shows of its state.

@@ -170,13 +170,12 @@ impl<const ADAPTIVE: bool> Rules for DdeRules<ADAPTIVE> {
         recipes[COIN] = lanes.cell(unit(stream.word()));
         let mut stream = stream.fork();
         for child in 0..draw.children {
-            let (picks, cells) =
-                (draw.others(&mut stream), &mut recipes[child * stride..][..stride]);
+            let forced = draw.others(&mut stream, child, recipes);
             draw.rand_1_bin(
                 &mut stream,
-                picks,
+                forced,
                 [lanes.load(&values[0]), lanes.load(&values[1])],
-                cells,
+                &mut recipes[child * stride..][..stride],
             );
         }
     }

@@ -139,8 +139,8 @@ impl Rules for Dedp {
 
     #[inline(always)]
     fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
-        let picks = draw.others(stream);
-        draw.rand_1_bin(stream, picks, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
+        let forced = draw.others(stream, 0, recipes);
+        draw.rand_1_bin(stream, forced, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
     }
 
     #[inline(always)]

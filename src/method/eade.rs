@@ -1,15 +1,15 @@
 //! εADE: the ε comparison with a controlled level, and a second, adaptive child for each loser.
 
 use epsade_kernels::elementary::pow;
-use epsade_kernels::lanes::{Lanes, Real};
+use epsade_kernels::lanes::{Lanes, Mask, Real};
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::operators::{ReflectThenClamp, exponential};
-use epsade_kernels::random::{Chance, unit_from_bits};
+use epsade_kernels::random::{Chance, centred_from_bits, unit_from_bits};
 use epsade_kernels::score::{Measure, Score};
 use serde::{Deserialize, Serialize};
 
 use super::{Breeding, Census, Context, Control, Controller, Draw, Entry, Feedback, Kind, Knobs};
-use super::{Rules, Setting, Settings, Step, Terms, Trace};
+use super::{KNOBS, Outcome, Rules, Setting, Settings, Step, Terms, Trace};
 
 pub(super) const REPLACEMENT: Setting = Setting::new(
     "replacement",
@@ -61,6 +61,7 @@ pub static EADE: Entry = Entry {
     terms: |settings, _, budget| Terms {
         children: 2,
         continuous: settings.is("replacement", "continuous"),
+        allows_stints: settings.is("replacement", "continuous"),
         measure: if settings.is("violation", "max") {
             Measure::MAX
         } else {
@@ -118,6 +119,12 @@ pub mod knob {
     pub const MEAN_CR: usize = 4;
     pub const WF: usize = 5;
     pub const WCR: usize = 6;
+    pub const GENERATION: usize = 7;
+    pub const FIRST_EPSILON: usize = 8;
+    pub const C: usize = 9;
+    pub const CP: usize = 10;
+    pub const TC: usize = 11;
+    pub const AP: usize = 12;
 }
 
 impl Eade {
@@ -136,17 +143,14 @@ impl Eade {
     }
 
     pub fn breeding(&self) -> Breeding {
-        let (Tuning { f0, cr0, wf, wcr, .. }, [mean_f, mean_cr]) = (self.tuning, self.means);
-        Breeding::new(self.size, 2, [self.epsilon, f0, cr0, mean_f, mean_cr, wf, wcr])
-    }
-
-    fn next_epsilon(&self, census: Census) -> f64 {
-        let (Tuning { cp, tc, ap, .. }, t) = (self.tuning, self.generation as f64);
-        if census.feasible > ap * self.size as f64 || census.least == f64::INFINITY {
-            return 0.0;
-        }
-        let scheduled = if t < tc { self.first_epsilon * pow(1.0 - t / tc, cp) } else { 0.0 };
-        scheduled.greater(ap * census.least).lesser(ap * census.most)
+        let Self { epsilon, first_epsilon, means: [mean_f, mean_cr], .. } = *self;
+        let (Tuning { f0, cr0, wf, wcr, c, cp, tc, ap, .. }, t) =
+            (self.tuning, self.generation as f64);
+        Breeding::new(
+            self.size,
+            2,
+            [epsilon, f0, cr0, mean_f, mean_cr, wf, wcr, t, first_epsilon, c, cp, tc, ap],
+        )
     }
 }
 
@@ -172,16 +176,22 @@ impl Control for Eade {
     }
 
     fn absorb_generation(&mut self, _: &mut Context, feedback: &Feedback) {
-        let (c, successes) = (self.tuning.c, feedback.won[1] as f64);
+        let Feedback { born, won, successes, census, stint } = *feedback;
+        let knobs = stint.map_or_else(
+            || {
+                let (mut knobs, size, wins) =
+                    (self.breeding().knobs, self.size as f64, won[1] as f64);
+                Self::adapt(&mut knobs, &Outcome { size, wins, successes, census });
+                knobs
+            },
+            |stint| stint.knobs,
+        );
         for i in 0..2 {
-            self.born[i] += feedback.born[i];
-            self.won[i] += feedback.won[i];
-            if successes > 0.0 {
-                self.means[i] = (1.0 - c) * self.means[i] + c * (feedback.successes[i] / successes);
-            }
+            self.born[i] += born[i];
+            self.won[i] += won[i];
+            self.means[i] = knobs[knob::MEAN_F + i];
         }
-        self.generation += 1;
-        self.epsilon = self.next_epsilon(feedback.census);
+        (self.generation, self.epsilon) = (knobs[knob::GENERATION] as u64, knobs[knob::EPSILON]);
     }
 
     fn trace(&self, _: &Context) -> Trace {
@@ -203,24 +213,56 @@ impl Rules for Eade {
     #[inline(always)]
     fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
         let Draw { lanes, knobs, dimension, .. } = *draw;
-        let (first, second) = recipes.split_at_mut(draw.recipe_cells);
         // One word gives the length of the exponential crossover, and the second child's F and CR.
-        let chances = stream.word();
+        let [chance, f_offset, cr_offset] = stream.common(
+            #[inline(always)]
+            |stream| {
+                let word = stream.word();
+                [
+                    unit_from_bits::<L::Real>(word, 0, 32).to_word(),
+                    centred_from_bits::<L::Real>(word, 32, 16).to_word(),
+                    centred_from_bits::<L::Real>(word, 48, 16).to_word(),
+                ]
+            },
+        );
+        let [start, forced] = draw.others(stream, 0, recipes);
+        let (first, second) = recipes.split_at_mut(draw.recipe_cells);
 
-        let picks = draw.others(stream);
-        draw.mutate(picks, knobs.get(knob::F0), first);
-        let (chance, masks) = (unit_from_bits(chances, 0, 32), &mut first[recipe::MASKS..]);
-        exponential(lanes, chance, knobs.get(knob::CR0), picks.coordinate, dimension, masks);
+        first[recipe::SCALE] = lanes.cell(knobs.get(knob::F0));
+        let (chance, masks) = (L::Real::from_word(chance), &mut first[recipe::MASKS..]);
+        exponential(lanes, stream, chance, knobs.get(knob::CR0), start, dimension, masks);
 
-        let scale = knobs.get(knob::MEAN_F)
-            + knobs.get(knob::WF) * (unit_from_bits::<L::Real>(chances, 32, 16) - 0.5);
-        let rate = knobs.get(knob::MEAN_CR)
-            + knobs.get(knob::WCR) * (unit_from_bits::<L::Real>(chances, 48, 16) - 0.5);
+        let scale = knobs.get(knob::MEAN_F) + knobs.get(knob::WF) * L::Real::from_word(f_offset);
+        let rate = knobs.get(knob::MEAN_CR) + knobs.get(knob::WCR) * L::Real::from_word(cr_offset);
         let rate = rate.greater(lanes.real(0.0)).lesser(lanes.real(1.0));
-        let picks = draw.others(stream);
-        draw.mutate(picks, scale.greater(lanes.real(0.4)).lesser(lanes.real(0.9)), second);
+        second[recipe::SCALE] = lanes.cell(scale.greater(lanes.real(0.4)).lesser(lanes.real(0.9)));
         second[recipe::NOTES] = lanes.cell(rate);
-        draw.binomial(stream, rate, picks.coordinate, second);
+        draw.binomial(stream, rate, forced, second);
+    }
+
+    #[inline(always)]
+    fn adapt<R: Real>(knobs: &mut [R; KNOBS], outcome: &Outcome<R>) -> R::Mask {
+        let Outcome { size, wins, successes, census: Census { feasible, least, most } } = *outcome;
+        let (zero, one, c) = (size.splat(0.0), size.splat(1.0), knobs[knob::C]);
+        for i in 0..2 {
+            let mean = &mut knobs[knob::MEAN_F + i];
+            *mean =
+                R::select(zero.less(wins), (one - c) * *mean + c * (successes[i] / wins), *mean);
+        }
+
+        let (t, tc, ap) = (knobs[knob::GENERATION] + 1.0, knobs[knob::TC], knobs[knob::AP]);
+        let has_enough_feasible = (ap * size).less(feasible);
+        let is_over = has_enough_feasible | least.equals(size.splat(f64::INFINITY));
+        let (is_falling, mut scheduled) = (t.less(tc).unless(is_over), zero);
+        if is_falling.any() {
+            let share = pow(R::select(is_falling, one - t / tc, one), knobs[knob::CP]);
+            scheduled = R::select(is_falling, knobs[knob::FIRST_EPSILON] * share, zero);
+        }
+        knobs[knob::EPSILON] =
+            R::select(is_over, zero, scheduled.greater(ap * least).lesser(ap * most));
+        knobs[knob::GENERATION] = t;
+        // With ε at 0, no feasible member gives way to an infeasible one.
+        has_enough_feasible
     }
 
     #[inline(always)]

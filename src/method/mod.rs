@@ -17,8 +17,10 @@ mod tally;
 use epsade_kernels::score::Measure;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use control::{Breeding, Census, Context, Control, Feedback, KNOBS, Probe, Step, Trace};
-pub(crate) use rules::{Draw, Inheritance, Knobs, Rules};
+pub(crate) use control::{
+    Breeding, Census, Context, Control, Feedback, KNOBS, Probe, Step, Stint, Trace,
+};
+pub(crate) use rules::{Draw, Inheritance, Knobs, Outcome, Rules};
 pub(crate) use settings::{Kind, Setting, Settings};
 pub use setup::Target;
 pub(crate) use setup::{Request, Setup, uniform};
@@ -142,6 +144,8 @@ pub(crate) struct Terms {
     pub measure: Measure,
     /// A winning child is a donor at once, not from the next generation on.
     pub continuous: bool,
+    /// The rules can go from one generation to the next without the control. See [`Stint`].
+    pub allows_stints: bool,
     /// A discrete variable's gene is kept on its grid.
     pub whole_genes: bool,
     pub has_traits: bool,
@@ -157,6 +161,7 @@ impl Terms {
             tolerance: settings.number("tolerance"),
             measure: Measure::SUM,
             continuous: false,
+            allows_stints: false,
             whole_genes: false,
             has_traits: false,
         }

@@ -220,7 +220,10 @@ impl Rules for Rade {
     fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, cells: &mut [L::Cell]) {
         let Draw { lanes, knobs, slot, size, dimension, .. } = *draw;
         let is_local = lanes.real(0.0).less(knobs.get(LOCAL_KNOB));
-        let picks = stream.picks(
+        let [forced] = draw.donors(
+            stream,
+            0,
+            cells,
             #[inline(always)]
             |word| {
                 let (mut picks, local) = (
@@ -235,10 +238,10 @@ impl Rules for Rade {
             },
         );
         let (chance, rate) = (unit::<L::Real>(stream.word()), knobs.get(1));
-        draw.mutate(picks, knobs.get(0), cells);
+        cells[recipe::SCALE] = lanes.cell(knobs.get(0));
         // A local child is the whole mutant, and CR is its chance of being born.
         let crossover = L::Real::select(is_local, lanes.real(1.0), rate);
-        draw.binomial(stream, crossover, picks.coordinate, cells);
+        draw.binomial(stream, crossover, forced, cells);
         let is_born =
             !is_local | (chance.less(rate) & !slot.equals(to_integer(knobs.get(BEST_SLOT_KNOB))));
         cells[recipe::NOTES] =

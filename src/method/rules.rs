@@ -1,12 +1,12 @@
 //! The vector half of a method: how one vector of parents breeds.
 
-use epsade_kernels::lanes::{Lanes, Word};
+use epsade_kernels::lanes::{Lanes, Real, Word};
 use epsade_kernels::offspring::{Donors, recipe};
 use epsade_kernels::operators::{Picks, Repair, binomial};
 use epsade_kernels::random::Chance;
 use epsade_kernels::score::Score;
 
-use super::KNOBS;
+use super::{Census, KNOBS};
 
 /// Each lane's [`Breeding::knobs`](super::Breeding::knobs).
 #[derive(Clone, Copy)]
@@ -42,37 +42,73 @@ pub struct Draw<'a, L: Lanes> {
 }
 
 impl<L: Lanes> Draw<'_, L> {
-    /// Three distinct donors other than the parent, and a coordinate.
+    /// Writes the donors that `pick`, which must be `#[inline(always)]`, makes of one word for child
+    /// `index` or of two for it and the next. Returns each one's coordinate.
     #[inline(always)]
-    pub fn others(&self, stream: &mut impl Chance<L::Word>) -> Picks<L::Word> {
-        stream.picks(
+    pub fn donors<const N: usize>(
+        &self,
+        chance: &mut impl Chance<L::Word>,
+        index: usize,
+        recipes: &mut [L::Cell],
+        pick: impl FnOnce([L::Word; N]) -> Picks<L::Word, N>,
+    ) -> [L::Word; N] {
+        let [a, b, c, first, last] = chance.common(
             #[inline(always)]
-            |word| Picks::others(word, self.size, self.slot, self.dimension),
+            |stream| {
+                let mut words = [self.slot; N];
+                for word in &mut words {
+                    *word = stream.word();
+                }
+                let Picks { mut donors, coordinates } = pick(words);
+                for donor in &mut donors {
+                    *donor = donor.times(self.stride) + Picks::<_, N>::for_each(self.first);
+                }
+                [donors[0], donors[1], donors[2], coordinates[0], coordinates[N - 1]]
+            },
+        );
+        let (lanes, (holder, half)) = (self.lanes, recipe::donors(index));
+        let cells = &mut recipes[holder * self.recipe_cells + recipe::DONORS..][..3];
+        for (cell, places) in cells.iter_mut().zip([a, b, c]) {
+            *cell = lanes.word_cell(if half == 0 {
+                places
+            } else {
+                lanes.load_word(cell) | places.left(32)
+            });
+        }
+        let mut coordinates = [first; N];
+        coordinates[N - 1] = last;
+        coordinates
+    }
+
+    /// [`Self::donors`] that are distinct, and other than the parent.
+    #[inline(always)]
+    pub fn others<const N: usize>(
+        &self,
+        chance: &mut impl Chance<L::Word>,
+        index: usize,
+        recipes: &mut [L::Cell],
+    ) -> [L::Word; N] {
+        self.donors(
+            chance,
+            index,
+            recipes,
+            #[inline(always)]
+            |words| Picks::others(words, self.size, self.slot, self.dimension),
         )
     }
 
-    /// Writes the mutation of a recipe.
-    #[inline(always)]
-    pub fn mutate(&self, picks: Picks<L::Word>, scale: L::Real, cells: &mut [L::Cell]) {
-        for donor in 0..3 {
-            cells[recipe::DONORS + donor] =
-                self.lanes.word_cell(picks.donors[donor].mul_low(self.stride) + self.first);
-        }
-        cells[recipe::SCALE] = self.lanes.cell(scale);
-    }
-
-    /// Writes a whole rand/1/bin recipe, with a key for drawing coordinates again.
+    /// Writes the rest of a rand/1/bin recipe, with a key for drawing coordinates again.
     #[inline(always)]
     pub fn rand_1_bin(
         &self,
         stream: &mut impl Chance<L::Word>,
-        picks: Picks<L::Word>,
+        [forced]: [L::Word; 1],
         [scale, rate]: [L::Real; 2],
         cells: &mut [L::Cell],
     ) {
-        self.mutate(picks, scale, cells);
+        cells[recipe::SCALE] = self.lanes.cell(scale);
         cells[recipe::KEY] = self.lanes.word_cell(stream.word());
-        self.binomial(stream, rate, picks.coordinate, cells);
+        self.binomial(stream, rate, forced, cells);
     }
 
     /// Writes the crossover of a recipe.
@@ -148,9 +184,25 @@ pub trait Rules: 'static {
         led
     }
 
+    /// Turns one generation's knobs into the next one's, within a [stint](super::Stint). Returns the
+    /// lanes where this census will do for all later generations.
+    #[inline(always)]
+    fn adapt<R: Real>(_knobs: &mut [R; KNOBS], outcome: &Outcome<R>) -> R::Mask {
+        outcome.size.equals(outcome.size)
+    }
+
     /// Writes a child's traits. `mutated` marks the lanes whose last variable is the mutant's.
     #[inline(always)]
     fn inherit<L: Lanes>(_: Knobs<L>, _: Inheritance<L, impl Donors<L>>, _child: &mut [L::Cell]) {}
+}
+
+/// What adaptation sees of a generation.
+pub struct Outcome<R> {
+    pub size: R,
+    /// How many second children won, and the sums of their F and of their CR.
+    pub wins: R,
+    pub successes: [R; 2],
+    pub census: Census<R>,
 }
 
 /// What a child's traits are made from.

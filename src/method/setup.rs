@@ -68,6 +68,8 @@ pub struct Request {
     pub max_time: Option<Duration>,
     pub starts: Vec<Vec<f64>>,
     pub history: bool,
+    /// The observer must see every generation, not only the last of each stint.
+    pub shows_every_generation: bool,
     pub interrupt: Option<Arc<AtomicBool>>,
 }
 

@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{History, Progress, Setup, Solution, Stop, Trace};
 
+/// The operations of one stint: about a millisecond, so that the clock and signals are not kept waiting.
+const STINT_WORK: u64 = 1 << 20;
+
 pub type Observer<'a> = Option<&'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send)>;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -155,14 +158,38 @@ impl Tally {
         }
     }
 
-    /// Samples densely at first, then about a hundred times over the budget.
     fn extend_history(&mut self, setup: &Setup) {
         let Some(mut history) = self.history.take() else { return };
-        let last = history.evaluations.last().copied().unwrap_or(0);
-        if self.counts.evaluations > last + (last / 8).min(setup.terms.budget / 100) {
+        if self.counts.evaluations > unsampled_until(setup, &history) {
             self.sample(setup, &mut history);
         }
         self.history = Some(history);
+    }
+
+    /// The most generations that may pass unseen. All fit the budget, and no sample is missed.
+    #[inline]
+    pub fn longest_stint(&self, setup: &Setup) -> u64 {
+        let Setup { terms, request, .. } = setup;
+        let is_allowed = terms.allows_stints && !request.shows_every_generation;
+        let Some(work) = setup.problem.work().filter(|_| is_allowed) else { return 1 };
+        let unsampled = self.history.as_ref().map_or(u64::MAX, |history| {
+            unsampled_until(setup, history).saturating_sub(self.counts.evaluations)
+        });
+        let evaluations = self.remaining(setup).min(unsampled).min(STINT_WORK / (work as u64 + 50));
+        (evaluations / (terms.population * terms.children) as u64).max(1)
+    }
+
+    /// Counts the generations of a stint that passed unseen, and fills in the best point's constraints.
+    pub fn catch_up(&mut self, setup: &Setup, generations: u64) {
+        self.generations += generations;
+        if setup.problem.is_compiled() {
+            setup.problem.evaluate_point(&self.best.genes, &mut Vec::new(), &mut self.best.values);
+        }
+    }
+
+    #[inline]
+    pub fn has_reached_target(&self, setup: &Setup) -> bool {
+        setup.request.target.is_some() && self.evaluations_to_target.is_some()
     }
 
     fn sample(&self, setup: &Setup, history: &mut History) {
@@ -181,7 +208,7 @@ impl Tally {
         let request = &setup.request;
         if self.counts.evaluations == 0 {
             None
-        } else if request.target.is_some() && self.evaluations_to_target.is_some() {
+        } else if self.has_reached_target(setup) {
             Some(Stop::Target)
         } else if self.remaining(setup) == 0 {
             Some(Stop::MaxEvals)
@@ -242,4 +269,10 @@ impl Tally {
             history,
         }
     }
+}
+
+/// The history is sampled densely at first, then about a hundred times over the budget.
+fn unsampled_until(setup: &Setup, history: &History) -> u64 {
+    let last = history.evaluations.last().copied().unwrap_or(0);
+    last + (last / 8).min(setup.terms.budget / 100)
 }

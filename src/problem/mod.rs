@@ -229,6 +229,10 @@ impl Problem {
         }
     }
 
+    pub(crate) fn is_compiled(&self) -> bool {
+        matches!(self.shape.source, Source::Compiled(_))
+    }
+
     pub(crate) fn value_count(&self) -> usize {
         self.layout(1, false).values()
     }

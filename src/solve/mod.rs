@@ -2,6 +2,8 @@
 
 mod checkpoint;
 mod session;
+#[cfg(feature = "test-hooks")]
+pub mod test_hooks;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -157,7 +159,8 @@ impl Solver {
         problem: &Problem,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
-        self.run(problem, Some(&mut observer))
+        let request = Request { shows_every_generation: true, ..self.request.clone() };
+        Self { request, ..self.clone() }.run(problem, Some(&mut observer))
     }
 
     pub(crate) fn setup(&self, problem: &Problem) -> Result<Arc<Setup>> {
@@ -189,7 +192,8 @@ impl Solver {
         Ok(ordered)
     }
 
-    fn run(&self, problem: &Problem, mut observer: Observer) -> Result<Solution> {
+    /// The observer is called often, but perhaps not after every generation.
+    pub(crate) fn run(&self, problem: &Problem, mut observer: Observer) -> Result<Solution> {
         if let Some(path) = &self.checkpoint {
             return checkpoint::solve(self.ordered(problem)?, self.seed, path, &mut observer);
         }

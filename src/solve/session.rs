@@ -40,8 +40,8 @@ pub struct Trial {
 /// # Ok::<(), epsade::Error>(())
 /// ```
 pub struct Session {
-    ordered: Ordered,
-    seed: u64,
+    pub(super) ordered: Ordered,
+    pub(super) seed: u64,
     handed_out: BTreeSet<u64>,
     stop: Option<Stop>,
 }
@@ -50,17 +50,15 @@ impl Solver {
     /// Starts a run for ask and tell. With a [checkpoint](Solver::checkpoint) that exists, it goes on
     /// from there, and asks again for the points that had not been told.
     pub fn session(&self, problem: &Problem) -> Result<Session> {
-        let mut ordered = self.ordered(problem)?;
-        Ok(Session {
-            stop: ordered.advance(),
-            ordered,
-            seed: self.seed,
-            handed_out: BTreeSet::new(),
-        })
+        Ok(Session::new(self.ordered(problem)?, self.seed))
     }
 }
 
 impl Session {
+    pub(super) fn new(mut ordered: Ordered, seed: u64) -> Self {
+        Self { stop: ordered.advance(), ordered, seed, handed_out: BTreeSet::new() }
+    }
+
     /// Every point that can be evaluated now and has not been handed out. None means that the run is
     /// finished, or that it waits for points that are out.
     pub fn ask(&mut self) -> Vec<Trial> {

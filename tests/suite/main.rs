@@ -13,6 +13,7 @@ mod methods;
 mod papers;
 mod problem_files;
 mod resuming;
+mod same_bits;
 mod statistics;
 mod support;
 mod sweeps;

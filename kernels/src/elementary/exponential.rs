@@ -46,7 +46,7 @@ const ATANH_TAIL: [f64; 8] = [
 fn exp_in_range<R: Real>(x: R, correction: R) -> R {
     let rounded = x * LOG2_E + ROUNDER;
     let doublings = rounded - ROUNDER;
-    let r = x - doublings * LN_2[0] - (doublings * LN_2[1] - correction);
+    let r = x.minus_exact_product(doublings, x.splat(LN_2[0])) - (doublings * LN_2[1] - correction);
     let value = r + r * r * polynomial(r, EXP) + 1.0;
     R::from_word(value.to_word() + rounded.to_word().left(52))
 }

@@ -2,12 +2,14 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use super::ROUNDER;
-use crate::lanes::{Real, Word};
+use super::{ROUNDER, polynomial};
+use crate::lanes::{Mask, Real, Word};
 
 /// π/2 in pieces. The first three have 33 bits, so their multiples below 2^20 are exact.
 const QUARTER_TURN: [f64; 4] =
     [1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32];
+/// Just under π/4.
+const LARGEST_UNREDUCED: f64 = 0.785;
 const LARGEST_REDUCED: f64 = 1e6;
 
 /// `(sin(r) / r - 1) / r^2` in `r^2`.
@@ -30,37 +32,63 @@ const COSINE: [f64; 7] = [
     -0.5,
 ];
 
-/// The sine of `x` plus `quarter_turns` times π/2.
 #[inline(always)]
-fn turned_sine<R: Real>(x: R, quarter_turns: u64) -> R {
-    let rounded = x * FRAC_2_PI + ROUNDER;
-    let turns = rounded - ROUNDER;
-    let [first, second, third, rest] = QUARTER_TURN;
-    let r = x - turns * first - turns * second - turns * third - turns * rest;
-    let quadrant = rounded.to_word() + rounded.to_word().splat(quarter_turns);
-    let is_cosine = quadrant.meets(quadrant.splat(1));
+fn sine_near_zero<R: Real>(r: R) -> R {
+    r + r * (r * r) * polynomial(r * r, SINE)
+}
+
+#[inline(always)]
+fn cosine_near_zero<R: Real>(r: R) -> R {
+    r * r * polynomial(r * r, COSINE) + 1.0
+}
+
+/// The bits of one of the two above in each lane, for little more than the cost of one.
+#[inline(always)]
+fn either_near_zero<R: Real>(r: R, is_cosine: R::Mask) -> R {
     let z = r * r;
     let mut series = R::select(is_cosine, z * COSINE[0] + COSINE[1], z.splat(SINE[0]));
     for term in 1..SINE.len() {
         series = series * z + R::select(is_cosine, z.splat(COSINE[term + 1]), z.splat(SINE[term]));
     }
-    let lead = R::select(is_cosine, x.splat(1.0), r);
-    let value = lead + lead * z * series;
-    R::from_word(value.to_word() ^ (quadrant.left(62) & quadrant.splat(1 << 63)))
+    let lead = R::select(is_cosine, r.splat(1.0), r);
+    lead + lead * z * series
 }
 
+/// The sine of `x`, or with `IS_COSINE` a quarter turn later. The lanes of a population that is
+/// closing in mostly agree on their quadrant, and then take shorter ways to the same bits.
 #[inline(always)]
-fn is_beyond_reduction<R: Real>(x: R) -> R::Mask {
-    !x.abs().at_most(x.splat(LARGEST_REDUCED))
+fn turned_sine<R: Real, const IS_COSINE: bool>(x: R) -> R {
+    if x.abs().at_most(x.splat(LARGEST_UNREDUCED)).all() {
+        return if IS_COSINE { cosine_near_zero(x) } else { sine_near_zero(x) };
+    }
+    let rounded = x * FRAC_2_PI + ROUNDER;
+    let turns = rounded - ROUNDER;
+    let mut r = x;
+    for piece in 0..3 {
+        r = r.minus_exact_product(turns, x.splat(QUARTER_TURN[piece]));
+    }
+    let r = r - turns * QUARTER_TURN[3];
+    let quadrant = rounded.to_word() + rounded.to_word().splat(IS_COSINE.into());
+    let is_cosine = quadrant.meets(quadrant.splat(1));
+    let value = if is_cosine.all() {
+        cosine_near_zero(r)
+    } else if is_cosine.any() {
+        either_near_zero(r, is_cosine)
+    } else {
+        sine_near_zero(r)
+    };
+    let value = R::from_word(value.to_word() ^ (quadrant.left(62) & quadrant.splat(1 << 63)));
+    let exactly: fn(f64, f64) -> f64 =
+        if IS_COSINE { |x, _| libm::cos(x) } else { |x, _| libm::sin(x) };
+    value.patch(!x.abs().at_most(x.splat(LARGEST_REDUCED)), x, x, exactly)
 }
 
 #[inline(always)]
 pub fn sin<R: Real>(x: R) -> R {
-    let value = R::select(x.equals(x.splat(0.0)), x, turned_sine(x, 0));
-    value.patch(is_beyond_reduction(x), x, x, |x, _| libm::sin(x))
+    R::select(x.equals(x.splat(0.0)), x, turned_sine::<R, false>(x))
 }
 
 #[inline(always)]
 pub fn cos<R: Real>(x: R) -> R {
-    turned_sine(x, 1).patch(is_beyond_reduction(x), x, x, |x, _| libm::cos(x))
+    turned_sine::<R, true>(x)
 }

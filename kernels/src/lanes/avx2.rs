@@ -4,11 +4,11 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{Bits, Lanes, Mask, Quad, Real, Vector, Word};
+use super::{Bits, Halves, Lanes, MAX_WIDTH, Mask, Quad, Real, Vector, Word};
 
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy, Debug)]
-pub struct Avx2(());
+pub struct Avx2(pub(super) ());
 
 impl Avx2 {
     pub fn detect() -> Option<Self> {
@@ -108,6 +108,25 @@ impl Word for Words {
     }
 }
 
+impl Halves for Words {
+    #[inline(always)]
+    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+        Self(intrinsic!(_mm256_blendv_epi8(
+            self.0,
+            stand_in.0,
+            _mm256_cmpeq_epi32(self.0, taken.0)
+        )))
+    }
+    #[inline(always)]
+    fn greater_halves(self, other: Self) -> Self {
+        Self(intrinsic!(_mm256_max_epu32(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn left_halves(self, bits: Self) -> Self {
+        Self(intrinsic!(left_halves(self.0, bits.0)))
+    }
+}
+
 impl Real for Reals {
     type Mask = Flags;
     type Word = Words;
@@ -176,11 +195,10 @@ impl Vector for Reals {
 }
 
 impl Lanes for Avx2 {
-    const WIDTH: usize = 4;
+    four_lanes!();
     type Mask = Flags;
     type Word = Words;
     type Real = Reals;
-    type Cell = Quad;
 
     #[inline(always)]
     fn load(self, cell: &Quad) -> Reals {
@@ -201,6 +219,16 @@ impl Lanes for Avx2 {
         unsafe { enabled(work) }
     }
     #[inline(always)]
+    fn vectorize_with<A, B>(self, a: A, b: B, work: impl FnOnce(Self, A, B)) {
+        #[target_feature(enable = "avx2,bmi1,popcnt")]
+        fn enabled<A, B>(lanes: Avx2, a: A, b: B, work: impl FnOnce(Avx2, A, B)) {
+            super::align_stack();
+            work(lanes, a, b);
+        }
+        // SAFETY: as in `vectorize`.
+        unsafe { enabled(self, a, b, work) }
+    }
+    #[inline(always)]
     fn real(self, value: f64) -> Reals {
         Reals(intrinsic!(_mm256_set1_pd(value)))
     }
@@ -208,34 +236,18 @@ impl Lanes for Avx2 {
     fn mask(self, bits: u32) -> Flags {
         self.word(bits.into()).meets(Words(cast([1u64, 2, 4, 8])))
     }
-    #[inline(always)]
-    fn join_quads(self, low: &Quad, _: &Quad) -> Reals {
-        self.load(low)
-    }
-    #[inline(always)]
-    fn split_quads(self, value: Reals) -> [Quad; 2] {
-        [self.cell(value); 2]
-    }
-    #[inline(always)]
-    fn transpose_quads(self, [a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
-        let even = intrinsic!([_mm256_unpacklo_pd(a.0, b.0), _mm256_unpacklo_pd(c.0, d.0)]);
-        let odd = intrinsic!([_mm256_unpackhi_pd(a.0, b.0), _mm256_unpackhi_pd(c.0, d.0)]);
-        intrinsic!([
-            Reals(_mm256_permute2f128_pd::<0x20>(even[0], even[1])),
-            Reals(_mm256_permute2f128_pd::<0x20>(odd[0], odd[1])),
-            Reals(_mm256_permute2f128_pd::<0x31>(even[0], even[1])),
-            Reals(_mm256_permute2f128_pd::<0x31>(odd[0], odd[1]))
-        ])
-    }
-    #[inline(always)]
-    fn spread_quads(self, value: Reals) -> [Reals; 4] {
-        intrinsic!([
-            Reals(_mm256_permute4x64_pd::<0x00>(value.0)),
-            Reals(_mm256_permute4x64_pd::<0x55>(value.0)),
-            Reals(_mm256_permute4x64_pd::<0xaa>(value.0)),
-            Reals(_mm256_permute4x64_pd::<0xff>(value.0))
-        ])
-    }
 }
 
-instructions!("avx2", __m256i, ymm_reg: mul_low "vpmuludq", left_each "vpsllvq");
+#[inline(always)]
+fn transposed([a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
+    let even = intrinsic!([_mm256_unpacklo_pd(a.0, b.0), _mm256_unpacklo_pd(c.0, d.0)]);
+    let odd = intrinsic!([_mm256_unpackhi_pd(a.0, b.0), _mm256_unpackhi_pd(c.0, d.0)]);
+    intrinsic!([
+        Reals(_mm256_permute2f128_pd::<0x20>(even[0], even[1])),
+        Reals(_mm256_permute2f128_pd::<0x20>(odd[0], odd[1])),
+        Reals(_mm256_permute2f128_pd::<0x31>(even[0], even[1])),
+        Reals(_mm256_permute2f128_pd::<0x31>(odd[0], odd[1]))
+    ])
+}
+
+instructions!("avx2", __m256i, ymm_reg: mul_low "vpmuludq", left_each "vpsllvq", left_halves "vpsllvd");

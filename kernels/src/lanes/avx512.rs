@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast};
 
-use super::{Bits, Lanes, Mask, Quad, Real, Vector, Word};
+use super::{Avx2, Bits, Halves, Lanes, MAX_WIDTH, Mask, Quad, Real, Vector, Word};
 
 /// Proof that the processor has AVX-512 F, DQ and VL.
 #[derive(Clone, Copy, Debug)]
@@ -114,12 +114,35 @@ impl Word for Words {
         Flags(intrinsic!(_mm512_cmplt_epi64_mask(self.0, other.0)))
     }
     #[inline(always)]
+    fn count(self, mask: Flags) -> Self {
+        Self::select(mask, self + Self(cast(intrinsic!(opaque(cast([1u64; 8]))))), self)
+    }
+    #[inline(always)]
     fn meets(self, other: Self) -> Flags {
         Flags(intrinsic!(_mm512_test_epi64_mask(self.0, other.0)))
     }
     #[inline(always)]
     fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
         Self(intrinsic!(_mm512_mask_blend_epi64(mask.0, otherwise.0, then.0)))
+    }
+}
+
+impl Halves for Words {
+    #[inline(always)]
+    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+        Self(intrinsic!(_mm512_mask_blend_epi32(
+            _mm512_cmpeq_epi32_mask(self.0, taken.0),
+            self.0,
+            stand_in.0
+        )))
+    }
+    #[inline(always)]
+    fn greater_halves(self, other: Self) -> Self {
+        Self(intrinsic!(_mm512_max_epu32(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn left_halves(self, bits: Self) -> Self {
+        Self(intrinsic!(left_halves(self.0, bits.0)))
     }
 }
 
@@ -146,6 +169,24 @@ impl Real for Reals {
     #[inline(always)]
     fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
         Self(intrinsic!(_mm512_mask_blend_pd(mask.0, otherwise.0, then.0)))
+    }
+    #[inline(always)]
+    fn less_among(self, other: Self, among: Flags) -> Flags {
+        Flags(intrinsic!(_mm512_mask_cmp_pd_mask::<_CMP_LT_OQ>(among.0, self.0, other.0)))
+    }
+    #[inline(always)]
+    fn at_most_among(self, other: Self, among: Flags) -> Flags {
+        Flags(intrinsic!(_mm512_mask_cmp_pd_mask::<_CMP_LE_OQ>(among.0, self.0, other.0)))
+    }
+    #[inline(always)]
+    fn minus_exact_product(self, a: Self, b: Self) -> Self {
+        Self(intrinsic!(_mm512_fnmadd_pd(a.0, b.0, self.0)))
+    }
+    #[inline(always)]
+    fn add_excess(self, value: Self) -> Self {
+        // A maximum would take the adder's turn, which is the busiest unit; a comparison does not.
+        let counts = intrinsic!(_mm512_cmp_pd_mask::<_CMP_NLE_UQ>(value.0, self.splat(0.0).0));
+        Self::select(Flags(counts), self + value, self)
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
@@ -196,7 +237,13 @@ impl Lanes for Avx512 {
     type Word = Words;
     type Real = Reals;
     type Cell = Octet;
+    type Narrow = Avx2;
 
+    #[inline(always)]
+    fn narrow(self) -> Avx2 {
+        // `detect` asks for all that AVX2's does.
+        Avx2(())
+    }
     #[inline(always)]
     fn load(self, cell: &Octet) -> Reals {
         Reals(cast(*cell))
@@ -216,6 +263,16 @@ impl Lanes for Avx512 {
         unsafe { enabled(work) }
     }
     #[inline(always)]
+    fn vectorize_with<A, B>(self, a: A, b: B, work: impl FnOnce(Self, A, B)) {
+        #[target_feature(enable = "avx512f,avx512dq,avx512vl,avx2,bmi1,popcnt")]
+        fn enabled<A, B>(lanes: Avx512, a: A, b: B, work: impl FnOnce(Avx512, A, B)) {
+            super::align_stack();
+            work(lanes, a, b);
+        }
+        // SAFETY: as in `vectorize`.
+        unsafe { enabled(self, a, b, work) }
+    }
+    #[inline(always)]
     fn real(self, value: f64) -> Reals {
         Reals(intrinsic!(_mm512_set1_pd(value)))
     }
@@ -224,38 +281,77 @@ impl Lanes for Avx512 {
         Flags(bits as u8)
     }
     #[inline(always)]
-    fn join_quads(self, low: &Quad, high: &Quad) -> Reals {
-        Reals(intrinsic!(_mm512_insertf64x4::<1>(_mm512_castpd256_pd512(cast(*low)), cast(*high))))
+    fn columns_of(self, rows: &[Quad; MAX_WIDTH]) -> [Reals; 4] {
+        let mut joined = [self.real(0.0).0; 4];
+        unrolled!(i in 4 => {
+                    let (low, high) = (cast(rows[JOINED_ROWS[i]]), cast(rows[JOINED_ROWS[i] + 2]));
+        let (low, high) = intrinsic!((opaque_quad(low), opaque_quad(high)));
+                    joined[i] = intrinsic!(_mm512_insertf64x4::<1>(_mm512_castpd256_pd512(low), high));
+                });
+        columns_of_joined(joined)
     }
     #[inline(always)]
-    fn split_quads(self, value: Reals) -> [Quad; 2] {
-        intrinsic!([
-            cast(_mm512_castpd512_pd256(value.0)),
-            cast(_mm512_extractf64x4_pd::<1>(value.0))
-        ])
+    fn transpose(self, rows: &[Reals; MAX_WIDTH]) -> [[Reals; 4]; 2] {
+        let [mut front, mut back] = [[rows[0].0; 4]; 2];
+        unrolled!(i in 4 => {
+            let (low, high) = (rows[JOINED_ROWS[i]].0, rows[JOINED_ROWS[i] + 2].0);
+            front[i] = intrinsic!(_mm512_shuffle_f64x2::<0x44>(low, high));
+            back[i] = intrinsic!(_mm512_shuffle_f64x2::<0xee>(low, high));
+        });
+        [columns_of_joined(front), columns_of_joined(back)]
     }
     #[inline(always)]
-    fn transpose_quads(self, [a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
+    fn rows_of(self, [a, b, c, d]: [Reals; 4]) -> [Quad; MAX_WIDTH] {
         let even = intrinsic!([_mm512_unpacklo_pd(a.0, b.0), _mm512_unpacklo_pd(c.0, d.0)]);
         let odd = intrinsic!([_mm512_unpackhi_pd(a.0, b.0), _mm512_unpackhi_pd(c.0, d.0)]);
-        let front: __m512i = cast([0u64, 1, 8, 9, 4, 5, 12, 13]);
-        let back: __m512i = cast([2u64, 3, 10, 11, 6, 7, 14, 15]);
-        intrinsic!([
-            Reals(_mm512_permutex2var_pd(even[0], front, even[1])),
-            Reals(_mm512_permutex2var_pd(odd[0], front, odd[1])),
-            Reals(_mm512_permutex2var_pd(even[0], back, even[1])),
-            Reals(_mm512_permutex2var_pd(odd[0], back, odd[1]))
-        ])
-    }
-    #[inline(always)]
-    fn spread_quads(self, value: Reals) -> [Reals; 4] {
-        intrinsic!([
-            Reals(_mm512_permutex_pd::<0x00>(value.0)),
-            Reals(_mm512_permutex_pd::<0x55>(value.0)),
-            Reals(_mm512_permutex_pd::<0xaa>(value.0)),
-            Reals(_mm512_permutex_pd::<0xff>(value.0))
-        ])
+        let orders: [__m512i; 2] =
+            cast([[0u64, 1, 8, 9, 2, 3, 10, 11], [4, 5, 12, 13, 6, 7, 14, 15]]);
+        let mut rows = [Quad::zeroed(); MAX_WIDTH];
+        unrolled!(i in 4 => {
+            let [left, right] = if i < 2 { even } else { odd };
+            let joined = intrinsic!(opaque(_mm512_permutex2var_pd(left, orders[i % 2], right)));
+            rows[JOINED_ROWS[i]] = cast(intrinsic!(opaque_quad(_mm512_castpd512_pd256(joined))));
+            rows[JOINED_ROWS[i] + 2] = cast(intrinsic!(_mm512_extractf64x4_pd::<1>(joined)));
+        });
+        rows
     }
 }
 
-instructions!("avx512f", __m512i, zmm_reg: mul_low "vpmuludq", left_each "vpsllvq");
+/// Each of these rows shares a vector with the row two above it.
+const JOINED_ROWS: [usize; 4] = [0, 4, 1, 5];
+
+#[inline(always)]
+fn columns_of_joined([a, b, c, d]: [__m512d; 4]) -> [Reals; 4] {
+    let front =
+        intrinsic!([_mm512_shuffle_f64x2::<0x88>(a, b), _mm512_shuffle_f64x2::<0x88>(c, d)]);
+    let back = intrinsic!([_mm512_shuffle_f64x2::<0xdd>(a, b), _mm512_shuffle_f64x2::<0xdd>(c, d)]);
+    intrinsic!([
+        Reals(_mm512_unpacklo_pd(opaque(front[0]), opaque(front[1]))),
+        Reals(_mm512_unpackhi_pd(opaque(front[0]), opaque(front[1]))),
+        Reals(_mm512_unpacklo_pd(opaque(back[0]), opaque(back[1]))),
+        Reals(_mm512_unpackhi_pd(opaque(back[0]), opaque(back[1])))
+    ])
+}
+
+/// Defines functions that hide where a vector came from. The compiler otherwise rewrites some
+/// sequences into longer ones.
+macro_rules! opaque {
+    ($($name:ident: $vector:ty, $class:ident;)*) => {$(
+        #[inline]
+        #[target_feature(enable = "avx512f,avx512vl")]
+        fn $name(mut vector: $vector) -> $vector {
+            // SAFETY: the template is a comment, so nothing runs.
+            unsafe {
+                std::arch::asm!("/* {} */", inout($class) vector, options(pure, nomem, nostack, preserves_flags));
+            }
+            vector
+        }
+    )*};
+}
+
+opaque! {
+    opaque: __m512d, zmm_reg;
+    opaque_quad: __m256d, ymm_reg;
+}
+
+instructions!("avx512f", __m512i, zmm_reg: mul_low "vpmuludq", left_each "vpsllvq", left_halves "vpsllvd");

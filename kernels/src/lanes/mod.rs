@@ -47,11 +47,34 @@ macro_rules! mixed_arithmetic {
     )*};
 }
 
-/// Calls an x86 intrinsic from a method of a token or of one of its vectors.
+/// The parts of [`Lanes`] that all back ends of four lanes share, given their `transposed`.
+macro_rules! four_lanes {
+    () => {
+        const WIDTH: usize = 4;
+        type Cell = Quad;
+        type Narrow = Self;
+
+        #[inline(always)]
+        fn narrow(self) -> Self {
+            self
+        }
+        #[inline(always)]
+        fn columns_of(self, [a, b, c, d, ..]: &[Quad; MAX_WIDTH]) -> [Reals; 4] {
+            transposed([self.load(a), self.load(b), self.load(c), self.load(d)])
+        }
+        #[inline(always)]
+        fn rows_of(self, columns: [Reals; 4]) -> [Quad; MAX_WIDTH] {
+            let [a, b, c, d] = transposed(columns);
+            cast([a.0, b.0, c.0, d.0, a.0, b.0, c.0, d.0])
+        }
+    };
+}
+
+/// Calls an x86 intrinsic where a token, or a vector that came from one, is at hand.
 #[cfg(target_arch = "x86_64")]
 macro_rules! intrinsic {
     ($call:expr) => {
-        // SAFETY: the receiver exists, so its instruction set was detected (see the module's
+        // SAFETY: that token or vector exists, so its instruction set was detected (see the module's
         // documentation). The intrinsics called this way touch no memory.
         unsafe { $call }
     };
@@ -168,10 +191,31 @@ pub trait Word:
         self.mul_low(other) + cross.left(32)
     }
 
+    /// Adds one in the lanes of `mask`.
+    #[inline(always)]
+    fn count(self, mask: Self::Mask) -> Self {
+        Self::select(mask, self + self.splat(1), self)
+    }
+
     /// The lanes that have a set bit in common with `other`.
     #[inline(always)]
     fn meets(self, other: Self) -> Self::Mask {
         !(self & other).equals(self.splat(0))
+    }
+}
+
+/// A word as two unsigned 32-bit numbers, so that one operation serves two siblings.
+pub trait Halves: Word {
+    /// Each half that equals that of `taken` gives way to that of `stand_in`.
+    fn swap_halves(self, taken: Self, stand_in: Self) -> Self;
+    fn greater_halves(self, other: Self) -> Self;
+    /// Shifts each half left by its own count; 32 or more gives zero.
+    fn left_halves(self, bits: Self) -> Self;
+
+    /// A number below 2^32 in both halves.
+    #[inline(always)]
+    fn doubled(self) -> Self {
+        self | self.left(32)
     }
 }
 
@@ -202,6 +246,30 @@ pub trait Real:
     fn from_word(word: Self::Word) -> Self;
     /// Replaces the lanes of `mask` by `function(x, y)`, one lane at a time.
     fn patch(self, mask: Self::Mask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self;
+
+    /// [`Self::less`] in the lanes of `among`, and false in the others.
+    #[inline(always)]
+    fn less_among(self, other: Self, among: Self::Mask) -> Self::Mask {
+        among & self.less(other)
+    }
+
+    /// [`Self::at_most`] in the lanes of `among`, and false in the others.
+    #[inline(always)]
+    fn at_most_among(self, other: Self, among: Self::Mask) -> Self::Mask {
+        among & self.at_most(other)
+    }
+
+    /// `self - a * b`, for a product that is exact, so that fusing the two changes no bit.
+    #[inline(always)]
+    fn minus_exact_product(self, a: Self, b: Self) -> Self {
+        self - a * b
+    }
+
+    /// Adds `value` unless it is negative. `self` must not be a negative zero.
+    #[inline(always)]
+    fn add_excess(self, value: Self) -> Self {
+        self + self.splat(0.0).greater(value)
+    }
 
     /// `self` if it is less than `other`; else `other`, also on a tie or a NaN.
     #[inline(always)]
@@ -267,7 +335,8 @@ fn patch_lanes(result: &mut [f64], lanes: u32, x: &[f64], y: &[f64], f: fn(f64, 
 
 /// The positions of the set bits, lowest first.
 #[inline(always)]
-pub fn set_lanes(mut bits: u32) -> impl Iterator<Item = usize> {
+pub fn set_lanes(bits: impl Into<u64>) -> impl Iterator<Item = usize> {
+    let mut bits = bits.into();
     std::iter::from_fn(move || {
         let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
@@ -286,35 +355,44 @@ pub trait Lanes: Copy + Send + Sync + 'static {
     /// Whether it is chosen at run time, for its speed.
     const IS_DISPATCHED: bool = true;
     type Mask: Bits;
-    type Word: Word<Mask = Self::Mask>;
+    type Word: Halves<Mask = Self::Mask>;
     type Real: Vector<Mask = Self::Mask, Word = Self::Word>;
     /// One vector in memory.
     type Cell: Pod + Send + Sync;
+    /// The back end of four lanes that comes with this one.
+    type Narrow: Lanes<Cell = Quad>;
+
+    fn narrow(self) -> Self::Narrow;
 
     /// Runs `work`, which must be `#[inline(always)]`, compiled for this instruction set.
     fn vectorize<T>(self, work: impl FnOnce() -> T) -> T;
+    /// [`Self::vectorize`] for short work that captures nothing: its arguments stay in registers.
+    fn vectorize_with<A, B>(self, a: A, b: B, work: impl FnOnce(Self, A, B));
     fn load(self, cell: &Self::Cell) -> Self::Real;
     fn cell(self, value: Self::Real) -> Self::Cell;
     fn real(self, value: f64) -> Self::Real;
     /// Lane `i` is bit `i`.
     fn mask(self, bits: u32) -> Self::Mask;
 
-    /// Puts `low` in lanes 0 to 3 and, if there are more, `high` in the rest.
-    fn join_quads(self, low: &Quad, high: &Quad) -> Self::Real;
-    /// Lanes 0 to 3 and the last four lanes.
-    fn split_quads(self, value: Self::Real) -> [Quad; 2];
-    /// Transposes each group of four lanes across the four vectors.
-    fn transpose_quads(self, vectors: [Self::Real; 4]) -> [Self::Real; 4];
+    /// Four columns, from a row of four numbers for each lane.
+    fn columns_of(self, rows: &[Quad; MAX_WIDTH]) -> [Self::Real; 4];
+    /// The inverse of [`Self::columns_of`].
+    fn rows_of(self, columns: [Self::Real; 4]) -> [Quad; MAX_WIDTH];
 
-    /// Vector `i` repeats lane `i` of each group of four lanes across that group.
-    #[inline(always)]
-    fn spread_quads(self, value: Self::Real) -> [Self::Real; 4] {
-        self.transpose_quads([value; 4])
+    /// Eight columns, from a whole vector for each lane. Only a back end of eight lanes has this.
+    fn transpose(self, _rows: &[Self::Real; MAX_WIDTH]) -> [[Self::Real; 4]; 2] {
+        unreachable!("a vector holds one quad")
     }
 
     #[inline(always)]
     fn word(self, value: u64) -> Self::Word {
         self.real(0.0).to_word().splat(value)
+    }
+
+    /// The first numbers of a slice, which need not be aligned.
+    #[inline(always)]
+    fn read(self, numbers: &[f64]) -> Self::Real {
+        self.load(&bytemuck::pod_read_unaligned(bytemuck::cast_slice(&numbers[..Self::WIDTH])))
     }
 
     #[inline(always)]
@@ -331,7 +409,7 @@ pub trait Lanes: Copy + Send + Sync + 'static {
     #[inline(always)]
     fn lane_numbers(self) -> Self::Word {
         let numbers: [u64; MAX_WIDTH] = [0, 1, 2, 3, 4, 5, 6, 7];
-        self.load_word(&bytemuck::pod_read_unaligned(bytemuck::cast_slice(&numbers[..Self::WIDTH])))
+        self.read(bytemuck::cast_slice(&numbers)).to_word()
     }
 }
 

@@ -1,9 +1,9 @@
 //! Four lanes through `wide`, on whatever the build targets: SSE2, NEON, wasm or plain code.
 
 use bytemuck::cast;
-use wide::{f64x4, i64x4, u64x4};
+use wide::{f64x4, i64x4, u32x8, u64x4};
 
-use super::{Bits, Lanes, Mask, Quad, Real, Vector, Word};
+use super::{Bits, Halves, Lanes, MAX_WIDTH, Mask, Quad, Real, Vector, Word};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Portable;
@@ -102,6 +102,22 @@ impl Word for Words {
     }
 }
 
+impl Halves for Words {
+    #[inline(always)]
+    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+        let (own, taken): (u32x8, u32x8) = (cast(self.0), cast(taken.0));
+        Self(cast(own.simd_eq(taken).bitselect(cast(stand_in.0), own)))
+    }
+    #[inline(always)]
+    fn greater_halves(self, other: Self) -> Self {
+        Self(cast(u32x8::max(cast(self.0), cast(other.0))))
+    }
+    #[inline(always)]
+    fn left_halves(self, bits: Self) -> Self {
+        Self(cast(u32x8::unbounded_shl(cast(self.0), cast(bits.0))))
+    }
+}
+
 impl Real for Reals {
     type Mask = Flags;
     type Word = Words;
@@ -166,12 +182,11 @@ impl Vector for Reals {
 }
 
 impl Lanes for Portable {
-    const WIDTH: usize = 4;
+    four_lanes!();
     const IS_DISPATCHED: bool = false;
     type Mask = Flags;
     type Word = Words;
     type Real = Reals;
-    type Cell = Quad;
 
     #[inline(always)]
     fn load(self, cell: &Quad) -> Reals {
@@ -191,6 +206,10 @@ impl Lanes for Portable {
         apart(work)
     }
     #[inline(always)]
+    fn vectorize_with<A, B>(self, a: A, b: B, work: impl FnOnce(Self, A, B)) {
+        work(self, a, b);
+    }
+    #[inline(always)]
     fn real(self, value: f64) -> Reals {
         Reals(f64x4::splat(value))
     }
@@ -198,17 +217,10 @@ impl Lanes for Portable {
     fn mask(self, bits: u32) -> Flags {
         self.word(bits.into()).meets(Words(cast([1u64, 2, 4, 8])))
     }
-    #[inline(always)]
-    fn join_quads(self, low: &Quad, _: &Quad) -> Reals {
-        self.load(low)
-    }
-    #[inline(always)]
-    fn split_quads(self, value: Reals) -> [Quad; 2] {
-        [self.cell(value); 2]
-    }
-    #[inline(always)]
-    fn transpose_quads(self, [a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
-        let [a, b, c, d] = f64x4::transpose([a.0, b.0, c.0, d.0]);
-        [Reals(a), Reals(b), Reals(c), Reals(d)]
-    }
+}
+
+#[inline(always)]
+fn transposed([a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
+    let [a, b, c, d] = f64x4::transpose([a.0, b.0, c.0, d.0]);
+    [Reals(a), Reals(b), Reals(c), Reals(d)]
 }

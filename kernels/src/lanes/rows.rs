@@ -1,67 +1,51 @@
-//! Moving quads between lanes and a row-major table, with one bounds check for many accesses.
+//! Reaching each lane's rows in a table, with one bounds check for many accesses.
 
-use super::{Lanes, Mask, Quad, Word};
+use super::{Halves, Lanes, Mask, Quad, Word};
 
-/// Three rows of `quads` quads for each lane. Every row lies inside `table`.
+/// Three rows of `length` numbers for each lane. Every row lies inside `table`.
 #[derive(Clone, Copy)]
 pub struct RowPick<'a, L: Lanes> {
-    lanes: L,
     table: &'a [f64],
     starts: &'a [L::Cell; 3],
-    quads: usize,
+    half: usize,
+    length: usize,
 }
 
 impl<'a, L: Lanes> RowPick<'a, L> {
-    /// Each lane of `starts` is the index of a row's first number.
+    /// Each half of each lane of `starts` is the index of a row's first number. `half` chooses the
+    /// low ones, 0, or the high ones.
     ///
     /// # Panics
-    /// If a row does not fit in the table.
+    /// If a row of either half does not fit in the table.
     #[inline(always)]
-    pub fn new(lanes: L, table: &'a [f64], starts: &'a [L::Cell; 3], quads: usize) -> Self {
-        assert!(quads <= table.len() / 4);
-        // A start is in range exactly if neither it nor its distance from the last one is negative.
-        let (last, mut signs) = (lanes.word((table.len() - 4 * quads) as u64), lanes.word(0));
+    pub fn new(
+        lanes: L,
+        table: &'a [f64],
+        starts: &'a [L::Cell; 3],
+        half: usize,
+        length: usize,
+    ) -> Self {
+        let last = table.len().checked_sub(length).expect("the table holds a row") as u32;
+        let last = lanes.word(u64::from(last) * 0x1_0000_0001);
+        let mut greatest = last;
         for start in starts {
-            signs = signs | lanes.load_word(start) | (last - lanes.load_word(start));
+            greatest = greatest.greater_halves(lanes.load_word(start));
         }
-        assert!(!signs.meets(lanes.word(1 << 63)).any(), "a row lies outside the table");
-        Self { lanes, table, starts, quads }
+        assert!(greatest.equals(last).all(), "a row lies outside the table");
+        Self { table, starts, half: (half & 1) ^ usize::from(cfg!(target_endian = "big")), length }
     }
 
-    /// Quad `index` of row `row` of lane `lane` and, if there are eight, of the lane four above it.
     #[inline(always)]
-    pub fn quads(&self, row: usize, lane: usize, index: usize) -> L::Real {
-        assert!(index < self.quads);
-        let starts: &[u64] = bytemuck::cast_slice(std::slice::from_ref(&self.starts[row]));
-        let (low, high) = (&starts[lane], &starts[lane + L::WIDTH - 4]);
-        // SAFETY: `low` and `high` are references, so they may be read; the reads are volatile only
-        // to keep them scalar loads, which beat lane extracts. `new` checked that `quads` quads from
-        // each start are within the table, `index` is below that, and both are still borrowed.
-        let [low, high] = unsafe {
-            let column = self.table.as_ptr().add(4 * index);
-            let low = column.add(std::ptr::read_volatile(low) as usize);
-            let high = match L::WIDTH {
-                4 => low,
-                _ => column.add(std::ptr::read_volatile(high) as usize),
-            };
-            [low.cast::<Quad>().read_unaligned(), high.cast::<Quad>().read_unaligned()]
-        };
-        self.lanes.join_quads(&low, &high)
-    }
-
-    /// A whole vector of row `row` of lane `lane`, from quad `index` on.
-    #[inline(always)]
-    pub fn vector(&self, row: usize, lane: usize, index: usize) -> L::Real {
-        assert!(index < self.quads && L::WIDTH / 4 <= self.quads - index);
-        let start = &bytemuck::cast_slice::<_, u64>(std::slice::from_ref(&self.starts[row]))[lane];
-        // SAFETY: as in `quads`; the assertion keeps a cell's worth of numbers inside the row, and
-        // any bits make a cell.
-        let cell = unsafe {
-            let first =
-                self.table.as_ptr().add(4 * index).add(std::ptr::read_volatile(start) as usize);
-            first.cast::<L::Cell>().read_unaligned()
-        };
-        self.lanes.load(&cell)
+    pub fn row(&self, row: usize, lane: usize) -> &'a [f64] {
+        let starts: &[[u32; 2]] = bytemuck::cast_slice(std::slice::from_ref(&self.starts[row]));
+        let start = &starts[lane][self.half];
+        // SAFETY: `start` is a reference, so it may be read; the read is volatile only to keep it a
+        // scalar load, which beats a lane extract. `new` checked that `length` numbers from each
+        // start are within the table, and both are still borrowed.
+        unsafe {
+            let start = std::ptr::read_volatile(start) as usize;
+            self.table.get_unchecked(start..start + self.length)
+        }
     }
 }
 
@@ -82,11 +66,10 @@ impl<'a, L: Lanes> RowBlock<'a, L> {
     #[inline(always)]
     pub fn write(&mut self, index: usize, columns: [L::Real; 4]) {
         assert!(index < self.quads);
-        let vectors = self.lanes.transpose_quads(columns);
+        let quads = self.lanes.rows_of(columns);
         for lane in 0..L::WIDTH {
-            let quad = self.lanes.split_quads(vectors[lane % 4])[lane / 4];
             // SAFETY: `lane < WIDTH` and `index < quads`, and `rows` holds `WIDTH * quads` or more.
-            *unsafe { self.rows.get_unchecked_mut(lane * self.quads + index) } = quad;
+            *unsafe { self.rows.get_unchecked_mut(lane * self.quads + index) } = quads[lane];
         }
     }
 }

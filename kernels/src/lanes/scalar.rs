@@ -2,7 +2,7 @@
 
 use std::num::Wrapping;
 
-use super::{Bits, Mask, Real, Vector, Word};
+use super::{Bits, Halves, Mask, Real, Vector, Word};
 
 impl Mask for bool {
     #[inline(always)]
@@ -61,6 +61,33 @@ impl Word for Wrapping<u64> {
     fn select(mask: bool, then: Self, otherwise: Self) -> Self {
         if mask { then } else { otherwise }
     }
+}
+
+impl Halves for Wrapping<u64> {
+    #[inline(always)]
+    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+        by_halves(
+            [self, taken, stand_in],
+            |[own, taken, stand_in]| if own == taken { stand_in } else { own },
+        )
+    }
+    #[inline(always)]
+    fn greater_halves(self, other: Self) -> Self {
+        by_halves([self, other], |[own, other]| own.max(other))
+    }
+    #[inline(always)]
+    fn left_halves(self, bits: Self) -> Self {
+        by_halves([self, bits], |[own, bits]| own.unbounded_shl(bits))
+    }
+}
+
+#[inline(always)]
+fn by_halves<const N: usize>(
+    words: [Wrapping<u64>; N],
+    operation: fn([u32; N]) -> u32,
+) -> Wrapping<u64> {
+    let half = |skip: u32| u64::from(operation(words.map(|word| (word.0 >> skip) as u32))) << skip;
+    Wrapping(half(0) | half(32))
 }
 
 impl Real for f64 {

@@ -85,7 +85,11 @@ impl<M: Mask, const N: usize> Mask for Several<M, N> {
 
     #[inline(always)]
     fn all(self) -> bool {
-        !(!self).any()
+        let mut both = self.0[0];
+        for i in 1..N {
+            both = both & self.0[i];
+        }
+        both.all()
     }
 }
 
@@ -121,6 +125,7 @@ impl<R: Real, const N: usize> Real for Several<R, N> {
         equals(other) -> Self::Mask,
         lesser(other) -> Self,
         greater(other) -> Self,
+        add_excess(value) -> Self,
         sqrt() -> Self,
         floor() -> Self,
         to_word() -> Self::Word,
@@ -129,6 +134,11 @@ impl<R: Real, const N: usize> Real for Several<R, N> {
     #[inline(always)]
     fn select(mask: Self::Mask, then: Self, otherwise: Self) -> Self {
         parts!(|i| R::select(mask.0[i], then.0[i], otherwise.0[i]))
+    }
+
+    #[inline(always)]
+    fn minus_exact_product(self, a: Self, b: Self) -> Self {
+        parts!(|i| self.0[i].minus_exact_product(a.0[i], b.0[i]))
     }
 
     #[inline(always)]

@@ -5,7 +5,6 @@ use crate::buffer::Buffer;
 use crate::elementary::{max, min};
 use crate::lanes::{Lanes, Real, Several};
 use crate::population::Layout;
-use crate::score::{equality_excess, inequality_excess};
 use crate::scoring::{Cursor, Inputs};
 
 /// The most vectors that the accumulator holds.
@@ -107,12 +106,9 @@ impl<L: Lanes> Pass<'_, L> {
             for i in 0..B {
                 let value = lanes.load(&children[i * stride + first + 1 + constraint]);
                 let is_equality = constraint >= layout.inequalities;
-                violations[i] = violations[i]
-                    + if is_equality {
-                        equality_excess(value, lanes.load(&constants[i][0]))
-                    } else {
-                        inequality_excess(value)
-                    };
+                let excess =
+                    if is_equality { value.abs() - lanes.load(&constants[i][0]) } else { value };
+                violations[i] = violations[i].add_excess(excess);
             }
         }
         for i in 0..B {

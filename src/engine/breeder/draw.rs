@@ -1,14 +1,11 @@
 //! Drawing the recipes of blocks of parents, each lane for itself or once for lanes that share a seed.
 
-use std::ops::Range;
-
-use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::{Lanes, Word};
-use epsade_kernels::population::{Blocks, Population};
+use epsade_kernels::offspring::recipe;
+use epsade_kernels::population::Blocks;
 use epsade_kernels::random::{Chance, Recording, Replay, Stream};
 
-use super::{Breeder, SIZE};
-use crate::engine::contest::word_at;
+use super::Breeder;
 use crate::method::{Draw, Rules};
 
 /// Where a donor's genes start, given its slot.
@@ -25,14 +22,29 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         let row = 4 * self.quads() as u64;
         Places {
             stride: self.lanes.word(step as u64 * row),
-            first: offset.mul_low(self.lanes.word(row)),
+            first: offset.times(self.lanes.word(row)),
         }
+    }
+
+    /// The slots of one run whose rows start at the two halves of `places`.
+    #[inline(always)]
+    pub fn slots_at(&self, places: L::Word) -> L::Word {
+        // An exact division is a shift, and a product with the inverse of the odd part modulo 2^64.
+        let twos = (4 * self.quads()).trailing_zeros();
+        let odd = (4 * self.quads() as u64) >> twos;
+        // Each of Newton's steps doubles the bits that are right, from three.
+        let inverse =
+            (0..5).fold(odd, |x, _| x.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(x))));
+        places.right(twos).times(self.lanes.word(inverse))
     }
 
     /// For donors that are whole blocks of columns.
     #[inline(always)]
     fn places_in_columns(&self) -> Places<L::Word> {
-        Places { stride: self.lanes.word(self.quads() as u64), first: self.lanes.word(0) }
+        Places {
+            stride: self.lanes.word((4 * self.quads() * L::WIDTH) as u64),
+            first: self.lanes.word(0),
+        }
     }
 
     #[inline(always)]
@@ -49,7 +61,7 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
             lanes: self.lanes,
             knobs: self.knobs(),
             slot: slots,
-            size: self.lanes.load_word(&self.dials[SIZE]),
+            size: self.size(),
             dimension: self.variables(),
             words: self.variable_quads(),
             recipe_cells: self.recipe_cells(),
@@ -65,123 +77,58 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         R::draw(&draw, chance, &mut recipes[..self.children() * self.recipe_cells()]);
     }
 
-    /// Writes the recipes of a block's children, and returns its streams as they are afterwards.
+    /// Writes the recipes of a block's children, and moves its streams on.
     #[inline(always)]
     pub fn draw(
         &self,
-        population: &Population,
+        population: Blocks<L>,
         block: usize,
         slots: L::Word,
         places: Places<L::Word>,
+        streams: &mut [L::Cell; 4],
         recipes: &mut [L::Cell],
-    ) -> [L::Cell; 4] {
-        let mut stream =
-            Stream::load(self.lanes, &population.streams.cells::<L>().as_chunks().0[block]);
-        self.draw_with(
-            &mut stream,
-            population.genes.cells::<L>().as_chunks().0,
-            block,
-            slots,
-            places,
-            recipes,
-        );
-        stream.cells(self.lanes)
+    ) {
+        let mut stream = Stream::load(self.lanes, streams);
+        self.draw_with(&mut stream, population.genes, block, slots, places, recipes);
+        *streams = stream.cells(self.lanes);
     }
 
-    /// Draws several blocks, moving the population's streams on. The slots of a block are
-    /// `block * step + offset`, and its recipes start `spacing` cells after those of the one before.
-    /// Recipes wait for nothing, so they are drawn ahead, in a loop of their own.
+    /// [`Self::draw`] for lanes that share their streams, whose slots must come in order. A vector's
+    /// worth of slots is drawn at once and recorded, and then replayed to all lanes slot by slot.
     #[inline(always)]
-    pub fn draw_ahead(
+    pub fn draw_shared(
         &self,
         population: Blocks<L>,
+        slot: usize,
         streams: &mut [[L::Cell; 4]],
-        blocks: Range<usize>,
-        (step, offset): (usize, L::Word),
-        places: Places<L::Word>,
-        (recipes, spacing): (&mut [L::Cell], usize),
+        recording: &mut [L::Cell],
+        recipes: &mut [L::Cell],
     ) {
-        // From a copy of the dials the compiler can lift what follows from them out of the loop.
-        let dials = *self.dials;
-        let (this, genes) = (Breeder::<L, R, QUADS> { dials: &dials, ..*self }, population.genes);
-
-        let mut slots = offset + self.lanes.word((blocks.start * step) as u64);
-        for (position, cells) in streams[blocks.clone()].iter_mut().enumerate() {
-            let mut stream = Stream::load(self.lanes, cells);
-            this.draw_with(
-                &mut stream,
-                genes,
-                blocks.start + position,
-                slots,
-                places,
-                &mut recipes[position * spacing..],
-            );
-            (*cells, slots) = (stream.cells(self.lanes), slots + self.lanes.word(step as u64));
-        }
-    }
-
-    /// Room for all that any method draws for a block.
-    #[inline(always)]
-    fn recording_cells(&self) -> usize {
-        self.variable_quads() + 12
-    }
-
-    /// Draws a generation for lanes that share their streams: once, with slots in the lanes, under
-    /// the dials of lane `leader`. `scratch` takes recipes that are not used.
-    #[inline(always)]
-    pub fn record(
-        &self,
-        population: Blocks<L>,
-        streams: &mut [[L::Cell; 4]],
-        leader: usize,
-        recording: &mut Buffer,
-        scratch: &mut [L::Cell],
-    ) {
-        let (lanes, mut dials, genes) = (self.lanes, *self.dials, population.genes);
-        for cell in &mut dials {
-            *cell = lanes.word_cell(lanes.word(word_at::<L>(lanes.load_word(cell), leader)));
-        }
-        let blocks = (word_at::<L>(lanes.load_word(&dials[SIZE]), 0) as usize).div_ceil(L::WIDTH);
-        recording.grow(blocks * self.recording_cells() * L::WIDTH);
-        let this = Breeder::<L, R, QUADS> { dials: &dials, ..*self };
-        for (block, streams) in streams[..blocks].iter_mut().enumerate() {
-            let cells = recording.cells_mut::<L>()[block * self.recording_cells()..]
-                [..self.recording_cells()]
-                .iter_mut();
-            let (mut chance, slots) = (
-                Recording { lanes, stream: Stream::load(lanes, streams), cells },
-                lanes.lane_numbers() + lanes.word((block * L::WIDTH) as u64),
-            );
-            this.draw_with(&mut chance, genes, 0, slots, self.places_in_columns(), scratch);
+        let (lanes, genes, places) = (self.lanes, population.genes, self.places_in_columns());
+        let (recording, number) =
+            (&mut recording[..recording_cells(self.variable_quads())], lanes.word(slot as u64));
+        if slot.is_multiple_of(L::WIDTH) {
+            let streams = &mut streams[slot / L::WIDTH];
+            let mut chance = Recording {
+                lanes,
+                stream: Stream::load(lanes, streams),
+                cells: recording.iter_mut(),
+            };
+            // Nothing reads local recipes, so the compiler leaves out what depends on settings.
+            let mut unread = [self.dials[0]; 2 * (recipe::MASKS + 1)];
+            let fits = QUADS > 0 && R::CHILDREN.is_some_and(|children| children <= 2);
+            let scratch = if fits { &mut unread } else { &mut *recipes };
+            self.draw_with(&mut chance, genes, 0, lanes.lane_numbers() + number, places, scratch);
             *streams = chance.stream.cells(lanes);
         }
+        let mut chance =
+            Replay { lanes, words: &bytemuck::cast_slice(recording)[slot % L::WIDTH..] };
+        self.draw_with(&mut chance, genes, slot, number, places, recipes);
     }
+}
 
-    /// [`Self::draw_ahead`] from what [`Self::record`] drew, for slots that are whole blocks.
-    #[inline(always)]
-    pub fn replay(
-        &self,
-        population: Blocks<L>,
-        recording: &Buffer,
-        slots: Range<usize>,
-        (recipes, spacing): (&mut [L::Cell], usize),
-    ) {
-        let (lanes, dials, genes) = (self.lanes, *self.dials, population.genes);
-        let this = Breeder::<L, R, QUADS> { dials: &dials, ..*self };
-        for (position, slot) in slots.enumerate() {
-            let cells = recording.cells::<L>()[slot / L::WIDTH * self.recording_cells()..]
-                [..self.recording_cells()]
-                .iter();
-            let (mut chance, places) =
-                (Replay { lanes, lane: slot, cells }, self.places_in_columns());
-            this.draw_with(
-                &mut chance,
-                genes,
-                slot,
-                lanes.word(slot as u64),
-                places,
-                &mut recipes[position * spacing..],
-            );
-        }
-    }
+/// Room for all that any method draws for a vector of slots, and a cell for a lane's offset.
+#[inline(always)]
+pub fn recording_cells(variable_quads: usize) -> usize {
+    variable_quads + 10
 }

@@ -1,65 +1,23 @@
 //! What both engines do to one block of parents: draw recipes, build children, commit winners.
 
+mod dials;
 mod draw;
 
 use std::marker::PhantomData;
 
-use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Lanes, Mask, Quad, Real, RowBlock, Word};
+use epsade_kernels::lanes::{Lanes, Mask, Real, RowBlock, RowPick, Word};
 use epsade_kernels::offspring::{Donors, MANY_QUADS, RowDonors, SharedDonors, Siblings, recipe};
 use epsade_kernels::operators::Bound;
 use epsade_kernels::population::{Blocks, BlocksMut, Layout};
 use epsade_kernels::score::Score;
+use epsade_kernels::unrolled;
+
+pub use dials::{DialCells, Dials, adapt, knobs_of};
+pub use draw::recording_cells;
 
 use super::contest::Verdict;
-use crate::method::{Breeding, Inheritance, KNOBS, Knobs, Rules, Setup};
-
-/// After the method's knobs comes the population's size.
-const SIZE: usize = KNOBS;
-const DIALS: usize = KNOBS + 1;
-
-/// Each lane's knobs and population size.
-#[derive(Clone)]
-pub struct Dials(Buffer);
-
-impl Dials {
-    /// Every lane starts with a valid size, so that idle ones draw donors that exist.
-    pub fn new(width: usize) -> Self {
-        let mut cells = Buffer::new(DIALS * width);
-        cells.reals_mut()[SIZE * width..][..width].fill(f64::from_bits(4));
-        Self(cells)
-    }
-
-    #[inline(always)]
-    pub fn set_lane(&mut self, width: usize, lane: usize, breeding: &Breeding) {
-        let cells = &mut self.0.reals_mut()[lane..];
-        for (dial, value) in Self::values(breeding).into_iter().enumerate() {
-            cells[dial * width] = value;
-        }
-    }
-
-    #[inline(always)]
-    pub fn set_all(&mut self, width: usize, breeding: &Breeding) {
-        let quads = &mut self.0.quads_mut()[..DIALS * width / 4];
-        for (dial, value) in Self::values(breeding).into_iter().enumerate() {
-            // A cell is one quad or two.
-            quads[dial * width / 4] = Quad([value; 4]);
-            quads[(dial + 1) * width / 4 - 1] = Quad([value; 4]);
-        }
-    }
-
-    #[inline(always)]
-    fn values(breeding: &Breeding) -> [f64; DIALS] {
-        let mut values = [f64::from_bits(breeding.size as u64); DIALS];
-        values[..KNOBS].copy_from_slice(&breeding.knobs);
-        values
-    }
-
-    #[inline(always)]
-    fn cells<L: Lanes>(&self) -> &[L::Cell; DIALS] {
-        self.0.cells::<L>().first_chunk().expect("the dials are of this width")
-    }
-}
+use crate::method::{Inheritance, Knobs, Rules, Setup};
+use dials::SIZE;
 
 /// What is the same for all the blocks of a generation.
 #[derive(Clone, Copy)]
@@ -99,8 +57,9 @@ pub struct Breeder<'a, L: Lanes, R, const QUADS: usize = 0> {
     pub layout: Layout,
     bounds: &'a [[Bound; 4]],
     children: usize,
-    child_cells: usize,
-    dials: &'a [L::Cell; DIALS],
+    /// Narrow, so that the compiler sees that sums with it do not overflow.
+    values: u32,
+    pub dials: &'a DialCells<L>,
     rules: PhantomData<R>,
 }
 
@@ -108,7 +67,7 @@ pub struct Breeder<'a, L: Lanes, R, const QUADS: usize = 0> {
 /// rules that ask for it are worth the code.
 macro_rules! with_quads {
     ($rules:ty, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
-        with_quads!(@match $rules, $lanes, $layout, $quads, $body, 1 2 3 4)
+        with_quads!(@match $rules, $lanes, $layout, $quads, $body, 1 2 3 4 5)
     };
     (@match $rules:ty, $lanes:ty, $layout:expr, $quads:ident, $body:expr, $($count:literal)*) => {
         'chosen: {
@@ -135,19 +94,19 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
             layout,
             bounds,
             children,
-            child_cells: layout.child(),
+            values: layout.values() as u32,
             dials: dials.cells::<L>(),
             rules: PhantomData,
         }
     }
 
-    /// The same, for another vector of runs.
+    /// The same, for another generation or another vector of runs.
     #[inline(always)]
-    pub fn with_dials<'d>(&self, dials: &'d Dials) -> Breeder<'d, L, R, QUADS>
+    pub fn with_dials<'d>(&self, dials: &'d DialCells<L>) -> Breeder<'d, L, R, QUADS>
     where
         'a: 'd,
     {
-        Breeder { dials: dials.cells::<L>(), ..*self }
+        Breeder { dials, ..*self }
     }
 
     #[inline(always)]
@@ -181,7 +140,7 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
 
     #[inline(always)]
     pub fn child_cells(&self) -> usize {
-        self.child_cells
+        4 * self.quads() + 2 + self.values as usize
     }
 
     #[inline(always)]
@@ -189,10 +148,15 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
         Knobs { lanes: self.lanes, cells: self.dials.first_chunk().expect("the knobs come first") }
     }
 
+    #[inline(always)]
+    pub fn size(&self) -> L::Word {
+        self.lanes.load_word(&self.dials[SIZE])
+    }
+
     /// The lanes whose slot is inside their population.
     #[inline(always)]
     pub fn are_members(&self, slots: L::Word) -> L::Mask {
-        slots.less(self.lanes.load_word(&self.dials[SIZE]))
+        slots.less(self.size())
     }
 
     #[inline(always)]
@@ -206,26 +170,64 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
         Score { violation: self.lanes.load(violation), objective: self.lanes.load(objective) }
     }
 
+    /// The cells that hold the places of a child's donors, and its half of them.
     #[inline(always)]
-    fn row_donors<'p>(&self, population: Blocks<'p, L>, cells: &'p [L::Cell]) -> RowDonors<'p, L> {
-        RowDonors::new(self.lanes, population.mirror, self.quads(), cells)
+    pub fn donor_cells<'r>(
+        &self,
+        recipes: &'r [L::Cell],
+        index: usize,
+    ) -> (&'r [L::Cell; 3], usize) {
+        let (holder, half) = recipe::donors(index);
+        let first =
+            if R::CHILDREN == Some(2) { 0 } else { holder * self.recipe_cells() } + recipe::DONORS;
+        (recipes[first..].first_chunk().expect("a recipe has three donors"), half)
     }
 
-    /// Builds one vector of children from donors in the mirror.
+    #[inline(always)]
+    fn recipe<'r>(&self, recipes: &'r [L::Cell], index: usize) -> &'r [L::Cell] {
+        &recipes[index * self.recipe_cells()..][..self.recipe_cells()]
+    }
+
+    #[inline(always)]
+    fn row_donors<'p>(
+        &self,
+        mirror: &'p [f64],
+        recipes: &'p [L::Cell],
+        index: usize,
+    ) -> RowDonors<'p, L> {
+        let (lanes, (starts, half)) = (self.lanes, self.donor_cells(recipes, index));
+        let rows = RowPick::new(lanes, mirror, starts, half, 4 * self.quads());
+        RowDonors { lanes, rows, scales: &self.recipe(recipes, index)[recipe::SCALE] }
+    }
+
+    #[inline(always)]
+    fn shared_donors<'p>(
+        &self,
+        columns: &'p [f64],
+        recipes: &'p [L::Cell],
+        index: usize,
+    ) -> SharedDonors<'p, L> {
+        let (lanes, (starts, half)) = (self.lanes, self.donor_cells(recipes, index));
+        let blocks = RowPick::new(lanes, columns, starts, half, 4 * self.quads() * L::WIDTH);
+        SharedDonors {
+            lanes,
+            blocks: [blocks.row(0, 0), blocks.row(1, 0), blocks.row(2, 0)],
+            scale: lanes.load(&self.recipe(recipes, index)[recipe::SCALE]),
+        }
+    }
+
+    /// Builds a block's child `index` from donors in the mirror.
     #[inline(always)]
     pub fn build_one(
         &self,
         population: Blocks<L>,
         block: usize,
-        cells: &[L::Cell],
+        recipes: &[L::Cell],
+        index: usize,
         child: &mut [L::Cell],
     ) {
-        self.build(
-            &[self.row_donors(population, cells)],
-            [cells],
-            self.genes(population, block),
-            [child],
-        );
+        let donors = [self.row_donors(population.mirror, recipes, index)];
+        self.build(&donors, [self.recipe(recipes, index)], self.genes(population, block), [child]);
     }
 
     /// Builds all of a block's children from donors in the mirror.
@@ -238,44 +240,47 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
         children: &mut [L::Cell],
     ) {
         if R::CHILDREN == Some(2) {
+            let donors = [
+                self.row_donors(population.mirror, recipes, 0),
+                self.row_donors(population.mirror, recipes, 1),
+            ];
             let (recipes, children) = self.pairs(recipes, children);
-            let donors =
-                [self.row_donors(population, recipes[0]), self.row_donors(population, recipes[1])];
             return self.build(&donors, recipes, self.genes(population, block), children);
         }
         for index in 0..self.children() {
-            let cells = &recipes[index * self.recipe_cells()..][..self.recipe_cells()];
-            self.build_one(population, block, cells, &mut children[index * self.child_cells..]);
+            self.build_one(
+                population,
+                block,
+                recipes,
+                index,
+                &mut children[index * self.child_cells()..],
+            );
         }
     }
 
-    /// Builds all of a block's children, whose lanes have the donors of lane `leader` in `columns`.
+    /// Builds all of a block's children, whose lanes have the same donors in `columns`.
     #[inline(always)]
     pub fn build_from_columns(
         &self,
         population: Blocks<L>,
         block: usize,
-        (columns, leader): (&[[L::Cell; 4]], usize),
+        columns: &[f64],
         recipes: &[L::Cell],
         children: &mut [L::Cell],
     ) {
-        let (lanes, quads, parent) = (self.lanes, self.quads(), self.genes(population, block));
+        let parent = self.genes(population, block);
         if R::CHILDREN == Some(2) {
+            let donors =
+                [self.shared_donors(columns, recipes, 0), self.shared_donors(columns, recipes, 1)];
             let (recipes, children) = self.pairs(recipes, children);
-            let donors = [
-                SharedDonors::new(lanes, columns, quads, recipes[0], leader),
-                SharedDonors::new(lanes, columns, quads, recipes[1], leader),
-            ];
             return self.build(&donors, recipes, parent, children);
         }
         for index in 0..self.children() {
-            let cells = &recipes[index * self.recipe_cells()..][..self.recipe_cells()];
-            self.build(
-                &[SharedDonors::new(lanes, columns, quads, cells, leader)],
-                [cells],
-                parent,
-                [&mut children[index * self.child_cells..]],
+            let (donors, child) = (
+                self.shared_donors(columns, recipes, index),
+                &mut children[index * self.child_cells()..],
             );
+            self.build(&[donors], [self.recipe(recipes, index)], parent, [child]);
         }
     }
 
@@ -287,7 +292,7 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
     ) -> ([&'r [C]; 2], [&'c mut [C]; 2]) {
         (
             recipes[..2 * self.recipe_cells()].split_at(self.recipe_cells()).into(),
-            children.split_at_mut(self.child_cells).into(),
+            children.split_at_mut(self.child_cells()).into(),
         )
     }
 
@@ -323,7 +328,7 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
                 donors: &donors[index],
                 quad,
                 key,
-                mutated: mask.meets(lanes.word(1 << (last % 64))),
+                mutated: !mask.meets(lanes.word(1 << (last % 64))),
                 parent: &parent[quad],
             };
             R::inherit(self.knobs(), from, &mut children[index][4 * quad..]);
@@ -352,28 +357,34 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
             &mut population.mirror[block * L::WIDTH * quads..][..L::WIDTH * quads],
         );
         for quad in 0..quads {
-            let mut columns = [lanes.real(0.0); 4];
-            for i in 0..4 {
-                columns[i] = lanes.load(&genes[quad][i]);
+            let (mut columns, mut changes) = ([lanes.real(0.0); 4], lanes.word(0));
+            // The padding stays zero.
+            let used = if QUADS > 0 && quad + 1 == QUADS { self.variables() - 4 * quad } else { 4 };
+            'used: {
+                unrolled!(i in 4 => {
+                    if i > 0 && used <= i {
+                        break 'used;
+                    }
+                    let old = lanes.load(&genes[quad][i]);
+                    columns[i] = old;
+                    for index in 0..self.children() {
+                        let chosen = winners & verdict.choice.equals(lanes.word(index as u64));
+                        let child = &children[index * self.child_cells()..].as_chunks::<4>().0[quad];
+                        columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
+                    }
+                    changes = changes | (columns[i].to_word() ^ old.to_word());
+                    if QUADS > 0 {
+                        genes[quad][i] = lanes.cell(columns[i]);
+                    }
+                });
             }
-            for index in 0..self.children() {
-                let chosen = winners & verdict.choice.equals(lanes.word(index as u64));
-                let child = &children[index * self.child_cells..].as_chunks::<4>().0[quad];
-                for i in 0..4 {
-                    columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
-                }
-            }
-            if quads > MANY_QUADS {
-                let mut changes = lanes.word(0);
-                for i in 0..4 {
-                    changes = changes | (columns[i].to_word() ^ lanes.load_word(&genes[quad][i]));
-                }
-                if !changes.meets(changes).any() {
+            if QUADS == 0 {
+                if quads > MANY_QUADS && !changes.meets(changes).any() {
                     continue;
                 }
-            }
-            for i in 0..4 {
-                genes[quad][i] = lanes.cell(columns[i]);
+                for i in 0..4 {
+                    genes[quad][i] = lanes.cell(columns[i]);
+                }
             }
             if mirrors_now {
                 rows.write(quad, columns);

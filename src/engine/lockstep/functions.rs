@@ -1,17 +1,49 @@
 //! Users' functions in lockstep, which get exactly the children that are born.
 
-use epsade_kernels::lanes::set_lanes;
+use epsade_kernels::lanes::{Bits, Lanes, Vector, Word, set_lanes};
 use epsade_kernels::population::lane_of;
 
 use super::Lane;
+use super::flight::Flight;
 use crate::engine::Pool;
+use crate::engine::breeder::Breeder;
+use crate::engine::contest::evaluations;
 use crate::engine::evaluator::{Evaluator, set_values};
 use crate::error::Result;
-use crate::method::Probe;
+use crate::method::{Probe, Rules};
+
+/// Evaluates the children of one slot. Elder ones go first, since they decide whether younger ones are born.
+#[inline(always)]
+pub fn call_functions<L: Lanes, R: Rules, const Q: usize>(
+    breeder: &Breeder<L, R, Q>,
+    flight: &Flight<L>,
+    slot: usize,
+    (evaluator, probe): (&mut Evaluator, &mut Probe),
+    recipes: &[L::Cell],
+    children: &mut [L::Cell],
+) -> Result<()> {
+    let breeder = &breeder.with_dials(&flight.dials);
+    let (parents, allowance) =
+        (breeder.scores(flight.population.read(), slot), flight.allowance(breeder, slot));
+    for index in 0..breeder.children() {
+        let verdict = breeder.judge(parents, parents, allowance, recipes, children);
+        let born = breeder.lanes.word(index as u64).less(evaluations(verdict.counts)).bits();
+        let child = bytemuck::cast_slice_mut(&mut children[index * breeder.child_cells()..]);
+        evaluate_lanes(
+            evaluator,
+            probe,
+            flight.runs,
+            born,
+            verdict.limit.to_array().as_ref(),
+            child,
+        )?;
+    }
+    Ok(())
+}
 
 /// Evaluates the lanes in `born` of one vector of children, each under its own limit on the violation.
 #[inline(never)]
-pub(super) fn call_functions(
+fn evaluate_lanes(
     evaluator: &mut Evaluator,
     probe: &mut Probe,
     runs: &[Option<Lane>],

@@ -1,5 +1,6 @@
 //! The lockstep engine: many runs, one in each lane, whose parent `i` advances together.
 
+mod flight;
 mod functions;
 mod generation;
 
@@ -10,13 +11,12 @@ use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::{Backend, MAX_WIDTH};
 use epsade_kernels::population::{Layout, Population, Seat, set_lane};
 
-use super::breeder::Dials;
+use super::breeder::{Dials, recording_cells};
 use super::evaluator::Evaluator;
 use super::run::{Run, Stage};
 use super::{Ordered, Pool, Snapshot, kernels};
 use crate::error::Result;
 use crate::method::{Breeding, Feedback, Observer, Probe, Setup, Solution, Step};
-use crate::problem::Source;
 
 /// The most vectors of runs in one pack.
 const MOST_SQUADS: usize = 8;
@@ -56,7 +56,7 @@ struct Squad {
     lanes: [Option<Lane>; MAX_WIDTH],
     population: Population,
     dials: Dials,
-    /// What lanes that share their seed drew for this generation.
+    /// What lanes that share their seed drew for a vector's worth of slots.
     recording: Buffer,
 }
 
@@ -66,6 +66,8 @@ pub struct Pack {
     layout: Layout,
     backend: Backend,
     squads: Vec<Squad>,
+    /// Stands in a frame until each squad puts in its own.
+    idle_dials: Dials,
     evaluator: Evaluator,
     pool: Pool,
     probe: Probe,
@@ -90,7 +92,7 @@ pub fn run(
         lanes: Default::default(),
         population: Population::new(layout),
         dials: Dials::new(layout.width),
-        recording: Buffer::default(),
+        recording: Buffer::new(recording_cells(layout.variable_quads()) * layout.width),
     };
     let squads: Vec<_> = (0..squads_for(&setup, backend).min(jobs.len().div_ceil(layout.width)))
         .map(squad)
@@ -98,6 +100,7 @@ pub fn run(
     let mut pack = Pack {
         layout,
         backend,
+        idle_dials: Dials::new(layout.width),
         evaluator: Evaluator::for_run(&setup, backend),
         pool: Pool::single(),
         probe: Probe::default(),
@@ -144,7 +147,7 @@ pub fn squad_bytes(setup: &Setup, backend: Backend) -> usize {
 /// Several vectors hide each other's latency and share the decoding of a tape, until their
 /// populations no longer fit the cache.
 fn squads_for(setup: &Setup, backend: Backend) -> usize {
-    let vectors_wanted = if let Source::Compiled(_) = setup.problem.shape.source { 2 } else { 8 };
+    let vectors_wanted = if setup.problem.is_compiled() { 2 } else { 8 };
     let bytes = squad_bytes(setup, backend);
     (vectors_wanted / setup.terms.children).min((512 << 10) / bytes).clamp(1, MOST_SQUADS)
 }

@@ -70,6 +70,7 @@ impl<'a, L: Lanes> Books<'a, L> {
     }
 
     /// Counts and commits the lanes in `settled`. Every earlier parent is in the tally or the ledger.
+    /// Returns a bit for each lane that is yet to be [credited](Self::credit).
     #[inline(always)]
     pub fn settle<R: Rules, const Q: usize>(
         &mut self,
@@ -77,8 +78,8 @@ impl<'a, L: Lanes> Books<'a, L> {
         block: usize,
         verdict: &Verdict<L>,
         settled: L::Mask,
-        (recipes, children): (&[L::Cell], &[L::Cell]),
-    ) {
+        children: &[L::Cell],
+    ) -> u64 {
         let (lanes, before, winners) =
             (breeder.lanes, self.ledger.counts, verdict.replaces & settled);
         self.ledger.add(verdict, settled);
@@ -91,17 +92,9 @@ impl<'a, L: Lanes> Books<'a, L> {
                 winners,
                 self.mirrors_now,
             );
-            if R::ADAPTS {
-                let second: &[f64] =
-                    bytemuck::cast_slice(&recipes[breeder.recipe_cells()..][..recipe::MASKS]);
-                for lane in set_lanes(self.ledger.add_winners(winners, verdict.choice).bits()) {
-                    self.feedback.successes[0] +=
-                        second[recipe::SCALE * L::WIDTH + lane % L::WIDTH];
-                    self.feedback.successes[1] +=
-                        second[recipe::NOTES * L::WIDTH + lane % L::WIDTH];
-                }
-            }
         }
+        let successes =
+            if R::ADAPTS { self.ledger.add_winners(winners, verdict.choice).bits() } else { 0 };
         for lane in set_lanes((verdict.improves & settled).bits()) {
             let earlier = L::Word::select(lanes.mask((1 << lane) - 1), self.ledger.counts, before);
             let counts = add_counts(self.tally.counts, sum::<L>(earlier));
@@ -120,6 +113,40 @@ impl<'a, L: Lanes> Books<'a, L> {
             );
             self.best = self.tally.best.score().spread(lanes);
         }
+        successes.into()
+    }
+
+    /// Adds up the F and CR of second children that won, in parent order. Bit `i` of `successes`
+    /// stands for parent `i` of `recipes`.
+    #[inline(always)]
+    pub fn credit<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        successes: u64,
+        recipes: &[L::Cell],
+    ) {
+        let (numbers, mut sums): (&[f64], _) =
+            (bytemuck::cast_slice(recipes), self.feedback.successes);
+        for parent in set_lanes(successes) {
+            let second = (2 * (parent / L::WIDTH) + 1) * breeder.recipe_cells() * L::WIDTH
+                + parent % L::WIDTH;
+            sums = [
+                sums[0] + numbers[second + recipe::SCALE * L::WIDTH],
+                sums[1] + numbers[second + recipe::NOTES * L::WIDTH],
+            ];
+        }
+        self.feedback.successes = sums;
+    }
+
+    /// Takes the sums that [`Self::credit`] made.
+    #[inline(always)]
+    pub fn take_successes(&mut self) -> [f64; 2] {
+        std::mem::take(&mut self.feedback.successes)
+    }
+
+    #[inline(always)]
+    pub fn has_reached_target(&self) -> bool {
+        self.tally.has_reached_target(self.setup)
     }
 
     /// If the budget ends among the `settled` lanes: how many children each lane can still have.
@@ -140,13 +167,14 @@ impl<'a, L: Lanes> Books<'a, L> {
     }
 
     #[inline(always)]
-    pub fn close(self) {
+    pub fn close(self) -> &'a mut Feedback {
         let [counts, invalid, won] = self.ledger.vectors();
         post(
             [sum::<L>(counts), sum::<L>(invalid), sum::<L>(won)],
             &mut self.tally.counts,
             self.feedback,
         );
+        self.feedback
     }
 }
 

@@ -66,13 +66,15 @@ impl Litter {
         self.links.clear();
         let Some(Tentative { first_row }) = tentative else { return };
         let row = frame.layout.genes();
-        for (index, cells) in bytemuck::cast_slice::<_, u64>(recipes).chunks(recipe).enumerate() {
-            for donors in cells[recipe::DONORS * width..][..3 * width].chunks(width) {
-                let is_tentative = |lanes, (lane, &start)| {
-                    lanes | u32::from(start as usize >= first_row * row) << lane
-                };
-                for lane in set_lanes(donors.iter().enumerate().fold(0, is_tentative)) {
-                    self.links.push((index, lane, donors[lane] as usize / row - first_row));
+        for index in 0..frame.children {
+            let (holder, half) = recipe::donors(index);
+            let cells = &recipes[holder * recipe + recipe::DONORS * width..][..3 * width];
+            for donors in cells.chunks(width) {
+                let start = |lane: usize| (donors[lane].to_bits() >> (32 * half)) as u32 as usize;
+                let is_tentative =
+                    |lanes, lane| lanes | u32::from(start(lane) >= first_row * row) << lane;
+                for lane in set_lanes((0..width).fold(0, is_tentative)) {
+                    self.links.push((index, lane, start(lane) / row - first_row));
                 }
             }
         }
@@ -89,17 +91,10 @@ impl Litter {
 
     /// Builds every vector of children in which some lane is due.
     pub fn build_due(&mut self, Tools { kernels, frame, .. }: Tools, population: &Population) {
-        let (recipe, child) = frame.record_sizes();
+        let size = frame.record_sizes().1;
         for index in (0..frame.children).filter(|&index| self.due[index] != 0) {
-            let (cells, children) =
-                (&self.recipes.reals()[index * recipe..][..recipe], self.children.reals_mut());
-            kernels.build(
-                frame,
-                population,
-                self.block,
-                cells,
-                &mut children[index * child..][..child],
-            );
+            let child = &mut self.children.reals_mut()[index * size..][..size];
+            kernels.build(frame, population, self.block, self.recipes.reals(), index, child);
         }
     }
 

@@ -1,8 +1,7 @@
 //! What one thread of the [relay](super::relay) does with its legs.
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use epsade_kernels::lanes::{Bits, Lanes, Mask, Word, set_lanes};
-use epsade_kernels::offspring::recipe;
+use epsade_kernels::lanes::{Bits, Lanes, Mask, set_lanes};
 use epsade_kernels::population::{BlocksMut, lane_of};
 
 use super::accounts::{Books, slots_of};
@@ -24,7 +23,7 @@ impl Runner {
         let (one_recipe, one_child) = (breeder.recipe_cells(), breeder.child_cells());
         let (recipe_cells, child_cells) =
             (breeder.children() * one_recipe, breeder.children() * one_child);
-        let mut evaluate = evaluator.prepare(lanes, None);
+        let mut evaluate = evaluator.prepare(lanes, None, false);
         replaced.resize(mirror.quads().len(), false);
 
         while let Some(leg) = track.claim(is_first) {
@@ -40,14 +39,21 @@ impl Runner {
                 mirror: mirror.quads_mut(),
                 unmirrored: &mut unmirrored,
             };
-            breeder.draw_ahead(
-                population.read(),
-                cast_slice_mut(leg.streams).as_chunks_mut().0,
-                0..blocks,
-                (L::WIDTH, slots_of(lanes, leg.first_block)),
-                breeder.places_in_rows(1, lanes.word(0)),
-                (recipes, recipe_cells),
-            );
+            let streams = cast_slice_mut(leg.streams).as_chunks_mut().0;
+            for block in 0..blocks {
+                let (slots, places) = (
+                    slots_of(lanes, leg.first_block + block),
+                    breeder.places_in_rows(1, lanes.word(0)),
+                );
+                breeder.draw(
+                    population.read(),
+                    block,
+                    slots,
+                    places,
+                    &mut streams[block],
+                    &mut recipes[block * recipe_cells..],
+                );
+            }
             for block in 0..blocks {
                 let own = &mut children[block * child_cells..][..child_cells];
                 breeder.build_from_rows(
@@ -77,29 +83,37 @@ impl Runner {
                         );
                     }
                     for index in 0..breeder.children() {
-                        let cells = &recipes[index * one_recipe..][..one_recipe];
-                        let mut is_outdated = false;
-                        for &start in cast_slice::<_, u64>(&cells[recipe::DONORS..][..3]) {
-                            is_outdated |= replaced[start as usize / 4];
+                        let ((cells, half), mut is_outdated) =
+                            (breeder.donor_cells(recipes, index), false);
+                        for &places in cast_slice::<_, u64>(cells) {
+                            is_outdated |= replaced[(places >> (32 * half)) as u32 as usize / 4];
                         }
                         if is_outdated {
                             let child = &mut children[index * one_child..][..one_child];
-                            breeder.build_one(books.population.read(), block, cells, child);
+                            breeder.build_one(
+                                books.population.read(),
+                                block,
+                                recipes,
+                                index,
+                                child,
+                            );
                             evaluate.run(child);
                         }
                     }
-                    let allowance =
-                        L::Word::select(open, lanes.word(breeder.children() as u64), lanes.word(0));
+
                     let parents = breeder.scores(books.population.read(), block);
-                    let verdict = breeder.judge(parents, books.best, allowance, recipes, children);
+                    let mut verdict = breeder.judge(parents, books.best, None, recipes, children);
+                    verdict.replaces = verdict.replaces & open;
                     let stale = match track.minds_stale {
                         true => {
-                            stale_parents(breeder, leg.first_block + block, recipes, &verdict).0
+                            stale_parents(breeder, leg.first_block + block, recipes, &verdict, open)
+                                .0
                         }
                         false => 0,
                     };
                     let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
-                    books.settle(breeder, block, &verdict, settled, (recipes, children));
+                    let successes = books.settle(breeder, block, &verdict, settled, children);
+                    books.credit(breeder, successes, recipes);
                     let genes = cast_slice(books.population.genes[block * quads..].as_flattened());
                     for lane in set_lanes((verdict.replaces & settled).bits()) {
                         winners.slots.push((leg.first_block + block) * L::WIDTH + lane);

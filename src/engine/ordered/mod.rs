@@ -35,11 +35,13 @@ use crate::method::{Breeding, Feedback, Observer, Probe, Setup, Solution, Step};
 /// How a generation is taken. All give the same result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Schedule {
+    /// One block after another, building stale children again.
     Window,
     /// The pool's threads take legs of this many blocks in turn.
     Relay(usize),
     /// The whole generation in waves, evaluating only the stale children.
     Waves,
+    /// In batches of the children that are sure to count.
     Exact,
 }
 
@@ -61,8 +63,8 @@ pub struct Ordered {
     tentative: Option<Tentative>,
     pending: stepwise::Pending,
     /// Tests set these two, to try each schedule and to show that staleness matters.
-    pub(super) forced: Option<Schedule>,
-    pub(super) minds_stale: bool,
+    pub forced: Option<Schedule>,
+    pub minds_stale: bool,
 }
 
 /// Binds `$tools` for a generation of `$self`, leaving its other fields free to be borrowed.
@@ -217,13 +219,27 @@ impl Ordered {
         self.relay.is_current = false;
         if schedule != Schedule::Waves {
             let (recipe, child) = tools.frame.record_sizes();
-            self.recipes.grow(window::DRAWN_AHEAD * children * recipe);
+            self.recipes.grow(window::BATCH / width * children * recipe);
             self.children.grow(children * child);
             let (recipes, children) = (&mut self.recipes, &mut self.children);
+            // A resting relay looks at the clock after each generation.
+            let longest_stint = if schedule == Schedule::Window {
+                accounts.tally.longest_stint(&self.setup)
+            } else {
+                1
+            };
             tools.kernels.window(
                 tools.frame,
                 &mut accounts,
-                Window { blocks, recipes, children, evaluator, minds_stale, may_end_budget },
+                Window {
+                    blocks,
+                    longest_stint,
+                    recipes,
+                    children,
+                    evaluator,
+                    minds_stale,
+                    may_end_budget,
+                },
             );
         } else {
             let (gathered, litters) = (&mut self.gathered, &mut self.litters);

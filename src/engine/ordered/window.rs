@@ -5,21 +5,22 @@
 //! before the first stale one are committed, and the rest are built again from the same recipes.
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Bits, Lanes, Mask, Word};
-use epsade_kernels::offspring::recipe;
+use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, set_lanes};
+use epsade_kernels::random::from_integer;
 
-use super::accounts::{Accounts, census, slots_of};
-use crate::engine::breeder::Breeder;
+use super::accounts::{Accounts, Books, census, slots_of};
+use crate::engine::breeder::{Breeder, adapt, knobs_of};
 use crate::engine::contest::{Verdict, evaluations};
-use crate::engine::evaluator::Evaluator;
-use crate::method::Rules;
+use crate::engine::evaluator::{Evaluator, Prepared};
+use crate::method::{Census, Outcome, Rules, Stint};
 
-/// Recipes are drawn this many blocks ahead, since they wait for nothing.
-pub const DRAWN_AHEAD: usize = 10;
+/// The parents whose successes are credited together: one for each bit of a word.
+pub const BATCH: usize = 64;
 
-/// One generation.
+/// One generation, or a stint of them.
 pub struct Window<'a> {
     pub blocks: usize,
+    pub longest_stint: u64,
     pub recipes: &'a mut Buffer,
     pub children: &'a mut Buffer,
     pub evaluator: &'a mut Evaluator,
@@ -35,119 +36,161 @@ impl Window<'_> {
         breeder: &Breeder<L, R, Q>,
         accounts: &mut Accounts,
     ) {
+        let Self { blocks, longest_stint, minds_stale, may_end_budget, .. } = self;
         let (lanes, recipe_cells) = (breeder.lanes, breeder.children() * breeder.recipe_cells());
-        let (drawn, children) = (
-            self.recipes.cells_mut::<L>(),
-            &mut self.children.cells_mut::<L>()[..breeder.children() * breeder.child_cells()],
-        );
-        let places = breeder.places_in_rows(1, lanes.word(0));
-        let mut evaluate = self.evaluator.prepare(lanes, None);
+        let (batch, places) = (BATCH / L::WIDTH, breeder.places_in_rows(1, lanes.word(0)));
+        let drawn = &mut self.recipes.cells_mut::<L>()[..batch * recipe_cells];
+        let children =
+            &mut self.children.cells_mut::<L>()[..breeder.children() * breeder.child_cells()];
+        let evaluate = self.evaluator.prepare(lanes, None, R::ADAPTS && longest_stint > 1);
+        let mut pane = Pane { children, evaluate, minds_stale, may_end_budget };
         accounts.population.update_mirror(lanes);
-        let (mut books, streams) = accounts.open(lanes);
+        let ((mut books, streams), mut dials) = (accounts.open(lanes), *breeder.dials);
 
-        for first in (0..self.blocks).step_by(DRAWN_AHEAD) {
-            let blocks = first..self.blocks.min(first + DRAWN_AHEAD);
-            breeder.draw_ahead(
-                books.population.read(),
-                streams,
-                blocks.clone(),
-                (L::WIDTH, lanes.lane_numbers()),
-                places,
-                (drawn, recipe_cells),
-            );
-            for block in blocks {
-                let recipes = &drawn[(block - first) * recipe_cells..][..recipe_cells];
-                let mut open = breeder.are_members(slots_of(lanes, block));
-                // The one child that alone has to be built again, if that is so.
-                let mut only = None;
-                let mut most = lanes.word(breeder.children() as u64);
-                loop {
-                    let redone = match only {
-                        Some(index) if R::CHILDREN == Some(2) => {
-                            let child = &mut children[index * breeder.child_cells()..]
-                                [..breeder.child_cells()];
-                            breeder.build_one(
-                                books.population.read(),
-                                block,
-                                &recipes[index * breeder.recipe_cells()..]
-                                    [..breeder.recipe_cells()],
-                                child,
-                            );
-                            child
-                        }
-                        _ => {
-                            breeder.build_from_rows(
-                                books.population.read(),
-                                block,
-                                recipes,
-                                children,
-                            );
-                            &mut *children
-                        }
-                    };
-                    evaluate.run(redone);
-                    let allowance = L::Word::select(open, most, lanes.word(0));
-                    let verdict = breeder.judge(
-                        breeder.scores(books.population.read(), block),
-                        books.best,
-                        allowance,
-                        recipes,
-                        children,
-                    );
-                    let (stale, outdated) = if self.minds_stale && verdict.replaces.any() {
-                        stale_parents(breeder, block, recipes, &verdict)
-                    } else {
-                        (0, 0)
-                    };
-                    let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
-                    if self.may_end_budget
-                        && let Some(affordable) = books.cut_to_budget(lanes, &verdict, settled)
-                    {
-                        most = affordable;
-                        continue;
+        let (mut last_census, mut needs_census) = (Census::default(), true);
+        for generations in 1.. {
+            // From a copy of the dials the compiler can lift what follows from them out of the loops.
+            let (copy, mut wins) = (dials, 0);
+            let breeder = &breeder.with_dials(&copy);
+            for first in (0..blocks).step_by(batch) {
+                let (end, mut successes) = (blocks.min(first + batch), 0);
+                // A block is drawn while the one before it is evaluated, since that waits for nothing.
+                for next in first..end + 1 {
+                    let (earlier, later) = drawn.split_at_mut((next - first) * recipe_cells);
+                    let bred = (next > first)
+                        .then(|| (next - 1, &earlier[earlier.len() - recipe_cells..]));
+                    if let Some((block, recipes)) = bred {
+                        breeder.build_from_rows(
+                            books.population.read(),
+                            block,
+                            recipes,
+                            pane.children,
+                        );
+                        pane.evaluate.run_few(breeder.children(), pane.children);
                     }
-                    books.settle(breeder, block, &verdict, settled, (recipes, children));
-                    if stale == 0 {
-                        break;
+                    if next < end {
+                        breeder.draw(
+                            books.population.read(),
+                            next,
+                            slots_of(lanes, next),
+                            places,
+                            &mut streams[next],
+                            later,
+                        );
                     }
-                    (open, only) = (
-                        open.unless(settled),
-                        outdated.is_power_of_two().then_some(outdated.trailing_zeros() as usize),
-                    );
+                    if let Some((block, recipes)) = bred {
+                        successes |= pane.settle(breeder, &mut books, block, recipes)
+                            << ((block - first) * L::WIDTH);
+                    }
                 }
+                books.credit(breeder, successes, drawn);
+                wins += successes.count_ones();
+            }
+            if needs_census {
+                last_census = census(breeder, books.population.read(), blocks);
+            }
+            if !R::ADAPTS || longest_stint == 1 {
+                books.close().census = last_census;
+                return;
+            }
+            let [f, cr] = books.take_successes();
+            let outcome = Outcome {
+                size: from_integer(breeder.size()),
+                wins: lanes.real(wins.into()),
+                successes: [lanes.real(f), lanes.real(cr)],
+                census: Census {
+                    feasible: lanes.real(last_census.feasible),
+                    least: lanes.real(last_census.least),
+                    most: lanes.real(last_census.most),
+                },
+            };
+            needs_census = adapt::<L, R>(lanes, &mut dials, &outcome);
+            if generations == longest_stint || books.has_reached_target() {
+                books.close().stint = Some(Stint { generations, knobs: knobs_of::<L>(&dials, 0) });
+                return;
             }
         }
-        books.close();
-        accounts.feedback.census = census(breeder, accounts.population.blocks(), self.blocks);
     }
 }
 
-/// The stale lanes, and a bit for each child that has an outdated donor in some lane, counted or not.
+/// What one block after another is worked on with.
+struct Pane<'a, L: Lanes> {
+    children: &'a mut [L::Cell],
+    evaluate: Prepared<'a, L>,
+    minds_stale: bool,
+    may_end_budget: bool,
+}
+
+impl<L: Lanes> Pane<'_, L> {
+    /// Settles every parent of a block whose children have been evaluated, and returns those that are
+    /// yet to be credited.
+    #[inline(always)]
+    fn settle<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        books: &mut Books<L>,
+        block: usize,
+        recipes: &[L::Cell],
+    ) -> u64 {
+        let (lanes, children, mut successes) = (breeder.lanes, &mut *self.children, 0);
+        let (mut open, mut allowance) = (breeder.are_members(slots_of(lanes, block)), None);
+        loop {
+            let parents = breeder.scores(books.population.read(), block);
+            let mut verdict = breeder.judge(parents, books.best, allowance, recipes, children);
+            verdict.replaces = verdict.replaces & open;
+            let (stale, outdated) = match self.minds_stale && verdict.replaces.any() {
+                true => stale_parents(breeder, block, recipes, &verdict, open),
+                false => (0, 0),
+            };
+            let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
+            if self.may_end_budget
+                && let Some(affordable) = books.cut_to_budget(lanes, &verdict, settled)
+            {
+                allowance = Some(affordable);
+                continue;
+            }
+            successes |= books.settle(breeder, block, &verdict, settled, children);
+            if stale == 0 {
+                return successes;
+            }
+            open = open.unless(settled);
+            for index in set_lanes(outdated) {
+                let index = index.min(breeder.children() - 1);
+                let child = &mut children[index * breeder.child_cells()..][..breeder.child_cells()];
+                breeder.build_one(books.population.read(), block, recipes, index, child);
+                self.evaluate.run_few(1, child);
+            }
+        }
+    }
+}
+
+/// The stale lanes among the `open` ones, and a bit for each child that has an outdated donor in some lane, counted or not.
 #[inline(always)]
 pub fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
     breeder: &Breeder<L, R, Q>,
     block: usize,
     recipes: &[L::Cell],
     verdict: &Verdict<L>,
+    open: L::Mask,
 ) -> (u32, u64) {
-    let (lanes, one, row) = (breeder.lanes, breeder.lanes.word(1), 4 * breeder.quads() as u64);
+    let (lanes, one) = (breeder.lanes, breeder.lanes.word(1));
     let earlier_winners =
         lanes.word(verdict.replaces.bits().into()) & (one.left_each(lanes.lane_numbers()) - one);
-    // A row's start times this is its slot, in the high half. Starts are multiples of `row` below 2^32.
-    let (reciprocal, first_slot) =
-        (lanes.word((1u64 << 32).div_ceil(row)), lanes.word((block * L::WIDTH) as u64));
-    let (mut stale, mut outdated) = (lanes.mask(0), 0);
+    let first_slot = lanes.word((block * L::WIDTH) as u64 * 0x1_0000_0001);
+    let (mut stale, mut outdated, mut in_block) = (lanes.mask(0), 0, one);
     for index in 0..breeder.children() {
-        // One bit for each donor inside the block; the others are shifted out or never match.
-        let mut donors = lanes.word(0);
-        for cell in &recipes[index * breeder.recipe_cells() + recipe::DONORS..][..3] {
-            donors = donors
-                | one.left_each(lanes.load_word(cell).mul_low(reciprocal).right(32) - first_slot);
+        let (cells, half) = breeder.donor_cells(recipes, index);
+        if half == 0 {
+            // One bit for each donor inside the block; the others are shifted out or never match.
+            in_block = lanes.word(0);
+            for cell in cells {
+                let slots = breeder.slots_at(lanes.load_word(cell));
+                in_block = in_block | one.doubled().left_halves(slots ^ first_slot);
+            }
         }
-        outdated |= u64::from(donors.meets(earlier_winners).any()) << index;
-        stale = stale
-            | (donors.meets(earlier_winners)
-                & lanes.word(index as u64).less(evaluations(verdict.counts)));
+        let is_outdated = in_block.meets(earlier_winners.left(32 * half as u32));
+        outdated |= u64::from(is_outdated.any()) << index;
+        stale = stale | (is_outdated & lanes.word(index as u64).less(evaluations(verdict.counts)));
     }
-    (stale.bits(), outdated)
+    ((stale & open).bits(), outdated)
 }

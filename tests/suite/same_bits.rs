@@ -1,17 +1,12 @@
 //! The promise: every engine, schedule, instruction set and thread count gives the reference's bits.
 
-use std::sync::Arc;
-
-use epsade_kernels::lanes::Backend;
+use epsade::test_hooks::{METHODS, Policy, Schedule, packed, reopened, scheduled};
+use epsade::{Engine, Execution, Isa, Method, Pin, Problem, Solution, Solver, Variable};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
-use super::lockstep::{self, Job, Policy};
-use super::ordered::Schedule;
-use super::{Ordered, Pin, Pool};
-use crate::method::Setup;
-use crate::{Method, Problem, Solution, Solver, Variable, reference};
+use crate::support::values_at;
 
 /// Debug text tells every two numbers apart, and lets NaN equal NaN.
 fn bits(solution: &Solution) -> String {
@@ -23,7 +18,7 @@ fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 }
 
 fn formula_problem(rng: &mut Rng) -> Problem {
-    let size = pick(rng, &[1, 1, 2, 3, 4, 5, 8, 9, 17, 63, 64, 65, 130, 201]);
+    let size = pick(rng, &[1, 1, 2, 3, 4, 5, 8, 9, 14, 17, 22, 33, 63, 64, 65, 130, 201]);
     let objective = pick(
         rng,
         &[
@@ -53,8 +48,11 @@ fn formula_problem(rng: &mut Rng) -> Problem {
     Problem::parse(&text).unwrap()
 }
 
+const FUNCTIONS: &str = "functions";
+
 fn function_problem(rng: &mut Rng) -> Problem {
     let problem = Problem::builder()
+        .name(FUNCTIONS)
         .variables("x", rng.random_range(1..7), Variable::real(-1.0, 2.0))
         .variable("pick", Variable::listed([0.5, 1.0, 4.0]))
         .maximize(|x| (x[0] + 0.5).sqrt() - x.iter().map(|x| x * x).sum::<f64>())
@@ -73,7 +71,8 @@ fn any_problem(rng: &mut Rng) -> Problem {
 
 /// The settings that the runs of one pack must have in common.
 fn pack_solver(rng: &mut Rng, method: Method) -> Solver {
-    let solver = Solver::new().method(method).history(true);
+    // Without a history, εADE takes its generations in long stints.
+    let solver = Solver::new().method(method).history(method != Method::Eade || rng.random());
     match method {
         Method::Eade => solver
             .set("replacement", pick(rng, &["continuous", "continuous", "generational"]))
@@ -85,13 +84,7 @@ fn pack_solver(rng: &mut Rng, method: Method) -> Solver {
 }
 
 /// Budgets end anywhere: in mid-generation, and between one parent's children.
-fn vary(
-    rng: &mut Rng,
-    solver: Solver,
-    method: Method,
-    population: u64,
-    problem: &Problem,
-) -> Arc<Setup> {
+fn vary(rng: &mut Rng, solver: Solver, method: Method, population: u64) -> Solver {
     let budget =
         population + rng.random_range(0..population * if population < 20 { 150 } else { 30 });
     let solver = solver
@@ -100,9 +93,10 @@ fn vary(
         .set("tolerance", pick(rng, &[1e-4, 0.1]));
     let solver = if rng.random_ratio(1, 4) { solver.target(1.0) } else { solver };
     let (f, cr) = (pick(rng, &[0.0, 0.5, 0.7, 2.0]), pick(rng, &[0.0, 0.3, 0.9, 0.9, 1.0]));
-    let solver = match method {
+    match method {
         Method::Auto => solver,
         Method::Eade => solver
+            .set("cp", pick(rng, &[5.0, 2.5]))
             .set("f0", f)
             .set("cr0", cr)
             .set("tc", pick(rng, &[0, 10, 500]))
@@ -117,36 +111,33 @@ fn vary(
             .set("eps_d", pick(rng, &[1e-3, 0.5]))
             .set("cr", cr),
         _ => solver.set("f", f).set("cr", cr),
-    };
-    let problem =
-        problem.with_parameter("shift", pick(rng, &[0.5, 0.25, 1.0])).unwrap_or(problem.clone());
-    solver.setup(&problem).unwrap()
+    }
+}
+
+fn shifted(rng: &mut Rng, problem: &Problem) -> Problem {
+    problem.with_parameter("shift", pick(rng, &[0.5, 0.25, 1.0])).unwrap_or(problem.clone())
 }
 
 fn any_population(rng: &mut Rng) -> u64 {
     pick(rng, &[4, 4, 5, 7, 8, 9, 16, 17, 31, 40, 70])
 }
 
-fn ordered(
-    setup: &Arc<Setup>,
-    seed: u64,
-    backend: Backend,
-    schedule: Schedule,
-    threads: usize,
-    minds_stale: bool,
-) -> Solution {
-    let mut engine = Ordered::new(setup.clone(), seed, backend, Pool::new(Some(threads), Pin::Off));
-    (engine.forced, engine.minds_stale) = (Some(schedule), minds_stale);
-    engine.solve(&mut None, &mut |_| Ok(())).unwrap()
+fn reference(solver: &Solver, problem: &Problem) -> Solution {
+    solver.clone().execution(Execution::new().engine(Engine::Reference)).solve(problem).unwrap()
+}
+
+fn on(solver: &Solver, isa: Isa, threads: usize) -> Solver {
+    solver.clone().execution(Execution::new().isa(isa).threads(threads).pin(Pin::Off))
 }
 
 /// Seeded runs of every method in turn.
-fn cases(seed: u64, count: usize) -> impl Iterator<Item = (Arc<Setup>, u64)> {
+fn cases(seed: u64, count: usize) -> impl Iterator<Item = (Method, Solver, Problem)> {
     let mut rng = Rng::seed_from_u64(seed);
-    Method::ALL.iter().chain(&[Method::Eade; 4]).cycle().take(count).map(move |&method| {
+    METHODS.iter().chain(&[Method::Eade; 4]).cycle().take(count).map(move |&method| {
+        let rng = &mut rng;
         let (problem, solver, population) =
-            (any_problem(&mut rng), pack_solver(&mut rng, method), any_population(&mut rng));
-        (vary(&mut rng, solver, method, population, &problem), rng.random())
+            (any_problem(rng), pack_solver(rng, method), any_population(rng));
+        (method, vary(rng, solver, method, population).seed(rng.random()), shifted(rng, &problem))
     })
 }
 
@@ -159,19 +150,15 @@ fn every_schedule_of_the_ordered_engine() {
         (Schedule::Relay(1), 2),
         (Schedule::Relay(3), 3),
     ];
-    for (setup, seed) in cases(1, 600) {
-        let expected = bits(&reference::solve(&setup, seed, None).unwrap());
-        for backend in Backend::available() {
+    for (_, solver, problem) in cases(1, 600) {
+        let expected = bits(&reference(&solver, &problem));
+        for isa in Isa::available() {
             for &(schedule, threads) in
-                &schedules[..if setup.problem.functions().is_some() { 2 } else { 5 }]
+                &schedules[..if problem.name() == FUNCTIONS { 2 } else { 5 }]
             {
-                let actual = bits(&ordered(&setup, seed, backend, schedule, threads, true));
-                assert_eq!(
-                    actual,
-                    expected,
-                    "{backend:?} {schedule:?} {:?}",
-                    setup.settings.shown().collect::<Vec<_>>()
-                );
+                let actual =
+                    scheduled(&on(&solver, isa, threads), &problem, schedule, true).unwrap();
+                assert_eq!(bits(&actual), expected, "{isa} {schedule:?} {solver:?}");
             }
         }
     }
@@ -181,11 +168,11 @@ fn every_schedule_of_the_ordered_engine() {
 fn the_comparison_catches_a_commit_that_ignores_stale_parents() {
     for schedule in [Schedule::Window, Schedule::Relay(2), Schedule::Waves] {
         for method in [Method::Eade, Method::Chde] {
-            let cases = cases(1, 600)
-                .filter(|(setup, _)| setup.method == method && setup.problem.functions().is_none());
-            let differs = cases.take(20).filter(|(setup, seed)| {
-                bits(&ordered(setup, *seed, Backend::fastest(), schedule, 1, false))
-                    != bits(&reference::solve(setup, *seed, None).unwrap())
+            let cases = cases(1, 600).filter(|case| case.0 == method && case.2.name() != FUNCTIONS);
+            let differs = cases.take(20).filter(|(_, solver, problem)| {
+                let careless =
+                    scheduled(&on(solver, Isa::Auto, 1), problem, schedule, false).unwrap();
+                bits(&careless) != bits(&reference(solver, problem))
             });
             assert!(differs.count() >= 8, "{method} {schedule:?}");
         }
@@ -195,77 +182,76 @@ fn the_comparison_catches_a_commit_that_ignores_stale_parents() {
 #[test]
 fn the_lockstep_engine_with_mixed_and_shared_seeds() {
     let rng = &mut Rng::seed_from_u64(2);
-    for &method in Method::ALL.iter().chain(&[Method::Eade; 4]).cycle().take(180) {
+    for &method in METHODS.iter().chain(&[Method::Eade; 6]).cycle().take(204) {
         let (problem, solver, shares_seeds) =
             (any_problem(rng), pack_solver(rng, method), rng.random::<bool>());
-        let (mut population, mut seed) = (4, 0);
-        let job = |number| {
+        let (mut population, mut seed, shares_rate) =
+            (4, 0, method == Method::Eade && rng.random());
+        let run = |number| {
             if !shares_seeds || number % 8 == 0 {
                 (population, seed) = (any_population(rng), rng.random());
             }
-            Job { number, setup: vary(rng, solver.clone(), method, population, &problem), seed }
+            let solver = vary(rng, solver.clone(), method, population).seed(seed);
+            // Lanes that share a seed and a rate share their crossovers too.
+            (if shares_rate { solver.set("cr0", 0.8) } else { solver }, shifted(rng, &problem))
         };
-        let jobs: Vec<_> = (0..[3, 19, 41][problem.variables().len() % 3]).map(job).collect();
-        let expected: Vec<_> = jobs
-            .iter()
-            .map(|job| bits(&reference::solve(&job.setup, job.seed, None).unwrap()))
-            .collect();
-        for backend in Backend::available() {
-            let (policy, mut actual) = (
-                Policy { keeps_seeds_together: rng.random(), hands_over: rng.random() },
-                vec![String::new(); jobs.len()],
-            );
-            lockstep::run(&jobs, backend, policy, &mut None, &mut |number, solution| {
-                actual[number] = bits(&solution)
-            })
-            .unwrap();
+        let runs: Vec<_> = (0..[3, 19, 41][problem.variables().len() % 3]).map(run).collect();
+        let expected: Vec<_> =
+            runs.iter().map(|(solver, problem)| bits(&reference(solver, problem))).collect();
+        for isa in Isa::available() {
+            let policy = Policy { keeps_seeds_together: rng.random(), hands_over: rng.random() };
+            let actual = packed(&runs, isa, policy).unwrap();
+            assert_eq!(actual.len(), expected.len());
             for (actual, expected) in actual.iter().zip(&expected) {
-                assert_eq!(actual, expected, "{backend:?}");
+                assert_eq!(&bits(actual), expected, "{isa}");
             }
         }
     }
 }
 
 #[test]
+fn whole_runs_of_the_compiled_problems_in_stints() {
+    let policy = Policy { keeps_seeds_together: true, hands_over: false };
+    for problem in Problem::builtin_names().take(13).map(|name| Problem::builtin(name).unwrap()) {
+        // Eight runs with one seed, then eight with their own.
+        let run = |number: u32| {
+            let solver = Solver::new().method(Method::Eade).max_evals(30_000).set("tc", 200);
+            (
+                solver.seed(number.max(7).into()).set("f0", 0.5 + f64::from(number) / 50.0),
+                problem.clone(),
+            )
+        };
+        let runs: Vec<_> = (0..16).map(run).collect();
+        let expected: Vec<_> =
+            runs.iter().map(|(solver, _)| bits(&reference(solver, &problem))).collect();
+        for isa in Isa::available() {
+            assert_eq!(
+                packed(&runs, isa, policy).unwrap().iter().map(bits).collect::<Vec<_>>(),
+                expected
+            );
+            assert_eq!(bits(&on(&runs[0].0, isa, 1).solve(&problem).unwrap()), expected[0]);
+        }
+    }
+}
+
+#[test]
 fn ask_and_tell_in_any_order_with_snapshots_between() {
-    let (rng, backends) = (&mut Rng::seed_from_u64(3), Backend::available().collect::<Vec<_>>());
-    for (setup, seed) in cases(4, 150) {
-        let (expected, problem) = (reference::solve(&setup, seed, None).unwrap(), &setup.problem);
-        let (mut engine, mut told) =
-            (Ordered::new(setup.clone(), seed, backends[0], Pool::single()), 0);
-        let stop = loop {
+    let (rng, isas) = (&mut Rng::seed_from_u64(3), Isa::available().collect::<Vec<_>>());
+    for (_, solver, problem) in cases(4, 150) {
+        let mut session = on(&solver, Isa::Portable, 1).session(&problem).unwrap();
+        let (expected, mut trials, mut told) = (reference(&solver, &problem), Vec::new(), 0);
+        while !session.is_finished() {
             if rng.random_ratio(1, 10) {
-                let mut bytes = Vec::new();
-                ciborium::into_writer(&engine.snapshot(), &mut bytes).unwrap();
-                engine = Ordered::restore(
-                    setup.clone(),
-                    ciborium::from_reader(&bytes[..]).unwrap(),
-                    pick(rng, &backends),
-                    Pool::single(),
-                );
+                (session, trials) = (reopened(session, pick(rng, &isas)).unwrap(), Vec::new());
             }
-            if let Some(stop) = engine.advance() {
-                break stop;
-            }
-            let mut ready: Vec<_> =
-                engine.ready().map(|(number, genes)| (number, genes.to_vec())).collect();
-            ready.shuffle(rng);
-            ready.truncate(rng.random_range(1..=ready.len()));
-            for (number, mut x) in ready {
-                problem.space().snap(&mut x);
-                let at = problem.evaluate(&x.chunks(1).collect::<Vec<_>>()).unwrap();
-                let constraints =
-                    at.inequalities.iter().chain(&at.equalities).map(|column| column[0]);
-                engine
-                    .tell(
-                        number,
-                        [problem.signed(at.objective[0])].into_iter().chain(constraints).collect(),
-                    )
-                    .unwrap();
+            trials.extend(session.ask());
+            trials.shuffle(rng);
+            for trial in trials.split_off(rng.random_range(0..trials.len())) {
+                session.tell(trial.id, &values_at(&problem, &trial.x)).unwrap();
                 told += 1;
             }
-        };
-        assert_eq!(bits(&engine.solution(stop).unwrap()), bits(&expected));
+        }
+        assert_eq!(bits(&session.solution().unwrap()), bits(&expected));
         assert_eq!(told, expected.evaluations);
     }
 }
