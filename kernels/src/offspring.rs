@@ -38,10 +38,10 @@ pub trait Donors<L: Lanes> {
     /// `a + F (b - c)` for four consecutive genes, one vector for each.
     fn mutants(&self, quad: usize) -> [L::Real; 4];
 
-    /// The same, where only the first `genes` are of use.
+    /// Vector `i` of [`Self::mutants`], if that costs only its share.
     #[inline(always)]
-    fn first_mutants(&self, quad: usize, _genes: usize) -> [L::Real; 4] {
-        self.mutants(quad)
+    fn mutant_alone(&self, _quad: usize, _i: usize) -> Option<L::Real> {
+        None
     }
 
     /// Whether [`Self::two_quads`] costs less than two calls of [`Self::mutants`].
@@ -103,26 +103,27 @@ pub struct SharedDonors<'a, L: Lanes> {
     pub scale: L::Real,
 }
 
+impl<L: Lanes> SharedDonors<'_, L> {
+    #[inline(always)]
+    fn mutant(&self, quad: usize, i: usize) -> L::Real {
+        let mut donors = [self.scale; 3];
+        unrolled!(donor in 3 => {
+            let cells = &self.blocks[donor][4 * quad * L::WIDTH..][..4 * L::WIDTH];
+            donors[donor] = self.lanes.read(&cells[i * L::WIDTH..]);
+        });
+        donors[0] + self.scale * (donors[1] - donors[2])
+    }
+}
+
 impl<L: Lanes> Donors<L> for SharedDonors<'_, L> {
     #[inline(always)]
     fn mutants(&self, quad: usize) -> [L::Real; 4] {
-        self.first_mutants(quad, 4)
+        [self.mutant(quad, 0), self.mutant(quad, 1), self.mutant(quad, 2), self.mutant(quad, 3)]
     }
 
     #[inline(always)]
-    fn first_mutants(&self, quad: usize, genes: usize) -> [L::Real; 4] {
-        let (lanes, [a, b, c]) = (self.lanes, self.blocks);
-        let (cells, mut mutants) =
-            (4 * quad * L::WIDTH..4 * (quad + 1) * L::WIDTH, [self.scale; 4]);
-        let (a, b, c) = (&a[cells.clone()], &b[cells.clone()], &c[cells]);
-        unrolled!(i in 4 => {
-            if i > 0 && genes <= i {
-                return mutants;
-            }
-            let difference = lanes.read(&b[i * L::WIDTH..]) - lanes.read(&c[i * L::WIDTH..]);
-            mutants[i] = lanes.read(&a[i * L::WIDTH..]) + self.scale * difference;
-        });
-        mutants
+    fn mutant_alone(&self, quad: usize, i: usize) -> Option<L::Real> {
+        Some(self.mutant(quad, i))
     }
 }
 
@@ -147,20 +148,25 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
             // Tests for the padding would cost more in this loop than building it does.
             let quads = self.bounds.len();
             for quad in (0..quads).step_by(step) {
-                self.build_from::<R>(quad, quads, [4; 2]);
+                self.build_from::<R, QUADS>(quad, quads, [4; 2]);
             }
         }
         unrolled!(quad in QUADS => {
             if quad.is_multiple_of(step) {
                 let used = |quad| if quad + 1 == QUADS { self.variables - 4 * quad } else { 4 };
-                self.build_from::<R>(quad, QUADS, [used(quad), used(quad + 1)]);
+                self.build_from::<R, QUADS>(quad, QUADS, [used(quad), used(quad + 1)]);
             }
         });
     }
 
     /// One quad, or two where the donors prefer that. `used` is how many genes of each are needed.
     #[inline(always)]
-    fn build_from<R: Repair>(&mut self, quad: usize, quads: usize, used: [usize; 2]) {
+    fn build_from<R: Repair, const QUADS: usize>(
+        &mut self,
+        quad: usize,
+        quads: usize,
+        used: [usize; 2],
+    ) {
         let mut mutants = [[[self.lanes.real(0.0); 4]; N]; 2];
         let has_two = D::PREFERS_TWO_QUADS && quad + 1 < quads;
         if N == 1 && !self.may_take(0, quad, quads) {
@@ -174,16 +180,16 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
                     [mutants[0][child], mutants[1][child]] = self.donors[child].two_quads(quad);
                 }
             });
-            let inside =
-                self.cross(quad, 4, &mutants[0]) & self.cross(quad + 1, used[1], &mutants[1]);
+            let inside = self.cross::<QUADS>(quad, 4, &mutants[0])
+                & self.cross::<QUADS>(quad + 1, used[1], &mutants[1]);
             self.repair::<R>(quad..quad + 2, inside);
         } else {
             unrolled!(child in N => {
                 if self.may_take(child, quad, quads) {
-                    mutants[0][child] = self.donors[child].first_mutants(quad, used[0]);
+                    mutants[0][child] = self.donors[child].mutants(quad);
                 }
             });
-            let inside = self.cross(quad, used[0], &mutants[0]);
+            let inside = self.cross::<QUADS>(quad, used[0], &mutants[0]);
             self.repair::<R>(quad..quad + 1, inside);
         }
     }
@@ -198,7 +204,12 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
 
     /// Crosses one quad. Returns the lanes whose genes are all in bounds.
     #[inline(always)]
-    fn cross(&mut self, quad: usize, used: usize, mutants: &[[L::Real; 4]; N]) -> L::Mask {
+    fn cross<const QUADS: usize>(
+        &mut self,
+        quad: usize,
+        used: usize,
+        mutants: &[[L::Real; 4]; N],
+    ) -> L::Mask {
         let (lanes, bounds, parent) = (self.lanes, &self.bounds[quad], &self.parent[quad]);
         let (mut masks, [mut above, mut below]) = ([lanes.word(0); N], [!lanes.mask(0); 2]);
         unrolled!(child in N => {
@@ -211,7 +222,12 @@ impl<L: Lanes, D: Donors<L>, const N: usize> Siblings<'_, L, D, N> {
             let mut genes = [lanes.load(&parent[i]); N];
             unrolled!(child in N => {
                 let is_kept = masks[child].meets(lanes.word(1 << i));
-                genes[child] = L::Real::select(is_kept, genes[child], mutants[child][i]);
+                // Made only here, a mutant of the padding is never made.
+                let mutant = match self.donors[child].mutant_alone(quad, i) {
+                    Some(mutant) if QUADS > 0 => mutant,
+                    _ => mutants[child][i],
+                };
+                genes[child] = L::Real::select(is_kept, genes[child], mutant);
                 self.children[child][quad][i] = lanes.cell(genes[child]);
             });
             let (least, most) = match N {

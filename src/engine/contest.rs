@@ -37,7 +37,8 @@ pub fn add_counts(counts: Counts, word: u64) -> Counts {
 #[derive(Clone, Copy)]
 pub struct Verdict<L: Lanes> {
     pub counts: L::Word,
-    pub invalid: L::Word,
+    /// How many children are invalid, unless none is.
+    pub invalid: Option<L::Word>,
     /// The violation up to which a child's objective was needed.
     pub limit: L::Real,
     pub replaces: L::Mask,
@@ -95,7 +96,7 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
             (R::planned(lanes, recipes, allowance), R::objective_limit(knobs, parent));
         let mut verdict = Verdict::<L> {
             counts: zero,
-            invalid: zero,
+            invalid: MAY_BE_INVALID.then_some(zero),
             limit,
             replaces: none,
             choice: zero,
@@ -109,9 +110,9 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
                 born = born.unless(verdict.replaces);
             }
             let mut needs_objective = score.violation.at_most(limit);
-            if MAY_BE_INVALID {
+            if let Some(invalid) = &mut verdict.invalid {
                 let assessment = Assessment::new(score, limit);
-                verdict.invalid = verdict.invalid.count(born & assessment.invalid);
+                *invalid = invalid.count(born & assessment.invalid);
                 (score, needs_objective) = (assessment.score, assessment.needs_objective);
             }
             let step = EVALUATION + if index == 0 { PARENT } else { 0 };
@@ -200,7 +201,9 @@ impl<W: Word> Ledger<W> {
         settled: W::Mask,
     ) {
         self.counts = W::select(settled, self.counts + verdict.counts, self.counts);
-        self.invalid = W::select(settled, self.invalid + verdict.invalid, self.invalid);
+        if let Some(invalid) = verdict.invalid {
+            self.invalid = W::select(settled, self.invalid + invalid, self.invalid);
+        }
     }
 
     /// Counts the winners, and returns those that are second children.

@@ -1,21 +1,20 @@
 //! What both engines do to one block of parents: draw recipes, build children, commit winners.
 
+mod commit;
 mod dials;
 mod draw;
 
 use std::marker::PhantomData;
 
-use epsade_kernels::lanes::{Lanes, Mask, Real, RowBlock, RowPick, Word};
-use epsade_kernels::offspring::{Donors, MANY_QUADS, RowDonors, SharedDonors, Siblings, recipe};
+use epsade_kernels::lanes::{Lanes, RowPick, Word};
+use epsade_kernels::offspring::{Donors, RowDonors, SharedDonors, Siblings, recipe};
 use epsade_kernels::operators::Bound;
-use epsade_kernels::population::{Blocks, BlocksMut, Layout};
+use epsade_kernels::population::{Blocks, Layout};
 use epsade_kernels::score::Score;
-use epsade_kernels::unrolled;
 
 pub use dials::{DialCells, Dials, adapt, knobs_of};
 pub use draw::recording_cells;
 
-use super::contest::Verdict;
 use crate::method::{Inheritance, Knobs, Rules, Setup};
 use dials::SIZE;
 
@@ -332,66 +331,6 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
                 parent: &parent[quad],
             };
             R::inherit(self.knobs(), from, &mut children[index][4 * quad..]);
-        }
-    }
-
-    /// Puts the champions of the lanes in `winners` in their parents' places.
-    #[inline(always)]
-    pub fn commit(
-        &self,
-        population: &mut BlocksMut<L>,
-        block: usize,
-        children: &[L::Cell],
-        verdict: &Verdict<L>,
-        winners: L::Mask,
-        mirrors_now: bool,
-    ) {
-        let (lanes, quads) = (self.lanes, self.quads());
-        let Score { violation, objective } =
-            Score::select(winners, verdict.champion, self.scores(population.read(), block));
-        population.scores[block] = [lanes.cell(violation), lanes.cell(objective)];
-
-        let genes = &mut population.genes[block * quads..(block + 1) * quads];
-        let mut rows = RowBlock::new(
-            lanes,
-            &mut population.mirror[block * L::WIDTH * quads..][..L::WIDTH * quads],
-        );
-        for quad in 0..quads {
-            let (mut columns, mut changes) = ([lanes.real(0.0); 4], lanes.word(0));
-            // The padding stays zero.
-            let used = if QUADS > 0 && quad + 1 == QUADS { self.variables() - 4 * quad } else { 4 };
-            'used: {
-                unrolled!(i in 4 => {
-                    if i > 0 && used <= i {
-                        break 'used;
-                    }
-                    let old = lanes.load(&genes[quad][i]);
-                    columns[i] = old;
-                    for index in 0..self.children() {
-                        let chosen = winners & verdict.choice.equals(lanes.word(index as u64));
-                        let child = &children[index * self.child_cells()..].as_chunks::<4>().0[quad];
-                        columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
-                    }
-                    changes = changes | (columns[i].to_word() ^ old.to_word());
-                    if QUADS > 0 {
-                        genes[quad][i] = lanes.cell(columns[i]);
-                    }
-                });
-            }
-            if QUADS == 0 {
-                if quads > MANY_QUADS && !changes.meets(changes).any() {
-                    continue;
-                }
-                for i in 0..4 {
-                    genes[quad][i] = lanes.cell(columns[i]);
-                }
-            }
-            if mirrors_now {
-                rows.write(quad, columns);
-            }
-        }
-        if !mirrors_now {
-            population.unmirrored[block] = true;
         }
     }
 }
