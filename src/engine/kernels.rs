@@ -262,7 +262,11 @@ impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
     }
 
     fn run_legs(&self, frame: &Frame, track: &Track, runner: &mut Runner, is_first: bool) {
-        with_breeder!(self, frame, |breeder| runner.run_legs(&breeder, track, is_first));
+        // A relay pays only with a costly problem or many variables, and only in the latter does building count.
+        with_quads!(R, L, frame.layout, QUADS in [5] => self.0.vectorize(
+            #[inline(always)]
+            || runner.run_legs(&Breeder::<L, R, QUADS>::new(self.0, frame), track, is_first),
+        ));
     }
 
     fn lockstep(&self, pack: &mut Pack) -> Result<()> {

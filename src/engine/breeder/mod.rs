@@ -66,9 +66,9 @@ pub struct Breeder<'a, L: Lanes, R, const QUADS: usize = 0> {
 /// rules that ask for it are worth the code.
 macro_rules! with_quads {
     ($rules:ty, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
-        with_quads!(@match $rules, $lanes, $layout, $quads, $body, 1 2 3 4 5)
+        with_quads!($rules, $lanes, $layout, $quads in [1 2 3 4 5] => $body)
     };
-    (@match $rules:ty, $lanes:ty, $layout:expr, $quads:ident, $body:expr, $($count:literal)*) => {
+    ($rules:ty, $lanes:ty, $layout:expr, $quads:ident in [$($count:literal)*] => $body:expr) => {
         'chosen: {
             if const { <$rules>::IS_UNROLLED && <$lanes>::IS_DISPATCHED } {
                 $(if $layout.variable_quads() == $count {

@@ -18,8 +18,9 @@ use epsade_kernels::population::{Population, Seat};
 pub(super) use accounts::{Accounts, census, slots_of};
 use brood::{Litter, Tools, open_tentative_rows};
 use exact::Exact;
+pub(super) use leg::Runner;
 use relay::Relay;
-pub(super) use relay::{Runner, Track};
+pub(super) use relay::Track;
 pub use stepwise::Snapshot;
 use waves::{Gathered, Waves};
 pub(super) use window::Window;
@@ -176,13 +177,13 @@ impl Ordered {
         let (layout, work) = (self.population.layout, self.setup.problem.work().unwrap_or(0));
         // A leg must outlast passing the baton, yet be so small a share that few parents go stale.
         let block_work = children * (work + 4 * layout.variables);
-        let leg = 2200usize.div_ceil(block_work.max(1));
+        let leg = 3600usize.div_ceil(block_work.max(1));
         match (self.forced, self.setup.problem.functions()) {
             (Some(forced), _) => forced,
             (_, Some(functions)) if functions.allow_speculation => Schedule::Waves,
             (_, Some(_)) => Schedule::Exact,
             _ if work > 5000 + 50 * layout.child() => Schedule::Waves,
-            _ if block_work > 300 && 32 * leg * layout.width <= size && self.pool.threads() > 1 => {
+            _ if block_work > 300 && 20 * leg * layout.width <= size && self.pool.threads() > 1 => {
                 Schedule::Relay(leg)
             }
             _ => Schedule::Window,

@@ -1,18 +1,18 @@
 //! The relay: threads that share one generation of a large population.
 //!
 //! Each thread claims the next *leg* of parents, and builds and evaluates its children from a mirror
-//! of its own. It then waits for the baton, which carries the winners so far, redoes the children
+//! of its own. When the baton comes, with the winners so far, it redoes the children
 //! whose donors those replaced, and commits the leg. Only that last part is serial.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use epsade_kernels::buffer::Buffer;
 use rayon::prelude::*;
 
 use super::accounts::Accounts;
 use super::brood::Tools;
+use super::leg::Runner;
 use crate::engine::Pool;
 use crate::engine::evaluator::Evaluator;
 use crate::error::Result;
@@ -31,26 +31,16 @@ pub struct Winners {
 }
 
 impl Winners {
-    /// Writes those from `first` on into a mirror with rows of this length.
+    /// Writes all but the first `applied` into a mirror with rows of this length, and counts them.
     #[inline(always)]
-    pub fn apply(&self, first: usize, mirror: &mut [f64], row: usize) {
-        for (slot, genes) in self.slots[first..].iter().zip(self.rows[first * row..].chunks(row)) {
+    pub fn apply(&self, applied: &mut usize, mirror: &mut [f64], row: usize) {
+        for (slot, genes) in
+            self.slots[*applied..].iter().zip(self.rows[*applied * row..].chunks(row))
+        {
             mirror[slot * row..][..row].copy_from_slice(genes);
         }
+        *applied = self.slots.len();
     }
-}
-
-/// One thread's own storage.
-#[repr(align(128))]
-pub struct Runner {
-    pub mirror: Buffer,
-    /// How many of the winners are in the mirror.
-    pub applied: usize,
-    /// For each quad of the mirror: whether a row starts there that changed after the leg was built.
-    pub replaced: Vec<bool>,
-    pub recipes: Buffer,
-    pub children: Buffer,
-    pub evaluator: Evaluator,
 }
 
 /// Consecutive blocks of the population.
@@ -91,9 +81,14 @@ impl<'a> Track<'a> {
         may_run.then(|| self.legs.0.lock().unwrap_or_else(PoisonError::into_inner).next())?
     }
 
+    #[inline]
+    pub fn is_turn_of(&self, leg: usize) -> bool {
+        self.turn.0.load(Ordering::Acquire) == leg
+    }
+
     pub fn wait_for_baton(&self, leg: usize) -> MutexGuard<'_, Baton<'a>> {
         let (mut spins, mut since) = (0u32, None);
-        while self.turn.0.load(Ordering::Acquire) != leg && !self.baton.0.is_poisoned() {
+        while !self.is_turn_of(leg) && !self.baton.0.is_poisoned() {
             spins = spins.saturating_add(1);
             if spins < 500 {
                 std::hint::spin_loop();
@@ -121,13 +116,21 @@ pub struct Relay {
     winners: Winners,
     /// Whether the runners' mirrors equal the population's.
     pub is_current: bool,
-    /// On a crowded machine one thread is faster, so a stall is followed by a rest.
-    rests_until: Option<Instant>,
+    /// The end of the last stall, or of the rest after it.
+    calm_from: Option<Instant>,
 }
 
 impl Relay {
     pub fn is_resting(&self) -> bool {
-        self.rests_until.is_some_and(|end| Instant::now() < end)
+        self.calm_from.is_some_and(|end| Instant::now() < end)
+    }
+
+    /// Any machine stalls now and then. On one that does so again at once, one thread is faster.
+    fn note_stall(&mut self, stall: Duration) {
+        let now = Instant::now();
+        let is_crowded = self.calm_from.is_some_and(|start| now < start + 3 * stall);
+        self.calm_from =
+            Some(now + if is_crowded { 20 * stall.min(20 * STALL) } else { Duration::ZERO });
     }
 
     /// Takes a generation of `blocks` that the budget covers whole, in legs of `leg` blocks.
@@ -140,14 +143,8 @@ impl Relay {
         minds_stale: bool,
     ) -> Result<()> {
         let (Tools { kernels, frame, .. }, workers) = (tools, pool.workers()?);
-        self.runners.resize_with(pool.threads().min(MOST_RUNNERS), || Runner {
-            mirror: Buffer::default(),
-            applied: 0,
-            replaced: Vec::new(),
-            recipes: Buffer::default(),
-            children: Buffer::default(),
-            evaluator: evaluator.sibling(),
-        });
+        self.runners
+            .resize_with(pool.threads().min(MOST_RUNNERS), || Runner::new(evaluator.sibling()));
         self.hand_out_mirrors(tools, accounts);
 
         let Accounts { setup, population, tally, feedback } = accounts;
@@ -179,10 +176,10 @@ impl Relay {
         });
 
         let stall = Duration::from_micros(track.stalled_micros.load(Ordering::Relaxed));
-        self.rests_until = (!stall.is_zero()).then(|| Instant::now() + 10 * stall.min(20 * STALL));
-        for runner in &mut self.runners {
-            self.winners.apply(std::mem::take(&mut runner.applied), runner.mirror.reals_mut(), row);
+        if !stall.is_zero() {
+            self.note_stall(stall);
         }
+        self.runners.iter_mut().for_each(|runner| runner.catch_up(&self.winners, row));
         self.winners.slots.clear();
         self.winners.rows.clear();
         std::mem::swap(&mut population.mirror, &mut self.runners[0].mirror);
