@@ -26,7 +26,8 @@
 //! - `cli` (default): the `epsade` command. It implies `report`.
 //! - `report`: HTML pages of a sweep's results.
 //!
-//! Without them the library installs no signal handler and prints nothing.
+//! Without them the library installs no signal handler and prints nothing. What is hidden from this
+//! documentation, and the feature `test-hooks`, may change in any release.
 
 #![warn(missing_docs)]
 #![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command shows some texts"))]

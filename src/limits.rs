@@ -1,4 +1,4 @@
-//! The sizes past which input is refused. `docs/problem-files.md` states them for users.
+//! The sizes past which input is refused, which `docs/problem-files.md` states, and those of work.
 
 pub const FILE_BYTES: u64 = 16 << 20;
 pub const NESTING: usize = 200;
@@ -20,3 +20,11 @@ pub const THREADS: usize = 4096;
 /// Cases times grid points.
 pub const SWEEP_POINTS: u64 = 10_000_000;
 pub const SWEEP_RUNS: u64 = 1_000_000_000_000;
+
+/// What making and judging a child costs, in operations of a formula.
+pub const LEAST_WORK: u64 = 50;
+/// The operations of one stint: about a millisecond, so that the clock and signals do not wait.
+pub const STINT_WORK: u64 = 1 << 20;
+
+// A donor's place has 32 bits. A vector has 8 lanes, and padding adds up to 7 genes to a member.
+const _: () = assert!(8 * (GENERATION_NUMBERS + 7 * POPULATION) < u32::MAX as usize);

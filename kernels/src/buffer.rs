@@ -35,11 +35,6 @@ impl Buffer {
     }
 
     #[inline(always)]
-    pub fn quads(&self) -> &[Quad] {
-        cast_slice(&self.0)
-    }
-
-    #[inline(always)]
     pub fn quads_mut(&mut self) -> &mut [Quad] {
         cast_slice_mut(&mut self.0)
     }

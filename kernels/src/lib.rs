@@ -26,6 +26,7 @@ pub mod gsuite;
 pub mod lanes;
 pub mod offspring;
 pub mod operators;
+pub mod per_lane;
 pub mod population;
 pub mod random;
 pub mod score;

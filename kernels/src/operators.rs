@@ -53,8 +53,8 @@ impl<W: Halves, const N: usize> Picks<W, N> {
             (Self::for_each(size - size.splat(1)), Self::for_each(size - size.splat(2)));
         let Self { donors: [a, b, c], coordinates } =
             Self::below(words, [size, last, before_last], dimension);
-        let c = c.swap_halves(b, before_last).swap_halves(a, last);
-        Self { donors: [a, b.swap_halves(a, last), c], coordinates }
+        let c = c.replace_halves(b, before_last).replace_halves(a, last);
+        Self { donors: [a, b.replace_halves(a, last), c], coordinates }
     }
 
     /// Distinct donors below `size`, none of them `parent`.
@@ -63,7 +63,7 @@ impl<W: Halves, const N: usize> Picks<W, N> {
         let last = size - size.splat(1);
         let mut picks = Self::distinct(words, last, dimension);
         for donor in &mut picks.donors {
-            *donor = donor.swap_halves(Self::for_each(parent), Self::for_each(last));
+            *donor = donor.replace_halves(Self::for_each(parent), Self::for_each(last));
         }
         picks
     }

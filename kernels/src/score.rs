@@ -76,52 +76,35 @@ enum Fold {
     Count,
 }
 
-/// A point's objective, then its inequalities, then its equalities.
-pub trait Values<R>: Copy {
-    fn objective(self) -> R;
-    /// How far constraint `index` is from being met: 0 if it is, NaN if its value is.
-    fn excess(self, index: usize) -> R;
-    fn constraints(self) -> usize;
+/// A point's objective, then its inequalities, then its equalities, as numbers or as cells.
+#[derive(Clone, Copy)]
+pub struct Values<'a, T, R> {
+    pub stored: &'a [T],
+    pub inequalities: usize,
+    pub tolerance: R,
 }
 
-#[inline(always)]
-pub fn inequality_excess<R: Real>(value: R) -> R {
-    value.splat(0.0).greater(value)
-}
-
-#[inline(always)]
-pub fn equality_excess<R: Real>(value: R, tolerance: R) -> R {
-    inequality_excess(value.abs() - tolerance)
+impl<T, R: Real> Values<'_, T, R> {
+    /// How far constraint `index`, which has this value, is from being met: 0 if it is.
+    #[inline(always)]
+    fn excess(&self, index: usize, value: R) -> R {
+        value.splat(0.0).greater(overshoot(value, index >= self.inequalities, self.tolerance))
+    }
 }
 
 /// The [`Values`] of one point.
-#[derive(Clone, Copy)]
-pub struct PointValues<'a> {
-    pub values: &'a [f64],
-    pub inequalities: usize,
-    pub tolerance: f64,
+pub type PointValues<'a> = Values<'a, f64, f64>;
+
+impl PointValues<'_> {
+    pub fn excesses(&self) -> impl Iterator<Item = f64> {
+        self.stored[1..].iter().enumerate().map(|(index, &value)| self.excess(index, value))
+    }
 }
 
-impl Values<f64> for PointValues<'_> {
-    #[inline(always)]
-    fn objective(self) -> f64 {
-        self.values[0]
-    }
-
-    #[inline(always)]
-    fn excess(self, index: usize) -> f64 {
-        let value = self.values[1 + index];
-        if index < self.inequalities {
-            inequality_excess(value)
-        } else {
-            equality_excess(value, self.tolerance)
-        }
-    }
-
-    #[inline(always)]
-    fn constraints(self) -> usize {
-        self.values.len() - 1
-    }
+/// What a constraint's value exceeds its limit by: at most 0 if it is met, NaN if the value is.
+#[inline(always)]
+pub fn overshoot<R: Real>(value: R, is_equality: bool, tolerance: R) -> R {
+    if is_equality { value.abs() - tolerance } else { value }
 }
 
 impl Measure {
@@ -146,12 +129,26 @@ impl Measure {
 
     /// The score before invalid points are marked: a NaN in any value leaves one in the score.
     #[inline(always)]
-    pub fn apply<R: Real>(self, values: impl Values<R>) -> Score<R> {
-        let objective = values.objective();
+    pub fn apply(self, values: PointValues) -> Score {
+        self.apply_in_lanes(
+            values,
+            #[inline(always)]
+            |value| *value,
+        )
+    }
+
+    /// [`Self::apply`] to values that `load`, which must be `#[inline(always)]`, takes from memory.
+    #[inline(always)]
+    pub fn apply_in_lanes<T, R: Real>(
+        self,
+        values: Values<T, R>,
+        load: impl Fn(&T) -> R,
+    ) -> Score<R> {
+        let objective = load(&values.stored[0]);
         let zero = objective.splat(0.0);
         let (mut sum, mut total, mut count) = (zero, zero, zero);
-        for index in 0..values.constraints() {
-            let excess = values.excess(index);
+        for (index, value) in values.stored[1..].iter().enumerate() {
+            let excess = values.excess(index, load(value));
             sum = sum + excess;
             count = count.count(zero.less(excess));
             total = match self.fold {

@@ -3,7 +3,7 @@
 use crate::grid::Grid;
 use crate::lanes::{Lanes, Real};
 use crate::population::Layout;
-use crate::score::{Measure, Values, equality_excess, inequality_excess};
+use crate::score::{Measure, Values, overshoot};
 
 /// What evaluation reads besides the children's genes.
 #[derive(Clone, Copy)]
@@ -60,39 +60,9 @@ pub fn summed<R: Real>(inequalities: &[R], equalities: &[R], tolerance: R) -> R 
         violation = violation.add_excess(value);
     }
     for &value in equalities {
-        violation = violation.add_excess(value.abs() - tolerance);
+        violation = violation.add_excess(overshoot(value, true, tolerance));
     }
     violation
-}
-
-#[derive(Clone, Copy)]
-struct CellValues<'a, L: Lanes> {
-    lanes: L,
-    cells: &'a [L::Cell],
-    inequalities: usize,
-    tolerance: L::Real,
-}
-
-impl<L: Lanes> Values<L::Real> for CellValues<'_, L> {
-    #[inline(always)]
-    fn objective(self) -> L::Real {
-        self.lanes.load(&self.cells[0])
-    }
-
-    #[inline(always)]
-    fn excess(self, index: usize) -> L::Real {
-        let value = self.lanes.load(&self.cells[1 + index]);
-        if index < self.inequalities {
-            inequality_excess(value)
-        } else {
-            equality_excess(value, self.tolerance)
-        }
-    }
-
-    #[inline(always)]
-    fn constraints(self) -> usize {
-        self.cells.len() - 1
-    }
 }
 
 /// Evaluation leaves scores under [`Measure::SUM`]; this replaces them by those under another.
@@ -111,7 +81,11 @@ pub fn rescore<L: Lanes>(
                 let (score, cells) = child[layout.genes()..].split_at_mut(2);
                 let (inequalities, tolerance) =
                     (layout.inequalities, lanes.load(&constants.advance()[0]));
-                let measured = measure.apply(CellValues { lanes, cells, inequalities, tolerance });
+                let measured = measure.apply_in_lanes(
+                    Values { stored: cells, inequalities, tolerance },
+                    #[inline(always)]
+                    |cell| lanes.load(cell),
+                );
                 (score[0], score[1]) =
                     (lanes.cell(measured.violation), lanes.cell(measured.objective));
             }

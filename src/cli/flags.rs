@@ -141,3 +141,24 @@ fn parameter(text: &str) -> Result<(String, f64)> {
     })?;
     Ok((name.trim_start_matches("param.").to_owned(), number))
 }
+
+/// What `solve` and `sweep` do with an `--out` file that exists.
+#[derive(Args)]
+pub struct ExistingFlags {
+    /// Keep the finished rows of the --out file, and add what is missing
+    #[arg(long, requires = "out", conflicts_with = "overwrite")]
+    resume: bool,
+    /// Replace the --out file if it exists
+    #[arg(long, requires = "out")]
+    overwrite: bool,
+}
+
+impl ExistingFlags {
+    pub fn choice(&self) -> Existing {
+        match (self.resume, self.overwrite) {
+            (true, _) => Existing::Resume,
+            (_, true) => Existing::Overwrite,
+            _ => Existing::Refuse,
+        }
+    }
+}

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::Exit;
-use super::flags::{RunFlags, apply};
+use super::flags::{ExistingFlags, RunFlags, apply};
 use super::terminal::{self, Bar, table};
 use crate::error::Result;
 use crate::method::Setup;
 use crate::sweep::Writer;
 use crate::text::number;
-use crate::{Existing, Method, Problem, Row, Solution, Solver, Stop, Sweep};
+use crate::{Method, Problem, Row, Solution, Solver, Stop, Sweep};
 
 /// An inequality is active if moving each variable by this share of its range could use up its slack.
 const NUDGE: f64 = 1e-6;
@@ -33,9 +33,8 @@ pub struct Solve {
     /// Also write the result as a sweep of one run, to a .csv or .jsonl file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Replace the --out file if it exists
-    #[arg(long, requires = "out")]
-    overwrite: bool,
+    #[command(flatten)]
+    existing: ExistingFlags,
     #[command(flatten)]
     flags: RunFlags,
 }
@@ -50,20 +49,15 @@ impl Solve {
         let solver = self.checkpoint.iter().fold(solver, Solver::checkpoint);
         let setup = solver.setup(&problem)?;
         self.flags.machine.execution().resolve()?;
+        solver.check_checkpoint(&setup)?;
+        let mut is_stored = false;
         let writer = self.out.as_deref().map(|path| {
-            let plan =
-                apply!(self.flags, Sweep::new().problem(problem.clone()).method(self.method))
-                    .resolve()?
-                    .plan;
-            Writer::open(
-                path,
-                if self.overwrite { Existing::Overwrite } else { Existing::Refuse },
-                &plan,
-                [1, 1],
-                &mut |_| (),
-            )
+            let sweep =
+                apply!(self.flags, Sweep::new().problem(problem.clone()).method(self.method));
+            let existing = self.existing.choice();
+            Writer::open(path, existing, &sweep.resolve()?.plan, [1, 1], &mut |_| is_stored = true)
         });
-        let writer = writer.transpose()?;
+        let writer = writer.transpose()?.filter(|_| !is_stored);
 
         let mut bar = Bar::new(setup.terms.budget, "evaluations");
         let solution = solver.run(

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::Exit;
-use super::flags::{RunFlags, assignment};
+use super::flags::{ExistingFlags, RunFlags, assignment};
 use super::terminal::{self, Bar};
 use crate::error::{Result, input, require};
 use crate::text::parse_count;
-use crate::{Existing, Method, Problem, Sweep};
+use crate::{Method, Problem, Sweep};
 
 #[derive(Args)]
 pub struct SweepCommand {
@@ -38,12 +38,8 @@ pub struct SweepCommand {
     /// Stream the rows to this .csv or .jsonl file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Keep the rows of the --out file, and run only what is missing
-    #[arg(long, requires = "out", conflicts_with = "overwrite")]
-    resume: bool,
-    /// Replace the --out file if it exists
-    #[arg(long, requires = "out")]
-    overwrite: bool,
+    #[command(flatten)]
+    existing: ExistingFlags,
     /// Check the plan and print the number of runs and evaluations, without running
     #[arg(long)]
     dry_run: bool,
@@ -95,11 +91,7 @@ impl SweepCommand {
             };
             return terminal::print(&text).map(|_| Exit::Done);
         }
-        let existing = match (self.resume, self.overwrite) {
-            (true, _) => Existing::Resume,
-            (_, true) => Existing::Overwrite,
-            _ => Existing::Refuse,
-        };
+        let existing = self.existing.choice();
         let sweep = sweep.interrupt(terminal::interrupt_flag());
         let resolved = sweep.resolve()?;
         let (mut bar, mut done) = (Bar::new(resolved.size.runs, "runs"), 0);

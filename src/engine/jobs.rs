@@ -4,9 +4,10 @@ use std::cmp::Reverse;
 
 use epsade_kernels::lanes::Backend;
 
-use super::lockstep::{self, Job, Policy, can_share_a_pack};
-use super::{Engine, Ordered, Pool};
+use super::lockstep::{self, Policy, can_share_a_pack};
+use super::{Engine, Job, Ordered, Pool};
 use crate::error::Result;
+use crate::limits;
 use crate::method::{Method, Observer, Setup, Solution};
 use crate::reference;
 
@@ -28,8 +29,9 @@ pub fn runs_at_a_time(setup: &Setup, engine: Engine, backend: Backend) -> u64 {
     let Some(work) = setup.problem.work() else {
         return if engine == Engine::Lockstep { backend.width() as u64 } else { 1 };
     };
-    let within =
-        |instructions: u64| instructions / setup.terms.budget.saturating_mul(work as u64 + 50);
+    let within = |instructions: u64| {
+        instructions / setup.terms.budget.saturating_mul(work as u64 + limits::LEAST_WORK)
+    };
     if suits_lockstep(setup, engine, backend) {
         within(1 << 30)
             .max(within(1 << 35).min(64))

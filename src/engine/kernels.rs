@@ -7,18 +7,17 @@ use std::marker::PhantomData;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use epsade_kernels::dispatch;
-use epsade_kernels::lanes::{Backend, Bits, Lanes, MAX_WIDTH, Real, Vector, Word};
+use epsade_kernels::lanes::{Backend, Bits, Lanes, Word};
 use epsade_kernels::offspring::recipe;
+use epsade_kernels::per_lane::{PerLane, load_words, store, store_words};
 use epsade_kernels::population::Population;
 
 use super::breeder::{Breeder, Frame, with_quads};
-use super::contest::evaluations;
+use super::ledger::evaluations;
 use super::lockstep::Pack;
 use super::ordered::{Accounts, Runner, Track, Window, census, slots_of};
 use crate::error::Result;
 use crate::method::{Census, Method, Rules, UsesRules};
-
-pub type PerLane<T> = [T; MAX_WIDTH];
 
 /// A block's verdict, as far as its children's values are known.
 #[derive(Clone, Copy, Default)]
@@ -92,36 +91,14 @@ pub fn compiled(backend: Backend, method: Method) -> Box<dyn Kernels> {
         type Output = Box<dyn Kernels>;
 
         fn with<R: Rules>(self) -> Self::Output {
-            dispatch!(self.0, lanes => Box::new(Compiled::<_, R>(lanes, PhantomData)))
+            dispatch!(self.0, lanes => Box::new(Specialized::<_, R>(lanes, PhantomData)))
         }
     }
 
     method.with_rules(Choice(backend))
 }
 
-struct Compiled<L, R>(L, PhantomData<fn() -> R>);
-
-#[inline(always)]
-pub fn load<L: Lanes>(lanes: L, numbers: &PerLane<f64>) -> L::Real {
-    lanes.read(numbers)
-}
-
-#[inline(always)]
-pub fn load_words<L: Lanes>(lanes: L, words: &PerLane<u64>) -> L::Word {
-    load(lanes, bytemuck::cast_ref(words)).to_word()
-}
-
-#[inline(always)]
-pub fn store_words<L: Lanes>(vector: L::Word) -> PerLane<u64> {
-    bytemuck::cast(store(L::Real::from_word(vector)))
-}
-
-#[inline(always)]
-fn store<R: Vector>(vector: R) -> PerLane<f64> {
-    let (mut numbers, array) = ([0.0; MAX_WIDTH], vector.to_array());
-    numbers[..array.as_ref().len()].copy_from_slice(array.as_ref());
-    numbers
-}
+struct Specialized<L, R>(L, PhantomData<fn() -> R>);
 
 /// Runs `$body` on the back end, with `$breeder` made from the frame.
 macro_rules! with_breeder {
@@ -136,7 +113,7 @@ macro_rules! with_breeder {
     };
 }
 
-impl<L: Lanes, R: Rules> Kernels for Compiled<L, R> {
+impl<L: Lanes, R: Rules> Kernels for Specialized<L, R> {
     fn births_are_conditional(&self) -> bool {
         R::STOPS_AT_FIRST_LEAD
     }

@@ -2,14 +2,15 @@
 
 mod batch;
 mod breeder;
-mod contest;
 mod evaluator;
 mod jobs;
 mod kernels;
+mod ledger;
 pub(crate) mod lockstep;
 mod ordered;
 mod pool;
 mod run;
+mod survey;
 
 use epsade_kernels::lanes::Backend;
 
@@ -21,6 +22,7 @@ pub(crate) use jobs::{run_jobs, runs_at_a_time};
 pub use ordered::Schedule;
 pub(crate) use ordered::{Ordered, Snapshot};
 pub(crate) use pool::Pool;
+pub(crate) use run::Job;
 
 use crate::error::{Result, input, require};
 use crate::limits;

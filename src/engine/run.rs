@@ -1,5 +1,7 @@
 //! One run's scalar state, and the steps that it takes between generations.
 
+use std::sync::Arc;
+
 use epsade_kernels::population::Members;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
@@ -8,6 +10,14 @@ use super::Pool;
 use super::evaluator::Evaluator;
 use crate::error::Result;
 use crate::method::{Context, Control, Controller, Feedback, Observer, Probe, Setup, Step, Tally};
+
+/// One run that is to be done.
+#[derive(Clone)]
+pub struct Job {
+    pub number: usize,
+    pub setup: Arc<Setup>,
+    pub seed: u64,
+}
 
 /// With its members and their streams, all that a run needs to go on.
 #[derive(Clone, Serialize, Deserialize)]

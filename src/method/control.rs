@@ -118,6 +118,15 @@ pub struct Probe {
     pub scores: Vec<Score>,
 }
 
+/// The finite objectives among some scores, least first.
+pub fn sorted_objectives(scores: &[Score]) -> Vec<f64> {
+    let finite =
+        scores.iter().map(|score| score.objective).filter(|objective| objective.is_finite());
+    let mut objectives: Vec<_> = finite.collect();
+    objectives.sort_by(f64::total_cmp);
+    objectives
+}
+
 /// The parts of a run that its control may use.
 pub struct Context<'a> {
     pub setup: &'a Setup,

@@ -7,6 +7,7 @@ use epsade_kernels::random::Chance;
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
+use super::control::sorted_objectives;
 use super::{Breeding, Context, Control, Controller, Draw, Entry, Kind, Knobs, Method, Rules};
 use super::{Setting, Setup, Step, Stop, Terms, Trace};
 
@@ -73,12 +74,7 @@ pub fn last_generation(setup: &Setup) -> u64 {
 pub fn derived_penalty(scores: &[Score]) -> f64 {
     const FACTOR: f64 = 100.0;
     let is_usable = |number: &f64| *number > 0.0 && number.is_finite();
-    let mut objectives: Vec<_> = scores
-        .iter()
-        .map(|score| score.objective)
-        .filter(|objective| objective.is_finite())
-        .collect();
-    objectives.sort_by(f64::total_cmp);
+    let objectives = sorted_objectives(scores);
     let distances =
         objectives.iter().map(|objective| (objective - objectives[objectives.len() / 2]).abs());
     let spread = distances.filter(is_usable).reduce(f64::max);

@@ -189,8 +189,8 @@ impl Control for Eade {
         for i in 0..2 {
             self.born[i] += born[i];
             self.won[i] += won[i];
-            self.means[i] = knobs[knob::MEAN_F + i];
         }
+        self.means = [knobs[knob::MEAN_F], knobs[knob::MEAN_CR]];
         (self.generation, self.epsilon) = (knobs[knob::GENERATION] as u64, knobs[knob::EPSILON]);
     }
 

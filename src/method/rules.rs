@@ -164,7 +164,7 @@ pub trait Rules: 'static {
         knobs.lanes.real(f64::INFINITY)
     }
 
-    /// `rival` is the champion so far, or at first the parent.
+    /// `rival` is the parent until some child has led, and from then on the champion.
     fn leads<L: Lanes>(
         knobs: Knobs<L>,
         index: usize,
@@ -191,7 +191,7 @@ pub trait Rules: 'static {
         outcome.size.equals(outcome.size)
     }
 
-    /// Writes a child's traits. `mutated` marks the lanes whose last variable is the mutant's.
+    /// Writes a child's traits.
     #[inline(always)]
     fn inherit<L: Lanes>(_: Knobs<L>, _: Inheritance<L, impl Donors<L>>, _child: &mut [L::Cell]) {}
 }
@@ -211,6 +211,7 @@ pub struct Inheritance<'a, L: Lanes, D> {
     /// The quad of genes that holds the traits.
     pub quad: usize,
     pub key: L::Word,
+    /// The lanes whose last variable is the mutant's.
     pub mutated: L::Mask,
     pub parent: &'a [L::Cell],
 }

@@ -133,8 +133,8 @@ impl Progress<'_> {
         self.setup.terms.budget
     }
 
-    /// The result if the run were stopped now.
+    /// The result so far, with the reason [`Stop::Interrupted`].
     pub fn solution(&self) -> Solution {
-        self.tally.solution(self.setup, Stop::Callback)
+        self.tally.solution(self.setup, Stop::Interrupted)
     }
 }

@@ -8,9 +8,7 @@ use epsade_kernels::score::{Assessment, Measure, Score};
 use serde::{Deserialize, Serialize};
 
 use super::{History, Progress, Setup, Solution, Stop, Trace};
-
-/// The operations of one stint: about a millisecond, so that the clock and signals are not kept waiting.
-const STINT_WORK: u64 = 1 << 20;
+use crate::limits;
 
 pub type Observer<'a> = Option<&'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send)>;
 
@@ -175,7 +173,10 @@ impl Tally {
         let unsampled = self.history.as_ref().map_or(u64::MAX, |history| {
             unsampled_until(setup, history).saturating_sub(self.counts.evaluations)
         });
-        let evaluations = self.remaining(setup).min(unsampled).min(STINT_WORK / (work as u64 + 50));
+        let evaluations = self
+            .remaining(setup)
+            .min(unsampled)
+            .min(limits::STINT_WORK / (work as u64 + limits::LEAST_WORK));
         (evaluations / (terms.population * terms.children) as u64).max(1)
     }
 

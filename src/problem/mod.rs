@@ -238,7 +238,7 @@ impl Problem {
     }
 
     pub(crate) fn point_values<'a>(&self, values: &'a [f64], tolerance: f64) -> PointValues<'a> {
-        PointValues { values, inequalities: self.inequalities().len(), tolerance }
+        PointValues { stored: values, inequalities: self.inequalities().len(), tolerance }
     }
 
     /// Evaluates one point of a compiled or formula problem in plain scalar code.

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use charts::{Axis, BoxPlot, Curves, HeatMap, Series};
 use page::Page;
-use progress::Courses;
+use progress::Trajectories;
 
 use crate::error::Result;
 use crate::sweep::{Group, Plan, Results, Role, Summarizer, Value};
@@ -42,11 +42,11 @@ impl Results {
                 .collect();
             Ok((chosen.len(), Summarizer::new(&plans, &by)?))
         };
-        let (mut views, mut courses) =
-            (views.map(view).collect::<Result<Vec<_>>>()?, Courses::default());
+        let (mut views, mut trajectories) =
+            (views.map(view).collect::<Result<Vec<_>>>()?, Trajectories::default());
         self.read_with_plans(&mut |plan, row| {
             views.iter_mut().for_each(|(_, summarizer)| summarizer.add(plan, row));
-            courses.add(plans[plan], row.solution());
+            trajectories.add(plans[plan], row.solution());
         })?;
 
         let mut page = Page::new(&plans, &self.summary(&[])?);
@@ -58,7 +58,7 @@ impl Results {
                 _ => distributions(&mut page, &groups, summarizer)?,
             }
         }
-        courses.draw(&mut page)?;
+        trajectories.draw(&mut page)?;
         Ok(page.finish())
     }
 }
@@ -153,10 +153,10 @@ fn curves(page: &mut Page, groups: &[Group]) -> Result<()> {
 fn distributions(page: &mut Page, groups: &[Group], summarizer: &Summarizer) -> Result<()> {
     for set in split(groups, 2, 1) {
         let (problem, mut samples) = (&set[0].keys[0].1, Vec::new());
-        for (group, tallies) in
+        for (group, totals) in
             groups.iter().zip(&summarizer.groups).filter(|(group, _)| group.keys[0].1 == *problem)
         {
-            samples.push((group.keys[1].1.clone(), tallies.sorted_objectives()?));
+            samples.push((group.keys[1].1.clone(), totals.sorted_objectives()?));
         }
         samples.retain(|(_, objectives): &(Value, Vec<f64>)| !objectives.is_empty());
         if !samples.is_empty() {

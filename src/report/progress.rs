@@ -23,7 +23,7 @@ struct Solved {
 }
 
 #[derive(Default)]
-pub struct Courses {
+pub struct Trajectories {
     /// By method, over the runs that have a goal.
     solved: BTreeMap<&'static str, Solved>,
     longest: u64,
@@ -31,7 +31,7 @@ pub struct Courses {
     histories: BTreeMap<String, BTreeMap<&'static str, Vec<History>>>,
 }
 
-impl Courses {
+impl Trajectories {
     pub fn add(&mut self, plan: &Plan, solution: &Solution) {
         self.longest = self.longest.max(solution.evaluations);
         if plan.target.is_some()

@@ -16,7 +16,8 @@ use crate::storage::{self, digest};
 const MARK: &[u8] = b"epsade checkpoint\n";
 const VERSION: u32 = 1;
 
-/// All that decides a run's result, by name, so that a mismatch can be named.
+/// All that decides a run's result, by name, so that a mismatch can be named. The names are
+/// stored, and so never change.
 fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
     let Setup { problem, request, .. } = setup;
     let starts: Vec<u8> =

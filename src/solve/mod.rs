@@ -13,7 +13,7 @@ use std::time::Duration;
 
 pub use session::{Session, Trial};
 
-use crate::engine::lockstep::Job;
+use crate::engine::Job;
 use crate::engine::{self, Engine, Execution, Ordered};
 use crate::error::{Error, Result, require};
 use crate::method::{Method, Observer, Progress, Request, Settings, Setup, Solution, Target};
@@ -68,8 +68,8 @@ macro_rules! run_options {
             self
         }
 
-        /// Stops a run after the generation in which this much time has passed. Such a result
-        /// depends on the machine.
+        /// Stops a run at the end of a generation soon after this much time has passed. Such a
+        /// result depends on the machine.
         pub fn max_time(mut self, time: Duration) -> Self {
             self.request.max_time = Some(time);
             self
@@ -169,6 +169,16 @@ impl Solver {
             self.settings.iter().map(|(name, value)| (name.as_str(), value.as_str())),
         )?;
         Setup::new(problem.clone(), self.method, settings, self.request.clone()).map(Arc::new)
+    }
+
+    /// Finds a checkpoint that is foreign or cannot be written, changing nothing.
+    #[cfg(feature = "cli")]
+    pub(crate) fn check_checkpoint(&self, setup: &Setup) -> Result<()> {
+        let Some(path) = &self.checkpoint else { return Ok(()) };
+        if path.exists() {
+            checkpoint::load(path, setup, self.seed)?;
+        }
+        crate::storage::draft(path).map(drop)
     }
 
     /// The ordered engine, at the start of the run or where its checkpoint left it.

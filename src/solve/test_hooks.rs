@@ -4,9 +4,9 @@
 
 use super::{Session, Solver};
 pub use crate::engine::Schedule;
+use crate::engine::lockstep;
 pub use crate::engine::lockstep::Policy;
-use crate::engine::lockstep::{self, Job};
-use crate::engine::{Ordered, Pool};
+use crate::engine::{Job, Ordered, Pool};
 use crate::{Error, Isa, Method, Problem, Result, Solution};
 
 /// Every method.

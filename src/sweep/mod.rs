@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-pub(crate) use plan::{Key, Plan, Role};
+pub(crate) use plan::{Key, Plan, PlannedProblem, Role};
 pub use row::{Row, Value};
 pub(crate) use store::Writer;
 pub use store::{Existing, Results, merge};

@@ -37,7 +37,7 @@ pub struct PlannedProblem {
     pub best_known: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
     Setting,
@@ -118,6 +118,32 @@ impl Plan {
         values.extend(self.cases.get(point as usize).into_iter().flatten().rev().cloned());
         values.reverse();
         values
+    }
+
+    /// Whether the two plans may have runs in common.
+    pub fn has_terms_of(&self, other: &Self) -> bool {
+        (self.max_evals, self.max_seconds) == (other.max_evals, other.max_seconds)
+            && (&self.target, &self.settings, &self.keys)
+                == (&other.target, &other.settings, &other.keys)
+            && self.cases == other.cases
+    }
+
+    /// The number of a run of `other`, whose terms are the same, if this plan has that run too.
+    pub fn number_of(&self, other: &Self, run: u64) -> Option<u64> {
+        let Position { problem, method, seed, point } = other.position(run);
+        let problem = self.problems.iter().position(|own| *own == other.problems[problem])?;
+        let method = self.methods.iter().position(|own| *own == other.methods[method])?;
+        let seed = seed.checked_sub(self.seed).filter(|&seed| seed < self.runs)?;
+        let values = other.values(point);
+        let mut point = point / (other.points() / other.cases.len().max(1) as u64);
+        for (grid, value) in self.grids.iter().zip(&values[values.len() - self.grids.len()..]) {
+            point = point * grid.len() as u64 + grid.iter().position(|own| own == value)? as u64;
+        }
+        Some(
+            (problem * self.methods.len() + method) as u64 * self.block()
+                + seed * self.points()
+                + point,
+        )
     }
 
     pub fn columns(&self) -> Arc<[String]> {

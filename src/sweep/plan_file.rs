@@ -82,7 +82,11 @@ fn entries<'a>(header: &str, item: Item<'a>) -> Result<Vec<(String, Item<'a>)>, 
         match item.table() {
             Ok(nested) => entries
                 .extend(nested.entries().map(|(inner, _, item)| (format!("{name}.{inner}"), item))),
-            Err(_) if header != "param" && KEYS[..9].contains(&name) => {
+            Err(_)
+                if header != "param"
+                    && KEYS.contains(&name)
+                    && !matches!(name, "set" | "param" | "grid") =>
+            {
                 let fault = Fault::new(
                     span,
                     format!(

@@ -10,7 +10,7 @@ use epsade_kernels::lanes::Backend;
 use super::Row;
 use super::resolve::Resolved;
 use super::store::Encoder;
-use crate::engine::lockstep::Job;
+use crate::engine::Job;
 use crate::engine::{self, Engine, Pool};
 use crate::error::Result;
 use crate::method::Stop;

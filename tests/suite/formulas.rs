@@ -129,3 +129,23 @@ fn every_back_end_gives_the_trees_bits() {
         }
     }
 }
+
+#[test]
+fn a_condition_on_parameters_guards_an_index() {
+    let parse = |formula: &str| {
+        Problem::parse(&format!(
+            "minimize = '{formula}'\n[variables]\nx = {{ bounds = [0, 9], size = 3 }}\n[parameters]\nn = 3"
+        ))
+    };
+    for formula in [
+        "sum(i in 1..3, if(i < n, x[i + 1], 0))",
+        "sum(i in 1..3, if(i >= n, 0, if(x[1] > 0, x[i + 1], 0)))",
+    ] {
+        let problem = parse(formula).unwrap();
+        let value = |problem: &Problem| crate::support::values_at(problem, &[1.0, 2.0, 4.0])[0];
+        assert_eq!(value(&problem), 6.0);
+        assert_eq!(value(&problem.with_parameter("n", 2.0).unwrap()), 2.0);
+        assert!(problem.with_parameter("n", 4.0).is_err());
+    }
+    assert!(parse("sum(i in 1..3, if(x[1] < n, x[i + 1], 0))").is_err());
+}

@@ -132,3 +132,21 @@ fn two_processes_cannot_write_one_file() {
         "{refusals:?}"
     );
 }
+
+#[test]
+fn solve_resumes_its_file_and_keeps_it_when_the_checkpoint_is_refused() {
+    let (folder, solve) = (Folder::new(), "solve g06 --method eade --max-evals 500 --out one.csv");
+    folder.ok(solve);
+    let whole = folder.read("one.csv");
+    folder.write("foreign", "notes");
+    folder.refused(
+        &format!("{solve} --overwrite --checkpoint foreign"),
+        &["not an epsade checkpoint"],
+    );
+    assert_eq!(folder.read("one.csv"), whole);
+    for stop in ["max_evals", "interrupted"] {
+        folder.write("one.csv", whole.replace("max_evals", stop));
+        folder.ok(&format!("{solve} --resume"));
+        assert_eq!(folder.read("one.csv"), whole);
+    }
+}

@@ -130,3 +130,45 @@ fn the_report_has_every_chart_and_needs_no_network() {
     assert_eq!(folder.run("solve nothing-valid.toml --history --out one.jsonl").code, 3);
     folder.ok("report one.jsonl --out one.html");
 }
+
+#[test]
+fn runs_are_pooled_only_if_they_are_alike_and_counted_only_once() {
+    let folder = Folder::new();
+    let write = |name: &str, extra: &str, c: u32| {
+        let text =
+            format!("minimize = 'x + c{extra}'\n[variables]\nx = [0, 1]\n[parameters]\nc = {c}");
+        folder.write(name, text);
+    };
+    let sweep = |words: &str, out: &str| {
+        folder.ok(&format!(
+            "sweep {words} --method eade --max-evals 200 --out {out}.csv --overwrite"
+        ));
+    };
+    let column = |name: &str| -> Vec<_> {
+        let lines = json_lines(&folder.ok("summary a.csv b.csv --json"));
+        lines.iter().map(|line| line[name].as_f64().unwrap()).collect()
+    };
+    write("p.toml", "", 1);
+    write("q.toml", "", 7);
+
+    sweep("p.toml q.toml", "a");
+    sweep("p.toml --param c=3", "b");
+    assert_eq!(column("c"), [1.0, 7.0, 3.0]);
+
+    sweep("p.toml --set c=0.1", "a");
+    sweep("p.toml --set c=0.1 --param c=50", "b");
+    assert_eq!(column("param.c"), [1.0, 50.0]);
+
+    sweep("p.toml --target 1.1", "a");
+    sweep("p.toml --target 0.5", "b");
+    assert_eq!(column("hit_rate"), [1.0, 0.0]);
+
+    sweep("p.toml --runs 3 --grid f0=0.5,0.6", "a");
+    sweep("p.toml --runs 4 --seed 2 --grid f0=0.6,0.7", "b");
+    assert_eq!(column("runs"), [3.0, 5.0, 4.0]);
+
+    sweep("p.toml", "a");
+    write("p.toml", " + 100", 1);
+    sweep("p.toml", "b");
+    assert_eq!(column("best").iter().map(|best| best.floor()).collect::<Vec<_>>(), [1.0, 101.0]);
+}

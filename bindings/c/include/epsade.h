@@ -162,7 +162,7 @@ epsade_result_evaluations (
 #include <stdbool.h>
 
 /** \brief
- *  Whether that is exactly 0.
+ *  Whether the best point's sum of violations is exactly 0.
  */
 bool
 epsade_result_feasible (
@@ -183,7 +183,7 @@ epsade_result_json (
     epsade_result_t const * result);
 
 /** \brief
- *  Its objective; NaN if every point was invalid.
+ *  The best point's objective; NaN if every point was invalid.
  */
 double
 epsade_result_objective (
@@ -197,7 +197,7 @@ epsade_result_stop (
     epsade_result_t const * result);
 
 /** \brief
- *  Its sum of violations.
+ *  The best point's sum of violations.
  */
 double
 epsade_result_violation (

@@ -31,19 +31,19 @@ fn epsade_result_x(result: Option<&Outcome>) -> *const f64 {
     result.map_or(null(), |result| result.solution.x.as_ptr())
 }
 
-/// Its objective; NaN if every point was invalid.
+/// The best point's objective; NaN if every point was invalid.
 #[ffi_export]
 fn epsade_result_objective(result: Option<&Outcome>) -> f64 {
     result.and_then(|result| result.solution.objective).unwrap_or(f64::NAN)
 }
 
-/// Its sum of violations.
+/// The best point's sum of violations.
 #[ffi_export]
 fn epsade_result_violation(result: Option<&Outcome>) -> f64 {
     result.map_or(f64::NAN, |result| result.solution.violation)
 }
 
-/// Whether that is exactly 0.
+/// Whether the best point's sum of violations is exactly 0.
 #[ffi_export]
 fn epsade_result_feasible(result: Option<&Outcome>) -> bool {
     result.is_some_and(|result| result.solution.feasible)

@@ -16,7 +16,7 @@ from ._options import Floats, Path, checked, count
 _Recipe = tuple[Callable[..., _native.Problem], tuple[Any, ...]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Evaluations:
     """A problem's values. Every array has one row for each point."""
 
@@ -28,6 +28,9 @@ class Evaluations:
     violation: Floats
     """The sum of violations, equalities relaxed by 1e-4; infinite where a point is invalid."""
     feasible: NDArray[np.bool_]
+
+    def __contains__(self, name: object) -> bool:
+        return name in vars(self)
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
@@ -130,7 +133,11 @@ class Problem:
         constraints = np.array(others).reshape(len(others), len(objective)).T
         split = len(inequalities)
         return Evaluations(
-            objective, constraints[:, :split], constraints[:, split:], violation, violation == 0
+            objective=objective,
+            inequalities=constraints[:, :split],
+            equalities=constraints[:, split:],
+            violation=violation,
+            feasible=violation == 0,
         )
 
     @property

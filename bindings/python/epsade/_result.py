@@ -19,7 +19,7 @@ _REASONS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """The fields of ``epsade solve --json``, and SciPy's names for the main ones.
+    """The fields of ``epsade solve --json``, each constraint's value, and SciPy's main names.
 
     Fields can also be read by key, as in ``result["x"]``.
     """
@@ -69,6 +69,9 @@ class Result:
         """Whether a feasible point was found, and why the run stopped."""
         found = "A feasible point" if self.feasible else "No feasible point"
         return f"{found} was found; {_REASONS.get(self.stop, self.stop)}."
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and hasattr(self, name)
 
     def __getitem__(self, name: str) -> Any:
         try:

@@ -158,7 +158,7 @@ def solve(
     return result
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Trial:
     """A point whose values a `Session` needs."""
 
@@ -206,7 +206,7 @@ class Session:
 
     def ask(self) -> list[Trial]:
         """Every point that can be evaluated now and has not been handed out."""
-        trials = [Trial(*trial) for trial in self._native.ask()]
+        trials = [Trial(id=number, x=x) for number, x in self._native.ask()]
         self._out.update((trial.id, trial) for trial in trials)
         return trials
 

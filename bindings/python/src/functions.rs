@@ -25,21 +25,19 @@ pub struct Part {
 }
 
 impl Part {
-    /// `objective` says whether this is the objective, and if so whether it is maximized.
     pub fn add_to(
         self,
         builder: ProblemBuilder,
-        objective: Option<bool>,
+        is_objective: bool,
         vectorized: bool,
     ) -> ProblemBuilder {
-        let outputs = match objective {
-            Some(true) => Outputs::maximize(),
-            Some(false) => Outputs::minimize(),
-            None => Outputs::constraints()
+        let outputs = match is_objective {
+            true => Outputs::minimize(),
+            false => Outputs::constraints()
                 .inequalities(self.inequalities.len())
                 .equalities(self.equalities.len()),
         };
-        let picks = if objective.is_some() {
+        let picks = if is_objective {
             vec![(0, 1.0, 0.0)]
         } else {
             [&self.inequalities[..], &self.equalities].concat()

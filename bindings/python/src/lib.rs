@@ -27,21 +27,16 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
     py.detach(|| epsade::cli::run(arguments))
 }
 
-#[pyfunction]
-fn instruction_sets() -> Vec<&'static str> {
-    epsade::Isa::available().map(epsade::Isa::name).collect()
-}
-
 #[pymodule]
 mod _native {
+    #[pymodule_export]
+    use super::command;
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]
     use super::solve::{Session, solve};
     #[pymodule_export]
     use super::sweep::{sweep, sweep_size};
-    #[pymodule_export]
-    use super::{command, instruction_sets};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -22,9 +22,9 @@ fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
 }
 
 /// Each variable's bounds, and whether it is an integer.
-type Box = Vec<(f64, f64, bool)>;
+type Ranges = Vec<(f64, f64, bool)>;
 
-fn with_variables(name: String, variables: Box) -> epsade::ProblemBuilder {
+fn with_variables(name: String, variables: Ranges) -> epsade::ProblemBuilder {
     variables.into_iter().zip(1..).fold(
         epsade::Problem::builder().name(name),
         |builder, ((lower, upper, is_integer), number)| {
@@ -62,22 +62,22 @@ impl Problem {
     #[staticmethod]
     fn from_functions(
         name: String,
-        variables: Box,
+        variables: Ranges,
         objective: Part,
         constraints: Vec<Part>,
         vectorized: bool,
     ) -> PyResult<Self> {
-        let builder = objective.add_to(with_variables(name, variables), Some(false), vectorized);
+        let builder = objective.add_to(with_variables(name, variables), true, vectorized);
         let builder = constraints
             .into_iter()
-            .fold(builder, |builder, part| part.add_to(builder, None, vectorized));
+            .fold(builder, |builder, part| part.add_to(builder, false, vectorized));
         Ok(Self { calls_python: true, ..native(builder.build())? })
     }
 
     #[staticmethod]
     fn external(
         name: String,
-        variables: Box,
+        variables: Ranges,
         maximize: bool,
         inequalities: usize,
         equalities: usize,

@@ -124,6 +124,7 @@ def test_mistakes_are_named(arguments, message):
 
 def test_a_callback_sees_each_generation_and_stops_the_run():
     def stop(result):
+        assert "x" in result and "y" not in result and "not finished" in result.message
         raise StopIteration
 
     counts = []

@@ -110,7 +110,7 @@ impl Word for Words {
 
 impl Halves for Words {
     #[inline(always)]
-    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+    fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         Self(intrinsic!(_mm256_blendv_epi8(
             self.0,
             stand_in.0,

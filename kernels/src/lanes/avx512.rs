@@ -129,7 +129,7 @@ impl Word for Words {
 
 impl Halves for Words {
     #[inline(always)]
-    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+    fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         Self(intrinsic!(_mm512_mask_blend_epi32(
             _mm512_cmpeq_epi32_mask(self.0, taken.0),
             self.0,

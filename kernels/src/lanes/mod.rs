@@ -207,7 +207,7 @@ pub trait Word:
 /// A word as two unsigned 32-bit numbers, so that one operation serves two siblings.
 pub trait Halves: Word {
     /// Each half that equals that of `taken` gives way to that of `stand_in`.
-    fn swap_halves(self, taken: Self, stand_in: Self) -> Self;
+    fn replace_halves(self, taken: Self, stand_in: Self) -> Self;
     fn greater_halves(self, other: Self) -> Self;
     /// Shifts each half left by its own count; 32 or more gives zero.
     fn left_halves(self, bits: Self) -> Self;
@@ -217,6 +217,12 @@ pub trait Halves: Word {
     fn doubled(self) -> Self {
         self | self.left(32)
     }
+}
+
+/// [`Halves::doubled`] for a plain number.
+#[inline(always)]
+pub fn in_both_halves(number: u32) -> u64 {
+    u64::from(number) * 0x1_0000_0001
 }
 
 /// One `f64` for each lane.
@@ -349,8 +355,18 @@ pub fn set_lanes(bits: impl Into<u64>) -> impl Iterator<Item = usize> {
 #[repr(C, align(32))]
 pub struct Quad(pub [f64; 4]);
 
+/// Only this module's back ends are [`Lanes`], so `unsafe` code may rely on what they compute.
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for super::Portable {}
+    #[cfg(target_arch = "x86_64")]
+    impl Sealed for super::Avx2 {}
+    #[cfg(target_arch = "x86_64")]
+    impl Sealed for super::Avx512 {}
+}
+
 /// A back end. Holding one proves that the processor runs it.
-pub trait Lanes: Copy + Send + Sync + 'static {
+pub trait Lanes: sealed::Sealed + Copy + Send + Sync + 'static {
     const WIDTH: usize;
     /// Whether it is chosen at run time, for its speed.
     const IS_DISPATCHED: bool = true;

@@ -104,7 +104,7 @@ impl Word for Words {
 
 impl Halves for Words {
     #[inline(always)]
-    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+    fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         let (own, taken): (u32x8, u32x8) = (cast(self.0), cast(taken.0));
         Self(cast(own.simd_eq(taken).bitselect(cast(stand_in.0), own)))
     }

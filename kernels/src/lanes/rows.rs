@@ -1,6 +1,6 @@
 //! Reaching each lane's rows in a table, with one bounds check for many accesses.
 
-use super::{Halves, Lanes, Mask, Quad, Word};
+use super::{Halves, Lanes, Mask, Quad, Word, in_both_halves};
 
 /// Three rows of `length` numbers for each lane. Every row lies inside `table`.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ impl<'a, L: Lanes> RowPick<'a, L> {
         length: usize,
     ) -> Self {
         let last = table.len().checked_sub(length).expect("the table holds a row") as u32;
-        let last = lanes.word(u64::from(last) * 0x1_0000_0001);
+        let last = lanes.word(in_both_halves(last));
         let mut greatest = last;
         for start in starts {
             greatest = greatest.greater_halves(lanes.load_word(start));

@@ -65,7 +65,7 @@ impl Word for Wrapping<u64> {
 
 impl Halves for Wrapping<u64> {
     #[inline(always)]
-    fn swap_halves(self, taken: Self, stand_in: Self) -> Self {
+    fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         by_halves(
             [self, taken, stand_in],
             |[own, taken, stand_in]| if own == taken { stand_in } else { own },

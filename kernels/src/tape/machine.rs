@@ -5,6 +5,7 @@ use crate::buffer::Buffer;
 use crate::elementary::{max, min};
 use crate::lanes::{Lanes, Real, Several};
 use crate::population::Layout;
+use crate::score::overshoot;
 use crate::scoring::{Cursor, Inputs};
 
 /// The most vectors that the accumulator holds.
@@ -106,8 +107,7 @@ impl<L: Lanes> Pass<'_, L> {
             for i in 0..B {
                 let value = lanes.load(&children[i * stride + first + 1 + constraint]);
                 let is_equality = constraint >= layout.inequalities;
-                let excess =
-                    if is_equality { value.abs() - lanes.load(&constants[i][0]) } else { value };
+                let excess = overshoot(value, is_equality, lanes.load(&constants[i][0]));
                 violations[i] = violations[i].add_excess(excess);
             }
         }

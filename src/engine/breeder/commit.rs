@@ -6,8 +6,7 @@ use epsade_kernels::population::BlocksMut;
 use epsade_kernels::score::Score;
 use epsade_kernels::unrolled;
 
-use super::Breeder;
-use crate::engine::contest::Verdict;
+use super::{Breeder, Verdict};
 use crate::method::Rules;
 
 impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {

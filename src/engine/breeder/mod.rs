@@ -1,8 +1,9 @@
-//! What both engines do to one block of parents: draw recipes, build children, commit winners.
+//! What both engines do to one block of parents: draw recipes, build and judge children, commit winners.
 
 mod commit;
 mod dials;
 mod draw;
+mod judge;
 
 use std::marker::PhantomData;
 
@@ -14,6 +15,7 @@ use epsade_kernels::score::Score;
 
 pub use dials::{DialCells, Dials, adapt, knobs_of};
 pub use draw::recording_cells;
+pub use judge::Verdict;
 
 use crate::method::{Inheritance, Knobs, Rules, Setup};
 use dials::SIZE;

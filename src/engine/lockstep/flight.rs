@@ -2,16 +2,15 @@
 
 use epsade_kernels::lanes::{Bits, Lanes, MAX_WIDTH, Mask, Real, Word, set_lanes};
 use epsade_kernels::offspring::recipe;
+use epsade_kernels::per_lane::{at, load_words, store_words, word_at};
 use epsade_kernels::population::{BlocksMut, Layout, Population, Seat};
 use epsade_kernels::random::from_integer;
 use epsade_kernels::score::Score;
 
 use super::{Lane, Squad};
 use crate::engine::breeder::{Breeder, DialCells, knobs_of};
-use crate::engine::contest::{
-    Family, Ledger, Survey, add_counts, at, evaluations, offer_children, post, word_at,
-};
-use crate::engine::kernels::{load_words, store_words};
+use crate::engine::ledger::{Family, Ledger, add_counts, evaluations, offer_children, post};
+use crate::engine::survey::Survey;
 use crate::method::{Census, Feedback, Outcome, Rules, Stint};
 
 pub struct Flight<'a, L: Lanes> {
@@ -159,8 +158,8 @@ impl<'a, L: Lanes> Flight<'a, L> {
         breeder.build_from_columns(population, slot, columns, recipes, children);
     }
 
-    /// How many children each lane's parent in `slot` may have, unless all may have all. An idle lane
-    /// may then breed on, unseen.
+    /// How many children each lane's parent in `slot` may have; `None` if no busy lane has a
+    /// limit. Idle lanes then breed too, but nothing reads their results.
     #[inline(always)]
     pub fn allowance<R: Rules, const Q: usize>(
         &self,
@@ -190,7 +189,7 @@ impl<'a, L: Lanes> Flight<'a, L> {
         let (parents, before) = (breeder.scores(self.population.read(), slot), self.ledger.counts);
         let verdict =
             breeder.judge(parents, self.best, self.allowance(breeder, slot), recipes, children);
-        self.ledger.add(&verdict, !lanes.mask(0));
+        self.ledger.add(verdict.counts, verdict.invalid, !lanes.mask(0));
         if verdict.replaces.any() {
             let mirrors_now = self.is_continuous && !self.shares_donors;
             breeder.commit(

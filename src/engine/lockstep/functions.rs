@@ -7,8 +7,8 @@ use super::Lane;
 use super::flight::Flight;
 use crate::engine::Pool;
 use crate::engine::breeder::Breeder;
-use crate::engine::contest::evaluations;
 use crate::engine::evaluator::{Evaluator, set_values};
+use crate::engine::ledger::evaluations;
 use crate::error::Result;
 use crate::method::{Probe, Rules};
 

@@ -7,7 +7,7 @@ use super::flight::Flight;
 use super::functions::call_functions;
 use super::{MOST_SQUADS, Pack};
 use crate::engine::breeder::{Breeder, Frame, adapt, with_quads};
-use crate::engine::evaluator::Evaluator;
+use crate::engine::evaluator::{Evaluator, Prepared};
 use crate::error::Result;
 use crate::method::{Probe, Rules};
 use epsade_kernels::buffer::Buffer;
@@ -25,6 +25,11 @@ struct Route<'a> {
     children: &'a mut Buffer,
 }
 
+enum Evaluation<'a, L: Lanes> {
+    Vectors(Prepared<'a, L>),
+    Functions(&'a mut Evaluator),
+}
+
 impl Pack {
     pub(in crate::engine) fn breed<L: Lanes, R: Rules>(&mut self, lanes: L) -> Result<()> {
         let Self { setup, layout, squads, evaluator, probe, constants, recipes, children, .. } =
@@ -34,7 +39,7 @@ impl Pack {
             (slots, count) = (lane.breeding.size.max(slots), lane.breeding.children.max(count));
             longest_stint = longest_stint.min(lane.run.tally.longest_stint(&lane.job.setup));
         }
-        let frame = Frame::new(setup, *layout, count, &self.idle_dials);
+        let frame = Frame::new(setup, *layout, count, &self.blank_dials);
         let (recipe, child) = frame.record_sizes();
         recipes.grow(2 * squads.len() * count * recipe);
         children.grow(squads.len() * count * child);
@@ -73,6 +78,11 @@ impl Pack {
 }
 
 impl Route<'_> {
+    #[inline(always)]
+    fn is_stint<R: Rules>(&self) -> bool {
+        R::ADAPTS && self.longest_stint > 1
+    }
+
     /// A squad that is alone has code of its own, without the loops over squads.
     fn fly<L: Lanes, R: Rules, const Q: usize, const IS_ALONE: bool>(
         mut self,
@@ -83,10 +93,8 @@ impl Route<'_> {
             #[inline(always)]
             move || {
                 let flights = if IS_ALONE { &mut flights[..1] } else { flights };
-                let (breeder, is_stint) = (
-                    Breeder::<L, R, Q>::new(lanes, &self.frame),
-                    R::ADAPTS && self.longest_stint > 1,
-                );
+                let (breeder, is_stint) =
+                    (Breeder::<L, R, Q>::new(lanes, &self.frame), self.is_stint::<R>());
                 for generations in 1.. {
                     self.take_generation::<L, R, Q, IS_ALONE>(&breeder, flights)?;
                     let is_last = !is_stint
@@ -120,15 +128,15 @@ impl Route<'_> {
             breeder.children() * breeder.recipe_cells(),
             breeder.children() * breeder.child_cells(),
         );
+        let is_stint = self.is_stint::<R>();
         let (mut recipes, mut next) = self.recipes.cells_mut::<L>()
             [..2 * flights.len() * recipe_cells]
             .split_at_mut(flights.len() * recipe_cells);
         let children = &mut self.children.cells_mut::<L>()[..flights.len() * child_cells];
-        let (per_lane, is_stint) =
-            (Some((self.constants, breeder.children())), R::ADAPTS && self.longest_stint > 1);
+        let per_lane = Some((self.constants, breeder.children()));
         let mut evaluation = match Q == 0 && !IS_ALONE && self.has_functions {
-            true => Err(&mut *self.evaluator),
-            false => Ok(self.evaluator.prepare(breeder.lanes, per_lane, is_stint)),
+            true => Evaluation::Functions(self.evaluator),
+            false => Evaluation::Vectors(self.evaluator.prepare(breeder.lanes, per_lane, is_stint)),
         };
         // From a copy of the dials the compiler can lift what follows from them out of the loop.
         let lone_dials = flights[0].dials;
@@ -150,8 +158,10 @@ impl Route<'_> {
                 each_squad!(recipes, |flight, recipes, children| flight
                     .build(breeder, slot, recipes, children));
                 match &mut evaluation {
-                    Ok(prepared) => prepared.run_few(flights.len() * breeder.children(), children),
-                    Err(evaluator) => {
+                    Evaluation::Vectors(prepared) => {
+                        prepared.run_few(flights.len() * breeder.children(), children)
+                    }
+                    Evaluation::Functions(evaluator) => {
                         each_squad!(recipes, |flight, recipes, children| {
                             call_functions(
                                 breeder,

@@ -13,21 +13,13 @@ use epsade_kernels::population::{Layout, Population, Seat, set_lane};
 
 use super::breeder::{Dials, recording_cells};
 use super::evaluator::Evaluator;
-use super::run::{Run, Stage};
+use super::run::{Job, Run, Stage};
 use super::{Ordered, Pool, Snapshot, kernels};
 use crate::error::Result;
 use crate::method::{Breeding, Feedback, Observer, Probe, Setup, Solution, Step};
 
 /// The most vectors of runs in one pack.
 const MOST_SQUADS: usize = 8;
-
-/// One run that is to be done.
-#[derive(Clone)]
-pub struct Job {
-    pub number: usize,
-    pub setup: Arc<Setup>,
-    pub seed: u64,
-}
 
 /// Whether two runs can be in one pack. Their settings and parameters may differ otherwise.
 pub fn can_share_a_pack(a: &Setup, b: &Setup) -> bool {
@@ -67,7 +59,7 @@ pub struct Pack {
     backend: Backend,
     squads: Vec<Squad>,
     /// Stands in a frame until each squad puts in its own.
-    idle_dials: Dials,
+    blank_dials: Dials,
     evaluator: Evaluator,
     pool: Pool,
     probe: Probe,
@@ -100,7 +92,7 @@ pub fn run(
     let mut pack = Pack {
         layout,
         backend,
-        idle_dials: Dials::new(layout.width),
+        blank_dials: Dials::new(layout.width),
         evaluator: Evaluator::for_run(&setup, backend),
         pool: Pool::single(),
         probe: Probe::default(),

@@ -2,15 +2,13 @@
 
 use epsade_kernels::lanes::{Bits, Lanes, Mask, Word, set_lanes};
 use epsade_kernels::offspring::recipe;
+use epsade_kernels::per_lane::{PerLane, at, load_words, store_words, sum, word_at};
 use epsade_kernels::population::{Blocks, BlocksMut, Population};
 use epsade_kernels::score::Score;
 
-use crate::engine::breeder::Breeder;
-use crate::engine::contest::{
-    Family, Ledger, Survey, Verdict, add_counts, at, evaluations, offer_children, post, sum,
-    word_at,
-};
-use crate::engine::kernels::{PerLane, load_words, store_words};
+use crate::engine::breeder::{Breeder, Verdict};
+use crate::engine::ledger::{Family, Ledger, add_counts, evaluations, offer_children, post};
+use crate::engine::survey::Survey;
 use crate::method::{Census, Feedback, Rules, Setup, Tally};
 
 /// All that a generation changes.
@@ -82,7 +80,7 @@ impl<'a, L: Lanes> Books<'a, L> {
     ) -> u64 {
         let (lanes, before, winners) =
             (breeder.lanes, self.ledger.counts, verdict.replaces & settled);
-        self.ledger.add(verdict, settled);
+        self.ledger.add(verdict.counts, verdict.invalid, settled);
         if winners.any() {
             breeder.commit(
                 &mut self.population,

@@ -6,12 +6,13 @@
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::offspring::recipe;
+use epsade_kernels::per_lane::PerLane;
 use epsade_kernels::population::{Population, lane_of};
 
 use super::accounts::{Accounts, affordable};
 use crate::engine::breeder::Frame;
 use crate::engine::evaluator::set_values;
-use crate::engine::kernels::{Kernels, PerLane, Preview, Tentative};
+use crate::engine::kernels::{Kernels, Preview, Tentative};
 use crate::method::Setup;
 
 /// One block of parents, with its children.

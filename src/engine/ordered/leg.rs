@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 use bytemuck::{cast_slice, cast_slice_mut};
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, set_lanes};
+use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, in_both_halves, set_lanes};
 use epsade_kernels::population::{BlocksMut, lane_of};
 
 use super::accounts::{Books, slots_of};
@@ -31,6 +31,7 @@ pub struct Runner {
 struct Room {
     recipes: Buffer,
     children: Buffer,
+    /// Committing sets these. Nothing reads them, since the winners carry the news.
     unmirrored: Vec<bool>,
     /// For each block that has been built, how many winners had been applied by then.
     built_at: Vec<usize>,
@@ -39,13 +40,14 @@ struct Room {
 /// A leg in hand.
 struct Held<'a> {
     leg: Leg<'a>,
+    blocks: usize,
     room: Room,
 }
 
 impl Held<'_> {
     #[inline(always)]
     fn is_built(&self) -> bool {
-        self.room.built_at.len() == self.room.unmirrored.len()
+        self.room.built_at.len() == self.blocks
     }
 }
 
@@ -70,7 +72,7 @@ impl Runner {
         let Self { mirror, applied, evaluator, spare } = self;
 
         let evaluate = evaluator.prepare(breeder.lanes, None, false);
-        let mut stride = Stride { breeder, track, mirror, applied, evaluate };
+        let mut lap = Lap { breeder, track, mirror, applied, evaluate };
         let (mut in_hand, mut may_claim) = (ArrayVec::<Held, LEGS_IN_HAND>::new(), true);
         loop {
             let is_due = in_hand
@@ -78,26 +80,25 @@ impl Runner {
                 .is_some_and(|held| held.is_built() && track.is_turn_of(held.leg.number));
             if !is_due {
                 if let Some(held) = in_hand.last_mut().filter(|held| !held.is_built()) {
-                    stride.build_next_block(held);
+                    lap.build_next_block(held);
                     continue;
                 }
                 if may_claim && !in_hand.is_full() {
                     let leg = track.claim(is_first);
                     may_claim = leg.is_some();
-                    in_hand
-                        .extend(leg.map(|leg| stride.hold(leg, spare.pop().unwrap_or_default())));
+                    in_hand.extend(leg.map(|leg| lap.hold(leg, spare.pop().unwrap_or_default())));
                     continue;
                 }
             }
             let Some(mut held) = in_hand.pop_at(0) else { return };
-            stride.commit(&mut held);
+            lap.commit(&mut held);
             spare.push(held.room);
         }
     }
 }
 
 /// A runner within one generation.
-struct Stride<'a, 't, L: Lanes, R, const Q: usize> {
+struct Lap<'a, 't, L: Lanes, R, const Q: usize> {
     breeder: &'a Breeder<'a, L, R, Q>,
     track: &'a Track<'t>,
     mirror: &'a mut Buffer,
@@ -121,7 +122,7 @@ fn blocks_of<'a, L: Lanes>(
     }
 }
 
-impl<L: Lanes, R: Rules, const Q: usize> Stride<'_, '_, L, R, Q> {
+impl<L: Lanes, R: Rules, const Q: usize> Lap<'_, '_, L, R, Q> {
     /// The cells of one block's recipes, and of its children.
     #[inline(always)]
     fn sizes(&self) -> (usize, usize) {
@@ -136,27 +137,29 @@ impl<L: Lanes, R: Rules, const Q: usize> Stride<'_, '_, L, R, Q> {
         room.children.grow(blocks * child_cells * L::WIDTH);
         room.unmirrored.resize(blocks, false);
         room.built_at.clear();
-        Held { leg, room }
+        Held { leg, blocks, room }
     }
 
     #[inline(always)]
-    fn build_next_block(&mut self, Held { leg, room }: &mut Held) {
+    fn build_next_block(&mut self, Held { leg, room, .. }: &mut Held) {
         let (breeder, block, (recipe_cells, child_cells)) =
             (self.breeder, room.built_at.len(), self.sizes());
         let population = blocks_of::<L>(leg.genes, leg.scores, self.mirror, &mut room.unmirrored);
         let (recipes, streams) =
             (room.recipes.cells_mut::<L>(), cast_slice_mut(leg.streams).as_chunks_mut().0);
         let places = breeder.places_in_rows(1, breeder.lanes.word(0));
-        for block in 0..if block == 0 { streams.len() } else { 0 } {
-            let slots = slots_of(breeder.lanes, leg.first_block + block);
-            breeder.draw(
-                population.read(),
-                block,
-                slots,
-                places,
-                &mut streams[block],
-                &mut recipes[block * recipe_cells..],
-            );
+        if block == 0 {
+            for (block, streams) in streams.iter_mut().enumerate() {
+                let slots = slots_of(breeder.lanes, leg.first_block + block);
+                breeder.draw(
+                    population.read(),
+                    block,
+                    slots,
+                    places,
+                    streams,
+                    &mut recipes[block * recipe_cells..],
+                );
+            }
         }
         let children = &mut room.children.cells_mut::<L>()[block * child_cells..][..child_cells];
         breeder.build_from_rows(
@@ -171,7 +174,7 @@ impl<L: Lanes, R: Rules, const Q: usize> Stride<'_, '_, L, R, Q> {
 
     /// Waits for the baton, builds again the children whose donors have changed, and commits the leg.
     #[inline(always)]
-    fn commit(&mut self, Held { leg, room }: &mut Held) {
+    fn commit(&mut self, Held { leg, room, .. }: &mut Held) {
         let (breeder, track, (recipe_cells, child_cells)) =
             (self.breeder, self.track, self.sizes());
         let (lanes, row) = (breeder.lanes, 4 * breeder.quads());
@@ -238,10 +241,10 @@ fn outdated_children<L: Lanes, R: Rules, const Q: usize>(
         let [a, b, c] = breeder.donor_cells(recipes, elder).0;
         let mut places = [lanes.load_word(a), lanes.load_word(b), lanes.load_word(c)];
         for slot in replaced {
-            let place = lanes.word((slot * 4 * breeder.quads()) as u64 * 0x1_0000_0001);
+            let place = lanes.word(in_both_halves((slot * 4 * breeder.quads()) as u32));
             for donor in &mut places {
                 // No row starts at an odd place, so 1 marks a match.
-                *donor = donor.swap_halves(place, lanes.word(0x1_0000_0001));
+                *donor = donor.replace_halves(place, lanes.word(in_both_halves(1)));
             }
         }
         for half in 0..(breeder.children() - elder).min(2) {

@@ -3,6 +3,7 @@
 mod accounts;
 mod brood;
 mod exact;
+mod gathered;
 mod leg;
 mod relay;
 mod stepwise;
@@ -18,11 +19,12 @@ use epsade_kernels::population::{Population, Seat};
 pub(super) use accounts::{Accounts, census, slots_of};
 use brood::{Litter, Tools, open_tentative_rows};
 use exact::Exact;
+use gathered::Gathered;
 pub(super) use leg::Runner;
 use relay::Relay;
 pub(super) use relay::Track;
 pub use stepwise::Snapshot;
-use waves::{Gathered, Waves};
+use waves::Waves;
 pub(super) use window::Window;
 
 use super::Pool;

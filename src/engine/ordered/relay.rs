@@ -2,9 +2,10 @@
 //!
 //! Each thread claims the next *leg* of parents, and builds and evaluates its children from a mirror
 //! of its own. When the baton comes, with the winners so far, it redoes the children
-//! whose donors those replaced, and commits the leg. Only that last part is serial.
+//! whose donors those replaced, and commits the leg. Only that last part is serial, and a thread that
+//! would wait for it starts on its next leg.
 
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -71,6 +72,16 @@ pub struct Track<'a> {
     /// The leg that may take the baton.
     turn: Apart<AtomicUsize>,
     stalled_micros: AtomicU64,
+    has_failed: AtomicBool,
+}
+
+/// Tells the other runners if this one panics, so that they do not wait for its legs for ever.
+struct Alarm<'a>(&'a AtomicBool);
+
+impl Drop for Alarm<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_or(std::thread::panicking(), Ordering::Relaxed);
+    }
 }
 
 impl<'a> Track<'a> {
@@ -88,7 +99,8 @@ impl<'a> Track<'a> {
 
     pub fn wait_for_baton(&self, leg: usize) -> MutexGuard<'_, Baton<'a>> {
         let (mut spins, mut since) = (0u32, None);
-        while !self.is_turn_of(leg) && !self.baton.0.is_poisoned() {
+        while !self.is_turn_of(leg) {
+            assert!(!self.has_failed.load(Ordering::Relaxed), "another runner has failed");
             spins = spins.saturating_add(1);
             if spins < 500 {
                 std::hint::spin_loop();
@@ -169,10 +181,14 @@ impl Relay {
             baton: Apart(Mutex::new(Baton { tally, feedback, winners: &mut self.winners })),
             turn: Apart(AtomicUsize::new(0)),
             stalled_micros: AtomicU64::new(0),
+            has_failed: AtomicBool::new(false),
         };
         let runners = self.runners.par_iter_mut().with_max_len(1).enumerate();
         workers.install(|| {
-            runners.for_each(|(index, runner)| kernels.run_legs(frame, &track, runner, index == 0))
+            runners.for_each(|(index, runner)| {
+                let _alarm = Alarm(&track.has_failed);
+                kernels.run_legs(frame, &track, runner, index == 0);
+            })
         });
 
         let stall = Duration::from_micros(track.stalled_micros.load(Ordering::Relaxed));

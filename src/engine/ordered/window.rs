@@ -5,13 +5,13 @@
 //! before the first stale one are committed, and the rest are built again from the same recipes.
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, set_lanes};
+use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, in_both_halves, set_lanes};
 use epsade_kernels::random::from_integer;
 
 use super::accounts::{Accounts, Books, census, slots_of};
-use crate::engine::breeder::{Breeder, adapt, knobs_of};
-use crate::engine::contest::{Verdict, evaluations};
+use crate::engine::breeder::{Breeder, Verdict, adapt, knobs_of};
 use crate::engine::evaluator::{Evaluator, Prepared};
+use crate::engine::ledger::evaluations;
 use crate::method::{Census, Outcome, Rules, Stint};
 
 /// The parents whose successes are credited together: one for each bit of a word.
@@ -155,6 +155,7 @@ impl<L: Lanes> Pane<'_, L> {
             }
             open = open.unless(settled);
             for index in set_lanes(outdated) {
+                // The index is in range already; this lets the compiler see so.
                 let index = index.min(breeder.children() - 1);
                 let child = &mut children[index * breeder.child_cells()..][..breeder.child_cells()];
                 breeder.build_one(books.population.read(), block, recipes, index, child);
@@ -176,7 +177,7 @@ pub fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
     let (lanes, one) = (breeder.lanes, breeder.lanes.word(1));
     let earlier_winners =
         lanes.word(verdict.replaces.bits().into()) & (one.left_each(lanes.lane_numbers()) - one);
-    let first_slot = lanes.word((block * L::WIDTH) as u64 * 0x1_0000_0001);
+    let first_slot = lanes.word(in_both_halves((block * L::WIDTH) as u32));
     let (mut stale, mut outdated, mut in_block) = (lanes.mask(0), 0, one);
     for index in 0..breeder.children() {
         let (cells, half) = breeder.donor_cells(recipes, index);

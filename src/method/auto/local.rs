@@ -1,7 +1,7 @@
 //! The local search: SQP with damped BFGS updates and an ℓ1 merit function, as a state machine that
 //! pauses for each batch of points. Without the objective, it is Newton's method on the constraints.
 
-use epsade_kernels::score::{Score, Values};
+use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
 use super::model::{Model, Move, Point, identity};
@@ -206,7 +206,7 @@ impl Local {
 
     fn penalty(&self, setup: &Setup, values: &[f64]) -> f64 {
         let values = setup.problem.point_values(values, setup.terms.tolerance);
-        self.weights.iter().enumerate().map(|(index, weight)| weight * values.excess(index)).sum()
+        self.weights.iter().zip(values.excesses()).map(|(weight, excess)| weight * excess).sum()
     }
 
     /// The merit of these values less that of the present point, so that an offset cancels first.

@@ -21,7 +21,8 @@ use epoch::{Epoch, REVIEW_EVERY};
 use local::{Local, Purpose};
 use rank::Rank;
 
-/// Rises whenever a change to this method changes its results.
+/// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
+/// later release can tell which state it has to carry over.
 const REVISION: u32 = 1;
 const FIRST_POPULATION: u64 = 30;
 /// The run has converged when this many restarts in a row have found nothing better, and all but

@@ -5,6 +5,8 @@ use std::cmp::Ordering;
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
+use crate::method::control::sorted_objectives;
+
 /// Results agree if they are this close, as a share of the objective's scale or of their violation.
 const AGREEMENT: f64 = 1e-8;
 
@@ -62,12 +64,7 @@ impl Rank {
 
 /// The objective's scale in a population: how far its better quarter reaches, or failing that all of it.
 pub fn objective_scale(scores: &[Score]) -> Option<f64> {
-    let mut objectives: Vec<_> = scores
-        .iter()
-        .map(|score| score.objective)
-        .filter(|objective| objective.is_finite())
-        .collect();
-    objectives.sort_by(f64::total_cmp);
+    let objectives = sorted_objectives(scores);
     let reaches =
         objectives.iter().skip(objectives.len() / 4).map(|objective| objective - objectives[0]);
     reaches.into_iter().find(|reach| *reach > 0.0 && reach.is_finite())

@@ -279,7 +279,7 @@ fn check_placement(top: Table) -> Result<(), Fault> {
         for (key, span, item) in table.entries() {
             let is_misplaced = match key {
                 "name" => item.value().is_str() && matches!(header, "variables" | "parameters"),
-                _ => TOP_KEYS[1..5].contains(&key),
+                _ => matches!(key, "minimize" | "maximize" | "best_known" | "constraints"),
             };
             if is_misplaced {
                 let fault = Fault::new(

@@ -73,7 +73,9 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
         elements.push(graph.insert(Node::Variable(space.len() as u32)));
         let name = if is_array { format!("{name}[{}]", i + 1) } else { name.to_owned() };
         space.push(name, &variable).map_err(|Refusal(cause, help)| {
-            let place = get("start").filter(|_| cause.contains("starts at")).unwrap_or(domain);
+            let is_domain_sound =
+                Space::default().push(String::new(), &variables[i % variables.len()]).is_ok();
+            let place = get("start").filter(|_| is_domain_sound).unwrap_or(domain);
             Fault::new(place.span(), cause).help(help)
         })?;
     }

@@ -28,6 +28,8 @@ pub struct Unroller {
     steps_taken: usize,
     stack: Vec<Value>,
     ranges: Vec<Range>,
+    /// The condition of each open `if`, and whether this is the branch for when it holds.
+    branches: Vec<(Value, bool)>,
 }
 
 struct Range {
@@ -74,49 +76,43 @@ impl Unroller {
     fn run(&mut self, steps: &[Placed], name: &str) -> Result<(), Fault> {
         let mut position = 0;
         while let Some(&placed) = steps.get(position) {
-            let result =
-                match placed.step {
-                    Step::Number(value) => Some(Value::Known(value)),
-                    Step::Index(depth) => Some(Value::Known(self.ranges[depth as usize].index)),
-                    Step::Symbol(symbol) => Some(self.element(symbol as usize, placed.span())?),
-                    Step::Unary(function) => {
-                        let x = self.pop();
-                        Some(self.graph.unary(function, x))
-                    }
-                    Step::Binary(function) => {
-                        let (x, y) = self.pop_pair();
-                        Some(self.graph.binary(function, x, y))
-                    }
-                    Step::Compare(relation) => {
-                        let (x, y) = self.pop_pair();
-                        Some(self.graph.compare(relation, x, y))
-                    }
-                    Step::Range { fold, end } => {
-                        self.open_range(fold, end as usize, &mut position, placed.span())?
-                    }
-                    Step::Next => self.next_index(&mut position),
-                    // A branch that a known condition rules out is skipped: its index may be out of range.
-                    Step::Then(otherwise) => matches!(self.stack[..], [.., Value::Known(0.0)])
-                        .then(|| {
-                            position = otherwise as usize;
-                            Value::Known(0.0)
-                        }),
-                    Step::Otherwise(select) => matches!(self.stack[..], [.., Value::Known(_), _])
-                        .then(|| {
-                            position = select as usize - 1;
-                            Value::Known(0.0)
-                        }),
-                    Step::Select => {
-                        let ((then, otherwise), condition) = (self.pop_pair(), self.pop());
-                        Some(self.graph.select(condition, then, otherwise))
-                    }
-                    Step::Constrain { relation, link } => {
-                        let ((left, right), name) = (self.pop_pair(), self.member_name(name, link));
-                        self.constraints.push(&mut self.graph, name, left, relation, right);
-                        Some(right)
-                    }
-                    Step::Drop => self.stack.pop().and(None),
-                };
+            let result = match placed.step {
+                Step::Number(value) => Some(Value::Known(value)),
+                Step::Index(depth) => Some(Value::Known(self.ranges[depth as usize].index)),
+                Step::Symbol(symbol) => match self.element(symbol as usize, placed.span()) {
+                    Err(_) if self.is_ruled_out() => Some(Value::Known(0.0)),
+                    element => Some(element?),
+                },
+                Step::Unary(function) => {
+                    let x = self.pop();
+                    Some(self.graph.unary(function, x))
+                }
+                Step::Binary(function) => {
+                    let (x, y) = self.pop_pair();
+                    Some(self.graph.binary(function, x, y))
+                }
+                Step::Compare(relation) => {
+                    let (x, y) = self.pop_pair();
+                    Some(self.graph.compare(relation, x, y))
+                }
+                Step::Range { fold, end } => {
+                    self.open_range(fold, end as usize, &mut position, placed.span())?
+                }
+                Step::Next => self.next_index(&mut position),
+                Step::Then(otherwise) => self.enter_then(otherwise as usize, &mut position),
+                Step::Otherwise(select) => self.enter_otherwise(select as usize, &mut position),
+                Step::Select => {
+                    let ((then, otherwise), condition) = (self.pop_pair(), self.pop());
+                    self.branches.pop();
+                    Some(self.graph.select(condition, then, otherwise))
+                }
+                Step::Constrain { relation, link } => {
+                    let ((left, right), name) = (self.pop_pair(), self.member_name(name, link));
+                    self.constraints.push(&mut self.graph, name, left, relation, right);
+                    Some(right)
+                }
+                Step::Drop => self.stack.pop().and(None),
+            };
             self.stack.extend(result);
             self.steps_taken += 1;
             if self.steps_taken > limits::UNROLLING_STEPS
@@ -130,6 +126,36 @@ impl Unroller {
             position += 1;
         }
         Ok(())
+    }
+
+    /// A branch that a known condition rules out is skipped: its index may be out of range.
+    fn enter_then(&mut self, otherwise: usize, position: &mut usize) -> Option<Value> {
+        let condition = *self.stack.last()?;
+        let is_skipped = matches!(condition, Value::Known(0.0));
+        self.branches.push((condition, !is_skipped));
+        is_skipped.then(|| {
+            *position = otherwise;
+            Value::Known(0.0)
+        })
+    }
+
+    fn enter_otherwise(&mut self, select: usize, position: &mut usize) -> Option<Value> {
+        let (condition, holds) = self.branches.last_mut()?;
+        *holds = false;
+        matches!(condition, Value::Known(_)).then(|| {
+            *position = select - 1;
+            Value::Known(0.0)
+        })
+    }
+
+    /// Whether parameters rule out the present branch. Asking ties the graph to their values.
+    fn is_ruled_out(&mut self) -> bool {
+        (0..self.branches.len()).any(|branch| match self.branches[branch] {
+            (Value::Node(id), holds) if !self.graph.varies[id as usize] => {
+                (self.settle(id) != 0.0) != holds
+            }
+            _ => false,
+        })
     }
 
     fn too_large(&self, span: Span) -> Fault {
@@ -195,10 +221,11 @@ impl Unroller {
     }
 
     fn element(&mut self, symbol: usize, span: Span) -> Result<Value, Fault> {
-        let mut indices = [0.0; 2];
-        for index in indices[..self.scope.symbols[symbol].1.rank()].iter_mut().rev() {
-            let value = self.pop();
-            *index = self.whole(value, "an index", &span)?;
+        let (mut indices, mut given) = ([0.0; 2], [Value::Known(0.0); 2]);
+        let rank = self.scope.symbols[symbol].1.rank();
+        given[..rank].iter_mut().rev().for_each(|value| *value = self.pop());
+        for place in 0..rank {
+            indices[place] = self.whole(given[place], "an index", &span)?;
         }
         let (name, symbol) = &self.scope.symbols[symbol];
         let place = |index: f64, length: usize| {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{FIELDS, Format};
+use super::{FIELDS, Format, LEADING_FIELDS, PLAIN_FIELDS};
 use crate::method::Solution;
 use crate::sweep::{Plan, Row, Value};
 
@@ -52,7 +52,7 @@ fn cells<'a>(
     keys: impl Iterator<Item = (&'a str, &'a Value)>,
 ) -> impl Iterator<Item = (&'a str, Cell<'a>)> {
     let count = |count| Cell::Count(Some(count));
-    let own = [
+    let own: [_; PLAIN_FIELDS] = [
         Cell::Text(&solution.problem),
         Cell::Text(solution.method.name()),
         count(solution.seed),
@@ -70,7 +70,10 @@ fn cells<'a>(
         Cell::Number(solution.second_child_rate),
     ];
     let own = FIELDS.into_iter().zip(own);
-    own.clone().take(3).chain(keys.map(|(name, value)| (name, Cell::Key(value)))).chain(own.skip(3))
+    own.clone()
+        .take(LEADING_FIELDS)
+        .chain(keys.map(|(name, value)| (name, Cell::Key(value))))
+        .chain(own.skip(LEADING_FIELDS))
 }
 
 struct Object<'a>(&'a Solution, Option<&'a Row>);
@@ -131,11 +134,11 @@ impl Encoder {
         let variables = variables.collect();
         let own =
             |range: std::ops::Range<usize>| FIELDS[range].iter().map(|name| (*name).to_owned());
-        let columns = own(0..3)
+        let columns = own(0..LEADING_FIELDS)
             .chain(plan.columns().to_vec())
-            .chain(own(3..15))
+            .chain(own(LEADING_FIELDS..PLAIN_FIELDS))
             .chain(names)
-            .chain(own(16..16 + usize::from(plan.history)));
+            .chain(plan.history.then(|| "history".into()));
         Self { format, columns: columns.collect(), variables }
     }
 

@@ -39,6 +39,10 @@ pub const FIELDS: [&str; 17] = [
     "history",
 ];
 
+/// The fields before the swept keys, and all that take one cell each.
+const LEADING_FIELDS: usize = 3;
+const PLAIN_FIELDS: usize = FIELDS.len() - ["x", "history"].len();
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Format {
     Csv,

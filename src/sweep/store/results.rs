@@ -1,5 +1,6 @@
 //! Stored results, opened for reading.
 
+use std::ops::Range;
 use std::path::Path;
 
 use super::RowFile;
@@ -42,21 +43,34 @@ impl Results {
         self.files.iter().map(|file| &file.plan).collect()
     }
 
-    /// Shows every row to `each`, and returns how many of the planned runs are missing.
+    /// Shows every row to `each`, and returns how many of the planned runs are missing. A run that
+    /// several sweeps have in common is shown once.
     pub fn read(&self, mut each: impl FnMut(&Row)) -> Result<u64> {
         self.read_with_plans(&mut |_, row| each(row))
     }
 
     /// [`Self::read`], with the position of each row's plan.
     pub(crate) fn read_with_plans(&self, each: &mut dyn FnMut(usize, &Row)) -> Result<u64> {
-        let missing = |(position, file): (usize, &RowFile)| {
-            let extent = file.read(&mut |_, row| {
-                each(position, row);
+        let (mut missing, mut read) = (0, Vec::<(&Plan, Range<u64>)>::new());
+        for (position, file) in self.files.iter().enumerate() {
+            let (plan, runs) = (&file.plan, file.runs());
+            let overlapping: Vec<_> = read
+                .iter()
+                .filter(|(earlier, _)| *earlier != plan && earlier.has_terms_of(plan))
+                .collect();
+            let extent = file.read(&mut |run, row| {
+                let has_it = |(earlier, runs): &&(&Plan, Range<u64>)| {
+                    earlier.number_of(plan, run).is_some_and(|run| runs.contains(&run))
+                };
+                if !overlapping.iter().any(has_it) {
+                    each(position, row);
+                }
                 Ok(())
             })?;
-            Ok(file.runs().end - file.runs().start - extent.rows)
-        };
-        self.files.iter().enumerate().map(missing).sum()
+            missing += runs.end - runs.start - extent.rows;
+            read.push((plan, runs.start..runs.start + extent.rows));
+        }
+        Ok(missing)
     }
 
     fn gather(&self, mut summarizer: Summarizer) -> Result<Summarizer> {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::description::Description;
 use super::{Encoder, Format, RowFile};
 use crate::error::{Error, Result, input, require};
+use crate::method::Stop;
 use crate::sweep::{Plan, Row};
 
 /// What to do when the output file exists.
@@ -56,11 +57,16 @@ impl Writer {
                 shard[0],
                 shard[1]
             );
+            // Only `solve` writes an interrupted run, as a file's one row. It is to be done again.
+            let mut is_unfinished = false;
             let extent = stored.read_from(&file, &mut |_, row| {
-                kept(row);
+                is_unfinished = plan.total() == 1 && row.solution.stop == Stop::Interrupted;
+                if !is_unfinished {
+                    kept(row);
+                }
                 Ok(())
             })?;
-            sound_bytes = extent.bytes;
+            sound_bytes = if is_unfinished { 0 } else { extent.bytes };
         }
         // The rows go before the description changes, so that old rows never get a new plan.
         file.set_len(sound_bytes)

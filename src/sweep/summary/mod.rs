@@ -1,5 +1,6 @@
 //! Statistics of groups of runs.
 
+mod keys;
 mod rank_sum;
 mod sample;
 mod sheet;

@@ -1,27 +1,29 @@
 //! Sorting rows into groups as they stream by.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::fmt::Write;
 
+use super::keys::{GroupKey, Naming};
 use super::sample::Sample;
 use super::{Comparison, Group, Summary, rank_sum};
 use crate::error::{Error, Result};
 use crate::method::{Method, Solution};
-use crate::sweep::{Plan, Role, Row, Value};
+use crate::sweep::{Plan, PlannedProblem, Row, Value};
 use crate::text;
 
 const SIGNIFICANCE: f64 = 0.05;
 
-/// What the rows of one plan do not say themselves.
-struct Facts {
-    /// For each problem, whether it is maximized and whether a run can hit a goal.
-    problems: HashMap<String, (bool, bool)>,
-    /// What the plan holds fixed, by the name under which it may be grouped.
+/// What the rows of one plan and one problem do not say themselves.
+struct Unstated {
+    maximize: bool,
+    has_goal: bool,
+    /// The fixed values, by the names under which they may be grouped.
     fixed: HashMap<String, Value>,
 }
 
+/// The running totals of one group.
 #[derive(Default)]
-pub struct Tallies {
+pub struct Totals {
     pub keys: Vec<Option<Value>>,
     /// `None` once the group has runs of two problems.
     problem: Option<String>,
@@ -38,102 +40,46 @@ pub struct Tallies {
 }
 
 pub struct Summarizer {
-    /// The grouping keys, and whether each makes a different problem rather than a rival for it.
-    by: Vec<(String, bool)>,
-    facts: Vec<Facts>,
+    by: Vec<GroupKey>,
+    /// For each plan, by the problem's name.
+    unstated: Vec<HashMap<String, Unstated>>,
     positions: HashMap<String, usize>,
     identity: String,
-    pub groups: Vec<Tallies>,
+    pub groups: Vec<Totals>,
     pub missing: u64,
-}
-
-/// A plan's fixed values, each with whether it belongs to the problem.
-fn fixed_values(plan: &Plan) -> Vec<(String, Value, bool)> {
-    let settings = plan.settings.iter().map(|(name, value)| (name.clone(), value.clone(), false));
-    let parameters = plan
-        .problems
-        .iter()
-        .flat_map(|problem| &problem.parameters)
-        .map(|(name, value)| (name.clone(), Value::Number(*value), true));
-    let budget =
-        plan.max_evals.map(|budget| ("max_evals".to_owned(), Value::Number(budget as f64), false));
-    settings.chain(parameters).chain(budget).collect()
-}
-
-/// The keys that tell runs apart: the swept ones, and fixed values on which the plans disagree.
-fn distinguishing_keys(plans: &[&Plan]) -> Vec<(String, bool)> {
-    let mut keys = vec![("problem".to_owned(), true), ("method".to_owned(), false)];
-    let swept = plans
-        .iter()
-        .flat_map(|plan| &plan.keys)
-        .map(|key| (key.column.clone(), key.role != Role::Setting));
-    let fixed: Vec<_> = plans.iter().map(|plan| fixed_values(plan)).collect();
-    let disputed = fixed.iter().flatten().filter(|(name, _, of_problem)| {
-        let values = fixed.iter().map(|values| {
-            values.iter().find(|(known, ..)| known == name).map(|(_, value, _)| value.to_string())
-        });
-        values.filter(|value| value.is_some() || !of_problem).collect::<BTreeSet<_>>().len() > 1
-    });
-    for key in swept.chain(disputed.map(|(name, _, of_problem)| (name.clone(), *of_problem))) {
-        if keys.iter().all(|(known, _)| *known != key.0) {
-            keys.push(key);
-        }
-    }
-    // Cases that vary only settings are rivals on one problem, whatever their labels.
-    let varies_parameters = plans
-        .iter()
-        .flat_map(|plan| &plan.keys[..plan.keys.len() - plan.grids.len()])
-        .any(|key| key.role == Role::Parameter);
-    let is_label = |name: &str| {
-        plans
-            .iter()
-            .flat_map(|plan| &plan.keys)
-            .any(|key| key.column == name && key.role == Role::Label)
-    };
-    keys.iter_mut()
-        .filter(|(name, _)| is_label(name))
-        .for_each(|(_, of_problem)| *of_problem = varies_parameters);
-    keys
 }
 
 impl Summarizer {
     pub fn new(plans: &[&Plan], by: &[&str]) -> Result<Self> {
-        let mut keys = distinguishing_keys(plans);
+        let naming = Naming::new(plans);
+        let mut keys = naming.distinguishing_keys(plans);
         if !by.is_empty() {
-            keys.push(("seed".into(), false));
+            keys.push(GroupKey::new("seed", false));
             let find = |name: &&str| {
-                let unknown = || {
-                    Error::Input(text::unknown(
-                        "key to group by",
-                        name,
-                        keys.iter().map(|(known, _)| known.as_str()),
-                    ))
-                };
-                keys.iter().find(|(known, _)| known == name).cloned().ok_or_else(unknown)
+                let known = keys.iter().map(|key| key.name.as_str());
+                let unknown = || Error::Input(text::unknown("key to group by", name, known));
+                keys.iter().find(|key| key.name == *name).cloned().ok_or_else(unknown)
             };
-            keys = by
-                .iter()
-                .enumerate()
-                .filter(|(position, name)| !by[..*position].contains(name))
-                .map(|(_, name)| find(name))
-                .collect::<Result<_>>()?;
+            let once =
+                by.iter().enumerate().filter(|(position, name)| !by[..*position].contains(name));
+            keys = once.map(|(_, name)| find(name)).collect::<Result<_>>()?;
         }
-        let facts = |plan: &&Plan| Facts {
-            problems: plan
-                .problems
+        let unstated = |plan: &&Plan| {
+            let of_problem = |problem: &PlannedProblem| Unstated {
+                maximize: problem.maximize,
+                has_goal: problem.best_known.is_some() || plan.target.is_some(),
+                fixed: (naming.fixed_values(plan, problem).into_iter())
+                    .map(|(key, value)| (key.name, value))
+                    .collect(),
+            };
+            plan.problems
                 .iter()
-                .map(|problem| {
-                    (
-                        problem.name.clone(),
-                        (problem.maximize, problem.best_known.is_some() || plan.target.is_some()),
-                    )
-                })
-                .collect(),
-            fixed: fixed_values(plan).into_iter().map(|(name, value, _)| (name, value)).collect(),
+                .map(|problem| (problem.name.clone(), of_problem(problem)))
+                .collect()
         };
         Ok(Self {
             by: keys,
-            facts: plans.iter().map(facts).collect(),
+            unstated: plans.iter().map(unstated).collect(),
             positions: HashMap::new(),
             identity: String::new(),
             groups: Vec::new(),
@@ -143,13 +89,14 @@ impl Summarizer {
 
     /// Adds a row of the plan at this position.
     pub fn add(&mut self, plan: usize, row: &Row) {
-        let (solution, facts) = (&row.solution, &self.facts[plan]);
-        let value = |(name, _): &(String, bool)| match name.as_str() {
+        let solution = &row.solution;
+        let &Unstated { maximize, has_goal, ref fixed } = &self.unstated[plan][&solution.problem];
+        let value = |GroupKey { name, .. }: &GroupKey| match name.as_str() {
             "problem" => Some(Value::Text(solution.problem.clone())),
             "method" => Some(Value::Text(solution.method.to_string())),
             "seed" if solution.seed >> 53 == 0 => Some(Value::Number(solution.seed as f64)),
             "seed" => Some(Value::Text(solution.seed.to_string())),
-            _ => row.key(name).or(facts.fixed.get(name)).cloned(),
+            _ => row.key(name).or(fixed.get(name)).cloned(),
         };
         self.identity.clear();
         for value in self.by.iter().map(value) {
@@ -160,11 +107,10 @@ impl Summarizer {
                 None => self.identity.write_char('\0'),
             };
         }
-        let (maximize, has_goal) = facts.problems[&solution.problem];
         let position = self.positions.get(&self.identity).copied().unwrap_or_else(|| {
             let (keys, problem) =
                 (self.by.iter().map(value).collect(), Some(solution.problem.clone()));
-            self.groups.push(Tallies { keys, problem, maximize, ..Tallies::default() });
+            self.groups.push(Totals { keys, problem, maximize, ..Totals::default() });
             self.positions.insert(self.identity.clone(), self.groups.len() - 1);
             self.groups.len() - 1
         });
@@ -172,12 +118,12 @@ impl Summarizer {
     }
 
     fn named(&self, keys: &[Option<Value>], left_out: &str) -> Vec<(String, Value)> {
-        let named = self.by.iter().zip(keys).filter(|((name, _), _)| name != left_out);
-        named.filter_map(|((name, _), value)| Some((name.clone(), value.clone()?))).collect()
+        let named = self.by.iter().zip(keys).filter(|(key, _)| key.name != left_out);
+        named.filter_map(|(key, value)| Some((key.name.clone(), value.clone()?))).collect()
     }
 
     /// The positions of the groups that agree on every key that `counts`, set by set.
-    fn sets(&self, counts: impl Fn(&(String, bool)) -> bool) -> Vec<Vec<usize>> {
+    fn sets(&self, counts: impl Fn(&GroupKey) -> bool) -> Vec<Vec<usize>> {
         let (mut sets, mut known) = (Vec::<Vec<usize>>::new(), HashMap::new());
         for (position, group) in self.groups.iter().enumerate() {
             let shared: Vec<_> = self
@@ -199,9 +145,9 @@ impl Summarizer {
         let mut groups: Vec<_> = self
             .groups
             .iter()
-            .map(|tallies| tallies.group(self.named(&tallies.keys, "")))
+            .map(|totals| totals.group(self.named(&totals.keys, "")))
             .collect::<Result<_>>()?;
-        for mut rivals in self.sets(|(_, of_problem)| *of_problem) {
+        for mut rivals in self.sets(|key| key.is_of_problem) {
             let merits: HashMap<_, _> = rivals
                 .iter()
                 .map(|&position| (position, self.groups[position].merit(&groups[position])))
@@ -231,8 +177,8 @@ impl Summarizer {
 
     pub fn compare(&self, first: Method, second: Method) -> Result<Vec<Comparison>> {
         let mut comparisons = Vec::new();
-        let method_key = self.by.iter().position(|(name, _)| name == "method").unwrap_or(0);
-        for set in self.sets(|(name, _)| name != "method") {
+        let method_key = self.by.iter().position(|key| key.name == "method").unwrap_or(0);
+        for set in self.sets(|key| key.name != "method") {
             let of = |method: Method| {
                 set.iter()
                     .map(|&position| &self.groups[position])
@@ -270,7 +216,7 @@ fn scratch(error: std::io::Error) -> Error {
     Error::System(format!("cannot read back a scratch file: {error}"))
 }
 
-impl Tallies {
+impl Totals {
     fn add(&mut self, solution: &Solution, has_goal: bool) {
         self.problem.take_if(|problem| *problem != solution.problem);
         self.has_goal |= has_goal;

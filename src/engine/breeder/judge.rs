@@ -1,0 +1,120 @@
+//! Judging one block's children against their parents.
+
+use epsade_kernels::lanes::{Lanes, Mask, Real, Word};
+use epsade_kernels::score::{Assessment, Score};
+
+use super::Breeder;
+use crate::engine::ledger::{EVALUATION, OBJECTIVE, PARENT};
+use crate::method::Rules;
+
+/// The outcome for each parent of a block.
+#[derive(Clone, Copy)]
+pub struct Verdict<L: Lanes> {
+    pub counts: L::Word,
+    /// How many children are invalid, unless none is.
+    pub invalid: Option<L::Word>,
+    /// The violation up to which a child's objective was needed.
+    pub limit: L::Real,
+    pub replaces: L::Mask,
+    /// The champion's index among the children.
+    pub choice: L::Word,
+    pub champion: Score<L::Real>,
+    /// The lanes that may have a child that is the best point so far.
+    pub improves: L::Mask,
+}
+
+impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
+    /// Each lane may have at most `allowance` children, if that is given. Whether one is born depends
+    /// only on those before it, so the scores of later ones may be missing.
+    #[inline(always)]
+    pub fn judge(
+        &self,
+        parent: Score<L::Real>,
+        best: Score<L::Real>,
+        allowance: Option<L::Word>,
+        recipes: &[L::Cell],
+        children: &[L::Cell],
+    ) -> Verdict<L> {
+        // The sum is a NaN or minus infinity if any point is invalid, and those are rare.
+        let mut sum = self.lanes.real(-0.0);
+        for index in 0..self.children() {
+            let Score { violation, objective } = self.child_score(children, index);
+            sum = sum + (violation + objective);
+        }
+        let all = self.lanes.word(self.children() as u64);
+        if allowance.is_none() && self.lanes.real(f64::NEG_INFINITY).less(sum).all() {
+            return self.contest::<false>(parent, best, all, recipes, children);
+        }
+        rarely();
+        self.contest::<true>(parent, best, allowance.unwrap_or(all), recipes, children)
+    }
+
+    #[inline(always)]
+    fn child_score(&self, children: &[L::Cell], index: usize) -> Score<L::Real> {
+        let cells = &children[index * self.child_cells() + 4 * self.quads()..][..2];
+        Score { violation: self.lanes.load(&cells[0]), objective: self.lanes.load(&cells[1]) }
+    }
+
+    #[inline(always)]
+    fn contest<const MAY_BE_INVALID: bool>(
+        &self,
+        parent: Score<L::Real>,
+        best: Score<L::Real>,
+        allowance: L::Word,
+        recipes: &[L::Cell],
+        children: &[L::Cell],
+    ) -> Verdict<L> {
+        let (lanes, knobs, zero, none) =
+            (self.lanes, self.knobs(), self.lanes.word(0), self.lanes.mask(0));
+        let (allowance, limit) =
+            (R::planned(lanes, recipes, allowance), R::objective_limit(knobs, parent));
+        let mut verdict = Verdict::<L> {
+            counts: zero,
+            invalid: MAY_BE_INVALID.then_some(zero),
+            limit,
+            replaces: none,
+            choice: zero,
+            champion: parent,
+            improves: none,
+        };
+        for index in 0..self.children() {
+            let (number, mut score) = (lanes.word(index as u64), self.child_score(children, index));
+            let mut born = number.less(allowance);
+            if R::STOPS_AT_FIRST_LEAD {
+                born = born.unless(verdict.replaces);
+            }
+            let mut needs_objective = score.violation.at_most(limit);
+            if let Some(invalid) = &mut verdict.invalid {
+                let assessment = Assessment::new(score, limit);
+                *invalid = invalid.count(born & assessment.invalid);
+                (score, needs_objective) = (assessment.score, assessment.needs_objective);
+            }
+            let step = EVALUATION + if index == 0 { PARENT } else { 0 };
+            let step =
+                L::Word::select(needs_objective, lanes.word(step + OBJECTIVE), lanes.word(step));
+            verdict.counts = L::Word::select(born, verdict.counts + step, verdict.counts);
+
+            verdict.improves = verdict.improves | score.precedes(best);
+            if R::COUNTS_VIOLATIONS {
+                verdict.improves = verdict.improves
+                    | lanes.real(0.0).less(score.violation).unless(best.precedes(score));
+            }
+            let leads = born
+                & R::leads(
+                    knobs,
+                    index,
+                    score,
+                    if R::STOPS_AT_FIRST_LEAD { parent } else { verdict.champion },
+                );
+            verdict.champion = Score::select(leads, score, verdict.champion);
+            verdict.choice = L::Word::select(leads, number, verdict.choice);
+            verdict.replaces = verdict.replaces | leads;
+        }
+        verdict.replaces = R::replaces(knobs, recipes, verdict.replaces, verdict.champion, parent);
+        verdict
+    }
+}
+
+/// Tells the compiler that a branch is seldom taken.
+#[cold]
+fn rarely() {}
