@@ -170,12 +170,16 @@ impl Setup {
         genes: &mut Vec<f64>,
     ) {
         let (space, first) = (self.problem.space(), genes.len());
-        for _ in 0..size {
-            genes.extend(self.bounds.iter().map(|bound| {
-                let gene = uniform(rng, [bound.lower, bound.upper]);
-                if bound.whole { (gene + 0.5).floor() } else { gene }
-            }));
+        genes.resize(first + size * self.bounds.len(), 0.0);
+        // A local generator stays in registers.
+        let mut local = rng.clone();
+        for point in genes[first..].chunks_mut(self.bounds.len()) {
+            for (gene, bound) in point.iter_mut().zip(&self.bounds) {
+                let drawn = uniform(&mut local, [bound.lower, bound.upper]);
+                *gene = if bound.whole { (drawn + 0.5).floor() } else { drawn };
+            }
         }
+        *rng = local;
         if is_first {
             let given = self.request.starts.iter().flatten().copied().enumerate();
             for (position, value) in space

@@ -1,9 +1,9 @@
 //! Committing a block of one run's parents, in their order.
 
-use epsade_kernels::lanes::{Bits, Lanes, Mask, Word, set_lanes};
+use epsade_kernels::lanes::{Bits, Lanes, Mask, Real, Word, set_lanes};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::per_lane::{PerLane, at, load_words, store_words, sum, word_at};
-use epsade_kernels::population::{Blocks, BlocksMut, Population};
+use epsade_kernels::per_lane::{PerLane, load_words, store_words, sum};
+use epsade_kernels::population::{Blocks, BlocksMut, Layout, Population};
 use epsade_kernels::score::Score;
 
 use crate::engine::breeder::{Breeder, Verdict};
@@ -31,6 +31,24 @@ pub fn affordable(mut children: PerLane<u64>, mut remaining: u64) -> PerLane<u64
         remaining -= *count;
     }
     children
+}
+
+/// Offers the children in the lanes of `improving` as the best point, given the ledger's counts before
+/// and after them, their own, and the bits of their limits. Out of line, it keeps the hot loop short.
+#[inline(never)]
+fn offer_lanes(
+    setup: &Setup,
+    tally: &mut Tally,
+    layout: &Layout,
+    children: &[f64],
+    improving: u32,
+    [before, after, own, limits]: &[PerLane<u64>; 4],
+) {
+    for lane in set_lanes(improving) {
+        let earlier = after[..lane].iter().chain(&before[lane..]).sum();
+        let family = Family { lane, counts: own[lane], limit: f64::from_bits(limits[lane]) };
+        offer_children(setup, tally, *layout, children, family, add_counts(tally.counts, earlier));
+    }
 }
 
 /// [`Accounts`] while blocks are being settled, with their counts still in lanes.
@@ -93,22 +111,16 @@ impl<'a, L: Lanes> Books<'a, L> {
         }
         let successes =
             if R::ADAPTS { self.ledger.add_winners(winners, verdict.choice).bits() } else { 0 };
-        for lane in set_lanes((verdict.improves & settled).bits()) {
-            let earlier = L::Word::select(lanes.mask((1 << lane) - 1), self.ledger.counts, before);
-            let counts = add_counts(self.tally.counts, sum::<L>(earlier));
-            let family = Family {
-                lane,
-                counts: word_at::<L>(verdict.counts, lane),
-                limit: at(verdict.limit, lane),
-            };
-            offer_children(
-                self.setup,
-                self.tally,
-                breeder.layout,
-                bytemuck::cast_slice(children),
-                family,
-                counts,
-            );
+        let improving = (verdict.improves & settled).bits();
+        if improving != 0 {
+            let (layout, children) = (breeder.layout, bytemuck::cast_slice(children));
+            let cells = [
+                store_words::<L>(before),
+                store_words::<L>(self.ledger.counts),
+                store_words::<L>(verdict.counts),
+                store_words::<L>(verdict.limit.to_word()),
+            ];
+            offer_lanes(self.setup, self.tally, &layout, children, improving, &cells);
             self.best = self.tally.best.score().spread(lanes);
         }
         successes.into()

@@ -42,8 +42,8 @@ impl Window<'_> {
         let drawn = &mut self.recipes.cells_mut::<L>()[..batch * recipe_cells];
         let children =
             &mut self.children.cells_mut::<L>()[..breeder.children() * breeder.child_cells()];
-        let evaluate = self.evaluator.prepare(lanes, None, R::ADAPTS && longest_stint > 1);
-        let mut pane = Pane { children, evaluate, minds_stale, may_end_budget };
+        let mut evaluate = self.evaluator.prepare(lanes, None, R::ADAPTS && longest_stint > 1);
+        let mut pane = Pane { children, minds_stale, may_end_budget };
         accounts.population.update_mirror(lanes);
         let ((mut books, streams), mut dials) = (accounts.open(lanes), *breeder.dials);
 
@@ -66,7 +66,7 @@ impl Window<'_> {
                             recipes,
                             pane.children,
                         );
-                        pane.evaluate.run_few(breeder.children(), pane.children);
+                        evaluate.run_few(breeder.children(), pane.children);
                     }
                     if next < end {
                         breeder.draw(
@@ -79,8 +79,9 @@ impl Window<'_> {
                         );
                     }
                     if let Some((block, recipes)) = bred {
-                        successes |= pane.settle(breeder, &mut books, block, recipes)
-                            << ((block - first) * L::WIDTH);
+                        successes |=
+                            pane.settle(breeder, &mut books, &mut evaluate, block, recipes)
+                                << ((block - first) * L::WIDTH);
                     }
                 }
                 books.credit(breeder, successes, drawn);
@@ -116,7 +117,6 @@ impl Window<'_> {
 /// What one block after another is worked on with.
 struct Pane<'a, L: Lanes> {
     children: &'a mut [L::Cell],
-    evaluate: Prepared<'a, L>,
     minds_stale: bool,
     may_end_budget: bool,
 }
@@ -129,6 +129,7 @@ impl<L: Lanes> Pane<'_, L> {
         &mut self,
         breeder: &Breeder<L, R, Q>,
         books: &mut Books<L>,
+        evaluate: &mut Prepared<L>,
         block: usize,
         recipes: &[L::Cell],
     ) -> u64 {
@@ -159,7 +160,7 @@ impl<L: Lanes> Pane<'_, L> {
                 let index = index.min(breeder.children() - 1);
                 let child = &mut children[index * breeder.child_cells()..][..breeder.child_cells()];
                 breeder.build_one(books.population.read(), block, recipes, index, child);
-                self.evaluate.run_few(1, child);
+                evaluate.run_few(1, child);
             }
         }
     }
