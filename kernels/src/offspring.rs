@@ -127,7 +127,8 @@ impl<L: Lanes> Donors<L> for SharedDonors<'_, L> {
     }
 }
 
-/// One or two vectors of siblings under construction. They are built together, so that their latencies overlap.
+/// One or two vectors of siblings under construction. They are built together, so that their
+/// latencies overlap.
 pub struct Siblings<'a, L: Lanes, D, const N: usize> {
     pub lanes: L,
     pub donors: &'a [D; N],

@@ -239,7 +239,8 @@ impl<L: Lanes, R: Rules> Kernels for Specialized<L, R> {
     }
 
     fn run_legs(&self, frame: &Frame, track: &Track, runner: &mut Runner, is_first: bool) {
-        // A relay pays only with a costly problem or many variables, and only in the latter does building count.
+        // A relay pays only with a costly problem or many variables, and only in the latter does
+        // building count.
         with_quads!(R, L, frame.layout, QUADS in [5] => self.0.vectorize(
             #[inline(always)]
             || runner.run_legs(&Breeder::<L, R, QUADS>::new(self.0, frame), track, is_first),

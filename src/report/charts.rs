@@ -320,7 +320,8 @@ impl BoxPlot {
             ("objective", ys.clone(), &|&y| tick(y, &ys)),
             false,
             |chart| {
-                // The library's own box plot works in `f32`, too coarse for objectives that agree to six digits.
+                // The library's own box plot works in `f32`, too coarse for objectives that agree
+                // to six digits.
                 for (method, values) in &self.samples {
                     let quantile = |share: f64| {
                         let rank = share * (values.len() - 1) as f64;

@@ -10,97 +10,6 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Sub};
 
 use bytemuck::{Pod, Zeroable};
 
-/// Implements binary operators of a one-field type by the given expressions.
-macro_rules! operators {
-    ($type:ident: $($trait:ident $method:ident |$a:ident, $b:ident| $body:expr;)*) => {$(
-        impl std::ops::$trait for $type {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                let ($a, $b) = (self.0, other.0);
-                Self($body)
-            }
-        }
-    )*};
-}
-
-/// Implements negation, and arithmetic with a plain number on the right.
-macro_rules! mixed_arithmetic {
-    ($type:ident) => {
-        mixed_arithmetic!($type: Add add, Sub sub, Mul mul, Div div);
-        impl std::ops::Neg for $type {
-            type Output = Self;
-            #[inline(always)]
-            fn neg(self) -> Self {
-                Self::from_word(self.to_word() ^ self.splat(-0.0).to_word())
-            }
-        }
-    };
-    ($type:ident: $($trait:ident $method:ident),*) => {$(
-        impl std::ops::$trait<f64> for $type {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: f64) -> Self {
-                std::ops::$trait::$method(self, self.splat(other))
-            }
-        }
-    )*};
-}
-
-/// The parts of [`Lanes`] that all back ends of four lanes share, given their `transposed`.
-macro_rules! four_lanes {
-    () => {
-        const WIDTH: usize = 4;
-        type Cell = Quad;
-        type Narrow = Self;
-
-        #[inline(always)]
-        fn narrow(self) -> Self {
-            self
-        }
-        #[inline(always)]
-        fn columns_of(self, [a, b, c, d, ..]: &[Quad; MAX_WIDTH]) -> [Reals; 4] {
-            transposed([self.load(a), self.load(b), self.load(c), self.load(d)])
-        }
-        #[inline(always)]
-        fn rows_of(self, columns: [Reals; 4]) -> [Quad; MAX_WIDTH] {
-            let [a, b, c, d] = transposed(columns);
-            cast([a.0, b.0, c.0, d.0, a.0, b.0, c.0, d.0])
-        }
-    };
-}
-
-/// Calls an x86 intrinsic where a token, or a vector that came from one, is at hand.
-#[cfg(target_arch = "x86_64")]
-macro_rules! intrinsic {
-    ($call:expr) => {
-        // SAFETY: that token or vector exists, so its instruction set was detected (see the module's
-        // documentation). The intrinsics called this way touch no memory.
-        unsafe { $call }
-    };
-}
-
-/// Defines functions that are one instruction each. The compiler expands the intrinsics for these
-/// into several, and then often fails to put them together again.
-#[cfg(target_arch = "x86_64")]
-macro_rules! instructions {
-    ($feature:literal, $vector:ty, $class:ident: $($name:ident $mnemonic:literal),*) => {$(
-        #[inline]
-        #[target_feature(enable = $feature)]
-        fn $name(a: $vector, b: $vector) -> $vector {
-            let result;
-            // SAFETY: the instruction belongs to the enabled feature, and touches only these registers.
-            unsafe {
-                std::arch::asm!(
-                    concat!($mnemonic, " {}, {}, {}"), lateout($class) result, in($class) a, in($class) b,
-                    options(pure, nomem, nostack, preserves_flags),
-                );
-            }
-            result
-        }
-    )*};
-}
-
 /// Makes the calling function align its stack, so that no spilled vector straddles two cache lines.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
@@ -110,12 +19,16 @@ fn align_stack() {
     std::hint::black_box(&mut std::mem::MaybeUninit::<Aligned>::uninit());
 }
 
+#[macro_use]
+mod macros;
+
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx512;
+mod backend;
 mod portable;
 #[allow(unsafe_code)]
 mod rows;
@@ -124,7 +37,7 @@ mod several;
 
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};
-pub use {portable::Portable, rows::RowBlock, rows::RowPick, several::Several};
+pub use {backend::Backend, portable::Portable, rows::RowBlock, rows::RowPick, several::Several};
 
 /// The most lanes that any back end has.
 pub const MAX_WIDTH: usize = 8;
@@ -426,64 +339,5 @@ pub trait Lanes: sealed::Sealed + Copy + Send + Sync + 'static {
     fn lane_numbers(self) -> Self::Word {
         let numbers: [u64; MAX_WIDTH] = [0, 1, 2, 3, 4, 5, 6, 7];
         self.read(bytemuck::cast_slice(&numbers)).to_word()
-    }
-}
-
-/// A back end chosen at run time. [`dispatch!`](crate::dispatch) turns it into a type.
-#[derive(Clone, Copy, Debug)]
-pub enum Backend {
-    Portable(Portable),
-    #[cfg(target_arch = "x86_64")]
-    Avx2(Avx2),
-    #[cfg(target_arch = "x86_64")]
-    Avx512(Avx512),
-}
-
-/// Evaluates an expression with `$lanes` bound to the token inside a [`Backend`].
-#[macro_export]
-macro_rules! dispatch {
-    ($backend:expr, $lanes:ident => $body:expr) => {
-        match $backend {
-            $crate::lanes::Backend::Portable($lanes) => $body,
-            #[cfg(target_arch = "x86_64")]
-            $crate::lanes::Backend::Avx2($lanes) => $body,
-            #[cfg(target_arch = "x86_64")]
-            $crate::lanes::Backend::Avx512($lanes) => $body,
-        }
-    };
-}
-
-impl Backend {
-    /// Every back end that this processor runs, slowest first.
-    pub fn available() -> impl Iterator<Item = Self> {
-        let all = [
-            Some(Self::Portable(Portable)),
-            #[cfg(target_arch = "x86_64")]
-            Avx2::detect().map(Self::Avx2),
-            #[cfg(target_arch = "x86_64")]
-            Avx512::detect().map(Self::Avx512),
-        ];
-        all.into_iter().flatten()
-    }
-
-    pub fn fastest() -> Self {
-        Self::available().last().unwrap_or(Self::Portable(Portable))
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Portable(_) => "portable",
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2(_) => "avx2",
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512(_) => "avx512",
-        }
-    }
-
-    pub fn width(self) -> usize {
-        fn width_of<L: Lanes>(_: L) -> usize {
-            L::WIDTH
-        }
-        dispatch!(self, lanes => width_of(lanes))
     }
 }

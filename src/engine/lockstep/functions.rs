@@ -12,7 +12,8 @@ use crate::engine::ledger::evaluations;
 use crate::error::Result;
 use crate::method::{Probe, Rules};
 
-/// Evaluates the children of one slot. Elder ones go first, since they decide whether younger ones are born.
+/// Evaluates the children of one slot. Elder ones go first, since they decide whether younger ones
+/// are born.
 #[inline(always)]
 pub fn call_functions<L: Lanes, R: Rules, const Q: usize>(
     breeder: &Breeder<L, R, Q>,

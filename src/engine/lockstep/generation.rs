@@ -1,6 +1,7 @@
 //! A generation or a stint of a pack. Order is kept for free: each run has one parent in flight.
 
 use arrayvec::ArrayVec;
+use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::Lanes;
 
 use super::flight::Flight;
@@ -10,7 +11,6 @@ use crate::engine::breeder::{Breeder, Frame, adapt, with_quads};
 use crate::engine::evaluator::{Evaluator, Prepared};
 use crate::error::Result;
 use crate::method::{Probe, Rules};
-use epsade_kernels::buffer::Buffer;
 
 /// What the squads of a pack are flown with.
 struct Route<'a> {

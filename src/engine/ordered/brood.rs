@@ -169,7 +169,8 @@ impl Litter {
     }
 }
 
-/// Under continuous replacement, gives the slots of the first `blocks` tentative rows that start as their own.
+/// Under continuous replacement, gives the slots of the first `blocks` tentative rows that start as
+/// their own.
 pub fn open_tentative_rows(
     frame: &Frame,
     population: &mut Population,

@@ -4,6 +4,8 @@
 //! child that counts for it drew a donor that an earlier parent of the block replaces. The parents
 //! before the first stale one are committed, and the rest are built again from the same recipes.
 
+use std::ops::Range;
+
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, in_both_halves, set_lanes};
 use epsade_kernels::random::from_integer;
@@ -37,13 +39,15 @@ impl Window<'_> {
         accounts: &mut Accounts,
     ) {
         let Self { blocks, longest_stint, minds_stale, may_end_budget, .. } = self;
-        let (lanes, recipe_cells) = (breeder.lanes, breeder.children() * breeder.recipe_cells());
-        let (batch, places) = (BATCH / L::WIDTH, breeder.places_in_rows(1, lanes.word(0)));
-        let drawn = &mut self.recipes.cells_mut::<L>()[..batch * recipe_cells];
-        let children =
-            &mut self.children.cells_mut::<L>()[..breeder.children() * breeder.child_cells()];
+        let (lanes, children) = (breeder.lanes, breeder.children());
+        let drawn = &mut self.recipes.cells_mut::<L>()
+            [..BATCH / L::WIDTH * children * breeder.recipe_cells()];
+        let mut pane = Pane {
+            children: &mut self.children.cells_mut::<L>()[..children * breeder.child_cells()],
+            minds_stale,
+            may_end_budget,
+        };
         let mut evaluate = self.evaluator.prepare(lanes, None, R::ADAPTS && longest_stint > 1);
-        let mut pane = Pane { children, minds_stale, may_end_budget };
         accounts.population.update_mirror(lanes);
         let ((mut books, streams), mut dials) = (accounts.open(lanes), *breeder.dials);
 
@@ -52,40 +56,10 @@ impl Window<'_> {
             // From a copy of the dials the compiler can lift what follows from them out of the loops.
             let (copy, mut wins) = (dials, 0);
             let breeder = &breeder.with_dials(&copy);
-            for first in (0..blocks).step_by(batch) {
-                let (end, mut successes) = (blocks.min(first + batch), 0);
-                // A block is drawn while the one before it is evaluated, since that waits for nothing.
-                for next in first..end + 1 {
-                    let (earlier, later) = drawn.split_at_mut((next - first) * recipe_cells);
-                    let bred = (next > first)
-                        .then(|| (next - 1, &earlier[earlier.len() - recipe_cells..]));
-                    if let Some((block, recipes)) = bred {
-                        breeder.build_from_rows(
-                            books.population.read(),
-                            block,
-                            recipes,
-                            pane.children,
-                        );
-                        evaluate.run_few(breeder.children(), pane.children);
-                    }
-                    if next < end {
-                        breeder.draw(
-                            books.population.read(),
-                            next,
-                            slots_of(lanes, next),
-                            places,
-                            &mut streams[next],
-                            later,
-                        );
-                    }
-                    if let Some((block, recipes)) = bred {
-                        successes |=
-                            pane.settle(breeder, &mut books, &mut evaluate, block, recipes)
-                                << ((block - first) * L::WIDTH);
-                    }
-                }
-                books.credit(breeder, successes, drawn);
-                wins += successes.count_ones();
+            for first in (0..blocks).step_by(BATCH / L::WIDTH) {
+                let batch = first..blocks.min(first + BATCH / L::WIDTH);
+                wins +=
+                    pane.take_batch(breeder, &mut books, &mut evaluate, (streams, drawn), batch);
             }
             if needs_census {
                 last_census = census(breeder, books.population.read(), blocks);
@@ -122,6 +96,42 @@ struct Pane<'a, L: Lanes> {
 }
 
 impl<L: Lanes> Pane<'_, L> {
+    /// Takes the blocks of one batch, and returns how many second children won. `drawn` has
+    /// room for all its recipes.
+    #[inline(always)]
+    fn take_batch<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        books: &mut Books<L>,
+        evaluate: &mut Prepared<L>,
+        (streams, drawn): (&mut [[L::Cell; 4]], &mut [L::Cell]),
+        Range { start, end }: Range<usize>,
+    ) -> u32 {
+        let (lanes, size, mut successes) =
+            (breeder.lanes, breeder.children() * breeder.recipe_cells(), 0);
+        let places = breeder.places_in_rows(1, lanes.word(0));
+        // A block is drawn while the one before it is evaluated, since that waits for nothing.
+        for next in start..end + 1 {
+            let (earlier, later) = drawn.split_at_mut((next - start) * size);
+            let bred = (next > start).then(|| (next - 1, &earlier[earlier.len() - size..]));
+            let population = books.population.read();
+            if let Some((block, recipes)) = bred {
+                breeder.build_from_rows(population, block, recipes, self.children);
+                evaluate.run_few(breeder.children(), self.children);
+            }
+            if next < end {
+                let slots = slots_of(lanes, next);
+                breeder.draw(population, next, slots, places, &mut streams[next], later);
+            }
+            if let Some((block, recipes)) = bred {
+                let won = self.settle(breeder, books, evaluate, block, recipes);
+                successes |= won << ((block - start) * L::WIDTH);
+            }
+        }
+        books.credit(breeder, successes, drawn);
+        successes.count_ones()
+    }
+
     /// Settles every parent of a block whose children have been evaluated, and returns those that are
     /// yet to be credited.
     #[inline(always)]
@@ -166,7 +176,8 @@ impl<L: Lanes> Pane<'_, L> {
     }
 }
 
-/// The stale lanes among the `open` ones, and a bit for each child that has an outdated donor in some lane, counted or not.
+/// The stale lanes among the `open` ones, and a bit for each child that has an outdated donor in
+/// some lane, counted or not.
 #[inline(always)]
 pub fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
     breeder: &Breeder<L, R, Q>,
