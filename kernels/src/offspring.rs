@@ -16,6 +16,8 @@ pub mod recipe {
     pub const NOTES: usize = 5;
     /// The crossover mask, to the end of the recipe.
     pub const MASKS: usize = 7;
+    /// The cells of two recipes for up to 64 variables.
+    pub const SMALL_PAIR: usize = 2 * (MASKS + 1);
 
     #[inline(always)]
     pub fn cells(variables: usize) -> usize {

@@ -100,6 +100,17 @@ impl<L: Lanes> BlocksMut<'_, L> {
     pub fn read(&self) -> Blocks<'_, L> {
         Blocks { genes: self.genes, scores: self.scores, mirror: bytemuck::cast_slice(self.mirror) }
     }
+
+    /// The first `count` blocks. A loop over them needs no bounds checks.
+    #[inline(always)]
+    pub fn first_blocks(&mut self, count: usize, quads: usize) -> BlocksMut<'_, L> {
+        BlocksMut {
+            genes: &mut self.genes[..count * quads],
+            scores: &mut self.scores[..count],
+            mirror: self.mirror,
+            unmirrored: &mut self.unmirrored[..count],
+        }
+    }
 }
 
 impl Population {

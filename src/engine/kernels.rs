@@ -189,8 +189,7 @@ impl<L: Lanes, R: Rules> Kernels for Specialized<L, R> {
                 load_words(self.0, allowance),
                 cast_slice(recipes),
             );
-            let verdict =
-                breeder.judge(parent, parent, Some(allowance), recipes, cast_slice(children));
+            let verdict = breeder.judge(parent, Some(allowance), recipes, cast_slice(children));
             Preview {
                 planned: store_words::<L>(R::planned(self.0, recipes, allowance)),
                 born: store_words::<L>(evaluations(verdict.counts)),
@@ -214,13 +213,8 @@ impl<L: Lanes, R: Rules> Kernels for Specialized<L, R> {
             let (lanes, recipes, children) = (self.0, cast_slice(recipes), cast_slice(children));
             let (mut books, _) = accounts.open(lanes);
             let parent = breeder.scores(books.population.read(), block);
-            let verdict = breeder.judge(
-                parent,
-                books.best,
-                Some(load_words(lanes, allowance)),
-                recipes,
-                children,
-            );
+            let verdict =
+                breeder.judge(parent, Some(load_words(lanes, allowance)), recipes, children);
             let successes = books.settle(&breeder, block, &verdict, !lanes.mask(0), children);
             books.credit(&breeder, successes, recipes);
             books.close();

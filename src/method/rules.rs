@@ -185,10 +185,11 @@ pub trait Rules: 'static {
     }
 
     /// Turns one generation's knobs into the next one's, within a [stint](super::Stint). Returns the
-    /// lanes where this census will do for all later generations.
+    /// lanes that are *settled*. From now on, this census will do, some member is feasible, and a
+    /// child wins exactly if it [precedes](Score::precedes) its parent.
     #[inline(always)]
     fn adapt<R: Real>(_knobs: &mut [R; KNOBS], outcome: &Outcome<R>) -> R::Mask {
-        outcome.size.equals(outcome.size)
+        outcome.size.less(outcome.size)
     }
 
     /// Writes a child's traits.

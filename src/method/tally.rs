@@ -144,6 +144,31 @@ impl Tally {
         }
     }
 
+    /// [`Self::offer`] for a member of the population, whose values are no longer at hand.
+    pub fn offer_member(
+        &mut self,
+        setup: &Setup,
+        score: Score,
+        counts: Counts,
+        genes: impl Iterator<Item = f64>,
+    ) {
+        self.offer(setup, score, counts, genes, std::iter::empty());
+        self.evaluate_best(setup);
+    }
+
+    fn evaluate_best(&mut self, Setup { problem, .. }: &Setup) {
+        let mut x = self.best.genes.clone();
+        problem.space().snap(&mut x);
+        self.best.values.resize(problem.value_count(), 0.0);
+        problem.evaluate_point(&x, &mut Vec::new(), &mut self.best.values);
+    }
+
+    /// The objective that is to be reached; minus infinity if there is none, or once it has been.
+    #[inline]
+    pub fn open_goal(&self, setup: &Setup) -> f64 {
+        setup.goal.filter(|_| self.evaluations_to_target.is_none()).unwrap_or(f64::NEG_INFINITY)
+    }
+
     #[inline(always)]
     pub fn end_generation(&mut self, setup: &Setup, trace: Trace, observer: &mut Observer) {
         self.generations += 1;
@@ -184,7 +209,7 @@ impl Tally {
     pub fn catch_up(&mut self, setup: &Setup, generations: u64) {
         self.generations += generations;
         if setup.problem.is_compiled() {
-            setup.problem.evaluate_point(&self.best.genes, &mut Vec::new(), &mut self.best.values);
+            self.evaluate_best(setup);
         }
     }
 

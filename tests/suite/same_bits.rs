@@ -234,6 +234,32 @@ fn whole_runs_of_the_compiled_problems_in_stints() {
     }
 }
 
+/// Once a population is feasible, its best point is noted in lanes and evaluated again later.
+#[test]
+fn best_points_and_targets_after_the_population_is_feasible() {
+    let problem = Problem::parse(
+        "maximize = '-sum(i in 1..5, (x[i] - shift)^2) - (k - 2.4)^2'\n\
+         constraints = ['x[1] + k >= 2.6']\nbest_known = -0.17\n[parameters]\nshift = 0.5\n\
+         [variables]\nx = { bounds = [-2, 3], size = 5 }\nk = { bounds = [0, 9], integer = true }",
+    );
+    let (problem, rng) = (problem.unwrap(), &mut Rng::seed_from_u64(5));
+    for (count, seeds) in [(4, 1), (8, 1), (8, 8), (24, 3), (24, 24)] {
+        let run = |number: u64| {
+            let solver = Solver::new().method(Method::Eade).max_evals(6000).set("population", 20);
+            let solver = solver.seed(number * seeds / count).set("f0", rng.random_range(0.5..0.8));
+            (if number % 3 == 1 { solver.target(-0.171) } else { solver }, shifted(rng, &problem))
+        };
+        let runs: Vec<_> = (0..count).map(run).collect();
+        let expected: Vec<_> = runs.iter().map(|(solver, it)| reference(solver, it)).collect();
+        assert!(expected.iter().any(|run| run.evaluations_to_target > Some(1000)));
+        for isa in Isa::available() {
+            let policy = Policy { keeps_seeds_together: seeds < count, hands_over: false };
+            let actual = packed(&runs, isa, policy).unwrap();
+            assert!(actual.iter().map(bits).eq(expected.iter().map(bits)), "{isa} {count} {seeds}");
+        }
+    }
+}
+
 #[test]
 fn ask_and_tell_in_any_order_with_snapshots_between() {
     let (rng, isas) = (&mut Rng::seed_from_u64(3), Isa::available().collect::<Vec<_>>());

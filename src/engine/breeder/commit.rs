@@ -27,19 +27,21 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         population.scores[block] = [lanes.cell(violation), lanes.cell(objective)];
 
         let genes = &mut population.genes[block * quads..][..quads];
-        let mut rows = RowBlock::new(
-            lanes,
-            &mut population.mirror[block * L::WIDTH * quads..][..L::WIDTH * quads],
-        );
+        if !mirrors_now {
+            for quad in 0..quads {
+                self.commit_quad(genes, quad, children, (winners, verdict.choice));
+            }
+            population.unmirrored[block] = true;
+            return;
+        }
+        let rows = &mut population.mirror[block * L::WIDTH * quads..][..L::WIDTH * quads];
+        let mut rows = RowBlock::new(lanes, rows);
         for quad in 0..quads {
             let (columns, may_have_changed) =
                 self.commit_quad(genes, quad, children, (winners, verdict.choice));
-            if mirrors_now && may_have_changed {
+            if may_have_changed {
                 rows.write(quad, columns);
             }
-        }
-        if !mirrors_now {
-            population.unmirrored[block] = true;
         }
     }
 

@@ -115,7 +115,7 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
                 cells: recording.iter_mut(),
             };
             // Nothing reads local recipes, so the compiler leaves out what depends on settings.
-            let mut unread = [self.dials[0]; 2 * (recipe::MASKS + 1)];
+            let mut unread = [self.dials[0]; recipe::SMALL_PAIR];
             let fits = QUADS > 0 && R::CHILDREN.is_some_and(|children| children <= 2);
             let scratch = if fits { &mut unread } else { &mut *recipes };
             self.draw_with(&mut chance, genes, 0, lanes.lane_numbers() + number, places, scratch);

@@ -19,8 +19,6 @@ pub struct Verdict<L: Lanes> {
     /// The champion's index among the children.
     pub choice: L::Word,
     pub champion: Score<L::Real>,
-    /// The lanes that may have a child that is the best point so far.
-    pub improves: L::Mask,
 }
 
 impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
@@ -30,7 +28,6 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
     pub fn judge(
         &self,
         parent: Score<L::Real>,
-        best: Score<L::Real>,
         allowance: Option<L::Word>,
         recipes: &[L::Cell],
         children: &[L::Cell],
@@ -43,10 +40,25 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         }
         let all = self.lanes.word(self.children() as u64);
         if allowance.is_none() && self.lanes.real(f64::NEG_INFINITY).less(sum).all() {
-            return self.contest::<false>(parent, best, all, recipes, children);
+            return self.contest::<false>(parent, all, recipes, children);
         }
         rarely();
-        self.contest::<true>(parent, best, allowance.unwrap_or(all), recipes, children)
+        self.contest::<true>(parent, allowance.unwrap_or(all), recipes, children)
+    }
+
+    /// The lanes that may have a child that is the best point so far.
+    #[inline(always)]
+    pub fn may_improve(&self, best: Score<L::Real>, children: &[L::Cell]) -> L::Mask {
+        let mut improves = self.lanes.mask(0);
+        for index in 0..self.children() {
+            let score = self.child_score(children, index);
+            improves = improves | score.precedes(best);
+            if R::COUNTS_VIOLATIONS {
+                let is_infeasible = self.lanes.real(0.0).less(score.violation);
+                improves = improves | is_infeasible.unless(best.precedes(score));
+            }
+        }
+        improves
     }
 
     #[inline(always)]
@@ -59,7 +71,6 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
     fn contest<const MAY_BE_INVALID: bool>(
         &self,
         parent: Score<L::Real>,
-        best: Score<L::Real>,
         allowance: L::Word,
         recipes: &[L::Cell],
         children: &[L::Cell],
@@ -75,7 +86,6 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
             replaces: none,
             choice: zero,
             champion: parent,
-            improves: none,
         };
         for index in 0..self.children() {
             let (number, mut score) = (lanes.word(index as u64), self.child_score(children, index));
@@ -94,11 +104,6 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
                 L::Word::select(needs_objective, lanes.word(step + OBJECTIVE), lanes.word(step));
             verdict.counts = L::Word::select(born, verdict.counts + step, verdict.counts);
 
-            verdict.improves = verdict.improves | score.precedes(best);
-            if R::COUNTS_VIOLATIONS {
-                verdict.improves = verdict.improves
-                    | lanes.real(0.0).less(score.violation).unless(best.precedes(score));
-            }
             let leads = born
                 & R::leads(
                     knobs,

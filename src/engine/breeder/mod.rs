@@ -10,8 +10,10 @@ use std::marker::PhantomData;
 use epsade_kernels::lanes::{Lanes, RowPick, Word};
 use epsade_kernels::offspring::{Donors, RowDonors, SharedDonors, Siblings, recipe};
 use epsade_kernels::operators::Bound;
+use epsade_kernels::per_lane::word_at;
 use epsade_kernels::population::{Blocks, Layout};
 use epsade_kernels::score::Score;
+use epsade_kernels::unrolled;
 
 pub use dials::{DialCells, Dials, adapt, knobs_of};
 pub use draw::recording_cells;
@@ -209,10 +211,14 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
         index: usize,
     ) -> SharedDonors<'p, L> {
         let (lanes, (starts, half)) = (self.lanes, self.donor_cells(recipes, index));
-        let blocks = RowPick::new(lanes, columns, starts, half, 4 * self.quads() * L::WIDTH);
+        let mut blocks = [columns; 3];
+        unrolled!(donor in 3 => {
+            let start = (word_at::<L>(lanes.load_word(&starts[donor]), 0) >> (32 * half)) as u32 as usize;
+            blocks[donor] = &columns[start..start + 4 * self.quads() * L::WIDTH];
+        });
         SharedDonors {
             lanes,
-            blocks: [blocks.row(0, 0), blocks.row(1, 0), blocks.row(2, 0)],
+            blocks,
             scale: lanes.load(&self.recipe(recipes, index)[recipe::SCALE]),
         }
     }

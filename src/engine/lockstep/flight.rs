@@ -1,39 +1,24 @@
-//! One squad while generations are being taken, with its accounts in lanes.
+//! One squad while generations are being taken.
 
-use epsade_kernels::lanes::{Bits, Lanes, MAX_WIDTH, Mask, Real, Word, set_lanes};
+use epsade_kernels::lanes::{Bits, Lanes, Word};
 use epsade_kernels::offspring::recipe;
-use epsade_kernels::per_lane::{at, load_words, store_words, word_at};
-use epsade_kernels::population::{BlocksMut, Layout, Population, Seat};
-use epsade_kernels::random::from_integer;
-use epsade_kernels::score::Score;
+use epsade_kernels::per_lane::word_at;
+use epsade_kernels::population::{BlocksMut, Population, Seat};
 
+use super::books::Books;
 use super::{Lane, Squad};
-use crate::engine::breeder::{Breeder, DialCells, knobs_of};
-use crate::engine::ledger::{Family, Ledger, add_counts, evaluations, offer_children, post};
-use crate::engine::survey::Survey;
-use crate::method::{Census, Feedback, Outcome, Rules, Stint};
+use crate::engine::breeder::{Breeder, DialCells, adapt, recording_cells};
+use crate::engine::evaluator::Prepared;
+use crate::method::Rules;
 
 pub struct Flight<'a, L: Lanes> {
-    pub runs: &'a mut [Option<Lane>; MAX_WIDTH],
     pub population: BlocksMut<'a, L>,
     streams: &'a mut [[L::Cell; 4]],
     recording: &'a mut [L::Cell],
     pub dials: DialCells<L>,
-    ledger: Ledger<L::Word>,
-    /// The second children that won in earlier generations of the stint.
-    earlier_wins: L::Word,
-    /// The sums of F and of CR over those of this generation.
-    successes: [L::Real; 2],
-    census: Census<L::Real>,
-    pub needs_census: bool,
-    best: Score<L::Real>,
-    /// The evaluations left at the start; none in an idle lane.
-    budget: L::Word,
-    /// The first slot that the budget or the population of some lane may not reach.
-    first_uneven: usize,
+    pub books: Books<'a, L>,
     is_continuous: bool,
-    shares_donors: bool,
-    pub has_reached_target: bool,
+    pub shares_donors: bool,
 }
 
 /// The first busy lane, if all busy lanes draw the same donors for each of `slots`.
@@ -69,17 +54,6 @@ impl<'a, L: Lanes> Flight<'a, L> {
     #[inline(always)]
     pub fn new(lanes: L, squad: &'a mut Squad, slots: usize, is_continuous: bool) -> Self {
         let Squad { lanes: runs, population, dials, recording } = squad;
-        // No child beats an idle lane's best.
-        let [mut violation, mut objective] = [[f64::NEG_INFINITY; MAX_WIDTH]; 2];
-        let (mut budget, mut first_uneven) = ([0; MAX_WIDTH], slots);
-        for (position, lane) in runs.iter().enumerate().take(L::WIDTH) {
-            let Some(Lane { job, run, breeding, .. }) = lane else { continue };
-            budget[position] = run.tally.remaining(&job.setup);
-            Score { violation: violation[position], objective: objective[position] } =
-                run.tally.best.score();
-            let affordable = budget[position] / breeding.children as u64;
-            first_uneven = (first_uneven.min(breeding.size) as u64).min(affordable) as usize;
-        }
         if population.unmirrored.len() < slots {
             population.members(Seat::Lane(0)).reserve(slots);
         }
@@ -99,22 +73,13 @@ impl<'a, L: Lanes> Flight<'a, L> {
         }
         let (population, streams) = population.blocks_mut();
         Self {
-            runs,
             population,
             streams,
             recording: recording.cells_mut::<L>(),
             dials: *dials.cells::<L>(),
-            ledger: Ledger::new(lanes.word(0)),
-            earlier_wins: lanes.word(0),
-            successes: [lanes.real(0.0); 2],
-            census: Survey::new(lanes.real(0.0)).each_lane(),
-            needs_census: true,
-            best: Score { violation: lanes.read(&violation), objective: lanes.read(&objective) },
-            budget: load_words(lanes, &budget),
-            first_uneven,
+            books: Books::new(lanes, runs, slots),
             is_continuous,
             shares_donors: leader.is_some(),
-            has_reached_target: false,
         }
     }
 
@@ -158,25 +123,6 @@ impl<'a, L: Lanes> Flight<'a, L> {
         breeder.build_from_columns(population, slot, columns, recipes, children);
     }
 
-    /// How many children each lane's parent in `slot` may have; `None` if no busy lane has a
-    /// limit. Idle lanes then breed too, but nothing reads their results.
-    #[inline(always)]
-    pub fn allowance<R: Rules, const Q: usize>(
-        &self,
-        breeder: &Breeder<L, R, Q>,
-        slot: usize,
-    ) -> Option<L::Word> {
-        if slot < self.first_uneven {
-            return None;
-        }
-        let are_members = breeder.are_members(breeder.lanes.word(slot as u64));
-        Some(L::Word::select(
-            are_members,
-            self.budget - evaluations(self.ledger.counts),
-            breeder.lanes.word(0),
-        ))
-    }
-
     #[inline(always)]
     pub fn settle<R: Rules, const Q: usize>(
         &mut self,
@@ -185,123 +131,53 @@ impl<'a, L: Lanes> Flight<'a, L> {
         recipes: &[L::Cell],
         children: &[L::Cell],
     ) {
-        let (lanes, breeder) = (breeder.lanes, &breeder.with_dials(&self.dials));
-        let (parents, before) = (breeder.scores(self.population.read(), slot), self.ledger.counts);
-        let verdict =
-            breeder.judge(parents, self.best, self.allowance(breeder, slot), recipes, children);
-        self.ledger.add(verdict.counts, verdict.invalid, !lanes.mask(0));
-        if verdict.replaces.any() {
-            let mirrors_now = self.is_continuous && !self.shares_donors;
-            breeder.commit(
-                &mut self.population,
-                slot,
-                children,
-                &verdict,
-                verdict.replaces,
-                mirrors_now,
-            );
-            if R::ADAPTS {
-                let won = self.ledger.add_winners(verdict.replaces, verdict.choice);
-                let second = &recipes[breeder.recipe_cells()..];
-                for (sum, cell) in self.successes.iter_mut().zip([recipe::SCALE, recipe::NOTES]) {
-                    *sum = L::Real::select(won, *sum + lanes.load(&second[cell]), *sum);
-                }
-            }
-        }
-        if verdict.improves.any() {
-            let (counts, limits, layout) =
-                ([before, verdict.counts], verdict.limit, breeder.layout);
-            self.offer(lanes, &layout, children, verdict.improves.bits(), &(counts, limits));
-        }
+        let population = (&mut self.population, self.is_continuous && !self.shares_donors);
+        self.books.settle(&breeder.with_dials(&self.dials), population, slot, recipes, children);
     }
 
-    /// Offers the children in the lanes of `improving` as their runs' best points, given the ledger's
-    /// counts before them and their own. Out of line, it makes the hot loop save no vectors.
-    #[inline(never)]
-    fn offer(
-        &mut self,
-        lanes: L,
-        layout: &Layout,
-        children: &[L::Cell],
-        improving: u32,
-        &([before, own], limits): &([L::Word; 2], L::Real),
-    ) {
-        lanes.vectorize(
-            #[inline(always)]
-            || {
-                for lane in set_lanes(improving) {
-                    let Some(Lane { job, run, .. }) = &mut self.runs[lane] else { continue };
-                    let family =
-                        Family { lane, counts: word_at::<L>(own, lane), limit: at(limits, lane) };
-                    let counts = add_counts(run.tally.counts, word_at::<L>(before, lane));
-                    offer_children(
-                        &job.setup,
-                        &mut run.tally,
-                        *layout,
-                        bytemuck::cast_slice(children),
-                        family,
-                        counts,
-                    );
-                    self.best = Score::select(
-                        lanes.mask(1 << lane),
-                        run.tally.best.score().spread(lanes),
-                        self.best,
-                    );
-                    self.has_reached_target |= run.tally.has_reached_target(&job.setup);
-                }
-            },
-        );
-    }
-
-    /// Closes a generation.
+    /// A whole generation of a lone squad that shares its donors, under continuous replacement.
+    /// Its recipes are local, so that they stay in registers.
     #[inline(always)]
-    pub fn outcome<R: Rules, const Q: usize>(
+    pub fn take_shared_generation<R: Rules, const Q: usize>(
         &mut self,
         breeder: &Breeder<L, R, Q>,
         slots: usize,
-    ) -> Outcome<L::Real> {
-        let (lanes, breeder) = (breeder.lanes, breeder.with_dials(&self.dials));
-        if R::ADAPTS && self.needs_census {
-            let (mut survey, mut slot) = (Survey::new(lanes.real(0.0)), lanes.word(0));
-            for [violation, _] in &self.population.scores[..slots] {
-                survey.add(lanes.load(violation), breeder.are_members(slot));
-                slot = slot + lanes.word(1);
+        prepared: &mut Prepared<L>,
+        children: &mut [L::Cell],
+    ) {
+        let (dials, streams) = (self.dials, &mut *self.streams);
+        let (breeder, recording) =
+            (&breeder.with_dials(&dials), &mut self.recording[..recording_cells(Q)]);
+        let population = &mut self.population.first_blocks(slots, breeder.quads());
+        let mut next = [dials[0]; recipe::SMALL_PAIR];
+        breeder.draw_shared(population.read(), 0, streams, recording, &mut next);
+        for slot in 0..slots {
+            let (recipes, columns) = (next, bytemuck::cast_slice(population.genes.as_flattened()));
+            breeder.build_from_columns(population.read(), slot, columns, &recipes, children);
+            prepared.run_few(breeder.children(), children);
+            if slot + 1 < slots {
+                breeder.draw_shared(population.read(), slot + 1, streams, recording, &mut next);
             }
-            self.census = survey.each_lane();
-        }
-        let wins = self.ledger.second_wins();
-        Outcome {
-            size: from_integer(breeder.size()),
-            wins: from_integer(wins - std::mem::replace(&mut self.earlier_wins, wins)),
-            successes: std::mem::replace(&mut self.successes, [lanes.real(0.0); 2]),
-            census: self.census,
+            self.books.settle(breeder, (population, false), slot, &recipes, children);
         }
     }
 
-    /// Hands each lane its counts and its feedback. `stint` is the length of the stint, if any.
+    /// Closes a generation, which is number `stint` of a stint if that is given.
     #[inline(always)]
-    pub fn land(&mut self, outcome: &Outcome<L::Real>, stint: Option<u64>) {
-        let [counts, invalid, won] = self.ledger.vectors();
-        let (counts, invalid, won) =
-            (store_words::<L>(counts), store_words::<L>(invalid), store_words::<L>(won));
-        for (lane, seated) in self.runs.iter_mut().enumerate().take(L::WIDTH) {
-            let Some(Lane { run, feedback, .. }) = seated else { continue };
-            let Outcome { successes: [f, cr], census: Census { feasible, least, most }, .. } =
-                *outcome;
-            *feedback = Feedback {
-                successes: [at(f, lane), at(cr, lane)],
-                census: Census {
-                    feasible: at(feasible, lane),
-                    least: at(least, lane),
-                    most: at(most, lane),
-                },
-                stint: stint.map(|generations| Stint {
-                    generations,
-                    knobs: knobs_of::<L>(&self.dials, lane),
-                }),
-                ..Feedback::default()
-            };
-            post([counts[lane], invalid[lane], won[lane]], &mut run.tally.counts, feedback);
+    pub fn end_generation<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        slots: usize,
+        stint: Option<u64>,
+        is_last: bool,
+    ) {
+        let population = self.population.read();
+        let outcome = self.books.outcome(&breeder.with_dials(&self.dials), population, slots);
+        if stint.is_some() {
+            self.books.is_settled = adapt::<L, R>(breeder.lanes, &mut self.dials, &outcome);
+        }
+        if is_last {
+            self.books.close(&breeder.with_dials(&self.dials), population, &outcome, stint);
         }
     }
 }

@@ -25,15 +25,15 @@ pub fn call_functions<L: Lanes, R: Rules, const Q: usize>(
 ) -> Result<()> {
     let breeder = &breeder.with_dials(&flight.dials);
     let (parents, allowance) =
-        (breeder.scores(flight.population.read(), slot), flight.allowance(breeder, slot));
+        (breeder.scores(flight.population.read(), slot), flight.books.allowance(breeder, slot));
     for index in 0..breeder.children() {
-        let verdict = breeder.judge(parents, parents, allowance, recipes, children);
+        let verdict = breeder.judge(parents, allowance, recipes, children);
         let born = breeder.lanes.word(index as u64).less(evaluations(verdict.counts)).bits();
         let child = bytemuck::cast_slice_mut(&mut children[index * breeder.child_cells()..]);
         evaluate_lanes(
             evaluator,
             probe,
-            flight.runs,
+            flight.books.runs,
             born,
             verdict.limit.to_array().as_ref(),
             child,

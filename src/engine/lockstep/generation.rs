@@ -7,10 +7,16 @@ use epsade_kernels::lanes::Lanes;
 use super::flight::Flight;
 use super::functions::call_functions;
 use super::{MOST_SQUADS, Pack};
-use crate::engine::breeder::{Breeder, Frame, adapt, with_quads};
+use crate::engine::breeder::{Breeder, Frame, with_quads};
 use crate::engine::evaluator::{Evaluator, Prepared};
 use crate::error::Result;
 use crate::method::{Probe, Rules};
+
+/// Formations, each with its own code: any squads; one, without the loops over squads; and one
+/// that [shares its donors](Flight::take_shared_generation).
+const TOGETHER: u8 = 0;
+const ALONE: u8 = 1;
+const SHARING: u8 = 2;
 
 /// What the squads of a pack are flown with.
 struct Route<'a> {
@@ -65,15 +71,16 @@ impl Pack {
             recipes,
             children,
         };
-        match &mut flights[..] {
-            flights if has_functions => route.fly::<L, R, 0, false>(lanes, flights),
-            flights @ [_] if const { L::IS_DISPATCHED && R::IS_UNROLLED } => {
-                with_quads!(R, L, layout, QUADS => route.fly::<L, R, QUADS, true>(lanes, flights))
-            }
-            flights => {
-                with_quads!(R, L, layout, QUADS => route.fly::<L, R, QUADS, false>(lanes, flights))
-            }
+        if has_functions {
+            return route.fly::<L, R, 0, TOGETHER>(lanes, &mut flights);
         }
+        with_quads!(R, L, layout, QUADS => match &mut flights[..] {
+            [flight] if const { QUADS > 0 } && flight.shares_donors && frame.continuous => {
+                route.fly::<L, R, QUADS, SHARING>(lanes, std::slice::from_mut(flight))
+            }
+            flights @ [_] if const { QUADS > 0 } => route.fly::<L, R, QUADS, ALONE>(lanes, flights),
+            flights => route.fly::<L, R, QUADS, TOGETHER>(lanes, flights),
+        })
     }
 }
 
@@ -83,8 +90,7 @@ impl Route<'_> {
         R::ADAPTS && self.longest_stint > 1
     }
 
-    /// A squad that is alone has code of its own, without the loops over squads.
-    fn fly<L: Lanes, R: Rules, const Q: usize, const IS_ALONE: bool>(
+    fn fly<L: Lanes, R: Rules, const Q: usize, const FORMATION: u8>(
         mut self,
         lanes: L,
         flights: &mut [Flight<L>],
@@ -92,22 +98,21 @@ impl Route<'_> {
         lanes.vectorize(
             #[inline(always)]
             move || {
-                let flights = if IS_ALONE { &mut flights[..1] } else { flights };
+                let flights = if FORMATION == TOGETHER { flights } else { &mut flights[..1] };
                 let (breeder, is_stint) =
                     (Breeder::<L, R, Q>::new(lanes, &self.frame), self.is_stint::<R>());
                 for generations in 1.. {
-                    self.take_generation::<L, R, Q, IS_ALONE>(&breeder, flights)?;
+                    self.take_generation::<L, R, Q, FORMATION>(&breeder, flights)?;
                     let is_last = !is_stint
                         || generations == self.longest_stint
-                        || flights.iter().any(|flight| flight.has_reached_target);
+                        || flights.iter().any(|flight| flight.books.bests.has_reached_target);
                     for flight in flights.iter_mut() {
-                        let outcome = flight.outcome(&breeder, self.slots);
-                        if is_stint {
-                            flight.needs_census = adapt::<L, R>(lanes, &mut flight.dials, &outcome);
-                        }
-                        if is_last {
-                            flight.land(&outcome, is_stint.then_some(generations));
-                        }
+                        flight.end_generation(
+                            &breeder,
+                            self.slots,
+                            is_stint.then_some(generations),
+                            is_last,
+                        );
                     }
                     if is_last {
                         break;
@@ -119,7 +124,7 @@ impl Route<'_> {
     }
 
     #[inline(always)]
-    fn take_generation<L: Lanes, R: Rules, const Q: usize, const IS_ALONE: bool>(
+    fn take_generation<L: Lanes, R: Rules, const Q: usize, const FORMATION: u8>(
         &mut self,
         breeder: &Breeder<L, R, Q>,
         flights: &mut [Flight<L>],
@@ -134,10 +139,14 @@ impl Route<'_> {
             .split_at_mut(flights.len() * recipe_cells);
         let children = &mut self.children.cells_mut::<L>()[..flights.len() * child_cells];
         let per_lane = Some((self.constants, breeder.children()));
-        let mut evaluation = match Q == 0 && !IS_ALONE && self.has_functions {
+        let mut evaluation = match Q == 0 && self.has_functions {
             true => Evaluation::Functions(self.evaluator),
             false => Evaluation::Vectors(self.evaluator.prepare(breeder.lanes, per_lane, is_stint)),
         };
+        if let (SHARING, Evaluation::Vectors(prepared)) = (FORMATION, &mut evaluation) {
+            flights[0].take_shared_generation(breeder, self.slots, prepared, children);
+            return Ok(());
+        }
         // From a copy of the dials the compiler can lift what follows from them out of the loop.
         let lone_dials = flights[0].dials;
 
@@ -177,7 +186,7 @@ impl Route<'_> {
             }
             if drawn < self.slots {
                 each_squad!(next, |flight, recipes, _| {
-                    let dials = if IS_ALONE { lone_dials } else { flight.dials };
+                    let dials = if FORMATION == ALONE { lone_dials } else { flight.dials };
                     flight.draw(&breeder.with_dials(&dials), drawn, recipes)
                 });
             }

@@ -1,5 +1,7 @@
 //! The lockstep engine: many runs, one in each lane, whose parent `i` advances together.
 
+mod best;
+mod books;
 mod flight;
 mod functions;
 mod generation;
@@ -43,9 +45,11 @@ struct Lane {
     feedback: Feedback,
 }
 
+type Runs = [Option<Lane>; MAX_WIDTH];
+
 /// One vector of runs.
 struct Squad {
-    lanes: [Option<Lane>; MAX_WIDTH],
+    lanes: Runs,
     population: Population,
     dials: Dials,
     /// What lanes that share their seed drew for a vector's worth of slots.

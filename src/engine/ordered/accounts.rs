@@ -59,7 +59,7 @@ pub struct Books<'a, L: Lanes> {
     feedback: &'a mut Feedback,
     mirrors_now: bool,
     ledger: Ledger<L::Word>,
-    pub best: Score<L::Real>,
+    best: Score<L::Real>,
 }
 
 impl Accounts<'_> {
@@ -111,7 +111,7 @@ impl<'a, L: Lanes> Books<'a, L> {
         }
         let successes =
             if R::ADAPTS { self.ledger.add_winners(winners, verdict.choice).bits() } else { 0 };
-        let improving = (verdict.improves & settled).bits();
+        let improving = (breeder.may_improve(self.best, children) & settled).bits();
         if improving != 0 {
             let (layout, children) = (breeder.layout, bytemuck::cast_slice(children));
             let cells = [

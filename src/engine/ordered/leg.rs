@@ -202,7 +202,7 @@ impl<L: Lanes, R: Rules, const Q: usize> Lap<'_, '_, L, R, Q> {
                 }
 
                 let parents = breeder.scores(books.population.read(), block);
-                let mut verdict = breeder.judge(parents, books.best, None, recipes, children);
+                let mut verdict = breeder.judge(parents, None, recipes, children);
                 verdict.replaces = verdict.replaces & open;
                 let stale = if track.minds_stale {
                     stale_parents(breeder, number, recipes, &verdict, open).0

@@ -51,7 +51,7 @@ impl Window<'_> {
         accounts.population.update_mirror(lanes);
         let ((mut books, streams), mut dials) = (accounts.open(lanes), *breeder.dials);
 
-        let (mut last_census, mut needs_census) = (Census::default(), true);
+        let (mut last_census, mut is_settled) = (Census::default(), false);
         for generations in 1.. {
             // From a copy of the dials the compiler can lift what follows from them out of the loops.
             let (copy, mut wins) = (dials, 0);
@@ -61,7 +61,7 @@ impl Window<'_> {
                 wins +=
                     pane.take_batch(breeder, &mut books, &mut evaluate, (streams, drawn), batch);
             }
-            if needs_census {
+            if !is_settled {
                 last_census = census(breeder, books.population.read(), blocks);
             }
             if !R::ADAPTS || longest_stint == 1 {
@@ -79,7 +79,7 @@ impl Window<'_> {
                     most: lanes.real(last_census.most),
                 },
             };
-            needs_census = adapt::<L, R>(lanes, &mut dials, &outcome);
+            is_settled = adapt::<L, R>(lanes, &mut dials, &outcome);
             if generations == longest_stint || books.has_reached_target() {
                 books.close().stint = Some(Stint { generations, knobs: knobs_of::<L>(&dials, 0) });
                 return;
@@ -147,7 +147,7 @@ impl<L: Lanes> Pane<'_, L> {
         let (mut open, mut allowance) = (breeder.are_members(slots_of(lanes, block)), None);
         loop {
             let parents = breeder.scores(books.population.read(), block);
-            let mut verdict = breeder.judge(parents, books.best, allowance, recipes, children);
+            let mut verdict = breeder.judge(parents, allowance, recipes, children);
             verdict.replaces = verdict.replaces & open;
             let (stale, outdated) = match self.minds_stale && verdict.replaces.any() {
                 true => stale_parents(breeder, block, recipes, &verdict, open),
