@@ -185,7 +185,7 @@ pub trait Rules: 'static {
     }
 
     /// Turns one generation's knobs into the next one's, within a [stint](super::Stint). Returns the
-    /// lanes that are *settled*. From now on, this census will do, some member is feasible, and a
+    /// lanes that are *strict*. From now on, this census will do, some member is feasible, and a
     /// child wins exactly if it [precedes](Score::precedes) its parent.
     #[inline(always)]
     fn adapt<R: Real>(_knobs: &mut [R; KNOBS], outcome: &Outcome<R>) -> R::Mask {

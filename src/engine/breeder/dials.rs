@@ -63,7 +63,7 @@ pub fn knobs_of<L: Lanes>(dials: &DialCells<L>, lane: usize) -> [f64; KNOBS] {
     std::array::from_fn(|knob| numbers[knob * L::WIDTH + lane])
 }
 
-/// Turns the knobs for the next generation of a stint. Returns whether all lanes are settled.
+/// Turns the knobs for the next generation of a stint. Returns whether all lanes are strict.
 #[inline(never)]
 pub fn adapt<L: Lanes, R: Rules>(
     lanes: L,
@@ -77,11 +77,11 @@ pub fn adapt<L: Lanes, R: Rules>(
             for knob in 0..KNOBS {
                 knobs[knob] = lanes.load(&dials[knob]);
             }
-            let is_settled = R::adapt(&mut knobs, outcome);
+            let is_strict = R::adapt(&mut knobs, outcome);
             for knob in 0..KNOBS {
                 dials[knob] = lanes.cell(knobs[knob]);
             }
-            is_settled.all()
+            is_strict.all()
         },
     )
 }

@@ -21,6 +21,15 @@ pub struct Verdict<L: Lanes> {
     pub champion: Score<L::Real>,
 }
 
+impl<L: Lanes> Verdict<L> {
+    /// Those of `winners` whose champion precedes `best`, which is feasible.
+    #[inline(always)]
+    pub fn surpasses(&self, best: Score<L::Real>, winners: L::Mask) -> L::Mask {
+        let are_feasible = self.champion.violation.at_most_among(best.violation, winners);
+        self.champion.objective.less_among(best.objective, are_feasible)
+    }
+}
+
 impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
     /// Each lane may have at most `allowance` children, if that is given. Whether one is born depends
     /// only on those before it, so the scores of later ones may be missing.

@@ -10,7 +10,7 @@ use crate::engine::breeder::Verdict;
 use crate::engine::ledger::{Family, add_counts, offer_children};
 use crate::method::{Setup, Tally};
 
-/// Each lane's best score. Once the rules are [settled](crate::method::Rules::adapt), a best point
+/// Each lane's best score. Once the rules are [strict](crate::method::Rules::adapt), a best point
 /// stays in the population, so its place is noted in lanes and its tally is told later.
 pub struct Bests<L: Lanes> {
     pub score: Score<L::Real>,
@@ -46,9 +46,8 @@ impl<L: Lanes> Bests<L> {
     /// Notes the winners in `slot` that are best points. Returns whether one meets its goal.
     #[inline(always)]
     pub fn note(&mut self, slot: L::Word, verdict: &Verdict<L>, counts: L::Word) -> bool {
-        let champion = verdict.champion;
-        let feasible = champion.violation.at_most_among(self.score.violation, verdict.replaces);
-        let improves = champion.objective.less_among(self.score.objective, feasible);
+        let (champion, improves) =
+            (verdict.champion, verdict.surpasses(self.score, verdict.replaces));
         self.score.objective = L::Real::select(improves, champion.objective, self.score.objective);
         self.slot = L::Word::select(improves, slot, self.slot);
         self.counts = L::Word::select(improves, counts, self.counts);

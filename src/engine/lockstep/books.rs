@@ -22,8 +22,8 @@ pub struct Books<'a, L: Lanes> {
     /// The sums of F and of CR over those of this generation.
     successes: [L::Real; 2],
     census: Census<L::Real>,
-    /// Whether the rules are [settled](Rules::adapt) in every lane.
-    pub is_settled: bool,
+    /// Whether the rules are [strict](Rules::adapt) in every lane.
+    pub is_strict: bool,
     pub bests: Bests<L>,
     /// The evaluations left at the start; none in an idle lane.
     budget: L::Word,
@@ -48,7 +48,7 @@ impl<'a, L: Lanes> Books<'a, L> {
             earlier_wins: lanes.word(0),
             successes: [lanes.real(0.0); 2],
             census: Survey::new(lanes.real(0.0)).each_lane(),
-            is_settled: false,
+            is_strict: false,
             budget: load_words(lanes, &budget),
             first_uneven,
         }
@@ -80,7 +80,7 @@ impl<'a, L: Lanes> Books<'a, L> {
         recipes: &[L::Cell],
         children: &[L::Cell],
     ) {
-        let (lanes, is_settled) = (breeder.lanes, R::ADAPTS && self.is_settled);
+        let (lanes, is_strict) = (breeder.lanes, R::ADAPTS && self.is_strict);
         let (parents, before) = (breeder.scores(population.read(), slot), self.ledger.counts);
         let verdict = breeder.judge(parents, self.allowance(breeder, slot), recipes, children);
         self.ledger.add(verdict.counts, verdict.invalid, !lanes.mask(0));
@@ -93,12 +93,11 @@ impl<'a, L: Lanes> Books<'a, L> {
                     *sum = L::Real::select(won, *sum + lanes.load(&second[cell]), *sum);
                 }
             }
-            if is_settled && self.bests.note(lanes.word(slot as u64), &verdict, self.ledger.counts)
-            {
+            if is_strict && self.bests.note(lanes.word(slot as u64), &verdict, self.ledger.counts) {
                 self.bests.post(lanes, self.runs, breeder.layout, population.genes);
             }
         }
-        if is_settled {
+        if is_strict {
             return;
         }
         let improving = breeder.may_improve(self.bests.score, children);
@@ -117,7 +116,7 @@ impl<'a, L: Lanes> Books<'a, L> {
         slots: usize,
     ) -> Outcome<L::Real> {
         let lanes = breeder.lanes;
-        if R::ADAPTS && !self.is_settled {
+        if R::ADAPTS && !self.is_strict {
             let (mut survey, mut slot) = (Survey::new(lanes.real(0.0)), lanes.word(0));
             for [violation, _] in &population.scores[..slots] {
                 survey.add(lanes.load(violation), breeder.are_members(slot));
@@ -143,7 +142,7 @@ impl<'a, L: Lanes> Books<'a, L> {
         outcome: &Outcome<L::Real>,
         stint: Option<u64>,
     ) {
-        if self.is_settled {
+        if self.is_strict {
             self.bests.post(breeder.lanes, self.runs, breeder.layout, population.genes);
         }
         let [counts, invalid, won] = self.ledger.vectors();

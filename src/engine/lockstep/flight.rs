@@ -174,7 +174,7 @@ impl<'a, L: Lanes> Flight<'a, L> {
         let population = self.population.read();
         let outcome = self.books.outcome(&breeder.with_dials(&self.dials), population, slots);
         if stint.is_some() {
-            self.books.is_settled = adapt::<L, R>(breeder.lanes, &mut self.dials, &outcome);
+            self.books.is_strict = adapt::<L, R>(breeder.lanes, &mut self.dials, &outcome);
         }
         if is_last {
             self.books.close(&breeder.with_dials(&self.dials), population, &outcome, stint);

@@ -60,6 +60,8 @@ pub struct Books<'a, L: Lanes> {
     mirrors_now: bool,
     ledger: Ledger<L::Word>,
     best: Score<L::Real>,
+    /// Whether the rules are [strict](Rules::adapt), so that only a winner can be the best point.
+    pub is_strict: bool,
 }
 
 impl Accounts<'_> {
@@ -82,7 +84,7 @@ impl<'a, L: Lanes> Books<'a, L> {
         mirrors_now: bool,
     ) -> Self {
         let (ledger, best) = (Ledger::new(lanes.word(0)), tally.best.score().spread(lanes));
-        Self { setup, population, tally, feedback, mirrors_now, ledger, best }
+        Self { setup, population, tally, feedback, mirrors_now, ledger, best, is_strict: false }
     }
 
     /// Counts and commits the lanes in `settled`. Every earlier parent is in the tally or the ledger.
@@ -98,6 +100,7 @@ impl<'a, L: Lanes> Books<'a, L> {
     ) -> u64 {
         let (lanes, before, winners) =
             (breeder.lanes, self.ledger.counts, verdict.replaces & settled);
+        let is_strict = R::ADAPTS && self.is_strict;
         self.ledger.add(verdict.counts, verdict.invalid, settled);
         if winners.any() {
             breeder.commit(
@@ -108,11 +111,16 @@ impl<'a, L: Lanes> Books<'a, L> {
                 winners,
                 self.mirrors_now,
             );
+        } else if is_strict {
+            return 0;
         }
         let successes =
             if R::ADAPTS { self.ledger.add_winners(winners, verdict.choice).bits() } else { 0 };
-        let improving = (breeder.may_improve(self.best, children) & settled).bits();
-        if improving != 0 {
+        let improving = match is_strict {
+            true => verdict.surpasses(self.best, winners),
+            false => breeder.may_improve(self.best, children) & settled,
+        };
+        if improving.any() {
             let (layout, children) = (breeder.layout, bytemuck::cast_slice(children));
             let cells = [
                 store_words::<L>(before),
@@ -120,7 +128,7 @@ impl<'a, L: Lanes> Books<'a, L> {
                 store_words::<L>(verdict.counts),
                 store_words::<L>(verdict.limit.to_word()),
             ];
-            offer_lanes(self.setup, self.tally, &layout, children, improving, &cells);
+            offer_lanes(self.setup, self.tally, &layout, children, improving.bits(), &cells);
             self.best = self.tally.best.score().spread(lanes);
         }
         successes.into()

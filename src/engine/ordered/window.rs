@@ -51,7 +51,7 @@ impl Window<'_> {
         accounts.population.update_mirror(lanes);
         let ((mut books, streams), mut dials) = (accounts.open(lanes), *breeder.dials);
 
-        let (mut last_census, mut is_settled) = (Census::default(), false);
+        let mut last_census = Census::default();
         for generations in 1.. {
             // From a copy of the dials the compiler can lift what follows from them out of the loops.
             let (copy, mut wins) = (dials, 0);
@@ -61,7 +61,7 @@ impl Window<'_> {
                 wins +=
                     pane.take_batch(breeder, &mut books, &mut evaluate, (streams, drawn), batch);
             }
-            if !is_settled {
+            if !books.is_strict {
                 last_census = census(breeder, books.population.read(), blocks);
             }
             if !R::ADAPTS || longest_stint == 1 {
@@ -79,7 +79,7 @@ impl Window<'_> {
                     most: lanes.real(last_census.most),
                 },
             };
-            is_settled = adapt::<L, R>(lanes, &mut dials, &outcome);
+            books.is_strict = adapt::<L, R>(lanes, &mut dials, &outcome);
             if generations == longest_stint || books.has_reached_target() {
                 books.close().stint = Some(Stint { generations, knobs: knobs_of::<L>(&dials, 0) });
                 return;
