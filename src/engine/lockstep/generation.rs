@@ -75,10 +75,10 @@ impl Pack {
             return route.fly::<L, R, 0, TOGETHER>(lanes, &mut flights);
         }
         with_quads!(R, L, layout, QUADS => match &mut flights[..] {
-            [flight] if const { QUADS > 0 } && flight.shares_donors && frame.continuous => {
+            [flight] if const { QUADS != 0 } && flight.shares_donors && frame.continuous => {
                 route.fly::<L, R, QUADS, SHARING>(lanes, std::slice::from_mut(flight))
             }
-            flights @ [_] if const { QUADS > 0 } => route.fly::<L, R, QUADS, ALONE>(lanes, flights),
+            flights @ [_] if const { QUADS != 0 } => route.fly::<L, R, QUADS, ALONE>(lanes, flights),
             flights => route.fly::<L, R, QUADS, TOGETHER>(lanes, flights),
         })
     }
