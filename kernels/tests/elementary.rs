@@ -1,7 +1,9 @@
 //! The elementary functions against `libm`, and every back end against one lane.
 
 use epsade_kernels::dispatch;
-use epsade_kernels::elementary::{cos, exp, ln, pow, round, sin, whole_power};
+use epsade_kernels::elementary::{
+    cos, cos_squared, exp, ln, pow, round, sin, sin_of_turns, whole_power,
+};
 use epsade_kernels::lanes::{Backend, Lanes, Vector};
 use epsade_kernels::tape::{Binary, Unary};
 use rand::{RngExt, SeedableRng};
@@ -79,6 +81,15 @@ fn functions_of_one_argument_are_within_the_bound() {
         for x in arguments(1, 600_000) {
             assert!(ulps(ours(x), theirs(x)) <= ULP_BOUND, "{name}({x:e}) = {:e}", ours(x));
         }
+    }
+}
+
+#[test]
+fn squared_cosines_and_sines_of_turns_are_within_their_bound() {
+    for x in arguments(6, 200_000).into_iter().filter(|x| x.abs() <= 1e6) {
+        assert!((cos_squared(x) - libm::cos(x).powi(2)).abs() <= 1e-15, "cos({x:e})^2");
+        let expected = libm::sin((x - x.round()) * std::f64::consts::TAU);
+        assert!((sin_of_turns(x) - expected).abs() <= 1e-15, "sin(2π {x:e})");
     }
 }
 

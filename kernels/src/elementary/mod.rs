@@ -9,7 +9,7 @@ mod exponential;
 mod trigonometric;
 
 pub use exponential::{LARGEST_WHOLE_EXPONENT, exp, ln, pow, whole_power};
-pub use trigonometric::{cos, sin};
+pub use trigonometric::{cos, cos_squared, sin, sin_of_turns};
 
 use crate::lanes::Real;
 

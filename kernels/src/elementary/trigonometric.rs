@@ -1,6 +1,6 @@
 //! Sine and cosine.
 
-use std::f64::consts::FRAC_2_PI;
+use std::f64::consts::{FRAC_2_PI, TAU};
 
 use super::{ROUNDER, polynomial};
 use crate::lanes::{Mask, Real, Word};
@@ -54,8 +54,22 @@ fn either_near_zero<R: Real>(r: R, is_cosine: R::Mask) -> R {
     lead + lead * z * series
 }
 
-/// The sine of `x`, or with `IS_COSINE` a quarter turn later. The lanes of a population that is
-/// closing in mostly agree on their quadrant, and then take shorter ways to the same bits.
+/// The sine of `r` and as many quarter turns as the low bits of `quadrant` say. The lanes of a
+/// population that is closing in mostly agree on those, and then take shorter ways to the same bits.
+#[inline(always)]
+fn sine_in_quadrant<R: Real>(r: R, quadrant: R::Word) -> R {
+    let is_cosine = quadrant.meets(quadrant.splat(1));
+    let value = if is_cosine.all() {
+        cosine_near_zero(r)
+    } else if is_cosine.any() {
+        either_near_zero(r, is_cosine)
+    } else {
+        sine_near_zero(r)
+    };
+    R::from_word(value.to_word() ^ (quadrant.left(62) & quadrant.splat(1 << 63)))
+}
+
+/// The sine of `x`, or with `IS_COSINE` a quarter turn later.
 #[inline(always)]
 fn turned_sine<R: Real, const IS_COSINE: bool>(x: R) -> R {
     if x.abs().at_most(x.splat(LARGEST_UNREDUCED)).all() {
@@ -67,17 +81,8 @@ fn turned_sine<R: Real, const IS_COSINE: bool>(x: R) -> R {
     for piece in 0..3 {
         r = r.minus_exact_product(turns, x.splat(QUARTER_TURN[piece]));
     }
-    let r = r - turns * QUARTER_TURN[3];
     let quadrant = rounded.to_word() + rounded.to_word().splat(IS_COSINE.into());
-    let is_cosine = quadrant.meets(quadrant.splat(1));
-    let value = if is_cosine.all() {
-        cosine_near_zero(r)
-    } else if is_cosine.any() {
-        either_near_zero(r, is_cosine)
-    } else {
-        sine_near_zero(r)
-    };
-    let value = R::from_word(value.to_word() ^ (quadrant.left(62) & quadrant.splat(1 << 63)));
+    let value = sine_in_quadrant(r - turns * QUARTER_TURN[3], quadrant);
     let exactly: fn(f64, f64) -> f64 =
         if IS_COSINE { |x, _| libm::cos(x) } else { |x, _| libm::sin(x) };
     value.patch(!x.abs().at_most(x.splat(LARGEST_REDUCED)), x, x, exactly)
@@ -91,4 +96,21 @@ pub fn sin<R: Real>(x: R) -> R {
 #[inline(always)]
 pub fn cos<R: Real>(x: R) -> R {
     turned_sine::<R, true>(x)
+}
+
+/// `sin(2π turns)` within 1e-15, for `|turns|` up to 1e6. Whole quarters come off exactly.
+#[inline(always)]
+pub fn sin_of_turns<R: Real>(turns: R) -> R {
+    let rounded = turns + ROUNDER / 4.0;
+    sine_in_quadrant((turns - (rounded - ROUNDER / 4.0)) * TAU, rounded.to_word())
+}
+
+/// `cos(x)^2` within 1e-15, for `|x|` up to 1e6. It needs no sign, and only the sine's series.
+#[inline(always)]
+pub fn cos_squared<R: Real>(x: R) -> R {
+    let rounded = x * FRAC_2_PI + ROUNDER;
+    let turns = rounded - ROUNDER;
+    let r = x - turns * QUARTER_TURN[0] - turns * (QUARTER_TURN[1] + QUARTER_TURN[2]);
+    let (square, quadrant) = (sine_near_zero(r).square(), rounded.to_word());
+    R::select(quadrant.meets(quadrant.splat(1)), square, x.splat(1.0) - square)
 }

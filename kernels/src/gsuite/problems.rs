@@ -1,10 +1,8 @@
 //! Each problem gives its objective, its inequalities `g <= 0` and its equalities `h = 0`, in that
 //! order. Sines are taken two at a time, so that their latencies overlap.
 
-use std::f64::consts::TAU;
-
 use super::Point;
-use crate::elementary::{cos, exp, sin};
+use crate::elementary::{cos_squared, exp, sin, sin_of_turns};
 use crate::lanes::{Real, Several};
 
 #[inline(always)]
@@ -43,7 +41,7 @@ pub(super) fn g02<R: Real>(point: impl Point<R>) -> [R; 3] {
     let mut weight = zero;
     for first in (0..20).step_by(2) {
         let xs = [point.at(first), point.at(first + 1)];
-        let Several(waves) = sq(cos(Several(xs)));
+        let Several(waves) = cos_squared(Several(xs));
         for (x, wave) in [(xs[0], waves[0]), (xs[1], waves[1])] {
             weight = weight + 1.0;
             fourths = fourths + sq(wave);
@@ -123,7 +121,7 @@ pub(super) fn g07<R: Real>(point: impl Point<R>) -> [R; 9] {
 #[inline(always)]
 pub(super) fn g08<R: Real>(point: impl Point<R>) -> [R; 3] {
     let [x1, x2] = point.all();
-    let Several([first, second]) = sin(Several([x1, x2]) * TAU);
+    let Several([first, second]) = sin_of_turns(Several([x1, x2]));
     let f = -cube(first) * second / (cube(x1) * (x1 + x2));
     [f, sq(x1) + 1.0 - x2, sq(x2 - 4.0) + 1.0 - x1]
 }
@@ -166,12 +164,12 @@ pub(super) fn g11<R: Real>(point: impl Point<R>) -> [R; 2] {
 #[inline(always)]
 pub(super) fn g12<R: Real>(point: impl Point<R>) -> [R; 2] {
     let x: [R; 3] = point.all();
-    let (mut off_centre, mut to_nearest) = (x[0].splat(0.0), x[0].splat(0.0));
+    let (mut off_centre, mut to_nearest) = (x[0].splat(-0.0), x[0].splat(-0.0));
     for &x in &x {
         let nearest = (x + 0.5).floor().greater(x.splat(1.0)).lesser(x.splat(9.0));
         (off_centre, to_nearest) = (off_centre + sq(x - 5.0), to_nearest + sq(x - nearest));
     }
-    [(off_centre - 100.0) / 100.0, to_nearest - 0.0625]
+    [off_centre * 0.01 - 1.0, to_nearest - 0.0625]
 }
 
 #[inline(always)]
