@@ -86,10 +86,11 @@ fn functions_of_one_argument_are_within_the_bound() {
 
 #[test]
 fn squared_cosines_and_sines_of_turns_are_within_their_bound() {
-    for x in arguments(6, 200_000).into_iter().filter(|x| x.abs() <= 1e6) {
-        assert!((cos_squared(x) - libm::cos(x).powi(2)).abs() <= 1e-15, "cos({x:e})^2");
+    let agree = |a: f64, b: f64| (a - b).abs() <= 1e-15 || (a.is_nan() && b.is_nan());
+    for x in arguments(6, 200_000) {
+        assert!(agree(cos_squared(x), libm::cos(x).powi(2)), "cos({x:e})^2");
         let expected = libm::sin((x - x.round()) * std::f64::consts::TAU);
-        assert!((sin_of_turns(x) - expected).abs() <= 1e-15, "sin(2π {x:e})");
+        assert!(agree(sin_of_turns(x), expected), "sin(2π {x:e})");
     }
 }
 

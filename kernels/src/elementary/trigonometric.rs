@@ -85,6 +85,12 @@ fn turned_sine<R: Real, const IS_COSINE: bool>(x: R) -> R {
     let value = sine_in_quadrant(r - turns * QUARTER_TURN[3], quadrant);
     let exactly: fn(f64, f64) -> f64 =
         if IS_COSINE { |x, _| libm::cos(x) } else { |x, _| libm::sin(x) };
+    unless_huge(value, x, exactly)
+}
+
+/// `value`, but `exactly(x, x)` in the lanes that are beyond the reach of a reduction.
+#[inline(always)]
+fn unless_huge<R: Real>(value: R, x: R, exactly: fn(f64, f64) -> f64) -> R {
     value.patch(!x.abs().at_most(x.splat(LARGEST_REDUCED)), x, x, exactly)
 }
 
@@ -98,19 +104,21 @@ pub fn cos<R: Real>(x: R) -> R {
     turned_sine::<R, true>(x)
 }
 
-/// `sin(2π turns)` within 1e-15, for `|turns|` up to 1e6. Whole quarters come off exactly.
+/// `sin(2π turns)` within 1e-15. Whole quarters come off exactly.
 #[inline(always)]
 pub fn sin_of_turns<R: Real>(turns: R) -> R {
     let rounded = turns + ROUNDER / 4.0;
-    sine_in_quadrant((turns - (rounded - ROUNDER / 4.0)) * TAU, rounded.to_word())
+    let value = sine_in_quadrant((turns - (rounded - ROUNDER / 4.0)) * TAU, rounded.to_word());
+    unless_huge(value, turns, |turns, _| libm::sin((turns - turns.round()) * TAU))
 }
 
-/// `cos(x)^2` within 1e-15, for `|x|` up to 1e6. It needs no sign, and only the sine's series.
+/// `cos(x)^2` within 1e-15. It needs no sign, and only the sine's series.
 #[inline(always)]
 pub fn cos_squared<R: Real>(x: R) -> R {
     let rounded = x * FRAC_2_PI + ROUNDER;
     let turns = rounded - ROUNDER;
     let r = x - turns * QUARTER_TURN[0] - turns * (QUARTER_TURN[1] + QUARTER_TURN[2]);
     let (square, quadrant) = (sine_near_zero(r).square(), rounded.to_word());
-    R::select(quadrant.meets(quadrant.splat(1)), square, x.splat(1.0) - square)
+    let value = R::select(quadrant.meets(quadrant.splat(1)), square, x.splat(1.0) - square);
+    unless_huge(value, x, |x, _| libm::cos(x).square())
 }
