@@ -139,8 +139,7 @@ fn assert_lanes_match_scalars<L: Lanes>(lanes: L) {
     let close = (-4_000..4_000).map(|step| (f64::from(step) / 300.0, 0.5));
     let (xs, ys): (Vec<f64>, Vec<f64>) = corners.chain(random).chain(close).unzip();
     for (x, y) in xs.chunks_exact(L::WIDTH).zip(ys.chunks_exact(L::WIDTH)) {
-        let load =
-            |numbers| lanes.load(&bytemuck::pod_read_unaligned(bytemuck::cast_slice(numbers)));
+        let load = |numbers| lanes.read(numbers);
         for function in [Neg, Abs, Sqrt, Floor, Ceil, Round, Sin, Cos, Exp, Ln, Tan, Log10] {
             let results = function.apply(load(x)).to_array();
             for (&x, &result) in x.iter().zip(results.as_ref()) {

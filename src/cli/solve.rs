@@ -49,9 +49,10 @@ impl Solve {
         let solver = self.checkpoint.iter().fold(solver, Solver::checkpoint);
         let setup = solver.setup(&problem)?;
         self.flags.machine.execution().resolve()?;
-        solver.check_checkpoint(&setup)?;
         let mut is_stored = false;
         let writer = self.out.as_deref().map(|path| {
+            // The run checks it too, but by then the file has been touched.
+            solver.check_checkpoint(&setup)?;
             let sweep =
                 apply!(self.flags, Sweep::new().problem(problem.clone()).method(self.method));
             let existing = self.existing.choice();

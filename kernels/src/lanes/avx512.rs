@@ -284,10 +284,10 @@ impl Lanes for Avx512 {
     fn columns_of(self, rows: &[Quad; MAX_WIDTH]) -> [Reals; 4] {
         let mut joined = [self.real(0.0).0; 4];
         unrolled!(i in 4 => {
-                    let (low, high) = (cast(rows[JOINED_ROWS[i]]), cast(rows[JOINED_ROWS[i] + 2]));
-        let (low, high) = intrinsic!((opaque_quad(low), opaque_quad(high)));
-                    joined[i] = intrinsic!(_mm512_insertf64x4::<1>(_mm512_castpd256_pd512(low), high));
-                });
+            let (low, high) = (cast(rows[JOINED_ROWS[i]]), cast(rows[JOINED_ROWS[i] + 2]));
+            let (low, high) = intrinsic!((opaque_quad(low), opaque_quad(high)));
+            joined[i] = intrinsic!(_mm512_insertf64x4::<1>(_mm512_castpd256_pd512(low), high));
+        });
         columns_of_joined(joined)
     }
     #[inline(always)]

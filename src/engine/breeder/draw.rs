@@ -74,7 +74,7 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
             stride: places.stride,
             first: places.first,
         };
-        R::draw(&draw, chance, &mut recipes[..self.children() * self.recipe_cells()]);
+        R::draw(&draw, chance, &mut recipes[..self.block_cells().0]);
     }
 
     /// Writes the recipes of a block's children, and moves its streams on.

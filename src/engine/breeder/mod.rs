@@ -146,6 +146,12 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
         4 * self.quads() + 2 + self.values as usize
     }
 
+    /// The cells of one block's recipes, and of its children.
+    #[inline(always)]
+    pub fn block_cells(&self) -> (usize, usize) {
+        (self.children() * self.recipe_cells(), self.children() * self.child_cells())
+    }
+
     #[inline(always)]
     pub fn knobs(&self) -> Knobs<'a, L> {
         Knobs { lanes: self.lanes, cells: self.dials.first_chunk().expect("the knobs come first") }

@@ -129,10 +129,7 @@ impl Route<'_> {
         breeder: &Breeder<L, R, Q>,
         flights: &mut [Flight<L>],
     ) -> Result<()> {
-        let (recipe_cells, child_cells) = (
-            breeder.children() * breeder.recipe_cells(),
-            breeder.children() * breeder.child_cells(),
-        );
+        let (recipe_cells, child_cells) = breeder.block_cells();
         let is_stint = self.is_stint::<R>();
         let (mut recipes, mut next) = self.recipes.cells_mut::<L>()
             [..2 * flights.len() * recipe_cells]

@@ -8,7 +8,7 @@ use epsade_kernels::population::{BlocksMut, lane_of};
 
 use super::accounts::{Books, slots_of};
 use super::relay::{Baton, Leg, Track, Winners};
-use super::window::stale_parents;
+use super::staleness::Staleness;
 use crate::engine::breeder::Breeder;
 use crate::engine::evaluator::{Evaluator, Prepared};
 use crate::method::Rules;
@@ -123,16 +123,9 @@ fn blocks_of<'a, L: Lanes>(
 }
 
 impl<L: Lanes, R: Rules, const Q: usize> Lap<'_, '_, L, R, Q> {
-    /// The cells of one block's recipes, and of its children.
-    #[inline(always)]
-    fn sizes(&self) -> (usize, usize) {
-        let breeder = self.breeder;
-        (breeder.children() * breeder.recipe_cells(), breeder.children() * breeder.child_cells())
-    }
-
     fn hold<'l>(&self, leg: Leg<'l>, mut room: Room) -> Held<'l> {
         let (blocks, (recipe_cells, child_cells)) =
-            (leg.scores.len() / (2 * L::WIDTH), self.sizes());
+            (leg.scores.len() / (2 * L::WIDTH), self.breeder.block_cells());
         room.recipes.grow(blocks * recipe_cells * L::WIDTH);
         room.children.grow(blocks * child_cells * L::WIDTH);
         room.unmirrored.resize(blocks, false);
@@ -143,7 +136,7 @@ impl<L: Lanes, R: Rules, const Q: usize> Lap<'_, '_, L, R, Q> {
     #[inline(always)]
     fn build_next_block(&mut self, Held { leg, room, .. }: &mut Held) {
         let (breeder, block, (recipe_cells, child_cells)) =
-            (self.breeder, room.built_at.len(), self.sizes());
+            (self.breeder, room.built_at.len(), self.breeder.block_cells());
         let population = blocks_of::<L>(leg.genes, leg.scores, self.mirror, &mut room.unmirrored);
         let (recipes, streams) =
             (room.recipes.cells_mut::<L>(), cast_slice_mut(leg.streams).as_chunks_mut().0);
@@ -176,7 +169,7 @@ impl<L: Lanes, R: Rules, const Q: usize> Lap<'_, '_, L, R, Q> {
     #[inline(always)]
     fn commit(&mut self, Held { leg, room, .. }: &mut Held) {
         let (breeder, track, (recipe_cells, child_cells)) =
-            (self.breeder, self.track, self.sizes());
+            (self.breeder, self.track, self.breeder.block_cells());
         let (lanes, row) = (breeder.lanes, 4 * breeder.quads());
         let mut baton = track.wait_for_baton(leg.number);
         let Baton { tally, feedback, winners } = &mut *baton;
@@ -204,12 +197,8 @@ impl<L: Lanes, R: Rules, const Q: usize> Lap<'_, '_, L, R, Q> {
                 let parents = breeder.scores(books.population.read(), block);
                 let mut verdict = breeder.judge(parents, None, recipes, children);
                 verdict.replaces = verdict.replaces & open;
-                let stale = if track.minds_stale {
-                    stale_parents(breeder, number, recipes, &verdict, open).0
-                } else {
-                    0
-                };
-                let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
+                let Staleness { settled, .. } =
+                    Staleness::of(breeder, number, recipes, &verdict, open, track.minds_stale);
                 let successes = books.settle(breeder, block, &verdict, settled, children);
                 books.credit(breeder, successes, recipes);
                 let genes =

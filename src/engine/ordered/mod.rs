@@ -6,6 +6,7 @@ mod exact;
 mod gathered;
 mod leg;
 mod relay;
+mod staleness;
 mod stepwise;
 mod waves;
 mod window;

@@ -1,19 +1,18 @@
 //! The one-vector window, for cheap problems.
 //!
-//! All children of a block of parents are built and evaluated at once. A parent is *stale* if a
-//! child that counts for it drew a donor that an earlier parent of the block replaces. The parents
-//! before the first stale one are committed, and the rest are built again from the same recipes.
+//! All children of a block of parents are built and evaluated at once. The parents before the
+//! first [stale](super::staleness) one are committed, and the rest are built again from the same recipes.
 
 use std::ops::Range;
 
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Bits, Halves, Lanes, Mask, Word, in_both_halves, set_lanes};
+use epsade_kernels::lanes::{Lanes, Mask, set_lanes};
 use epsade_kernels::random::from_integer;
 
 use super::accounts::{Accounts, Books, census, slots_of};
-use crate::engine::breeder::{Breeder, Verdict, adapt, knobs_of};
+use super::staleness::Staleness;
+use crate::engine::breeder::{Breeder, adapt, knobs_of};
 use crate::engine::evaluator::{Evaluator, Prepared};
-use crate::engine::ledger::evaluations;
 use crate::method::{Census, Outcome, Rules, Stint};
 
 /// The parents whose successes are credited together: one for each bit of a word.
@@ -39,11 +38,10 @@ impl Window<'_> {
         accounts: &mut Accounts,
     ) {
         let Self { blocks, longest_stint, minds_stale, may_end_budget, .. } = self;
-        let (lanes, children) = (breeder.lanes, breeder.children());
-        let drawn = &mut self.recipes.cells_mut::<L>()
-            [..BATCH / L::WIDTH * children * breeder.recipe_cells()];
+        let (lanes, (recipe_cells, child_cells)) = (breeder.lanes, breeder.block_cells());
+        let drawn = &mut self.recipes.cells_mut::<L>()[..BATCH / L::WIDTH * recipe_cells];
         let mut pane = Pane {
-            children: &mut self.children.cells_mut::<L>()[..children * breeder.child_cells()],
+            children: &mut self.children.cells_mut::<L>()[..child_cells],
             minds_stale,
             may_end_budget,
         };
@@ -107,8 +105,7 @@ impl<L: Lanes> Pane<'_, L> {
         (streams, drawn): (&mut [[L::Cell; 4]], &mut [L::Cell]),
         Range { start, end }: Range<usize>,
     ) -> u32 {
-        let (lanes, size, mut successes) =
-            (breeder.lanes, breeder.children() * breeder.recipe_cells(), 0);
+        let (lanes, size, mut successes) = (breeder.lanes, breeder.block_cells().0, 0);
         let places = breeder.places_in_rows(1, lanes.word(0));
         // A block is drawn while the one before it is evaluated, since that waits for nothing.
         for next in start..end + 1 {
@@ -149,11 +146,8 @@ impl<L: Lanes> Pane<'_, L> {
             let parents = breeder.scores(books.population.read(), block);
             let mut verdict = breeder.judge(parents, allowance, recipes, children);
             verdict.replaces = verdict.replaces & open;
-            let (stale, outdated) = match self.minds_stale && verdict.replaces.any() {
-                true => stale_parents(breeder, block, recipes, &verdict, open),
-                false => (0, 0),
-            };
-            let settled = open & lanes.mask(!stale & stale.wrapping_sub(1));
+            let Staleness { settled, has_stale, outdated } =
+                Staleness::of(breeder, block, recipes, &verdict, open, self.minds_stale);
             if self.may_end_budget
                 && let Some(affordable) = books.cut_to_budget(lanes, &verdict, settled)
             {
@@ -161,7 +155,7 @@ impl<L: Lanes> Pane<'_, L> {
                 continue;
             }
             successes |= books.settle(breeder, block, &verdict, settled, children);
-            if stale == 0 {
+            if !has_stale {
                 return successes;
             }
             open = open.unless(settled);
@@ -174,36 +168,4 @@ impl<L: Lanes> Pane<'_, L> {
             }
         }
     }
-}
-
-/// The stale lanes among the `open` ones, and a bit for each child that has an outdated donor in
-/// some lane, counted or not.
-#[inline(always)]
-pub fn stale_parents<L: Lanes, R: Rules, const Q: usize>(
-    breeder: &Breeder<L, R, Q>,
-    block: usize,
-    recipes: &[L::Cell],
-    verdict: &Verdict<L>,
-    open: L::Mask,
-) -> (u32, u64) {
-    let (lanes, one) = (breeder.lanes, breeder.lanes.word(1));
-    let earlier_winners =
-        lanes.word(verdict.replaces.bits().into()) & (one.left_each(lanes.lane_numbers()) - one);
-    let first_slot = lanes.word(in_both_halves((block * L::WIDTH) as u32));
-    let (mut stale, mut outdated, mut in_block) = (lanes.mask(0), 0, one);
-    for index in 0..breeder.children() {
-        let (cells, half) = breeder.donor_cells(recipes, index);
-        if half == 0 {
-            // One bit for each donor inside the block; the others are shifted out or never match.
-            in_block = lanes.word(0);
-            for cell in cells {
-                let slots = breeder.slots_at(lanes.load_word(cell));
-                in_block = in_block | one.doubled().left_halves(slots ^ first_slot);
-            }
-        }
-        let is_outdated = in_block.meets(earlier_winners.left(32 * half as u32));
-        outdated |= u64::from(is_outdated.any()) << index;
-        stale = stale | (is_outdated & lanes.word(index as u64).less(evaluations(verdict.counts)));
-    }
-    ((stale & open).bits(), outdated)
 }
