@@ -6,7 +6,7 @@ from common import ROOT, epsade_json, print_table
 
 ours = {
     (group["method"], group["problem"]): group
-    for plan in sorted((ROOT / "papers").glob("*.toml"))
+    for plan in sorted((ROOT / "papers").glob("*/*.toml"))
     for group in epsade_json(f"sweep --plan {plan}")
 }
 with (ROOT / "papers/published.csv").open() as file:

@@ -2,17 +2,19 @@
 
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
+install_packages() {
+    command -v apt-get >/dev/null || { echo "please install: $*" >&2; exit 1; }
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y "$@" >/dev/null
+}
+
 missing=()
 command -v gcc >/dev/null || missing+=(gcc libc6-dev)
 command -v valgrind >/dev/null || [ "$(uname)" != Linux ] || missing+=(valgrind)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)
 PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 command -v cargo >/dev/null || missing+=(rustup)
-if [ ${#missing[@]} -gt 0 ]; then
-    command -v apt-get >/dev/null || { echo "please install: ${missing[*]}" >&2; exit 1; }
-    as_root apt-get update -qq
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y "${missing[@]}" >/dev/null
-fi
+[ ${#missing[@]} -eq 0 ] || install_packages "${missing[@]}"
 cargo --version >/dev/null 2>&1 || rustup default stable
 
 target="${CARGO_TARGET_DIR:-$PWD/target}"

@@ -58,6 +58,8 @@ pub use problem::{
 #[doc(hidden)]
 pub use solve::test_hooks;
 pub use solve::{Session, Solver, Trial};
+#[doc(hidden)]
+pub use sweep::Field;
 pub use sweep::{
     Comparison, Existing, Group, Results, Row, Summary, Sweep, SweepSize, Value, merge,
 };

@@ -10,10 +10,10 @@ pub const OPERATIONS: usize = 2_000_000;
 pub const FORMULA_LENGTH: usize = 4_000_000;
 /// Steps taken to unroll all formulas, which may be many more than the operations they leave.
 pub const UNROLLING_STEPS: usize = 25_000_000;
-pub const POPULATION: usize = 100_000;
+pub const POPULATION: usize = epsade_breeding::MOST_MEMBERS;
 /// Children in one generation, times the variables and values of each.
 pub const GENERATION_NUMBERS: usize = 100_000_000;
-pub const OFFSPRING: usize = 64;
+pub const OFFSPRING: usize = epsade_breeding::MOST_CHILDREN;
 /// Counts stay exact as floating-point numbers in lanes.
 pub const EVALUATIONS: u64 = 1_000_000_000_000_000;
 pub const THREADS: usize = 4096;
@@ -23,8 +23,9 @@ pub const SWEEP_RUNS: u64 = 1_000_000_000_000;
 
 /// What making and judging a child costs, in operations of a formula.
 pub const LEAST_WORK: u64 = 50;
-/// The operations of one stint: about a millisecond, so that the clock and signals do not wait.
-pub const STINT_WORK: u64 = 1 << 20;
+/// The operations between two looks at the clock and at signals: about a millisecond.
+pub const UNCHECKED_WORK: u64 = 1 << 20;
+const _: () = assert!(UNCHECKED_WORK / LEAST_WORK <= epsade_breeding::Counts::MOST_PACKED_PARENTS);
 
 // A donor's place has 32 bits. A vector has 8 lanes, and padding adds up to 7 genes to a member.
 const _: () = assert!(8 * (GENERATION_NUMBERS + 7 * POPULATION) < u32::MAX as usize);

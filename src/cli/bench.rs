@@ -55,14 +55,14 @@ impl Work {
     }
 }
 
-struct Line {
+struct Timing {
     work: Work,
     execution: Execution,
     /// The least time for one evaluation of each problem, in nanoseconds.
     times: Vec<f64>,
 }
 
-impl Line {
+impl Timing {
     fn mean(&self) -> f64 {
         (self.times.iter().map(|time| time.ln()).sum::<f64>() / self.times.len() as f64).exp()
     }
@@ -87,8 +87,8 @@ impl Bench {
             .collect::<Result<Vec<_>>>()?
             .concat();
         let mut lines = self.lines(problems.len())?;
-        let (mut bar, mut done) =
-            (Bar::new(self.repeat.saturating_mul(problems.len() as u64), "problems"), 0);
+        let mut bar = Bar::new(self.repeat.saturating_mul(problems.len() as u64), "problems");
+        let mut done = 0;
         for _ in 0..self.repeat {
             // All lines of one problem are timed side by side, so that they meet the same noise.
             for (position, problem) in problems.iter().enumerate() {
@@ -111,10 +111,10 @@ impl Bench {
     }
 
     /// The reference first; `--engine` and `--isa` narrow the rest.
-    fn lines(&self, problems: usize) -> Result<Vec<Line>> {
-        let (machine, most_threads) =
-            (&self.machine, self.machine.execution().resolve()?.1.threads());
-        let line = |work, engine, isa, threads| Line {
+    fn lines(&self, problems: usize) -> Result<Vec<Timing>> {
+        let machine = &self.machine;
+        let most_threads = self.machine.execution().resolve()?.pool.threads();
+        let line = |work, engine, isa, threads| Timing {
             work,
             execution: machine.execution().engine(engine).isa(isa).threads(threads),
             times: vec![f64::INFINITY; problems],
@@ -148,7 +148,7 @@ impl Bench {
     }
 
     /// Nanoseconds for each counted evaluation. Every line must give the first one's answer.
-    fn time(&self, problem: &Problem, line: &Line, answer: &mut Option<String>) -> Result<f64> {
+    fn time(&self, problem: &Problem, line: &Timing, answer: &mut Option<String>) -> Result<f64> {
         let budget = self.max_evals.unwrap_or(
             (50_000_000 / problem.work().unwrap_or(1).max(1) as u64).clamp(1000, 100_000),
         );
@@ -191,9 +191,10 @@ impl Bench {
         Ok(time)
     }
 
-    fn table(&self, lines: &[Line], problems: usize) -> String {
-        let row = |line: &Line| {
-            let ((engine, isa, threads), time) = (line.labels(), line.mean());
+    fn table(&self, lines: &[Timing], problems: usize) -> String {
+        let row = |line: &Timing| {
+            let (engine, isa, threads) = line.labels();
+            let time = line.mean();
             let figures = [
                 threads.to_string(),
                 format!("{time:.2}"),
@@ -220,9 +221,10 @@ impl Bench {
     }
 }
 
-fn json_lines(lines: &[Line], problems: &[Problem]) -> String {
-    let object = |line: &Line| {
-        let ((engine, isa, threads), time) = (line.labels(), line.mean());
+fn json_lines(lines: &[Timing], problems: &[Problem]) -> String {
+    let object = |line: &Timing| {
+        let (engine, isa, threads) = line.labels();
+        let time = line.mean();
         let each: serde_json::Map<_, _> = problems
             .iter()
             .zip(&line.times)

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 use clap::Args;
 use serde_json::json;
 
-use super::flags::{MachineFlags, Parameters};
+use super::flags::{MachineFlags, ParameterFlags};
 use super::{Exit, terminal};
 use crate::Problem;
 use crate::error::{Error, Result, input, require};
@@ -22,7 +22,7 @@ pub struct Eval {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    parameters: Parameters,
+    parameters: ParameterFlags,
     #[command(flatten)]
     machine: MachineFlags,
 }
@@ -31,18 +31,24 @@ impl Eval {
     pub fn run(self) -> Result<Exit> {
         let problem = self.parameters.problem(&self.problem)?;
         self.machine.execution().resolve()?;
-        let (mut input, mut columns, mut rows) =
-            (input()?, vec![Vec::new(); problem.variables().len()], Vec::new());
-        let (mut line, mut outcome) = (Vec::new(), Ok(Exit::Done));
+        let mut input = input()?;
+        let mut columns = vec![Vec::new(); problem.variables().len()];
+        let mut rows = Vec::new();
+        let mut line = Vec::new();
+        let mut outcome = Ok(Exit::Done);
         for line_number in 1.. {
             line.clear();
             let is_over = input.read_until(b'\n', &mut line).map_err(unreadable)? == 0;
             match text::decode(&line).and_then(|text| {
                 text.lines().map(|line| point(line, &problem)).collect::<Result<Vec<_>>>()
             }) {
-                Ok(points) => points.into_iter().flatten().for_each(|point| {
-                    columns.iter_mut().zip(point).for_each(|(column, value)| column.push(value))
-                }),
+                Ok(points) => {
+                    for point in points.into_iter().flatten() {
+                        for (column, value) in columns.iter_mut().zip(point) {
+                            column.push(value);
+                        }
+                    }
+                }
                 Err(error) => {
                     outcome = Err(error.within(format!("standard input: line {line_number}")))
                 }
@@ -51,7 +57,9 @@ impl Eval {
             let is_last = is_over || outcome.is_err();
             if is_last || input.buffer().is_empty() || columns[0].len() * columns.len() >= BATCH {
                 let is_read = self.answer(&problem, &columns, &mut rows)?;
-                columns.iter_mut().for_each(Vec::clear);
+                for column in &mut columns {
+                    column.clear();
+                }
                 if is_last || !is_read {
                     break;
                 }
@@ -73,16 +81,17 @@ impl Eval {
         columns: &[Vec<f64>],
         rows: &mut Vec<Vec<String>>,
     ) -> Result<bool> {
-        let (values, mut lines) =
-            (problem.evaluate_with(columns, self.machine.execution())?, String::new());
+        let values = problem.evaluate_with(columns, self.machine.execution())?;
+        let mut lines = String::new();
         for (point, (&objective, &violation)) in
             values.objective.iter().zip(&values.violation).enumerate()
         {
             let at = |columns: &[Vec<f64>]| {
                 columns.iter().map(|column| column[point]).collect::<Vec<_>>()
             };
-            let (inequalities, equalities, feasible) =
-                (at(&values.inequalities), at(&values.equalities), violation == 0.0);
+            let inequalities = at(&values.inequalities);
+            let equalities = at(&values.equalities);
+            let feasible = violation == 0.0;
             let in_bounds = problem.space().check_point(&at(columns)).is_ok();
             if self.json {
                 let object = json!({"objective": objective, "inequalities": inequalities, "equalities": equalities, "violation": violation, "feasible": feasible, "in_bounds": in_bounds});
@@ -91,12 +100,12 @@ impl Eval {
                 let list = |values: Vec<f64>| {
                     values.into_iter().map(number).collect::<Vec<_>>().join(", ")
                 };
-                let verdict =
+                let selection =
                     format!("{feasible}{}", if in_bounds { "" } else { " (out of bounds)" });
                 rows.push(vec![
                     number(objective),
                     number(violation),
-                    verdict,
+                    selection,
                     list(inequalities),
                     list(equalities),
                 ]);
@@ -131,7 +140,8 @@ fn input() -> Result<BufReader<Box<dyn Read>>> {
 
 /// A line's point; none for a blank line, a comment, or the variables' names as a header.
 fn point(line: &str, problem: &Problem) -> Result<Option<Vec<f64>>> {
-    let (line, names) = (line.trim(), problem.variables());
+    let line = line.trim();
+    let names = problem.variables();
     let separator =
         [';', '\t'].into_iter().find(|&separator| line.contains(separator)).unwrap_or(',');
     let cells: Vec<_> = line

@@ -27,7 +27,7 @@ pub struct RunFlags {
     #[arg(long, value_name = "KEY=V", value_parser = assignment)]
     pub set: Vec<(String, String)>,
     #[command(flatten)]
-    pub parameters: Parameters,
+    pub parameters: ParameterFlags,
     /// Record how each run converges, in the field `history`
     #[arg(long)]
     pub history: bool,
@@ -38,7 +38,8 @@ pub struct RunFlags {
 /// Applies the flags to a solver or a sweep, whose builder methods have the same names.
 macro_rules! apply {
     ($flags:expr, $builder:expr) => {{
-        let (flags, mut builder) = (&$flags, $builder.execution($flags.machine.execution()));
+        let flags = &$flags;
+        let mut builder = $builder.execution(flags.machine.execution());
         builder = flags.seed.into_iter().fold(builder, |builder, seed| builder.seed(seed));
         builder =
             flags.max_evals.into_iter().fold(builder, |builder, budget| builder.max_evals(budget));
@@ -63,13 +64,13 @@ impl RunFlags {
 }
 
 #[derive(Args)]
-pub struct Parameters {
+pub struct ParameterFlags {
     /// A problem parameter; repeatable [default: the file's value]
     #[arg(long = "param", value_name = "NAME=V", value_parser = parameter)]
     values: Vec<(String, f64)>,
 }
 
-impl Parameters {
+impl ParameterFlags {
     /// The one problem that a word names, with these parameters.
     pub fn problem(&self, word: &str) -> Result<Problem> {
         let mut problems = Problem::resolve(word, Path::new(""))?;

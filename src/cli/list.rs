@@ -43,8 +43,8 @@ impl List {
             .map(Problem::builtin)
             .collect::<Result<_>>()?;
         let text = if self.json {
-            let (problems, methods) =
-                (problems.iter().map(problem_object), methods.into_iter().map(method_object));
+            let problems = problems.iter().map(problem_object);
+            let methods = methods.into_iter().map(method_object);
             format!(
                 "{}\n",
                 json!({"problems": problems.collect::<Value>(), "methods": methods.collect::<Value>()})
@@ -105,8 +105,8 @@ fn method_table(method: Method) -> String {
             setting.meaning.into(),
         ]
     });
-    let (entry, settings) =
-        (method.entry(), table(&["setting", "default", "allowed", "meaning"], rows));
+    let entry = method.entry();
+    let settings = table(&["setting", "default", "allowed", "meaning"], rows);
     let settings: String = settings.lines().map(|line| format!("  {line}\n")).collect();
     format!(
         "{method}: {}\n  source: {}\n  default budget: {}\n{settings}",

@@ -20,7 +20,8 @@ pub struct Report {
 
 impl Report {
     pub fn run(self) -> Result<Exit> {
-        let (out, results) = (&self.destination.out, Results::open(&self.results)?);
+        let out = &self.destination.out;
+        let results = Results::open(&self.results)?;
         let is_page = out.extension().is_some_and(|extension| {
             extension.eq_ignore_ascii_case("html") || extension.eq_ignore_ascii_case("htm")
         });

@@ -60,7 +60,7 @@ impl Solve {
         });
         let writer = writer.transpose()?.filter(|_| !is_stored);
 
-        let mut bar = Bar::new(setup.terms.budget, "evaluations");
+        let mut bar = Bar::new(setup.config.budget, "evaluations");
         let solution = solver.run(
             &problem,
             Some(&mut |progress| {
@@ -103,7 +103,8 @@ fn rounded(value: f64) -> String {
 }
 
 fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
-    let (problem, name) = (&setup.problem, &solution.problem);
+    let problem = &setup.problem;
+    let name = &solution.problem;
     let mut text = match solution.objective {
         None => format!(
             "No feasible point was found for {name}: every point was invalid (NaN, or an infinitely good objective). The first one:\n\n"
@@ -149,7 +150,7 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
     let margins = activity_margins(problem, solution)?;
     let inequalities = solution.inequalities.iter().zip(margins).map(|(g, margin)| (-g, margin));
     let equalities =
-        solution.equalities.iter().map(|h| (setup.terms.tolerance - h.abs(), f64::INFINITY));
+        solution.equalities.iter().map(|h| (setup.config.tolerance - h.abs(), f64::INFINITY));
     let names = problem
         .inequalities()
         .iter()
@@ -173,18 +174,11 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
     if !solution.equalities.is_empty() {
         text += &format!(
             "An equality's slack is what is left of its tolerance, {}.\n",
-            number(setup.terms.tolerance)
+            number(setup.config.tolerance)
         );
     }
 
-    let why = match solution.stop {
-        Stop::MaxEvals => "the budget was spent",
-        Stop::MaxGenerations => "the last generation was reached",
-        Stop::Target => "the target was reached",
-        Stop::Converged => "restarts kept agreeing",
-        Stop::MaxTime => "the time ran out",
-        Stop::Callback | Stop::Interrupted => "this is the best so far",
-    };
+    let why = solution.stop.explanation();
     let Solution {
         method, seed, stop, evaluations, evaluations_to_best, invalid_evaluations, ..
     } = solution;

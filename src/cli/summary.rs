@@ -10,7 +10,7 @@ use crate::sweep::Sheet;
 use crate::{Method, Results};
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Format {
+enum Printing {
     Table,
     Csv,
     #[value(alias = "md")]
@@ -31,7 +31,7 @@ pub struct SummaryCommand {
     compare: Vec<Method>,
     /// How to print it
     #[arg(long, value_enum, default_value = "table")]
-    format: Format,
+    format: Printing,
     /// The same as --format json: one object a line
     #[arg(long, conflicts_with = "format")]
     json: bool,
@@ -39,10 +39,8 @@ pub struct SummaryCommand {
 
 impl SummaryCommand {
     pub fn run(self) -> Result<Exit> {
-        let (results, by) = (
-            Results::open(&self.results)?,
-            self.by.iter().map(|key| key.trim()).collect::<Vec<_>>(),
-        );
+        let results = Results::open(&self.results)?;
+        let by = self.by.iter().map(|key| key.trim()).collect::<Vec<_>>();
         let sheet = match self.compare[..] {
             [] => {
                 let summary = results.summary(&by)?;
@@ -57,11 +55,11 @@ impl SummaryCommand {
             [first, second] => Sheet::of_comparisons(&results.compare(first, second, &by)?),
             _ => return Err(input!("--compare takes two methods, such as eade,dde")),
         };
-        terminal::print(&match if self.json { Format::Json } else { self.format } {
-            Format::Table => terminal::shown(sheet.shown()),
-            Format::Csv => sheet.to_csv(),
-            Format::Markdown => sheet.to_markdown(),
-            Format::Json => sheet.to_json(),
+        terminal::print(&match if self.json { Printing::Json } else { self.format } {
+            Printing::Table => terminal::shown(sheet.shown()),
+            Printing::Csv => sheet.to_csv(),
+            Printing::Markdown => sheet.to_markdown(),
+            Printing::Json => sheet.to_json(),
         })?;
         Ok(Exit::Done)
     }

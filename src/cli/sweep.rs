@@ -94,7 +94,8 @@ impl SweepCommand {
         let existing = self.existing.choice();
         let sweep = sweep.interrupt(terminal::interrupt_flag());
         let resolved = sweep.resolve()?;
-        let (mut bar, mut done) = (Bar::new(resolved.size.runs, "runs"), 0);
+        let mut bar = Bar::new(resolved.size.runs, "runs");
+        let mut done = 0;
         let summary = sweep.carry_out(
             &resolved,
             self.out.as_deref().map(|path| (path, existing)),

@@ -55,7 +55,8 @@ pub fn interrupt_flag() -> Arc<AtomicBool> {
     static FLAG: OnceLock<Arc<AtomicBool>> = OnceLock::new();
     let install = || {
         let flag = Arc::new(AtomicBool::new(false));
-        let (raised, mut first) = (flag.clone(), None);
+        let raised = flag.clone();
+        let mut first = None;
         // If no handler can be installed, Ctrl-C simply keeps its usual effect.
         let _ = ctrlc::set_handler(move || {
             raised.store(true, Ordering::Relaxed);

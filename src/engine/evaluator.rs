@@ -3,16 +3,15 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use epsade_evaluation::scoring::measured_by;
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::lanes::{Backend, Lanes};
+use epsade_kernels::evaluate::{Constants, Evaluate, Evaluation};
+use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::{Layout, lane_of, set_lane};
 use epsade_kernels::score::{Measure, Score};
-use epsade_kernels::scoring::{Constants, Inputs, rescore};
-use epsade_kernels::tape::Tape;
-use epsade_kernels::{dispatch, gsuite};
 use rayon::prelude::*;
 
-use super::Pool;
+use super::pool::Pool;
 use crate::error::Result;
 use crate::method::Setup;
 use crate::problem::{DEFAULT_TOLERANCE, Problem, Source, Staging};
@@ -25,17 +24,25 @@ pub const STAGED_VECTORS: usize = 8;
 /// Says, from a point's index and its constraints' values, whether its objective is needed.
 pub type Need<'a> = &'a (dyn Fn(usize, &[f64]) -> bool + Sync);
 
+/// How points are evaluated and scored.
+#[derive(Clone, Copy)]
+struct Scoring {
+    backend: Backend,
+    layout: Layout,
+    /// Whether points arrive as genes, to be snapped onto their grids.
+    snaps: bool,
+    measure: Measure,
+    tolerance: f64,
+}
+
 /// The storage that one thread needs to evaluate one problem.
 pub struct Evaluator {
     problem: Problem,
-    backend: Backend,
-    pub layout: Layout,
-    /// Whether points arrive as genes, to be snapped onto their grids.
-    pub snaps: bool,
-    measure: Measure,
+    scoring: Scoring,
+    /// None for users' functions, which are given single points.
+    in_lanes: Option<Box<dyn Evaluate>>,
     /// The tolerance and the problem's constants, each across a whole cell.
     constants: Buffer,
-    registers: Buffer,
     staged: Buffer,
     snapped: Vec<f64>,
     staging: Staging,
@@ -44,101 +51,92 @@ pub struct Evaluator {
 }
 
 impl Evaluator {
-    pub fn new(problem: &Problem, backend: Backend, layout: Layout) -> Self {
-        let [constants, registers, staged] = std::array::from_fn(|_| Buffer::default());
-        let (problem, snapped, staging) = (problem.clone(), Vec::new(), Staging::default());
+    fn new(problem: &Problem, scoring: Scoring) -> Self {
+        let Scoring { backend, layout, snaps, measure, .. } = scoring;
+        let in_lanes = match &problem.shape.source {
+            Source::Compiled(compiled) => Some(compiled.evaluator(backend, layout)),
+            Source::Formulas(program) => {
+                let grids = if snaps { problem.space().grids.clone() } else { Vec::new() };
+                Some(program.tape.clone().interpreter(backend, layout, grids))
+            }
+            Source::Functions(_) => None,
+        };
         let mut evaluator = Self {
-            problem,
-            backend,
-            layout,
-            snaps: true,
-            measure: Measure::SUM,
-            constants,
-            registers,
-            staged,
-            snapped,
-            staging,
+            problem: problem.clone(),
+            scoring,
+            in_lanes: in_lanes.map(|problem| measured_by(measure, problem, backend, layout)),
+            constants: Buffer::default(),
+            staged: Buffer::default(),
+            snapped: Vec::new(),
+            staging: Staging::default(),
             cost: None,
         };
-        evaluator.spread_constants(DEFAULT_TOLERANCE);
+        evaluator.spread_constants();
         evaluator
+    }
+
+    /// One that takes points as they are, on a variable's grid or not.
+    pub fn for_points(problem: &Problem, backend: Backend) -> Self {
+        let layout = problem.layout(backend.width(), false);
+        let tolerance = DEFAULT_TOLERANCE;
+        Self::new(
+            problem,
+            Scoring { backend, layout, snaps: false, measure: Measure::SUM, tolerance },
+        )
     }
 
     /// One that scores children as a run's method does.
     pub fn for_run(setup: &Setup, backend: Backend) -> Self {
-        let mut evaluator = Self::new(&setup.problem, backend, setup.layout(backend.width()));
-        evaluator.spread_constants(setup.terms.tolerance);
-        Self { measure: setup.terms.measure, ..evaluator }
+        let scoring = Scoring {
+            backend,
+            layout: setup.layout(backend.width()),
+            snaps: true,
+            measure: setup.config.measure,
+            tolerance: setup.config.tolerance,
+        };
+        Self::new(&setup.problem, scoring)
     }
 
     /// Another for the same problem, for another thread.
     pub fn sibling(&self) -> Self {
-        Self {
-            snaps: self.snaps,
-            measure: self.measure,
-            constants: self.constants.clone(),
-            ..Self::new(&self.problem, self.backend, self.layout)
-        }
+        Self::new(&self.problem, self.scoring)
+    }
+
+    pub fn layout(&self) -> Layout {
+        self.scoring.layout
     }
 
     /// Takes on a problem of the same shape, whose parameters may differ.
     pub fn rebind(&mut self, problem: &Problem) {
         if !Arc::ptr_eq(&self.problem.constants, &problem.constants) {
             self.problem = problem.clone();
-            self.spread_constants(self.constants.reals()[0]);
+            self.spread_constants();
         }
     }
 
-    fn spread_constants(&mut self, tolerance: f64) {
-        self.constants.grow((1 + self.problem.constants.len()) * self.layout.width);
-        let constants = std::iter::once(&tolerance).chain(self.problem.constants.iter());
-        self.constants
-            .reals_mut()
-            .chunks_mut(self.layout.width)
-            .zip(constants)
-            .for_each(|(cell, constant)| cell.fill(*constant));
-    }
-
-    /// Readies a compiled or formula problem for many calls. `per_lane` gives each lane its own
-    /// constants, for each so many vectors. In a stint, the constraints' values may be left out.
-    #[inline(always)]
-    pub fn prepare<'a, L: Lanes>(
-        &'a mut self,
-        lanes: L,
-        per_lane: Option<(&'a Buffer, usize)>,
-        is_stint: bool,
-    ) -> Prepared<'a, L> {
-        let (cells, group) = per_lane.unwrap_or((&self.constants, usize::MAX));
+    fn spread_constants(&mut self) {
+        let width = self.scoring.layout.width;
+        self.constants.grow((1 + self.problem.constants.len()) * width);
         let constants =
-            Constants { cells: cells.cells::<L>(), count: 1 + self.problem.constants.len(), group };
-        let formulas = match &self.problem.shape.source {
-            Source::Compiled(compiled) => {
-                Formulas::Compiled(compiled.functions(!(is_stint && self.measure.is_sum())))
-            }
-            Source::Formulas(program) => Formulas::Tape(&program.tape, &mut self.registers),
-            Source::Functions(_) => {
-                unreachable!("users' functions are given single points, not vectors")
-            }
-        };
-        let grids = if self.snaps { &self.problem.space().grids[..] } else { &[] };
-        let shortcut = match formulas {
-            Formulas::Compiled(functions) if self.measure.is_sum() && group > 1 => {
-                Some((functions, &constants.cells[0]))
-            }
-            _ => None,
-        };
-        Prepared {
-            lanes,
-            shortcut,
-            formulas,
-            measure: self.measure,
-            inputs: Inputs { layout: self.layout, stride: self.layout.child(), grids, constants },
+            std::iter::once(&self.scoring.tolerance).chain(self.problem.constants.iter());
+        for (cell, constant) in self.constants.reals_mut().chunks_mut(width).zip(constants) {
+            cell.fill(*constant);
         }
     }
 
-    /// Evaluates whole vectors of children on the evaluator's own back end.
+    /// A compiled or formula problem, as the vector loops call it.
+    pub fn in_lanes(&mut self) -> Evaluation<'_> {
+        let count = 1 + self.problem.constants.len();
+        Evaluation {
+            problem: self.in_lanes.as_deref_mut().expect("users' functions never get vectors"),
+            constants: Constants { cells: self.constants.reals(), count, group: usize::MAX },
+        }
+    }
+
+    /// Evaluates whole vectors of children.
     pub fn vectors(&mut self, children: &mut [f64]) {
-        dispatch!(self.backend, lanes => self.prepare(lanes, None, false).run(bytemuck::cast_slice_mut(children)));
+        let Evaluation { problem, constants } = self.in_lanes();
+        problem.evaluate(&constants, children);
     }
 
     /// Evaluates points row by row, over the pool if they are costly enough.
@@ -149,11 +147,12 @@ impl Evaluator {
         need: Need,
         pool: &Pool,
     ) -> Result<()> {
-        let (dimension, stride) = (self.layout.variables, self.layout.values());
+        let dimension = self.scoring.layout.variables;
+        let stride = self.scoring.layout.values();
         let count = genes.len() / dimension;
         values.resize(count * stride, 0.0);
         let takes_batches = self.problem.functions().map(|functions| functions.takes_batches());
-        let grain = if takes_batches.is_none() { self.layout.width } else { 1 };
+        let grain = if takes_batches.is_none() { self.scoring.layout.width } else { 1 };
         if count <= grain
             || self.problem.work().is_some_and(|work| count * work < 100_000)
             || pool.threads() == 1
@@ -169,8 +168,9 @@ impl Evaluator {
             );
             done = grain;
         }
-        let (genes, values, left) =
-            (&genes[done * dimension..], &mut values[done * stride..], count - done);
+        let genes = &genes[done * dimension..];
+        let values = &mut values[done * stride..];
+        let left = count - done;
         let spent = if self.cost.is_some_and(|cost| cost * left as u32 > WORTH_SHARING) {
             let pieces = pool.threads() * if takes_batches == Some(false) { 8 } else { 1 };
             let size = left.div_ceil(pieces).next_multiple_of(grain);
@@ -199,14 +199,14 @@ impl Evaluator {
 
     /// Evaluates points row by row on this thread.
     pub fn rows(&mut self, genes: &[f64], values: &mut [f64], need: Need) -> Result<()> {
-        let layout @ Layout { width, variables, .. } = self.layout;
+        let layout @ Layout { width, variables, .. } = self.scoring.layout;
         if let Some(functions) = self.problem.functions() {
             self.snapped.clear();
             self.snapped.extend_from_slice(genes);
-            if self.snaps {
-                self.snapped
-                    .chunks_mut(variables)
-                    .for_each(|point| self.problem.space().snap(point));
+            if self.scoring.snaps {
+                for point in self.snapped.chunks_mut(variables) {
+                    self.problem.space().snap(point);
+                }
             }
             return functions.evaluate(
                 genes.len() / variables,
@@ -216,8 +216,9 @@ impl Evaluator {
                 &mut self.staging,
             );
         }
-        let (mut staged, record, batch) =
-            (std::mem::take(&mut self.staged), layout.child() * width, STAGED_VECTORS * width);
+        let mut staged = std::mem::take(&mut self.staged);
+        let record = layout.child() * width;
+        let batch = STAGED_VECTORS * width;
         for (genes, values) in
             genes.chunks(batch * variables).zip(values.chunks_mut(batch * layout.values()))
         {
@@ -235,63 +236,17 @@ impl Evaluator {
                 children.chunks(record).zip(values.chunks_mut(width * layout.values()))
             {
                 for (lane, row) in rows.chunks_mut(layout.values()).enumerate() {
-                    row.iter_mut()
-                        .zip(lane_of(
-                            &child[layout.first_value() * width..],
-                            width,
-                            lane,
-                            layout.values(),
-                        ))
-                        .for_each(|(to, from)| *to = from);
+                    let cells = &child[layout.first_value() * width..];
+                    for (value, computed) in
+                        row.iter_mut().zip(lane_of(cells, width, lane, layout.values()))
+                    {
+                        *value = computed;
+                    }
                 }
             }
         }
         self.staged = staged;
         Ok(())
-    }
-}
-
-enum Formulas<'a, L: Lanes> {
-    Compiled(gsuite::Functions<L>),
-    Tape(&'a Tape, &'a mut Buffer),
-}
-
-pub struct Prepared<'a, L: Lanes> {
-    lanes: L,
-    /// A compiled problem and its tolerance, if those are all that the first two vectors need.
-    shortcut: Option<(gsuite::Functions<L>, &'a L::Cell)>,
-    formulas: Formulas<'a, L>,
-    measure: Measure,
-    inputs: Inputs<'a, L::Cell>,
-}
-
-impl<L: Lanes> Prepared<'_, L> {
-    /// [`Self::run`], for this many vectors: a number that the compiler should know.
-    #[inline(always)]
-    pub fn run_few(&mut self, vectors: usize, children: &mut [L::Cell]) {
-        match (vectors, self.shortcut) {
-            (1, Some((functions, tolerance))) => {
-                (functions.single)(self.lanes, children, (tolerance, tolerance))
-            }
-            (2, Some((functions, tolerance))) => {
-                (functions.pair)(self.lanes, children, (tolerance, tolerance))
-            }
-            _ => self.run(children),
-        }
-    }
-
-    /// Fills in the values and scores of whole vectors of children.
-    #[inline(never)]
-    pub fn run(&mut self, children: &mut [L::Cell]) {
-        match &mut self.formulas {
-            Formulas::Compiled(functions) => functions.evaluate(self.lanes, &self.inputs, children),
-            Formulas::Tape(tape, registers) => {
-                tape.evaluate(self.lanes, &self.inputs, registers, children)
-            }
-        }
-        if !self.measure.is_sum() {
-            rescore(self.lanes, self.measure, &self.inputs, children);
-        }
     }
 }
 
@@ -304,33 +259,4 @@ pub fn set_values(setup: &Setup, layout: &Layout, child: &mut [f64], lane: usize
         lane,
         [violation, objective].into_iter().chain(values.iter().copied()),
     );
-}
-
-/// Evaluates at least `count` points that are already in lanes, and returns how many: the limit
-/// that no engine can pass.
-#[cfg(feature = "cli")]
-pub fn arithmetic_alone(problem: &Problem, execution: super::Execution, count: u64) -> Result<u64> {
-    let (backend, _) = execution.resolve()?;
-    let layout = problem.layout(backend.width(), false);
-    let (mut evaluator, record) =
-        (Evaluator::new(problem, backend, layout), layout.child() * layout.width);
-    let (mut children, bounds) =
-        (Buffer::new(STAGED_VECTORS * record), problem.space().gene_bounds(false));
-    let rng = &mut Setup::run_stream(1);
-    for child in children.reals_mut().chunks_mut(record).take(STAGED_VECTORS) {
-        for lane in 0..layout.width {
-            set_lane(
-                child,
-                layout.width,
-                lane,
-                bounds.iter().map(|bound| crate::method::uniform(rng, [bound.lower, bound.upper])),
-            );
-        }
-    }
-    let batch = (STAGED_VECTORS * layout.width) as u64;
-    for _ in 0..count.div_ceil(batch) {
-        evaluator
-            .vectors(std::hint::black_box(&mut children.reals_mut()[..STAGED_VECTORS * record]));
-    }
-    Ok(count.next_multiple_of(batch))
 }

@@ -4,15 +4,29 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::Pin;
 use crate::error::{Error, Result};
+use crate::text::named_enum;
+
+named_enum! {
+    /// Whether each worker thread is pinned to a core. The caller's thread never is.
+    #[derive(Default)]
+    Pin, "pin mode" {
+        /// Only when the workers take every core that the process may use.
+        #[default]
+        Auto = "auto",
+        /// Always.
+        On = "on",
+        /// Never.
+        Off = "off",
+    }
+}
 
 /// Starts its threads on first use and ends them when dropped. There is no global pool, so a forked
 /// child never inherits one whose threads are gone.
 #[derive(Clone)]
-pub struct Pool(Arc<Shared>);
+pub struct Pool(Arc<Threads>);
 
-struct Shared {
+struct Threads {
     threads: OnceLock<usize>,
     pin: Pin,
     workers: OnceLock<Result<ThreadPool, String>>,
@@ -21,7 +35,7 @@ struct Shared {
 impl Pool {
     pub fn new(threads: Option<usize>, pin: Pin) -> Self {
         let threads = threads.map_or(OnceLock::new(), OnceLock::from);
-        Self(Arc::new(Shared { threads, pin, workers: OnceLock::new() }))
+        Self(Arc::new(Threads { threads, pin, workers: OnceLock::new() }))
     }
 
     /// A pool that keeps all work on the calling thread.

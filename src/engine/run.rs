@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use epsade_breeding::Feedback;
 use epsade_kernels::population::Members;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::Pool;
 use super::evaluator::Evaluator;
+use super::pool::Pool;
 use crate::error::Result;
-use crate::method::{Context, Control, Controller, Feedback, Observer, Probe, Setup, Step, Tally};
+use crate::method::{Context, Control, Controller, Observer, Points, Record, Setup, Step};
 
 /// One run that is to be done.
 #[derive(Clone)]
@@ -23,96 +24,104 @@ pub struct Job {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Run {
     controller: Controller,
-    pub tally: Tally,
+    #[serde(rename = "tally")]
+    pub record: Record,
     rng: Xoshiro256PlusPlus,
 }
 
-/// A run's surroundings, lent for one step.
-pub struct Stage<'a> {
+/// What an engine lends a run for one step.
+pub struct Workspace<'a> {
     pub setup: &'a Setup,
     pub members: Members<'a>,
-    pub probe: &'a mut Probe,
+    pub points: &'a mut Points,
+    pub evaluator: &'a mut Evaluator,
+    pub pool: &'a Pool,
 }
 
 impl Run {
     pub fn new(setup: &Setup, seed: u64) -> Self {
         Self {
             controller: (setup.method.entry().start)(setup),
-            tally: Tally::new(setup, seed),
+            record: Record::new(setup, seed),
             rng: Setup::run_stream(seed),
         }
     }
 
     #[inline(always)]
-    fn lend<'a>(&'a mut self, stage: &'a mut Stage) -> (&'a mut dyn Control, Context<'a>) {
-        let (setup, members) = (stage.setup, stage.members.reborrow());
-        (
-            self.controller.control(),
-            Context { setup, tally: &self.tally, rng: &mut self.rng, members, probe: stage.probe },
-        )
+    fn lend<'a>(&'a mut self, workspace: &'a mut Workspace) -> (&'a mut dyn Control, Context<'a>) {
+        let context = Context {
+            setup: workspace.setup,
+            record: &self.record,
+            rng: &mut self.rng,
+            members: workspace.members.reborrow(),
+            points: workspace.points,
+        };
+        (self.controller.control(), context)
     }
 
-    /// The next step. Points to evaluate are left in the probe.
+    /// The next step. Points to evaluate are left in the workspace, as many as the budget allows.
     #[inline(always)]
-    pub fn plan(&mut self, stage: &mut Stage) -> Step {
-        if let Some(stop) = self.tally.stop(stage.setup) {
+    pub fn plan(&mut self, workspace: &mut Workspace) -> Step {
+        if let Some(stop) = self.record.stop(workspace.setup) {
             return Step::Stop(stop);
         }
-        stage.probe.genes.clear();
-        let (control, mut context) = self.lend(stage);
-        control.plan(&mut context)
+        workspace.points.genes.clear();
+        let (control, mut context) = self.lend(workspace);
+        let step = control.plan(&mut context);
+        if let Step::Evaluate = step {
+            let affordable = usize::try_from(self.record.tally.remaining()).unwrap_or(usize::MAX);
+            workspace
+                .points
+                .genes
+                .truncate(affordable.saturating_mul(workspace.setup.bounds.len()));
+        }
+        step
     }
 
-    pub fn cut_to_budget(&self, stage: &mut Stage) {
-        let affordable = usize::try_from(self.tally.remaining(stage.setup)).unwrap_or(usize::MAX);
-        stage.probe.genes.truncate(affordable.saturating_mul(stage.setup.bounds.len()));
-    }
-
-    pub fn evaluate_probe(
+    pub fn evaluate_points(
         &mut self,
-        stage: &mut Stage,
-        evaluator: &mut Evaluator,
-        pool: &Pool,
+        workspace: &mut Workspace,
         observer: &mut Observer,
     ) -> Result<()> {
-        self.cut_to_budget(stage);
-        evaluator.rebind(&stage.setup.problem);
-        evaluator.points(&stage.probe.genes, &mut stage.probe.values, &|_, _| true, pool)?;
-        self.absorb_probe(stage, observer);
+        let Workspace { setup, points, evaluator, pool, .. } = workspace;
+        evaluator.rebind(&setup.problem);
+        evaluator.points(&points.genes, &mut points.values, &|_, _| true, pool)?;
+        self.absorb_points(workspace, observer);
         Ok(())
     }
 
-    /// Takes the values that are now in the probe.
-    pub fn absorb_probe(&mut self, stage: &mut Stage, observer: &mut Observer) {
-        let (setup, Probe { genes, values, scores }) = (stage.setup, &mut *stage.probe);
+    /// Takes the values that the workspace's points now have.
+    pub fn absorb_points(&mut self, workspace: &mut Workspace, observer: &mut Observer) {
+        let setup = workspace.setup;
+        let Points { genes, values, scores } = &mut *workspace.points;
         scores.clear();
         for (genes, values) in
             genes.chunks(setup.bounds.len()).zip(values.chunks(setup.problem.value_count()))
         {
             let assessment = setup.assess(values, f64::INFINITY);
-            self.tally.record(setup, &assessment, genes, values);
+            self.record.tally.count(&assessment, genes, values);
             scores.push(assessment.score);
         }
-        let (control, mut context) = self.lend(stage);
+        let (control, mut context) = self.lend(workspace);
         if control.absorb_points(&mut context) {
             let trace = control.trace(&context);
-            self.tally.end_generation(setup, trace, observer);
+            self.record.end_generation(setup, trace, observer);
         }
     }
 
     #[inline(always)]
     pub fn absorb_generation(
         &mut self,
-        stage: &mut Stage,
+        workspace: &mut Workspace,
         feedback: &Feedback,
         observer: &mut Observer,
     ) {
-        if let Some(stint) = &feedback.stint {
-            self.tally.catch_up(stage.setup, stint.generations - 1);
+        if let Some(adapted) = &feedback.adapted {
+            self.record.catch_up(workspace.setup, adapted.generations - 1);
         }
-        let (control, mut context) = self.lend(stage);
+        let (control, mut context) = self.lend(workspace);
         control.absorb_generation(&mut context, feedback);
         let trace = control.trace(&context);
-        self.tally.end_generation(stage.setup, trace, observer);
+        self.record.end_generation(workspace.setup, trace, observer);
     }
 }

@@ -1,17 +1,11 @@
 //! CHDE: rand/1/bin under the feasibility order, with immediate replacement.
 
-use epsade_kernels::lanes::Lanes;
-use epsade_kernels::operators::{Picks, ReflectThenRedraw};
-use epsade_kernels::random::Chance;
-use epsade_kernels::score::Score;
+use epsade_breeding::Breeding;
 use serde::{Deserialize, Serialize};
 
 use super::settings::drawn;
 use super::setup::uniform;
-use super::{
-    Breeding, Context, Control, Controller, Draw, Entry, Kind, Knobs, Rules, Setting, Step, Terms,
-    Trace,
-};
+use super::{Config, Context, Control, Controller, Entry, Kind, Setting, Step, Trace};
 
 pub static CHDE: Entry = Entry {
     summary: "DE with simple feasibility rules",
@@ -28,12 +22,13 @@ pub static CHDE: Entry = Entry {
         )],
     ],
     default_budget: "348000",
-    terms: |settings, _, budget| Terms {
+    config: |settings, _, budget| Config {
         continuous: true,
-        ..Terms::plain(settings, budget.unwrap_or(348_000))
+        ..Config::plain(settings, budget.unwrap_or(348_000))
     },
     start: |setup| {
-        let (settings, drawn) = (&setup.settings, None);
+        let settings = &setup.settings;
+        let drawn = None;
         let ranges = [settings.range("f"), settings.range("cr")];
         Controller::Chde(Chde {
             ranges,
@@ -60,42 +55,10 @@ impl Control for Chde {
         let drawn = *self
             .drawn
             .insert(kept.unwrap_or_else(|| self.ranges.map(|range| uniform(context.rng, range))));
-        Step::Breed(Breeding::new(context.setup.terms.population, 1, drawn))
+        Step::Breed(Breeding::new(context.setup.config.population, 1, drawn))
     }
 
     fn trace(&self, _: &Context) -> Trace {
         self.drawn.map_or(Trace::default(), |[f, cr]| Trace::of(f, cr))
-    }
-}
-
-impl Rules for Chde {
-    type Repair = ReflectThenRedraw;
-
-    #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
-        // The parent may be its own donor.
-        let forced = draw.donors(
-            stream,
-            0,
-            recipes,
-            #[inline(always)]
-            |word| Picks::distinct(word, draw.size, draw.dimension),
-        );
-        draw.rand_1_bin(stream, forced, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
-    }
-
-    #[inline(always)]
-    fn objective_limit<L: Lanes>(_: Knobs<L>, parent: Score<L::Real>) -> L::Real {
-        parent.violation
-    }
-
-    #[inline(always)]
-    fn leads<L: Lanes>(
-        _: Knobs<L>,
-        _: usize,
-        child: Score<L::Real>,
-        rival: Score<L::Real>,
-    ) -> L::Mask {
-        child.beats_by_feasibility(rival)
     }
 }

@@ -1,15 +1,13 @@
 //! DE_DP1, DE_DP2 and DE_DP3: plain DE on a penalty that grows over the run.
 
+use epsade_breeding::Breeding;
 use epsade_kernels::elementary::pow;
-use epsade_kernels::lanes::{Lanes, Real};
-use epsade_kernels::operators::Redraw;
-use epsade_kernels::random::Chance;
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
 use super::control::sorted_objectives;
-use super::{Breeding, Context, Control, Controller, Draw, Entry, Kind, Knobs, Method, Rules};
-use super::{Setting, Setup, Step, Stop, Terms, Trace};
+use super::{Config, Context, Control, Controller, Entry, Kind, Method};
+use super::{Setting, Setup, Step, Stop, Trace};
 
 const COMMON: &[Setting] = &[
     Setting::population(40.0),
@@ -42,22 +40,21 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
         source: "Fan, Yeh and Chuang, Differential Evolution with Dynamic Penalty Function for Solving Constrained Continuous Optimization Problems",
         settings,
         default_budget: "population x (generations + 1), or 100000",
-        terms: |settings, _, budget| {
+        config: |settings, _, budget| {
             let by_generations = settings
                 .optional("generations")
                 .map(|last| (last + 1.0) * settings.number("population"));
-            Terms::plain(
+            Config::plain(
                 settings,
                 budget.or(by_generations.map(|budget| budget as u64)).unwrap_or(100_000),
             )
         },
         start: |setup| {
-            let (settings, last_generation) = (&setup.settings, last_generation(setup));
-            let (f, cr, alpha) = (
-                settings.number("f"),
-                settings.number("cr"),
-                settings.optional("alpha").unwrap_or(1.0),
-            );
+            let settings = &setup.settings;
+            let last_generation = last_generation(setup);
+            let f = settings.number("f");
+            let cr = settings.number("cr");
+            let alpha = settings.optional("alpha").unwrap_or(1.0);
             Controller::Dedp(Dedp { f, cr, alpha, penalty: 0.0, last_generation })
         },
     }
@@ -65,7 +62,7 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
 
 /// T: the setting, or the generation in which the budget ends.
 pub fn last_generation(setup: &Setup) -> u64 {
-    let by_budget = setup.terms.budget.div_ceil(setup.terms.population as u64) - 1;
+    let by_budget = setup.config.budget.div_ceil(setup.config.population as u64) - 1;
     setup.settings.optional("generations").map_or(by_budget, |given| given as u64)
 }
 
@@ -93,23 +90,21 @@ pub struct Dedp {
     last_generation: u64,
 }
 
-const WEIGHT_KNOB: usize = 2;
-
 impl Control for Dedp {
     fn plan(&mut self, context: &mut Context) -> Step {
         if context.is_unstarted() {
             return context.draw_population();
-        } else if context.tally.generations > self.last_generation {
+        } else if context.record.generations > self.last_generation {
             return Step::Stop(Stop::MaxGenerations);
         }
-        let elapsed = context.tally.generations as f64 / self.last_generation as f64;
+        let elapsed = context.record.generations as f64 / self.last_generation as f64;
         let growth = match context.setup.method {
             Method::Dedp1 => pow(elapsed, self.alpha),
             Method::Dedp2 => 1.0 - pow(1.0 - elapsed, self.alpha),
             _ => elapsed,
         };
         Step::Breed(Breeding::new(
-            context.setup.terms.population,
+            context.setup.config.population,
             1,
             [self.f, self.cr, self.penalty * growth],
         ))
@@ -121,34 +116,11 @@ impl Control for Dedp {
             .setup
             .settings
             .optional("penalty")
-            .unwrap_or_else(|| derived_penalty(&context.probe.scores));
+            .unwrap_or_else(|| derived_penalty(&context.points.scores));
         true
     }
 
     fn trace(&self, _: &Context) -> Trace {
         Trace::of(self.f, self.cr)
-    }
-}
-
-impl Rules for Dedp {
-    type Repair = Redraw;
-
-    #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, recipes: &mut [L::Cell]) {
-        let forced = draw.others(stream, 0, recipes);
-        draw.rand_1_bin(stream, forced, [draw.knobs.get(0), draw.knobs.get(1)], recipes);
-    }
-
-    #[inline(always)]
-    fn leads<L: Lanes>(
-        knobs: Knobs<L>,
-        _: usize,
-        child: Score<L::Real>,
-        rival: Score<L::Real>,
-    ) -> L::Mask {
-        let weight = knobs.get(WEIGHT_KNOB);
-        let is_no_worse = (child.objective + weight * child.violation)
-            .at_most(rival.objective + weight * rival.violation);
-        child.has_finite_violation() & (is_no_worse | !rival.has_finite_violation())
     }
 }

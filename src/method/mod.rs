@@ -1,5 +1,5 @@
 //! The methods. Each has a scalar [`Control`], which steers one run between generations, and
-//! [`Rules`] over lanes, which say how a parent breeds and which child replaces it.
+//! rules over lanes in `epsade_breeding`, which say how a parent breeds and which child replaces it.
 
 mod auto;
 pub(crate) mod chde;
@@ -8,24 +8,21 @@ pub(crate) mod dde;
 pub(crate) mod dedp;
 pub(crate) mod eade;
 pub(crate) mod rade;
-mod rules;
+mod record;
 mod settings;
 mod setup;
 mod solution;
-mod tally;
 
+use epsade_breeding::RuleSet;
 use epsade_kernels::score::Measure;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use control::{
-    Breeding, Census, Context, Control, Feedback, KNOBS, Probe, Step, Stint, Trace,
-};
-pub(crate) use rules::{Draw, Inheritance, Knobs, Outcome, Rules};
+pub(crate) use control::{Context, Control, Points, Step, Trace};
+pub(crate) use record::{Observer, Record};
 pub(crate) use settings::{Kind, Setting, Settings};
 pub use setup::Target;
 pub(crate) use setup::{Request, Setup, uniform};
 pub use solution::{History, Progress, Solution, Stop};
-pub(crate) use tally::{Counts, Observer, Tally};
 
 crate::text::named_enum! {
     /// An optimization method. `epsade list` shows the settings of each.
@@ -63,8 +60,8 @@ pub(crate) struct Entry {
     pub source: &'static str,
     pub settings: &'static [&'static [Setting]],
     pub default_budget: &'static str,
-    /// The terms under these settings, for this many variables and any budget that was given.
-    pub terms: fn(&Settings, usize, Option<u64>) -> Terms,
+    /// The config under these settings, for this many variables and any budget that was given.
+    pub config: fn(&Settings, usize, Option<u64>) -> Config,
     pub start: fn(&Setup) -> Controller,
 }
 
@@ -89,23 +86,16 @@ impl Method {
         self.entry().settings.iter().copied().flatten()
     }
 
-    /// Hands this method's rules, as a type, to `user`.
-    pub(crate) fn with_rules<U: UsesRules>(self, user: U) -> U::Output {
+    pub(crate) fn rules(self) -> RuleSet {
         match self {
-            Self::Auto | Self::Eade => user.with::<eade::Eade>(),
-            Self::Chde => user.with::<chde::Chde>(),
-            Self::Dde | Self::Rdde => user.with::<dde::DdeRules<false>>(),
-            Self::Adde => user.with::<dde::DdeRules<true>>(),
-            Self::Dedp1 | Self::Dedp2 | Self::Dedp3 => user.with::<dedp::Dedp>(),
-            Self::Ade | Self::Rade => user.with::<rade::Rade>(),
+            Self::Auto | Self::Eade => RuleSet::Eade,
+            Self::Chde => RuleSet::Chde,
+            Self::Dde | Self::Rdde => RuleSet::Dde,
+            Self::Adde => RuleSet::AdaptiveDde,
+            Self::Dedp1 | Self::Dedp2 | Self::Dedp3 => RuleSet::Dedp,
+            Self::Ade | Self::Rade => RuleSet::Rade,
         }
     }
-}
-
-/// Something to be compiled once for each method's rules.
-pub(crate) trait UsesRules {
-    type Output;
-    fn with<R: Rules>(self) -> Self::Output;
 }
 
 /// The state of any method's [`Control`], as a checkpoint stores it.
@@ -135,7 +125,7 @@ impl Controller {
 
 /// What an engine must know of a method's settings before a run starts.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Terms {
+pub(crate) struct Config {
     pub population: usize,
     pub budget: u64,
     /// The most children that a parent may have in one generation.
@@ -144,14 +134,14 @@ pub(crate) struct Terms {
     pub measure: Measure,
     /// A winning child is a donor at once, not from the next generation on.
     pub continuous: bool,
-    /// The rules can go from one generation to the next without the control. See [`Stint`].
-    pub allows_stints: bool,
+    /// The rules can go from one generation to the next without the control.
+    pub adapts_in_lanes: bool,
     /// A discrete variable's gene is kept on its grid.
     pub whole_genes: bool,
     pub has_traits: bool,
 }
 
-impl Terms {
+impl Config {
     /// One child, summed violations and generational replacement.
     fn plain(settings: &Settings, budget: u64) -> Self {
         Self {
@@ -161,7 +151,7 @@ impl Terms {
             tolerance: settings.number("tolerance"),
             measure: Measure::SUM,
             continuous: false,
-            allows_stints: false,
+            adapts_in_lanes: false,
             whole_genes: false,
             has_traits: false,
         }

@@ -1,14 +1,11 @@
 //! ADE and RADE: DE that restarts when it stalls, and in RADE ends with a local phase.
 
-use epsade_kernels::lanes::{Lanes, Real, Word};
-use epsade_kernels::offspring::recipe;
-use epsade_kernels::operators::{Picks, Trim};
-use epsade_kernels::random::{Chance, to_integer, unit};
+use epsade_breeding::{Breeding, Feedback};
+use epsade_kernels::lanes::Real;
 use epsade_kernels::score::{Measure, Score};
 use serde::{Deserialize, Serialize};
 
-use super::{Breeding, Context, Control, Controller, Draw, Entry, Feedback, Kind, Knobs, Rules};
-use super::{Setting, Setup, Step, Stop, Terms, Trace};
+use super::{Config, Context, Control, Controller, Entry, Kind, Setting, Setup, Step, Stop, Trace};
 
 const COMMON: &[Setting] = &[
     Setting::optional(
@@ -66,15 +63,15 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
         source: "Huang, Wang and Ma, A Robust Archived Differential Evolution Algorithm for Global Optimization Problems",
         settings,
         default_budget: "population x generations",
-        terms: |settings, dimension, budget| {
+        config: |settings, dimension, budget| {
             let population =
                 settings.optional("population").map_or(10 * dimension, |given| given as usize);
             let generations = settings.optional("generations").unwrap_or(500.0) as u64;
-            Terms {
+            Config {
                 population,
                 measure: Measure::count(settings.number("beta")),
                 whole_genes: settings.optional("local").is_some(),
-                ..Terms::plain(settings, budget.unwrap_or(population as u64 * generations))
+                ..Config::plain(settings, budget.unwrap_or(population as u64 * generations))
             }
         },
         start: |setup| Controller::Rade(Rade::new(setup)),
@@ -83,7 +80,7 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
 
 /// Gmax, and the last generation before the local phase.
 pub fn phases(setup: &Setup) -> (u64, u64) {
-    let by_budget = setup.terms.budget.div_ceil(setup.terms.population as u64);
+    let by_budget = setup.config.budget.div_ceil(setup.config.population as u64);
     let last = setup.settings.optional("generations").map_or(by_budget, |given| given as u64);
     (last, (setup.settings.optional("local").unwrap_or(1.0) * last as f64) as u64)
 }
@@ -133,7 +130,7 @@ impl Rade {
 
     fn find_best(&mut self, context: &Context) -> Score {
         let mut best = (0, context.members.score(0));
-        for slot in 1..context.setup.terms.population {
+        for slot in 1..context.setup.config.population {
             let score = context.members.score(slot);
             if score.precedes(best.1) {
                 best = (slot, score);
@@ -144,7 +141,8 @@ impl Rade {
     }
 
     fn is_collapsed(&self, context: &Context) -> bool {
-        let (members, size) = (&context.members, context.setup.terms.population);
+        let members = &context.members;
+        let size = context.setup.config.population;
         let mut squared_distance = 0.0;
         (0..context.setup.bounds.len()).all(|variable| {
             let mean =
@@ -159,21 +157,20 @@ impl Rade {
         let best = self.find_best(context);
         self.counters[1] += 1.0;
         if self.archived.is_none_or(|archived| best.precedes(score(archived))) {
-            (self.archived, self.saved, self.counters[1]) =
-                (Some([best.violation, best.objective]), None, 0.0);
+            self.archived = Some([best.violation, best.objective]);
+            self.saved = None;
+            self.counters[1] = 0.0;
         }
-        let may_restart = context.tally.generations < self.last_global;
+        let may_restart = context.record.generations < self.last_global;
         self.counters[0] =
             if may_restart && self.is_collapsed(context) { self.counters[0] + 1.0 } else { 0.0 };
     }
 }
 
-const LOCAL_KNOB: usize = 2;
-const BEST_SLOT_KNOB: usize = 3;
-
 impl Control for Rade {
     fn plan(&mut self, context: &mut Context) -> Step {
-        let (generation, size) = (context.tally.generations + 1, context.setup.terms.population);
+        let generation = context.record.generations + 1;
+        let size = context.setup.config.population;
         let is_local = generation > self.last_global;
         if context.is_unstarted() {
             return context.draw_population();
@@ -193,8 +190,8 @@ impl Control for Rade {
             }
             self.find_best(context);
         }
-        let knobs = [self.f, self.cr, f64::from(is_local), self.best_slot as f64];
-        Step::Breed(Breeding { donor_rule: is_local.into(), ..Breeding::new(size, 1, knobs) })
+        let parameters = [self.f, self.cr, f64::from(is_local), self.best_slot as f64];
+        Step::Breed(Breeding { donor_rule: is_local.into(), ..Breeding::new(size, 1, parameters) })
     }
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {
@@ -209,57 +206,5 @@ impl Control for Rade {
 
     fn trace(&self, _: &Context) -> Trace {
         Trace::of(self.f, self.cr)
-    }
-}
-
-impl Rules for Rade {
-    type Repair = Trim;
-    const COUNTS_VIOLATIONS: bool = true;
-
-    #[inline(always)]
-    fn draw<L: Lanes>(draw: &Draw<L>, stream: &mut impl Chance<L::Word>, cells: &mut [L::Cell]) {
-        let Draw { lanes, knobs, slot, size, dimension, .. } = *draw;
-        let is_local = lanes.real(0.0).less(knobs.get(LOCAL_KNOB));
-        let [forced] = draw.donors(
-            stream,
-            0,
-            cells,
-            #[inline(always)]
-            |word| {
-                let (mut picks, local) = (
-                    Picks::others(word, size, slot, dimension),
-                    Picks::independent(word, size, dimension),
-                );
-                for donor in 0..3 {
-                    picks.donors[donor] =
-                        L::Word::select(is_local, local.donors[donor], picks.donors[donor]);
-                }
-                picks
-            },
-        );
-        let (chance, rate) = (unit::<L::Real>(stream.word()), knobs.get(1));
-        cells[recipe::SCALE] = lanes.cell(knobs.get(0));
-        // A local child is the whole mutant, and CR is its chance of being born.
-        let crossover = L::Real::select(is_local, lanes.real(1.0), rate);
-        draw.binomial(stream, crossover, forced, cells);
-        let is_born =
-            !is_local | (chance.less(rate) & !slot.equals(to_integer(knobs.get(BEST_SLOT_KNOB))));
-        cells[recipe::NOTES] =
-            lanes.word_cell(L::Word::select(is_born, lanes.word(1), lanes.word(0)));
-    }
-
-    #[inline(always)]
-    fn planned<L: Lanes>(lanes: L, first: &[L::Cell], allowance: L::Word) -> L::Word {
-        allowance.lesser(lanes.load_word(&first[recipe::NOTES]))
-    }
-
-    #[inline(always)]
-    fn leads<L: Lanes>(
-        _: Knobs<L>,
-        _: usize,
-        child: Score<L::Real>,
-        rival: Score<L::Real>,
-    ) -> L::Mask {
-        child.precedes(rival)
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use epsade_breeding::{Generation, ParameterBuffer};
 use epsade_kernels::operators::Bound;
 use epsade_kernels::population::Layout;
 use epsade_kernels::random::{between, stream_seed, unit};
@@ -11,7 +12,7 @@ use epsade_kernels::score::{Assessment, Score};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Method, Settings, Terms};
+use super::{Config, Method, Settings};
 use crate::error::{Error, Result, input, require};
 use crate::limits;
 use crate::problem::Problem;
@@ -68,7 +69,7 @@ pub struct Request {
     pub max_time: Option<Duration>,
     pub starts: Vec<Vec<f64>>,
     pub history: bool,
-    /// The observer must see every generation, not only the last of each stint.
+    /// The observer must see every generation.
     pub shows_every_generation: bool,
     pub interrupt: Option<Arc<AtomicBool>>,
 }
@@ -77,7 +78,7 @@ pub struct Setup {
     pub problem: Problem,
     pub method: Method,
     pub settings: Settings,
-    pub terms: Terms,
+    pub config: Config,
     pub request: Request,
     pub bounds: Vec<Bound>,
     /// The same in whole quads, as the vector code reads them.
@@ -94,8 +95,8 @@ impl Setup {
         request: Request,
     ) -> Result<Self> {
         let dimension = problem.space().len();
-        let terms = (method.entry().terms)(&settings, dimension, request.max_evals);
-        let Terms { population, budget, children, .. } = terms;
+        let config = (method.entry().config)(&settings, dimension, request.max_evals);
+        let Config { population, budget, children, .. } = config;
         let numbers = population.saturating_mul(children * (dimension + problem.value_count()));
         require!(
             population <= limits::POPULATION && numbers <= limits::GENERATION_NUMBERS,
@@ -132,22 +133,38 @@ impl Setup {
             }
             _ => known,
         };
-        let bounds = problem.space().gene_bounds(terms.whole_genes);
+        let bounds = problem.space().gene_bounds(config.whole_genes);
         let padded_bounds = bounds
             .chunks(4)
             .map(|quad| std::array::from_fn(|i| quad.get(i).copied().unwrap_or_default()))
             .collect();
-        Ok(Self { problem, method, settings, terms, request, bounds, padded_bounds, goal })
+        Ok(Self { problem, method, settings, config, request, bounds, padded_bounds, goal })
     }
 
     pub fn layout(&self, width: usize) -> Layout {
-        self.problem.layout(width, self.terms.has_traits)
+        self.problem.layout(width, self.config.has_traits)
+    }
+
+    #[inline]
+    pub fn generation<'a>(
+        &'a self,
+        layout: Layout,
+        children: usize,
+        parameters: &'a ParameterBuffer,
+    ) -> Generation<'a> {
+        Generation {
+            layout,
+            bounds: &self.padded_bounds,
+            continuous: self.config.continuous,
+            children,
+            parameters,
+        }
     }
 
     /// The score of one point's values before invalid points are marked.
     #[inline]
     pub fn measure(&self, values: &[f64]) -> Score {
-        self.terms.measure.apply(self.problem.point_values(values, self.terms.tolerance))
+        self.config.measure.apply(self.problem.point_values(values, self.config.tolerance))
     }
 
     /// Assesses a point whose objective matters only if its violation is at most `limit`.
@@ -169,7 +186,8 @@ impl Setup {
         is_first: bool,
         genes: &mut Vec<f64>,
     ) {
-        let (space, first) = (self.problem.space(), genes.len());
+        let space = self.problem.space();
+        let first = genes.len();
         genes.resize(first + size * self.bounds.len(), 0.0);
         // A local generator stays in registers.
         let mut local = rng.clone();
@@ -190,7 +208,7 @@ impl Setup {
                 .filter(|(position, _)| *position < size * space.len())
             {
                 genes[first + position] =
-                    space.gene(position % space.len(), value, self.terms.whole_genes);
+                    space.gene(position % space.len(), value, self.config.whole_genes);
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Method, Setup, Tally};
+use super::{Method, Record, Setup};
 
 crate::text::named_enum! {
     /// Why a run stopped. It says nothing of feasibility.
@@ -21,6 +21,22 @@ crate::text::named_enum! {
         Callback = "callback",
         /// The run was interrupted.
         Interrupted = "interrupted",
+    }
+}
+
+impl Stop {
+    /// The reason in plain words.
+    #[doc(hidden)]
+    pub fn explanation(self) -> &'static str {
+        match self {
+            Self::MaxEvals => "the budget was spent",
+            Self::MaxGenerations => "the last generation was reached",
+            Self::Target => "the target was reached",
+            Self::Converged => "restarts kept agreeing",
+            Self::MaxTime => "the time ran out",
+            Self::Callback => "the callback asked to stop",
+            Self::Interrupted => "the run is not finished",
+        }
     }
 }
 
@@ -88,7 +104,9 @@ pub struct History {
 }
 
 impl History {
-    pub(crate) fn columns(&self) -> [(&'static str, &[f64]); 5] {
+    /// All but `evaluations`, by name.
+    #[doc(hidden)]
+    pub fn columns(&self) -> [(&'static str, &[f64]); 5] {
         [
             ("objective", &self.objective),
             ("violation", &self.violation),
@@ -114,27 +132,27 @@ impl PartialEq for History {
 /// What an observer sees after each generation.
 pub struct Progress<'a> {
     pub(super) setup: &'a Setup,
-    pub(super) tally: &'a Tally,
+    pub(super) record: &'a Record,
 }
 
 impl Progress<'_> {
     /// The generations finished, the first population among them.
     pub fn generations(&self) -> u64 {
-        self.tally.generations
+        self.record.generations
     }
 
     /// The evaluations spent.
     pub fn evaluations(&self) -> u64 {
-        self.tally.counts.evaluations
+        self.record.tally.counts.evaluations
     }
 
     /// The run's budget.
     pub fn max_evals(&self) -> u64 {
-        self.setup.terms.budget
+        self.setup.config.budget
     }
 
     /// The result so far, with the reason [`Stop::Interrupted`].
     pub fn solution(&self) -> Solution {
-        self.tally.solution(self.setup, Stop::Interrupted)
+        self.record.solution(self.setup, Stop::Interrupted)
     }
 }

@@ -186,7 +186,8 @@ impl ProblemBuilder {
             limits::CONSTRAINTS
         );
 
-        let (mut inequalities, mut equalities) = (Vec::new(), Vec::new());
+        let mut inequalities = Vec::new();
+        let mut equalities = Vec::new();
         let mut functions = Functions {
             eager: Vec::new(),
             lazy: None,

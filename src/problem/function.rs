@@ -122,7 +122,8 @@ impl Functions {
         needs_objective: impl Fn(usize, &[f64]) -> bool,
         staging: &mut Staging,
     ) -> Result<()> {
-        let (dimension, stride) = (points.len() / count.max(1), values.len() / count.max(1));
+        let dimension = points.len() / count.max(1);
+        let stride = values.len() / count.max(1);
         values.fill(f64::NAN);
         staging.chosen.clear();
         staging.chosen.extend(0..count);
@@ -136,7 +137,9 @@ impl Functions {
             objective.evaluate(points, dimension, values, stride, staging)?;
         }
         if self.maximize {
-            values.iter_mut().step_by(stride.max(1)).for_each(|objective| *objective = -*objective);
+            for objective in values.iter_mut().step_by(stride.max(1)) {
+                *objective = -*objective;
+            }
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use epsade_kernels::gsuite::Compiled;
+use epsade_evaluation::gsuite::Compiled;
 use epsade_kernels::population::Layout;
 use epsade_kernels::score::PointValues;
 
@@ -216,7 +216,8 @@ impl Problem {
     }
 
     pub(crate) fn layout(&self, width: usize, has_traits: bool) -> Layout {
-        let (inequalities, equalities) = (self.inequalities().len(), self.equalities().len());
+        let inequalities = self.inequalities().len();
+        let equalities = self.equalities().len();
         Layout { width, variables: self.space().len(), has_traits, inequalities, equalities }
     }
 
@@ -258,7 +259,9 @@ impl Problem {
     /// Tells this problem from others in stored files, so it rests only on what releases keep. A
     /// user's function is known by its variables and constraints alone.
     pub(crate) fn fingerprint(&self) -> String {
-        let (space, mut text, mut numbers) = (self.space(), String::new(), Vec::new());
+        let space = self.space();
+        let mut text = String::new();
+        let mut numbers = Vec::new();
         match (&self.shape.file, &self.shape.source) {
             (Some(file), _) if file.is_builtin => {
                 text += self.name();

@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use epsade_kernels::tape::{Binary, Unary};
+use epsade_evaluation::tape::{Binary, Unary};
 
 use super::builder::elements;
-use super::formula::{Constraints, Graph, Node, Program, Relation, Value};
+use super::formula::{Constraints, Graph, Node, Program, Relation, Scalar};
 use super::{Problem, Shape, Source, Space, Variable};
 use crate::error::{Result, input, require};
 use crate::limits;
@@ -34,7 +34,7 @@ struct Draft {
     graph: Graph,
     variables: Vec<(String, Variable)>,
     parameters: Vec<(String, f64)>,
-    objective: Option<(Value, bool)>,
+    objective: Option<(Scalar, bool)>,
     constraints: Constraints,
     best_known: Option<f64>,
     /// The first misuse, reported by `build`.
@@ -45,7 +45,7 @@ struct Draft {
 #[derive(Clone, Copy)]
 pub struct Expr<'m> {
     model: &'m Model,
-    value: Value,
+    value: Scalar,
 }
 
 /// A comparison of two formulas: a constraint, or the condition of [`Condition::select`].
@@ -54,7 +54,7 @@ pub struct Expr<'m> {
 pub struct Condition<'m> {
     left: Expr<'m>,
     relation: Relation,
-    right: Value,
+    right: Scalar,
 }
 
 /// A formula or a plain number.
@@ -70,13 +70,13 @@ mod sealed {
 
 impl sealed::Sealed for f64 {
     fn expr(self, model: &Model) -> Expr<'_> {
-        Expr { model, value: Value::Known(self) }
+        Expr { model, value: Scalar::Known(self) }
     }
 }
 
 impl sealed::Sealed for i32 {
     fn expr(self, model: &Model) -> Expr<'_> {
-        Expr { model, value: Value::Known(self.into()) }
+        Expr { model, value: Scalar::Known(self.into()) }
     }
 }
 
@@ -86,7 +86,7 @@ impl sealed::Sealed for Expr<'_> {
             return Expr { model, value: self.value };
         }
         model.mistake("a formula of another model was used in this one".into());
-        Expr { model, value: Value::Known(f64::NAN) }
+        Expr { model, value: Scalar::Known(f64::NAN) }
     }
 }
 
@@ -100,7 +100,7 @@ impl Model {
         self.0.borrow_mut().mistake.get_or_insert(message);
     }
 
-    fn extend(&self, build: impl FnOnce(&mut Graph) -> Value) -> Expr<'_> {
+    fn extend(&self, build: impl FnOnce(&mut Graph) -> Scalar) -> Expr<'_> {
         Expr { model: self, value: build(&mut self.0.borrow_mut().graph) }
     }
 
@@ -120,7 +120,8 @@ impl Model {
 
     /// Adds a number that [`Problem::with_parameter`] or a sweep may change.
     pub fn parameter(&self, name: impl Into<String>, value: f64) -> Expr<'_> {
-        let (name, index) = (name.into(), self.0.borrow().parameters.len() as u32);
+        let name = name.into();
+        let index = self.0.borrow().parameters.len() as u32;
         if !value.is_finite() {
             self.mistake(format!("parameter `{name}` must be a finite number, not {value}"));
         } else if self.0.borrow().parameters.iter().any(|(known, _)| *known == name) {
@@ -135,7 +136,7 @@ impl Model {
         let terms = terms.into_iter().map(|term| term.expr(self));
         terms
             .reduce(|sum, term| sum + term)
-            .unwrap_or(Expr { model: self, value: Value::Known(0.0) })
+            .unwrap_or(Expr { model: self, value: Scalar::Known(0.0) })
     }
 
     /// The objective to minimize.
@@ -148,7 +149,7 @@ impl Model {
         self.objective(objective.expr(self).value, true);
     }
 
-    fn objective(&self, value: Value, maximize: bool) {
+    fn objective(&self, value: Scalar, maximize: bool) {
         if self.0.borrow_mut().objective.replace((value, maximize)).is_some() {
             self.mistake("the problem has two objectives; give exactly one".into());
         }
@@ -156,7 +157,8 @@ impl Model {
 
     /// Adds a constraint made with [`Expr::le`], [`Expr::ge`] or [`Expr::eq`].
     pub fn constraint(&self, name: impl Into<String>, condition: Condition<'_>) {
-        let (name, left) = (name.into(), sealed::Sealed::expr(condition.left, self).value);
+        let name = name.into();
+        let left = sealed::Sealed::expr(condition.left, self).value;
         if !condition.relation.is_constraint() {
             self.mistake(format!("constraint `{name}` must be made with le, ge or eq"));
         } else if std::ptr::eq(condition.left.model, self) {
@@ -252,7 +254,8 @@ impl<'m> Condition<'m> {
     /// `then` where the condition holds, and `otherwise` elsewhere.
     pub fn select(self, then: impl Operand, otherwise: impl Operand) -> Expr<'m> {
         let model = self.left.model;
-        let (then, otherwise) = (then.expr(model).value, otherwise.expr(model).value);
+        let then = then.expr(model).value;
+        let otherwise = otherwise.expr(model).value;
         model.extend(|graph| {
             let holds = graph.compare(self.relation, self.left.value, self.right);
             graph.select(holds, then, otherwise)

@@ -1,6 +1,6 @@
 //! Variables, and the space of genes that stands for them.
 
-use epsade_kernels::grid::Grid;
+use epsade_evaluation::grid::Grid;
 use epsade_kernels::operators::Bound;
 
 use crate::error::{Result, input, require};
@@ -168,7 +168,8 @@ impl Space {
     /// Checks variables that were declared in code.
     pub fn from_variables(variables: &[(String, Variable)]) -> Result<Self> {
         require!(!variables.is_empty(), "the problem has no variables; declare at least one");
-        let (mut space, mut seen) = (Self::default(), std::collections::HashSet::new());
+        let mut space = Self::default();
+        let mut seen = std::collections::HashSet::new();
         for (name, variable) in variables {
             require!(seen.insert(name), "two variables are named `{name}`; give each its own name");
             space

@@ -1,46 +1,51 @@
 //! `auto` with plain scalar generations. What it does between them is scalar already, and shared.
 
-use epsade_kernels::population::{Population, Seat};
+use epsade_breeding::rules::eade::parameter;
+use epsade_breeding::{Breeding, Feedback};
+use epsade_kernels::population::{Placement, Population};
 use rand::SeedableRng;
 
-use super::{Member, Run, Xoshiro, eade};
+use super::{Individual, ScalarRun, Xoshiro, eade};
 use crate::error::Result;
-use crate::method::eade::{Tuning, knob};
-use crate::method::{Breeding, Context, Feedback, Probe, Step, Stop};
+use crate::method::eade::Tuning;
+use crate::method::{Context, Points, Step, Stop};
 
-pub fn solve(run: &mut Run) -> Result<Stop> {
+pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
     let setup = run.setup;
     let mut controller = (setup.method.entry().start)(setup);
-    let (control, mut probe) = (controller.control(), Probe::default());
+    let control = controller.control();
+    let mut points = Points::default();
     let mut population = Population::new(setup.layout(1));
     macro_rules! context {
         () => {
             Context {
                 setup,
-                tally: &run.tally,
+                record: &run.record,
                 rng: &mut run.rng,
-                members: population.members(Seat::Whole),
-                probe: &mut probe,
+                members: population.members(Placement::Whole),
+                points: &mut points,
             }
         };
     }
     loop {
-        if let Some(stop) = run.tally.stop(setup) {
+        if let Some(stop) = run.record.stop(setup) {
             return Ok(stop);
         }
-        probe.genes.clear();
-        probe.values.clear();
-        probe.scores.clear();
+        points.genes.clear();
+        points.values.clear();
+        points.scores.clear();
         let ends_generation = match control.plan(&mut context!()) {
             Step::Stop(stop) => return Ok(stop),
             Step::Evaluate => {
-                for genes in
-                    probe.genes.chunks(setup.bounds.len()).take(run.tally.remaining(setup) as usize)
+                for genes in points
+                    .genes
+                    .chunks(setup.bounds.len())
+                    .take(run.record.tally.remaining() as usize)
                 {
-                    probe.scores.push(run.evaluate(genes, f64::INFINITY)?);
-                    probe.values.extend_from_slice(&run.values);
+                    points.scores.push(run.evaluate(genes, f64::INFINITY)?);
+                    points.values.extend_from_slice(&run.values);
                 }
-                probe.genes.truncate(probe.scores.len() * setup.bounds.len());
+                points.genes.truncate(points.scores.len() * setup.bounds.len());
                 control.absorb_points(&mut context!())
             }
             Step::Breed(breeding) => {
@@ -57,23 +62,30 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
 }
 
 fn breed(
-    run: &mut Run,
+    run: &mut ScalarRun,
     population: &mut Population,
-    &Breeding { size, knobs, .. }: &Breeding,
+    &Breeding { size, parameters, .. }: &Breeding,
 ) -> Result<Feedback> {
-    let mut stored = population.members(Seat::Whole);
+    let mut stored = population.members(Placement::Whole);
     let mut members: Vec<_> = (0..size)
-        .map(|slot| Member { x: stored.genes(slot).collect(), score: stored.score(slot) })
+        .map(|slot| Individual { x: stored.genes(slot).collect(), score: stored.score(slot) })
         .collect();
     let stream = |slot| Xoshiro::from_seed(bytemuck::cast(stored.stream(slot).map(u64::to_le)));
     let mut streams: Vec<_> = (0..size).map(stream).collect();
-    let (f0, cr0, wf, wcr) = (knobs[knob::F0], knobs[knob::CR0], knobs[knob::WF], knobs[knob::WCR]);
-    let (tuning, means) = (
-        Tuning { f0, cr0, wf, wcr, ..Tuning::default() },
-        [knobs[knob::MEAN_F], knobs[knob::MEAN_CR]],
-    );
-    let feedback =
-        eade::generation(run, &mut members, &mut streams, &tuning, knobs[knob::EPSILON], means)?;
+    let f0 = parameters[parameter::F0];
+    let cr0 = parameters[parameter::CR0];
+    let wf = parameters[parameter::WF];
+    let wcr = parameters[parameter::WCR];
+    let tuning = Tuning { f0, cr0, wf, wcr, ..Tuning::default() };
+    let means = [parameters[parameter::MEAN_F], parameters[parameter::MEAN_CR]];
+    let feedback = eade::generation(
+        run,
+        &mut members,
+        &mut streams,
+        &tuning,
+        parameters[parameter::EPSILON],
+        means,
+    )?;
     for (slot, (member, stream)) in members.iter().zip(streams).enumerate() {
         stored.set(slot, &member.x, member.score);
         stored.set_stream(slot, bytemuck::cast::<_, [u64; 4]>(stream.state()).map(u64::from_le));

@@ -3,17 +3,21 @@
 use rand::{Rng, SeedableRng};
 
 use super::operators::{Child, beats, binomial, donors, range, redraw, uniform, unit};
-use super::{Member, Run, Xoshiro};
+use super::{Individual, ScalarRun, Xoshiro};
 use crate::error::Result;
 use crate::method::{Method, Stop, Trace};
 
 /// F, CR and the number of children.
-type Parameters = [f64; 3];
+type OwnValues = [f64; 3];
 
-pub fn solve(run: &mut Run) -> Result<Stop> {
-    let (settings, bounds, method) = (&run.setup.settings, &run.setup.bounds, run.setup.method);
-    let (mut population, mut streams) = (run.new_population()?, run.slot_streams());
-    let (size, dimension) = (population.len(), bounds.len());
+pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
+    let settings = &run.setup.settings;
+    let bounds = &run.setup.bounds;
+    let method = run.setup.method;
+    let mut population = run.new_population()?;
+    let mut streams = run.slot_streams();
+    let size = population.len();
+    let dimension = bounds.len();
     let [fewest, most] = settings.range("offspring");
     let ranges = [settings.range("f"), settings.range("cr"), [fewest, (most + 1.0).next_down()]];
     let draw = |rng: &mut Xoshiro| whole_offspring(ranges.map(|range| uniform(rng, range)));
@@ -24,8 +28,9 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
     if method == Method::Adde {
         parameters.fill_with(|| draw(&mut run.rng));
     }
-    let (mut child, mut best_child, mut as_it_began) =
-        (Child::new(dimension), population[0].clone(), Vec::<Member>::new());
+    let mut child = Child::new(dimension);
+    let mut best_child = population[0].clone();
+    let mut as_it_began = Vec::<Individual>::new();
 
     loop {
         let shown = |which: usize| match method {
@@ -38,19 +43,23 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
         let mut sr = first_sr;
         if method == Method::Dde {
             let f = uniform(&mut run.rng, ranges[0]);
-            parameters.iter_mut().for_each(|own| own[0] = f);
+            for own in parameters.iter_mut() {
+                own[0] = f;
+            }
         } else if method == Method::Adde {
-            let last_generation = run.setup.terms.budget as f64 / (5.0 * size as f64);
+            let last_generation = run.setup.config.budget as f64 / (5.0 * size as f64);
             sr -= (first_sr - last_sr)
-                * ((run.tally.generations - 1) as f64 / last_generation).min(1.0);
+                * ((run.record.generations - 1) as f64 / last_generation).min(1.0);
         }
         as_it_began.clone_from(&population);
         let old_parameters = parameters.clone();
 
         for (i, rng) in streams.iter_mut().enumerate() {
-            let (by_objective, rng) = (unit(rng) < sr, &mut Xoshiro::from_rng(rng));
-            let ([f, cr, offspring], mut inherited) = (old_parameters[i], old_parameters[i]);
-            let born = (offspring as u64).min(run.tally.remaining(run.setup));
+            let by_objective = unit(rng) < sr;
+            let rng = &mut Xoshiro::from_rng(rng);
+            let [f, cr, offspring] = old_parameters[i];
+            let mut inherited = old_parameters[i];
+            let born = (offspring as u64).min(run.record.tally.remaining());
             for k in 0..born {
                 let (donors, forced) = donors(rng.next_u64(), size, Some(i), dimension);
                 let key = rng.next_u64();
@@ -72,7 +81,8 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
                     }
                 }
             }
-            let (score, parent) = (best_child.score, population[i].score);
+            let score = best_child.score;
+            let parent = population[i].score;
             let wins = if by_objective {
                 score.violation.is_finite() && score.objective <= parent.objective
             } else {
@@ -86,6 +96,6 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
     }
 }
 
-fn whole_offspring([f, cr, offspring]: Parameters) -> Parameters {
+fn whole_offspring([f, cr, offspring]: OwnValues) -> OwnValues {
     [f, cr, offspring.floor()]
 }

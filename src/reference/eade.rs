@@ -1,27 +1,32 @@
 //! εADE, after Fig. 3 of Takahama and Sakai.
 
+use epsade_breeding::{Feedback, Violations};
 use epsade_kernels::elementary::pow;
 use epsade_kernels::score::Score;
 use rand::Rng;
 
 use super::operators::{Child, binomial, clamp, donors, fraction, reflect};
-use super::{Member, Run, Xoshiro};
+use super::{Individual, ScalarRun, Xoshiro};
 use crate::error::Result;
 use crate::method::eade::Tuning;
-use crate::method::{Census, Feedback, Stop, Trace};
+use crate::method::{Stop, Trace};
 
-pub fn solve(run: &mut Run) -> Result<Stop> {
+pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
     let tuning = Tuning::from(&run.setup.settings);
     let Tuning { f0, cr0, c, cp, tc, ap, theta, .. } = tuning;
-    let (mut population, mut streams) = (run.new_population()?, run.slot_streams());
+    let mut population = run.new_population()?;
+    let mut streams = run.slot_streams();
     let size = population.len() as f64;
 
     let mut violations = finite_violations(&population).collect::<Vec<_>>();
     violations.sort_by(f64::total_cmp);
     let rank = ((theta * size) as usize).max(1);
     let epsilon0 = violations.get(rank - 1).or(violations.last()).copied().unwrap_or(0.0);
-    let (mut epsilon, mut mean_f, mut mean_cr) = (epsilon0, f0, cr0);
-    let (mut born, mut won) = ([0; 2], [0; 2]);
+    let mut epsilon = epsilon0;
+    let mut mean_f = f0;
+    let mut mean_cr = cr0;
+    let mut born = [0; 2];
+    let mut won = [0; 2];
 
     loop {
         if let Some(stop) = run.end_generation(Trace {
@@ -42,7 +47,8 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
             mean_f = (1.0 - c) * mean_f + c * (outcome.successes[0] / outcome.won[1] as f64);
             mean_cr = (1.0 - c) * mean_cr + c * (outcome.successes[1] / outcome.won[1] as f64);
         }
-        let (t, Census { feasible, least, most }) = (run.tally.generations as f64, outcome.census);
+        let t = run.record.generations as f64;
+        let Violations { feasible, least, most } = outcome.violations;
         epsilon = if t < tc { epsilon0 * pow(1.0 - t / tc, cp) } else { 0.0 };
         epsilon = if feasible > ap * size || least.is_infinite() {
             0.0
@@ -54,16 +60,18 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
 
 /// Steps 4 and 5: each parent has a first child, and a second only if the first lost.
 pub fn generation(
-    run: &mut Run,
-    population: &mut [Member],
+    run: &mut ScalarRun,
+    population: &mut [Individual],
     streams: &mut [Xoshiro],
     &Tuning { f0, cr0, wf, wcr, .. }: &Tuning,
     epsilon: f64,
     [mean_f, mean_cr]: [f64; 2],
 ) -> Result<Feedback> {
-    let (bounds, size) = (&run.setup.bounds, population.len());
-    let (dimension, mut outcome) = (bounds.len(), Feedback::default());
-    let as_it_began = (!run.setup.terms.continuous).then(|| population.to_vec());
+    let bounds = &run.setup.bounds;
+    let size = population.len();
+    let dimension = bounds.len();
+    let mut outcome = Feedback::default();
+    let as_it_began = (!run.setup.config.continuous).then(|| population.to_vec());
     let mut children = [Child::new(dimension), Child::new(dimension)];
     let repair =
         |value, j: usize| clamp(reflect(value, &bounds[j]), bounds[j].lower, bounds[j].upper);
@@ -84,7 +92,8 @@ pub fn generation(
             if !run.has_budget() {
                 break;
             }
-            let (child, parent) = (&mut children[kind], population[i].score);
+            let child = &mut children[kind];
+            let parent = population[i].score;
             child.cross(as_it_began.as_deref().unwrap_or(population), i, donors, scale, repair);
             let score = run.evaluate(&child.x, parent.violation.max(epsilon))?;
             outcome.born[kind] += 1;
@@ -98,7 +107,7 @@ pub fn generation(
             }
         }
     }
-    outcome.census = Census {
+    outcome.violations = Violations {
         feasible: population.iter().filter(|member| member.score.violation == 0.0).count() as f64,
         least: finite_violations(population).fold(f64::INFINITY, f64::min),
         most: finite_violations(population).fold(0.0, f64::max),
@@ -130,6 +139,6 @@ fn wins(child: Score, parent: Score, epsilon: f64) -> bool {
     }
 }
 
-fn finite_violations(population: &[Member]) -> impl Iterator<Item = f64> {
+fn finite_violations(population: &[Individual]) -> impl Iterator<Item = f64> {
     population.iter().map(|member| member.score.violation).filter(|violation| violation.is_finite())
 }

@@ -15,13 +15,13 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus as Xoshiro;
 
 use crate::error::Result;
-use crate::method::{Method, Observer, Setup, Solution, Stop, Tally, Trace};
+use crate::method::{Method, Observer, Record, Setup, Solution, Stop, Trace};
 use crate::problem::Staging;
 
 pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution> {
-    let mut run = Run {
+    let mut run = ScalarRun {
         setup,
-        tally: Tally::new(setup, seed),
+        record: Record::new(setup, seed),
         rng: Setup::run_stream(seed),
         observer,
         point: Vec::new(),
@@ -37,15 +37,15 @@ pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution> {
         Method::Dedp1 | Method::Dedp2 | Method::Dedp3 => dedp::solve(&mut run),
         Method::Ade | Method::Rade => rade::solve(&mut run),
     }?;
-    Ok(run.tally.solution(setup, stop))
+    Ok(run.record.solution(setup, stop))
 }
 
-struct Member {
+struct Individual {
     x: Vec<f64>,
     score: Score,
 }
 
-impl Clone for Member {
+impl Clone for Individual {
     fn clone(&self) -> Self {
         Self { x: self.x.clone(), score: self.score }
     }
@@ -57,10 +57,10 @@ impl Clone for Member {
     }
 }
 
-/// What every method needs: evaluation with its accounts, and the run's own stream.
-struct Run<'a, 'o> {
+/// What every method needs: evaluation with its counts, and the run's own stream.
+struct ScalarRun<'a, 'o> {
     setup: &'a Setup,
-    tally: Tally,
+    record: Record,
     rng: Xoshiro,
     observer: Observer<'o>,
     point: Vec<f64>,
@@ -70,9 +70,9 @@ struct Run<'a, 'o> {
     staging: Staging,
 }
 
-impl Run<'_, '_> {
+impl ScalarRun<'_, '_> {
     fn has_budget(&self) -> bool {
-        self.tally.remaining(self.setup) > 0
+        self.record.tally.remaining() > 0
     }
 
     /// Evaluates and counts one point. Its objective is needed only up to a violation of `limit`.
@@ -90,36 +90,37 @@ impl Run<'_, '_> {
             None => setup.problem.evaluate_point(point, &mut self.registers, values),
         }
         let assessment = setup.assess(values, limit);
-        self.tally.record(setup, &assessment, genes, values);
+        self.record.tally.count(&assessment, genes, values);
         Ok(assessment.score)
     }
 
     /// A uniform population, or as much of one as the budget allows.
-    fn new_population(&mut self) -> Result<Vec<Member>> {
-        let (mut genes, is_first) = (Vec::new(), self.tally.counts.evaluations == 0);
+    fn new_population(&mut self) -> Result<Vec<Individual>> {
+        let mut genes = Vec::new();
+        let is_first = self.record.tally.counts.evaluations == 0;
         self.setup.draw_population(
             &mut self.rng,
-            self.setup.terms.population,
+            self.setup.config.population,
             is_first,
             &mut genes,
         );
         let points =
-            genes.chunks(self.setup.bounds.len()).take(self.tally.remaining(self.setup) as usize);
+            genes.chunks(self.setup.bounds.len()).take(self.record.tally.remaining() as usize);
         points
-            .map(|x| Ok(Member { x: x.to_vec(), score: self.evaluate(x, f64::INFINITY)? }))
+            .map(|x| Ok(Individual { x: x.to_vec(), score: self.evaluate(x, f64::INFINITY)? }))
             .collect()
     }
 
     /// One stream for each slot of the population.
     fn slot_streams(&self) -> Vec<Xoshiro> {
-        let seeds =
-            (1..=self.setup.terms.population as u64).map(|slot| stream_seed(self.tally.seed, slot));
+        let seeds = (1..=self.setup.config.population as u64)
+            .map(|slot| stream_seed(self.record.seed, slot));
         seeds.map(Xoshiro::seed_from_u64).collect()
     }
 
     /// Returns the reason to stop, if there is one.
     fn end_generation(&mut self, trace: Trace) -> Option<Stop> {
-        self.tally.end_generation(self.setup, trace, &mut self.observer);
-        self.tally.stop(self.setup)
+        self.record.end_generation(self.setup, trace, &mut self.observer);
+        self.record.stop(self.setup)
     }
 }

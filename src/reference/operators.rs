@@ -5,7 +5,7 @@ use epsade_kernels::score::Score;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
-use super::{Member, Xoshiro};
+use super::{Individual, Xoshiro};
 
 /// The low `bits` of a word as a number in `[0, 1)`.
 pub fn fraction(word: u64, bits: u32) -> f64 {
@@ -77,19 +77,20 @@ impl Child {
     /// `a + F (b - c)`, repaired, where `taken`; the parent's coordinate elsewhere.
     pub fn cross(
         &mut self,
-        population: &[Member],
+        population: &[Individual],
         parent: usize,
         donors: [usize; 3],
         f: f64,
         repair: impl Fn(f64, usize) -> f64,
     ) {
-        let ([a, b, c], parent) = (donors.map(|donor| &population[donor].x), &population[parent].x);
+        let [a, b, c] = donors.map(|donor| &population[donor].x);
+        let parent = &population[parent].x;
         for j in 0..self.x.len() {
             self.x[j] = if self.taken[j] { repair(a[j] + f * (b[j] - c[j]), j) } else { parent[j] };
         }
     }
 
-    pub fn replace(&self, member: &mut Member, score: Score) {
+    pub fn replace(&self, member: &mut Individual, score: Score) {
         member.x.copy_from_slice(&self.x);
         member.score = score;
     }

@@ -5,21 +5,26 @@ use epsade_kernels::score::Score;
 use rand::Rng;
 
 use super::operators::{Child, binomial, clamp, donors, picks, unit};
-use super::{Member, Run};
+use super::{Individual, ScalarRun};
 use crate::error::Result;
 use crate::method::rade::phases;
 use crate::method::{Stop, Trace};
 
-pub fn solve(run: &mut Run) -> Result<Stop> {
-    let (bounds, (last, last_global)) = (&run.setup.bounds, phases(run.setup));
+pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
+    let bounds = &run.setup.bounds;
+    let (last, last_global) = phases(run.setup);
     let [f, cr, eps_d, most_collapsed, most_stalled] =
         ["f", "cr", "eps_d", "k1", "k2"].map(|name| run.setup.settings.number(name));
-    let (mut population, mut streams, size) =
-        (Vec::new(), run.slot_streams(), run.setup.terms.population);
-    let (mut child, mut as_it_began) = (Child::new(bounds.len()), Vec::<Member>::new());
-    let (mut archive, mut collapsed, mut stalled) = (None, 0.0, 0.0);
+    let mut population = Vec::new();
+    let mut streams = run.slot_streams();
+    let size = run.setup.config.population;
+    let mut child = Child::new(bounds.len());
+    let mut as_it_began = Vec::<Individual>::new();
+    let mut archive = None;
+    let mut collapsed = 0.0;
+    let mut stalled = 0.0;
     // P_best: the population that last improved the archive, unless that is the present one.
-    let mut saved: Option<Vec<Member>> = None;
+    let mut saved: Option<Vec<Individual>> = None;
 
     for generation in 1..=last {
         let is_local = generation > last_global;
@@ -27,7 +32,9 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
             || (!is_local && (collapsed >= most_collapsed || stalled >= most_stalled))
         {
             let ended = std::mem::replace(&mut population, run.new_population()?);
-            (saved, collapsed, stalled) = (saved.or(Some(ended)), 0.0, 0.0);
+            saved = saved.or(Some(ended));
+            collapsed = 0.0;
+            stalled = 0.0;
         } else {
             if let Some(saved) = saved.take_if(|_| is_local) {
                 population = saved;
@@ -35,7 +42,8 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
             as_it_began.clone_from(&population);
             let best = best_slot(&population);
             for (i, rng) in streams.iter_mut().enumerate() {
-                let (word, chance) = (rng.next_u64(), unit(rng));
+                let word = rng.next_u64();
+                let chance = unit(rng);
                 let (mut donors, forced) = donors(word, size, Some(i), bounds.len());
                 binomial(rng, cr, forced, &mut child.taken);
                 if is_local {
@@ -56,7 +64,9 @@ pub fn solve(run: &mut Run) -> Result<Stop> {
         let best = &population[best_slot(&population)];
         stalled += 1.0;
         if archive.is_none_or(|archived| is_fitter(best.score, archived)) {
-            (archive, saved, stalled) = (Some(best.score), None, 0.0);
+            archive = Some(best.score);
+            saved = None;
+            stalled = 0.0;
         }
         collapsed = if distance_to_mean(best, &population) < eps_d { collapsed + 1.0 } else { 0.0 };
         if let Some(stop) = run.end_generation(Trace::of(f, cr)) {
@@ -72,13 +82,13 @@ fn is_fitter(a: Score, b: Score) -> bool {
     a.violation < b.violation || (a.violation == b.violation && a.objective < b.objective)
 }
 
-fn best_slot(population: &[Member]) -> usize {
+fn best_slot(population: &[Individual]) -> usize {
     (1..population.len()).fold(0, |best, i| {
         if is_fitter(population[i].score, population[best].score) { i } else { best }
     })
 }
 
-fn distance_to_mean(member: &Member, population: &[Member]) -> f64 {
+fn distance_to_mean(member: &Individual, population: &[Individual]) -> f64 {
     let offset = |j: usize| {
         member.x[j]
             - population.iter().map(|other| other.x[j]).sum::<f64>() / population.len() as f64

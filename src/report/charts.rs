@@ -84,8 +84,8 @@ fn tame(value: f64) -> f64 {
 
 /// A range around the values. Differences in the last digits are not magnified into a picture.
 fn range_of(values: impl Iterator<Item = f64> + Clone) -> Range<f64> {
-    let (least, most) =
-        (tame(values.clone().fold(f64::MAX, f64::min)), tame(values.fold(f64::MIN, f64::max)));
+    let least = tame(values.clone().fold(f64::MAX, f64::min));
+    let most = tame(values.fold(f64::MIN, f64::max));
     let margin = (0.05 * (most - least)).max(1e-6 * least.abs().max(most.abs()));
     let margin = if margin > 1e-150 { margin } else { 1.0 };
     least - margin..most + margin
@@ -102,7 +102,8 @@ fn digits(value: f64, count: usize) -> String {
 
 /// A tick's number, with as many digits as its range needs.
 fn tick(value: f64, range: &Range<f64>) -> String {
-    let (span, size) = (range.end - range.start, range.start.abs().max(range.end.abs()));
+    let span = range.end - range.start;
+    let size = range.start.abs().max(range.end.abs());
     if value.abs() < 1e-9 * span {
         "0".into()
     } else {
@@ -224,8 +225,8 @@ impl Curves<'_> {
             *y = if self.y_is_log { y.log10() } else { tame(*y) };
         }
         let points = self.series.iter().flat_map(|series| &series.points);
-        let (xs, ys) =
-            (range_of(points.clone().map(|point| point.0)), range_of(points.map(|point| point.1)));
+        let xs = range_of(points.clone().map(|point| point.0));
+        let ys = range_of(points.map(|point| point.1));
         let x_tick = |&x: &f64| match self.x.scale {
             Scale::Linear => tick(x, &xs),
             Scale::Logarithmic => digits(10f64.powf(x), 3),
@@ -286,8 +287,9 @@ impl HeatMap<'_> {
             |chart| {
                 for &(x, y, value) in &self.cells {
                     let rank = levels.partition_point(|&level| level < tame(value));
-                    let (x, y, share) =
-                        (x as f64, y as f64, rank as f64 / (levels.len() - 1).max(1) as f64);
+                    let x = x as f64;
+                    let y = y as f64;
+                    let share = rank as f64 / (levels.len() - 1).max(1) as f64;
                     chart.plotting_area().draw(&Rectangle::new(
                         [(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)],
                         ViridisRGB::get_color(share).filled(),
@@ -325,15 +327,13 @@ impl BoxPlot {
                 for (method, values) in &self.samples {
                     let quantile = |share: f64| {
                         let rank = share * (values.len() - 1) as f64;
-                        let (low, high) =
-                            (tame(values[rank as usize]), tame(values[rank.ceil() as usize]));
+                        let low = tame(values[rank as usize]);
+                        let high = tame(values[rank.ceil() as usize]);
                         low + rank.fract() * (high - low)
                     };
-                    let (at, colour, area) = (
-                        x.position(method) as f64,
-                        colour(&method.to_string()),
-                        chart.plotting_area(),
-                    );
+                    let at = x.position(method) as f64;
+                    let colour = colour(&method.to_string());
+                    let area = chart.plotting_area();
                     area.draw(&PathElement::new(
                         [(at, quantile(0.0)), (at, quantile(1.0))],
                         colour,

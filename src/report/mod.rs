@@ -42,10 +42,12 @@ impl Results {
                 .collect();
             Ok((chosen.len(), Summarizer::new(&plans, &by)?))
         };
-        let (mut views, mut trajectories) =
-            (views.map(view).collect::<Result<Vec<_>>>()?, Trajectories::default());
+        let mut views = views.map(view).collect::<Result<Vec<_>>>()?;
+        let mut trajectories = Trajectories::default();
         self.read_with_plans(&mut |plan, row| {
-            views.iter_mut().for_each(|(_, summarizer)| summarizer.add(plan, row));
+            for (_, summarizer) in views.iter_mut() {
+                summarizer.add(plan, row);
+            }
             trajectories.add(plans[plan], row.solution());
         })?;
 
@@ -85,7 +87,8 @@ fn plotted_keys<'a>(plans: &[&'a Plan]) -> Vec<&'a str> {
 
 /// The groups with `count` keys, in runs that agree on the first `shared` of them.
 fn split(groups: &[Group], count: usize, shared: usize) -> Vec<Vec<&Group>> {
-    let (mut sets, mut positions) = (Vec::<Vec<_>>::new(), BTreeMap::new());
+    let mut sets = Vec::<Vec<_>>::new();
+    let mut positions = BTreeMap::new();
     for group in groups.iter().filter(|group| group.keys.len() == count) {
         let position =
             *positions.entry(format!("{:?}", &group.keys[..shared])).or_insert(sets.len());
@@ -101,9 +104,9 @@ fn axis(groups: &[&Group], key: usize) -> Axis {
 
 fn heat_maps(page: &mut Page, groups: &[Group]) -> Result<()> {
     for groups in split(groups, 4, 2) {
-        let (x, y, [(_, problem), (_, method), ..]) =
-            (axis(&groups, 2), axis(&groups, 3), &groups[0].keys[..])
-        else {
+        let x = axis(&groups, 2);
+        let y = axis(&groups, 3);
+        let [(_, problem), (_, method), ..] = &groups[0].keys[..] else {
             continue;
         };
         for (name, metric) in METRICS {
@@ -152,7 +155,8 @@ fn curves(page: &mut Page, groups: &[Group]) -> Result<()> {
 
 fn distributions(page: &mut Page, groups: &[Group], summarizer: &Summarizer) -> Result<()> {
     for set in split(groups, 2, 1) {
-        let (problem, mut samples) = (&set[0].keys[0].1, Vec::new());
+        let problem = &set[0].keys[0].1;
+        let mut samples = Vec::new();
         for (group, totals) in
             groups.iter().zip(&summarizer.groups).filter(|(group, _)| group.keys[0].1 == *problem)
         {

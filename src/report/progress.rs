@@ -104,7 +104,9 @@ impl Trajectories {
     }
 
     fn staircase(&self, solved: &Solved, x: &Axis) -> Vec<(f64, f64)> {
-        let (mut points, mut share, end) = (Vec::new(), 0.0, self.longest as f64);
+        let mut points = Vec::new();
+        let mut share = 0.0;
+        let end = self.longest as f64;
         for (&step, &count) in &solved.by_step {
             let at = x.scaled((f64::from(step) / STEPS_PER_DOUBLING).exp2().min(end));
             points.extend([(at, share), (at, share + count as f64 / solved.runs as f64)]);

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use sha2::{Digest, Sha256};
 
-use crate::engine::{Ordered, Snapshot};
+use crate::engine::{Resumable, Snapshot};
 use crate::error::{Error, Result, input, require};
 use crate::method::{Observer, Setup, Solution};
 use crate::storage::{self, digest};
@@ -27,7 +27,7 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
         ("problem's fingerprint", problem.fingerprint()),
         ("method", setup.method.to_string()),
         ("seed", seed.to_string()),
-        ("max-evals", setup.terms.budget.to_string()),
+        ("max-evals", setup.config.budget.to_string()),
         ("target", request.target.map_or("none".into(), |target| target.to_string())),
         ("history", request.history.to_string()),
         ("start points' fingerprint", digest(&starts)),
@@ -43,14 +43,16 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
         .collect()
 }
 
-pub fn save(path: &Path, ordered: &mut Ordered, seed: u64) -> Result<()> {
-    let (mut body, content) = (Vec::new(), (identity(&ordered.setup, seed), ordered.snapshot()));
+pub fn save(path: &Path, snapshot: Snapshot, setup: &Setup, seed: u64) -> Result<()> {
+    let mut body = Vec::new();
+    let content = (identity(setup, seed), snapshot);
     ciborium::into_writer(&content, &mut body).map_err(|error| Error::System(error.to_string()))?;
     storage::replace(path, &[MARK, &VERSION.to_le_bytes(), &Sha256::digest(&body), &body].concat())
 }
 
 pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Snapshot> {
-    let (shown, mut bytes) = (path.display(), Vec::new());
+    let shown = path.display();
+    let mut bytes = Vec::new();
     let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
     file.by_ref().take(MARK.len() as u64).read_to_end(&mut bytes).map_err(Error::at(path))?;
     require!(
@@ -79,10 +81,12 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Snapshot> {
         .method
         .settings()
         .filter(|setting| setting.default == setup.settings.optional(setting.name));
-    added
+    for name in added
         .map(|setting| format!("setting `{}`", setting.name))
         .filter(|name| !stored.contains_key(name))
-        .for_each(|name| drop(now.remove(&name)));
+    {
+        drop(now.remove(&name));
+    }
     let differences = storage::differences(&stored, &now);
     require!(differences.is_empty(), "{shown}: the checkpoint is of another run: {differences}");
     Ok(snapshot)
@@ -90,22 +94,23 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Snapshot> {
 
 /// Runs to a stop, saving about once a second but never for more than a twentieth of the time.
 pub fn solve(
-    mut ordered: Ordered,
+    mut run: Resumable,
     seed: u64,
     path: &Path,
     observer: &mut Observer,
 ) -> Result<Solution> {
+    let setup = &run.setup().clone();
     // A path that cannot be written is found before any work is at stake.
-    save(path, &mut ordered, seed)?;
+    save(path, run.snapshot(), setup, seed)?;
     let mut due = Instant::now() + Duration::from_secs(1);
-    let solution = ordered.solve(observer, &mut |ordered| {
+    let solution = run.solve(observer, &mut |snapshot| {
         let now = Instant::now();
         if now >= due {
-            save(path, ordered, seed)?;
+            save(path, snapshot(), setup, seed)?;
             due = Instant::now() + Duration::from_secs(1).max(20 * now.elapsed());
         }
         Ok(())
     })?;
-    save(path, &mut ordered, seed)?;
+    save(path, run.snapshot(), setup, seed)?;
     Ok(solution)
 }

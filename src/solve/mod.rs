@@ -14,7 +14,7 @@ use std::time::Duration;
 pub use session::{Session, Trial};
 
 use crate::engine::Job;
-use crate::engine::{self, Engine, Execution, Ordered};
+use crate::engine::{self, Engine, Execution, Resumable};
 use crate::error::{Error, Result, require};
 use crate::method::{Method, Observer, Progress, Request, Settings, Setup, Solution, Target};
 use crate::problem::Problem;
@@ -182,40 +182,32 @@ impl Solver {
     }
 
     /// The ordered engine, at the start of the run or where its checkpoint left it.
-    fn ordered(&self, problem: &Problem) -> Result<Ordered> {
-        let (setup, (backend, pool)) = (self.setup(problem)?, self.execution.resolve()?);
+    fn resumable(&self, problem: &Problem) -> Result<Resumable> {
+        let setup = self.setup(problem)?;
+        let machine = self.execution.resolve()?;
         let engine = self.execution.engine;
         require!(
             matches!(engine, Engine::Auto | Engine::Ordered),
             "checkpoints and ask/tell need the engine `auto` or `ordered`, not `{engine}`"
         );
         let Some(path) = self.checkpoint.as_ref().filter(|path| path.exists()) else {
-            return Ok(Ordered::new(setup, self.seed, backend, pool));
+            return Ok(Resumable::new(setup, self.seed, machine));
         };
-        let mut ordered = Ordered::restore(
-            setup.clone(),
-            checkpoint::load(path, &setup, self.seed)?,
-            backend,
-            pool,
-        );
-        ordered.restart_clock();
-        Ok(ordered)
+        let snapshot = checkpoint::load(path, &setup, self.seed)?;
+        Ok(Resumable::restore(setup, snapshot, machine))
     }
 
     /// The observer is called often, but perhaps not after every generation.
     pub(crate) fn run(&self, problem: &Problem, mut observer: Observer) -> Result<Solution> {
         if let Some(path) = &self.checkpoint {
-            return checkpoint::solve(self.ordered(problem)?, self.seed, path, &mut observer);
+            return checkpoint::solve(self.resumable(problem)?, self.seed, path, &mut observer);
         }
-        let (job, mut result) =
-            (Job { number: 0, setup: self.setup(problem)?, seed: self.seed }, None);
-        let (backend, pool) = self.execution.resolve()?;
-        engine::run_jobs(
-            vec![job],
-            (self.execution.engine, backend, &pool),
-            &mut observer,
-            &mut |_, solution| result = Some(solution),
-        )?;
+        let job = Job { number: 0, setup: self.setup(problem)?, seed: self.seed };
+        let mut result = None;
+        let machine = self.execution.resolve()?;
+        engine::run_jobs(vec![job], &machine, &mut observer, &mut |_, solution| {
+            result = Some(solution)
+        })?;
         result.ok_or_else(|| Error::System("the run gave no result".into()))
     }
 }

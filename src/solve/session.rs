@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::{Solver, checkpoint};
-use crate::engine::Ordered;
+use crate::engine::Resumable;
 use crate::error::Result;
 use crate::method::{Solution, Stop};
 use crate::problem::Problem;
@@ -40,7 +40,7 @@ pub struct Trial {
 /// # Ok::<(), epsade::Error>(())
 /// ```
 pub struct Session {
-    pub(super) ordered: Ordered,
+    pub(super) run: Resumable,
     pub(super) seed: u64,
     handed_out: BTreeSet<u64>,
     stop: Option<Stop>,
@@ -50,22 +50,22 @@ impl Solver {
     /// Starts a run for ask and tell. With a [checkpoint](Solver::checkpoint) that exists, it goes on
     /// from there, and asks again for the points that had not been told.
     pub fn session(&self, problem: &Problem) -> Result<Session> {
-        Ok(Session::new(self.ordered(problem)?, self.seed))
+        Ok(Session::new(self.resumable(problem)?, self.seed))
     }
 }
 
 impl Session {
-    pub(super) fn new(mut ordered: Ordered, seed: u64) -> Self {
-        Self { stop: ordered.advance(), ordered, seed, handed_out: BTreeSet::new() }
+    pub(super) fn new(mut run: Resumable, seed: u64) -> Self {
+        Self { stop: run.advance(), run, seed, handed_out: BTreeSet::new() }
     }
 
     /// Every point that can be evaluated now and has not been handed out. None means that the run is
     /// finished, or that it waits for points that are out.
     pub fn ask(&mut self) -> Vec<Trial> {
-        let new = self.ordered.ready().filter(|(id, _)| self.handed_out.insert(*id));
+        let new = self.run.ready().filter(|(id, _)| self.handed_out.insert(*id));
         new.map(|(id, genes)| {
             let mut x = genes.to_vec();
-            self.ordered.setup.problem.space().snap(&mut x);
+            self.run.setup().problem.space().snap(&mut x);
             Trial { id, x }
         })
         .collect()
@@ -76,11 +76,11 @@ impl Session {
     pub fn tell(&mut self, id: u64, values: &[f64]) -> Result<()> {
         let mut values = values.to_vec();
         if let Some(objective) = values.first_mut() {
-            *objective = self.ordered.setup.problem.signed(*objective);
+            *objective = self.run.setup().problem.signed(*objective);
         }
-        self.ordered.tell(id, values)?;
+        self.run.tell(id, values)?;
         self.handed_out.remove(&id);
-        self.stop = self.ordered.advance();
+        self.stop = self.run.advance();
         Ok(())
     }
 
@@ -92,15 +92,15 @@ impl Session {
     /// The result. Before the run is finished, that of its finished generations, with the reason
     /// [`Stop::Interrupted`]; `None` until the first batch is told.
     pub fn solution(&self) -> Option<Solution> {
-        self.ordered.solution(self.stop.unwrap_or(Stop::Interrupted))
+        self.run.solution(self.stop.unwrap_or(Stop::Interrupted))
     }
 
     /// Writes a checkpoint, atomically, with every value told so far. It replaces only a checkpoint
     /// of this same run.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
         if path.as_ref().exists() {
-            checkpoint::load(path.as_ref(), &self.ordered.setup, self.seed)?;
+            checkpoint::load(path.as_ref(), &self.run.setup(), self.seed)?;
         }
-        checkpoint::save(path.as_ref(), &mut self.ordered, self.seed)
+        checkpoint::save(path.as_ref(), self.run.snapshot(), self.run.setup(), self.seed)
     }
 }

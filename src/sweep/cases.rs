@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use super::names::Names;
 use super::numerals::{self, Reading};
-use super::resolve::Names;
-use super::{Role, Value};
+use super::plan::Role;
+use super::row::Value;
 use crate::error::{Result, input, require};
 use crate::text::{self, clip};
 
@@ -22,7 +23,7 @@ pub struct Cases {
     pub lines: Vec<usize>,
 }
 
-struct Record {
+struct CsvRow {
     line: usize,
     cells: Vec<String>,
 }
@@ -32,7 +33,7 @@ pub fn read(path: &Path, names: &Names) -> Result<Cases> {
 }
 
 /// The rows that hold anything, each cell trimmed and on one line.
-fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = CsvRow> {
     let reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
@@ -52,7 +53,7 @@ fn records(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
         let (line, byte) =
             record.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
         let blank_lines = text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
-        Record { line: line + blank_lines, cells: record.iter().map(clean).collect() }
+        CsvRow { line: line + blank_lines, cells: record.iter().map(clean).collect() }
     });
     records.filter(|record| record.cells.iter().any(|cell| !cell.is_empty()))
 }
@@ -82,10 +83,10 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
     let (delimiter, header_row) = find_header(text, names)
         .ok_or_else(|| input!("the file is empty; it needs a header and one row for each case"))?;
     let mut records = records(text, delimiter).skip(header_row);
-    let (header, rows): (Vec<_>, Vec<_>) =
-        (records.next().map_or(Vec::new(), |header| header.cells), records.collect());
+    let header = records.next().map_or(Vec::new(), |header| header.cells);
+    let rows: Vec<_> = records.collect();
     require!(!rows.is_empty(), "there is no case below the header");
-    for Record { line, cells } in &rows {
+    for CsvRow { line, cells } in &rows {
         require!(
             cells.iter().skip(header.len()).all(String::is_empty),
             "row {line}, column {}: there are more cells than the header's {}; if a comma is decimal, separate the columns by `;` or use points",
@@ -94,7 +95,8 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
         );
     }
 
-    let (mut cases, mut positions) = (Cases::default(), Vec::new());
+    let mut cases = Cases::default();
+    let mut positions = Vec::new();
     for (position, title) in header.iter().enumerate() {
         let cells: Vec<_> = rows
             .iter()
@@ -123,13 +125,15 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
     let is_number =
         |(name, role): &(String, Role)| *role != Role::Label && !names.is_choice(name, *role);
     let cell =
-        |row: &'_ Record, position: usize| row.cells.get(position).cloned().unwrap_or_default();
+        |row: &'_ CsvRow, position: usize| row.cells.get(position).cloned().unwrap_or_default();
     let mut marks =
         Marks { delimiter: (header.len() > 1).then_some(delimiter), point: false, comma: false };
     for (_, &position) in
         cases.columns.iter().zip(&positions).filter(|(column, _)| is_number(column))
     {
-        rows.iter().for_each(|row| marks.note(&cell(row, position)));
+        for row in rows.iter() {
+            marks.note(&cell(row, position));
+        }
     }
     for row in &rows {
         let is_last = rows.len() > 2 && cases.rows.len() + 1 == rows.len();

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::Value;
+use super::row::Value;
 use crate::error::{Result, input, require};
 use crate::limits;
 use crate::text::{clip, parse_number};
@@ -53,8 +53,10 @@ fn range(text: &str) -> Result<impl Iterator<Item = f64>> {
     };
     let number =
         |part| parse_number(part).filter(|number| number.is_finite()).ok_or_else(malformed);
-    let (first, last, count, is_log) =
-        (number(first)?, number(last)?, number(count)?, parts.len() == 4);
+    let first = number(first)?;
+    let last = number(last)?;
+    let count = number(count)?;
+    let is_log = parts.len() == 4;
     require!(
         count.fract() == 0.0 && (1.0..=limits::SWEEP_POINTS as f64).contains(&count),
         "in `{}` the count must be a whole number from 1 to {}; it is the number of values, not a step",

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Value;
+use super::row::Value;
 use crate::storage::digest;
 use crate::text;
 
@@ -98,8 +98,10 @@ impl Plan {
     }
 
     pub fn position(&self, run: u64) -> Position {
-        let (pair, within) = ((run / self.block()) as usize, run % self.block());
-        let (problem, method) = (pair / self.methods.len(), pair % self.methods.len());
+        let pair = (run / self.block()) as usize;
+        let within = run % self.block();
+        let problem = pair / self.methods.len();
+        let method = pair % self.methods.len();
         Position {
             problem,
             method,

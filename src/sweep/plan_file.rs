@@ -4,7 +4,7 @@ use std::path::Path;
 
 use toml::de::DeValue;
 
-use super::Sweep;
+use super::options::Sweep;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::text::{self, Document, Fault, Item, Table};
@@ -24,12 +24,20 @@ const KEYS: [&str; 12] = [
     "grid",
 ];
 
-pub fn read(path: &Path) -> Result<Sweep> {
+impl Sweep {
+    /// Reads a plan file. Paths in it are relative to its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        read(path.as_ref())
+    }
+}
+
+fn read(path: &Path) -> Result<Sweep> {
     let document = Document {
         origin: path.display().to_string(),
         text: text::read(path, crate::limits::FILE_BYTES)?,
     };
-    let (folder, mut problems) = (path.parent().unwrap_or(Path::new("")), Vec::new());
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let mut problems = Vec::new();
     let mut sweep =
         parse(&document, folder, &mut problems).map_err(|fault| document.report(fault))?;
     // A problem file's own message points into that file, so it is not wrapped in the plan's.
@@ -42,7 +50,8 @@ pub fn read(path: &Path) -> Result<Sweep> {
 }
 
 fn parse(document: &Document, folder: &Path, problems: &mut Vec<String>) -> Result<Sweep, Fault> {
-    let (root, mut sweep) = (document.parse()?, Sweep::new());
+    let root = document.parse()?;
+    let mut sweep = Sweep::new();
     let top = Table(root.get_ref());
     top.only(&KEYS)?;
     for (key, _, item) in top.entries() {

@@ -3,104 +3,20 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex};
 
-use super::plan::{PlannedProblem, Position};
-use super::store::FIELDS;
-use super::{Key, Plan, Role, Sweep, SweepSize, Value, cases, grid};
-use crate::error::{Error, Result, input, require};
+use super::fields::FIELDS;
+use super::names::Names;
+use super::options::{Sweep, SweepSize};
+use super::plan::{Key, Plan, PlannedProblem, Position, Role};
+use super::row::Value;
+use super::{cases, grid};
+use crate::error::{Result, input, require};
 use crate::limits;
-use crate::method::{Kind, Method, Request, Setting, Settings, Setup};
+use crate::method::{Kind, Method, Request, Settings, Setup};
 use crate::problem::Problem;
 use crate::text;
 
 /// How many reshaped forms of its problems a sweep keeps compiled.
 const KEPT_SHAPES: usize = 64;
-
-/// The settings and parameters that a sweep's keys may name.
-pub struct Names<'a> {
-    problems: &'a [Problem],
-    methods: &'a [Method],
-}
-
-impl Names<'_> {
-    fn settings(&self) -> impl Iterator<Item = &'static Setting> {
-        self.methods.iter().flat_map(|method| method.settings())
-    }
-
-    fn all(&self) -> Vec<(&str, Role)> {
-        let parameters = self
-            .problems
-            .iter()
-            .flat_map(Problem::parameters)
-            .map(|(name, _)| (name, Role::Parameter));
-        let mut seen = HashSet::new();
-        parameters
-            .chain(self.settings().map(|setting| (setting.name, Role::Setting)))
-            .filter(|&(name, role)| seen.insert((name, role.prefix())))
-            .collect()
-    }
-
-    /// The keys that `given` may mean. With `any_case`, an exact match still comes first.
-    pub fn matching(&self, given: &str, any_case: bool) -> Vec<(&str, Role)> {
-        let (all, lowered) = (self.all(), given.to_lowercase());
-        let is_named = |given: &str, name: &str, role: Role| {
-            given == name || given.strip_prefix(role.prefix()) == Some(name)
-        };
-        let exact: Vec<_> =
-            all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
-        if !exact.is_empty() || !any_case {
-            return exact;
-        }
-        all.into_iter()
-            .filter(|&(name, role)| {
-                is_named(&lowered.replace(' ', "_"), &name.to_lowercase(), role)
-            })
-            .collect()
-    }
-
-    pub fn find(&self, given: &str, any_case: bool) -> Result<(String, Role)> {
-        match self.matching(given, any_case)[..] {
-            [(name, role)] => Ok((name.to_owned(), role)),
-            [(first, first_role), (second, second_role), ..] => Err(input!(
-                "`{given}` is ambiguous; write `{}{first}` or `{}{second}`",
-                first_role.prefix(),
-                second_role.prefix()
-            )),
-            [] => {
-                let bare = given.trim_start_matches(Role::Parameter.prefix());
-                let lists = self.problems.iter().find(|problem| problem.has_list(bare));
-                lists.map_or(Ok(0), |problem| problem.parameter_index(bare))?;
-                Err(Error::Input(text::unknown(
-                    "setting or parameter",
-                    given,
-                    self.all().into_iter().map(|(name, _)| name),
-                )))
-            }
-        }
-    }
-
-    pub fn choices(&self) -> String {
-        format!(
-            "the header may name {}",
-            self.all().into_iter().take(40).map(|(name, _)| name).collect::<Vec<_>>().join(", ")
-        )
-    }
-
-    fn kind(&self, name: &str, role: Role) -> Option<Kind> {
-        self.settings()
-            .find(|setting| role == Role::Setting && setting.name == name)
-            .map(|setting| setting.kind)
-    }
-
-    pub fn is_choice(&self, name: &str, role: Role) -> bool {
-        matches!(self.kind(name, role), Some(Kind::Choice(_)))
-    }
-
-    /// Whether some setting has this text among its choices.
-    pub fn has_choice(&self, text: &str) -> bool {
-        self.settings()
-            .any(|setting| matches!(setting.kind, Kind::Choice(choices) if choices.contains(&text)))
-    }
-}
 
 pub struct Resolved {
     pub plan: Plan,
@@ -118,8 +34,9 @@ impl Resolved {
         let methods =
             if sweep.methods.is_empty() { vec![Method::default()] } else { sweep.methods.clone() };
         let problems = with_parameters(sweep)?;
-        let (seed, runs, shard) =
-            (sweep.seed.unwrap_or(1), sweep.runs.unwrap_or(1), sweep.shard.unwrap_or([1, 1]));
+        let seed = sweep.seed.unwrap_or(1);
+        let runs = sweep.runs.unwrap_or(1);
+        let shard = sweep.shard.unwrap_or([1, 1]);
         require!(runs > 0, "runs must be at least 1");
         require!(
             seed.checked_add(runs - 1).is_some(),
@@ -182,7 +99,8 @@ impl Resolved {
             limits::SWEEP_RUNS
         );
 
-        let (size, request) = (SweepSize { runs: 0, evaluations: 0 }, sweep.request.clone());
+        let size = SweepSize { runs: 0, evaluations: 0 };
+        let request = sweep.request.clone();
         let mut resolved =
             Self { plan, shard, size, request, problems, methods, reshaped: Mutex::default() };
         resolved.size = resolved.check(&|point| {
@@ -194,8 +112,11 @@ impl Resolved {
 
     /// Sets up every distinct run once, and adds up the shard's budgets.
     fn check(&self, place_of: &dyn Fn(u64) -> Option<String>) -> Result<SweepSize> {
-        let (plan, runs, mut evaluations) = (&self.plan, self.plan.runs_of(self.shard), 0);
-        let (points, block) = (plan.points(), plan.block());
+        let plan = &self.plan;
+        let runs = self.plan.runs_of(self.shard);
+        let mut evaluations = 0;
+        let points = plan.points();
+        let block = plan.block();
         for first in (0..plan.total()).step_by(block as usize) {
             for point in 0..points {
                 let setup =
@@ -208,7 +129,7 @@ impl Resolved {
                 let seeds_before =
                     |run: u64| run.saturating_sub(first + point).div_ceil(points).min(plan.runs);
                 evaluations += u128::from(seeds_before(runs.end) - seeds_before(runs.start))
-                    * u128::from(setup.terms.budget);
+                    * u128::from(setup.config.budget);
             }
         }
         Ok(SweepSize { runs: runs.end - runs.start, evaluations })
@@ -216,8 +137,10 @@ impl Resolved {
 
     /// A key goes to the problems or methods that have it.
     pub fn setup(&self, position: Position) -> Result<Arc<Setup>> {
-        let (problem, method) = (&self.problems[position.problem], self.methods[position.method]);
-        let (values, mut changes) = (self.plan.values(position.point), Vec::new());
+        let problem = &self.problems[position.problem];
+        let method = self.methods[position.method];
+        let values = self.plan.values(position.point);
+        let mut changes = Vec::new();
         let mut given: Vec<_> = self
             .plan
             .settings
@@ -256,7 +179,7 @@ impl Resolved {
         .map(Arc::new)
     }
 
-    /// Runs that agree on the parameters that shape a problem get one tape, and so can share a pack.
+    /// Runs that agree on the parameters that shape a problem get one tape, and so can share a batch.
     fn changed(&self, position: usize, changes: &[(usize, f64)]) -> Result<Problem> {
         let original = &self.problems[position];
         if !original.is_reshaped_by(changes) {

@@ -56,7 +56,8 @@ impl Document {
         if self.text.is_ascii() {
             return self;
         }
-        let (mut text, mut is_in_string) = (String::with_capacity(self.text.len()), false);
+        let mut text = String::with_capacity(self.text.len());
+        let mut is_in_string = false;
         for line in self.text.split_inclusive('\n') {
             let key = line.split_once('=').map_or("", |(key, _)| key.trim_matches([' ', '\t']));
             let is_bare_name = !is_in_string
@@ -110,7 +111,8 @@ impl Document {
         let shown = self.boundary(start.saturating_sub(CONTEXT)).max(line.start)
             ..self.boundary(end + CONTEXT).min(line.end);
         let dots = |clipped: bool| if clipped { "..." } else { "" };
-        let (before, after) = (dots(shown.start > line.start), dots(shown.end < line.end));
+        let before = dots(shown.start > line.start);
+        let after = dots(shown.end < line.end);
         let excerpt = format!("{before}{}{after}", &self.text[shown.clone()]);
         let marked = before.len() + start - shown.start..before.len() + end - shown.start;
 

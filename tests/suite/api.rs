@@ -31,11 +31,11 @@ fn every_way_to_give_a_problem_gives_the_same_run() {
     let values = |x: f64, y: f64| [x * y, x * x + y - 1.0, x - 2.0 * y];
     let outputs = Outputs::maximize().inequalities(1).equalities(1);
     let batch = move |x: &[&[f64]], out: &mut [&mut [f64]]| {
-        (0..x[0].len()).for_each(|i| {
-            out.iter_mut()
-                .zip(values(x[0][i], x[1][i]))
-                .for_each(|(column, value)| column[i] = value)
-        });
+        for i in 0..x[0].len() {
+            for (column, value) in out.iter_mut().zip(values(x[0][i], x[1][i])) {
+                column[i] = value;
+            }
+        }
     };
     let problems = [
         Problem::parse(
@@ -66,7 +66,8 @@ fn functions_are_called_for_exactly_the_points_counted() {
         [Engine::Ordered, Engine::Lockstep, Engine::Reference].map(|engine| (method, engine))
     }) {
         let calls = Arc::new([AtomicU64::new(0), AtomicU64::new(0)]);
-        let (of_objective, of_constraint) = (calls.clone(), calls.clone());
+        let of_objective = calls.clone();
+        let of_constraint = calls.clone();
         let problem = plane()
             .minimize(move |x| (of_objective[0].fetch_add(1, Relaxed), x[0] + x[1]).1)
             .inequality("disc", move |x| {
@@ -199,7 +200,8 @@ fn start_points_come_first() {
 
 #[test]
 fn each_stop_rule_is_named() {
-    let (g02, solver) = (builtin("g02"), Solver::new().method(Method::Eade));
+    let g02 = builtin("g02");
+    let solver = Solver::new().method(Method::Eade);
     let mut generations = Vec::new();
     let observed = solver.solve_with(&g02, |progress| {
         generations.push((
@@ -284,11 +286,13 @@ fn large_populations_and_costly_formulas_keep_their_bits_on_threads() {
 
 #[test]
 fn misuse_is_an_error_that_names_it() {
-    let (one, other) = (Model::new("one"), Model::new("other"));
+    let one = Model::new("one");
+    let other = Model::new("other");
     one.minimize(
         one.variable("x", Variable::real(0.0, 1.0)) + other.variable("y", Variable::real(0.0, 1.0)),
     );
-    let (valid, real) = (plane().minimize(|x| x[0]).build().unwrap(), Variable::real);
+    let valid = plane().minimize(|x| x[0]).build().unwrap();
+    let real = Variable::real;
     let failures = [
         (plane().build().err(), "no objective"),
         (plane().minimize(|_| 0.0).maximize(|_| 0.0).build().err(), "two objectives"),

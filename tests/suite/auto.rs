@@ -45,7 +45,8 @@ fn every_case_gives_its_answer() {
             .unwrap();
     assert_eq!(expected.len(), 13);
     for (name, case) in expected {
-        let (folder, path) = (Folder::new(), format!("tests/cases/{name}.toml"));
+        let folder = Folder::new();
+        let path = format!("tests/cases/{name}.toml");
         folder.copy(&path);
         for method in ["auto", "eade"] {
             assert_eq!(
@@ -117,7 +118,7 @@ fn ends_exactly_on_a_bound_despite_redundant_constraints_and_nan() {
 #[test]
 fn never_reads_the_name_or_the_best_known_value() {
     let text = builtin("g15").text().unwrap().to_owned();
-    let (known, unknown) =
-        (solve(&text), solve(&text.replace("best_known", "# ").replace("g15", "other")));
+    let known = solve(&text);
+    let unknown = solve(&text.replace("best_known", "# ").replace("g15", "other"));
     assert_eq!((known.x, known.evaluations), (unknown.x, unknown.evaluations));
 }

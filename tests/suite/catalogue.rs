@@ -11,7 +11,8 @@ fn all_24_agree_with_pygmo_built_in_and_from_their_files() {
             .unwrap();
     assert_eq!(data["problems"].as_array().unwrap().len(), 24);
     for known in data["problems"].as_array().unwrap() {
-        let (name, points) = (known["name"].as_str().unwrap(), known["points"].as_array().unwrap());
+        let name = known["name"].as_str().unwrap();
+        let points = known["points"].as_array().unwrap();
         let columns: Vec<Vec<_>> = (0..numbers(&known["lower"]).len())
             .map(|j| points.iter().map(|point| numbers(&point["x"])[j]).collect())
             .collect();

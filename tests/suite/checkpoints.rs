@@ -18,10 +18,10 @@ pub fn tell_some(session: &mut Session, problem: &Problem, count: usize) {
 fn any_number_of_resumes_gives_the_unbroken_run() {
     let problem = builtin("pressure-vessel");
     for method in all() {
-        let (folder, solver) =
-            (Folder::new(), Solver::new().method(method).max_evals(2500).history(true));
-        let (expected, solver) =
-            (solver.solve(&problem).unwrap(), solver.checkpoint(folder.path("run")));
+        let folder = Folder::new();
+        let solver = Solver::new().method(method).max_evals(2500).history(true);
+        let expected = solver.solve(&problem).unwrap();
+        let solver = solver.checkpoint(folder.path("run"));
         let resumed = loop {
             // Part of a batch through ask and tell, then two generations through `solve`.
             let mut session = solver.session(&problem).unwrap();
@@ -47,7 +47,8 @@ fn any_number_of_resumes_gives_the_unbroken_run() {
 
 #[test]
 fn ask_hands_out_each_point_once_and_tell_refuses_mistakes() {
-    let (problem, solver) = (builtin("g06"), Solver::new().method(Method::Eade).max_evals(500));
+    let problem = builtin("g06");
+    let solver = Solver::new().method(Method::Eade).max_evals(500);
     let mut session = solver.session(&problem).unwrap();
     let trials = session.ask();
     assert_eq!((trials.len(), session.ask().len(), session.solution()), (40, 0, None));
@@ -68,7 +69,8 @@ fn ask_hands_out_each_point_once_and_tell_refuses_mistakes() {
 
 #[test]
 fn a_killed_run_goes_on_from_its_checkpoint() {
-    let (folder, solve) = (Folder::new(), "solve g02 --method eade --max-evals 2e6 --json");
+    let folder = Folder::new();
+    let solve = "solve g02 --method eade --max-evals 2e6 --json";
     let expected = folder.ok(solve);
     assert!(folder.ok(&format!("{solve} --checkpoint run --max-time 1ms")).contains("max_time"));
     let mut child = folder.command(&format!("{solve} --checkpoint run")).spawn().unwrap();
@@ -80,7 +82,8 @@ fn a_killed_run_goes_on_from_its_checkpoint() {
 
 #[test]
 fn a_damaged_or_foreign_file_is_refused_and_left_alone() {
-    let (folder, solve) = (Folder::new(), "solve tank.toml --max-evals 300 --checkpoint run");
+    let folder = Folder::new();
+    let solve = "solve tank.toml --max-evals 300 --checkpoint run";
     folder.copy("examples/tank.toml");
     folder.ok(solve);
     for (change, named) in [

@@ -150,7 +150,8 @@ fn eval_answers_each_line() {
 
 #[test]
 fn list_shows_every_method_with_its_source_and_settings() {
-    let (folder, text) = (Folder::new(), Folder::new().ok("list"));
+    let folder = Folder::new();
+    let text = Folder::new().ok("list");
     assert!(
         ["welded-beam", "Takahama", "a number from 0 to 1", "continuous or generational"]
             .iter()

@@ -104,7 +104,8 @@ fn damaged_files_never_panic() {
         .collect();
     texts.push(include_str!("../../examples/tank.toml").chars().collect());
     let scraps: Vec<_> = "( ) [ ] { } , . .. = == <= \" ' \"\"\" \\ \n \t ^ - 0 1e999 nan inf for in if( sum( min( é − ² ⁻ 😀 size=0 step=0 true \u{7}".split(' ').collect();
-    let (mut accepted, mut refused) = (0, 0);
+    let mut accepted = 0;
+    let mut refused = 0;
     for _ in 0..20_000 {
         let mut text = texts.choose(rng).unwrap().clone();
         for _ in 0..rng.random_range(1..4) {

@@ -1,7 +1,7 @@
 //! The tape against a plain evaluation of the formula's tree.
 
 use epsade::{Execution, Isa, Problem};
-use epsade_kernels::tape::{Binary, Unary};
+use epsade_evaluation::tape::{Binary, Unary};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
@@ -68,8 +68,8 @@ fn random(rng: &mut Rng, leaves: &[Formula], depth: u32) -> Formula {
                 *[("A < B", Less), ("B >= A", AtMost), ("A == B", Equal), ("A != B", Unequal)]
                     .choose(rng)
                     .unwrap();
-            let (condition, [then, otherwise]) =
-                (binary(&a, &b, form, function), [(); 2].map(|()| random(rng, leaves, depth - 1)));
+            let condition = binary(&a, &b, form, function);
+            let [then, otherwise] = [(); 2].map(|()| random(rng, leaves, depth - 1));
             let values =
                 (0..POINTS).map(|i| if condition.1[i] == 1.0 { then.1[i] } else { otherwise.1[i] });
             (format!("if({}, {}, {})", condition.0, then.0, otherwise.0), values.collect())
@@ -96,7 +96,8 @@ fn every_back_end_gives_the_trees_bits() {
                 })
                 .collect::<Vec<_>>()
         };
-        let (columns, parameter) = ([column(), column(), column()], *NUMBERS.choose(rng).unwrap());
+        let columns = [column(), column(), column()];
+        let parameter = *NUMBERS.choose(rng).unwrap();
         let mut leaves: Vec<_> =
             ["x", "y", "z"].map(String::from).into_iter().zip(columns.clone()).collect();
         leaves.push(("p".into(), vec![parameter; POINTS]));

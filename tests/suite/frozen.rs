@@ -19,7 +19,8 @@ fn samples() -> Folder {
 
 #[test]
 fn frozen_runs_keep_their_bits() {
-    let (folder, methods) = (Folder::new(), crate::methods::ALL.join(","));
+    let folder = Folder::new();
+    let methods = crate::methods::ALL.join(",");
     for isa in Isa::available() {
         folder.ok(&format!("sweep g02 g05 g21 pressure-vessel --method {methods} --max-evals 5000 --isa {isa} --out rows.jsonl --overwrite"));
         assert_eq!(

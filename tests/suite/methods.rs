@@ -72,7 +72,8 @@ fn a_dde_parameters_travel_with_the_winner() {
         let solver = Solver::new().method(Method::Adde).set("sr", sr).set("sr_end", sr);
         solver.max_evals(6000).history(true).solve(&flat).unwrap().history.unwrap().f
     };
-    let (never, always) = (mean_f(0.0), mean_f(1.0));
+    let never = mean_f(0.0);
+    let always = mean_f(1.0);
     assert!(never.len() > 10 && never.iter().all(|&f| f == never[0]), "{never:?}");
     assert!(always.windows(2).all(|pair| pair[0] != pair[1]), "{always:?}");
     assert!(always.iter().all(|f| (0.3..=0.9).contains(f)));

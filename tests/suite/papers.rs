@@ -100,27 +100,37 @@ fn the_dde_family_and_chde() {
     check(&group(each_generation), 24.30621, 1e-5, 1.0..=1.0);
 }
 
-fn planned(name: &str, runs: u64) -> Group {
-    group(Sweep::load(project(&format!("papers/{name}.toml"))).unwrap().runs(runs))
+/// One method's runs under the first of a paper's plans for a problem that has that method.
+fn planned(paper: &str, problem: &str, method: &str, runs: u64) -> Group {
+    let plans = std::fs::read_dir(project(&format!("papers/{paper}"))).unwrap();
+    let plan = plans
+        .map(|entry| entry.unwrap().path())
+        .find(|path| {
+            let text = std::fs::read_to_string(path).unwrap();
+            text.contains(problem) && text.contains(method)
+        })
+        .unwrap();
+    let summary = Sweep::load(plan).unwrap().runs(runs).run(|_| ControlFlow::Continue(())).unwrap();
+    summary.groups.into_iter().find(|group| group.keys[1].1.to_string() == method).unwrap()
 }
 
 #[test]
 fn de_dp_under_the_papers_settings() {
-    check(&planned("dedp1-g04", 200), -30665.537, 0.002, 0.02..=0.16);
-    check(&planned("dedp2-g04", 200), -30665.5385, 0.0002, 0.28..=0.52);
-    check(&planned("dedp1-g06", 200), -6961.8107, 0.004, 0.07..=0.25);
-    check(&planned("dedp2-g06", 200), -6961.8139, 1e-4, 0.94..=1.0);
-    check(&planned("dedp3-g06", 200), -6961.8139, 1e-4, 0.84..=0.98);
-    check(&planned("dedp2-g01", 200), -15.0, 1e-5, 0.96..=1.0);
-    check(&planned("dedp2-g02", 32), -0.802575, 4e-4, 0.0..=0.0);
-    check(&planned("dedp3-g13", 32), 0.0539415, 1e-6, 0.96..=1.0);
+    check(&planned("dedp", "g04", "dedp1", 200), -30665.537, 0.002, 0.02..=0.16);
+    check(&planned("dedp", "g04", "dedp2", 200), -30665.5385, 0.0002, 0.28..=0.52);
+    check(&planned("dedp", "g06", "dedp1", 200), -6961.8107, 0.004, 0.07..=0.25);
+    check(&planned("dedp", "g06", "dedp2", 200), -6961.8139, 1e-4, 0.94..=1.0);
+    check(&planned("dedp", "g06", "dedp3", 200), -6961.8139, 1e-4, 0.84..=0.98);
+    check(&planned("dedp", "g01", "dedp2", 200), -15.0, 1e-5, 0.96..=1.0);
+    check(&planned("dedp", "g02", "dedp2", 32), -0.802575, 4e-4, 0.0..=0.0);
+    check(&planned("dedp", "g13", "dedp3", 32), 0.0539415, 1e-6, 0.96..=1.0);
 }
 
 #[test]
 fn rade_under_the_papers_settings() {
-    check(&planned("rade-rastrigin-2", 200), -2.0, 1e-6, 0.92..=1.0);
-    check(&planned("rade-welded-beam", 200), 1.7261, 4e-4, 0.0..=0.03);
-    check(&planned("rade-tension-spring", 200), 0.01266544, 2e-7, 0.99..=1.0);
-    check(&planned("rade-disjoint-spheres", 200), -1.0, 1e-6, 0.97..=1.0);
-    check(&planned("rade-pressure-vessel", 200), 6059.714335, 1e-5, 0.97..=1.0);
+    check(&planned("rade", "rastrigin-2", "rade", 200), -2.0, 1e-6, 0.92..=1.0);
+    check(&planned("rade", "welded-beam", "rade", 200), 1.7261, 4e-4, 0.0..=0.03);
+    check(&planned("rade", "tension-spring", "rade", 200), 0.01266544, 2e-7, 0.99..=1.0);
+    check(&planned("rade", "disjoint-spheres", "rade", 200), -1.0, 1e-6, 0.97..=1.0);
+    check(&planned("rade", "pressure-vessel", "rade", 200), 6059.714335, 1e-5, 0.97..=1.0);
 }

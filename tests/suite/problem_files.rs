@@ -72,7 +72,8 @@ fn a_parameter_may_change_a_range_or_empty_a_family() {
 #[test]
 fn files_as_editors_save_them_give_the_same_run() {
     let clean = "name = \"café\"\nminimize = \"\"\"\n  2 * (a - 1)^2\n  + b\"\"\"\nconstraints = [\"a + b >= 1\", \"b <= 3\"]\n[variables]\na = [0, 2]\nb = [0, 4]\n";
-    let (folder, windows) = (Folder::new(), clean.replace('\n', "\r\n"));
+    let folder = Folder::new();
+    let windows = clean.replace('\n', "\r\n");
     let pasted = clean
         .replace("2 * (a - 1)^2", "2 × (α − 1)²")
         .replace("a + b >=", "α\u{a0}+ b ≥")

@@ -12,7 +12,8 @@ const LONG: &str = "sweep g06 g08 --method eade --runs 6000 --max-evals 2000 --t
 fn a_killed_or_interrupted_sweep_ends_with_the_same_bytes() {
     let folder = Folder::new();
     for (whole, file) in [("whole.csv", "rows.csv"), ("whole.jsonl", "rows.jsonl")] {
-        let (summary, expected) = (folder.ok(&format!("{LONG} --out {whole}")), folder.read(whole));
+        let summary = folder.ok(&format!("{LONG} --out {whole}"));
+        let expected = folder.read(whole);
         let mut was_cut_short = false;
         for (tenths, is_gentle) in [(0, false), (1, false), (3, true), (5, false), (6, true)] {
             let mut child =
@@ -27,7 +28,8 @@ fn a_killed_or_interrupted_sweep_ends_with_the_same_bytes() {
             } else {
                 child.kill().unwrap()
             }
-            let (code, rows) = (Outcome::of(child).code, folder.read(file));
+            let code = Outcome::of(child).code;
+            let rows = folder.read(file);
             assert!(expected.starts_with(&rows));
             assert!(!is_gentle || rows == expected || (code == 130 && rows.ends_with('\n')));
             was_cut_short |= rows.len() < expected.len();
@@ -40,8 +42,8 @@ fn a_killed_or_interrupted_sweep_ends_with_the_same_bytes() {
 
 #[test]
 fn a_file_torn_at_any_byte_is_mended_and_old_rows_are_not_run_again() {
-    let (folder, sweep) =
-        (Folder::new(), "sweep g06 --method eade --runs 3 --max-evals 100 --resume --out");
+    let folder = Folder::new();
+    let sweep = "sweep g06 --method eade --runs 3 --max-evals 100 --resume --out";
     for file in ["rows.csv", "rows.jsonl"] {
         folder.ok(&format!("{sweep} {file}"));
         let whole = folder.read(file);
@@ -59,8 +61,8 @@ fn a_file_torn_at_any_byte_is_mended_and_old_rows_are_not_run_again() {
 
 #[test]
 fn a_full_disk_is_exit_1_and_can_be_resumed() {
-    let (folder, sweep) =
-        (Folder::new(), "sweep g06 --method eade --runs 300 --max-evals 100 --out");
+    let folder = Folder::new();
+    let sweep = "sweep g06 --method eade --runs 300 --max-evals 100 --out";
     folder.ok(&format!("{sweep} whole.csv"));
     // A limit on the size of files fails a write as a full disk does.
     let limited = format!("trap '' XFSZ; ulimit -f 20; exec \"$0\" {sweep} rows.csv");
@@ -80,13 +82,13 @@ fn a_full_disk_is_exit_1_and_can_be_resumed() {
 
 #[test]
 fn nothing_is_overwritten_unasked_or_resumed_under_another_plan() {
-    let (folder, sweep) = (
-        Folder::new(),
-        "sweep tank.toml --method eade --runs 2 --max-evals 100 --grid price=1,2 --out rows.csv",
-    );
+    let folder = Folder::new();
+    let sweep =
+        "sweep tank.toml --method eade --runs 2 --max-evals 100 --grid price=1,2 --out rows.csv";
     folder.copy("examples/tank.toml");
     folder.ok(sweep);
-    let (rows, tank) = (folder.read("rows.csv"), folder.read("tank.toml"));
+    let rows = folder.read("rows.csv");
+    let tank = folder.read("tank.toml");
     folder.refused(sweep, &["rows.csv exists", "--resume", "--overwrite"]);
     for (change, named) in [
         ("--runs 3", "runs was 2 and is now 3"),
@@ -116,10 +118,8 @@ fn nothing_is_overwritten_unasked_or_resumed_under_another_plan() {
 
 #[test]
 fn two_processes_cannot_write_one_file() {
-    let (folder, sweep) = (
-        Folder::new(),
-        "sweep g02 --method eade --runs 2 --max-evals 1e14 --threads 1 --out rows.csv",
-    );
+    let folder = Folder::new();
+    let sweep = "sweep g02 --method eade --runs 2 --max-evals 1e14 --threads 1 --out rows.csv";
     let mut first = folder.command(sweep).spawn().unwrap();
     folder.wait_for("rows.csv", 1);
     let refusals = ["--resume", "--overwrite"].map(|flag| folder.run(&format!("{sweep} {flag}")));
@@ -135,7 +135,8 @@ fn two_processes_cannot_write_one_file() {
 
 #[test]
 fn solve_resumes_its_file_and_keeps_it_when_the_checkpoint_is_refused() {
-    let (folder, solve) = (Folder::new(), "solve g06 --method eade --max-evals 500 --out one.csv");
+    let folder = Folder::new();
+    let solve = "solve g06 --method eade --max-evals 500 --out one.csv";
     folder.ok(solve);
     let whole = folder.read("one.csv");
     folder.write("foreign", "notes");

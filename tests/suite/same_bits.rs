@@ -1,6 +1,6 @@
 //! The promise: every engine, schedule, instruction set and thread count gives the reference's bits.
 
-use epsade::test_hooks::{METHODS, Policy, Schedule, packed, reopened, scheduled};
+use epsade::test_hooks::{METHODS, Policy, Schedule, batched, reopened, scheduled};
 use epsade::{Engine, Execution, Isa, Method, Pin, Problem, Solution, Solver, Variable};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
@@ -69,9 +69,9 @@ fn any_problem(rng: &mut Rng) -> Problem {
     }
 }
 
-/// The settings that the runs of one pack must have in common.
-fn pack_solver(rng: &mut Rng, method: Method) -> Solver {
-    // Without a history, εADE takes its generations in long stints.
+/// The settings that the runs of one batch must have in common.
+fn batch_solver(rng: &mut Rng, method: Method) -> Solver {
+    // Without a history, εADE adapts in lanes for many generations at a time.
     let solver = Solver::new().method(method).history(method != Method::Eade || rng.random());
     match method {
         Method::Eade => solver
@@ -92,7 +92,8 @@ fn vary(rng: &mut Rng, solver: Solver, method: Method, population: u64) -> Solve
         .max_evals(budget)
         .set("tolerance", pick(rng, &[1e-4, 0.1]));
     let solver = if rng.random_ratio(1, 4) { solver.target(1.0) } else { solver };
-    let (f, cr) = (pick(rng, &[0.0, 0.5, 0.7, 2.0]), pick(rng, &[0.0, 0.3, 0.9, 0.9, 1.0]));
+    let f = pick(rng, &[0.0, 0.5, 0.7, 2.0]);
+    let cr = pick(rng, &[0.0, 0.3, 0.9, 0.9, 1.0]);
     match method {
         Method::Auto => solver,
         Method::Eade => solver
@@ -135,8 +136,9 @@ fn cases(seed: u64, count: usize) -> impl Iterator<Item = (Method, Solver, Probl
     let mut rng = Rng::seed_from_u64(seed);
     METHODS.iter().chain(&[Method::Eade; 4]).cycle().take(count).map(move |&method| {
         let rng = &mut rng;
-        let (problem, solver, population) =
-            (any_problem(rng), pack_solver(rng, method), any_population(rng));
+        let problem = any_problem(rng);
+        let solver = batch_solver(rng, method);
+        let population = any_population(rng);
         (method, vary(rng, solver, method, population).seed(rng.random()), shifted(rng, &problem))
     })
 }
@@ -147,8 +149,8 @@ fn every_schedule_of_the_ordered_engine() {
         (Schedule::Exact, 1),
         (Schedule::Waves, 2),
         (Schedule::Window, 1),
-        (Schedule::Relay(1), 2),
-        (Schedule::Relay(3), 3),
+        (Schedule::Pipeline(1), 2),
+        (Schedule::Pipeline(3), 3),
     ];
     for (_, solver, problem) in cases(1, 600) {
         let expected = bits(&reference(&solver, &problem));
@@ -166,7 +168,7 @@ fn every_schedule_of_the_ordered_engine() {
 
 #[test]
 fn the_comparison_catches_a_commit_that_ignores_stale_parents() {
-    for schedule in [Schedule::Window, Schedule::Relay(2), Schedule::Waves] {
+    for schedule in [Schedule::Window, Schedule::Pipeline(2), Schedule::Waves] {
         for method in [Method::Eade, Method::Chde] {
             let cases = cases(1, 600).filter(|case| case.0 == method && case.2.name() != FUNCTIONS);
             let differs = cases.take(20).filter(|(_, solver, problem)| {
@@ -183,13 +185,16 @@ fn the_comparison_catches_a_commit_that_ignores_stale_parents() {
 fn the_lockstep_engine_with_mixed_and_shared_seeds() {
     let rng = &mut Rng::seed_from_u64(2);
     for &method in METHODS.iter().chain(&[Method::Eade; 6]).cycle().take(204) {
-        let (problem, solver, shares_seeds) =
-            (any_problem(rng), pack_solver(rng, method), rng.random::<bool>());
-        let (mut population, mut seed, shares_rate) =
-            (4, 0, method == Method::Eade && rng.random());
+        let problem = any_problem(rng);
+        let solver = batch_solver(rng, method);
+        let shares_seeds = rng.random::<bool>();
+        let mut population = 4;
+        let mut seed = 0;
+        let shares_rate = method == Method::Eade && rng.random();
         let run = |number| {
             if !shares_seeds || number % 8 == 0 {
-                (population, seed) = (any_population(rng), rng.random());
+                population = any_population(rng);
+                seed = rng.random();
             }
             let solver = vary(rng, solver.clone(), method, population).seed(seed);
             // Lanes that share a seed and a rate share their crossovers too.
@@ -200,7 +205,7 @@ fn the_lockstep_engine_with_mixed_and_shared_seeds() {
             runs.iter().map(|(solver, problem)| bits(&reference(solver, problem))).collect();
         for isa in Isa::available() {
             let policy = Policy { keeps_seeds_together: rng.random(), hands_over: rng.random() };
-            let actual = packed(&runs, isa, policy).unwrap();
+            let actual = batched(&runs, isa, policy).unwrap();
             assert_eq!(actual.len(), expected.len());
             for (actual, expected) in actual.iter().zip(&expected) {
                 assert_eq!(&bits(actual), expected, "{isa}");
@@ -210,7 +215,7 @@ fn the_lockstep_engine_with_mixed_and_shared_seeds() {
 }
 
 #[test]
-fn whole_runs_of_the_compiled_problems_in_stints() {
+fn whole_runs_of_the_compiled_problems_adapting_in_lanes() {
     let policy = Policy { keeps_seeds_together: true, hands_over: false };
     for problem in Problem::builtin_names().take(13).map(|name| Problem::builtin(name).unwrap()) {
         // Eight runs with one seed, then eight with their own.
@@ -226,7 +231,7 @@ fn whole_runs_of_the_compiled_problems_in_stints() {
             runs.iter().map(|(solver, _)| bits(&reference(solver, &problem))).collect();
         for isa in Isa::available() {
             assert_eq!(
-                packed(&runs, isa, policy).unwrap().iter().map(bits).collect::<Vec<_>>(),
+                batched(&runs, isa, policy).unwrap().iter().map(bits).collect::<Vec<_>>(),
                 expected
             );
             assert_eq!(bits(&on(&runs[0].0, isa, 1).solve(&problem).unwrap()), expected[0]);
@@ -242,7 +247,8 @@ fn best_points_and_targets_after_the_population_is_feasible() {
          constraints = ['x[1] + k >= 2.6']\nbest_known = -0.17\n[parameters]\nshift = 0.5\n\
          [variables]\nx = { bounds = [-2, 3], size = 5 }\nk = { bounds = [0, 9], integer = true }",
     );
-    let (problem, rng) = (problem.unwrap(), &mut Rng::seed_from_u64(5));
+    let problem = problem.unwrap();
+    let rng = &mut Rng::seed_from_u64(5);
     for (count, seeds) in [(4, 1), (8, 1), (8, 8), (24, 3), (24, 24)] {
         let run = |number: u64| {
             let solver = Solver::new().method(Method::Eade).max_evals(6000).set("population", 20);
@@ -254,7 +260,7 @@ fn best_points_and_targets_after_the_population_is_feasible() {
         assert!(expected.iter().any(|run| run.evaluations_to_target > Some(1000)));
         for isa in Isa::available() {
             let policy = Policy { keeps_seeds_together: seeds < count, hands_over: false };
-            let actual = packed(&runs, isa, policy).unwrap();
+            let actual = batched(&runs, isa, policy).unwrap();
             assert!(actual.iter().map(bits).eq(expected.iter().map(bits)), "{isa} {count} {seeds}");
         }
     }
@@ -262,13 +268,17 @@ fn best_points_and_targets_after_the_population_is_feasible() {
 
 #[test]
 fn ask_and_tell_in_any_order_with_snapshots_between() {
-    let (rng, isas) = (&mut Rng::seed_from_u64(3), Isa::available().collect::<Vec<_>>());
+    let rng = &mut Rng::seed_from_u64(3);
+    let isas = Isa::available().collect::<Vec<_>>();
     for (_, solver, problem) in cases(4, 150) {
         let mut session = on(&solver, Isa::Portable, 1).session(&problem).unwrap();
-        let (expected, mut trials, mut told) = (reference(&solver, &problem), Vec::new(), 0);
+        let expected = reference(&solver, &problem);
+        let mut trials = Vec::new();
+        let mut told = 0;
         while !session.is_finished() {
             if rng.random_ratio(1, 10) {
-                (session, trials) = (reopened(session, pick(rng, &isas)).unwrap(), Vec::new());
+                session = reopened(session, pick(rng, &isas)).unwrap();
+                trials = Vec::new();
             }
             trials.extend(session.ask());
             trials.shuffle(rng);

@@ -17,7 +17,8 @@ fn with_outcomes(sense: &str) -> Folder {
         .zip([FIRST, SECOND].concat())
         .enumerate()
         .map(|(index, (mut row, objective))| {
-            (row["objective"], row["feasible"]) = (json!(objective), json!(index != 19));
+            row["objective"] = json!(objective);
+            row["feasible"] = json!(index != 19);
             row["evaluations_to_target"] = json!((objective < 3.0).then_some(10 * (index + 1)));
             format!("{row}\n")
         });
@@ -83,8 +84,8 @@ fn a_maximized_problem_is_ranked_the_other_way() {
 
 #[test]
 fn groups_follow_by_and_sweeps_with_other_settings_stay_apart() {
-    let (folder, sweep) =
-        (Folder::new(), "sweep g06 g11 --method eade --runs 3 --max-evals 500 --grid f0=0.5,0.6");
+    let folder = Folder::new();
+    let sweep = "sweep g06 g11 --method eade --runs 3 --max-evals 500 --grid f0=0.5,0.6";
     folder.ok(&format!("{sweep} --out a.csv"));
     folder.ok(&format!("{sweep} --set cr0=0.1 --out b.csv"));
     let runs = |words: &str| {

@@ -142,8 +142,8 @@ fn a_plan_file_equals_its_flags_and_is_checked_whole() {
 
 #[test]
 fn shards_merge_in_any_order_and_faults_are_named() {
-    let (folder, sweep) =
-        (Folder::new(), "sweep g06 g11 --method eade --runs 5 --max-evals 300 --grid f0=0.5,0.6");
+    let folder = Folder::new();
+    let sweep = "sweep g06 g11 --method eade --runs 5 --max-evals 300 --grid f0=0.5,0.6";
     folder.ok(&format!("{sweep} --out whole.csv"));
     for shard in [
         "1/3 --out a.csv",

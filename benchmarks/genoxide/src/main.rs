@@ -8,7 +8,8 @@ macro_rules! run {
         for seed in 1..=30 {
             use genoxide::problems::Problem;
             let problem = $problem::default();
-            let (goal, mut hit) = (problem.optimum().expect("it is known").value() + 1e-4, None);
+            let goal = problem.optimum().expect("it is known").value() + 1e-4;
+            let mut hit = None;
             let de = De::builder(problem.representation())
                 .population_size(40)
                 .strategy(de::Strategy::Rand1)

@@ -97,22 +97,21 @@ unsafe fn epsade_problem_from_callback(
                 }),
             )
         });
-        let (outputs, user) = (
-            Outputs::minimize().inequalities(inequalities).equalities(equalities),
-            UserPointer(user),
-        );
+        let outputs = Outputs::minimize().inequalities(inequalities).equalities(equalities);
+        let user = UserPointer(user);
         let Some(callback) = callback else {
             return builder.external(outputs).build().map(Problem::of_formulas);
         };
         let builder = builder.batch_function(outputs, move |columns, results| {
-            let (user, count) = (&user, columns[0].len());
-            let (x, mut values) = (columns.concat(), vec![f64::NAN; results.len() * count]);
+            let user = &user;
+            let count = columns[0].len();
+            let x = columns.concat();
+            let mut values = vec![f64::NAN; results.len() * count];
             // SAFETY: both arrays have the sizes that the header promises the callback.
             let code = unsafe { callback(user.0, count, x.as_ptr(), values.as_mut_ptr()) };
-            results
-                .iter_mut()
-                .zip(values.chunks(count))
-                .for_each(|(result, values)| result.copy_from_slice(values));
+            for (result, values) in results.iter_mut().zip(values.chunks(count)) {
+                result.copy_from_slice(values);
+            }
             if code == 0 { Ok(()) } else { Err(format!("it returned {code}")) }
         });
         Ok(Problem { inner: builder.build()?, has_callback: true })
@@ -162,7 +161,8 @@ unsafe fn epsade_problem_evaluate(
 ) -> Status {
     guard(|| {
         let problem = required(problem, "problem")?;
-        let (dimension, shape) = (problem.inner.variables().len(), [problem.value_count(), count]);
+        let dimension = problem.inner.variables().len();
+        let shape = [problem.value_count(), count];
         // SAFETY: the header asks for `count` numbers for each variable.
         let x = unsafe { array(x, [dimension, count], "x") }?;
         let columns: Vec<_> = (0..dimension).map(|j| &x[j * count..][..count]).collect();

@@ -45,7 +45,8 @@ unsafe fn epsade_session_ask(
     count: Option<Out<'_, usize>>,
 ) -> Status {
     guard(|| {
-        let (count, session) = (required(count, "count")?.write(0), required(session, "session")?);
+        let count = required(count, "count")?.write(0);
+        let session = required(session, "session")?;
         session.waiting.extend(session.inner.ask());
         let trials = session.waiting.iter().take(capacity);
         // SAFETY: the header asks for room for `capacity` points.

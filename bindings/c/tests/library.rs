@@ -39,8 +39,8 @@ fn the_header_is_the_generated_one() {
 #[test]
 #[cfg(target_os = "linux")]
 fn the_example_gives_the_librarys_bits_and_is_clean_under_valgrind() {
-    let (folder, libraries) =
-        (tempfile::tempdir().unwrap(), std::env::current_exe().unwrap().with_file_name(""));
+    let folder = tempfile::tempdir().unwrap();
+    let libraries = std::env::current_exe().unwrap().with_file_name("");
     let solver = epsade::Solver::new().seed(7).max_evals(3000);
     let expected = solver.solve(&epsade::Problem::parse("minimize = 'x + y'\nconstraints = ['x * x + y * y <= r']\n[variables]\nx = [-2, 2]\ny = [-2, 2]\n[parameters]\nr = 2").unwrap());
     let expected = format!("{}\n", expected.unwrap().to_json());

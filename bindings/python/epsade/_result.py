@@ -4,17 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from . import _native
 from ._options import Floats
-
-_REASONS = {
-    "max_evals": "the budget was spent",
-    "max_generations": "the last generation was reached",
-    "target": "the target was reached",
-    "converged": "restarts kept agreeing",
-    "max_time": "the time ran out",
-    "callback": "the callback asked to stop",
-    "interrupted": "the run is not finished",
-}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +59,7 @@ class Result:
     def message(self) -> str:
         """Whether a feasible point was found, and why the run stopped."""
         found = "A feasible point" if self.feasible else "No feasible point"
-        return f"{found} was found; {_REASONS.get(self.stop, self.stop)}."
+        return f"{found} was found; {_native.explain_stop(self.stop)}."
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and hasattr(self, name)

@@ -11,7 +11,7 @@ type Pick = (usize, f64, f64);
 
 /// `_constraints.Part`
 #[derive(FromPyObject)]
-pub struct Part {
+pub struct PythonFunction {
     /// None for a linear constraint.
     function: Option<Py<PyAny>>,
     args: Py<PyTuple>,
@@ -24,7 +24,7 @@ pub struct Part {
     equalities: Vec<Pick>,
 }
 
-impl Part {
+impl PythonFunction {
     pub fn add_to(
         self,
         builder: ProblemBuilder,
@@ -58,9 +58,9 @@ impl Part {
             return builder.point_function(outputs, move |x, out| {
                 Python::attach(|py| {
                     self.call(PyArray1::from_slice(py, x).into_any(), None, |values| {
-                        out.iter_mut().zip(&picks).for_each(|(out, &(row, sign, side))| {
-                            *out = sign * (values[row] - side)
-                        });
+                        for (out, &(row, sign, side)) in out.iter_mut().zip(&picks) {
+                            *out = sign * (values[row] - side);
+                        }
                     })
                 })
             });
@@ -71,9 +71,9 @@ impl Part {
                 let x = PyArray1::from_vec(py, columns.concat()).reshape([columns.len(), count])?;
                 self.call(x.into_any(), Some(count), |values| {
                     for (out, &(row, sign, side)) in out.iter_mut().zip(&picks) {
-                        out.iter_mut()
-                            .zip(&values[row * count..])
-                            .for_each(|(out, value)| *out = sign * (value - side));
+                        for (out, value) in out.iter_mut().zip(&values[row * count..]) {
+                            *out = sign * (value - side);
+                        }
                     }
                 })
             })
@@ -88,9 +88,8 @@ impl Part {
         take: impl FnOnce(&[f64]),
     ) -> PyResult<()> {
         let py = x.py();
-        let (Some(function), Some(coerce), args) =
-            (&self.function, &self.coerce, self.args.bind(py))
-        else {
+        let args = self.args.bind(py);
+        let (Some(function), Some(coerce)) = (&self.function, &self.coerce) else {
             return Err(PyValueError::new_err("the part has no function"));
         };
         let returned = if args.is_empty() {

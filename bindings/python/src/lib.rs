@@ -5,6 +5,7 @@ mod problem;
 mod running;
 mod solve;
 mod sweep;
+mod table;
 
 use std::ffi::OsString;
 
@@ -34,7 +35,7 @@ mod _native {
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]
-    use super::solve::{Session, solve};
+    use super::solve::{Session, explain_stop, solve};
     #[pymodule_export]
     use super::sweep::{sweep, sweep_size};
 

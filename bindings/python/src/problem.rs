@@ -6,7 +6,7 @@ use epsade::{Outputs, Variable};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use crate::functions::Part;
+use crate::functions::PythonFunction;
 use crate::raise;
 use crate::running::Options;
 
@@ -63,8 +63,8 @@ impl Problem {
     fn from_functions(
         name: String,
         variables: Ranges,
-        objective: Part,
-        constraints: Vec<Part>,
+        objective: PythonFunction,
+        constraints: Vec<PythonFunction>,
         vectorized: bool,
     ) -> PyResult<Self> {
         let builder = objective.add_to(with_variables(name, variables), true, vectorized);

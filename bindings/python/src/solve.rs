@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use epsade::{History, Solution, Solver};
+use epsade::{Field, History, Solution, Solver, Stop};
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -17,14 +17,14 @@ use crate::running::{Options, SIGNAL_CHECK, configured, interruptibly};
 
 /// `_solve.Run`
 #[derive(FromPyObject)]
-pub struct Run {
+pub struct RunRequest {
     method: String,
     starts: Vec<Vec<f64>>,
     checkpoint: Option<PathBuf>,
     options: Options,
 }
 
-impl Run {
+impl RunRequest {
     fn solver(self, problem: &Problem) -> PyResult<Solver> {
         let solver =
             Solver::new().method(self.method.parse().map_err(raise)?).start_population(self.starts);
@@ -36,31 +36,32 @@ impl Run {
 }
 
 pub fn history_columns<'py>(py: Python<'py>, history: &History) -> PyResult<Bound<'py, PyDict>> {
-    let (columns, History { objective, violation, epsilon, f, cr, .. }) =
-        (PyDict::new(py), history);
+    let columns = PyDict::new(py);
     columns.set_item("evaluations", history.evaluations.to_pyarray(py))?;
-    for (name, column) in [
-        ("objective", objective),
-        ("violation", violation),
-        ("epsilon", epsilon),
-        ("f", f),
-        ("cr", cr),
-    ] {
+    for (name, column) in history.columns() {
         columns.set_item(name, column.to_pyarray(py))?;
     }
     Ok(columns)
 }
 
+#[pyfunction]
+pub fn explain_stop(stop: &str) -> &str {
+    stop.parse().map_or(stop, |known: Stop| known.explanation())
+}
+
 /// The arguments of `Result`.
 fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
     let fields = PyDict::new(py);
-    macro_rules! copy {
-        ($($field:ident)*) => { $(fields.set_item(stringify!($field), solution.$field)?;)* };
+    for (name, field) in solution.fields() {
+        match field {
+            Field::Text(text) => fields.set_item(name, text),
+            Field::Seed(count) | Field::Count(count) => fields.set_item(name, count),
+            Field::OptionalCount(count) => fields.set_item(name, count),
+            Field::Number(number) => fields.set_item(name, number),
+            Field::Flag(flag) => fields.set_item(name, flag),
+            Field::Key(value) => fields.set_item(name, value.to_string()),
+        }?;
     }
-    copy!(problem seed objective violation feasible evaluations objective_evaluations invalid_evaluations);
-    copy!(evaluations_to_best objective_evaluations_to_best evaluations_to_target first_child_rate second_child_rate);
-    fields.set_item("method", solution.method.name())?;
-    fields.set_item("stop", solution.stop.name())?;
     for (name, values) in [
         ("x", solution.x),
         ("inequalities", solution.inequalities),
@@ -80,7 +81,7 @@ fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
 pub fn solve<'py>(
     py: Python<'py>,
     problem: &Problem,
-    run: Run,
+    run: RunRequest,
     callback: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let flag = Arc::new(AtomicBool::new(false));
@@ -89,7 +90,8 @@ pub fn solve<'py>(
         return fields(py, interruptibly(py, &flag, || solver.solve(&problem.inner))?);
     }
     // The user's code stays on the caller's thread.
-    let (mut stopped, mut checked) = (Ok(false), Instant::now());
+    let mut stopped = Ok(false);
+    let mut checked = Instant::now();
     let solution = py.detach(|| {
         solver.solve_with(&problem.inner, |progress| {
             if callback.is_some() || checked.elapsed() > SIGNAL_CHECK {
@@ -125,7 +127,7 @@ impl Session {
 #[pymethods]
 impl Session {
     #[new]
-    fn new(problem: &Problem, run: Run) -> PyResult<Self> {
+    fn new(problem: &Problem, run: RunRequest) -> PyResult<Self> {
         Ok(Self(Mutex::new(run.solver(problem)?.session(&problem.inner).map_err(raise)?)))
     }
 

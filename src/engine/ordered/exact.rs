@@ -3,80 +3,88 @@
 //! A child is released only when it is sure to be counted: its earlier donors are final, its elder
 //! siblings have lost where that matters, and it fits the budget even if every undecided earlier
 //! parent has all the children it may.
+//!
+//! ```text
+//! until no child is out:
+//!     for each parent, in order: if its children have their values, publish its outcome
+//!     release every child that has become sure, and evaluate them in one batch
+//! commit every block
+//! ```
 
 use epsade_kernels::population::Population;
 
-use super::brood::{Litter, Tools};
+use super::block::{BlockSteps, Dependency, ParentBlock};
 
 /// Which children of one parent have been released, and which have their values: one bit for each.
 #[derive(Clone, Copy, Default)]
-struct Parent {
+struct ParentProgress {
     released: u64,
     told: u64,
     is_decided: bool,
 }
 
-/// The progress of one generation, all of whose blocks have litters.
+/// The progress of one generation.
 #[derive(Default)]
 pub struct Exact {
-    parents: Vec<Parent>,
-    /// The litters that have had values since they were last judged.
-    unjudged: Vec<bool>,
+    parents: Vec<ParentProgress>,
+    /// The blocks that have had values since they were last previewed.
+    has_news: Vec<bool>,
     outstanding: usize,
 }
 
 impl Exact {
     pub fn begin(
         &mut self,
-        tools: Tools,
+        steps: &BlockSteps,
         population: &Population,
-        litters: &mut [Litter],
+        blocks: &mut [ParentBlock],
         size: usize,
     ) {
-        for (block, litter) in litters.iter_mut().enumerate() {
-            litter.draw(tools, population, block, size);
+        for (number, block) in blocks.iter_mut().enumerate() {
+            block.draw(steps, population, number, size);
         }
         self.parents.clear();
-        self.parents.resize(size, Parent::default());
-        self.unjudged.clear();
-        self.unjudged.resize(litters.len(), true);
+        self.parents.resize(size, ParentProgress::default());
+        self.has_news.clear();
+        self.has_news.resize(blocks.len(), true);
         self.outstanding = 0;
     }
 
     /// Marks as due every child that can now be evaluated.
     pub fn release(
         &mut self,
-        tools: Tools,
+        steps: &BlockSteps,
         population: &mut Population,
-        litters: &mut [Litter],
+        blocks: &mut [ParentBlock],
         budget: u64,
     ) {
-        let (width, is_conditional) =
-            (tools.frame.layout.width, tools.kernels.births_are_conditional());
-        let (size, mut most_before) = (self.parents.len(), 0);
-        for (block, litter) in litters.iter_mut().enumerate() {
-            let slots = block * width..size.min((block + 1) * width);
-            if std::mem::take(&mut self.unjudged[block]) {
-                litter.judge(tools, population);
+        let width = steps.generation.layout.width;
+        let is_conditional = steps.loops.births_are_conditional();
+        let size = self.parents.len();
+        let mut most_before = 0;
+        for (number, block) in blocks.iter_mut().enumerate() {
+            let slots = number * width..size.min((number + 1) * width);
+            if std::mem::take(&mut self.has_news[number]) {
+                block.update_preview(steps, population);
                 for (lane, parent) in self.parents[slots.clone()].iter_mut().enumerate() {
                     if !parent.is_decided
-                        && u64::from(parent.told.trailing_ones()) >= litter.preview.born[lane]
+                        && u64::from(parent.told.trailing_ones()) >= block.preview.born[lane]
                     {
                         parent.is_decided = true;
-                        litter.publish(tools, population, lane);
+                        block.publish(steps, population, lane);
                     }
                 }
             }
             let mut waiting = [0u64; epsade_kernels::lanes::MAX_WIDTH];
-            for &(index, lane, donor) in &litter.links {
+            for &Dependency { index, lane, donor } in &block.dependencies {
                 waiting[lane] |=
                     u64::from(donor < size && !self.parents[donor].is_decided) << index;
             }
             for (lane, parent) in self.parents[slots].iter_mut().enumerate() {
                 let most = if parent.is_decided {
-                    litter.preview.born[lane]
+                    block.preview.born[lane]
                 } else {
-                    litter.preview.planned[lane]
+                    block.preview.planned[lane]
                 };
                 let sure = if is_conditional {
                     most.min(u64::from(parent.told.trailing_ones()) + 1)
@@ -86,7 +94,7 @@ impl Exact {
                 for index in 0..sure.min(budget.saturating_sub(most_before)) {
                     if (parent.released | waiting[lane]) >> index & 1 == 0 {
                         parent.released |= 1 << index;
-                        litter.due[index as usize] |= 1 << lane;
+                        block.due[index as usize] |= 1 << lane;
                         self.outstanding += 1;
                     }
                 }
@@ -97,16 +105,16 @@ impl Exact {
 
     pub fn tell(
         &mut self,
-        tools: Tools,
-        litters: &mut [Litter],
+        steps: &BlockSteps,
+        blocks: &mut [ParentBlock],
         slot: usize,
         index: usize,
         values: &[f64],
     ) {
-        let width = tools.frame.layout.width;
-        litters[slot / width].set_values(tools, index, slot % width, values);
+        let width = steps.generation.layout.width;
+        blocks[slot / width].set_values(steps, index, slot % width, values);
         self.parents[slot].told |= 1 << index;
-        self.unjudged[slot / width] = true;
+        self.has_news[slot / width] = true;
         self.outstanding -= 1;
     }
 

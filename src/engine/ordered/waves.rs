@@ -1,96 +1,104 @@
 //! Waves, for costly problems, whose batches are worth sharing among threads.
 //!
-//! The first wave builds and evaluates every child of the generation. Each later one redoes
-//! the children that count and whose tentative donors have changed. A redone parent may change its
-//! outcome and make later ones stale again, so waves go on until none does.
+//! ```text
+//! every planned child of the generation is due
+//! while any child is due:
+//!     build and evaluate them, in one batch
+//!     put each parent's present outcome in its tentative row
+//!     the children that count, and whose donors' rows changed, are due again
+//! commit every block
+//! ```
 
+use epsade_breeding::ordered::RunState;
 use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::population::Population;
 
-use super::accounts::Accounts;
-use super::brood::{Litter, Tools, open_tentative_rows};
-use super::gathered::Gathered;
-use crate::engine::Pool;
+use super::block::{BlockSteps, Dependency, ParentBlock, open_tentative_rows, settle_all};
+use super::due::DueChildren;
 use crate::engine::evaluator::Evaluator;
+use crate::engine::pool::Pool;
 use crate::error::Result;
 
 /// One generation.
 pub struct Waves<'a> {
     pub size: usize,
-    pub gathered: &'a mut Gathered,
+    pub due: &'a mut DueChildren,
     pub evaluator: &'a mut Evaluator,
-    pub litters: &'a mut Vec<Litter>,
+    pub blocks: &'a mut Vec<ParentBlock>,
     pub pool: &'a Pool,
     pub minds_stale: bool,
 }
 
 impl Waves<'_> {
-    pub fn breed(mut self, mut tools: Tools, accounts: &mut Accounts) -> Result<()> {
-        let (frame, width) = (tools.frame, tools.frame.layout.width);
-        let blocks = self.size.div_ceil(width);
-        tools.kernels.update_mirror(accounts.population);
-        tools.tentative = open_tentative_rows(frame, accounts.population, blocks);
-        self.draw(tools, accounts.population, blocks);
+    pub fn breed(mut self, mut steps: BlockSteps, run: &mut RunState) -> Result<()> {
+        let generation = steps.generation;
+        let width = steps.generation.layout.width;
+        let count = self.size.div_ceil(width);
+
+        steps.tentative = open_tentative_rows(&steps, run.population, count);
+        let steps = &steps;
+        self.draw(steps, run.population, count);
         // For each vector of children, the lanes built from a row that has changed since; for each
         // block, the winners that are in the tentative rows.
-        let (mut outdated, mut published) = (vec![0u32; blocks * frame.children], vec![0; blocks]);
+        let mut outdated = vec![0u32; count * generation.children];
+        let mut published = vec![0; count];
 
-        while self.litters.iter().any(Litter::is_due) {
-            self.evaluate_due(tools, accounts)?;
-            let mut changed = vec![false; blocks * width];
-            for (litter, published) in
-                self.litters.iter().zip(&mut published).filter(|(litter, _)| litter.is_due())
+        while self.blocks.iter().any(ParentBlock::is_due) {
+            self.evaluate_due(steps, run)?;
+            let mut changed = vec![false; count * width];
+            for (block, published) in
+                self.blocks.iter().zip(&mut published).filter(|(block, _)| block.is_due())
             {
-                let winners = litter.preview.replaces;
+                let winners = block.preview.replaces;
                 for lane in set_lanes(std::mem::replace(published, winners) | winners) {
-                    changed[litter.block * width + lane] =
-                        litter.publish(tools, accounts.population, lane) && self.minds_stale;
+                    changed[block.number * width + lane] =
+                        block.publish(steps, run.population, lane) && self.minds_stale;
                 }
             }
-            for (litter, outdated) in
-                self.litters.iter_mut().zip(outdated.chunks_mut(frame.children))
+            for (block, outdated) in
+                self.blocks.iter_mut().zip(outdated.chunks_mut(generation.children))
             {
-                for &(index, lane, donor) in &litter.links {
+                for &Dependency { index, lane, donor } in &block.dependencies {
                     outdated[index] |= u32::from(changed[donor]) << lane;
                 }
                 // A child that does not count stays outdated until it does.
                 for (index, outdated) in outdated.iter_mut().enumerate() {
-                    litter.due[index] =
-                        *outdated & lanes_above(&litter.preview.born[..width], index);
-                    *outdated &= !litter.due[index];
+                    block.due[index] = *outdated & lanes_above(&block.preview.born[..width], index);
+                    *outdated &= !block.due[index];
                 }
             }
         }
-        self.litters.iter_mut().for_each(|litter| litter.settle(tools, accounts));
-        accounts.feedback.census = tools.kernels.census(frame, accounts.population, blocks);
+        settle_all(steps, self.blocks, run);
         Ok(())
     }
 
     /// Makes every planned child due.
-    fn draw(&mut self, tools: Tools, population: &Population, blocks: usize) {
-        self.litters.resize_with(blocks, Litter::default);
-        for (block, litter) in self.litters.iter_mut().enumerate() {
-            litter.draw(tools, population, block, self.size);
-            litter.judge(tools, population);
-            for (index, due) in litter.due.iter_mut().enumerate() {
-                *due = lanes_above(&litter.preview.planned[..tools.frame.layout.width], index);
+    fn draw(&mut self, steps: &BlockSteps, population: &Population, count: usize) {
+        self.blocks.resize_with(count, ParentBlock::default);
+        for (number, block) in self.blocks.iter_mut().enumerate() {
+            block.draw(steps, population, number, self.size);
+            block.update_preview(steps, population);
+            for (index, due) in block.due.iter_mut().enumerate() {
+                *due = lanes_above(&block.preview.planned[..steps.generation.layout.width], index);
             }
         }
     }
 
-    /// Builds, evaluates and judges what is due.
-    fn evaluate_due(&mut self, tools: Tools, accounts: &Accounts) -> Result<()> {
-        let Self { gathered, litters, evaluator, pool, .. } = self;
-        gathered.collect(tools, accounts.population, litters);
-        gathered.evaluate(accounts.setup, litters, evaluator, pool)?;
-        for (&(litter, index, lane), values) in
-            gathered.places.iter().zip(gathered.values.chunks(tools.frame.layout.values()))
+    /// Builds, evaluates and previews what is due.
+    fn evaluate_due(&mut self, steps: &BlockSteps, run: &RunState) -> Result<()> {
+        let Self { due, blocks, evaluator, pool, .. } = self;
+        due.collect(steps, run.population, blocks);
+        due.evaluate(steps.setup, blocks, evaluator, pool)?;
+        for (&(slot, index), values) in
+            due.places.iter().zip(due.values.chunks(steps.generation.layout.values()))
         {
-            litters[litter].set_values(tools, index, lane, values);
-            litters[litter].due[index] |= 1 << lane;
+            let block = &mut blocks[slot / steps.generation.layout.width];
+            let lane = slot % steps.generation.layout.width;
+            block.set_values(steps, index, lane, values);
+            block.due[index] |= 1 << lane;
         }
-        for litter in litters.iter_mut().filter(|litter| litter.is_due()) {
-            litter.judge(tools, accounts.population);
+        for block in blocks.iter_mut().filter(|block| block.is_due()) {
+            block.update_preview(steps, run.population);
         }
         Ok(())
     }

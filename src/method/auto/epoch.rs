@@ -11,7 +11,7 @@ use crate::method::{Context, Setup};
 /// Generations between two looks at the population.
 pub const REVIEW_EVERY: u64 = 5;
 
-const AGREEING_SOUNDINGS: usize = 3;
+const AGREEING_BASIN_CHECKS: usize = 3;
 
 /// Restarts take these in turn: a factor on the population, the generations until ε is 0, and the
 /// first child's CR. A low CR suits problems whose variables hardly interact.
@@ -27,8 +27,10 @@ pub struct Epoch {
     pub is_confirmed: bool,
     /// Evaluations that searches from ordinary members may spend, and how many of these in a row
     /// have ended on `best`.
-    pub sounding_balance: f64,
-    soundings_agreeing: usize,
+    #[serde(rename = "sounding_balance")]
+    pub basin_check_balance: f64,
+    #[serde(rename = "soundings_agreeing")]
+    basin_checks_agreeing: usize,
     /// The last mark of progress: its generation, and the median member then.
     mark: (u64, Rank),
 }
@@ -36,8 +38,8 @@ pub struct Epoch {
 impl Epoch {
     /// Restart `number`, from 0. The populations double after each round of the variants.
     pub fn new(setup: &Setup, number: u32, remaining: u64) -> Self {
-        let ((factor, tc, cr0), first) =
-            (VARIANTS[number as usize % VARIANTS.len()], setup.terms.population);
+        let (factor, tc, cr0) = VARIANTS[number as usize % VARIANTS.len()];
+        let first = setup.config.population;
         let wanted = (first * factor) << (number as usize / VARIANTS.len()).min(4);
         let fitting =
             limits::GENERATION_NUMBERS / (2 * (setup.bounds.len() + setup.problem.value_count()));
@@ -51,8 +53,8 @@ impl Epoch {
             eade: Eade::new(tuning, size),
             best: Rank::WORST,
             is_confirmed: false,
-            sounding_balance: -8.0 * size as f64,
-            soundings_agreeing: 0,
+            basin_check_balance: -8.0 * size as f64,
+            basin_checks_agreeing: 0,
             mark: (0, Rank::WORST),
         }
     }
@@ -77,41 +79,43 @@ impl Epoch {
     }
 
     /// The slot of a member of middling rank, if a search from one is due.
-    pub fn member_to_sound(&self, members: &Members) -> Option<usize> {
-        let is_due = self.sounding_balance > 0.0 || self.soundings_agreeing > 0;
-        let place = self.eade.size / 2 + 1 - self.soundings_agreeing;
+    pub fn member_to_check(&self, members: &Members) -> Option<usize> {
+        let is_due = self.basin_check_balance > 0.0 || self.basin_checks_agreeing > 0;
+        let place = self.eade.size / 2 + 1 - self.basin_checks_agreeing;
         is_due.then(|| self.ranking(members)[place])
     }
 
     /// Takes the result of a search from a member with the objective `start`. Returns whether the
     /// population lies in the basin of `best`, so that evolving it further would find nothing new.
-    pub fn absorb_sounding(&mut self, start: f64, found: Rank, converged: bool) -> bool {
+    pub fn absorb_basin_check(&mut self, start: f64, found: Rank, converged: bool) -> bool {
         let tolerance = 16.0 * found.rounding(1e-8 * (start - found.objective).abs());
         // A search that cannot leave a plateau says nothing of what lies beyond it.
         let has_arrived = converged && found.is_feasible() && found.objective != start;
         let agrees = has_arrived && found.lead_over(self.best).abs() <= tolerance;
-        self.soundings_agreeing = if agrees { self.soundings_agreeing + 1 } else { 0 };
+        self.basin_checks_agreeing = if agrees { self.basin_checks_agreeing + 1 } else { 0 };
         if found.beats(self.best) {
-            (self.best, self.is_confirmed) = (found, converged && found.is_feasible());
+            self.best = found;
+            self.is_confirmed = converged && found.is_feasible();
         }
         self.is_confirmed |= agrees;
-        if self.soundings_agreeing < AGREEING_SOUNDINGS {
+        if self.basin_checks_agreeing < AGREEING_BASIN_CHECKS {
             return false;
         }
-        self.soundings_agreeing = 0;
+        self.basin_checks_agreeing = 0;
         true
     }
 
     /// Whether to restart. `record` is the best of the earlier epochs, and `scale` the objective's.
     pub fn is_spent(&mut self, context: &Context, record: Rank, scale: f64) -> bool {
-        let (members, bounds, generation) =
-            (&context.members, &context.setup.bounds, self.eade.generation);
+        let members = &context.members;
+        let bounds = &context.setup.bounds;
+        let generation = self.eade.generation;
         let ranking = self.ranking(members);
         let [best, median] =
             [0, ranking.len() / 2].map(|place| Rank::from(members.score(ranking[place])));
         if best.beats(self.best) {
-            (self.best, self.is_confirmed) =
-                (best, self.is_confirmed && !best.clearly_beats(self.best, scale));
+            self.is_confirmed &= !best.clearly_beats(self.best, scale);
+            self.best = best;
         }
         let is_within = |share: f64| {
             let reach = |variable: usize| {

@@ -4,9 +4,9 @@
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
-use super::model::{Model, Move, Point, identity};
+use super::linearization::{Linearization, Move, Point, identity};
 use super::quadratic::{add_scaled, dot, inverse_factor, largest};
-use crate::method::{Probe, Setup};
+use crate::method::{Points, Setup};
 
 /// The first step goes about this far, in units of the variables' scales.
 const FIRST_STEP: f64 = 0.3;
@@ -47,7 +47,7 @@ enum Phase {
 pub struct Local {
     purpose: Purpose,
     phase: Phase,
-    model: Model,
+    model: Linearization,
     /// The next point, unless differences are due.
     wanted: Vec<f64>,
     /// The objective is divided by this, so that nothing depends on its scale.
@@ -74,7 +74,7 @@ impl Local {
         Self {
             purpose,
             phase: Phase::Start,
-            model: Model::new(Point::default(), axes),
+            model: Linearization::new(Point::default(), axes),
             wanted: genes,
             objective_scale: 0.0,
             hessian: Vec::new(),
@@ -102,18 +102,18 @@ impl Local {
     }
 
     /// Takes the values of what was requested, and returns whether the search goes on.
-    pub fn absorb(&mut self, setup: &Setup, probe: &Probe) -> bool {
+    pub fn absorb(&mut self, setup: &Setup, points: &Points) -> bool {
         if let Phase::Differences = self.phase {
             // One-sided differences that fall where the problem is undefined are taken again on both sides.
-            let is_whole = self.model.differentiate(&probe.genes, &probe.values);
+            let is_whole = self.model.differentiate(&points.genes, &points.values);
             return (!is_whole && !std::mem::replace(&mut self.model.is_central, true))
                 || self.iterate(setup);
         }
-        let point = Point { genes: probe.genes.clone(), values: probe.values.clone() };
-        if self.best.genes.is_empty() || probe.scores[0].precedes(self.score(setup)) {
+        let point = Point { genes: points.genes.clone(), values: points.values.clone() };
+        if self.best.genes.is_empty() || points.scores[0].precedes(self.score(setup)) {
             self.best = point.clone();
         }
-        let is_feasible = probe.scores[0].violation == 0.0;
+        let is_feasible = points.scores[0].violation == 0.0;
         match self.phase {
             Phase::Trial { share, tries, corrected } => {
                 self.judge_trial(setup, point, share, tries, corrected)
@@ -124,7 +124,8 @@ impl Local {
                 !is_feasible && self.restore(setup, tries + 1)
             }
             _ => {
-                (self.model.at, self.phase) = (point, Phase::Differences);
+                self.model.at = point;
+                self.phase = Phase::Differences;
                 self.purpose != Purpose::Repair
                     || (!is_feasible && self.iterations < MOST_NEWTON_STEPS)
             }
@@ -155,8 +156,8 @@ impl Local {
 
     fn reset_hessian(&mut self) {
         let slope = largest(self.gradient()).max(1e-8);
-        (self.hessian, self.is_hessian_fresh) =
-            (identity(self.model.axes.len(), slope / FIRST_STEP), true);
+        self.hessian = identity(self.model.axes.len(), slope / FIRST_STEP);
+        self.is_hessian_fresh = true;
         self.weights = vec![0.0; self.model.gradients.len() - 1];
     }
 
@@ -166,11 +167,9 @@ impl Local {
 
     fn lagrangian_gradient(&self) -> Vec<f64> {
         let mut gradient = self.gradient();
-        self.step
-            .multipliers
-            .iter()
-            .zip(&self.model.gradients[1..])
-            .for_each(|(multiplier, slopes)| add_scaled(&mut gradient, *multiplier, slopes));
+        for (multiplier, slopes) in self.step.multipliers.iter().zip(&self.model.gradients[1..]) {
+            add_scaled(&mut gradient, *multiplier, slopes);
+        }
         gradient
     }
 
@@ -185,10 +184,9 @@ impl Local {
         let expected = dot(moved, &image);
         if seen < 0.2 * expected {
             let share = 0.8 * expected / (expected - seen);
-            change
-                .iter_mut()
-                .zip(&image)
-                .for_each(|(change, image)| *change = share * *change + (1.0 - share) * image);
+            for (change, image) in change.iter_mut().zip(&image) {
+                *change = share * *change + (1.0 - share) * image;
+            }
         }
         let seen = dot(moved, &change);
         if expected > 0.0 && seen > 0.0 {
@@ -205,7 +203,7 @@ impl Local {
     }
 
     fn penalty(&self, setup: &Setup, values: &[f64]) -> f64 {
-        let values = setup.problem.point_values(values, setup.terms.tolerance);
+        let values = setup.problem.point_values(values, setup.config.tolerance);
         self.weights.iter().zip(values.excesses()).map(|(weight, excess)| weight * excess).sum()
     }
 
@@ -235,10 +233,8 @@ impl Local {
         }
         self.step = step;
         let here = &self.model.at.values;
-        let (length, slope) = (
-            largest(self.step.direction.iter().copied()),
-            dot(&self.gradient(), &self.step.direction),
-        );
+        let length = largest(self.step.direction.iter().copied());
+        let slope = dot(&self.gradient(), &self.step.direction);
         self.promised =
             self.penalty(setup, here) - self.penalty(setup, &self.predicted(here, 1.0)) - slope;
 
@@ -263,7 +259,8 @@ impl Local {
     }
 
     fn try_point(&mut self, genes: Vec<f64>, phase: Phase) -> bool {
-        (self.wanted, self.phase) = (genes, phase);
+        self.wanted = genes;
+        self.phase = phase;
         true
     }
 
@@ -283,7 +280,8 @@ impl Local {
             // The multipliers of contradictory constraints say nothing of the curvature at a solution.
             self.secant =
                 (!self.step.is_relaxed).then(|| (moved.collect(), self.lagrangian_gradient()));
-            (self.model.at, self.phase) = (point, Phase::Differences);
+            self.model.at = point;
+            self.phase = Phase::Differences;
             return true;
         }
         // A good step along curved constraints raises the penalty; bending it back is cheap.
@@ -322,7 +320,8 @@ impl Local {
             self.converged = is_near && !self.step.is_relaxed;
             self.restore(setup, 0)
         } else if is_near || self.is_hessian_fresh {
-            (self.model.is_central, self.phase) = (true, Phase::Differences);
+            self.model.is_central = true;
+            self.phase = Phase::Differences;
             true
         } else {
             self.reset_hessian();

@@ -4,18 +4,18 @@
 //! they do not. A search's result stays out of the population, so that restarts are independent.
 
 mod epoch;
+mod linearization;
 mod local;
-mod model;
 mod quadratic;
 mod rank;
 mod starts;
 
+use epsade_breeding::Feedback;
 use epsade_kernels::random::stream_seed;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Context, Control, Controller, Entry, Feedback, Kind, Setting, Setup, Step, Stop, Terms, Trace,
-    eade,
+    Config, Context, Control, Controller, Entry, Kind, Setting, Setup, Step, Stop, Trace, eade,
 };
 use epoch::{Epoch, REVIEW_EVERY};
 use local::{Local, Purpose};
@@ -44,16 +44,16 @@ pub static AUTO: Entry = Entry {
         eade::REPLACEMENT,
     ]],
     default_budget: "50000, plus 25000 for each of the first 40 variables and 1000 for each further one",
-    terms: |settings, dimension, budget| {
+    config: |settings, dimension, budget| {
         let budget =
             budget.unwrap_or(50_000 + 24_000 * dimension.min(40) as u64 + 1000 * dimension as u64);
-        Terms {
+        Config {
             population: settings
                 .optional("population")
                 .map_or(budget.clamp(4, FIRST_POPULATION) as usize, |given| given as usize),
             children: 2,
             continuous: settings.is("replacement", "continuous"),
-            ..Terms::plain(settings, budget)
+            ..Config::plain(settings, budget)
         }
     },
     start: |setup| Controller::Auto(Box::new(Auto::new(setup))),
@@ -61,31 +61,32 @@ pub static AUTO: Entry = Entry {
 
 /// Evaluations that a helper of the evolution may spend.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Purse {
+struct Allowance {
     balance: f64,
     /// What it earns for each evaluation of the evolution's.
     rate: f64,
 }
 
-impl Purse {
+impl Allowance {
     fn adapt(&mut self, factor: f64, [least, most]: [f64; 2]) {
         self.rate = (self.rate * factor).clamp(least, most);
     }
 }
 
 const SEARCH_RATES: [f64; 2] = [0.04, 2.0];
-const SOUNDING_RATE: f64 = 0.08;
+const BASIN_CHECK_RATE: f64 = 0.08;
 const REPAIR_RATES: [f64; 2] = [0.01, 0.4];
 
 /// Why a local search is under way.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-enum Errand {
+enum SearchKind {
     /// From the population's best member.
     Refine,
     /// From a random point, or from near the best so far.
     Explore,
     /// From an ordinary member with this objective, to see whether the population lies in one basin.
-    Sound(f64),
+    #[serde(rename = "Sound")]
+    CheckBasin(f64),
     /// Of a child that will meet the parent in this slot.
     Repair(usize),
 }
@@ -105,23 +106,26 @@ pub struct Auto {
     agreeing: u32,
     objective_scale: f64,
     /// The search under way, with the run's best when it began.
-    search: Option<(Errand, Local, Rank)>,
+    search: Option<(SearchKind, Local, Rank)>,
     can_search: bool,
     searches: u32,
     /// The member from which the population was last refined.
     refined_from: Option<Rank>,
-    search_purse: Purse,
-    repair_purse: Purse,
+    #[serde(rename = "search_purse")]
+    search_allowance: Allowance,
+    #[serde(rename = "repair_purse")]
+    repair_allowance: Allowance,
     is_mostly_infeasible: bool,
 }
 
 impl Auto {
     fn new(setup: &Setup) -> Self {
-        let (free, budget) = (model::free_variables(setup).count(), setup.terms.budget as f64);
+        let free = linearization::free_variables(setup).count();
+        let budget = setup.config.budget as f64;
         let work = free.saturating_mul(free).saturating_mul(free + setup.problem.value_count());
         Self {
             revision: REVISION,
-            epoch: Epoch::new(setup, 0, setup.terms.budget),
+            epoch: Epoch::new(setup, 0, setup.config.budget),
             is_populated: false,
             is_spent: false,
             restarts: 0,
@@ -135,28 +139,32 @@ impl Auto {
             searches: 0,
             refined_from: None,
             // Enough for a handful of searches before the first generation.
-            search_purse: Purse {
+            search_allowance: Allowance {
                 balance: (150.0 * (free + 1) as f64).min(0.2 * budget),
                 rate: 0.5,
             },
-            repair_purse: Purse { balance: 0.0, rate: 0.2 },
+            repair_allowance: Allowance { balance: 0.0, rate: 0.2 },
             is_mostly_infeasible: false,
         }
     }
 
     fn populate(&mut self, context: &mut Context) -> Step {
-        let (size, is_first) = (self.epoch.eade.size, context.is_unstarted());
-        context.members.seed(size, stream_seed(context.tally.seed, !u64::from(self.restarts)));
-        context.setup.draw_population(context.rng, size, is_first, &mut context.probe.genes);
+        let size = self.epoch.eade.size;
+        let is_first = context.is_unstarted();
+        context.members.seed(size, stream_seed(context.record.seed, !u64::from(self.restarts)));
+        context.setup.draw_population(context.rng, size, is_first, &mut context.points.genes);
         Step::Evaluate
     }
 
     /// Ends an epoch and begins the next.
     fn restart(&mut self, context: &Context) {
-        let (best, reached, scale) =
-            (Rank::from(context.tally.best.score()), self.epoch.best, self.objective_scale);
+        let best = Rank::from(context.record.tally.best.score());
+        let reached = self.epoch.best;
+        let scale = self.objective_scale;
         if best.clearly_beats(self.standing, scale) {
-            (self.standing, self.quiet, self.agreeing) = (best, 0, 0);
+            self.standing = best;
+            self.quiet = 0;
+            self.agreeing = 0;
         }
         self.quiet += 1;
         self.agreeing +=
@@ -165,9 +173,10 @@ impl Auto {
             self.record = reached;
         }
         self.restarts += 1;
-        self.epoch =
-            Epoch::new(context.setup, self.restarts, context.tally.remaining(context.setup));
-        (self.is_populated, self.is_spent, self.refined_from) = (false, false, None);
+        self.epoch = Epoch::new(context.setup, self.restarts, context.record.tally.remaining());
+        self.is_populated = false;
+        self.is_spent = false;
+        self.refined_from = None;
     }
 
     fn has_converged(&self, context: &Context) -> bool {
@@ -187,52 +196,58 @@ impl Auto {
         (rank.violation.is_finite() && self.refined_from != Some(rank)).then_some((slot, rank))
     }
 
-    fn next_sounding(&self, context: &Context) -> Option<(Errand, Local)> {
-        let slot = self.epoch.member_to_sound(&context.members).filter(|_| !self.is_spent)?;
-        let (purpose, genes) =
-            (Purpose::Explore(self.epoch.best.objective), context.members.genes(slot).collect());
-        let errand = Errand::Sound(context.members.score(slot).objective);
-        Some((errand, Local::new(purpose, genes, starts::box_axes(context.setup))))
+    fn next_basin_check(&self, context: &Context) -> Option<(SearchKind, Local)> {
+        let slot = self.epoch.member_to_check(&context.members).filter(|_| !self.is_spent)?;
+        let purpose = Purpose::Explore(self.epoch.best.objective);
+        let genes = context.members.genes(slot).collect();
+        let kind = SearchKind::CheckBasin(context.members.score(slot).objective);
+        Some((kind, Local::new(purpose, genes, starts::box_axes(context.setup))))
     }
 
-    fn next_search(&mut self, context: &mut Context) -> Option<(Errand, Local)> {
-        let (setup, best) = (context.setup, context.tally.best.score());
+    fn next_search(&mut self, context: &mut Context) -> Option<(SearchKind, Local)> {
+        let setup = context.setup;
+        let best = context.record.tally.best.score();
         let is_last_call = self.is_spent && !self.epoch.is_confirmed;
-        if is_last_call || (!self.is_spent && self.search_purse.balance > 0.0) {
+        if is_last_call || (!self.is_spent && self.search_allowance.balance > 0.0) {
             // Searches take turns: from the population, from anywhere, from near the best.
-            let (turn, uses_own_scales) = (self.searches % 3, self.searches % 6 >= 3);
+            let turn = self.searches % 3;
+            let uses_own_scales = self.searches % 6 >= 3;
             let member = (is_last_call || turn == 0 || self.refined_from.is_none())
                 .then(|| self.unrefined_best(context))
                 .flatten();
             let is_by_magnitude = turn == 1 && uses_own_scales && starts::has_wide_bounds(setup);
-            let (errand, genes) = match member {
+            let (kind, genes) = match member {
                 Some((slot, rank)) => {
                     self.refined_from = Some(rank);
-                    (Errand::Refine, context.members.genes(slot).collect())
+                    (SearchKind::Refine, context.members.genes(slot).collect())
                 }
                 None if is_last_call => return None,
-                None if turn == 2 => (Errand::Explore, starts::near_the_best(context)),
-                None if is_by_magnitude => (Errand::Explore, starts::of_any_magnitude(context)),
-                None => (Errand::Explore, starts::anywhere(context)),
+                None if turn == 2 => (SearchKind::Explore, starts::near_the_best(context)),
+                None if is_by_magnitude => (SearchKind::Explore, starts::of_any_magnitude(context)),
+                None => (SearchKind::Explore, starts::anywhere(context)),
             };
             self.searches += 1;
-            let purpose = if errand == Errand::Explore && best.violation == 0.0 {
+            let purpose = if kind == SearchKind::Explore && best.violation == 0.0 {
                 Purpose::Explore(best.objective)
             } else {
                 Purpose::Polish
             };
-            let axes =
-                if uses_own_scales && (errand == Errand::Refine || turn == 2 || is_by_magnitude) {
-                    starts::own_axes(setup, &genes)
-                } else {
-                    starts::box_axes(setup)
-                };
-            return Some((errand, Local::new(purpose, genes, axes)));
+            let axes = if uses_own_scales
+                && (kind == SearchKind::Refine || turn == 2 || is_by_magnitude)
+            {
+                starts::own_axes(setup, &genes)
+            } else {
+                starts::box_axes(setup)
+            };
+            return Some((kind, Local::new(purpose, genes, axes)));
         }
-        (!self.is_spent && self.is_mostly_infeasible && self.repair_purse.balance > 0.0).then(
+        (!self.is_spent && self.is_mostly_infeasible && self.repair_allowance.balance > 0.0).then(
             || {
                 let (slot, genes) = starts::child(context, self.epoch.eade.size);
-                (Errand::Repair(slot), Local::new(Purpose::Repair, genes, starts::box_axes(setup)))
+                (
+                    SearchKind::Repair(slot),
+                    Local::new(Purpose::Repair, genes, starts::box_axes(setup)),
+                )
             },
         )
     }
@@ -240,31 +255,32 @@ impl Auto {
     fn finish_search(
         &mut self,
         context: &mut Context,
-        errand: Errand,
+        kind: SearchKind,
         local: &Local,
         best_before: Rank,
     ) {
-        let (score, scale) = (local.score(context.setup), self.objective_scale);
+        let score = local.score(context.setup);
+        let scale = self.objective_scale;
         let found = Rank::from(score);
-        if let Errand::Repair(slot) = errand {
+        if let SearchKind::Repair(slot) = kind {
             let wins = score.beats_within(context.members.score(slot), self.epoch.eade.epsilon);
             if wins {
                 context.members.set(slot, &local.best.genes, score);
             }
-            return self.repair_purse.adapt(if wins { 1.3 } else { 0.9 }, REPAIR_RATES);
+            return self.repair_allowance.adapt(if wins { 1.3 } else { 0.9 }, REPAIR_RATES);
         }
-        if let Errand::Sound(start) = errand {
-            self.is_spent = self.epoch.absorb_sounding(start, found, local.converged);
+        if let SearchKind::CheckBasin(start) = kind {
+            self.is_spent = self.epoch.absorb_basin_check(start, found, local.converged);
             return;
         }
-        if errand == Errand::Refine && !self.epoch.best.clearly_beats(found, scale) {
+        if kind == SearchKind::Refine && !self.epoch.best.clearly_beats(found, scale) {
             self.epoch.is_confirmed = local.converged && found.is_feasible();
             if found.beats(self.epoch.best) {
                 self.epoch.best = found;
             }
         }
         let pays = found.clearly_beats(best_before, 100.0 * scale);
-        self.search_purse.adapt(if pays { 2.0 } else { 0.9 }, SEARCH_RATES);
+        self.search_allowance.adapt(if pays { 2.0 } else { 0.9 }, SEARCH_RATES);
     }
 }
 
@@ -272,12 +288,12 @@ impl Control for Auto {
     fn plan(&mut self, context: &mut Context) -> Step {
         if self.search.is_none() && self.is_populated && self.can_search {
             self.search = self
-                .next_sounding(context)
+                .next_basin_check(context)
                 .or_else(|| self.next_search(context))
-                .map(|(errand, local)| (errand, local, context.tally.best.score().into()));
+                .map(|(kind, local)| (kind, local, context.record.tally.best.score().into()));
         }
         if let Some((_, local, _)) = &self.search {
-            local.request(context.setup, &mut context.probe.genes);
+            local.request(context.setup, &mut context.points.genes);
             return Step::Evaluate;
         }
         if self.is_spent {
@@ -293,40 +309,41 @@ impl Control for Auto {
     }
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {
-        let Some((errand, mut local, best_before)) = self.search.take() else {
+        let Some((kind, mut local, best_before)) = self.search.take() else {
             if self.objective_scale == 0.0 {
-                self.objective_scale = rank::objective_scale(&context.probe.scores).unwrap_or(0.0);
+                self.objective_scale = rank::objective_scale(&context.points.scores).unwrap_or(0.0);
             }
             self.is_populated = true;
             return self.epoch.eade.absorb_points(context);
         };
-        let balance = match errand {
-            Errand::Repair(_) => &mut self.repair_purse.balance,
-            Errand::Sound(_) => &mut self.epoch.sounding_balance,
-            Errand::Refine | Errand::Explore => &mut self.search_purse.balance,
+        let balance = match kind {
+            SearchKind::Repair(_) => &mut self.repair_allowance.balance,
+            SearchKind::CheckBasin(_) => &mut self.epoch.basin_check_balance,
+            SearchKind::Refine | SearchKind::Explore => &mut self.search_allowance.balance,
         };
-        *balance -= context.probe.scores.len() as f64;
+        *balance -= context.points.scores.len() as f64;
         // The budget may have cut the batch short, and then the run is over.
-        let is_over = context.tally.remaining(context.setup) == 0;
-        if !is_over && local.absorb(context.setup, context.probe) {
-            self.search = Some((errand, local, best_before));
+        let is_over = context.record.tally.remaining() == 0;
+        if !is_over && local.absorb(context.setup, context.points) {
+            self.search = Some((kind, local, best_before));
             return false;
         } else if !is_over {
-            self.finish_search(context, errand, &local, best_before);
+            self.finish_search(context, kind, &local, best_before);
         }
         // Observers see a finished search as a generation.
-        !matches!(errand, Errand::Repair(_))
+        !matches!(kind, SearchKind::Repair(_))
     }
 
     fn absorb_generation(&mut self, context: &mut Context, feedback: &Feedback) {
         self.epoch.eade.absorb_generation(context, feedback);
         let spent = (feedback.born[0] + feedback.born[1]) as f64;
-        self.is_mostly_infeasible = 2.0 * feedback.census.feasible < self.epoch.eade.size as f64;
-        self.search_purse.balance += self.search_purse.rate * spent;
+        self.is_mostly_infeasible =
+            2.0 * feedback.violations.feasible < self.epoch.eade.size as f64;
+        self.search_allowance.balance += self.search_allowance.rate * spent;
         if self.is_mostly_infeasible {
-            self.repair_purse.balance += self.repair_purse.rate * spent;
+            self.repair_allowance.balance += self.repair_allowance.rate * spent;
         } else if !self.epoch.is_relaxing() {
-            self.epoch.sounding_balance += SOUNDING_RATE * spent;
+            self.epoch.basin_check_balance += BASIN_CHECK_RATE * spent;
         }
         if self.epoch.eade.generation.is_multiple_of(REVIEW_EVERY) {
             self.is_spent = self.epoch.is_spent(context, self.record, self.objective_scale);

@@ -3,7 +3,7 @@
 //! It is the project's own because a run's bits depend on every operation here, in this order.
 
 /// `lower <= normal . x <= upper`, with a normal of about unit length.
-pub struct Row {
+pub struct Constraint {
     pub normal: Normal,
     pub lower: f64,
     pub upper: f64,
@@ -24,7 +24,9 @@ pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// `y += factor * x`
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += factor * x;
+    }
 }
 
 impl Normal {
@@ -39,7 +41,8 @@ impl Normal {
 /// The columns of `J`, where `J Jᵀ` is the inverse of `hessian`; none if that is not positive definite.
 pub fn inverse_factor(hessian: &[Vec<f64>]) -> Option<Vec<Vec<f64>>> {
     let size = hessian.len();
-    let (mut lower, mut columns) = (vec![vec![0.0; size]; size], Vec::<Vec<f64>>::new());
+    let mut lower = vec![vec![0.0; size]; size];
+    let mut columns = Vec::<Vec<f64>>::new();
     for i in 0..size {
         for j in 0..=i {
             let rest = hessian[i][j] - dot(&lower[i][..j], &lower[j][..j]);
@@ -50,11 +53,12 @@ pub fn inverse_factor(hessian: &[Vec<f64>]) -> Option<Vec<Vec<f64>>> {
         }
         let mut column = vec![0.0; size];
         column[i] = 1.0;
-        columns
-            .iter()
-            .zip(&lower[i])
-            .for_each(|(earlier, entry)| add_scaled(&mut column[..i], -entry, earlier));
-        column.iter_mut().for_each(|entry| *entry /= lower[i][i]);
+        for (earlier, entry) in columns.iter().zip(&lower[i]) {
+            add_scaled(&mut column[..i], -entry, earlier);
+        }
+        for entry in column.iter_mut() {
+            *entry /= lower[i][i];
+        }
         columns.push(column);
     }
     Some(columns)
@@ -70,7 +74,7 @@ struct Active {
     column: Vec<f64>,
 }
 
-struct State {
+struct ActiveSet {
     x: Vec<f64>,
     basis: Vec<Vec<f64>>,
     active: Vec<Active>,
@@ -78,13 +82,20 @@ struct State {
 
 /// Minimizes `gradient . x + xᵀ H x / 2` within the rows, given [`inverse_factor`] of `H`. Returns the
 /// minimum and each row's multiplier, positive at its upper end; none if the rows contradict each other.
-pub fn solve(basis: Vec<Vec<f64>>, gradient: &[f64], rows: &[Row]) -> Option<(Vec<f64>, Vec<f64>)> {
+pub fn solve(
+    basis: Vec<Vec<f64>>,
+    gradient: &[f64],
+    rows: &[Constraint],
+) -> Option<(Vec<f64>, Vec<f64>)> {
     let mut x = vec![0.0; gradient.len()];
-    basis.iter().for_each(|column| add_scaled(&mut x, -dot(column, gradient), column));
-    let (mut state, mut is_held) =
-        (State { x, basis, active: Vec::new() }, vec![false; rows.len()]);
+    for column in basis.iter() {
+        add_scaled(&mut x, -dot(column, gradient), column);
+    }
+    let mut state = ActiveSet { x, basis, active: Vec::new() };
+    let mut is_held = vec![false; rows.len()];
     for _ in 0..10 * (gradient.len() + rows.len().min(1000)) + 50 {
-        let (noise, mut worst) = (1e-15 * largest(state.x.iter().copied()), None);
+        let noise = 1e-15 * largest(state.x.iter().copied());
+        let mut worst = None;
         for (index, row) in rows.iter().enumerate().filter(|(index, _)| !is_held[*index]) {
             let value = row.normal.dot(&state.x);
             let (miss, side) = if value < row.lower {
@@ -99,10 +110,9 @@ pub fn solve(basis: Vec<Vec<f64>>, gradient: &[f64], rows: &[Row]) -> Option<(Ve
         let Some((miss, row, side)) = worst else {
             state.refine(rows);
             let mut multipliers = vec![0.0; rows.len()];
-            state
-                .active
-                .iter()
-                .for_each(|active| multipliers[active.row] = -active.side * active.multiplier);
+            for active in state.active.iter() {
+                multipliers[active.row] = -active.side * active.multiplier;
+            }
             return state.x.iter().all(|x| x.is_finite()).then_some((state.x, multipliers));
         };
         is_held[row] = true;
@@ -113,21 +123,21 @@ pub fn solve(basis: Vec<Vec<f64>>, gradient: &[f64], rows: &[Row]) -> Option<(Ve
     None
 }
 
-impl State {
+impl ActiveSet {
     /// Moves until a row holds, releasing those in its way. Returns whether that was possible.
     fn enforce(
         &mut self,
-        rows: &[Row],
+        rows: &[Constraint],
         (row, side): (usize, f64),
         misses_by_rounding: bool,
         is_held: &mut [bool],
     ) -> bool {
-        let (Row { normal, lower, upper }, mut multiplier) = (&rows[row], 0.0);
+        let Constraint { normal, lower, upper } = &rows[row];
+        let mut multiplier = 0.0;
         loop {
-            let (count, mut image) = (
-                self.active.len(),
-                self.basis.iter().map(|column| side * normal.dot(column)).collect::<Vec<_>>(),
-            );
+            let count = self.active.len();
+            let mut image =
+                self.basis.iter().map(|column| side * normal.dot(column)).collect::<Vec<_>>();
             let mut shifts = image[..count].to_vec();
             for (position, active) in self.active.iter().enumerate().rev() {
                 shifts[position] /= active.column[position];
@@ -155,21 +165,21 @@ impl State {
                 return false;
             }
             if full.is_finite() {
-                self.basis[count..]
-                    .iter()
-                    .zip(&image[count..])
-                    .for_each(|(column, entry)| add_scaled(&mut self.x, length * entry, column));
+                for (column, entry) in self.basis[count..].iter().zip(&image[count..]) {
+                    add_scaled(&mut self.x, length * entry, column);
+                }
             }
-            self.active
-                .iter_mut()
-                .zip(&shifts)
-                .for_each(|(active, shift)| active.multiplier -= length * shift);
+            for (active, shift) in self.active.iter_mut().zip(&shifts) {
+                active.multiplier -= length * shift;
+            }
             multiplier += length;
             if let Some((_, position)) = blocking.filter(|&(partial, _)| partial < full) {
                 self.release(position);
                 // Rows that were redundant may no longer be.
                 is_held.fill(false);
-                self.active.iter().for_each(|active| is_held[active.row] = true);
+                for active in self.active.iter() {
+                    is_held[active.row] = true;
+                }
                 is_held[row] = true;
                 continue;
             }
@@ -197,12 +207,15 @@ impl State {
         if b == 0.0 {
             return a;
         }
-        let (cosine, sine) = (a / length, b / length);
+        let cosine = a / length;
+        let sine = b / length;
         let turn = |x: &mut f64, y: &mut f64| {
             (*x, *y) = (cosine * *x + sine * *y, cosine * *y - sine * *x)
         };
         let (before, after) = self.basis.split_at_mut(position + 1);
-        before[position].iter_mut().zip(&mut after[0]).for_each(|(x, y)| turn(x, y));
+        for (x, y) in before[position].iter_mut().zip(&mut after[0]) {
+            turn(x, y);
+        }
         for active in self.active.iter_mut().skip(position) {
             if let [x, y, ..] = &mut active.column[position..] {
                 turn(x, y);
@@ -213,17 +226,16 @@ impl State {
 
     /// The path starts at the unconstrained minimum, which may be far away; this removes the rounding
     /// that it leaves in the active rows.
-    fn refine(&mut self, rows: &[Row]) {
+    fn refine(&mut self, rows: &[Constraint]) {
         let mut weights = Vec::new();
         for Active { row, side, column, .. } in &self.active {
-            let Row { normal, lower, upper } = &rows[*row];
+            let Constraint { normal, lower, upper } = &rows[*row];
             let miss = side * (if *side > 0.0 { lower } else { upper } - normal.dot(&self.x));
             weights.push((miss - dot(column, &weights)) / column[weights.len()]);
         }
-        self.basis
-            .iter()
-            .zip(weights)
-            .for_each(|(column, weight)| add_scaled(&mut self.x, weight, column));
+        for (column, weight) in self.basis.iter().zip(weights) {
+            add_scaled(&mut self.x, weight, column);
+        }
     }
 }
 
@@ -239,8 +251,9 @@ mod tests {
         for size in (1..9).cycle().take(400) {
             let mut vector =
                 || (0..size).map(|_| rng.random_range(-1.0..1.0)).collect::<Vec<f64>>();
-            let (roots, gradient, inside) =
-                ((0..size + 1).map(|_| vector()).collect::<Vec<_>>(), vector(), vector());
+            let roots = (0..size + 1).map(|_| vector()).collect::<Vec<_>>();
+            let gradient = vector();
+            let inside = vector();
             let entry = |i: usize, j: usize| {
                 roots.iter().map(|root| root[i] * root[j]).sum::<f64>() + 0.01 * f64::from(i == j)
             };
@@ -248,8 +261,9 @@ mod tests {
                 (0..size).map(|i| (0..size).map(|j| entry(i, j)).collect()).collect();
             let normals: Vec<_> = (0..size + 2).map(|_| vector()).collect();
             let row = |(index, normal): (usize, &Vec<f64>)| {
-                let (centre, slack) = (dot(normal, &inside), 0.1 * (index % 3) as f64);
-                Row {
+                let centre = dot(normal, &inside);
+                let slack = 0.1 * (index % 3) as f64;
+                Constraint {
                     normal: Normal::Dense(normal.clone()),
                     lower: centre - slack,
                     upper: centre + slack,
@@ -279,7 +293,7 @@ mod tests {
 
     #[test]
     fn contradictory_rows_have_no_solution() {
-        let rows = [(1.0, 2.0), (-2.0, 0.5)].map(|(lower, upper)| Row {
+        let rows = [(1.0, 2.0), (-2.0, 0.5)].map(|(lower, upper)| Constraint {
             normal: Normal::Axis(0),
             lower,
             upper,

@@ -2,7 +2,7 @@
 
 use epsade_kernels::operators::Bound;
 
-use super::model::free_variables;
+use super::linearization::free_variables;
 use crate::method::{Context, Setup, uniform};
 
 fn index_below(context: &mut Context, count: usize) -> usize {
@@ -41,7 +41,8 @@ pub fn has_wide_bounds(setup: &Setup) -> bool {
 
 /// A random point whose wide variables are about uniform in their logarithms.
 pub fn of_any_magnitude(context: &mut Context) -> Vec<f64> {
-    let (setup, mut genes) = (context.setup, anywhere(context));
+    let setup = context.setup;
+    let mut genes = anywhere(context);
     for variable in free_variables(setup).filter(|&variable| is_wide(&setup.bounds[variable])) {
         let Bound { lower, upper, .. } = setup.bounds[variable];
         let gene = libm::sinh(uniform(context.rng, [libm::asinh(lower), libm::asinh(upper)]));
@@ -52,7 +53,8 @@ pub fn of_any_magnitude(context: &mut Context) -> Vec<f64> {
 
 /// The best point so far with a few variables changed: a discrete one mostly to a neighbouring value.
 pub fn near_the_best(context: &mut Context) -> Vec<f64> {
-    let (setup, mut genes) = (context.setup, context.tally.best.genes.clone());
+    let setup = context.setup;
+    let mut genes = context.record.tally.best.genes.clone();
     let grids = &setup.problem.space().grids;
     for _ in 0..=index_below(context, 3) {
         let is_discrete = !grids.is_empty() && index_below(context, 4) > 0;
@@ -61,7 +63,8 @@ pub fn near_the_best(context: &mut Context) -> Vec<f64> {
         } else {
             index_below(context, genes.len())
         };
-        let (bound, step) = (setup.bounds[variable], [-1.0, 1.0][index_below(context, 2)]);
+        let bound = setup.bounds[variable];
+        let step = [-1.0, 1.0][index_below(context, 2)];
         let neighbour = [step, -step]
             .into_iter()
             .map(|step| genes[variable] + step)
@@ -75,7 +78,8 @@ pub fn near_the_best(context: &mut Context) -> Vec<f64> {
 /// A parent's slot, and a rand/1 child for it.
 pub fn child(context: &mut Context, size: usize) -> (usize, Vec<f64>) {
     let [parent, a, b, c] = [(); 4].map(|()| index_below(context, size));
-    let (members, bounds) = (&context.members, &context.setup.bounds);
+    let members = &context.members;
+    let bounds = &context.setup.bounds;
     let gene = |j: usize| {
         (members.gene(a, j) + 0.7 * (members.gene(b, j) - members.gene(c, j)))
             .max(bounds[j].lower)

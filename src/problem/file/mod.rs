@@ -5,10 +5,10 @@ mod variables;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use epsade_kernels::gsuite::Compiled;
+use epsade_evaluation::gsuite::Compiled;
 use toml::de::DeValue;
 
-use super::formula::{Node, Program, Symbol, Unroller, Value, is_name};
+use super::formula::{Node, Program, Scalar, Symbol, Unroller, is_name};
 use super::{Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
@@ -176,7 +176,7 @@ impl<'a> Reader<'a> {
         };
         self.lists.push(name.to_owned());
         let numbers =
-            |items: &[Item]| items.iter().map(|item| item.finite().map(Value::Known)).collect();
+            |items: &[Item]| items.iter().map(|item| item.finite().map(Scalar::Known)).collect();
         if items.first().is_none_or(|first| !first.value().is_array()) {
             return Ok(Symbol::List(numbers(&items)?));
         }
@@ -197,9 +197,9 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn expression(&mut self, item: Item) -> Result<Value, Fault> {
+    fn expression(&mut self, item: Item) -> Result<Scalar, Fault> {
         if matches!(item.value(), DeValue::Integer(_) | DeValue::Float(_)) {
-            return item.finite().map(Value::Known);
+            return item.finite().map(Scalar::Known);
         }
         self.unroller.expression(item.text()?).map_err(|fault| self.relocate(fault, item))
     }
@@ -229,7 +229,8 @@ impl<'a> Reader<'a> {
 
     /// Moves a fault from its place in a formula to its place in the file.
     fn relocate(&self, fault: Fault, item: Item) -> Fault {
-        let (span, raw) = (item.span(), &self.document.text[item.span()]);
+        let span = item.span();
+        let raw = &self.document.text[item.span()];
         let place = |offset: usize| span.start + offset_in_source(raw, offset);
         Fault { span: place(fault.span.start)..place(fault.span.end), ..fault }
     }
@@ -239,7 +240,8 @@ impl<'a> Reader<'a> {
 fn offset_in_source(raw: &str, offset: usize) -> usize {
     let opening =
         ["\"\"\"\n", "'''\n", "\"\"\"", "'''"].into_iter().find(|quotes| raw.starts_with(quotes));
-    let (mut position, mut decoded) = (opening.map_or(1, str::len), 0);
+    let mut position = opening.map_or(1, str::len);
+    let mut decoded = 0;
     while decoded < offset && position < raw.len() {
         let rest = &raw.as_bytes()[position..];
         let code = |digits: usize| {
@@ -259,7 +261,8 @@ fn offset_in_source(raw: &str, offset: usize) -> usize {
             [b'\\', ..] => (2, 1),
             _ => (1, 1),
         };
-        (position, decoded) = (position + written, decoded + meant);
+        position = position + written;
+        decoded = decoded + meant;
     }
     position
 }

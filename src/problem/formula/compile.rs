@@ -1,13 +1,15 @@
 //! From a graph to a tape: choosing instructions and allocating registers.
 
-use epsade_kernels::tape::{Binary, Instruction, Register, Tape};
+use std::sync::Arc;
+
+use epsade_evaluation::tape::{Binary, Instruction, Register, Tape};
 
 use super::graph::{Graph, Id, Node};
 use super::term::{Form, Patterns, Term};
 
 /// A problem's formulas, compiled once for all values of its parameters.
 pub struct Program {
-    pub tape: Tape,
+    pub tape: Arc<Tape>,
     /// Computes, from the parameters, the constants that `tape` reads after the variables.
     prelude: Tape,
     constants: usize,
@@ -23,11 +25,16 @@ impl Program {
         }
         let prelude =
             Emitter::new(Patterns { graph, is_input: &|_| false }, &derived).emit(parameters);
-        Self { tape: main.emit(variables + derived.len()), prelude, constants: derived.len() }
+        Self {
+            tape: main.emit(variables + derived.len()).into(),
+            prelude,
+            constants: derived.len(),
+        }
     }
 
     pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
-        let (mut registers, mut constants) = (parameters.to_vec(), vec![0.0; self.constants]);
+        let mut registers = parameters.to_vec();
+        let mut constants = vec![0.0; self.constants];
         registers.resize(self.prelude.registers, 0.0);
         self.prelude.evaluate_point(&mut registers, &mut constants);
         constants
@@ -54,10 +61,14 @@ impl<'a> Emitter<'a> {
     fn new(patterns: Patterns<'a>, outputs: &[Id]) -> Self {
         let nodes = &patterns.graph.nodes;
         let mut reads = vec![0; nodes.len()];
-        outputs.iter().for_each(|&id| reads[id as usize] += 1);
+        for &id in outputs.iter() {
+            reads[id as usize] += 1;
+        }
         for id in (0..nodes.len()).rev() {
             if reads[id] > 0 {
-                patterns.form(id as Id).operands().for_each(|operand| reads[operand as usize] += 1);
+                for operand in patterns.form(id as Id).operands() {
+                    reads[operand as usize] += 1;
+                }
             }
         }
         let home = |node: &Node| match *node {
@@ -84,7 +95,8 @@ impl<'a> Emitter<'a> {
     }
 
     fn emit(mut self, inputs: usize) -> Tape {
-        (self.inputs, self.tape.registers) = (inputs, inputs);
+        self.inputs = inputs;
+        self.tape.registers = inputs;
         let mut outputs = std::mem::take(&mut self.outputs).into_iter().peekable();
         for id in self.needed().collect::<Vec<_>>() {
             match self.patterns.form(id) {
@@ -147,7 +159,9 @@ impl<'a> Emitter<'a> {
             self.save_accumulator();
         }
         self.choose_instructions(form);
-        form.operands().for_each(|operand| self.release(operand));
+        for operand in form.operands() {
+            self.release(operand);
+        }
         self.accumulator = Some(id);
     }
 

@@ -1,14 +1,14 @@
 //! A problem's constraints as named nodes of its graph.
 
-use epsade_kernels::tape::{Binary, Unary};
+use epsade_evaluation::tape::{Binary, Unary};
 
-use super::graph::{Graph, Id, Relation, Value};
+use super::graph::{Graph, Id, Relation, Scalar};
 use crate::limits;
 
 #[derive(Default)]
 pub struct Constraints {
-    inequalities: Vec<(String, Value)>,
-    equalities: Vec<(String, Value)>,
+    inequalities: Vec<(String, Scalar)>,
+    equalities: Vec<(String, Scalar)>,
 }
 
 impl Constraints {
@@ -16,9 +16,9 @@ impl Constraints {
         &mut self,
         graph: &mut Graph,
         name: String,
-        left: Value,
+        left: Scalar,
         relation: Relation,
-        right: Value,
+        right: Scalar,
     ) {
         let (kind, from, subtracted) = match relation {
             Relation::Equal => (&mut self.equalities, left, right),
@@ -37,7 +37,7 @@ impl Constraints {
     }
 
     /// The nodes of a point's values: the minimized objective, then the constraints.
-    pub fn outputs(&self, graph: &mut Graph, objective: Value, maximize: bool) -> Vec<Id> {
+    pub fn outputs(&self, graph: &mut Graph, objective: Scalar, maximize: bool) -> Vec<Id> {
         let objective = if maximize { graph.unary(Unary::Neg, objective) } else { objective };
         let constraints = self.inequalities.iter().chain(&self.equalities).map(|(_, value)| *value);
         std::iter::once(objective).chain(constraints).map(|value| graph.id(value)).collect()
@@ -45,7 +45,7 @@ impl Constraints {
 
     /// The names of the inequalities, and of the equalities.
     pub fn names(&self) -> (Vec<String>, Vec<String>) {
-        let names = |kind: &[(String, Value)]| kind.iter().map(|(name, _)| name.clone()).collect();
+        let names = |kind: &[(String, Scalar)]| kind.iter().map(|(name, _)| name.clone()).collect();
         (names(&self.inequalities), names(&self.equalities))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::hash::{Hash, Hasher};
 
+use epsade_evaluation::tape::{Binary, Unary};
 use epsade_kernels::elementary::{LARGEST_WHOLE_EXPONENT, whole_power};
-use epsade_kernels::tape::{Binary, Unary};
 use hashbrown::HashTable;
 
 use crate::limits;
@@ -58,7 +58,7 @@ impl Hasher for Multiplicative {
 
 /// A number stays out of the graph until something that varies needs it.
 #[derive(Clone, Copy, Debug)]
-pub enum Value {
+pub enum Scalar {
     Known(f64),
     Node(Id),
 }
@@ -92,8 +92,8 @@ impl Graph {
         self.nodes.len() > limits::OPERATIONS
     }
 
-    pub fn insert(&mut self, node: Node) -> Value {
-        Value::Node(self.intern(node))
+    pub fn insert(&mut self, node: Node) -> Scalar {
+        Scalar::Node(self.intern(node))
     }
 
     fn intern(&mut self, node: Node) -> Id {
@@ -121,10 +121,10 @@ impl Graph {
         id
     }
 
-    pub fn id(&mut self, value: Value) -> Id {
+    pub fn id(&mut self, value: Scalar) -> Id {
         match value {
-            Value::Known(number) => self.intern(Node::Constant(number.to_bits())),
-            Value::Node(id) => id,
+            Scalar::Known(number) => self.intern(Node::Constant(number.to_bits())),
+            Scalar::Node(id) => id,
         }
     }
 
@@ -135,17 +135,17 @@ impl Graph {
         }
     }
 
-    pub fn unary(&mut self, function: Unary, x: Value) -> Value {
+    pub fn unary(&mut self, function: Unary, x: Scalar) -> Scalar {
         match (function, x) {
-            (_, Value::Known(x)) => Value::Known(function.apply(x)),
-            (Unary::Neg, _) => self.binary(Binary::Mul, x, Value::Known(-1.0)),
-            (_, Value::Node(id)) => self.insert(Node::Unary(function, id)),
+            (_, Scalar::Known(x)) => Scalar::Known(function.apply(x)),
+            (Unary::Neg, _) => self.binary(Binary::Mul, x, Scalar::Known(-1.0)),
+            (_, Scalar::Node(id)) => self.insert(Node::Unary(function, id)),
         }
     }
 
     /// Every rewrite here gives the same bits for every operand.
-    pub fn binary(&mut self, function: Binary, x: Value, y: Value) -> Value {
-        use Value::Known;
+    pub fn binary(&mut self, function: Binary, x: Scalar, y: Scalar) -> Scalar {
+        use Scalar::Known;
         match (function, x, y) {
             (_, Known(x), Known(y)) => Known(function.apply(x, y)),
             (Binary::Add | Binary::Mul, Known(_), _) => self.binary(function, y, x),
@@ -165,7 +165,7 @@ impl Graph {
     }
 
     /// 1 where the relation holds, and 0 elsewhere.
-    pub fn compare(&mut self, relation: Relation, x: Value, y: Value) -> Value {
+    pub fn compare(&mut self, relation: Relation, x: Scalar, y: Scalar) -> Scalar {
         match relation {
             Relation::Less => self.binary(Binary::Less, x, y),
             Relation::AtMost => self.binary(Binary::AtMost, x, y),
@@ -176,11 +176,11 @@ impl Graph {
         }
     }
 
-    pub fn select(&mut self, condition: Value, then: Value, otherwise: Value) -> Value {
+    pub fn select(&mut self, condition: Scalar, then: Scalar, otherwise: Scalar) -> Scalar {
         match condition {
-            Value::Known(0.0) => otherwise,
-            Value::Known(_) => then,
-            Value::Node(condition) => {
+            Scalar::Known(0.0) => otherwise,
+            Scalar::Known(_) => then,
+            Scalar::Node(condition) => {
                 let node = Node::Select(condition, self.id(then), self.id(otherwise));
                 self.insert(node)
             }

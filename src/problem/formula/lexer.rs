@@ -67,7 +67,8 @@ impl<'a> Lexer<'a> {
     pub fn token(&mut self) -> Result<(Token<'a>, Span), Fault> {
         let end_of_last = self.position;
         self.take_while(|c| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}' | '\u{2061}'));
-        let (start, rest) = (self.position, self.rest());
+        let start = self.position;
+        let rest = self.rest();
         let Some(first) = rest.chars().next() else {
             return Ok((Token::End, end_of_last..end_of_last));
         };
@@ -110,7 +111,8 @@ impl<'a> Lexer<'a> {
     }
 
     fn number(&mut self) -> Result<Token<'a>, Fault> {
-        let (start, is_digit) = (self.position, |c: char| c.is_ascii_digit());
+        let start = self.position;
+        let is_digit = |c: char| c.is_ascii_digit();
         let digits = |lexer: &mut Self| {
             while !lexer.take_while(is_digit).is_empty()
                 && lexer.rest().strip_prefix('_').is_some_and(|after| after.starts_with(is_digit))
@@ -138,7 +140,8 @@ impl<'a> Lexer<'a> {
     }
 
     fn superscript(&mut self) -> Result<Token<'a>, Fault> {
-        let (start, sign) = (self.position, if self.eat("⁻") { -1.0 } else { 1.0 });
+        let start = self.position;
+        let sign = if self.eat("⁻") { -1.0 } else { 1.0 };
         let digits = self.take_while(|c| SUPERSCRIPTS.contains(c));
         if digits.is_empty() {
             return Err(unexpected('⁻', start..self.position));

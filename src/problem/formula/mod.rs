@@ -15,7 +15,7 @@ mod unroll;
 
 pub(crate) use compile::Program;
 pub(super) use constraints::Constraints;
-pub(super) use graph::{Graph, Node, Relation, Value};
+pub(super) use graph::{Graph, Node, Relation, Scalar};
 pub(super) use lexer::is_name;
 pub(super) use scope::Symbol;
 pub(super) use unroll::Unroller;

@@ -1,16 +1,16 @@
 //! Parses a formula into postfix steps, so that a long one needs no deep recursion later.
 
-use epsade_kernels::tape::{Binary, Unary};
+use epsade_evaluation::tape::{Binary, Unary};
 
 use super::graph::Relation;
 use super::lexer::{Lexer, Token};
-use super::scope::{self, FUNCTIONS, Function, Scope};
+use super::scope::{self, Callee, FUNCTIONS, Scope};
 use crate::limits;
 use crate::text::{Fault, Span, clip};
 
 /// Each step takes its operands from a stack and leaves its result there.
 #[derive(Clone, Copy, Debug)]
-pub enum Step {
+pub enum Postfix {
     Number(f64),
     /// A symbol of the scope, after as many indices as its rank.
     Symbol(u32),
@@ -42,7 +42,7 @@ pub enum Step {
 /// A step and the bytes of the formula that it stands for.
 #[derive(Clone, Copy)]
 pub struct Placed {
-    pub step: Step,
+    pub step: Postfix,
     start: u32,
     end: u32,
 }
@@ -88,7 +88,9 @@ pub fn constraint(text: &str, scope: &Scope) -> Parsed<Vec<Placed>> {
         if open.is_empty() { Token::End } else { Token::Name("for") },
         "an operator or the end of the constraint",
     )?;
-    open.into_iter().rev().try_for_each(|range| parser.close_range(range))?;
+    for range in open.into_iter().rev() {
+        parser.close_range(range)?;
+    }
     Ok(parser.steps)
 }
 
@@ -146,8 +148,8 @@ impl<'a> Parser<'a> {
     }
 
     fn expected(&self, what: &str) -> Fault {
-        let (before, here) =
-            (clip(&self.text[self.previous.clone()]), clip(&self.text[self.span.clone()]));
+        let before = clip(&self.text[self.previous.clone()]);
+        let here = clip(&self.text[self.span.clone()]);
         let follows_value = before.ends_with(|c: char| c.is_alphanumeric() || ")]._".contains(c));
         match self.token {
             Token::End => self.fault(
@@ -174,7 +176,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Adds a step that stands for the text from `start` to the last token read.
-    fn push(&mut self, step: Step, start: usize) -> Parsed<usize> {
+    fn push(&mut self, step: Postfix, start: usize) -> Parsed<usize> {
         if self.steps.len() == limits::FORMULA_LENGTH {
             let message = format!(
                 "the formula is past the limit of {} numbers, names and operators",
@@ -198,7 +200,7 @@ impl<'a> Parser<'a> {
             self.advance()?;
             self.sum()?;
             links.push((
-                self.push(Step::Constrain { relation, link: links.len() as u32 + 1 }, 0)?,
+                self.push(Postfix::Constrain { relation, link: links.len() as u32 + 1 }, 0)?,
                 relation,
             ));
         }
@@ -207,10 +209,10 @@ impl<'a> Parser<'a> {
                 let fault = Fault::new(0..self.previous.end, "this constraint compares nothing");
                 return Err(fault.help("add a comparison, such as `<= 0`"));
             }
-            [(only, relation)] => self.steps[only].step = Step::Constrain { relation, link: 0 },
+            [(only, relation)] => self.steps[only].step = Postfix::Constrain { relation, link: 0 },
             _ => {}
         }
-        self.push(Step::Drop, 0).map(drop)
+        self.push(Postfix::Drop, 0).map(drop)
     }
 
     fn sum(&mut self) -> Parsed {
@@ -233,7 +235,7 @@ impl<'a> Parser<'a> {
         {
             self.advance()?;
             operand(self)?;
-            self.push(Step::Binary(function), start)?;
+            self.push(Postfix::Binary(function), start)?;
         }
         Ok(())
     }
@@ -245,18 +247,18 @@ impl<'a> Parser<'a> {
         let start = self.span.start;
         if self.eat('-')? {
             self.signed()?;
-            self.push(Step::Unary(Unary::Neg), start)?;
+            self.push(Postfix::Unary(Unary::Neg), start)?;
         } else if self.eat('+')? {
             self.signed()?;
         } else {
             self.atom()?;
             if let Token::Superscript(exponent) = self.token {
                 self.advance()?;
-                self.push(Step::Number(exponent), start)?;
-                self.push(Step::Binary(Binary::Pow), start)?;
+                self.push(Postfix::Number(exponent), start)?;
+                self.push(Postfix::Binary(Binary::Pow), start)?;
             } else if self.eat('^')? {
                 self.signed()?;
-                self.push(Step::Binary(Binary::Pow), start)?;
+                self.push(Postfix::Binary(Binary::Pow), start)?;
             }
         }
         self.depth -= 1;
@@ -273,7 +275,8 @@ impl<'a> Parser<'a> {
     }
 
     fn atom(&mut self) -> Parsed {
-        let (token, span) = (self.token, self.span.clone());
+        let token = self.token;
+        let span = self.span.clone();
         if !matches!(token, Token::Number(_) | Token::Name(_) | Token::Symbol('('))
             || token == Token::Name("for")
         {
@@ -281,7 +284,7 @@ impl<'a> Parser<'a> {
         }
         self.advance()?;
         match token {
-            Token::Number(value) => self.push(Step::Number(value), span.start).map(drop),
+            Token::Number(value) => self.push(Postfix::Number(value), span.start).map(drop),
             Token::Name(name) => match scope::function(name) {
                 Some(function) if self.token == Token::Symbol('(') => {
                     self.call(name, function, span.start)
@@ -298,11 +301,11 @@ impl<'a> Parser<'a> {
     fn name(&mut self, name: &'a str, span: Span) -> Parsed {
         let (step, rank) =
             if let Some(depth) = self.indices.iter().rposition(|index| *index == name) {
-                (Step::Index(depth as u32), 0)
+                (Postfix::Index(depth as u32), 0)
             } else if let Some(position) = self.scope.find(name) {
-                (Step::Symbol(position), self.scope.symbols[position as usize].1.rank())
+                (Postfix::Symbol(position), self.scope.symbols[position as usize].1.rank())
             } else if let Some(value) = scope::constant(name).filter(|_| !self.is_upcoming(name)) {
-                (Step::Number(value), 0)
+                (Postfix::Number(value), 0)
             } else {
                 return Err(self.unknown(name, span));
             };
@@ -311,7 +314,8 @@ impl<'a> Parser<'a> {
             given += self.arguments(']', |_| Ok(()))?;
         }
         if given != rank {
-            let (name, span) = (clip(name), span.start..self.previous.end);
+            let name = clip(name);
+            let span = span.start..self.previous.end;
             return Err(match rank {
                 0 => Fault::new(span, format!("`{name}` is a single number"))
                     .help("remove the index"),
@@ -343,8 +347,8 @@ impl<'a> Parser<'a> {
         } else {
             let (stem, digits) =
                 name.split_at(name.trim_end_matches(|c: char| c.is_ascii_digit()).len());
-            let (stem, fault) =
-                (stem.trim_end_matches('_'), Fault::new(span, format!("unknown name `{shown}`")));
+            let stem = stem.trim_end_matches('_');
+            let fault = Fault::new(span, format!("unknown name `{shown}`"));
             if self
                 .scope
                 .find(stem)
@@ -374,13 +378,13 @@ impl<'a> Parser<'a> {
         Ok(count)
     }
 
-    fn call(&mut self, name: &str, function: Function, start: usize) -> Parsed {
+    fn call(&mut self, name: &str, function: Callee, start: usize) -> Parsed {
         self.advance()?;
         let (step, wanted) = match function {
-            Function::If => return self.conditional(start),
-            Function::Fold(fold) => return self.fold(fold, start),
-            Function::Unary(function) => (Step::Unary(function), 1),
-            Function::Binary(function) => (Step::Binary(function), 2),
+            Callee::If => return self.conditional(start),
+            Callee::Fold(fold) => return self.fold(fold, start),
+            Callee::Unary(function) => (Postfix::Unary(function), 1),
+            Callee::Binary(function) => (Postfix::Binary(function), 2),
         };
         let given = self.arguments(')', |_| Ok(()))?;
         if given != wanted {
@@ -399,7 +403,7 @@ impl<'a> Parser<'a> {
     fn fold(&mut self, fold: Binary, start: usize) -> Parsed {
         if !self.lexer.clone().token().is_ok_and(|(next, _)| next == Token::Name("in")) {
             return self
-                .arguments(')', |parser| parser.push(Step::Binary(fold), start).map(drop))
+                .arguments(')', |parser| parser.push(Postfix::Binary(fold), start).map(drop))
                 .map(drop);
         }
         let range = self.range(Some(fold))?;
@@ -422,13 +426,13 @@ impl<'a> Parser<'a> {
         self.expect(Token::Range, "`..`")?;
         self.sum()?;
         self.indices.push(index);
-        self.push(Step::Range { fold, end: 0 }, start)
+        self.push(Postfix::Range { fold, end: 0 }, start)
     }
 
     fn close_range(&mut self, range: usize) -> Parsed {
         self.indices.pop();
-        let next = self.push(Step::Next, 0)? as u32;
-        if let Step::Range { end, .. } = &mut self.steps[range].step {
+        let next = self.push(Postfix::Next, 0)? as u32;
+        if let Postfix::Range { end, .. } = &mut self.steps[range].step {
             *end = next;
         }
         Ok(())
@@ -441,17 +445,17 @@ impl<'a> Parser<'a> {
         };
         self.advance()?;
         self.sum()?;
-        self.push(Step::Compare(relation), start)?;
+        self.push(Postfix::Compare(relation), start)?;
         let mut jumps = [0; 2];
         for jump in &mut jumps {
-            *jump = self.push(Step::Drop, start)?;
+            *jump = self.push(Postfix::Drop, start)?;
             self.expect(Token::Symbol(','), "`,`")
                 .map_err(|fault| fault.help("write if(a < b, then, otherwise)"))?;
             self.sum()?;
         }
         self.expect(Token::Symbol(')'), "`)`")?;
-        self.steps[jumps[0]].step = Step::Then(jumps[1] as u32);
-        self.steps[jumps[1]].step = Step::Otherwise(self.push(Step::Select, start)? as u32);
+        self.steps[jumps[0]].step = Postfix::Then(jumps[1] as u32);
+        self.steps[jumps[1]].step = Postfix::Otherwise(self.push(Postfix::Select, start)? as u32);
         Ok(())
     }
 }

@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 
-use epsade_kernels::tape::{Binary, Unary};
+use epsade_evaluation::tape::{Binary, Unary};
 
-use super::graph::Value;
+use super::graph::Scalar;
 
 /// A number, a list, or a list of lists.
 pub enum Symbol {
-    Single(Value),
-    List(Vec<Value>),
-    Rows(Vec<Vec<Value>>),
+    Single(Scalar),
+    List(Vec<Scalar>),
+    Rows(Vec<Vec<Scalar>>),
 }
 
 impl Symbol {
@@ -76,7 +76,7 @@ pub fn constant(name: &str) -> Option<f64> {
 }
 
 #[derive(Clone, Copy)]
-pub enum Function {
+pub enum Callee {
     Unary(Unary),
     Binary(Binary),
     /// Of a range, or of any number of arguments.
@@ -84,35 +84,35 @@ pub enum Function {
     If,
 }
 
-pub const FUNCTIONS: &[(&str, Function)] = &[
-    ("sin", Function::Unary(Unary::Sin)),
-    ("cos", Function::Unary(Unary::Cos)),
-    ("tan", Function::Unary(Unary::Tan)),
-    ("asin", Function::Unary(Unary::Asin)),
-    ("acos", Function::Unary(Unary::Acos)),
-    ("atan", Function::Unary(Unary::Atan)),
-    ("sinh", Function::Unary(Unary::Sinh)),
-    ("cosh", Function::Unary(Unary::Cosh)),
-    ("tanh", Function::Unary(Unary::Tanh)),
-    ("exp", Function::Unary(Unary::Exp)),
-    ("ln", Function::Unary(Unary::Ln)),
-    ("log", Function::Unary(Unary::Ln)),
-    ("log2", Function::Unary(Unary::Log2)),
-    ("log10", Function::Unary(Unary::Log10)),
-    ("sqrt", Function::Unary(Unary::Sqrt)),
-    ("abs", Function::Unary(Unary::Abs)),
-    ("floor", Function::Unary(Unary::Floor)),
-    ("ceil", Function::Unary(Unary::Ceil)),
-    ("round", Function::Unary(Unary::Round)),
-    ("atan2", Function::Binary(Binary::Atan2)),
-    ("pow", Function::Binary(Binary::Pow)),
-    ("sum", Function::Fold(Binary::Add)),
-    ("prod", Function::Fold(Binary::Mul)),
-    ("min", Function::Fold(Binary::Min)),
-    ("max", Function::Fold(Binary::Max)),
-    ("if", Function::If),
+pub const FUNCTIONS: &[(&str, Callee)] = &[
+    ("sin", Callee::Unary(Unary::Sin)),
+    ("cos", Callee::Unary(Unary::Cos)),
+    ("tan", Callee::Unary(Unary::Tan)),
+    ("asin", Callee::Unary(Unary::Asin)),
+    ("acos", Callee::Unary(Unary::Acos)),
+    ("atan", Callee::Unary(Unary::Atan)),
+    ("sinh", Callee::Unary(Unary::Sinh)),
+    ("cosh", Callee::Unary(Unary::Cosh)),
+    ("tanh", Callee::Unary(Unary::Tanh)),
+    ("exp", Callee::Unary(Unary::Exp)),
+    ("ln", Callee::Unary(Unary::Ln)),
+    ("log", Callee::Unary(Unary::Ln)),
+    ("log2", Callee::Unary(Unary::Log2)),
+    ("log10", Callee::Unary(Unary::Log10)),
+    ("sqrt", Callee::Unary(Unary::Sqrt)),
+    ("abs", Callee::Unary(Unary::Abs)),
+    ("floor", Callee::Unary(Unary::Floor)),
+    ("ceil", Callee::Unary(Unary::Ceil)),
+    ("round", Callee::Unary(Unary::Round)),
+    ("atan2", Callee::Binary(Binary::Atan2)),
+    ("pow", Callee::Binary(Binary::Pow)),
+    ("sum", Callee::Fold(Binary::Add)),
+    ("prod", Callee::Fold(Binary::Mul)),
+    ("min", Callee::Fold(Binary::Min)),
+    ("max", Callee::Fold(Binary::Max)),
+    ("if", Callee::If),
 ];
 
-pub fn function(name: &str) -> Option<Function> {
+pub fn function(name: &str) -> Option<Callee> {
     FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| *function)
 }

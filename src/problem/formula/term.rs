@@ -1,6 +1,6 @@
 //! The patterns in a graph that one instruction can compute.
 
-use epsade_kernels::tape::{Binary, Unary};
+use epsade_evaluation::tape::{Binary, Unary};
 
 use super::graph::{Graph, Id, Node};
 

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use epsade_kernels::tape::Binary;
+use epsade_evaluation::tape::Binary;
 
 use super::constraints::Constraints;
-use super::graph::{Graph, Id, Node, Value};
-use super::parser::{self, Placed, Step};
+use super::graph::{Graph, Id, Node, Scalar};
+use super::parser::{self, Placed, Postfix};
 use super::scope::{Scope, Symbol};
 use crate::limits;
 use crate::text::{Fault, Span, number};
@@ -26,35 +26,37 @@ pub struct Unroller {
     /// Whether a range or an index of the present constraint has depended on a parameter.
     used_parameter: bool,
     steps_taken: usize,
-    stack: Vec<Value>,
+    stack: Vec<Scalar>,
     ranges: Vec<Range>,
     /// The condition of each open `if`, and whether this is the branch for when it holds.
-    branches: Vec<(Value, bool)>,
+    branches: Vec<(Scalar, bool)>,
 }
 
 struct Range {
     index: f64,
     last: f64,
-    /// The position of its `Step::Range`.
+    /// The position of its `Postfix::Range`.
     start: usize,
     fold: Option<Binary>,
-    total: Option<Value>,
+    total: Option<Scalar>,
 }
 
 impl Unroller {
-    pub fn expression(&mut self, text: &str) -> Result<Value, Fault> {
+    pub fn expression(&mut self, text: &str) -> Result<Scalar, Fault> {
         self.run(&parser::expression(text, &self.scope)?, "")?;
         Ok(self.pop())
     }
 
     pub fn constraint(&mut self, name: &str, text: &str) -> Result<(), Fault> {
-        let (steps, before) = (parser::constraint(text, &self.scope)?, self.constraints.len());
+        let steps = parser::constraint(text, &self.scope)?;
+        let before = self.constraints.len();
         self.used_parameter = false;
         self.run(&steps, name)?;
         // A parameter may rightly empty a family; a range of plain numbers is a slip.
         if self.constraints.len() == before && !self.used_parameter {
-            let range =
-                steps.iter().rfind(|placed| matches!(placed.step, Step::Range { fold: None, .. }));
+            let range = steps
+                .iter()
+                .rfind(|placed| matches!(placed.step, Postfix::Range { fold: None, .. }));
             let fault = Fault::new(
                 range.map_or(0..0, |range| range.span()),
                 "this range is empty, so the constraint would be dropped",
@@ -64,11 +66,11 @@ impl Unroller {
         Ok(())
     }
 
-    fn pop(&mut self) -> Value {
+    fn pop(&mut self) -> Scalar {
         self.stack.pop().expect("the parser gives every step its operands")
     }
 
-    fn pop_pair(&mut self) -> (Value, Value) {
+    fn pop_pair(&mut self) -> (Scalar, Scalar) {
         let right = self.pop();
         (self.pop(), right)
     }
@@ -77,41 +79,43 @@ impl Unroller {
         let mut position = 0;
         while let Some(&placed) = steps.get(position) {
             let result = match placed.step {
-                Step::Number(value) => Some(Value::Known(value)),
-                Step::Index(depth) => Some(Value::Known(self.ranges[depth as usize].index)),
-                Step::Symbol(symbol) => match self.element(symbol as usize, placed.span()) {
-                    Err(_) if self.is_ruled_out() => Some(Value::Known(0.0)),
+                Postfix::Number(value) => Some(Scalar::Known(value)),
+                Postfix::Index(depth) => Some(Scalar::Known(self.ranges[depth as usize].index)),
+                Postfix::Symbol(symbol) => match self.element(symbol as usize, placed.span()) {
+                    Err(_) if self.is_ruled_out() => Some(Scalar::Known(0.0)),
                     element => Some(element?),
                 },
-                Step::Unary(function) => {
+                Postfix::Unary(function) => {
                     let x = self.pop();
                     Some(self.graph.unary(function, x))
                 }
-                Step::Binary(function) => {
+                Postfix::Binary(function) => {
                     let (x, y) = self.pop_pair();
                     Some(self.graph.binary(function, x, y))
                 }
-                Step::Compare(relation) => {
+                Postfix::Compare(relation) => {
                     let (x, y) = self.pop_pair();
                     Some(self.graph.compare(relation, x, y))
                 }
-                Step::Range { fold, end } => {
+                Postfix::Range { fold, end } => {
                     self.open_range(fold, end as usize, &mut position, placed.span())?
                 }
-                Step::Next => self.next_index(&mut position),
-                Step::Then(otherwise) => self.enter_then(otherwise as usize, &mut position),
-                Step::Otherwise(select) => self.enter_otherwise(select as usize, &mut position),
-                Step::Select => {
-                    let ((then, otherwise), condition) = (self.pop_pair(), self.pop());
+                Postfix::Next => self.next_index(&mut position),
+                Postfix::Then(otherwise) => self.enter_then(otherwise as usize, &mut position),
+                Postfix::Otherwise(select) => self.enter_otherwise(select as usize, &mut position),
+                Postfix::Select => {
+                    let (then, otherwise) = self.pop_pair();
+                    let condition = self.pop();
                     self.branches.pop();
                     Some(self.graph.select(condition, then, otherwise))
                 }
-                Step::Constrain { relation, link } => {
-                    let ((left, right), name) = (self.pop_pair(), self.member_name(name, link));
+                Postfix::Constrain { relation, link } => {
+                    let (left, right) = self.pop_pair();
+                    let name = self.member_name(name, link);
                     self.constraints.push(&mut self.graph, name, left, relation, right);
                     Some(right)
                 }
-                Step::Drop => self.stack.pop().and(None),
+                Postfix::Drop => self.stack.pop().and(None),
             };
             self.stack.extend(result);
             self.steps_taken += 1;
@@ -129,29 +133,29 @@ impl Unroller {
     }
 
     /// A branch that a known condition rules out is skipped: its index may be out of range.
-    fn enter_then(&mut self, otherwise: usize, position: &mut usize) -> Option<Value> {
+    fn enter_then(&mut self, otherwise: usize, position: &mut usize) -> Option<Scalar> {
         let condition = *self.stack.last()?;
-        let is_skipped = matches!(condition, Value::Known(0.0));
+        let is_skipped = matches!(condition, Scalar::Known(0.0));
         self.branches.push((condition, !is_skipped));
         is_skipped.then(|| {
             *position = otherwise;
-            Value::Known(0.0)
+            Scalar::Known(0.0)
         })
     }
 
-    fn enter_otherwise(&mut self, select: usize, position: &mut usize) -> Option<Value> {
+    fn enter_otherwise(&mut self, select: usize, position: &mut usize) -> Option<Scalar> {
         let (condition, holds) = self.branches.last_mut()?;
         *holds = false;
-        matches!(condition, Value::Known(_)).then(|| {
+        matches!(condition, Scalar::Known(_)).then(|| {
             *position = select - 1;
-            Value::Known(0.0)
+            Scalar::Known(0.0)
         })
     }
 
     /// Whether parameters rule out the present branch. Asking ties the graph to their values.
     fn is_ruled_out(&mut self) -> bool {
         (0..self.branches.len()).any(|branch| match self.branches[branch] {
-            (Value::Node(id), holds) if !self.graph.varies[id as usize] => {
+            (Scalar::Node(id), holds) if !self.graph.varies[id as usize] => {
                 (self.settle(id) != 0.0) != holds
             }
             _ => false,
@@ -184,10 +188,10 @@ impl Unroller {
         end: usize,
         position: &mut usize,
         span: Span,
-    ) -> Result<Option<Value>, Fault> {
+    ) -> Result<Option<Scalar>, Fault> {
         let (first, last) = self.pop_pair();
-        let (index, last) =
-            (self.whole(first, "a range's end", &span)?, self.whole(last, "a range's end", &span)?);
+        let index = self.whole(first, "a range's end", &span)?;
+        let last = self.whole(last, "a range's end", &span)?;
         if last - index > limits::UNROLLING_STEPS as f64 {
             return Err(self.too_large(span));
         } else if index <= last {
@@ -197,14 +201,14 @@ impl Unroller {
         *position = end;
         match fold {
             None => Ok(None),
-            Some(Binary::Add) => Ok(Some(Value::Known(0.0))),
-            Some(Binary::Mul) => Ok(Some(Value::Known(1.0))),
+            Some(Binary::Add) => Ok(Some(Scalar::Known(0.0))),
+            Some(Binary::Mul) => Ok(Some(Scalar::Known(1.0))),
             Some(_) => Err(Fault::new(span, "an empty range has no least or greatest term")
                 .help("write the smaller end first")),
         }
     }
 
-    fn next_index(&mut self, position: &mut usize) -> Option<Value> {
+    fn next_index(&mut self, position: &mut usize) -> Option<Scalar> {
         let mut range = self.ranges.pop()?;
         if let Some(fold) = range.fold {
             let term = self.pop();
@@ -220,10 +224,13 @@ impl Unroller {
         None
     }
 
-    fn element(&mut self, symbol: usize, span: Span) -> Result<Value, Fault> {
-        let (mut indices, mut given) = ([0.0; 2], [Value::Known(0.0); 2]);
+    fn element(&mut self, symbol: usize, span: Span) -> Result<Scalar, Fault> {
+        let mut indices = [0.0; 2];
+        let mut given = [Scalar::Known(0.0); 2];
         let rank = self.scope.symbols[symbol].1.rank();
-        given[..rank].iter_mut().rev().for_each(|value| *value = self.pop());
+        for value in given[..rank].iter_mut().rev() {
+            *value = self.pop();
+        }
         for place in 0..rank {
             indices[place] = self.whole(given[place], "an index", &span)?;
         }
@@ -248,17 +255,17 @@ impl Unroller {
         })
     }
 
-    fn whole(&mut self, value: Value, what: &str, span: &Span) -> Result<f64, Fault> {
+    fn whole(&mut self, value: Scalar, what: &str, span: &Span) -> Result<f64, Fault> {
         let fault = |message: String| {
             Fault::new(span.clone(), message)
                 .help("build it from whole numbers, parameters and outer indices")
         };
         let number = match value {
-            Value::Known(number) => number,
-            Value::Node(id) if self.graph.varies[id as usize] => {
+            Scalar::Known(number) => number,
+            Scalar::Node(id) if self.graph.varies[id as usize] => {
                 return Err(fault(format!("{what} cannot depend on a variable")));
             }
-            Value::Node(id) => self.settle(id),
+            Scalar::Node(id) => self.settle(id),
         };
         // The cast is a quick test for a whole number of a size at which counting is exact.
         if number.abs() < 1e15 && number as i64 as f64 == number {
@@ -275,7 +282,8 @@ impl Unroller {
         self.used_parameter = true;
         let mut pending = vec![root];
         while let Some(&id) = pending.last() {
-            let (node, waiting) = (self.graph.nodes[id as usize], pending.len());
+            let node = self.graph.nodes[id as usize];
+            let waiting = pending.len();
             pending.extend(node.operands().filter(|operand| !self.settled.contains_key(operand)));
             if pending.len() > waiting {
                 continue;

@@ -10,10 +10,12 @@ use std::sync::Arc;
 use serde_json::{Map, Value as Json};
 
 use super::description::Description;
-use super::{Encoder, Format, guarded};
+use super::encode::{Encoder, guarded};
+use super::format::Format;
 use crate::error::{Error, Result, input, require};
 use crate::method::{History, Solution};
-use crate::sweep::{Plan, Row, Value};
+use crate::sweep::plan::Plan;
+use crate::sweep::row::{Row, Value};
 use crate::text::{self, clip};
 
 /// A result file and its description.
@@ -53,9 +55,11 @@ impl RowFile {
         file: &File,
         each: &mut dyn FnMut(u64, &Row) -> Result<()>,
     ) -> Result<Extent> {
-        let (mut reader, path) = (BufReader::with_capacity(1 << 16, file), &self.path);
-        let (mut line, mut runs, mut extent) =
-            (Vec::new(), self.runs(), Extent { rows: 0, bytes: 0 });
+        let mut reader = BufReader::with_capacity(1 << 16, file);
+        let path = &self.path;
+        let mut line = Vec::new();
+        let mut runs = self.runs();
+        let mut extent = Extent { rows: 0, bytes: 0 };
         let mut decoder = Decoder::new(self);
         for number in 1.. {
             line.clear();
@@ -98,11 +102,9 @@ impl RowFile {
         names: &Arc<[String]>,
     ) -> Result<Row> {
         let position = self.plan.position(run);
-        let (problem, method, values) = (
-            &self.plan.problems[position.problem].name,
-            &self.plan.methods[position.method],
-            self.plan.values(position.point),
-        );
+        let problem = &self.plan.problems[position.problem].name;
+        let method = &self.plan.methods[position.method];
+        let values = self.plan.values(position.point);
         let is_text = |found: &str, planned: &str| found == planned || found == guarded(planned);
         let is_value = |(found, planned): (&String, &Value)| match planned {
             Value::Number(number) => text::parse_number(found) == Some(*number),
@@ -141,7 +143,7 @@ struct Decoder<'a> {
 }
 
 /// One line's fields.
-enum Fields<'a> {
+enum ParsedLine<'a> {
     Csv(&'a Decoder<'a>),
     Json(Map<String, Json>),
 }
@@ -192,10 +194,10 @@ impl<'a> Decoder<'a> {
                 self.record.len(),
                 self.columns.len()
             );
-            Fields::Csv(self)
+            ParsedLine::Csv(self)
         } else {
             let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-            Fields::Json(
+            ParsedLine::Json(
                 serde_json::from_slice(line)
                     .map_err(|error| input!("the line is not a JSON object: {error}"))?,
             )
@@ -209,7 +211,7 @@ impl<'a> Decoder<'a> {
     }
 }
 
-impl Fields<'_> {
+impl ParsedLine<'_> {
     /// A field as a CSV cell would hold it.
     fn text(&self, name: &str) -> Result<std::borrow::Cow<'_, str>> {
         let found = match self {

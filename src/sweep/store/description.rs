@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, input, require};
-use crate::sweep::Plan;
+use crate::sweep::plan::Plan;
 use crate::{storage, text};
 
 /// The version of this file and of the rows that it describes.

@@ -5,9 +5,11 @@ use std::collections::HashMap;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{FIELDS, Format, LEADING_FIELDS, PLAIN_FIELDS};
+use super::format::Format;
 use crate::method::Solution;
-use crate::sweep::{Plan, Row, Value};
+use crate::sweep::fields::{FIELDS, Field, LEADING_FIELDS, PLAIN_FIELDS};
+use crate::sweep::plan::Plan;
+use crate::sweep::row::{Row, Value};
 
 /// A spreadsheet takes a cell that begins with one of these for a formula, or drops the last.
 const GUARDED: [char; 5] = ['=', '+', '-', '@', '\''];
@@ -22,20 +24,12 @@ pub fn guarded(text: &str) -> Cow<'_, str> {
     if text.trim_start().starts_with(GUARDED) { format!("'{text}").into() } else { text }
 }
 
-#[derive(Clone, Copy)]
-enum Cell<'a> {
-    Text(&'a str),
-    Count(Option<u64>),
-    Number(Option<f64>),
-    Flag(bool),
-    Key(&'a Value),
-}
-
-impl Serialize for Cell<'_> {
+impl Serialize for Field<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match *self {
             Self::Text(text) => text.serialize(serializer),
-            Self::Count(count) => count.serialize(serializer),
+            Self::Seed(count) | Self::Count(count) => count.serialize(serializer),
+            Self::OptionalCount(count) => count.serialize(serializer),
             Self::Number(number) => number.serialize(serializer),
             Self::Flag(flag) => flag.serialize(serializer),
             Self::Key(&Value::Number(number)) if number.fract() == 0.0 && number.abs() < 1e15 => {
@@ -46,43 +40,19 @@ impl Serialize for Cell<'_> {
     }
 }
 
-/// Every field but `x` and `history`, in order.
-fn cells<'a>(
-    solution: &'a Solution,
-    keys: impl Iterator<Item = (&'a str, &'a Value)>,
-) -> impl Iterator<Item = (&'a str, Cell<'a>)> {
-    let count = |count| Cell::Count(Some(count));
-    let own: [_; PLAIN_FIELDS] = [
-        Cell::Text(&solution.problem),
-        Cell::Text(solution.method.name()),
-        count(solution.seed),
-        Cell::Number(solution.objective),
-        Cell::Number(Some(solution.violation)),
-        Cell::Flag(solution.feasible),
-        Cell::Text(solution.stop.name()),
-        count(solution.evaluations),
-        count(solution.objective_evaluations),
-        count(solution.invalid_evaluations),
-        count(solution.evaluations_to_best),
-        count(solution.objective_evaluations_to_best),
-        Cell::Count(solution.evaluations_to_target),
-        Cell::Number(solution.first_child_rate),
-        Cell::Number(solution.second_child_rate),
-    ];
-    let own = FIELDS.into_iter().zip(own);
-    own.clone()
-        .take(LEADING_FIELDS)
-        .chain(keys.map(|(name, value)| (name, Cell::Key(value))))
-        .chain(own.skip(LEADING_FIELDS))
-}
-
 struct Object<'a>(&'a Solution, Option<&'a Row>);
 
 impl Serialize for Object<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (Self(solution, row), mut map) = (self, serializer.serialize_map(None)?);
-        cells(solution, row.iter().flat_map(|row| row.keys()))
-            .try_for_each(|(name, cell)| map.serialize_entry(name, &cell))?;
+        let Self(solution, row) = self;
+        let mut map = serializer.serialize_map(None)?;
+        let fields: &mut dyn Iterator<Item = _> = match row {
+            Some(row) => &mut row.fields(),
+            None => &mut solution.fields(),
+        };
+        for (name, field) in fields {
+            map.serialize_entry(name, &field)?;
+        }
         map.serialize_entry("x", &solution.x)?;
         if let Some(history) = &solution.history {
             map.serialize_entry("history", history)?;
@@ -115,7 +85,8 @@ pub struct Encoder {
 
 impl Encoder {
     pub(super) fn new(format: Format, plan: &Plan) -> Self {
-        let (mut names, mut positions) = (Vec::new(), HashMap::new());
+        let mut names = Vec::new();
+        let mut positions = HashMap::new();
         for name in plan.problems.iter().flat_map(|problem| &problem.variables) {
             positions.entry(name).or_insert_with(|| {
                 names.push(format!("x.{name}"));
@@ -124,11 +95,9 @@ impl Encoder {
         }
         let variables = plan.problems.iter().map(|problem| {
             let mut places = vec![None; names.len()];
-            problem
-                .variables
-                .iter()
-                .enumerate()
-                .for_each(|(variable, name)| places[positions[name]] = Some(variable));
+            for (variable, name) in problem.variables.iter().enumerate() {
+                places[positions[name]] = Some(variable);
+            }
             (problem.name.clone(), places)
         });
         let variables = variables.collect();
@@ -164,17 +133,18 @@ impl Encoder {
     }
 
     fn write_csv(&self, row: &Row, writer: &mut csv::Writer<Vec<u8>>) -> csv::Result<()> {
-        let (solution, mut text) = (&row.solution, Vec::with_capacity(32));
+        let solution = &row.solution;
+        let mut text = Vec::with_capacity(32);
         let x = self.variables[&solution.problem].iter().map(|place| {
-            Cell::Number(place.and_then(|variable| solution.x.get(variable).copied()))
+            Field::Number(place.and_then(|variable| solution.x.get(variable).copied()))
         });
-        for cell in cells(solution, row.keys()).map(|(_, cell)| cell).chain(x) {
+        for cell in row.fields().map(|(_, cell)| cell).chain(x) {
             text.clear();
             match cell {
-                Cell::Text(words) => text.extend_from_slice(guarded(words).as_bytes()),
-                Cell::Key(Value::Text(words)) => text.extend_from_slice(guarded(words).as_bytes()),
-                Cell::Count(None) => {}
-                Cell::Number(number) if !number.is_some_and(f64::is_finite) => {}
+                Field::Text(words) => text.extend_from_slice(guarded(words).as_bytes()),
+                Field::Key(Value::Text(words)) => text.extend_from_slice(guarded(words).as_bytes()),
+                Field::OptionalCount(None) => {}
+                Field::Number(number) if !number.is_some_and(f64::is_finite) => {}
                 _ => push_json(&mut text, &cell),
             }
             writer.write_field(&text)?;

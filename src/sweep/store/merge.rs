@@ -3,8 +3,11 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
+use super::decode::RowFile;
 use super::description::Description;
-use super::{Encoder, Existing, Format, RowFile, writer};
+use super::encode::Encoder;
+use super::format::Format;
+use super::writer::{self, Existing};
 use crate::error::{Error, Result, input, require};
 use crate::storage;
 
@@ -15,10 +18,9 @@ pub fn merge(
     out: impl AsRef<Path>,
     existing: Existing,
 ) -> Result<u64> {
-    let (out, mut files) = (
-        out.as_ref(),
-        shards.into_iter().map(|path| RowFile::open(path.as_ref())).collect::<Result<Vec<_>>>()?,
-    );
+    let out = out.as_ref();
+    let mut files =
+        shards.into_iter().map(|path| RowFile::open(path.as_ref())).collect::<Result<Vec<_>>>()?;
     let format = Format::of(out)?;
     require!(
         existing == Existing::Overwrite || !out.exists(),
@@ -34,15 +36,18 @@ pub fn merge(
     );
     check_set(&mut files)?;
 
-    let (plan, draft) = (&files[0].plan, storage::draft(out)?);
-    let (encoder, mut bytes) = (Encoder::new(format, plan), BufWriter::new(draft.as_file()));
+    let plan = &files[0].plan;
+    let draft = storage::draft(out)?;
+    let encoder = Encoder::new(format, plan);
+    let mut bytes = BufWriter::new(draft.as_file());
     bytes.write_all(&encoder.header()).map_err(Error::at(out))?;
     let mut unfinished = Vec::new();
     for file in &files {
         let extent = file.read(&mut |_, row| {
             bytes.write_all(&encoder.encode(std::slice::from_ref(row))).map_err(Error::at(out))
         })?;
-        let (runs, [index, count]) = (file.runs().end - file.runs().start, file.shard);
+        let runs = file.runs().end - file.runs().start;
+        let [index, count] = file.shard;
         if extent.rows < runs {
             unfinished.push(format!(
                 "{} (shard {index}/{count}) is missing {} of its {runs} rows",
@@ -75,7 +80,8 @@ fn check_set(files: &mut [RowFile]) -> Result<()> {
         .rev()
         .max_by_key(kin)
         .ok_or_else(|| input!("there is nothing to merge; name the shards"))?;
-    let (count, mut faults) = (model.shard[1], Vec::new());
+    let count = model.shard[1];
+    let mut faults = Vec::new();
     for file in files.iter().filter(|file| !is_like(model, file)) {
         let cause = match model.plan.differences(&file.plan) {
             same if same.is_empty() => {

@@ -4,11 +4,14 @@ use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use super::decode::RowFile;
 use super::description::Description;
-use super::{Encoder, Format, RowFile};
+use super::encode::Encoder;
+use super::format::Format;
 use crate::error::{Error, Result, input, require};
 use crate::method::Stop;
-use crate::sweep::{Plan, Row};
+use crate::sweep::plan::Plan;
+use crate::sweep::row::Row;
 
 /// What to do when the output file exists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,7 +47,8 @@ impl Writer {
         let mut sound_bytes = 0;
         if existing == Existing::Resume && file.metadata().map_err(Error::at(path))?.len() > 0 {
             let stored = RowFile::open(path)?;
-            let (differences, [index, count]) = (stored.plan.differences(plan), stored.shard);
+            let differences = stored.plan.differences(plan);
+            let [index, count] = stored.shard;
             require!(
                 differences.is_empty(),
                 "{}: cannot resume with another plan: {differences}",
@@ -95,7 +99,8 @@ impl Writer {
 
 /// Opens and locks an output file, changing nothing in it.
 pub(super) fn claim(path: &Path, existing: Existing) -> Result<File> {
-    let (shown, description) = (path.display(), Description::path(path));
+    let shown = path.display();
+    let description = Description::path(path);
     let is_foreign = existing != Existing::Overwrite
         && !path.exists()
         && description.exists()

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::sweep::store::FIELDS;
-use crate::sweep::{Plan, PlannedProblem, Role, Value};
+use crate::sweep::fields::FIELDS;
+use crate::sweep::plan::{Plan, PlannedProblem, Role};
+use crate::sweep::row::Value;
 
 /// What plans may differ in besides their settings and parameters.
 const TERMS: [&str; 4] = ["max_evals", "max_time", "target", "fingerprint"];
@@ -30,7 +31,8 @@ pub struct Naming<'a> {
 
 impl<'a> Naming<'a> {
     pub fn new(plans: &[&'a Plan]) -> Self {
-        let (mut swept, mut roles) = (HashMap::new(), HashMap::new());
+        let mut swept = HashMap::new();
+        let mut roles = HashMap::new();
         for plan in plans {
             swept.extend(plan.keys.iter().map(|key| ((&*key.name, key.role), &*key.column)));
             let parameters = plan.problems.iter().flat_map(|problem| problem.parameters.keys());

@@ -4,100 +4,11 @@ mod keys;
 mod rank_sum;
 mod sample;
 mod sheet;
+mod statistics;
 mod summarizer;
 
 #[cfg(feature = "report")]
 pub(crate) use sheet::{Sheet, Shown};
 pub(crate) use summarizer::Summarizer;
 
-use super::Value;
-use crate::method::Method;
-
-/// Statistics for each group of runs, in the order in which the groups first appear.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Summary {
-    /// The groups.
-    pub groups: Vec<Group>,
-    /// How many planned runs have no row yet.
-    pub missing: u64,
-}
-
-/// One group of runs. The objective's statistics cover its feasible runs, and are `None` if there
-/// are none or the group mixes problems.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Group {
-    /// What the runs have in common. A key that their sweep did not have is left out.
-    pub keys: Vec<(String, Value)>,
-    /// The number of runs.
-    pub runs: u64,
-    /// The share of runs that ended feasible.
-    pub feasible_rate: f64,
-    /// The share that met the target, or else came within 1e-4 of the best known value; `None` if
-    /// there is neither.
-    pub hit_rate: Option<f64>,
-    /// The best objective, in the problem's own sense.
-    pub best: Option<f64>,
-    /// The median objective.
-    pub median: Option<f64>,
-    /// The mean objective.
-    pub mean: Option<f64>,
-    /// The worst objective.
-    pub worst: Option<f64>,
-    /// The sample standard deviation of the objective.
-    pub std: Option<f64>,
-    /// All evaluations spent before the target was met, divided by the hits: the expected cost of one
-    /// hit when failed runs are started again.
-    pub expected_evaluations: Option<f64>,
-    /// The mean of `evaluations_to_best`.
-    pub evaluations_to_best: f64,
-    /// The mean of `objective_evaluations_to_best`.
-    pub objective_evaluations_to_best: f64,
-    /// The mean of `first_child_rate`.
-    pub first_child_rate: Option<f64>,
-    /// The mean of `second_child_rate`.
-    pub second_child_rate: Option<f64>,
-    /// The place, from 1, among the groups of the same problem and parameters: by feasible rate, hit
-    /// rate, expected evaluations, median, then mean.
-    pub rank: usize,
-    /// The rank-sum test against the first-ranked of those groups. A running sweep does not make it.
-    pub p_value: Option<f64>,
-}
-
-/// A two-sided rank-sum test between two methods. Infeasible runs tie for last.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Comparison {
-    /// What the runs of both methods have in common.
-    pub keys: Vec<(String, Value)>,
-    /// The two methods.
-    pub methods: [Method; 2],
-    /// The number of runs of each.
-    pub runs: [u64; 2],
-    /// The median objective of each one's feasible runs.
-    pub medians: [Option<f64>; 2],
-    /// The number of pairs of runs in which the first method's is the worse; a tie counts half.
-    pub u: f64,
-    /// The chance of so great a difference between equal methods.
-    pub p_value: f64,
-    /// The better method, if the p-value is below 0.05.
-    pub better: Option<Method>,
-}
-
-impl Summary {
-    /// One line for each group, below a header.
-    pub fn to_csv(&self) -> String {
-        self.sheet().to_csv()
-    }
-
-    /// A Markdown table.
-    pub fn to_markdown(&self) -> String {
-        self.sheet().to_markdown()
-    }
-
-    /// One JSON object a line.
-    pub fn to_json(&self) -> String {
-        self.sheet().to_json()
-    }
-}
+pub use statistics::{Comparison, Group, Summary};

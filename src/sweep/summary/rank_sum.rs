@@ -6,22 +6,28 @@ const LARGEST_EXACT: usize = 8;
 /// Takes two sorted samples, neither empty. Returns U, the number of pairs in which the first
 /// sample's value is the greater (a tie counts half), and the p-value.
 pub fn test(first: &[f64], second: &[f64]) -> (f64, f64) {
-    let (mut u, mut tie_term, mut i, mut j) = (0.0, 0.0, 0, 0);
+    let mut u = 0.0;
+    let mut tie_term = 0.0;
+    let mut i = 0;
+    let mut j = 0;
     while let Some(value) =
         first.get(i).into_iter().chain(second.get(j)).copied().min_by(f64::total_cmp)
     {
         let run = |sample: &[f64]| {
             sample.iter().take_while(|&&other| other == value || other.is_nan()).count()
         };
-        let (in_first, in_second) = (run(&first[i..]), run(&second[j..]));
+        let in_first = run(&first[i..]);
+        let in_second = run(&second[j..]);
         u += in_first as f64 * (j as f64 + in_second as f64 / 2.0);
         let tied = (in_first + in_second) as f64;
         tie_term += tied * tied * tied - tied;
-        (i, j) = (i + in_first, j + in_second);
+        i = i + in_first;
+        j = j + in_second;
     }
-    let (pairs, total) =
-        (first.len() as f64 * second.len() as f64, (first.len() + second.len()) as f64);
-    let (fewer, more) = (first.len().min(second.len()), first.len().max(second.len()));
+    let pairs = first.len() as f64 * second.len() as f64;
+    let total = (first.len() + second.len()) as f64;
+    let fewer = first.len().min(second.len());
+    let more = first.len().max(second.len());
     let smaller_u = u.min(pairs - u);
     let p = if tie_term == 0.0 && fewer <= LARGEST_EXACT && more <= 1000 {
         2.0 * exact_tail(fewer, more, smaller_u as usize)
@@ -38,11 +44,16 @@ pub fn test(first: &[f64], second: &[f64]) -> (f64, f64) {
 
 /// The chance that U is at most `u`, from the coefficients of a Gaussian binomial.
 fn exact_tail(m: usize, n: usize, u: usize) -> f64 {
-    let (mut ways, mut orders) = (vec![0i128; u + 1], 1i128);
+    let mut ways = vec![0i128; u + 1];
+    let mut orders = 1i128;
     ways[0] = 1;
     for k in 1..=m {
-        (n + k..=u).rev().for_each(|power| ways[power] -= ways[power - n - k]);
-        (k..=u).for_each(|power| ways[power] += ways[power - k]);
+        for power in (n + k..=u).rev() {
+            ways[power] -= ways[power - n - k];
+        }
+        for power in k..=u {
+            ways[power] += ways[power - k];
+        }
         orders = orders * (n + k) as i128 / k as i128;
     }
     ways.iter().sum::<i128>() as f64 / orders as f64

@@ -55,7 +55,8 @@ impl Sample {
 
     fn scan(&self, mut each: impl FnMut(&[f64])) -> io::Result<()> {
         if let Some((file, stored)) = &self.spilled {
-            let (mut file, mut block) = (file, vec![0.0; KEPT_IN_MEMORY]);
+            let mut file = file;
+            let mut block = vec![0.0; KEPT_IN_MEMORY];
             file.rewind()?;
             for _ in 0..stored / KEPT_IN_MEMORY as u64 {
                 file.read_exact(bytemuck::cast_slice_mut(&mut block))?;
@@ -93,9 +94,9 @@ impl Sample {
             let mut counts = vec![0u64; 1 << 13];
             self.scan(|block| {
                 let leading = block.iter().map(|value| in_order(value.to_bits()) >> shift);
-                leading
-                    .filter(|bits| bits >> 13 == found)
-                    .for_each(|bits| counts[(bits & 0x1fff) as usize] += 1);
+                for bits in leading.filter(|bits| bits >> 13 == found) {
+                    counts[(bits & 0x1fff) as usize] += 1;
+                }
             })?;
             let digit = counts
                 .iter()
@@ -117,7 +118,8 @@ mod tests {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
         for (count, centre) in [(5, 0.0), (3 * KEPT_IN_MEMORY, -7.0), (2 * KEPT_IN_MEMORY + 1, 0.3)]
         {
-            let (mut sample, mut values) = (Sample::default(), Vec::new());
+            let mut sample = Sample::default();
+            let mut values = Vec::new();
             for _ in 0..count {
                 values.push(centre + rng.random_range(-1.0..1.0));
                 sample.push(values[values.len() - 1]);

@@ -2,8 +2,8 @@
 
 use serde_json::{Map, Value as Json, json};
 
-use super::{Comparison, Group, Summary};
-use crate::sweep::Value;
+use super::statistics::{Comparison, Group, Summary};
+use crate::sweep::row::Value;
 use crate::sweep::store::guarded;
 use crate::text;
 
@@ -18,9 +18,9 @@ enum Style {
 }
 
 /// A column's name for programs, its heading for people, its style, and how to get it.
-type Column<T> = (&'static str, &'static str, Style, fn(&T) -> Json);
+type Statistic<T> = (&'static str, &'static str, Style, fn(&T) -> Json);
 
-const GROUP: &[Column<Group>] = &[
+const GROUP: &[Statistic<Group>] = &[
     ("runs", "runs", Style::Count, |group| json!(group.runs)),
     ("feasible_rate", "feasible", Style::Percent, |group| json!(group.feasible_rate)),
     ("hit_rate", "hits", Style::Percent, |group| json!(group.hit_rate)),
@@ -40,7 +40,7 @@ const GROUP: &[Column<Group>] = &[
     ("p_value", "p vs rank 1", Style::Small, |group| json!(group.p_value)),
 ];
 
-const COMPARISON: &[Column<Comparison>] = &[
+const COMPARISON: &[Statistic<Comparison>] = &[
     ("first", "first", Style::Key, |test| json!(test.methods[0].name())),
     ("second", "second", Style::Key, |test| json!(test.methods[1].name())),
     ("first_runs", "first runs", Style::Count, |test| json!(test.runs[0])),
@@ -65,6 +65,21 @@ pub struct Shown {
 }
 
 impl Summary {
+    /// One line for each group, below a header.
+    pub fn to_csv(&self) -> String {
+        self.sheet().to_csv()
+    }
+
+    /// A Markdown table.
+    pub fn to_markdown(&self) -> String {
+        self.sheet().to_markdown()
+    }
+
+    /// One JSON object a line.
+    pub fn to_json(&self) -> String {
+        self.sheet().to_json()
+    }
+
     pub(crate) fn sheet(&self) -> Sheet {
         Sheet::new(&self.groups, |group| &group.keys, GROUP)
     }
@@ -75,7 +90,7 @@ impl Sheet {
         Self::new(comparisons, |test| &test.keys, COMPARISON)
     }
 
-    fn new<T>(items: &[T], keys_of: fn(&T) -> &[(String, Value)], own: &[Column<T>]) -> Self {
+    fn new<T>(items: &[T], keys_of: fn(&T) -> &[(String, Value)], own: &[Statistic<T>]) -> Self {
         let mut keys: Vec<&String> = Vec::new();
         for (name, _) in items.iter().flat_map(keys_of) {
             if !keys.contains(&name) {

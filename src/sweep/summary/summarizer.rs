@@ -4,11 +4,13 @@ use std::collections::HashMap;
 use std::fmt::Write;
 
 use super::keys::{GroupKey, Naming};
+use super::rank_sum;
 use super::sample::Sample;
-use super::{Comparison, Group, Summary, rank_sum};
+use super::statistics::{Comparison, Group, Summary};
 use crate::error::{Error, Result};
 use crate::method::{Method, Solution};
-use crate::sweep::{Plan, PlannedProblem, Row, Value};
+use crate::sweep::plan::{Plan, PlannedProblem};
+use crate::sweep::row::{Row, Value};
 use crate::text;
 
 const SIGNIFICANCE: f64 = 0.05;
@@ -108,8 +110,8 @@ impl Summarizer {
             };
         }
         let position = self.positions.get(&self.identity).copied().unwrap_or_else(|| {
-            let (keys, problem) =
-                (self.by.iter().map(value).collect(), Some(solution.problem.clone()));
+            let keys = self.by.iter().map(value).collect();
+            let problem = Some(solution.problem.clone());
             self.groups.push(Totals { keys, problem, maximize, ..Totals::default() });
             self.positions.insert(self.identity.clone(), self.groups.len() - 1);
             self.groups.len() - 1
@@ -124,7 +126,8 @@ impl Summarizer {
 
     /// The positions of the groups that agree on every key that `counts`, set by set.
     fn sets(&self, counts: impl Fn(&GroupKey) -> bool) -> Vec<Vec<usize>> {
-        let (mut sets, mut known) = (Vec::<Vec<usize>>::new(), HashMap::new());
+        let mut sets = Vec::<Vec<usize>>::new();
+        let mut known = HashMap::new();
         for (position, group) in self.groups.iter().enumerate() {
             let shared: Vec<_> = self
                 .by
@@ -230,7 +233,8 @@ impl Totals {
             .into_iter()
             .zip(&mut self.child_rates)
         {
-            (*sum, *count) = (*sum + rate.unwrap_or(0.0), *count + f64::from(rate.is_some()));
+            *sum = *sum + rate.unwrap_or(0.0);
+            *count = *count + f64::from(rate.is_some());
         }
         if let Some(objective) =
             solution.objective.filter(|objective| solution.feasible && objective.is_finite())
@@ -259,7 +263,8 @@ impl Totals {
     }
 
     fn group(&self, keys: Vec<(String, Value)>) -> Result<Group> {
-        let (runs, sample) = (self.runs as f64, &self.objectives);
+        let runs = self.runs as f64;
+        let sample = &self.objectives;
         let known = |value: f64| (sample.count > 0 && self.problem.is_some()).then_some(value);
         let (best, worst) =
             if self.maximize { (sample.most, sample.least) } else { (sample.least, sample.most) };

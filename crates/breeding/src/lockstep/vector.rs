@@ -1,0 +1,167 @@
+//! One vector of runs while generations are being taken.
+
+use epsade_kernels::lanes::{Bits, Lanes, Word};
+use epsade_kernels::per_lane::word_at;
+use epsade_kernels::population::{BlocksMut, Placement, Population};
+
+use super::runs::{LaneRun, LaneRuns, VectorStorage};
+use super::selector::Selector;
+use crate::breeder::{Breeder, adapt};
+use crate::parameters::ParameterCells;
+use crate::rules::Rules;
+
+pub struct RunVector<'a, 'r, L: Lanes> {
+    population: BlocksMut<'a, L>,
+    streams: &'a mut [[L::Cell; 4]],
+    recording: &'a mut [L::Cell],
+    pub parameters: ParameterCells<L>,
+    pub selector: Selector<'a, 'r, L>,
+    is_continuous: bool,
+    /// All lanes have one seed, so they draw once and load their donors as whole columns.
+    shares_donors: bool,
+}
+
+/// The first busy lane, if all busy lanes draw the same donors for each of `slots`.
+#[inline(always)]
+fn leader<L: Lanes>(
+    lanes: L,
+    runs: &[Option<LaneRun>],
+    population: &Population,
+    slots: usize,
+) -> Option<usize> {
+    let mut busy =
+        runs.iter().enumerate().filter_map(|(lane, run)| Some((lane, run.as_ref()?.breeding)));
+    let (leader, first) = busy.clone().next()?;
+    let mut followers = 0;
+    let mut are_alike = busy.all(|(lane, breeding)| {
+        followers |= 1 << lane;
+        breeding.size == slots && breeding.donor_rule == first.donor_rule
+    });
+    if are_alike && population.common_streams.is_none() {
+        // Lanes whose first slots have equal streams were seeded alike and have kept in step.
+        for cell in &population.streams.cells::<L>()[..4] {
+            let state = lanes.load_word(cell);
+            let like_the_leader = state.equals(lanes.word(word_at::<L>(state, leader))).bits();
+            are_alike &= like_the_leader & followers == followers;
+        }
+    }
+    are_alike.then_some(leader)
+}
+
+impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
+    #[inline(always)]
+    pub fn new(
+        lanes: L,
+        storage: &'a mut VectorStorage,
+        runs: &'a mut LaneRuns<'r>,
+        slots: usize,
+        is_continuous: bool,
+    ) -> Self {
+        let VectorStorage { population, parameters, recording } = storage;
+        if population.unmirrored.len() < slots {
+            population.members(Placement::Lane(0)).reserve(slots);
+        }
+        let leader = leader(lanes, &runs[..L::WIDTH], population, slots);
+        if let Some(leader) = leader {
+            population.share_streams(leader);
+            // Idle lanes draw the same donors too.
+            for idle in (0..L::WIDTH).filter(|&lane| runs[lane].is_none()) {
+                parameters.copy_lane(L::WIDTH, leader, idle);
+            }
+            if !is_continuous {
+                population.copy_columns_to_mirror();
+            }
+        } else {
+            population.unshare_streams();
+            population.update_mirror(lanes);
+        }
+        let (population, streams) = population.blocks_mut();
+        Self {
+            population,
+            streams,
+            recording: recording.cells_mut::<L>(),
+            parameters: *parameters.cells::<L>(),
+            selector: Selector::new(lanes, runs, slots),
+            is_continuous,
+            shares_donors: leader.is_some(),
+        }
+    }
+
+    /// Draws the recipes of a slot. `breeder` has this vector's parameters, and slots come in order.
+    #[inline(always)]
+    pub fn draw<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+
+        slot: usize,
+        recipes: &mut [L::Cell],
+    ) {
+        let lanes = breeder.lanes;
+        let population = self.population.read();
+        if self.shares_donors {
+            return breeder.draw_shared(population, slot, self.streams, self.recording, recipes);
+        }
+        let places = breeder.places_in_rows(L::WIDTH, lanes.lane_numbers());
+        let slots = lanes.word(slot as u64);
+        breeder.draw(population, slot, slots, places, &mut self.streams[slot], recipes);
+    }
+
+    #[inline(always)]
+    pub fn build<R: Rules, const Q: usize>(
+        &self,
+        breeder: &Breeder<L, R, Q>,
+
+        slot: usize,
+        recipes: &[L::Cell],
+        children: &mut [L::Cell],
+    ) {
+        let breeder = breeder.with_parameters(&self.parameters);
+        let population = self.population.read();
+        if !self.shares_donors {
+            return breeder.build_from_rows(population, slot, recipes, children);
+        }
+        let columns = match self.is_continuous {
+            true => population.genes,
+            false => bytemuck::cast_slice(population.mirror).as_chunks().0,
+        };
+        breeder.build_from_columns(population, slot, columns, recipes, children);
+    }
+
+    #[inline(always)]
+    pub fn settle<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        slot: usize,
+        recipes: &[L::Cell],
+        children: &[L::Cell],
+    ) {
+        let breeder = &breeder.with_parameters(&self.parameters);
+        let mirrors_now = self.is_continuous && !self.shares_donors;
+        self.selector.settle(breeder, &mut self.population, mirrors_now, slot, recipes, children);
+    }
+
+    /// Ends a generation. If the rules adapt in lanes, `adapted` is its number in this call.
+    #[inline(always)]
+    pub fn end_generation<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        slots: usize,
+        adapted: Option<u64>,
+        is_last: bool,
+    ) {
+        let population = self.population.read();
+        let outcome =
+            self.selector.outcome(&breeder.with_parameters(&self.parameters), population, slots);
+        if adapted.is_some() {
+            self.selector.is_strict = adapt::<L, R>(breeder.lanes, &mut self.parameters, &outcome);
+        }
+        if is_last {
+            self.selector.close(
+                &breeder.with_parameters(&self.parameters),
+                population,
+                &outcome,
+                adapted,
+            );
+        }
+    }
+}

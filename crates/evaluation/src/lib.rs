@@ -1,0 +1,9 @@
+//! Problems in SIMD lanes: formulas, and the built-in g01 to g13.
+//!
+//! Each is handed out as an [`Evaluate`](epsade_kernels::evaluate::Evaluate) object, so no other
+//! crate compiles it again. This crate is internal.
+
+pub mod grid;
+pub mod gsuite;
+pub mod scoring;
+pub mod tape;

@@ -1,0 +1,253 @@
+//! Four lanes in AVX2.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use super::{Bits, Halves, Lanes, MAX_WIDTH, Mask, Quad, Real, Vector, Word};
+
+/// Proof that the processor has AVX2.
+#[derive(Clone, Copy, Debug)]
+pub struct Avx2(pub(super) ());
+
+impl Avx2 {
+    pub fn detect() -> Option<Self> {
+        let supported = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("popcnt");
+        supported.then_some(Self(()))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Reals(__m256d);
+#[derive(Clone, Copy)]
+pub struct Words(__m256i);
+#[derive(Clone, Copy)]
+pub struct Flags(__m256d);
+
+operators! { Reals:
+    Add add |a, b| intrinsic!(_mm256_add_pd(a, b));
+    Sub sub |a, b| intrinsic!(_mm256_sub_pd(a, b));
+    Mul mul |a, b| intrinsic!(_mm256_mul_pd(a, b));
+    Div div |a, b| intrinsic!(_mm256_div_pd(a, b));
+}
+operators! { Words:
+    Add add |a, b| intrinsic!(_mm256_add_epi64(a, b));
+    Sub sub |a, b| intrinsic!(_mm256_sub_epi64(a, b));
+    BitAnd bitand |a, b| intrinsic!(_mm256_and_si256(a, b));
+    BitOr bitor |a, b| intrinsic!(_mm256_or_si256(a, b));
+    BitXor bitxor |a, b| intrinsic!(_mm256_xor_si256(a, b));
+}
+operators! { Flags:
+    BitAnd bitand |a, b| intrinsic!(_mm256_and_pd(a, b));
+    BitOr bitor |a, b| intrinsic!(_mm256_or_pd(a, b));
+}
+mixed_arithmetic!(Reals);
+
+impl std::ops::Not for Flags {
+    type Output = Self;
+    #[inline(always)]
+    fn not(self) -> Self {
+        Self(intrinsic!(_mm256_xor_pd(self.0, cast!([u64::MAX; 4]))))
+    }
+}
+
+impl Mask for Flags {
+    #[inline(always)]
+    fn all(self) -> bool {
+        self.bits() == 0b1111
+    }
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.bits() != 0
+    }
+}
+
+impl Bits for Flags {
+    #[inline(always)]
+    fn bits(self) -> u32 {
+        intrinsic!(_mm256_movemask_pd(self.0)) as u32
+    }
+}
+
+impl Word for Words {
+    type Mask = Flags;
+
+    #[inline(always)]
+    fn splat(self, value: u64) -> Self {
+        Self(intrinsic!(_mm256_set1_epi64x(value as i64)))
+    }
+    #[inline(always)]
+    fn left(self, bits: u32) -> Self {
+        Self(intrinsic!(_mm256_sll_epi64(self.0, _mm_cvtsi32_si128(bits as i32))))
+    }
+    #[inline(always)]
+    fn right(self, bits: u32) -> Self {
+        Self(intrinsic!(_mm256_srl_epi64(self.0, _mm_cvtsi32_si128(bits as i32))))
+    }
+    #[inline(always)]
+    fn left_each(self, bits: Self) -> Self {
+        Self(intrinsic!(left_each(self.0, bits.0)))
+    }
+    #[inline(always)]
+    fn mul_low(self, other: Self) -> Self {
+        Self(intrinsic!(mul_low(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn equals(self, other: Self) -> Flags {
+        Flags(cast!(intrinsic!(_mm256_cmpeq_epi64(self.0, other.0))))
+    }
+    #[inline(always)]
+    fn less(self, other: Self) -> Flags {
+        Flags(cast!(intrinsic!(_mm256_cmpgt_epi64(other.0, self.0))))
+    }
+    #[inline(always)]
+    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
+        Reals::select(mask, Reals::from_word(then), Reals::from_word(otherwise)).to_word()
+    }
+}
+
+impl Halves for Words {
+    #[inline(always)]
+    fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
+        Self(intrinsic!(_mm256_blendv_epi8(
+            self.0,
+            stand_in.0,
+            _mm256_cmpeq_epi32(self.0, taken.0)
+        )))
+    }
+    #[inline(always)]
+    fn greater_halves(self, other: Self) -> Self {
+        Self(intrinsic!(_mm256_max_epu32(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn left_halves(self, bits: Self) -> Self {
+        Self(intrinsic!(left_halves(self.0, bits.0)))
+    }
+}
+
+impl Real for Reals {
+    type Mask = Flags;
+    type Word = Words;
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> Self {
+        Self(intrinsic!(_mm256_set1_pd(value)))
+    }
+    #[inline(always)]
+    fn less(self, other: Self) -> Flags {
+        Flags(intrinsic!(_mm256_cmp_pd::<_CMP_LT_OQ>(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn at_most(self, other: Self) -> Flags {
+        Flags(intrinsic!(_mm256_cmp_pd::<_CMP_LE_OQ>(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn equals(self, other: Self) -> Flags {
+        Flags(intrinsic!(_mm256_cmp_pd::<_CMP_EQ_OQ>(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
+        Self(intrinsic!(_mm256_blendv_pd(otherwise.0, then.0, mask.0)))
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(intrinsic!(_mm256_sqrt_pd(self.0)))
+    }
+    #[inline(always)]
+    fn floor(self) -> Self {
+        Self(intrinsic!(_mm256_floor_pd(self.0)))
+    }
+    #[inline(always)]
+    fn lesser(self, other: Self) -> Self {
+        Self(intrinsic!(_mm256_min_pd(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn greater(self, other: Self) -> Self {
+        Self(intrinsic!(_mm256_max_pd(self.0, other.0)))
+    }
+    #[inline(always)]
+    fn to_word(self) -> Words {
+        Words(cast!(self.0))
+    }
+    #[inline(always)]
+    fn from_word(word: Words) -> Self {
+        Self(cast!(word.0))
+    }
+    #[inline(always)]
+    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+        super::patch(self, mask, x, y, function)
+    }
+}
+
+impl Vector for Reals {
+    type Array = [f64; 4];
+
+    #[inline(always)]
+    fn to_array(self) -> Self::Array {
+        cast!(self.0)
+    }
+    #[inline(always)]
+    fn with_array(self, array: Self::Array) -> Self {
+        Self(cast!(array))
+    }
+}
+
+impl Lanes for Avx2 {
+    four_lanes!();
+    type Mask = Flags;
+    type Word = Words;
+    type Real = Reals;
+
+    #[inline(always)]
+    fn load(self, cell: &Quad) -> Reals {
+        Reals(cast!(*cell))
+    }
+    #[inline(always)]
+    fn cell(self, value: Reals) -> Quad {
+        cast!(value.0)
+    }
+    #[inline(always)]
+    fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
+        #[target_feature(enable = "avx2,bmi1,popcnt")]
+        fn enabled<T>(work: impl FnOnce() -> T) -> T {
+            super::align_stack();
+            work()
+        }
+        // SAFETY: `self` exists, so `detect` found every feature enabled above.
+        unsafe { enabled(work) }
+    }
+    #[inline(always)]
+    fn vectorize_with<A, B>(self, a: A, b: B, work: impl FnOnce(Self, A, B)) {
+        #[target_feature(enable = "avx2,bmi1,popcnt")]
+        fn enabled<A, B>(lanes: Avx2, a: A, b: B, work: impl FnOnce(Avx2, A, B)) {
+            super::align_stack();
+            work(lanes, a, b);
+        }
+        // SAFETY: as in `vectorize`.
+        unsafe { enabled(self, a, b, work) }
+    }
+    #[inline(always)]
+    fn real(self, value: f64) -> Reals {
+        Reals(intrinsic!(_mm256_set1_pd(value)))
+    }
+    #[inline(always)]
+    fn mask(self, bits: u32) -> Flags {
+        self.word(bits.into()).meets(Words(cast!([1u64, 2, 4, 8])))
+    }
+}
+
+#[inline(always)]
+fn transposed([a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
+    let even = intrinsic!([_mm256_unpacklo_pd(a.0, b.0), _mm256_unpacklo_pd(c.0, d.0)]);
+    let odd = intrinsic!([_mm256_unpackhi_pd(a.0, b.0), _mm256_unpackhi_pd(c.0, d.0)]);
+    intrinsic!([
+        Reals(_mm256_permute2f128_pd::<0x20>(even[0], even[1])),
+        Reals(_mm256_permute2f128_pd::<0x20>(odd[0], odd[1])),
+        Reals(_mm256_permute2f128_pd::<0x31>(even[0], even[1])),
+        Reals(_mm256_permute2f128_pd::<0x31>(odd[0], odd[1]))
+    ])
+}
+
+instructions!("avx2", __m256i, ymm_reg: mul_low "vpmuludq", left_each "vpsllvq", left_halves "vpsllvd");

@@ -1,0 +1,188 @@
+//! Evaluating a caller's own columns of points.
+
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::score::{Assessment, Measure, Score};
+use rayon::prelude::*;
+
+use super::evaluator::{Evaluator, STAGED_VECTORS};
+use super::execution::{Execution, Machine};
+use crate::error::{Result, require};
+use crate::problem::{DEFAULT_TOLERANCE, Problem};
+
+/// Instructions times points above which the pool is worth starting.
+const WORTH_A_POOL: usize = 4_000_000;
+
+/// A problem's values at many points. Every column has one number for each point.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Evaluations {
+    /// In the problem's own sign.
+    pub objective: Vec<f64>,
+    /// One column for each `g <= 0`.
+    pub inequalities: Vec<Vec<f64>>,
+    /// One column for each `h`, before the tolerance.
+    pub equalities: Vec<Vec<f64>>,
+    /// The sum of violations, equalities relaxed by 1e-4: 0 where a point is feasible, and infinite
+    /// where it is invalid.
+    pub violation: Vec<f64>,
+}
+
+impl Problem {
+    /// Evaluates points given as one column for each variable. They are taken as they are, even
+    /// outside the bounds or off a variable's grid.
+    ///
+    /// ```
+    /// let g11 = epsade::Problem::builtin("g11")?;
+    /// let values = g11.evaluate(&[[0.0, 1.0], [0.5, 1.0]])?;
+    /// assert_eq!(values.objective, [0.25, 1.0]);
+    /// assert_eq!(values.equalities[0], [0.5, 0.0]);
+    /// # Ok::<(), epsade::Error>(())
+    /// ```
+    pub fn evaluate(&self, columns: &[impl AsRef<[f64]>]) -> Result<Evaluations> {
+        self.evaluate_with(columns, Execution::new())
+    }
+
+    /// [`Problem::evaluate`] with a chosen instruction set and threads.
+    pub fn evaluate_with(
+        &self,
+        columns: &[impl AsRef<[f64]>],
+        execution: Execution,
+    ) -> Result<Evaluations> {
+        evaluate(self, &columns.iter().map(AsRef::as_ref).collect::<Vec<_>>(), execution)
+    }
+}
+
+fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Result<Evaluations> {
+    let names = problem.variables();
+    require!(
+        columns.len() == names.len(),
+        "expected {} columns, one for each variable, but got {}",
+        names.len(),
+        columns.len()
+    );
+    let count = columns[0].len();
+    for (name, column) in names.iter().zip(columns) {
+        require!(
+            column.len() == count,
+            "the column of `{name}` has {} points, but the first column has {count}",
+            column.len()
+        );
+    }
+    let Machine { backend, pool, .. } = execution.resolve()?;
+    let mut evaluator = Evaluator::for_points(problem, backend);
+    // The values' columns, then the violation's.
+    let mut outputs: Vec<_> = (0..=problem.value_count()).map(|_| vec![0.0; count]).collect();
+
+    if problem.functions().is_some() {
+        let points: Vec<_> =
+            (0..count).flat_map(|point| columns.iter().map(move |column| column[point])).collect();
+        let mut values = Vec::new();
+        evaluator.points(&points, &mut values, &|_, _| true, &pool)?;
+        for (point, row) in values.chunks(problem.value_count()).enumerate() {
+            let measured = Measure::SUM.apply(problem.point_values(row, DEFAULT_TOLERANCE));
+            let violation = Assessment::new(measured, f64::INFINITY).score.violation;
+            for (column, value) in outputs.iter_mut().zip(row.iter().chain([&violation])) {
+                column[point] = *value;
+            }
+        }
+    } else {
+        let is_shared =
+            count.saturating_mul(problem.work().unwrap_or(0)) > WORTH_A_POOL && pool.threads() > 1;
+        let size = count
+            .div_ceil(if is_shared { 4 * pool.threads() } else { 1 })
+            .max(1)
+            .next_multiple_of(backend.width());
+        let mut pieces: Vec<Vec<&mut [f64]>> =
+            (0..count.div_ceil(size)).map(|_| Vec::new()).collect();
+        for column in &mut outputs {
+            for (piece, chunk) in pieces.iter_mut().zip(column.chunks_mut(size)) {
+                piece.push(chunk);
+            }
+        }
+        let in_lanes = if backend.width() == 8 { in_lanes::<8> } else { in_lanes::<4> };
+        if is_shared {
+            let work = |(index, piece): (usize, &mut Vec<&mut [f64]>)| {
+                in_lanes(&mut evaluator.sibling(), columns, index * size, piece);
+            };
+            pool.workers()?.install(|| pieces.par_iter_mut().enumerate().for_each(work));
+        } else if let Some(whole) = pieces.first_mut() {
+            in_lanes(&mut evaluator, columns, 0, whole);
+        }
+    }
+
+    let violation = outputs.pop().unwrap_or_default();
+    let equalities = outputs.split_off(1 + problem.inequalities().len());
+    let mut objective = outputs.remove(0);
+    if problem.maximizes() {
+        for value in objective.iter_mut() {
+            *value = -*value;
+        }
+    }
+    Ok(Evaluations { objective, inequalities: outputs, equalities, violation })
+}
+
+/// Fills `outputs` for the points from `first` on.
+fn in_lanes<const WIDTH: usize>(
+    evaluator: &mut Evaluator,
+    columns: &[&[f64]],
+    first: usize,
+    outputs: &mut [&mut [f64]],
+) {
+    let layout = evaluator.layout();
+    let count = outputs[0].len();
+    let record = layout.child() * WIDTH;
+    let mut staged = Buffer::new(STAGED_VECTORS.min(count.div_ceil(WIDTH)) * record);
+    for start in (0..count).step_by(STAGED_VECTORS * WIDTH) {
+        let vectors = STAGED_VECTORS.min((count - start).div_ceil(WIDTH));
+        let children = &mut staged.reals_mut()[..vectors * record];
+        for (child, point) in children.chunks_mut(record).zip((start..).step_by(WIDTH)) {
+            for (cell, column) in child.as_chunks_mut::<WIDTH>().0.iter_mut().zip(columns) {
+                copy_lanes::<WIDTH>(&column[first + point..first + count], cell);
+            }
+        }
+        evaluator.vectors(children);
+        for (child, point) in children.chunks(record).zip((start..).step_by(WIDTH)) {
+            let (score, values) = child.as_chunks::<WIDTH>().0[layout.genes()..].split_at(2);
+            let violation = std::array::from_fn(|lane| {
+                let measured = Score { violation: score[0][lane], objective: score[1][lane] };
+                Assessment::new(measured, f64::INFINITY).score.violation
+            });
+            for (cell, column) in values.iter().chain([&violation]).zip(outputs.iter_mut()) {
+                copy_lanes::<WIDTH>(cell, &mut column[point..]);
+            }
+        }
+    }
+}
+
+/// Copies one vector's worth of numbers, or as many as both sides have.
+#[inline(always)]
+fn copy_lanes<const WIDTH: usize>(from: &[f64], to: &mut [f64]) {
+    match from.len().min(to.len()) {
+        count if count >= WIDTH => to[..WIDTH].copy_from_slice(&from[..WIDTH]),
+        count => to[..count].copy_from_slice(&from[..count]),
+    }
+}
+
+/// Evaluates at least `count` points that are already in lanes, and returns how many: the limit
+/// that no engine can pass.
+#[cfg(feature = "cli")]
+pub fn arithmetic_alone(problem: &Problem, execution: Execution, count: u64) -> Result<u64> {
+    use crate::method::{Setup, uniform};
+
+    let mut evaluator = Evaluator::for_points(problem, execution.resolve()?.backend);
+    let layout = evaluator.layout();
+    let record = layout.child() * layout.width;
+    let mut staged = Buffer::new(STAGED_VECTORS * record);
+    let children = &mut staged.reals_mut()[..STAGED_VECTORS * record];
+    let rng = &mut Setup::run_stream(1);
+    for child in children.chunks_mut(record) {
+        for (cell, &(lower, upper)) in child.chunks_mut(layout.width).zip(problem.bounds()) {
+            cell.fill_with(|| uniform(rng, [lower, upper]));
+        }
+    }
+    let batch = (STAGED_VECTORS * layout.width) as u64;
+    for _ in 0..count.div_ceil(batch) {
+        evaluator.vectors(std::hint::black_box(children));
+    }
+    Ok(count.next_multiple_of(batch))
+}

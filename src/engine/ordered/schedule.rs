@@ -1,0 +1,44 @@
+//! Choosing how one run's generations are taken.
+
+use epsade_kernels::population::Layout;
+
+use crate::engine::pool::Pool;
+use crate::problem::Problem;
+
+/// How a generation is taken. All give the same result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Schedule {
+    /// One block after another, building stale children again.
+    Window,
+    /// The pool's threads take chunks of this many blocks in turn.
+    Pipeline(usize),
+    /// The whole generation in waves, evaluating only the stale children again.
+    Waves,
+    /// In batches of the children that are sure to count.
+    Exact,
+}
+
+impl Schedule {
+    pub(super) fn choose(
+        problem: &Problem,
+        layout: Layout,
+        size: usize,
+        children: usize,
+        pool: &Pool,
+    ) -> Self {
+        let work = problem.work().unwrap_or(0);
+        let block_work = children * (work + 4 * layout.variables);
+        // A chunk must take longer than handing over the turn, yet be so small a share of the
+        // population that few parents go stale.
+        let chunk = 3600usize.div_ceil(block_work.max(1));
+        match problem.functions() {
+            Some(functions) if functions.allow_speculation => Self::Waves,
+            Some(_) => Self::Exact,
+            None if work > 5000 + 50 * layout.child() => Self::Waves,
+            None if block_work > 300 && 20 * chunk * layout.width <= size && pool.threads() > 1 => {
+                Self::Pipeline(chunk)
+            }
+            None => Self::Window,
+        }
+    }
+}

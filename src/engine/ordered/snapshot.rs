@@ -1,0 +1,66 @@
+//! A run in a form that no engine or instruction set has shaped.
+
+use std::collections::BTreeMap;
+
+use epsade_breeding::Breeding;
+use epsade_kernels::population::Members;
+use epsade_kernels::score::Score;
+use serde::{Deserialize, Serialize};
+
+use crate::engine::run::Run;
+
+/// An open generation is kept as it began, with the values told since; going on tells them again.
+#[derive(Serialize, Deserialize)]
+pub struct Snapshot {
+    pub(super) run: Run,
+    pub(super) members: Vec<SavedMember>,
+    pub(super) pending: Pending,
+}
+
+/// A step that has been planned and still lacks values.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum OpenStep {
+    /// The points' genes, row by row.
+    Points(Vec<f64>),
+    Generation(Breeding),
+}
+
+/// The state of ask and tell. A point's number is `first_number` plus its position in its step.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Pending {
+    pub first_number: u64,
+    pub open: Option<OpenStep>,
+    /// The values told in the open step, by position.
+    pub told: BTreeMap<usize, Vec<f64>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SavedMember {
+    genes: Vec<f64>,
+    traits: Vec<f64>,
+    violation: f64,
+    objective: f64,
+    stream: [u64; 4],
+}
+
+impl SavedMember {
+    pub fn all(members: &mut Members, size: usize) -> Vec<Self> {
+        let saved = |slot| {
+            let Score { violation, objective } = members.score(slot);
+            let genes = members.genes(slot).collect();
+            let traits = members.traits(slot).collect();
+            Self { genes, traits, violation, objective, stream: members.stream(slot) }
+        };
+        (0..size).map(saved).collect()
+    }
+
+    pub fn restore(&self, members: &mut Members, slot: usize) {
+        members.set(
+            slot,
+            &self.genes,
+            Score { violation: self.violation, objective: self.objective },
+        );
+        members.set_traits(slot, &self.traits);
+        members.set_stream(slot, self.stream);
+    }
+}

@@ -1,0 +1,209 @@
+//! The record of one run: its tally, its generations and their history, and the rules that stop it.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use epsade_breeding::{Best, Counts, Goal, Tally};
+use epsade_kernels::score::{Assessment, Measure};
+use serde::{Deserialize, Serialize};
+
+use super::{History, Progress, Setup, Solution, Stop, Trace};
+use crate::limits;
+
+pub type Observer<'a> = Option<&'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send)>;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(from = "SavedRecord", into = "SavedRecord")]
+pub struct Record {
+    pub seed: u64,
+    pub tally: Tally,
+    pub generations: u64,
+    /// The method's state after the last generation.
+    trace: Trace,
+    history: Option<History>,
+    deadline: Option<Instant>,
+    observer_stopped: bool,
+}
+
+/// A [`Record`] as checkpoints hold it.
+#[derive(Serialize, Deserialize)]
+struct SavedRecord {
+    seed: u64,
+    counts: Counts,
+    generations: u64,
+    best: Best,
+    evaluations_to_target: Option<u64>,
+    trace: Trace,
+    history: Option<History>,
+}
+
+impl From<Record> for SavedRecord {
+    fn from(Record { seed, tally, generations, trace, history, .. }: Record) -> Self {
+        let Tally { counts, best, evaluations_to_target, .. } = tally;
+        Self { seed, counts, generations, best, evaluations_to_target, trace, history }
+    }
+}
+
+impl From<SavedRecord> for Record {
+    fn from(saved: SavedRecord) -> Self {
+        let SavedRecord { seed, counts, generations, best, evaluations_to_target, trace, history } =
+            saved;
+        let tally = Tally { counts, best, evaluations_to_target, ..Tally::default() };
+        Self { seed, tally, generations, trace, history, ..Self::default() }
+    }
+}
+
+impl Record {
+    pub fn new(setup: &Setup, seed: u64) -> Self {
+        let history = setup.request.history.then(History::default);
+        let mut record = Self { seed, history, ..Self::default() };
+        record.set_limits(setup);
+        record.start_clock(setup);
+        record
+    }
+
+    /// Takes the budget and the goal, which a checkpoint does not hold.
+    pub fn set_limits(&mut self, setup: &Setup) {
+        let stops_the_run = setup.request.target.is_some();
+        self.tally.budget = setup.config.budget;
+        self.tally.goal = setup.goal.map(|objective| Goal { objective, stops_the_run });
+    }
+
+    pub fn start_clock(&mut self, setup: &Setup) {
+        self.deadline =
+            setup.request.max_time.and_then(|allowed| Instant::now().checked_add(allowed));
+    }
+
+    #[inline(always)]
+    pub fn end_generation(&mut self, setup: &Setup, trace: Trace, observer: &mut Observer) {
+        self.generations += 1;
+        self.trace = trace;
+        if self.history.is_some() {
+            self.extend_history(setup);
+        }
+        if let Some(observer) = observer {
+            self.observer_stopped = observer(&Progress { setup, record: self }).is_break();
+        }
+    }
+
+    fn extend_history(&mut self, setup: &Setup) {
+        let Some(mut history) = self.history.take() else { return };
+        if self.tally.counts.evaluations > unsampled_until(setup, &history) {
+            self.sample(setup, &mut history);
+        }
+        self.history = Some(history);
+    }
+
+    /// The most generations that may pass unseen. All fit the budget, and no sample is missed.
+    #[inline]
+    pub fn most_unseen_generations(&self, setup: &Setup) -> u64 {
+        let Setup { config, request, .. } = setup;
+        let is_allowed = config.adapts_in_lanes && !request.shows_every_generation;
+        let Some(work) = setup.problem.work().filter(|_| is_allowed) else { return 1 };
+        let unsampled = self.history.as_ref().map_or(u64::MAX, |history| {
+            unsampled_until(setup, history).saturating_sub(self.tally.counts.evaluations)
+        });
+        let unchecked = limits::UNCHECKED_WORK / (work as u64 + limits::LEAST_WORK);
+        let evaluations = self.tally.remaining().min(unsampled).min(unchecked);
+        (evaluations / (config.population * config.children) as u64).max(1)
+    }
+
+    /// Counts generations that passed unseen. A best point from them may still lack its values.
+    pub fn catch_up(&mut self, Setup { problem, .. }: &Setup, generations: u64) {
+        self.generations += generations;
+        let Best { genes, values, .. } = &mut self.tally.best;
+        if values.is_empty() {
+            let mut x = genes.clone();
+            problem.space().snap(&mut x);
+            values.resize(problem.value_count(), 0.0);
+            problem.evaluate_point(&x, &mut Vec::new(), values);
+        }
+    }
+
+    fn sample(&self, setup: &Setup, history: &mut History) {
+        let (objective, violation) = self.reported(setup);
+        history.evaluations.push(self.tally.counts.evaluations);
+        history.objective.push(objective.unwrap_or(f64::NAN));
+        history.violation.push(violation);
+        history.epsilon.push(self.trace.epsilon.unwrap_or(f64::NAN));
+        history.f.push(self.trace.f.unwrap_or(f64::NAN));
+        history.cr.push(self.trace.cr.unwrap_or(f64::NAN));
+    }
+
+    /// The rules that are checked between generations. No run stops before its first point.
+    #[inline(always)]
+    pub fn stop(&self, setup: &Setup) -> Option<Stop> {
+        let request = &setup.request;
+        if self.tally.counts.evaluations == 0 {
+            None
+        } else if self.tally.has_reached_target() {
+            Some(Stop::Target)
+        } else if self.tally.remaining() == 0 {
+            Some(Stop::MaxEvals)
+        } else if request.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            Some(Stop::Interrupted)
+        } else if self.observer_stopped {
+            Some(Stop::Callback)
+        } else {
+            self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Stop::MaxTime)
+        }
+    }
+
+    /// The best point's objective in the user's sign, and its plain sum of violations.
+    fn reported(&self, setup: &Setup) -> (Option<f64>, f64) {
+        let values = setup.problem.point_values(&self.tally.best.values, setup.config.tolerance);
+        let Assessment { score, invalid, .. } =
+            Assessment::new(Measure::SUM.apply(values), f64::INFINITY);
+        ((!invalid).then(|| setup.problem.signed(score.objective)), score.violation)
+    }
+
+    /// The result so far. At least one point must have been recorded.
+    pub fn solution(&self, setup: &Setup, stop: Stop) -> Solution {
+        let problem = &setup.problem;
+        let (objective, violation) = self.reported(setup);
+        let mut x = self.tally.best.genes.clone();
+        problem.space().snap(&mut x);
+        let (inequalities, equalities) =
+            self.tally.best.values[1..].split_at(problem.inequalities().len());
+        let mut history = self.history.clone();
+        if let Some(history) = history
+            .as_mut()
+            .filter(|history| history.evaluations.last() != Some(&self.tally.counts.evaluations))
+        {
+            self.sample(setup, history);
+        }
+        let rate = |child: usize| {
+            let won = self.trace.won[child];
+            let born = self.trace.born[child];
+            (born > 0).then(|| won as f64 / born as f64)
+        };
+        Solution {
+            problem: problem.name().to_owned(),
+            method: setup.method,
+            seed: self.seed,
+            x,
+            objective,
+            violation,
+            feasible: violation == 0.0,
+            inequalities: inequalities.to_vec(),
+            equalities: equalities.to_vec(),
+            stop,
+            evaluations: self.tally.counts.evaluations,
+            objective_evaluations: self.tally.counts.objective_evaluations,
+            invalid_evaluations: self.tally.counts.invalid,
+            evaluations_to_best: self.tally.best.counts.evaluations,
+            objective_evaluations_to_best: self.tally.best.counts.objective_evaluations,
+            evaluations_to_target: self.tally.evaluations_to_target,
+            first_child_rate: rate(0),
+            second_child_rate: rate(1),
+            history,
+        }
+    }
+}
+
+/// The history is sampled densely at first, then about a hundred times over the budget.
+fn unsampled_until(setup: &Setup, history: &History) -> u64 {
+    let last = history.evaluations.last().copied().unwrap_or(0);
+    last + (last / 8).min(setup.config.budget / 100)
+}

@@ -1,0 +1,96 @@
+//! The settings and parameters that a sweep's keys may name.
+
+use std::collections::HashSet;
+
+use super::plan::Role;
+use crate::error::{Error, Result, input};
+use crate::method::{Kind, Method, Setting};
+use crate::problem::Problem;
+use crate::text;
+
+pub struct Names<'a> {
+    pub problems: &'a [Problem],
+    pub methods: &'a [Method],
+}
+
+impl Names<'_> {
+    fn settings(&self) -> impl Iterator<Item = &'static Setting> {
+        self.methods.iter().flat_map(|method| method.settings())
+    }
+
+    fn all(&self) -> Vec<(&str, Role)> {
+        let parameters = self
+            .problems
+            .iter()
+            .flat_map(Problem::parameters)
+            .map(|(name, _)| (name, Role::Parameter));
+        let mut seen = HashSet::new();
+        parameters
+            .chain(self.settings().map(|setting| (setting.name, Role::Setting)))
+            .filter(|&(name, role)| seen.insert((name, role.prefix())))
+            .collect()
+    }
+
+    /// The keys that `given` may mean. With `any_case`, an exact match still comes first.
+    pub fn matching(&self, given: &str, any_case: bool) -> Vec<(&str, Role)> {
+        let all = self.all();
+        let lowered = given.to_lowercase();
+        let is_named = |given: &str, name: &str, role: Role| {
+            given == name || given.strip_prefix(role.prefix()) == Some(name)
+        };
+        let exact: Vec<_> =
+            all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
+        if !exact.is_empty() || !any_case {
+            return exact;
+        }
+        all.into_iter()
+            .filter(|&(name, role)| {
+                is_named(&lowered.replace(' ', "_"), &name.to_lowercase(), role)
+            })
+            .collect()
+    }
+
+    pub fn find(&self, given: &str, any_case: bool) -> Result<(String, Role)> {
+        match self.matching(given, any_case)[..] {
+            [(name, role)] => Ok((name.to_owned(), role)),
+            [(first, first_role), (second, second_role), ..] => Err(input!(
+                "`{given}` is ambiguous; write `{}{first}` or `{}{second}`",
+                first_role.prefix(),
+                second_role.prefix()
+            )),
+            [] => {
+                let bare = given.trim_start_matches(Role::Parameter.prefix());
+                let lists = self.problems.iter().find(|problem| problem.has_list(bare));
+                lists.map_or(Ok(0), |problem| problem.parameter_index(bare))?;
+                Err(Error::Input(text::unknown(
+                    "setting or parameter",
+                    given,
+                    self.all().into_iter().map(|(name, _)| name),
+                )))
+            }
+        }
+    }
+
+    pub fn choices(&self) -> String {
+        format!(
+            "the header may name {}",
+            self.all().into_iter().take(40).map(|(name, _)| name).collect::<Vec<_>>().join(", ")
+        )
+    }
+
+    pub fn kind(&self, name: &str, role: Role) -> Option<Kind> {
+        self.settings()
+            .find(|setting| role == Role::Setting && setting.name == name)
+            .map(|setting| setting.kind)
+    }
+
+    pub fn is_choice(&self, name: &str, role: Role) -> bool {
+        matches!(self.kind(name, role), Some(Kind::Choice(_)))
+    }
+
+    /// Whether some setting has this text among its choices.
+    pub fn has_choice(&self, text: &str) -> bool {
+        self.settings()
+            .any(|setting| matches!(setting.kind, Kind::Choice(choices) if choices.contains(&text)))
+    }
+}

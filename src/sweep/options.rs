@@ -1,0 +1,125 @@
+//! What a user asks of a sweep.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use crate::engine::Execution;
+use crate::method::{Method, Request, Target};
+use crate::problem::Problem;
+use crate::solve::run_options;
+
+/// Problems × methods × seeds × cases × grid points, run in that order with the last changing fastest.
+/// The whole plan is checked before its first run.
+///
+/// ```
+/// use epsade::{Method, Problem, Sweep};
+///
+/// let sweep = Sweep::new().problem(Problem::builtin("g08")?).method(Method::Eade);
+/// let rows = sweep.runs(4).max_evals(5_000).grid("f0", [0.5, 0.7]).rows()?;
+/// assert_eq!(rows.len(), 8);
+/// assert_eq!(rows[1].key("f0"), Some(&epsade::Value::Number(0.7)));
+/// # Ok::<(), epsade::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Sweep {
+    pub(crate) problems: Vec<Problem>,
+    pub(crate) methods: Vec<Method>,
+    pub(super) seed: Option<u64>,
+    pub(super) runs: Option<u64>,
+    pub(super) settings: Vec<(String, String)>,
+    pub(super) parameters: Vec<(String, f64)>,
+    pub(super) grids: Vec<(String, Vec<String>)>,
+    pub(super) cases: Option<PathBuf>,
+    pub(super) shard: Option<[u64; 2]>,
+    pub(super) request: Request,
+    pub(super) execution: Execution,
+}
+
+/// How much work a sweep, or its shard, is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SweepSize {
+    /// The number of runs.
+    pub runs: u64,
+    /// The sum of their budgets.
+    pub evaluations: u128,
+}
+
+/// Replaces the entry of that name, or adds one.
+fn assign<T>(entries: &mut Vec<(String, T)>, name: String, value: T) {
+    match entries.iter_mut().find(|(known, _)| *known == name) {
+        Some((_, old)) => *old = value,
+        None => entries.push((name, value)),
+    }
+}
+
+impl Sweep {
+    /// No problems yet; the method `auto`; one run, with seed 1.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a problem.
+    pub fn problem(mut self, problem: Problem) -> Self {
+        self.problems.push(problem);
+        self
+    }
+
+    /// Adds a method.
+    pub fn method(mut self, method: Method) -> Self {
+        self.methods.push(method);
+        self
+    }
+
+    /// The first of the consecutive seeds.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// The number of seeds for each grid point.
+    pub fn runs(self, runs: u64) -> Self {
+        Self { runs: Some(runs), ..self }
+    }
+
+    /// Gives a setting to the methods that have it.
+    pub fn set(mut self, name: impl Into<String>, value: impl ToString) -> Self {
+        assign(&mut self.settings, name.into(), value.to_string());
+        self
+    }
+
+    /// Gives a parameter to the problems that have it.
+    pub fn parameter(mut self, name: impl Into<String>, value: f64) -> Self {
+        assign(&mut self.parameters, name.into(), value);
+        self
+    }
+
+    /// Sweeps a setting or a parameter. Each value is a number, a named choice, or a range written
+    /// `lo:hi:count` or `lo:hi:count:log`. Where a name is both, write `set.NAME` or `param.NAME`.
+    pub fn grid(
+        mut self,
+        key: impl Into<String>,
+        values: impl IntoIterator<Item = impl ToString>,
+    ) -> Self {
+        assign(
+            &mut self.grids,
+            key.into(),
+            values.into_iter().map(|value| value.to_string()).collect(),
+        );
+        self
+    }
+
+    /// Sweeps the rows of a CSV file, each a set of parameters or settings.
+    pub fn cases(self, path: impl Into<PathBuf>) -> Self {
+        Self { cases: Some(path.into()), ..self }
+    }
+
+    /// Keeps only part `index`, from 1, of `count` consecutive parts.
+    pub fn shard(self, index: u64, count: u64) -> Self {
+        Self { shard: Some([index, count]), ..self }
+    }
+
+    run_options!();
+}
