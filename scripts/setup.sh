@@ -11,6 +11,7 @@ install_packages() {
 missing=()
 command -v gcc >/dev/null || missing+=(gcc libc6-dev)
 command -v valgrind >/dev/null || [ "$(uname)" != Linux ] || missing+=(valgrind)
+command -v strace >/dev/null || [ "$(uname)" != Linux ] || missing+=(strace)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)
 PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 command -v cargo >/dev/null || missing+=(rustup)

@@ -59,12 +59,12 @@ macro_rules! input {
 
 /// Returns an [`Error::Input`] unless the condition holds.
 macro_rules! require {
-    ($condition:expr, $($format:tt)*) => {
+    ($condition:expr, $($format:tt)*) => {{
         let holds: bool = $condition;
         if !holds {
             return Err($crate::error::input!($($format)*));
         }
-    };
+    }};
 }
 
 pub(crate) use {input, require};

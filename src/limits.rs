@@ -13,6 +13,8 @@ pub const UNROLLING_STEPS: usize = 25_000_000;
 pub const POPULATION: usize = epsade_breeding::MOST_MEMBERS;
 /// Children in one generation, times the variables and values of each.
 pub const GENERATION_NUMBERS: usize = 100_000_000;
+/// An engine does without copies of a population that would take more than this in all.
+pub const COPIED_BYTES: usize = 256 << 20;
 pub const OFFSPRING: usize = epsade_breeding::MOST_CHILDREN;
 /// Counts stay exact as floating-point numbers in lanes.
 pub const EVALUATIONS: u64 = 1_000_000_000_000_000;

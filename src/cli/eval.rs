@@ -6,10 +6,11 @@ use clap::Args;
 use serde_json::json;
 
 use super::flags::{MachineFlags, ParameterFlags};
+use super::points::PointReader;
 use super::{Exit, terminal};
 use crate::Problem;
-use crate::error::{Error, Result, input, require};
-use crate::text::{self, clip, number};
+use crate::error::{Error, Result};
+use crate::text::{self, number};
 
 /// The most numbers that are evaluated at a time.
 const BATCH: usize = 1 << 20;
@@ -29,18 +30,20 @@ pub struct Eval {
 
 impl Eval {
     pub fn run(self) -> Result<Exit> {
+        self.parameters.warn_of_repeats();
         let problem = self.parameters.problem(&self.problem)?;
         self.machine.execution().resolve()?;
         let mut input = input()?;
         let mut columns = vec![Vec::new(); problem.variables().len()];
         let mut rows = Vec::new();
+        let mut reader = PointReader::new(problem.variables());
         let mut line = Vec::new();
         let mut outcome = Ok(Exit::Done);
         for line_number in 1.. {
             line.clear();
             let is_over = input.read_until(b'\n', &mut line).map_err(unreadable)? == 0;
             match text::decode(&line).and_then(|text| {
-                text.lines().map(|line| point(line, &problem)).collect::<Result<Vec<_>>>()
+                text.lines().map(|line| reader.point(line)).collect::<Result<Vec<_>>>()
             }) {
                 Ok(points) => {
                     for point in points.into_iter().flatten() {
@@ -136,43 +139,4 @@ fn input() -> Result<BufReader<Box<dyn Read>>> {
         Box::new(stdin)
     };
     Ok(BufReader::with_capacity(1 << 16, source))
-}
-
-/// A line's point; none for a blank line, a comment, or the variables' names as a header.
-fn point(line: &str, problem: &Problem) -> Result<Option<Vec<f64>>> {
-    let line = line.trim();
-    let names = problem.variables();
-    let separator =
-        [';', '\t'].into_iter().find(|&separator| line.contains(separator)).unwrap_or(',');
-    let cells: Vec<_> = line
-        .trim_end_matches(separator)
-        .split(separator)
-        .map(|cell| cell.trim().trim_matches('"'))
-        .collect();
-    let is_header = cells.len() == names.len()
-        && cells
-            .iter()
-            .zip(names)
-            .all(|(cell, name)| cell.trim_start_matches("x.").eq_ignore_ascii_case(name));
-    if cells == [""] || line.starts_with("# ") || is_header {
-        return Ok(None);
-    }
-    require!(
-        cells.len() == names.len(),
-        "expected {} comma-separated values, one for each variable, but got {}",
-        names.len(),
-        cells.len()
-    );
-    let value = |(cell, name): (&&str, &String)| {
-        // Between semicolons a comma is decimal.
-        let value = text::parse_number(&if separator == ';' {
-            cell.replace(',', ".")
-        } else {
-            (*cell).to_owned()
-        });
-        value
-            .filter(|value| value.is_finite())
-            .ok_or_else(|| input!("`{name}` must be a finite number, not `{}`", clip(cell)))
-    };
-    cells.iter().zip(names).map(value).collect::<Result<_>>().map(Some)
 }

@@ -1,10 +1,12 @@
 //! The flags that several commands share.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
 
+use super::terminal;
 use crate::error::{Result, input, require};
 use crate::text::{self, clip, parse_count, parse_duration};
 use crate::{Engine, Execution, Existing, Isa, Pin, Problem, Sweep, Target};
@@ -54,7 +56,26 @@ macro_rules! apply {
 
 pub(super) use apply;
 
+/// Says which keys were given twice, and that the last value counts.
+fn warn_of_repeats<T: Display>(flag: &str, prefix: &str, entries: &[(String, T)]) {
+    let bare = |name: &str| name.trim_start_matches(prefix).to_owned();
+    for (position, (name, value)) in entries.iter().enumerate() {
+        let is_same = |(other, _): &(String, T)| bare(other) == bare(name);
+        if entries[..position].iter().any(is_same) && !entries[position + 1..].iter().any(is_same) {
+            terminal::note(&format!(
+                "warning: {flag} gives `{}` more than once; the last value, {value}, is used",
+                bare(name)
+            ));
+        }
+    }
+}
+
 impl RunFlags {
+    pub fn warn_of_repeats(&self) {
+        warn_of_repeats("--set", "set.", &self.set);
+        self.parameters.warn_of_repeats();
+    }
+
     pub fn apply_to_sweep(&self, sweep: Sweep) -> Sweep {
         self.parameters
             .values
@@ -71,6 +92,10 @@ pub struct ParameterFlags {
 }
 
 impl ParameterFlags {
+    pub fn warn_of_repeats(&self) {
+        warn_of_repeats("--param", "param.", &self.values);
+    }
+
     /// The one problem that a word names, with these parameters.
     pub fn problem(&self, word: &str) -> Result<Problem> {
         let mut problems = Problem::resolve(word, Path::new(""))?;
@@ -146,10 +171,10 @@ fn parameter(text: &str) -> Result<(String, f64)> {
 /// What `solve` and `sweep` do with an `--out` file that exists.
 #[derive(Args)]
 pub struct ExistingFlags {
-    /// Keep the finished rows of the --out file, and add what is missing
+    /// Keep the rows of the --out file, and add what is missing; the sweep may have grown
     #[arg(long, requires = "out", conflicts_with = "overwrite")]
     resume: bool,
-    /// Replace the --out file if it exists
+    /// Replace the --out file if it exists, once the new one is whole
     #[arg(long, requires = "out")]
     overwrite: bool,
 }

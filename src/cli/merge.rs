@@ -10,7 +10,7 @@ use crate::error::Result;
 
 #[derive(Args)]
 pub struct Merge {
-    /// All the shards of one sweep, in any order
+    /// All the shards of one sweep, or sweeps that differ only in their seeds, in any order
     #[arg(required = true)]
     results: Vec<PathBuf>,
     #[command(flatten)]

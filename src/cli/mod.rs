@@ -5,7 +5,9 @@ mod eval;
 mod flags;
 mod list;
 mod merge;
+mod points;
 mod report;
+mod signals;
 mod solve;
 mod summary;
 mod sweep;
@@ -21,7 +23,7 @@ use crate::error::Error;
 #[derive(Parser)]
 #[command(name = "epsade", bin_name = "epsade", version, args_override_self = true)]
 #[command(
-    after_help = "Exit status: 0 done; 1 system failure; 2 bad input; 3 no feasible point; 130 interrupted."
+    after_help = "Exit status: 0 done; 1 system failure; 2 bad input; 3 no feasible point; 130 Ctrl-C; 143 SIGTERM."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -38,7 +40,7 @@ enum Command {
     Eval(eval::Eval),
     /// Statistics of finished runs, one line for each group
     Summary(summary::SummaryCommand),
-    /// Shards into one file
+    /// Shards, or sweeps with other seeds, into one file
     Merge(merge::Merge),
     /// One self-contained HTML page with plots
     Report(report::Report),
@@ -50,15 +52,28 @@ enum Command {
 
 #[derive(Clone, Copy)]
 enum Exit {
-    Done = 0,
-    SystemFailure = 1,
-    BadInput = 2,
-    Infeasible = 3,
-    Interrupted = 130,
+    Done,
+    SystemFailure,
+    BadInput,
+    Infeasible,
+    Interrupted,
+}
+
+impl Exit {
+    fn status(self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::SystemFailure => 1,
+            Self::BadInput => 2,
+            Self::Infeasible => 3,
+            Self::Interrupted => signals::status(),
+        }
+    }
 }
 
 /// Runs the command with these arguments, its own name first, and returns its exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let _mode = epsade_kernels::float_mode::standard();
     let outcome = match Cli::try_parse_from(arguments) {
         Ok(Cli { command }) => match command {
             Command::Solve(command) => command.run(),
@@ -79,10 +94,25 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Err(error) if error.use_stderr() => Err(Error::Input(one_line(&error))),
         Err(help) => terminal::print(&help.to_string()).map(|_| Exit::Done),
     };
-    outcome.unwrap_or_else(|error| {
-        terminal::note(&format!("error: {error}"));
-        if matches!(error, Error::Input(_)) { Exit::BadInput } else { Exit::SystemFailure }
-    }) as u8
+    outcome
+        .unwrap_or_else(|error| {
+            terminal::note(&format!("error: {}", with_flags(error.to_string())));
+            if matches!(error, Error::Input(_)) { Exit::BadInput } else { Exit::SystemFailure }
+        })
+        .status()
+}
+
+/// The library names arguments, and here they are flags.
+fn with_flags(message: String) -> String {
+    ["max_evals", "max_time", "overwrite", "plan", "resume"].iter().fold(
+        message,
+        |message, name| {
+            message.replace(
+                &format!("the argument `{name}`"),
+                &format!("--{}", name.replace('_', "-")),
+            )
+        },
+    )
 }
 
 /// Clap's message and its suggestion, without the usage.

@@ -27,10 +27,11 @@ impl Report {
         });
         require!(is_page, "{}: the name of a report must end in .html", out.display());
         require!(
-            self.destination.existing() == Existing::Overwrite || !out.exists(),
+            self.destination.existing() == Existing::Overwrite || !storage::exists(out)?,
             "{} exists; give --overwrite to replace it",
             out.display()
         );
+        terminal::notes(&results.notes());
         storage::replace(out, results.report()?.as_bytes())?;
         terminal::print(&format!("wrote {}\n", out.display()))?;
         Ok(Exit::Done)

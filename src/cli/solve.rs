@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::Exit;
 use super::flags::{ExistingFlags, RunFlags, apply};
 use super::terminal::{self, Bar, table};
+use super::{Exit, signals};
 use crate::error::Result;
 use crate::method::Setup;
 use crate::sweep::Writer;
@@ -41,10 +41,11 @@ pub struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<Exit> {
+        self.flags.warn_of_repeats();
         let problem = self.flags.parameters.problem(&self.problem)?;
         let solver = apply!(
             self.flags,
-            Solver::new().method(self.method).interrupt(terminal::interrupt_flag())
+            Solver::new().method(self.method).interrupt(signals::interrupt_flag())
         );
         let solver = self.checkpoint.iter().fold(solver, Solver::checkpoint);
         let setup = solver.setup(&problem)?;
@@ -86,11 +87,7 @@ impl Solve {
             _ => Exit::Done,
         };
         if let Some(mut writer) = writer {
-            writer.append(&writer.encoder().encode(&[Row {
-                solution,
-                names: [].into(),
-                values: Vec::new(),
-            }]))?;
+            writer.append_row(&Row { solution, names: [].into(), values: Vec::new() }, 0)?;
             writer.finish()?;
         }
         Ok(exit)

@@ -41,12 +41,13 @@ impl SummaryCommand {
     pub fn run(self) -> Result<Exit> {
         let results = Results::open(&self.results)?;
         let by = self.by.iter().map(|key| key.trim()).collect::<Vec<_>>();
+        terminal::notes(&results.notes());
         let sheet = match self.compare[..] {
             [] => {
                 let summary = results.summary(&by)?;
                 if summary.missing > 0 {
                     terminal::note(&format!(
-                        "note: {} planned runs have no row yet; `epsade sweep --resume` adds them",
+                        "note: {} planned runs have no row, and are left out; unless they were filtered out, `epsade sweep --resume` adds them",
                         summary.missing
                     ));
                 }

@@ -1,16 +1,20 @@
 //! `epsade sweep`
 
+use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 use clap::Args;
 
-use super::Exit;
 use super::flags::{ExistingFlags, RunFlags, assignment};
 use super::terminal::{self, Bar};
+use super::{Exit, signals};
 use crate::error::{Result, input, require};
 use crate::text::parse_count;
-use crate::{Method, Problem, Sweep};
+use crate::{Existing, Method, Problem, Sweep};
 
 #[derive(Args)]
 pub struct SweepCommand {
@@ -81,9 +85,18 @@ impl SweepCommand {
     }
 
     pub fn run(self) -> Result<Exit> {
-        let sweep = self.sweep()?;
+        self.flags.warn_of_repeats();
+        let mut sweep = self.sweep()?;
+        let meter = Arc::new(AtomicU64::new(0));
+        if !self.dry_run {
+            sweep = sweep.interrupt(signals::interrupt_flag());
+            sweep.request.meter = std::io::stderr().is_terminal().then(|| meter.clone());
+        }
+        self.flags.machine.execution().resolve()?;
+        let resolved = sweep.resolve()?;
+        terminal::notes(&resolved.notes);
         if self.dry_run {
-            let crate::SweepSize { runs, evaluations } = sweep.size()?;
+            let crate::SweepSize { runs, evaluations } = resolved.size;
             let text = if self.json {
                 format!("{{\"runs\":{runs},\"evaluations\":{evaluations}}}\n")
             } else {
@@ -91,25 +104,17 @@ impl SweepCommand {
             };
             return terminal::print(&text).map(|_| Exit::Done);
         }
-        let existing = self.existing.choice();
-        let sweep = sweep.interrupt(terminal::interrupt_flag());
-        let resolved = sweep.resolve()?;
-        let mut bar = Bar::new(resolved.size.runs, "runs");
-        let mut done = 0;
-        let summary = sweep.carry_out(
-            &resolved,
-            self.out.as_deref().map(|path| (path, existing)),
-            &mut |_, is_old| {
-                if is_old {
-                    bar.skip_one();
-                } else {
-                    done += 1;
-                    bar.set(done, String::new);
-                }
-                ControlFlow::Continue(())
-            },
-        )?;
-        drop(bar);
+        let out = self.out.as_deref().map(|path| (path, self.existing.choice()));
+        let summary = std::thread::scope(|scope| {
+            let (announce, total) = mpsc::channel();
+            let meter = &meter;
+            if sweep.request.meter.is_some() {
+                scope.spawn(move || show_progress(meter, &total));
+            }
+            let announce =
+                &mut move |evaluations: f64| announce.send(evaluations as u64).unwrap_or(());
+            sweep.carry_out(&resolved, out, announce, &mut |_| ControlFlow::Continue(()))
+        })?;
 
         if !summary.groups.is_empty() {
             terminal::print(&if self.json {
@@ -121,15 +126,26 @@ impl SweepCommand {
         if summary.missing == 0 {
             return Ok(Exit::Done);
         }
-        let advice = if self.out.is_some() {
-            "; the finished rows are written, and --resume goes on from there"
-        } else {
-            ""
+        let advice = match out {
+            None => "",
+            Some((_, Existing::Overwrite)) => {
+                "; the finished rows are kept, and --resume goes on from there; an older file stays until then"
+            }
+            Some(_) => "; the finished rows are written, and --resume goes on from there",
         };
         terminal::note(&format!(
             "interrupted with {} of {} runs to go{advice}",
             summary.missing, resolved.size.runs
         ));
         Ok(Exit::Interrupted)
+    }
+}
+
+/// Follows the meter from when the total is sent until the sender is dropped.
+fn show_progress(meter: &AtomicU64, total: &mpsc::Receiver<u64>) {
+    let Ok(length) = total.recv() else { return };
+    let mut bar = Bar::new(length, "evaluations");
+    while total.recv_timeout(Duration::from_millis(100)) == Err(mpsc::RecvTimeoutError::Timeout) {
+        bar.set(meter.load(Ordering::Relaxed), String::new);
     }
 }

@@ -1,8 +1,6 @@
-//! Standard output, standard error, progress bars and Ctrl-C.
+//! Standard output, standard error, and progress bars.
 
 use std::io::{ErrorKind, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use comfy_table::{CellAlignment, Table};
@@ -24,6 +22,12 @@ pub fn print(text: &str) -> Result<bool> {
 /// A line on standard error. If that is closed there is nowhere left to complain.
 pub fn note(text: &str) {
     let _ = writeln!(std::io::stderr(), "{}", text.trim_end());
+}
+
+pub fn notes(notes: &[String]) {
+    for text in notes {
+        note(&format!("note: {text}"));
+    }
 }
 
 /// Aligned columns. A heading that ends in `>` is of a column of numbers.
@@ -48,26 +52,6 @@ pub fn shown(Shown { headings, rows }: Shown) -> String {
         });
     }
     table.trim_fmt() + "\n"
-}
-
-/// Set by the first Ctrl-C. A second one ends the process at once.
-pub fn interrupt_flag() -> Arc<AtomicBool> {
-    static FLAG: OnceLock<Arc<AtomicBool>> = OnceLock::new();
-    let install = || {
-        let flag = Arc::new(AtomicBool::new(false));
-        let raised = flag.clone();
-        let mut first = None;
-        // If no handler can be installed, Ctrl-C simply keeps its usual effect.
-        let _ = ctrlc::set_handler(move || {
-            raised.store(true, Ordering::Relaxed);
-            // Wrappers such as `timeout` pass one signal on twice in quick succession.
-            if first.get_or_insert_with(Instant::now).elapsed() > Duration::from_millis(500) {
-                std::process::exit(super::Exit::Interrupted as i32);
-            }
-        });
-        flag
-    };
-    FLAG.get_or_init(install).clone()
 }
 
 /// A bar with rate and time left, on standard error and only if that is a terminal.
@@ -100,11 +84,6 @@ impl Bar {
             self.bar.set_position(position);
             self.bar.set_message(message());
         }
-    }
-
-    /// Work that was done before does not count towards the rate.
-    pub fn skip_one(&self) {
-        self.bar.update(|state| state.set_len(state.len().unwrap_or(1).saturating_sub(1)));
     }
 }
 

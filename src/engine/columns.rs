@@ -4,9 +4,11 @@ use epsade_kernels::buffer::Buffer;
 use epsade_kernels::score::{Assessment, Measure, Score};
 use rayon::prelude::*;
 
+use super::calls::PointBatch;
 use super::evaluator::{Evaluator, STAGED_VECTORS};
 use super::execution::{Execution, Machine};
 use crate::error::{Result, require};
+use crate::method::Halt;
 use crate::problem::{DEFAULT_TOLERANCE, Problem};
 
 /// Instructions times points above which the pool is worth starting.
@@ -53,6 +55,7 @@ impl Problem {
 }
 
 fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Result<Evaluations> {
+    let _mode = epsade_kernels::float_mode::standard();
     let names = problem.variables();
     require!(
         columns.len() == names.len(),
@@ -77,7 +80,11 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
         let points: Vec<_> =
             (0..count).flat_map(|point| columns.iter().map(move |column| column[point])).collect();
         let mut values = Vec::new();
-        evaluator.points(&points, &mut values, &|_, _| true, &pool)?;
+        if let Err(unfinished) =
+            evaluator.points(PointBatch::new(&points, Halt::default()), &mut values, &pool)
+        {
+            unfinished.cause?;
+        }
         for (point, row) in values.chunks(problem.value_count()).enumerate() {
             let measured = Measure::SUM.apply(problem.point_values(row, DEFAULT_TOLERANCE));
             let violation = Assessment::new(measured, f64::INFINITY).score.violation;

@@ -1,7 +1,6 @@
 //! A problem behind one call for each batch.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use epsade_evaluation::scoring::measured_by;
 use epsade_kernels::buffer::Buffer;
@@ -11,18 +10,17 @@ use epsade_kernels::population::{Layout, lane_of, set_lane};
 use epsade_kernels::score::{Measure, Score};
 use rayon::prelude::*;
 
+use super::callers::Callers;
+use super::calls::{Calls, PointBatch, Unfinished, finished};
 use super::pool::Pool;
 use crate::error::Result;
-use crate::method::Setup;
-use crate::problem::{DEFAULT_TOLERANCE, Problem, Source, Staging};
+use crate::method::{Halt, Setup};
+use crate::problem::{DEFAULT_TOLERANCE, Problem, Source};
 
-/// Below this, handing a batch to other threads costs about as much as it saves.
-const WORTH_SHARING: Duration = Duration::from_micros(150);
+/// Instructions times points below which handing a batch to other threads costs more than it saves.
+const WORTH_SHARING_WORK: usize = 400_000;
 /// How many vectors of points are staged at a time.
 pub const STAGED_VECTORS: usize = 8;
-
-/// Says, from a point's index and its constraints' values, whether its objective is needed.
-pub type Need<'a> = &'a (dyn Fn(usize, &[f64]) -> bool + Sync);
 
 /// How points are evaluated and scored.
 #[derive(Clone, Copy)]
@@ -45,9 +43,7 @@ pub struct Evaluator {
     constants: Buffer,
     staged: Buffer,
     snapped: Vec<f64>,
-    staging: Staging,
-    /// What one point took when last measured. It decides where work runs, never its result.
-    cost: Option<Duration>,
+    callers: Callers,
 }
 
 impl Evaluator {
@@ -68,8 +64,7 @@ impl Evaluator {
             constants: Buffer::default(),
             staged: Buffer::default(),
             snapped: Vec::new(),
-            staging: Staging::default(),
-            cost: None,
+            callers: Callers::default(),
         };
         evaluator.spread_constants();
         evaluator
@@ -139,89 +134,69 @@ impl Evaluator {
         problem.evaluate(&constants, children);
     }
 
-    /// Evaluates points row by row, over the pool if they are costly enough.
+    /// Evaluates a batch, over the pool's threads if it is costly enough.
     pub fn points(
         &mut self,
-        genes: &[f64],
+        batch: PointBatch,
         values: &mut Vec<f64>,
-        need: Need,
         pool: &Pool,
-    ) -> Result<()> {
-        let dimension = self.scoring.layout.variables;
-        let stride = self.scoring.layout.values();
-        let count = genes.len() / dimension;
-        values.resize(count * stride, 0.0);
-        let takes_batches = self.problem.functions().map(|functions| functions.takes_batches());
-        let grain = if takes_batches.is_none() { self.scoring.layout.width } else { 1 };
-        if count <= grain
-            || self.problem.work().is_some_and(|work| count * work < 100_000)
-            || pool.threads() == 1
-        {
-            return self.rows(genes, values, need);
-        }
-        // The first point of all is timed alone, so that a costly first population is shared too.
-        let mut done = 0;
-        if self.cost.is_none() && takes_batches != Some(true) {
-            self.cost = Some(
-                self.timed(&genes[..grain * dimension], &mut values[..grain * stride], need)?
-                    / grain as u32,
-            );
-            done = grain;
-        }
-        let genes = &genes[done * dimension..];
-        let values = &mut values[done * stride..];
-        let left = count - done;
-        let spent = if self.cost.is_some_and(|cost| cost * left as u32 > WORTH_SHARING) {
-            let pieces = pool.threads() * if takes_batches == Some(false) { 8 } else { 1 };
-            let size = left.div_ceil(pieces).next_multiple_of(grain);
-            let pieces = genes
-                .par_chunks(size * dimension)
-                .zip(values.par_chunks_mut(size * stride))
-                .enumerate();
-            let times = pieces.with_max_len(1).map(|(piece, (genes, values))| {
-                self.sibling().timed(genes, values, &|point, values| {
-                    need(done + piece * size + point, values)
-                })
-            });
-            pool.workers()?.install(|| times.sum::<Result<Duration>>())?
-        } else {
-            self.timed(genes, values, &|point, values| need(done + point, values))?
-        };
-        self.cost = Some(spent / left as u32);
-        Ok(())
-    }
-
-    fn timed(&mut self, genes: &[f64], values: &mut [f64], need: Need) -> Result<Duration> {
-        let started = Instant::now();
-        self.rows(genes, values, need)?;
-        Ok(started.elapsed())
-    }
-
-    /// Evaluates points row by row on this thread.
-    pub fn rows(&mut self, genes: &[f64], values: &mut [f64], need: Need) -> Result<()> {
-        let layout @ Layout { width, variables, .. } = self.scoring.layout;
-        if let Some(functions) = self.problem.functions() {
-            self.snapped.clear();
-            self.snapped.extend_from_slice(genes);
-            if self.scoring.snaps {
-                for point in self.snapped.chunks_mut(variables) {
-                    self.problem.space().snap(point);
-                }
+    ) -> Result<(), Box<Unfinished>> {
+        let count = batch.genes.len() / self.scoring.layout.variables;
+        values.resize(count * self.scoring.layout.values(), 0.0);
+        match self.problem.work() {
+            None => self.call_functions(batch, values, count, pool),
+            Some(work)
+                if count <= self.scoring.layout.width
+                    || count * work < WORTH_SHARING_WORK
+                    || pool.threads() == 1 =>
+            {
+                let done = self.rows(batch.genes, values, batch.halt);
+                finished(done, count, None, &batch.halt)
             }
-            return functions.evaluate(
-                genes.len() / variables,
-                &self.snapped,
-                values,
-                need,
-                &mut self.staging,
-            );
+            Some(_) => self.share_rows(batch, values, count, pool),
         }
+    }
+
+    fn share_rows(
+        &self,
+        batch: PointBatch,
+        values: &mut [f64],
+        count: usize,
+        pool: &Pool,
+    ) -> Result<(), Box<Unfinished>> {
+        let layout = self.scoring.layout;
+        let size = count.div_ceil(pool.threads()).next_multiple_of(layout.width);
+        let pieces = batch
+            .genes
+            .par_chunks(size * layout.variables)
+            .zip(values.par_chunks_mut(size * layout.values()));
+        let done = pieces
+            .with_max_len(1)
+            .map(|(genes, values)| self.sibling().rows(genes, values, batch.halt));
+        let done: Vec<_> = match pool.workers() {
+            Ok(workers) => workers.install(|| done.collect()),
+            Err(error) => return finished(0, count, Some(error), &batch.halt),
+        };
+        if done.iter().sum::<usize>() == count {
+            return Ok(());
+        }
+        let evaluated = (0..count).map(|point| point % size < done[point / size]).collect();
+        Err(Unfinished::new(evaluated, None, &batch.halt))
+    }
+
+    /// Evaluates formulas row by row on this thread, and returns how many points it finished.
+    fn rows(&mut self, genes: &[f64], values: &mut [f64], halt: Halt) -> usize {
+        let layout @ Layout { width, variables, .. } = self.scoring.layout;
         let mut staged = std::mem::take(&mut self.staged);
         let record = layout.child() * width;
-        let batch = STAGED_VECTORS * width;
+        let size = STAGED_VECTORS * width;
+        let mut done = 0;
         for (genes, values) in
-            genes.chunks(batch * variables).zip(values.chunks_mut(batch * layout.values()))
+            genes.chunks(size * variables).zip(values.chunks_mut(size * layout.values()))
         {
+            if !halt.allows(done) {
+                break;
+            }
             let vectors = genes.chunks(width * variables);
             staged.grow(vectors.len() * record);
             let children = &mut staged.reals_mut()[..vectors.len() * record];
@@ -235,8 +210,8 @@ impl Evaluator {
             for (child, rows) in
                 children.chunks(record).zip(values.chunks_mut(width * layout.values()))
             {
+                let cells = &child[layout.first_value() * width..];
                 for (lane, row) in rows.chunks_mut(layout.values()).enumerate() {
-                    let cells = &child[layout.first_value() * width..];
                     for (value, computed) in
                         row.iter_mut().zip(lane_of(cells, width, lane, layout.values()))
                     {
@@ -244,9 +219,31 @@ impl Evaluator {
                     }
                 }
             }
+            done += genes.len() / variables;
         }
         self.staged = staged;
-        Ok(())
+        done
+    }
+
+    fn call_functions(
+        &mut self,
+        batch: PointBatch,
+        values: &mut [f64],
+        count: usize,
+        pool: &Pool,
+    ) -> Result<(), Box<Unfinished>> {
+        let Self { problem, scoring, snapped, callers, .. } = self;
+        let mut batch = batch;
+        if scoring.snaps && !problem.space().grids.is_empty() {
+            batch.genes.clone_into(snapped);
+            for point in snapped.chunks_mut(scoring.layout.variables) {
+                problem.space().snap(point);
+            }
+            batch.genes = snapped;
+        }
+        let Scoring { measure, tolerance, .. } = *scoring;
+        let calls = Calls { problem, measure, tolerance, batch, first: 0, has_failed: &|| false };
+        callers.call(calls, values, count, pool)
     }
 }
 

@@ -8,7 +8,7 @@ use super::ordered::Ordered;
 use super::run::Job;
 use crate::error::Result;
 use crate::limits;
-use crate::method::{Method, Observer, Setup};
+use crate::method::{Failure, Method, Observer, Setup};
 use crate::reference;
 
 /// A vector of populations larger than this leaves the cache, where one population would not.
@@ -18,7 +18,8 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
     match machine.engine {
         // A user's function gains nothing from lanes.
         _ if setup.problem.functions().is_some() => false,
-        Engine::Lockstep => true,
+        // Lanes hold copies of the population, even for one run.
+        Engine::Lockstep => lockstep::vector_bytes(setup, machine.backend) <= limits::COPIED_BYTES,
         // `auto` spends much of its time between generations.
         Engine::Auto => {
             setup.method != Method::Auto
@@ -29,14 +30,14 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
 }
 
 /// How many runs like this one are worth taking together: about a tenth of a second's work, but
-/// enough to fill the lanes where that takes no more than seconds.
+/// enough to fill the lanes. Runs under way are lost to an interrupt, so no more than that.
 pub fn runs_at_a_time(setup: &Setup, machine: &Machine) -> u64 {
     let Some(work) = setup.problem.work() else { return 1 };
     let within = |instructions: u64| {
         instructions / setup.config.budget.saturating_mul(work as u64 + limits::LEAST_WORK)
     };
     if suits_lockstep(setup, machine) {
-        let runs = within(1 << 30).max(within(1 << 35).min(64));
+        let runs = within(1 << 30).max(within(1 << 32).min(64));
         runs.clamp(1, 1024).next_multiple_of(machine.backend.width() as u64)
     } else {
         within(1 << 28).clamp(1, 1024)
@@ -49,7 +50,7 @@ pub fn run_jobs(
     machine: &Machine,
     observer: &mut Observer,
     finish: Finish,
-) -> Result<()> {
+) -> Result<(), Failure> {
     while let Some(first) = jobs.first().map(|job| job.setup.clone()) {
         let in_lanes = suits_lockstep(&first, machine);
         let is_alike = |job: &mut Job| {

@@ -14,7 +14,7 @@ use super::ordered::{Ordered, SavedMember};
 use super::pool::Pool;
 use super::run::{Job, Run, Workspace};
 use crate::error::Result;
-use crate::method::{Observer, Points, Setup, Solution, Step};
+use crate::method::{Halt, Observer, Points, Setup, Solution, Step};
 
 /// Takes a job's number and its result.
 pub type Finish<'a> = &'a mut dyn FnMut(usize, Solution);
@@ -200,14 +200,20 @@ impl Batch<'_, '_> {
         };
         loop {
             match run.plan(workspace) {
-                Step::Evaluate => run.evaluate_points(workspace, self.observer)?,
+                Step::Evaluate => {
+                    if let Err(unfinished) =
+                        run.evaluate_points(workspace, Halt::default(), self.observer)
+                    {
+                        unfinished.cause?;
+                    }
+                }
                 Step::Breed(next) => {
                     parameters.set_lane(self.layout.width, lane, &next);
                     *breeding = next;
                     return Ok(true);
                 }
                 Step::Stop(stop) => {
-                    (self.finish)(job.number, run.record.solution(&job.setup, stop));
+                    (self.finish)(job.number, run.record.finish(&job.setup, stop));
                     self.started[vector][lane] = None;
                     return Ok(false);
                 }
@@ -268,8 +274,10 @@ impl Batch<'_, '_> {
         let members = SavedMember::all(members, breeding.size);
         let mut ordered =
             Ordered::restore(job.setup, run, members, self.backend, self.pool.clone());
-        ordered.take_generation(&breeding, self.observer)?;
-        (self.finish)(job.number, ordered.solve(self.observer, &mut |_| Ok(()))?);
+        (self.finish)(
+            job.number,
+            ordered.solve_from(Some(breeding), self.observer, &mut |_| Ok(()))?,
+        );
         Ok(())
     }
 }

@@ -2,9 +2,13 @@
 //!
 //! Their vector loops are in `epsade_breeding`.
 
+mod callers;
+mod calls;
 mod columns;
+mod cores;
 mod evaluator;
 mod execution;
+mod helpers;
 mod jobs;
 pub(crate) mod lockstep;
 mod ordered;
@@ -21,5 +25,5 @@ pub(crate) use jobs::{run_jobs, runs_at_a_time};
 pub use ordered::Schedule;
 pub(crate) use ordered::{Resumable, Snapshot};
 pub use pool::Pin;
-pub(crate) use pool::Pool;
+pub(crate) use pool::{Pool, worker_thread};
 pub(crate) use run::Job;

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::cores::Pinning;
 use crate::error::{Error, Result};
 use crate::text::named_enum;
 
@@ -11,7 +12,8 @@ named_enum! {
     /// Whether each worker thread is pinned to a core. The caller's thread never is.
     #[derive(Default)]
     Pin, "pin mode" {
-        /// Only when the workers take every core that the process may use.
+        /// Only when the workers take every core that the process may use, and no
+        /// function of a user's runs on them.
         #[default]
         Auto = "auto",
         /// Always.
@@ -48,33 +50,49 @@ impl Pool {
         *self.0.threads.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
+    /// The threads for our own arithmetic. No user's code runs on them: its use of rayon would land here.
     pub fn workers(&self) -> Result<&ThreadPool> {
         let workers = self.0.workers.get_or_init(|| self.start()).as_ref();
-        workers.map_err(|cause| {
-            Error::System(format!("cannot start {} threads: {cause}", self.threads()))
-        })
+        workers.map_err(|cause| self.cannot_start(cause))
+    }
+
+    pub fn cannot_start(&self, cause: &dyn std::fmt::Display) -> Error {
+        Error::System(format!("cannot start {} threads: {cause}", self.threads()))
+    }
+
+    /// Threads and processes that a user's function starts would inherit a pinned worker's one core.
+    pub fn pinning(&self, runs_user_code: bool) -> Pinning {
+        // A pinned thread would see only its own core, so the list is made here.
+        let allowed = core_affinity::get_core_ids().unwrap_or_default();
+        let pins = match self.0.pin {
+            Pin::Auto => !runs_user_code && self.threads() == allowed.len(),
+            pin => pin == Pin::On,
+        };
+        if pins { Pinning::new(allowed, self.threads()) } else { Pinning::default() }
     }
 
     fn start(&self) -> Result<ThreadPool, String> {
-        // A pinned thread would see only its own core, so the list is made here.
-        let cores = core_affinity::get_core_ids().unwrap_or_default();
-        let pins = !cores.is_empty()
-            && match self.0.pin {
-                Pin::Auto => self.threads() == cores.len(),
-                pin => pin == Pin::On,
-            };
-        let builder = ThreadPoolBuilder::new()
+        let pinning = self.pinning(false);
+        ThreadPoolBuilder::new()
             .num_threads(self.threads())
-            .thread_name(|index| format!("epsade-{index}"));
-        // Users' functions get the stack that they would have on the main thread.
-        let builder = builder.stack_size(8 << 20).start_handler(move |index| {
-            if pins {
-                // Pinning may be forbidden; the work goes on without it.
-                core_affinity::set_for_current(cores[index % cores.len()]);
-            }
-        });
-        builder.build().map_err(|error| error.to_string())
+            .thread_name(thread_name)
+            .stack_size(STACK_BYTES)
+            .start_handler(move |index| pinning.pin_this_thread(index))
+            .build()
+            .map_err(|error| error.to_string())
     }
+}
+
+/// Users' functions get the stack that they would have on the main thread.
+const STACK_BYTES: usize = 8 << 20;
+
+fn thread_name(index: usize) -> String {
+    format!("epsade-{index}")
+}
+
+/// A plain thread, on which users' functions may run.
+pub fn worker_thread(index: usize) -> std::thread::Builder {
+    std::thread::Builder::new().name(thread_name(index)).stack_size(STACK_BYTES)
 }
 
 #[cfg(all(test, target_os = "linux"))]

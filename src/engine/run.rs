@@ -7,10 +7,11 @@ use epsade_kernels::population::Members;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
+use super::calls::{PointBatch, Unfinished};
 use super::evaluator::Evaluator;
 use super::pool::Pool;
 use crate::error::Result;
-use crate::method::{Context, Control, Controller, Observer, Points, Record, Setup, Step};
+use crate::method::{Context, Control, Controller, Halt, Observer, Points, Record, Setup, Step};
 
 /// One run that is to be done.
 #[derive(Clone)]
@@ -47,6 +48,13 @@ impl Run {
         }
     }
 
+    /// Readies a run that a checkpoint held.
+    pub fn resume(&mut self, setup: &Setup) {
+        self.record.set_limits(setup);
+        self.record.start_clock(setup);
+        self.controller.control().resume(setup);
+    }
+
     #[inline(always)]
     fn lend<'a>(&'a mut self, workspace: &'a mut Workspace) -> (&'a mut dyn Control, Context<'a>) {
         let context = Context {
@@ -81,11 +89,12 @@ impl Run {
     pub fn evaluate_points(
         &mut self,
         workspace: &mut Workspace,
+        halt: Halt,
         observer: &mut Observer,
-    ) -> Result<()> {
+    ) -> Result<(), Box<Unfinished>> {
         let Workspace { setup, points, evaluator, pool, .. } = workspace;
         evaluator.rebind(&setup.problem);
-        evaluator.points(&points.genes, &mut points.values, &|_, _| true, pool)?;
+        evaluator.points(PointBatch::new(&points.genes, halt), &mut points.values, pool)?;
         self.absorb_points(workspace, observer);
         Ok(())
     }

@@ -26,6 +26,7 @@ pub static CHDE: Entry = Entry {
         continuous: true,
         ..Config::plain(settings, budget.unwrap_or(348_000))
     },
+    needs_budget: |_| None,
     start: |setup| {
         let settings = &setup.settings;
         let drawn = None;

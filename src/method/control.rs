@@ -22,6 +22,9 @@ pub trait Control {
     /// Follows [`Step::Breed`].
     fn absorb_generation(&mut self, _: &mut Context, _: &Feedback) {}
 
+    /// Follows a checkpoint's restoring, since its budget may have grown.
+    fn resume(&mut self, _: &Setup) {}
+
     fn trace(&self, context: &Context) -> Trace;
 }
 

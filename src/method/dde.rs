@@ -65,6 +65,9 @@ const fn entry(
         settings,
         default_budget: "180000",
         config,
+        needs_budget: |settings| {
+            settings.optional("sr_end_min").map(|_| "its `sr` falls over the budget")
+        },
         start: |setup| Controller::Dde(Dde::new(setup)),
     }
 }

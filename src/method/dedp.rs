@@ -49,6 +49,12 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
                 budget.or(by_generations.map(|budget| budget as u64)).unwrap_or(100_000),
             )
         },
+        needs_budget: |settings| {
+            settings
+                .optional("generations")
+                .is_none()
+                .then_some("its penalty grows over the budget, unless `generations` is set")
+        },
         start: |setup| {
             let settings = &setup.settings;
             let last_generation = last_generation(setup);

@@ -66,6 +66,7 @@ pub static EADE: Entry = Entry {
         },
         ..Config::plain(settings, budget.unwrap_or(100_000))
     },
+    needs_budget: |_| None,
     start: |setup| {
         Controller::Eade(Eade::new(Tuning::from(&setup.settings), setup.config.population))
     },

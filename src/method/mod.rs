@@ -7,6 +7,7 @@ mod control;
 pub(crate) mod dde;
 pub(crate) mod dedp;
 pub(crate) mod eade;
+mod halt;
 pub(crate) mod rade;
 mod record;
 mod settings;
@@ -18,11 +19,12 @@ use epsade_kernels::score::Measure;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use control::{Context, Control, Points, Step, Trace};
+pub(crate) use halt::Halt;
 pub(crate) use record::{Observer, Record};
 pub(crate) use settings::{Kind, Setting, Settings};
 pub use setup::Target;
 pub(crate) use setup::{Request, Setup, uniform};
-pub use solution::{History, Progress, Solution, Stop};
+pub use solution::{Failure, History, Progress, Solution, Stop};
 
 crate::text::named_enum! {
     /// An optimization method. `epsade list` shows the settings of each.
@@ -63,6 +65,8 @@ pub(crate) struct Entry {
     /// The config under these settings, for this many variables and any budget that was given.
     pub config: fn(&Settings, usize, Option<u64>) -> Config,
     pub start: fn(&Setup) -> Controller,
+    /// How a run's course depends on its budget under these settings, if it does.
+    pub needs_budget: fn(&Settings) -> Option<&'static str>,
 }
 
 impl Method {

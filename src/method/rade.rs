@@ -74,6 +74,12 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
                 ..Config::plain(settings, budget.unwrap_or(population as u64 * generations))
             }
         },
+        needs_budget: |settings| {
+            (settings.optional("generations").is_none() && settings.optional("local").is_some())
+                .then_some(
+                    "its local phase begins at a share of the budget, unless `generations` is set",
+                )
+        },
         start: |setup| Controller::Rade(Rade::new(setup)),
     }
 }
@@ -202,6 +208,10 @@ impl Control for Rade {
 
     fn absorb_generation(&mut self, context: &mut Context, _: &Feedback) {
         self.review(context);
+    }
+
+    fn resume(&mut self, setup: &Setup) {
+        (self.last_generation, self.last_global) = phases(setup);
     }
 
     fn trace(&self, _: &Context) -> Trace {

@@ -5,10 +5,12 @@ use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use epsade_breeding::{Best, Counts, Goal, Tally};
+use epsade_kernels::float_mode::as_host;
 use epsade_kernels::score::{Assessment, Measure};
 use serde::{Deserialize, Serialize};
 
-use super::{History, Progress, Setup, Solution, Stop, Trace};
+use super::{Failure, Halt, History, Progress, Setup, Solution, Stop, Trace};
+use crate::error::Error;
 use crate::limits;
 
 pub type Observer<'a> = Option<&'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send)>;
@@ -24,6 +26,8 @@ pub struct Record {
     history: Option<History>,
     deadline: Option<Instant>,
     observer_stopped: bool,
+    /// The evaluations that the request's meter has been told of.
+    metered: u64,
 }
 
 /// A [`Record`] as checkpoints hold it.
@@ -82,8 +86,45 @@ impl Record {
         if self.history.is_some() {
             self.extend_history(setup);
         }
+        // Told of every cheap generation, the meter would be what all threads wait for.
+        if setup.request.meter.is_some()
+            && self.tally.counts.evaluations - self.metered > (self.tally.budget / 256).min(8192)
+        {
+            self.advance_meter(setup, self.tally.counts.evaluations);
+        }
         if let Some(observer) = observer {
-            self.observer_stopped = observer(&Progress { setup, record: self }).is_break();
+            self.observer_stopped =
+                as_host(|| observer(&Progress { setup, record: self })).is_break();
+        }
+    }
+
+    fn advance_meter(&mut self, setup: &Setup, evaluations: u64) {
+        if let Some(meter) = &setup.request.meter {
+            meter.fetch_add(evaluations - self.metered, Ordering::Relaxed);
+        }
+        self.metered = evaluations;
+    }
+
+    /// The result of a run that has stopped.
+    pub fn finish(&mut self, setup: &Setup, stop: Stop) -> Solution {
+        self.advance_meter(setup, self.tally.budget.max(self.metered));
+        self.solution(setup, stop)
+    }
+
+    pub fn failure(&self, setup: &Setup, error: Error) -> Failure {
+        let has_points = self.tally.counts.evaluations > 0;
+        Failure {
+            error,
+            best: has_points.then(|| Box::new(self.solution(setup, Stop::Interrupted))),
+        }
+    }
+
+    #[inline]
+    pub fn halt<'a>(&self, setup: &'a Setup) -> Halt<'a> {
+        Halt {
+            request: Some(&setup.request),
+            deadline: self.deadline,
+            spares_first_point: self.tally.counts.evaluations == 0,
         }
     }
 
@@ -134,19 +175,16 @@ impl Record {
     /// The rules that are checked between generations. No run stops before its first point.
     #[inline(always)]
     pub fn stop(&self, setup: &Setup) -> Option<Stop> {
-        let request = &setup.request;
         if self.tally.counts.evaluations == 0 {
             None
         } else if self.tally.has_reached_target() {
             Some(Stop::Target)
         } else if self.tally.remaining() == 0 {
             Some(Stop::MaxEvals)
-        } else if request.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-            Some(Stop::Interrupted)
-        } else if self.observer_stopped {
+        } else if self.observer_stopped && !setup.request.is_interrupted() {
             Some(Stop::Callback)
         } else {
-            self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Stop::MaxTime)
+            self.halt(setup).reason()
         }
     }
 

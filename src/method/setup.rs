@@ -1,7 +1,7 @@
 //! Everything that defines a run but its seed, checked.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use epsade_breeding::{Generation, ParameterBuffer};
@@ -72,6 +72,20 @@ pub struct Request {
     /// The observer must see every generation.
     pub shows_every_generation: bool,
     pub interrupt: Option<Arc<AtomicBool>>,
+    /// Set by a sweep that wants no more rows.
+    pub abandoned: Option<Arc<AtomicBool>>,
+    /// Counts the budget that runs have spent, or have left unspent at their end.
+    pub meter: Option<Arc<AtomicU64>>,
+}
+
+impl Request {
+    #[inline]
+    pub fn is_interrupted(&self) -> bool {
+        [&self.interrupt, &self.abandoned]
+            .into_iter()
+            .flatten()
+            .any(|flag| flag.load(Ordering::Relaxed))
+    }
 }
 
 pub struct Setup {
@@ -106,7 +120,7 @@ impl Setup {
         );
         require!(
             (population as u64..=limits::EVALUATIONS).contains(&budget),
-            "the budget (max-evals) must be from the population, {population}, to 1e15, not {budget}"
+            "the budget, the argument `max_evals`, must be from the population, {population}, to 1e15, not {budget}"
         );
         require!(
             request.starts.len() <= population,
@@ -139,6 +153,16 @@ impl Setup {
             .map(|quad| std::array::from_fn(|i| quad.get(i).copied().unwrap_or_default()))
             .collect();
         Ok(Self { problem, method, settings, config, request, bounds, padded_bounds, goal })
+    }
+
+    /// How the run's course depends on its budget, if it does.
+    pub fn needs_budget(&self) -> Option<&'static str> {
+        (self.method.entry().needs_budget)(&self.settings)
+    }
+
+    /// Whether a generation might not fit in so many evaluations.
+    pub fn may_end_next_step(&self, remaining: u64) -> bool {
+        remaining < (self.config.population * self.config.children) as u64
     }
 
     pub fn layout(&self, width: usize) -> Layout {

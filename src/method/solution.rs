@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Method, Record, Setup};
+use crate::error::Error;
 
 crate::text::named_enum! {
     /// Why a run stopped. It says nothing of feasibility.
@@ -84,6 +85,29 @@ pub struct Solution {
     pub history: Option<History>,
 }
 
+/// An error that ended a run, with what the run had found by then.
+#[derive(Debug, thiserror::Error)]
+#[error("{error}")]
+#[non_exhaustive]
+pub struct Failure {
+    /// The cause.
+    pub error: Error,
+    /// The result so far, with the reason [`Stop::Interrupted`]; `None` if no point had been evaluated.
+    pub best: Option<Box<Solution>>,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { error, best: None }
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        failure.error
+    }
+}
+
 /// A run's state after at most some 200 of its generations, the last among them. All columns are equally
 /// long, and hold NaN where the method has no such value.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -153,6 +177,7 @@ impl Progress<'_> {
 
     /// The result so far, with the reason [`Stop::Interrupted`].
     pub fn solution(&self) -> Solution {
+        let _mode = epsade_kernels::float_mode::standard();
         self.record.solution(self.setup, Stop::Interrupted)
     }
 }

@@ -163,6 +163,7 @@ impl ProblemBuilder {
 
     /// Checks the whole and makes the problem.
     pub fn build(self) -> Result<Problem> {
+        let _mode = epsade_kernels::float_mode::standard();
         let space = Space::from_variables(&self.variables)?;
         require!(
             self.best_known.is_none_or(f64::is_finite),

@@ -41,7 +41,7 @@ impl Problem {
         if position(word).is_some() {
             return Ok(vec![Self::builtin(word)?]);
         }
-        if path.exists() || word.contains(['/', '\\']) || word.ends_with(".toml") {
+        if word.contains(['/', '\\']) || word.ends_with(".toml") || crate::storage::exists(&path)? {
             return Ok(vec![Self::load(path)?]);
         }
         let find = |name: &str| {

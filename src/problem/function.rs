@@ -1,5 +1,9 @@
 //! Users' own functions, of one point or of a batch.
 
+use std::ops::Range;
+
+use epsade_kernels::float_mode::as_host;
+
 use crate::error::{BoxError, Error, Result, input};
 
 /// What a user's function may return: a plain `T`, or a `Result` with an error of its own, which
@@ -112,76 +116,121 @@ impl Functions {
         self.eager.iter().chain(&self.lazy).any(|part| matches!(part.call, Call::Batch(_)))
     }
 
-    /// Evaluates `count` points, row by row. `needs_objective` sees each point's index and values
-    /// once its constraints are known.
+    /// Evaluates points row by row, for as long as `plan` lets calls start. Returns how many of the
+    /// first points have all their values, and the error that ended the work, if one did.
     pub fn evaluate(
         &self,
-        count: usize,
+        plan: &impl CallPlan,
         points: &[f64],
         values: &mut [f64],
-        needs_objective: impl Fn(usize, &[f64]) -> bool,
+        count: usize,
         staging: &mut Staging,
-    ) -> Result<()> {
+    ) -> (usize, Result<()>) {
         let dimension = points.len() / count.max(1);
         let stride = values.len() / count.max(1);
         values.fill(f64::NAN);
-        staging.chosen.clear();
-        staging.chosen.extend(0..count);
+        let mut rows = Rows { points, dimension, values, stride };
+        // One point after another, so that a stop or an error leaves whole points behind.
+        let size = if self.takes_batches() { count.max(1) } else { 1 };
+        for first in (0..count).step_by(size) {
+            match self.evaluate_range(plan, &mut rows, first..first + size, staging) {
+                Ok(end) if end == first + size => {}
+                Ok(end) => return (end, Ok(())),
+                Err(error) => return (first, Err(error)),
+            }
+        }
+        (count, Ok(()))
+    }
+
+    /// Returns the end of the points that were finished.
+    fn evaluate_range(
+        &self,
+        plan: &impl CallPlan,
+        rows: &mut Rows,
+        Range { start, mut end }: Range<usize>,
+        staging: &mut Staging,
+    ) -> Result<usize> {
+        if !plan.may_start(start) {
+            return Ok(start);
+        }
+        // The first point is finished once begun.
+        let may_start = |point| point == start || plan.may_start(point);
         for part in &self.eager {
-            part.evaluate(points, dimension, values, stride, staging)?;
+            staging.chosen.clear();
+            staging.chosen.extend(start..end);
+            end = part.evaluate(rows, may_start, staging)?.unwrap_or(end);
         }
         if let Some(objective) = &self.lazy {
-            staging
-                .chosen
-                .retain(|&point| needs_objective(point, &values[point * stride..][..stride]));
-            objective.evaluate(points, dimension, values, stride, staging)?;
+            let is_needed = |&point: &usize| {
+                plan.needs_objective(point, &rows.values[point * rows.stride..][..rows.stride])
+            };
+            staging.chosen.clear();
+            staging.chosen.extend((start..end).filter(is_needed));
+            end = objective.evaluate(rows, may_start, staging)?.unwrap_or(end);
         }
         if self.maximize {
-            for objective in values.iter_mut().step_by(stride.max(1)) {
+            for point in start..end {
+                let objective = &mut rows.values[point * rows.stride];
                 *objective = -*objective;
             }
         }
-        Ok(())
+        Ok(end)
     }
 }
 
+/// What decides, point by point, which functions are called.
+pub(crate) trait CallPlan {
+    fn may_start(&self, point: usize) -> bool;
+    /// `values` has the point's constraints.
+    fn needs_objective(&self, point: usize, values: &[f64]) -> bool;
+}
+
+struct Rows<'a> {
+    points: &'a [f64],
+    dimension: usize,
+    values: &'a mut [f64],
+    stride: usize,
+}
+
 impl Part {
-    /// An output that the function leaves unset stays NaN, so it never passes for a met constraint.
+    /// Returns the first chosen point that was not started, if there is one. An output that the
+    /// function leaves unset stays NaN, so it never passes for a met constraint.
     fn evaluate(
         &self,
-        points: &[f64],
-        dimension: usize,
-        values: &mut [f64],
-        stride: usize,
+        Rows { points, dimension, values, stride }: &mut Rows,
+        may_start: impl Fn(usize) -> bool,
         staging: &mut Staging,
-    ) -> Result<()> {
+    ) -> Result<Option<usize>> {
         let Staging { chosen, inputs, outputs } = staging;
         match &self.call {
             _ if chosen.is_empty() || self.places.is_empty() => {}
             Call::Point(function) => {
                 for &point in chosen.iter() {
+                    if !may_start(point) {
+                        return Ok(Some(point));
+                    }
                     outputs.clear();
                     outputs.resize(self.places.len(), f64::NAN);
-                    function(&points[point * dimension..][..dimension], outputs)
-                        .map_err(Error::Function)?;
+                    let x = &points[point * *dimension..][..*dimension];
+                    as_host(|| function(x, outputs)).map_err(Error::Function)?;
                     for (place, output) in self.places.iter().zip(outputs.iter()) {
-                        values[point * stride + place] = *output;
+                        values[point * *stride + place] = *output;
                     }
                 }
             }
             Call::Batch(function) => {
                 inputs.clear();
-                for variable in 0..dimension {
-                    inputs.extend(chosen.iter().map(|point| points[point * dimension + variable]));
+                for variable in 0..*dimension {
+                    inputs.extend(chosen.iter().map(|point| points[point * *dimension + variable]));
                 }
                 outputs.clear();
                 outputs.resize(self.places.len() * chosen.len(), f64::NAN);
                 let columns: Vec<_> = inputs.chunks(chosen.len()).collect();
                 let mut results: Vec<_> = outputs.chunks_mut(chosen.len()).collect();
-                function(&columns, &mut results).map_err(Error::Function)?;
+                as_host(|| function(&columns, &mut results)).map_err(Error::Function)?;
                 for (place, column) in self.places.iter().zip(&results) {
                     for (point, output) in chosen.iter().zip(column.iter()) {
-                        values[point * stride + place] = *output;
+                        values[point * *stride + place] = *output;
                     }
                 }
             }
@@ -191,6 +240,6 @@ impl Part {
                 ));
             }
         }
-        Ok(())
+        Ok(None)
     }
 }

@@ -3,6 +3,7 @@
 mod builder;
 mod catalogue;
 mod file;
+mod fingerprint;
 mod formula;
 mod function;
 mod model;
@@ -13,12 +14,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use epsade_evaluation::gsuite::Compiled;
+use epsade_kernels::float_mode;
 use epsade_kernels::population::Layout;
 use epsade_kernels::score::PointValues;
 
 pub use builder::ProblemBuilder;
 use formula::Program;
-pub(crate) use function::{Functions, Staging};
+pub(crate) use function::{CallPlan, Functions, Staging};
 pub use function::{Outputs, Returned};
 pub use model::{Condition, Expr, Model, Operand};
 pub(crate) use variable::Space;
@@ -40,7 +42,11 @@ pub struct Problem {
     parameters: Arc<[f64]>,
     /// What the program reads besides the variables, computed from the parameters.
     pub(crate) constants: Arc<[f64]>,
+    thread_scope: Option<ThreadScope>,
 }
+
+/// Is given all the work of a thread that will call the problem's functions.
+type ThreadScope = Arc<dyn Fn(&mut (dyn FnMut() + Send)) + Send + Sync>;
 
 /// All of a problem but its parameters' values.
 pub(crate) struct Shape {
@@ -64,11 +70,17 @@ pub(crate) enum Source {
 
 impl Problem {
     fn new(shape: Arc<Shape>, parameters: Vec<f64>) -> Self {
+        let _mode = float_mode::standard();
         let constants = match &shape.source {
             Source::Formulas(program) => program.constants(&parameters),
             _ => Vec::new(),
         };
-        Self { shape, parameters: parameters.into(), constants: constants.into() }
+        Self {
+            shape,
+            parameters: parameters.into(),
+            constants: constants.into(),
+            thread_scope: None,
+        }
     }
 
     /// Starts a problem whose values come from functions of your own.
@@ -150,6 +162,23 @@ impl Problem {
                 file.read_again(&self.shape.name, &values)
             }
             _ => Ok(Self::new(self.shape.clone(), values)),
+        }
+    }
+
+    /// Lets a language's runtime set up each worker thread once, and clean up after it.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_thread_scope(
+        &self,
+        scope: impl Fn(&mut (dyn FnMut() + Send)) + Send + Sync + 'static,
+    ) -> Self {
+        Self { thread_scope: Some(Arc::new(scope)), ..self.clone() }
+    }
+
+    pub(crate) fn in_thread_scope(&self, work: &mut (dyn FnMut() + Send)) {
+        match &self.thread_scope {
+            Some(scope) => scope(work),
+            None => work(),
         }
     }
 
@@ -254,49 +283,6 @@ impl Problem {
             }
             Source::Functions(_) => values.fill(f64::NAN),
         }
-    }
-
-    /// Tells this problem from others in stored files, so it rests only on what releases keep. A
-    /// user's function is known by its variables and constraints alone.
-    pub(crate) fn fingerprint(&self) -> String {
-        let space = self.space();
-        let mut text = String::new();
-        let mut numbers = Vec::new();
-        match (&self.shape.file, &self.shape.source) {
-            (Some(file), _) if file.is_builtin => {
-                text += self.name();
-            }
-            (Some(file), _) => text += file.text(),
-            (None, source) => {
-                text += &space.names.join("\n");
-                let bounds = space.gene_bounds(false);
-                numbers.extend(space.bounds.iter().flat_map(|&(lower, upper)| [lower, upper]));
-                numbers.extend([
-                    self.inequalities().len() as f64,
-                    self.equalities().len() as f64,
-                    self.signed(1.0),
-                ]);
-                numbers
-                    .extend(space.starts.iter().flat_map(|&(index, value)| [index as f64, value]));
-                let mut sample: Vec<_> = bounds
-                    .iter()
-                    .map(|bound| bound.lower + 0.618 * (bound.upper - bound.lower))
-                    .collect();
-                space.snap(&mut sample);
-                if matches!(source, Source::Formulas(_)) {
-                    let mut values = vec![0.0; self.value_count()];
-                    self.evaluate_point(&sample, &mut Vec::new(), &mut values);
-                    numbers.extend(values.into_iter().filter(|value| !value.is_nan()));
-                }
-                numbers.extend(sample);
-            }
-        }
-        crate::storage::digest(
-            &text
-                .bytes()
-                .chain(numbers.iter().flat_map(|number| number.to_le_bytes()))
-                .collect::<Vec<_>>(),
-        )
     }
 }
 

@@ -174,6 +174,7 @@ impl Model {
 
     /// Checks the whole and makes the problem.
     pub fn build(&self) -> Result<Problem> {
+        let _mode = epsade_kernels::float_mode::standard();
         let draft = &mut *self.0.borrow_mut();
         if let Some(mistake) = &draft.mistake {
             return Err(input!("{mistake}"));

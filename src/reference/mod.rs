@@ -14,11 +14,11 @@ use epsade_kernels::score::Score;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus as Xoshiro;
 
-use crate::error::Result;
-use crate::method::{Method, Observer, Record, Setup, Solution, Stop, Trace};
-use crate::problem::Staging;
+use crate::error::{Error, Result};
+use crate::method::{Failure, Halt, Method, Observer, Record, Setup, Solution, Stop, Trace};
+use crate::problem::{CallPlan, Staging};
 
-pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution> {
+pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution, Failure> {
     let mut run = ScalarRun {
         setup,
         record: Record::new(setup, seed),
@@ -28,6 +28,7 @@ pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution> {
         values: vec![0.0; setup.problem.value_count()],
         registers: Vec::new(),
         staging: Staging::default(),
+        halted: None,
     };
     let stop = match setup.method {
         Method::Auto => auto::solve(&mut run),
@@ -36,8 +37,11 @@ pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution> {
         Method::Dde | Method::Adde | Method::Rdde => dde::solve(&mut run),
         Method::Dedp1 | Method::Dedp2 | Method::Dedp3 => dedp::solve(&mut run),
         Method::Ade | Method::Rade => rade::solve(&mut run),
-    }?;
-    Ok(run.record.solution(setup, stop))
+    };
+    match run.halted.map_or(stop, Ok) {
+        Ok(stop) => Ok(run.record.finish(setup, stop)),
+        Err(error) => Err(run.record.failure(setup, error)),
+    }
 }
 
 struct Individual {
@@ -68,6 +72,24 @@ struct ScalarRun<'a, 'o> {
     values: Vec<f64>,
     registers: Vec<f64>,
     staging: Staging,
+    /// Why a point was not evaluated. An error then carries the method out of its loops.
+    halted: Option<Stop>,
+}
+
+struct OnePoint<'a> {
+    setup: &'a Setup,
+    limit: f64,
+    halt: Halt<'a>,
+}
+
+impl CallPlan for OnePoint<'_> {
+    fn may_start(&self, point: usize) -> bool {
+        self.halt.allows(point)
+    }
+
+    fn needs_objective(&self, _: usize, values: &[f64]) -> bool {
+        self.setup.assess(values, self.limit).needs_objective
+    }
 }
 
 impl ScalarRun<'_, '_> {
@@ -83,9 +105,14 @@ impl ScalarRun<'_, '_> {
         setup.problem.space().snap(point);
         match setup.problem.functions() {
             Some(functions) => {
-                let needs_objective =
-                    |_, values: &[f64]| setup.assess(values, limit).needs_objective;
-                functions.evaluate(1, point, values, needs_objective, &mut self.staging)?;
+                let plan = OnePoint { setup, limit, halt: self.record.halt(setup) };
+                let (done, outcome) =
+                    functions.evaluate(&plan, point, values, 1, &mut self.staging);
+                outcome?;
+                if done == 0 {
+                    self.halted = plan.halt.reason().or(Some(Stop::Interrupted));
+                    return Err(Error::System("the run was halted".into()));
+                }
             }
             None => setup.problem.evaluate_point(point, &mut self.registers, values),
         }

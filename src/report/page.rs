@@ -49,6 +49,9 @@ impl Page {
         if summary.missing > 0 {
             top += &format!("; <strong>{} planned runs are missing</strong>", summary.missing);
         }
+        for note in &summary.notes {
+            top += &format!(". {}", escape(note));
+        }
         let has_targets =
             plans.iter().any(|plan| plan.target.as_deref().is_some_and(|target| target != "known"));
         let hit = if has_targets {

@@ -10,11 +10,22 @@ use sha2::{Digest, Sha256};
 
 use crate::engine::{Resumable, Snapshot};
 use crate::error::{Error, Result, input, require};
-use crate::method::{Observer, Setup, Solution};
+use crate::method::{Failure, Observer, Setup, Solution};
 use crate::storage::{self, digest};
 
 const MARK: &[u8] = b"epsade checkpoint\n";
 const VERSION: u32 = 1;
+const BUDGET: &str = "max-evals";
+const FINGERPRINT: &str = "problem's fingerprint";
+const CONTENT: &str = "problem's content";
+
+/// Where a run goes on.
+pub struct Restart {
+    /// `None` for its beginning.
+    pub snapshot: Option<Snapshot>,
+    /// The evaluations that the file holds. It is not replaced by a state with fewer.
+    pub evaluations: u64,
+}
 
 /// All that decides a run's result, by name, so that a mismatch can be named. The names are
 /// stored, and so never change.
@@ -24,10 +35,10 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
         request.starts.iter().flatten().flat_map(|value| value.to_le_bytes()).collect();
     let run = [
         ("problem", problem.name().to_owned()),
-        ("problem's fingerprint", problem.fingerprint()),
+        (FINGERPRINT, problem.fingerprint()),
         ("method", setup.method.to_string()),
         ("seed", seed.to_string()),
-        ("max-evals", setup.config.budget.to_string()),
+        (BUDGET, setup.config.budget.to_string()),
         ("target", request.target.map_or("none".into(), |target| target.to_string())),
         ("history", request.history.to_string()),
         ("start points' fingerprint", digest(&starts)),
@@ -38,6 +49,7 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
         .map(|(name, value)| (format!("parameter `{name}`"), crate::text::number(value)));
     run.into_iter()
         .map(|(name, value)| (name.to_owned(), value))
+        .chain(problem.content_fingerprint().map(|content| (CONTENT.to_owned(), content)))
         .chain(settings)
         .chain(parameters)
         .collect()
@@ -50,7 +62,7 @@ pub fn save(path: &Path, snapshot: Snapshot, setup: &Setup, seed: u64) -> Result
     storage::replace(path, &[MARK, &VERSION.to_le_bytes(), &Sha256::digest(&body), &body].concat())
 }
 
-pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Snapshot> {
+pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
     let shown = path.display();
     let mut bytes = Vec::new();
     let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
@@ -72,7 +84,7 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Snapshot> {
         .split_at_checked(32)
         .filter(|(sum, body)| Sha256::digest(body)[..] == **sum)
         .ok_or_else(damaged)?;
-    let (stored, snapshot): (BTreeMap<String, String>, Snapshot) =
+    let (mut stored, snapshot): (BTreeMap<String, String>, Snapshot) =
         ciborium::from_reader(body).map_err(|_| damaged())?;
 
     // A setting that a later release adds is not in an older file, and is fine at its default.
@@ -87,30 +99,83 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Snapshot> {
     {
         drop(now.remove(&name));
     }
+    let stored_content = stored.remove(CONTENT);
+    if now.remove(CONTENT).is_some_and(|content| Some(content) == stored_content) {
+        stored.remove(FINGERPRINT);
+        now.remove(FINGERPRINT);
+    }
+    let old_budget =
+        stored.get(BUDGET).and_then(|budget| budget.parse::<u64>().ok()).ok_or_else(damaged)?;
+    let has_grown = old_budget < setup.config.budget;
+    if has_grown {
+        stored.insert(BUDGET.into(), setup.config.budget.to_string());
+    }
     let differences = storage::differences(&stored, &now);
     require!(differences.is_empty(), "{shown}: the checkpoint is of another run: {differences}");
-    Ok(snapshot)
+
+    let evaluations = snapshot.evaluations();
+    let snapshot = match has_grown {
+        true => for_larger_budget(snapshot, setup, old_budget).map_err(|reason| {
+            input!(
+                "{shown}: the argument `max_evals` was {old_budget} and is now {}, but this run of `{}` cannot take a larger budget: {reason}; start it again in another file",
+                setup.config.budget,
+                setup.method
+            )
+        })?,
+        false => Some(snapshot),
+    };
+    Ok(Restart { snapshot, evaluations })
+}
+
+/// The latest state that a run with the larger budget would have passed through too.
+fn for_larger_budget(
+    snapshot: Snapshot,
+    setup: &Setup,
+    old_budget: u64,
+) -> Result<Option<Snapshot>, &'static str> {
+    if let Some(reason) = setup.needs_budget() {
+        return Err(reason);
+    }
+    let obstacle = if setup.request.history {
+        "the samples of its history are spaced by the budget"
+    } else if let Some(uncut) = snapshot.uncut {
+        return Ok(Some(*uncut));
+    } else if !setup.may_end_next_step(old_budget.saturating_sub(snapshot.evaluations())) {
+        return Ok(Some(snapshot));
+    } else {
+        "the old budget cut its last generation short, and the file does not hold the state before that"
+    };
+    // Formulas are simply evaluated again. A user's function may cost too much for that.
+    if setup.problem.functions().is_none() { Ok(None) } else { Err(obstacle) }
 }
 
 /// Runs to a stop, saving about once a second but never for more than a twentieth of the time.
 pub fn solve(
     mut run: Resumable,
+    stored: u64,
     seed: u64,
     path: &Path,
     observer: &mut Observer,
-) -> Result<Solution> {
+) -> Result<Solution, Failure> {
     let setup = &run.setup().clone();
     // A path that cannot be written is found before any work is at stake.
-    save(path, run.snapshot(), setup, seed)?;
+    match run.evaluations() >= stored {
+        true => save(path, run.snapshot(), setup, seed)?,
+        false => drop(storage::Draft::new(path)?),
+    }
     let mut due = Instant::now() + Duration::from_secs(1);
-    let solution = run.solve(observer, &mut |snapshot| {
+    let outcome = run.solve(observer, &mut |evaluations, snapshot| {
         let now = Instant::now();
-        if now >= due {
+        if now >= due && evaluations >= stored {
             save(path, snapshot(), setup, seed)?;
             due = Instant::now() + Duration::from_secs(1).max(20 * now.elapsed());
         }
         Ok(())
-    })?;
-    save(path, run.snapshot(), setup, seed)?;
-    Ok(solution)
+    });
+    let saved =
+        if run.evaluations() >= stored { save(path, run.snapshot(), setup, seed) } else { Ok(()) };
+    match (outcome, saved) {
+        (Ok(solution), Err(error)) => Err(Failure { error, best: Some(Box::new(solution)) }),
+        (outcome, _) => outcome,
+    }
 }

@@ -11,13 +11,18 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use checkpoint::Restart;
+use epsade_kernels::float_mode;
 pub use session::{Session, Trial};
 
 use crate::engine::Job;
 use crate::engine::{self, Engine, Execution, Resumable};
 use crate::error::{Error, Result, require};
-use crate::method::{Method, Observer, Progress, Request, Settings, Setup, Solution, Target};
+use crate::method::{
+    Failure, Method, Observer, Progress, Request, Settings, Setup, Solution, Target,
+};
 use crate::problem::Problem;
+use crate::storage;
 
 /// The choices for one run. Nothing is checked until the run starts.
 ///
@@ -68,8 +73,8 @@ macro_rules! run_options {
             self
         }
 
-        /// Stops a run at the end of a generation soon after this much time has passed. Such a
-        /// result depends on the machine.
+        /// Stops a run soon after this much time has passed: with a slow function, after the calls in
+        /// flight. Such a result depends on the machine.
         pub fn max_time(mut self, time: Duration) -> Self {
             self.request.max_time = Some(time);
             self
@@ -131,7 +136,8 @@ impl Solver {
     }
 
     /// Saves the run's state in this file as it goes and when it stops, and goes on from the file if
-    /// it exists. Any number of resumes gives the unbroken run's result.
+    /// it exists. Any number of resumes gives the unbroken run's result. The budget may grow, unless the
+    /// method's course depends on it.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Self {
         Self { checkpoint: Some(path.into()), ..self }
     }
@@ -140,6 +146,11 @@ impl Solver {
 
     /// Runs to the end.
     pub fn solve(&self, problem: &Problem) -> Result<Solution> {
+        Ok(self.try_solve(problem)?)
+    }
+
+    /// [`Solver::solve`], whose error also holds the best point that had been found.
+    pub fn try_solve(&self, problem: &Problem) -> Result<Solution, Failure> {
         self.run(problem, None)
     }
 
@@ -157,8 +168,17 @@ impl Solver {
     pub fn solve_with(
         &self,
         problem: &Problem,
-        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+        observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
+        Ok(self.try_solve_with(problem, observer)?)
+    }
+
+    /// [`Solver::solve_with`], whose error also holds the best point that had been found.
+    pub fn try_solve_with(
+        &self,
+        problem: &Problem,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution, Failure> {
         let request = Request { shows_every_generation: true, ..self.request.clone() };
         Self { request, ..self.clone() }.run(problem, Some(&mut observer))
     }
@@ -175,14 +195,15 @@ impl Solver {
     #[cfg(feature = "cli")]
     pub(crate) fn check_checkpoint(&self, setup: &Setup) -> Result<()> {
         let Some(path) = &self.checkpoint else { return Ok(()) };
-        if path.exists() {
+        if storage::exists(path)? {
             checkpoint::load(path, setup, self.seed)?;
         }
-        crate::storage::draft(path).map(drop)
+        storage::Draft::new(path).map(drop)
     }
 
-    /// The ordered engine, at the start of the run or where its checkpoint left it.
-    fn resumable(&self, problem: &Problem) -> Result<Resumable> {
+    /// The ordered engine, at the start of the run or where its checkpoint left it, and the
+    /// evaluations that the checkpoint holds.
+    fn resumable(&self, problem: &Problem) -> Result<(Resumable, u64)> {
         let setup = self.setup(problem)?;
         let machine = self.execution.resolve()?;
         let engine = self.execution.engine;
@@ -190,17 +211,27 @@ impl Solver {
             matches!(engine, Engine::Auto | Engine::Ordered),
             "checkpoints and ask/tell need the engine `auto` or `ordered`, not `{engine}`"
         );
-        let Some(path) = self.checkpoint.as_ref().filter(|path| path.exists()) else {
-            return Ok(Resumable::new(setup, self.seed, machine));
+        let restart = match &self.checkpoint {
+            Some(path) if storage::exists(path)? => checkpoint::load(path, &setup, self.seed)?,
+            _ => Restart { snapshot: None, evaluations: 0 },
         };
-        let snapshot = checkpoint::load(path, &setup, self.seed)?;
-        Ok(Resumable::restore(setup, snapshot, machine))
+        let run = match restart.snapshot {
+            Some(snapshot) => Resumable::restore(setup, snapshot, machine),
+            None => Resumable::new(setup, self.seed, machine),
+        };
+        Ok((run, restart.evaluations))
     }
 
     /// The observer is called often, but perhaps not after every generation.
-    pub(crate) fn run(&self, problem: &Problem, mut observer: Observer) -> Result<Solution> {
+    pub(crate) fn run(
+        &self,
+        problem: &Problem,
+        mut observer: Observer,
+    ) -> Result<Solution, Failure> {
+        let _mode = float_mode::standard();
         if let Some(path) = &self.checkpoint {
-            return checkpoint::solve(self.resumable(problem)?, self.seed, path, &mut observer);
+            let (run, stored) = self.resumable(problem)?;
+            return checkpoint::solve(run, stored, self.seed, path, &mut observer);
         }
         let job = Job { number: 0, setup: self.setup(problem)?, seed: self.seed };
         let mut result = None;
@@ -208,6 +239,6 @@ impl Solver {
         engine::run_jobs(vec![job], &machine, &mut observer, &mut |_, solution| {
             result = Some(solution)
         })?;
-        result.ok_or_else(|| Error::System("the run gave no result".into()))
+        Ok(result.ok_or_else(|| Error::System("the run gave no result".into()))?)
     }
 }

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use epsade_kernels::float_mode;
+
 use super::{Solver, checkpoint};
 use crate::engine::Resumable;
 use crate::error::Result;
@@ -50,7 +52,8 @@ impl Solver {
     /// Starts a run for ask and tell. With a [checkpoint](Solver::checkpoint) that exists, it goes on
     /// from there, and asks again for the points that had not been told.
     pub fn session(&self, problem: &Problem) -> Result<Session> {
-        Ok(Session::new(self.resumable(problem)?, self.seed))
+        let _mode = float_mode::standard();
+        Ok(Session::new(self.resumable(problem)?.0, self.seed))
     }
 }
 
@@ -62,6 +65,7 @@ impl Session {
     /// Every point that can be evaluated now and has not been handed out. None means that the run is
     /// finished, or that it waits for points that are out.
     pub fn ask(&mut self) -> Vec<Trial> {
+        let _mode = float_mode::standard();
         let new = self.run.ready().filter(|(id, _)| self.handed_out.insert(*id));
         new.map(|(id, genes)| {
             let mut x = genes.to_vec();
@@ -74,6 +78,7 @@ impl Session {
     /// Gives one point's objective, in the problem's own sign, then its inequalities, then its
     /// equalities. Tell NaN for a point that could not be evaluated. A refused call changes nothing.
     pub fn tell(&mut self, id: u64, values: &[f64]) -> Result<()> {
+        let _mode = float_mode::standard();
         let mut values = values.to_vec();
         if let Some(objective) = values.first_mut() {
             *objective = self.run.setup().problem.signed(*objective);
@@ -92,14 +97,16 @@ impl Session {
     /// The result. Before the run is finished, that of its finished generations, with the reason
     /// [`Stop::Interrupted`]; `None` until the first batch is told.
     pub fn solution(&self) -> Option<Solution> {
+        let _mode = float_mode::standard();
         self.run.solution(self.stop.unwrap_or(Stop::Interrupted))
     }
 
     /// Writes a checkpoint, atomically, with every value told so far. It replaces only a checkpoint
     /// of this same run.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        if path.as_ref().exists() {
-            checkpoint::load(path.as_ref(), &self.run.setup(), self.seed)?;
+        let _mode = float_mode::standard();
+        if crate::storage::exists(path.as_ref())? {
+            checkpoint::load(path.as_ref(), self.run.setup(), self.seed)?;
         }
         checkpoint::save(path.as_ref(), self.run.snapshot(), self.run.setup(), self.seed)
     }

@@ -17,10 +17,10 @@ pub fn scheduled(
     schedule: Schedule,
     minds_stale: bool,
 ) -> Result<Solution> {
-    let mut ordered = solver.resumable(problem)?.ordered;
+    let mut ordered = solver.resumable(problem)?.0.ordered;
     ordered.forced = Some(schedule);
     ordered.minds_stale = minds_stale;
-    ordered.solve(&mut None, &mut |_| Ok(()))
+    Ok(ordered.solve(&mut None, &mut |_| Ok(()))?)
 }
 
 /// Runs that share one batch of the lockstep engine, in the order given.

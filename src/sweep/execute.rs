@@ -3,13 +3,17 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use epsade_kernels::float_mode;
+
 use super::options::{Sweep, SweepSize};
 use super::resolve::Resolved;
 use super::row::Row;
-use super::scheduler;
-use super::store::{Existing, Writer};
+use super::scheduler::Scheduler;
+use super::store::{Ending, Existing, RowFile, Writer};
 use super::summary::{Summarizer, Summary};
 use crate::error::{Result, require};
+use crate::method::Failure;
+use crate::storage;
 
 /// With more groups than this, the summary that a sweep returns is by problem and method alone.
 const MOST_GROUPS: u64 = 1000;
@@ -34,21 +38,28 @@ impl Sweep {
     /// Runs the sweep, showing each row in plan order to `observer`, which may stop it.
     ///
     /// The summary is by problem, method and each swept key; past 1,000 groups, without the keys.
-    pub fn run(&self, mut observer: impl FnMut(&Row) -> ControlFlow<()>) -> Result<Summary> {
-        self.carry_out(&Resolved::new(self)?, None, &mut |row, _| observer(row))
+    pub fn run(&self, observer: impl FnMut(&Row) -> ControlFlow<()>) -> Result<Summary> {
+        Ok(self.try_run(observer)?)
+    }
+
+    /// [`Sweep::run`], whose error also holds the best point of the run that failed.
+    pub fn try_run(
+        &self,
+        mut observer: impl FnMut(&Row) -> ControlFlow<()>,
+    ) -> Result<Summary, Failure> {
+        self.carry_out(&Resolved::new(self)?, None, &mut |_| {}, &mut observer)
     }
 
     /// [`Sweep::run`], with the rows streamed to a `.csv` or `.jsonl` file. The plan goes beside it,
-    /// in a file whose name ends in `.meta.json`. On resuming, `observer` sees the old rows too.
+    /// in a file whose name ends in `.meta.json`. On resuming, `observer` sees the old rows first.
     pub fn write(
         &self,
         path: impl AsRef<Path>,
         existing: Existing,
         mut observer: impl FnMut(&Row) -> ControlFlow<()>,
     ) -> Result<Summary> {
-        self.carry_out(&Resolved::new(self)?, Some((path.as_ref(), existing)), &mut |row, _| {
-            observer(row)
-        })
+        let out = Some((path.as_ref(), existing));
+        Ok(self.carry_out(&Resolved::new(self)?, out, &mut |_| {}, &mut observer)?)
     }
 
     #[cfg(feature = "cli")]
@@ -56,52 +67,76 @@ impl Sweep {
         Resolved::new(self)
     }
 
-    /// `observer` is told whether each row was already in the file.
+    /// `announce` is told the sum of the budgets of the runs that are to be done.
     pub(crate) fn carry_out(
         &self,
         resolved: &Resolved,
         out: Option<(&Path, Existing)>,
-        observer: &mut dyn FnMut(&Row, bool) -> ControlFlow<()>,
-    ) -> Result<Summary> {
-        if let (Some((rows, _)), Some(cases)) = (out, &self.cases)
-            && let Ok(file) = rows.canonicalize()
-        {
-            require!(
-                cases.canonicalize().ok() != Some(file),
-                "{}: the rows would replace the sweep's own cases; choose another name",
-                rows.display()
-            );
-        }
+        announce: &mut dyn FnMut(f64),
+        observer: &mut dyn FnMut(&Row) -> ControlFlow<()>,
+    ) -> Result<Summary, Failure> {
+        let _mode = float_mode::standard();
         let plan = &resolved.plan;
         let machine = self.execution.resolve()?;
         let groups =
             plan.points().saturating_mul((plan.problems.len() * plan.methods.len()) as u64);
-        let mut summarizer = Summarizer::new(
-            &[plan],
-            if groups > MOST_GROUPS { &["problem", "method"] } else { &[] },
-        )?;
-        let mut runs = plan.runs_of(resolved.shard);
+        let by: &[&str] = if groups > MOST_GROUPS { &["problem", "method"] } else { &[] };
+        let mut summarizer = Summarizer::new(&[plan], by)?;
         let mut is_stopped = false;
+        let mut take = |row: &Row| {
+            summarizer.add(0, row);
+            is_stopped = is_stopped || float_mode::as_host(|| observer(row)).is_break();
+            if is_stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+
+        let mut flow = ControlFlow::Continue(());
         let mut writer = None;
+        let mut missing = vec![plan.runs_of(resolved.shard)];
         if let Some((path, existing)) = out {
-            writer = Some(Writer::open(path, existing, plan, resolved.shard, &mut |row| {
-                summarizer.add(0, row);
-                runs.start += 1;
-                is_stopped = is_stopped || observer(row, true).is_break();
-            })?);
+            self.check_out_is_not_cases(path)?;
+            let opened =
+                Writer::open(path, existing, plan, resolved.shard, &mut |row| flow = take(row))?;
+            missing = opened.missing();
+            writer = Some(opened);
         }
-        let encoder = writer.as_ref().map(Writer::encoder);
-        let runs = if is_stopped { 0..0 } else { runs };
-        scheduler::run(resolved, runs, machine, encoder.as_ref(), &mut |rows, bytes| {
-            writer.as_mut().map_or(Ok(()), |writer| writer.append(bytes))?;
-            for row in rows.iter() {
-                summarizer.add(0, row);
+        missing.retain(|runs| flow.is_continue() && !runs.is_empty());
+        announce(missing.iter().map(|runs| resolved.budget_of(runs)).sum());
+
+        let scheduler =
+            Scheduler { resolved, machine, encoder: writer.as_ref().map(Writer::encoder) };
+        let outcome = scheduler.run(missing, &mut |finished| {
+            if let Some(writer) = &mut writer {
+                writer.append(&finished.encoded)?;
             }
-            Ok(rows.iter().try_for_each(|row| observer(row, false)))
-        })?;
-        writer.map_or(Ok(()), Writer::finish)?;
+            // Rows that are stored are also shown, even after a wish to stop.
+            let mut flow = ControlFlow::Continue(());
+            for row in &finished.rows {
+                flow = take(row);
+            }
+            Ok(flow)
+        });
+        let ending = writer.map(Writer::finish).transpose();
+        outcome?;
+        if let (Some(Ending::Sorted), Some((path, _))) = (ending?, out) {
+            // Groups come in plan order, and sums depend on their order.
+            summarizer = Summarizer::new(&[plan], by)?;
+            RowFile::open(path)?.read(&mut |_, row| {
+                summarizer.add(0, row);
+                Ok(())
+            })?;
+        }
         summarizer.missing =
             resolved.size.runs - summarizer.groups.iter().map(|group| group.runs).sum::<u64>();
-        summarizer.finish(false)
+        Ok(Summary { notes: resolved.notes.clone(), ..summarizer.finish(false)? })
+    }
+
+    fn check_out_is_not_cases(&self, out: &Path) -> Result<()> {
+        let Some(cases) = &self.cases else { return Ok(()) };
+        require!(
+            !storage::is_same_file(out, cases)?,
+            "{}: the rows would replace the sweep's own cases; choose another name",
+            out.display()
+        );
+        Ok(())
     }
 }

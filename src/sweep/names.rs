@@ -71,6 +71,26 @@ impl Names<'_> {
         }
     }
 
+    /// A key whose name, perhaps misspelt, is among the words of a title.
+    pub fn mentioned_in(&self, title: &str) -> Option<&str> {
+        let words = |text: &str| {
+            let lowered = text.to_lowercase();
+            lowered
+                .split(|letter: char| !letter.is_alphanumeric())
+                .filter(|word| !word.is_empty())
+                .map(String::from)
+                .collect::<Vec<_>>()
+        };
+        let title = words(title);
+        let is_close =
+            |(a, b): (&String, &String)| a == b || (b.len() > 4 && strsim::osa_distance(a, b) == 1);
+        self.all().into_iter().map(|(name, _)| name).find(|name| {
+            let name = words(name);
+            !name.is_empty()
+                && title.windows(name.len()).any(|part| part.iter().zip(&name).all(is_close))
+        })
+    }
+
     pub fn choices(&self) -> String {
         format!(
             "the header may name {}",

@@ -34,7 +34,7 @@ pub struct Sweep {
     pub(super) grids: Vec<(String, Vec<String>)>,
     pub(super) cases: Option<PathBuf>,
     pub(super) shard: Option<[u64; 2]>,
-    pub(super) request: Request,
+    pub(crate) request: Request,
     pub(super) execution: Execution,
 }
 

@@ -1,6 +1,6 @@
 //! A sweep as plain data: what its description file stores, and the order of its runs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -16,6 +16,9 @@ pub struct Plan {
     pub methods: Vec<String>,
     pub seed: u64,
     pub runs: u64,
+    /// Only where merged seeds are not consecutive: see [`Self::seed_ranges`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub seeds: Vec<[u64; 2]>,
     pub max_evals: Option<u64>,
     pub target: Option<String>,
     pub max_seconds: Option<f64>,
@@ -27,14 +30,33 @@ pub struct Plan {
     pub grids: Vec<Vec<Value>>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PlannedProblem {
     pub name: String,
     pub fingerprint: String,
+    /// The fingerprint of a file without its comments and layout. The first release stored none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub content: Option<String>,
     pub variables: Vec<String>,
     pub parameters: BTreeMap<String, f64>,
     pub maximize: bool,
     pub best_known: Option<f64>,
+}
+
+impl PlannedProblem {
+    pub fn has_formulas_of(&self, other: &Self) -> bool {
+        self.fingerprint == other.fingerprint
+            || (self.content.is_some() && self.content == other.content)
+    }
+}
+
+impl PartialEq for PlannedProblem {
+    fn eq(&self, other: &Self) -> bool {
+        self.has_formulas_of(other)
+            && (&self.name, &self.variables, &self.parameters)
+                == (&other.name, &other.variables, &other.parameters)
+            && (self.maximize, self.best_known) == (other.maximize, other.best_known)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -105,7 +127,7 @@ impl Plan {
         Position {
             problem,
             method,
-            seed: self.seed + within / self.points(),
+            seed: self.seed_at(within / self.points()),
             point: within % self.points(),
         }
     }
@@ -127,25 +149,49 @@ impl Plan {
         (self.max_evals, self.max_seconds) == (other.max_evals, other.max_seconds)
             && (&self.target, &self.settings, &self.keys)
                 == (&other.target, &other.settings, &other.keys)
-            && self.cases == other.cases
+            && self.grids.len() == other.grids.len()
     }
 
-    /// The number of a run of `other`, whose terms are the same, if this plan has that run too.
-    pub fn number_of(&self, other: &Self, run: u64) -> Option<u64> {
-        let Position { problem, method, seed, point } = other.position(run);
-        let problem = self.problems.iter().position(|own| *own == other.problems[problem])?;
-        let method = self.methods.iter().position(|own| *own == other.methods[method])?;
-        let seed = seed.checked_sub(self.seed).filter(|&seed| seed < self.runs)?;
-        let values = other.values(point);
-        let mut point = point / (other.points() / other.cases.len().max(1) as u64);
-        for (grid, value) in self.grids.iter().zip(&values[values.len() - self.grids.len()..]) {
-            point = point * grid.len() as u64 + grid.iter().position(|own| own == value)? as u64;
+    /// The seeds, as ascending ranges from a first to a last.
+    pub fn seed_ranges(&self) -> impl Iterator<Item = [u64; 2]> {
+        let consecutive = self.seeds.is_empty().then(|| [self.seed, self.seed + (self.runs - 1)]);
+        consecutive.into_iter().chain(self.seeds.iter().copied())
+    }
+
+    fn seed_at(&self, mut index: u64) -> u64 {
+        for [first, last] in self.seed_ranges() {
+            if index <= last - first {
+                return first + index;
+            }
+            index -= last - first + 1;
         }
-        Some(
-            (problem * self.methods.len() + method) as u64 * self.block()
-                + seed * self.points()
-                + point,
-        )
+        self.seed
+    }
+
+    pub fn seed_index(&self, seed: u64) -> Option<u64> {
+        let mut before = 0;
+        for [first, last] in self.seed_ranges() {
+            if (first..=last).contains(&seed) {
+                return Some(before + (seed - first));
+            }
+            before += last - first + 1;
+        }
+        None
+    }
+
+    /// The same plan with the seeds of these ranges, which may overlap.
+    pub fn with_seeds(&self, mut ranges: Vec<[u64; 2]>) -> Self {
+        ranges.sort_unstable();
+        let mut seeds = Vec::<[u64; 2]>::new();
+        for [first, last] in ranges {
+            match seeds.last_mut() {
+                Some([_, end]) if first <= end.saturating_add(1) => *end = last.max(*end),
+                _ => seeds.push([first, last]),
+            }
+        }
+        let seed = seeds[0][0];
+        let runs = seeds.iter().map(|[first, last]| last - first + 1).sum();
+        Self { seed, runs, seeds: if seeds.len() > 1 { seeds } else { Vec::new() }, ..self.clone() }
     }
 
     pub fn columns(&self) -> Arc<[String]> {
@@ -162,14 +208,60 @@ impl Plan {
         cases_fit
             && (1..=crate::limits::SWEEP_RUNS).contains(&self.total())
             && self.seed.checked_add(self.runs - 1).is_some()
+            && self.seeds.iter().all(|[first, last]| first <= last && last - first < self.runs)
+            && self.seeds.windows(2).all(|pair| pair[0][1] < pair[1][0])
+            && self.seed_ranges().map(|[first, last]| u128::from(last - first) + 1).sum::<u128>()
+                == self.runs.into()
     }
 
     /// How `now` differs from this plan, in words; empty if it does not.
     pub fn differences(&self, now: &Self) -> String {
-        match crate::storage::differences(&self.aspects(), &now.aspects()) {
+        let mut stored = self.clone();
+        for problem in &mut stored.problems {
+            let same = now
+                .problems
+                .iter()
+                .find(|other| other.name == problem.name && other.has_formulas_of(problem));
+            problem.fingerprint = same.unwrap_or(problem).fingerprint.clone();
+        }
+        match crate::storage::differences(&stored.aspects(), &now.aspects()) {
             named if named.is_empty() && self != now => "a problem changed".into(),
             named => named,
         }
+    }
+
+    /// Why some run of this plan is not one of `now`, in words; empty if all are.
+    pub fn obstacles_to_growing(&self, now: &Self) -> String {
+        fn holds<T>(all: &[T], some: &[T], identity: fn(&T) -> String) -> bool {
+            let mut counts = HashMap::<_, isize>::new();
+            for (items, step) in [(all, 1), (some, -1)] {
+                for item in items {
+                    *counts.entry(identity(item)).or_default() += step;
+                }
+            }
+            counts.values().all(|&count| count >= 0)
+        }
+
+        // Whatever has only grown is made equal, so that what is left differs.
+        let mut grown = self.clone();
+        if self.problems.iter().all(|problem| now.problems.contains(problem)) {
+            grown.problems.clone_from(&now.problems);
+        }
+        if holds(&now.methods, &self.methods, String::clone) {
+            grown.methods.clone_from(&now.methods);
+        }
+        if now.with_seeds(now.seed_ranges().chain(self.seed_ranges()).collect()).runs == now.runs {
+            grown = grown.with_seeds(now.seed_ranges().collect());
+        }
+        if holds(&now.cases, &self.cases, |case| format!("{case:?}")) {
+            grown.cases.clone_from(&now.cases);
+        }
+        for (grid, wider) in grown.grids.iter_mut().zip(&now.grids) {
+            if holds(wider, grid, Value::to_string) {
+                grid.clone_from(wider);
+            }
+        }
+        grown.differences(now)
     }
 
     fn aspects(&self) -> BTreeMap<String, String> {
@@ -183,6 +275,10 @@ impl Plan {
         );
         add("the list of methods".into(), Some(self.methods.join(",")));
         add("seed".into(), Some(self.seed.to_string()));
+        add(
+            "the list of seeds".into(),
+            (!self.seeds.is_empty()).then(|| format!("{:?}", self.seeds)),
+        );
         add("runs".into(), Some(self.runs.to_string()));
         add("max-evals".into(), self.max_evals.map(|budget| budget.to_string()));
         add("target".into(), self.target.clone());

@@ -1,6 +1,7 @@
 //! From what a user asked for to a checked plan, and from the plan to each run's setup.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::fields::FIELDS;
@@ -23,7 +24,11 @@ pub struct Resolved {
     pub shard: [u64; 2],
     pub size: SweepSize,
     pub request: Request,
-    problems: Vec<Problem>,
+    /// How the cases were taken.
+    pub notes: Vec<String>,
+    /// The mean budget in each block of the plan.
+    mean_budgets: Vec<f64>,
+    pub problems: Vec<Problem>,
     methods: Vec<Method>,
     /// Problems whose parameters changed a range or an index, by the position of their original.
     reshaped: Mutex<Vec<(usize, Problem)>>,
@@ -31,6 +36,7 @@ pub struct Resolved {
 
 impl Resolved {
     pub fn new(sweep: &Sweep) -> Result<Self> {
+        let _mode = epsade_kernels::float_mode::standard();
         let methods =
             if sweep.methods.is_empty() { vec![Method::default()] } else { sweep.methods.clone() };
         let problems = with_parameters(sweep)?;
@@ -79,6 +85,7 @@ impl Resolved {
             methods: methods.iter().map(Method::to_string).collect(),
             seed,
             runs,
+            seeds: Vec::new(),
             max_evals: sweep.request.max_evals,
             target: sweep.request.target.map(|target| target.to_string()),
             max_seconds: sweep.request.max_time.map(|time| time.as_secs_f64()),
@@ -100,24 +107,35 @@ impl Resolved {
         );
 
         let size = SweepSize { runs: 0, evaluations: 0 };
-        let request = sweep.request.clone();
-        let mut resolved =
-            Self { plan, shard, size, request, problems, methods, reshaped: Mutex::default() };
-        resolved.size = resolved.check(&|point| {
+        let request = Request { abandoned: Some(Arc::default()), ..sweep.request.clone() };
+        let mut resolved = Self {
+            plan,
+            shard,
+            size,
+            request,
+            notes: cases.notes,
+            mean_budgets: Vec::new(),
+            problems,
+            methods,
+            reshaped: Mutex::default(),
+        };
+        (resolved.size, resolved.mean_budgets) = resolved.check(&|point| {
             let case = point * cases.lines.len() as u64 / resolved.plan.points();
             Some(format!("{}: row {}", sweep.cases.as_ref()?.display(), cases.lines[case as usize]))
         })?;
         Ok(resolved)
     }
 
-    /// Sets up every distinct run once, and adds up the shard's budgets.
-    fn check(&self, place_of: &dyn Fn(u64) -> Option<String>) -> Result<SweepSize> {
+    /// Sets up every distinct run once, and gives the shard's size and each block's mean budget.
+    fn check(&self, place_of: &dyn Fn(u64) -> Option<String>) -> Result<(SweepSize, Vec<f64>)> {
         let plan = &self.plan;
         let runs = self.plan.runs_of(self.shard);
         let mut evaluations = 0;
         let points = plan.points();
         let block = plan.block();
+        let mut mean_budgets = Vec::new();
         for first in (0..plan.total()).step_by(block as usize) {
+            let mut budgets = 0.0;
             for point in 0..points {
                 let setup =
                     self.setup(plan.position(first + point)).map_err(|error| {
@@ -130,9 +148,20 @@ impl Resolved {
                     |run: u64| run.saturating_sub(first + point).div_ceil(points).min(plan.runs);
                 evaluations += u128::from(seeds_before(runs.end) - seeds_before(runs.start))
                     * u128::from(setup.config.budget);
+                budgets += setup.config.budget as f64;
             }
+            mean_budgets.push(budgets / points as f64);
         }
-        Ok(SweepSize { runs: runs.end - runs.start, evaluations })
+        Ok((SweepSize { runs: runs.end - runs.start, evaluations }, mean_budgets))
+    }
+
+    /// About the sum of these runs' budgets.
+    pub fn budget_of(&self, runs: &Range<u64>) -> f64 {
+        let block = self.plan.block();
+        let blocks = runs.start / block..runs.end.div_ceil(block);
+        let share =
+            |number: u64| runs.end.min((number + 1) * block) - runs.start.max(number * block);
+        blocks.map(|number| share(number) as f64 * self.mean_budgets[number as usize]).sum()
     }
 
     /// A key goes to the problems or methods that have it.
@@ -237,6 +266,7 @@ fn planned(problem: &Problem) -> PlannedProblem {
     PlannedProblem {
         name: problem.name().to_owned(),
         fingerprint: problem.fingerprint(),
+        content: problem.content_fingerprint(),
         variables: problem.variables().to_vec(),
         parameters: problem.parameters().map(|(name, value)| (name.to_owned(), value)).collect(),
         maximize: problem.maximizes(),

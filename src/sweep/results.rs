@@ -1,78 +1,92 @@
 //! Stored results, opened for reading.
 
-use std::ops::Range;
 use std::path::Path;
 
+use epsade_kernels::float_mode;
+
+use super::lookup::Lookup;
 use super::plan::Plan;
 use super::row::Row;
-use super::store::RowFile;
+use super::run_set::RunSet;
+use super::store::ResultFile;
 use super::summary::{Comparison, Summarizer, Summary};
 use crate::error::{Result, require};
 use crate::method::Method;
 
-/// One or more result files: the shards of a sweep, or several sweeps. They may be unfinished.
+/// One or more result files: the shards of a sweep, or several sweeps.
+///
+/// They may be unfinished, and another program may have saved them again, filtered or sorted.
 pub struct Results {
-    files: Vec<RowFile>,
+    files: Vec<ResultFile>,
 }
 
 impl Results {
-    /// Reads the files' descriptions. The rows are streamed when they are needed.
+    /// Checks the files. Those that are as epsade wrote them are streamed whenever they are needed.
     pub fn open(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self> {
+        let _mode = float_mode::standard();
         let files: Vec<_> =
-            paths.into_iter().map(|path| RowFile::open(path.as_ref())).collect::<Result<_>>()?;
+            paths.into_iter().map(|path| ResultFile::open(path.as_ref())).collect::<Result<_>>()?;
         require!(!files.is_empty(), "name at least one result file");
-        for (position, file) in files.iter().enumerate() {
+        for (position, later) in files.iter().enumerate() {
             for earlier in &files[..position] {
-                let both = format!("{} and {}", earlier.path.display(), file.path.display());
-                let overlaps = file.runs().start < earlier.runs().end
-                    && earlier.runs().start < file.runs().end;
-                require!(
-                    !(overlaps && file.plan == earlier.plan),
-                    "{both} hold the same runs, which would be counted twice"
-                );
-                for problem in &file.plan.problems {
-                    let clashes = earlier.plan.problems.iter().any(|other| {
-                        other.name == problem.name && other.maximize != problem.maximize
-                    });
-                    require!(!clashes, "{both} hold different problems named `{}`", problem.name);
-                }
+                check_pair(earlier, later)?;
             }
         }
         Ok(Self { files })
     }
 
     pub(crate) fn plans(&self) -> Vec<&Plan> {
-        self.files.iter().map(|file| &file.plan).collect()
+        self.files.iter().map(|file| &file.rows.plan).collect()
+    }
+
+    /// What had to be assumed to read the files.
+    pub fn notes(&self) -> Vec<String> {
+        let of_file = |file: &ResultFile| {
+            file.notes
+                .iter()
+                .map(|note| format!("{}: {note}", file.rows.path.display()))
+                .collect::<Vec<_>>()
+        };
+        self.files.iter().flat_map(of_file).collect()
     }
 
     /// Shows every row to `each`, and returns how many of the planned runs are missing. A run that
     /// several sweeps have in common is shown once.
     pub fn read(&self, mut each: impl FnMut(&Row)) -> Result<u64> {
-        self.read_with_plans(&mut |_, row| each(row))
+        self.read_with_plans(&mut |_, row| float_mode::as_host(|| each(row)))
     }
 
     /// [`Self::read`], with the position of each row's plan.
     pub(crate) fn read_with_plans(&self, each: &mut dyn FnMut(usize, &Row)) -> Result<u64> {
+        let _mode = float_mode::standard();
         let mut missing = 0;
-        let mut read = Vec::<(&Plan, Range<u64>)>::new();
+        let mut read = Vec::<(&ResultFile, RunSet)>::new();
         for (position, file) in self.files.iter().enumerate() {
-            let plan = &file.plan;
-            let runs = file.runs();
+            let plan = &file.rows.plan;
+            let may_overlap = |(earlier, _): &&(&ResultFile, RunSet)| {
+                earlier.rows.plan.has_terms_of(plan)
+                    && (earlier.rows.plan != *plan || !file.is_described)
+            };
             let overlapping: Vec<_> = read
                 .iter()
-                .filter(|(earlier, _)| *earlier != plan && earlier.has_terms_of(plan))
+                .filter(may_overlap)
+                .map(|(earlier, runs)| (&earlier.rows.plan, Lookup::new(&earlier.rows.plan), runs))
                 .collect();
-            let extent = file.read(&mut |run, row| {
-                let has_it = |(earlier, runs): &&(&Plan, Range<u64>)| {
-                    earlier.number_of(plan, run).is_some_and(|run| runs.contains(&run))
-                };
-                if !overlapping.iter().any(has_it) {
+            let runs = file.read(&mut |row| {
+                let problem =
+                    plan.problems.iter().find(|problem| problem.name == row.solution.problem);
+                let is_repeated = overlapping.iter().any(|(earlier, lookup, runs)| {
+                    problem.is_some_and(|problem| earlier.problems.contains(problem))
+                        && lookup.runs_like(row).into_iter().any(|run| runs.contains(run))
+                });
+                if !is_repeated {
                     each(position, row);
                 }
-                Ok(())
             })?;
-            missing += runs.end - runs.start - extent.rows;
-            read.push((plan, runs.start..runs.start + extent.rows));
+            if file.is_described {
+                missing += file.rows.runs().end - file.rows.runs().start - runs.len();
+            }
+            read.push((file, runs));
         }
         Ok(missing)
     }
@@ -85,15 +99,18 @@ impl Results {
     /// Statistics for each group of runs. `by` names `problem`, `method`, `seed` or swept keys; with
     /// none, the groups are by all but the seed.
     pub fn summary(&self, by: &[&str]) -> Result<Summary> {
-        self.gather(Summarizer::new(&self.plans(), by)?)?.finish(true)
+        let _mode = float_mode::standard();
+        let summary = self.gather(Summarizer::new(&self.plans(), by)?)?.finish(true)?;
+        Ok(Summary { notes: self.notes(), ..summary })
     }
 
     /// Rank-sum tests between two methods, one for each group of `by` without the method.
     pub fn compare(&self, first: Method, second: Method, by: &[&str]) -> Result<Vec<Comparison>> {
+        let _mode = float_mode::standard();
         require!(first != second, "name two different methods to compare");
         for method in [first, second] {
             require!(
-                self.files.iter().any(|file| file.plan.methods.contains(&method.to_string())),
+                self.files.iter().any(|file| file.rows.plan.methods.contains(&method.to_string())),
                 "the results have no runs of `{method}`"
             );
         }
@@ -104,4 +121,23 @@ impl Results {
             .collect();
         self.gather(Summarizer::new(&self.plans(), &with_method)?)?.compare(first, second)
     }
+}
+
+fn check_pair(earlier: &ResultFile, later: &ResultFile) -> Result<()> {
+    let [a, b] = [&earlier.rows, &later.rows];
+    let both = format!("{} and {}", a.path.display(), b.path.display());
+    let overlaps = b.runs().start < a.runs().end && a.runs().start < b.runs().end;
+    require!(
+        !(earlier.is_described && later.is_described && overlaps && a.plan == b.plan),
+        "{both} hold the same runs, which would be counted twice"
+    );
+    for problem in &b.plan.problems {
+        let clashes = a
+            .plan
+            .problems
+            .iter()
+            .any(|other| other.name == problem.name && other.maximize != problem.maximize);
+        require!(!clashes, "{both} hold different problems named `{}`", problem.name);
+    }
+    Ok(())
 }

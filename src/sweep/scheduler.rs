@@ -1,140 +1,179 @@
-//! Spreads a sweep's runs over the pool, and hands their rows back in plan order.
+//! Spreads a sweep's runs over threads, and hands their rows back in plan order.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::{ControlFlow, Range};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
+
+use epsade_kernels::float_mode::Mode;
 
 use super::resolve::Resolved;
 use super::row::Row;
-use super::store::Encoder;
-use crate::engine::Job;
-use crate::engine::{self, Machine, Pool};
+use super::store::{EncodedRows, Encoder};
+use crate::engine::{self, Job, Machine, Pool, worker_thread};
 use crate::error::Result;
-use crate::method::Stop;
+use crate::method::{Failure, Stop};
 
 /// How many chunks each thread may be ahead of the one that is written next. It bounds the memory.
 const CHUNKS_AHEAD: usize = 8;
 
-/// Takes consecutive rows, and their bytes if they are being stored.
-pub type Sink<'a> = &'a mut dyn FnMut(&[Row], &[u8]) -> Result<ControlFlow<()>>;
+pub type Sink<'a> = &'a mut dyn FnMut(&FinishedRuns) -> Result<ControlFlow<()>>;
 
-/// The first rows of a range of runs: all of them, unless the sweep was interrupted.
-struct FinishedRuns {
-    runs: Range<u64>,
-    rows: Vec<Row>,
-    bytes: Vec<u8>,
+/// The first rows of a chunk of runs: all of them, unless it was interrupted or failed.
+pub struct FinishedRuns {
+    pub rows: Vec<Row>,
+    /// Empty unless the rows are being stored.
+    pub encoded: EncodedRows,
+    is_whole: bool,
+    failure: Option<Failure>,
 }
 
-struct Scheduler<'a> {
-    resolved: &'a Resolved,
-    machine: &'a Machine,
-    encoder: Option<&'a Encoder>,
-    /// Set when no more rows are wanted.
-    abandoned: AtomicBool,
+/// A chunk's place among the chunks, and its runs.
+type Order = (usize, Vec<u64>);
+type Report = (usize, std::thread::Result<FinishedRuns>);
+
+/// The runs that have not been given out yet.
+struct Backlog {
+    /// The last first.
+    ranges: Vec<Range<u64>>,
+    left: u64,
+    /// An even share of all the runs, for each thread.
+    fair_share: u64,
 }
 
-pub fn run(
-    resolved: &Resolved,
-    runs: Range<u64>,
-    machine: Machine,
-    encoder: Option<&Encoder>,
-    sink: Sink,
-) -> Result<()> {
-    let pool = &machine.pool;
-    let scheduler =
-        &Scheduler { resolved, machine: &machine, encoder, abandoned: AtomicBool::new(false) };
-    if runs.end - runs.start <= 1 {
-        // A lone run may use the threads for itself.
-        let FinishedRuns { rows, bytes, .. } = scheduler.chunk(runs, pool)?;
-        return sink(&rows, &bytes).map(drop);
-    }
-    let (give, orders) = mpsc::channel::<Range<u64>>();
-    let orders = &Mutex::new(orders);
-    let (report, reports) = mpsc::channel();
-    pool.workers()?.in_place_scope(|scope| {
-        scope.spawn_broadcast(move |_, _| {
-            let next = || orders.lock().unwrap_or_else(PoisonError::into_inner).recv();
-            while let Some(runs) =
-                next().ok().filter(|_| !scheduler.abandoned.load(Ordering::Relaxed))
-            {
-                // A user's function may panic; the caller must not wait for its chunk for ever.
-                let chunk = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                    scheduler.chunk(runs, &Pool::single())
-                }));
-                drop(report.send(chunk));
-            }
-        });
-        let outcome = scheduler.gather(runs, pool.threads(), give, &reports, sink);
-        scheduler.abandoned.store(true, Ordering::Relaxed);
-        outcome
-    })
+pub struct Scheduler<'a> {
+    pub resolved: &'a Resolved,
+    pub machine: Machine,
+    pub encoder: Option<Encoder>,
 }
 
 impl Scheduler<'_> {
+    pub fn run(&self, mut ranges: Vec<Range<u64>>, sink: Sink) -> Result<(), Failure> {
+        let pool = &self.machine.pool;
+        let left: u64 = ranges.iter().map(|range| range.end - range.start).sum();
+        ranges.reverse();
+        let mut backlog =
+            Backlog { ranges, left, fair_share: left.div_ceil(pool.threads() as u64) };
+        let with_functions =
+            self.resolved.problems.iter().find(|problem| problem.functions().is_some());
+        // A lone run may use the threads for itself, and one thread for a user's code is the caller's.
+        if left <= 1 || (pool.threads() == 1 && with_functions.is_some()) {
+            while backlog.left > 0 {
+                let finished = self.carry_out(&self.next_chunk(&mut backlog)?, pool);
+                if deliver(finished, sink)?.is_break() {
+                    break;
+                }
+            }
+            return Ok(());
+        }
+
+        let (give, orders) = mpsc::channel::<Order>();
+        let (report, reports) = mpsc::channel();
+        let orders = &Mutex::new(orders);
+        let pinning = &pool.pinning(with_functions.is_some());
+        let problem = with_functions.unwrap_or(&self.resolved.problems[0]);
+        let host = Mode::of_host();
+        std::thread::scope(move |scope| {
+            let _abandon = AbandonOnDrop(self.resolved);
+            for index in 0..pool.threads().min(usize::try_from(left).unwrap_or(usize::MAX)) {
+                let report = report.clone();
+                let serve = move || {
+                    pinning.pin_this_thread(index);
+                    let _mode = host.inherit();
+                    problem.in_thread_scope(&mut || self.serve(orders, &report));
+                };
+                worker_thread(index)
+                    .spawn_scoped(scope, serve)
+                    .map_err(|error| pool.cannot_start(&error))?;
+            }
+            drop(report);
+            self.gather(backlog, give, &reports, sink)
+        })
+    }
+
+    fn serve(&self, orders: &Mutex<mpsc::Receiver<Order>>, report: &mpsc::Sender<Report>) {
+        let next = || orders.lock().unwrap_or_else(PoisonError::into_inner).recv();
+        while let Ok((place, runs)) = next() {
+            // A user's function may panic; the caller must not wait for its chunk for ever.
+            let finished =
+                catch_unwind(AssertUnwindSafe(|| self.carry_out(&runs, &Pool::single())));
+            drop(report.send((place, finished)));
+        }
+    }
+
     fn gather(
         &self,
-        runs: Range<u64>,
-        threads: usize,
-        give: mpsc::Sender<Range<u64>>,
-        reports: &mpsc::Receiver<std::thread::Result<Result<FinishedRuns>>>,
+        mut backlog: Backlog,
+        give: mpsc::Sender<Order>,
+        reports: &mpsc::Receiver<Report>,
         sink: Sink,
-    ) -> Result<()> {
-        let mut given = runs.start;
-        let mut written = runs.start;
-        let mut out = 0;
+    ) -> Result<(), Failure> {
+        let mut given = 0;
+        let mut delivered = 0;
         let mut waiting = BTreeMap::new();
-        while written < runs.end {
-            while given < runs.end && out < CHUNKS_AHEAD * threads {
-                let end = given + self.chunk_size(given, &runs, threads as u64)?;
-                drop(give.send(std::mem::replace(&mut given, end)..end));
-                out += 1;
+        let mut failure = None;
+        while backlog.left > 0 || delivered < given {
+            while backlog.left > 0 && given - delivered < CHUNKS_AHEAD * self.machine.pool.threads()
+            {
+                drop(give.send((given, self.next_chunk(&mut backlog)?)));
+                given += 1;
             }
-            let Ok(report) = reports.recv() else { break };
-            let chunk = report.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            waiting.insert(chunk.runs.start, chunk);
-            while let Some(FinishedRuns { runs, rows, bytes }) = waiting.remove(&written) {
-                written = written + rows.len() as u64;
-                out = out - 1;
-                if sink(&rows, &bytes)?.is_break() || written < runs.end {
-                    return Ok(());
+            let Ok((place, finished)) = reports.recv() else { break };
+            let mut finished = finished.unwrap_or_else(|panic| resume_unwind(panic));
+            if let Some(own) = finished.failure.take() {
+                // Earlier chunks stop too, and their finished rows are still taken.
+                failure.get_or_insert(own);
+                drop(AbandonOnDrop(self.resolved));
+            }
+            waiting.insert(place, finished);
+            while let Some(finished) = waiting.remove(&delivered) {
+                delivered += 1;
+                if deliver(finished, sink)?.is_break() {
+                    return failure.map_or(Ok(()), Err);
                 }
             }
         }
-        Ok(())
+        failure.map_or(Ok(()), Err)
     }
 
     /// Enough runs to keep lanes full, few enough that little is lost to a kill, and fewer towards
-    /// the end so that the threads finish together.
-    fn chunk_size(&self, first: u64, runs: &Range<u64>, threads: u64) -> Result<u64> {
+    /// the end so that the threads finish together. All are of one problem and method.
+    fn next_chunk(&self, backlog: &mut Backlog) -> Result<Vec<u64>> {
         let plan = &self.resolved.plan;
+        let first = backlog.ranges.last().map_or(0, |range| range.start);
         let setup = self.resolved.setup(plan.position(first))?;
-        let left = runs.end - first;
-        let fair_share = (runs.end - runs.start).div_ceil(threads);
-        let tapering = if threads == 1 {
-            left
-        } else {
-            (left / (2 * threads)).max(1).next_multiple_of(self.machine.backend.width() as u64)
+        let tapering = match self.machine.pool.threads() as u64 {
+            1 => backlog.left,
+            threads => (backlog.left / (2 * threads))
+                .max(1)
+                .next_multiple_of(self.machine.backend.width() as u64),
         };
-        let to_block_end = plan.block() - first % plan.block();
-        Ok(engine::runs_at_a_time(&setup, self.machine)
-            .min(tapering)
-            .min(fair_share)
-            .min(to_block_end)
-            .min(left))
+        let size =
+            engine::runs_at_a_time(&setup, &self.machine).min(tapering).min(backlog.fair_share);
+        let block_end = (first / plan.block() + 1) * plan.block();
+        let mut runs = Vec::new();
+        while let Some(range) = backlog
+            .ranges
+            .last_mut()
+            .filter(|range| range.start < block_end && (runs.len() as u64) < size)
+        {
+            let end = range.end.min(block_end).min(range.start + size - runs.len() as u64);
+            runs.extend(range.start..end);
+            range.start = end;
+            backlog.ranges.pop_if(|range| range.is_empty());
+        }
+        backlog.left -= runs.len() as u64;
+        Ok(runs)
     }
 
-    fn chunk(&self, runs: Range<u64>, pool: &Pool) -> Result<FinishedRuns> {
-        let plan = &self.resolved.plan;
+    fn jobs(&self, runs: &[u64]) -> Result<Vec<Job>> {
         let mut setups = HashMap::new();
         let mut jobs = Vec::new();
-        let interrupt = self.resolved.request.interrupt.as_deref();
-        let is_unwanted = || {
-            self.abandoned.load(Ordering::Relaxed)
-                || interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed))
-        };
-        for (number, run) in runs.clone().enumerate().take_while(|_| !is_unwanted()) {
-            let position = plan.position(run);
+        for (number, &run) in
+            runs.iter().enumerate().take_while(|_| !self.resolved.request.is_interrupted())
+        {
+            let position = self.resolved.plan.position(run);
             let setup = match setups.get(&position.point) {
                 Some(setup) => Arc::clone(setup),
                 None => {
@@ -143,34 +182,55 @@ impl Scheduler<'_> {
             };
             jobs.push(Job { number, setup, seed: position.seed });
         }
-        let mut solutions = vec![None; jobs.len()];
-        let mut watch = |_: &crate::Progress| {
-            if self.abandoned.load(Ordering::Relaxed) {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
-        engine::run_jobs(
-            jobs,
-            &Machine { pool: pool.clone(), ..*self.machine },
-            &mut Some(&mut watch),
-            &mut |number, solution| solutions[number] = Some(solution),
-        )?;
+        Ok(jobs)
+    }
 
-        let finished = solutions.into_iter().map_while(|solution| {
-            solution.filter(|solution| !matches!(solution.stop, Stop::Interrupted | Stop::Callback))
+    fn carry_out(&self, runs: &[u64], pool: &Pool) -> FinishedRuns {
+        let plan = &self.resolved.plan;
+        let machine = Machine { pool: pool.clone(), ..self.machine };
+        let mut solutions = vec![None; runs.len()];
+        let outcome = self.jobs(runs).map_err(Failure::from).and_then(|jobs| {
+            engine::run_jobs(jobs, &machine, &mut None, &mut |number, solution| {
+                solutions[number] = Some(solution)
+            })
         });
+        let finished = solutions
+            .into_iter()
+            .map_while(|solution| solution.filter(|solution| solution.stop != Stop::Interrupted));
         let names = plan.columns();
         let rows: Vec<_> = finished
-            .zip(runs.clone())
+            .zip(runs)
             .map(|(solution, run)| Row {
                 solution,
                 names: names.clone(),
                 values: plan.values(run % plan.points()),
             })
             .collect();
-        let bytes = self.encoder.map_or(Vec::new(), |encoder| encoder.encode(&rows));
-        Ok(FinishedRuns { runs, rows, bytes })
+        let encoded = self
+            .encoder
+            .as_ref()
+            .map(|encoder| encoder.encode_runs(&rows, runs))
+            .unwrap_or_default();
+        FinishedRuns { is_whole: rows.len() == runs.len(), rows, encoded, failure: outcome.err() }
+    }
+}
+
+fn deliver(finished: FinishedRuns, sink: Sink) -> Result<ControlFlow<()>, Failure> {
+    let flow = sink(&finished)?;
+    match finished.failure {
+        Some(failure) => Err(failure),
+        None if finished.is_whole => Ok(flow),
+        None => Ok(ControlFlow::Break(())),
+    }
+}
+
+/// Ends the runs under way, however the gathering thread leaves.
+struct AbandonOnDrop<'a>(&'a Resolved);
+
+impl Drop for AbandonOnDrop<'_> {
+    fn drop(&mut self) {
+        if let Some(flag) = &self.0.request.abandoned {
+            flag.store(true, Ordering::Relaxed);
+        }
     }
 }

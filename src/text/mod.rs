@@ -2,6 +2,8 @@
 
 mod document;
 mod encoding;
+pub mod numerals;
+pub mod table;
 
 pub use document::{Document, Fault, Item, Span, Table};
 pub use encoding::{decode, read};

@@ -91,7 +91,7 @@ fn nothing_is_overwritten_unasked_or_resumed_under_another_plan() {
     let tank = folder.read("tank.toml");
     folder.refused(sweep, &["rows.csv exists", "--resume", "--overwrite"]);
     for (change, named) in [
-        ("--runs 3", "runs was 2 and is now 3"),
+        ("--runs 1", "runs was 2 and is now 1"),
         ("--set f0=0.6", "setting `f0`"),
         ("--param volume=9", "parameter `volume`"),
         ("--shard 1/2", "shard 1/1"),

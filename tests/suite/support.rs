@@ -79,6 +79,26 @@ impl Folder {
         command
     }
 
+    /// The command, started by another program with these arguments.
+    pub fn under(&self, program: &str, arguments: &[&str], words: &str) -> std::process::Child {
+        let mut command = Command::new(program);
+        command.args(arguments).arg(env!("CARGO_BIN_EXE_epsade")).args(words.split_whitespace());
+        command
+            .current_dir(self.0.path())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
     pub fn run(&self, words: &str) -> Outcome {
         self.feed(words, b"")
     }
@@ -127,14 +147,13 @@ impl Outcome {
     }
 }
 
+pub fn signal(child: &std::process::Child, name: &str) {
+    let kill = format!("kill -{name} {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
 pub fn press_ctrl_c(child: &std::process::Child) {
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    signal(child, "INT");
 }
 
 pub fn json_lines(text: &str) -> Vec<Value> {

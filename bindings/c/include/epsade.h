@@ -6,16 +6,10 @@ extern "C" {
 #endif
 
 /** \brief
- *  The message of this thread's last failure. It is valid until the next.
+ *  The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
+ *  gets NULL, NaN, 0 or false.
  */
-char const *
-epsade_last_error (void);
-
-/** \brief
- *  An objective and constraints over bounded variables. A point's values are its objective, its
- *  inequalities g <= 0, then its equalities h = 0. Threads may share a problem that none changes.
- */
-typedef struct epsade_problem epsade_problem_t;
+typedef struct epsade_result epsade_result_t;
 
 
 #include <stddef.h>
@@ -52,6 +46,25 @@ enum epsade_status {
 ; typedef int32_t
 #endif
 epsade_status_t;
+
+/** \brief
+ *  The best point that this thread's last `epsade_solve` had found, if it failed after finding one.
+ */
+epsade_status_t
+epsade_best_before_failure (
+    epsade_result_t * * out);
+
+/** \brief
+ *  The message of this thread's last failure. It is valid until the next.
+ */
+char const *
+epsade_last_error (void);
+
+/** \brief
+ *  An objective and constraints over bounded variables. A point's values are its objective, its
+ *  inequalities g <= 0, then its equalities h = 0. Threads may share a problem that none changes.
+ */
+typedef struct epsade_problem epsade_problem_t;
 
 /** \brief
  *  A built-in problem, such as "g07".
@@ -144,12 +157,6 @@ epsade_problem_set_parameter (
 size_t
 epsade_problem_variables (
     epsade_problem_t const * problem);
-
-/** \brief
- *  The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
- *  gets NULL, NaN, 0 or false.
- */
-typedef struct epsade_result epsade_result_t;
 
 /** \brief
  *  The evaluations spent.

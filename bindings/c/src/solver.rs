@@ -1,13 +1,18 @@
 //! The choices for a run, and running it.
 
+use std::cell::RefCell;
 use std::time::Duration;
 
-use epsade::{Error, Result};
+use epsade::{Error, Result, Solution};
 use safer_ffi::prelude::*;
 
 use crate::boundary::{Slot, Status, Text, array, create, guard, required, text};
 use crate::problem::Problem;
 use crate::result::Outcome;
+
+thread_local! {
+static BEST_BEFORE_FAILURE: RefCell<Option<Box<Solution>>> = const { RefCell::new(None) };
+}
 
 /// The choices for a run. Settings are checked when the run starts.
 #[derive_ReprC(rename = "epsade_solver")]
@@ -117,7 +122,22 @@ fn epsade_solve(
 ) -> Status {
     create(out, || {
         let problem = required(problem, "problem")?;
-        required(solver, "solver")?.for_problem(problem).solve(&problem.inner).map(Outcome::from)
+        let outcome = required(solver, "solver")?.for_problem(problem).try_solve(&problem.inner);
+        let _ = BEST_BEFORE_FAILURE.try_with(|best| {
+            best.replace(outcome.as_ref().err().and_then(|failure| failure.best.clone()))
+        });
+        Ok(Outcome::from(outcome?))
+    })
+}
+
+/// The best point that this thread's last `epsade_solve` had found, if it failed after finding one.
+#[ffi_export]
+fn epsade_best_before_failure(out: Slot<'_, Outcome>) -> Status {
+    create(out, || {
+        let best = BEST_BEFORE_FAILURE.try_with(|best| best.borrow().clone()).ok().flatten();
+        best.map(|best| Outcome::from(*best)).ok_or_else(|| {
+            Error::Input("the last run did not fail, or had evaluated no point".into())
+        })
     })
 }
 

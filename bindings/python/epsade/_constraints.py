@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._bounds import Box
-from ._options import Floats
+from ._options import Floats, unmasked
 
 Function = Callable[..., Any]
 Pick = tuple[int, float, float]
@@ -37,7 +37,7 @@ class Part:
 
 def _numbers(label: str, returned: Any) -> Floats:
     try:
-        values = np.asarray(returned)
+        values = unmasked(returned)
         if values.dtype.kind in "biuf" or (values.dtype.kind == "O" and None not in values):
             return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError):

@@ -21,6 +21,22 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
+def unmasked(values: Any) -> NDArray[Any]:
+    """An array with NaN wherever a value is masked; NumPy itself would read what lies beneath."""
+    if isinstance(values, list | tuple) and any(
+        isinstance(item, np.ndarray | list | tuple) for item in values
+    ):
+        return np.asarray([unmasked(item) for item in values])
+    mask = getattr(values, "mask", False) if isinstance(values, np.ndarray) else False
+    if np.any(mask):
+        return np.where(mask, np.nan, np.asarray(values))
+    return np.asarray(values)
+
+
+def floats(values: Any) -> Floats:
+    return np.asarray(unmasked(values), dtype=float)
+
+
 def word(value: Any) -> str:
     """A number or a choice as the command line would have it."""
     return repr(float(value)) if isinstance(value, np.floating) else str(value)

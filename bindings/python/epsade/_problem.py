@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _bounds, _constraints, _native, _trace
 from ._constraints import Function
-from ._options import Floats, Path, checked, count
+from ._options import Floats, Path, checked, count, floats
 
 _Recipe = tuple[Callable[..., _native.Problem], tuple[Any, ...]]
 
@@ -44,7 +44,8 @@ class Problem:
     """
 
     def __init__(self, _problem: _native.Problem, _recipe: _Recipe) -> None:
-        self._native, self._recipe = _problem, _recipe
+        self._native = _problem
+        self._recipe = _recipe
         self._check_answer: Callable[[Floats], None] = lambda x: None
 
     @classmethod
@@ -121,7 +122,8 @@ class Problem:
         self, points: ArrayLike, *, threads: int | None = None, isa: str = "auto"
     ) -> Evaluations:
         """Evaluate an array of shape (points, variables), or one point, on the vector path."""
-        rows, (variables, inequalities, _) = np.asarray(points, dtype=float), self._native.names
+        rows = floats(points)
+        variables, inequalities, _ = self._native.names
         if rows.ndim not in (1, 2) or rows.shape[-1] != len(variables):
             raise ValueError(
                 f"points: expected shape (points, {len(variables)}), but got {rows.shape}"

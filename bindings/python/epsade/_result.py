@@ -1,5 +1,6 @@
 """The outcome of one run."""
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -69,3 +70,14 @@ class Result:
             return getattr(self, name)
         except (AttributeError, TypeError):
             raise KeyError(name) from None
+
+
+def with_findings(
+    error: BaseException, best: dict[str, Any] | None, **others: Any
+) -> BaseException:
+    """The same exception, from which what had been found can be reached."""
+    # Some exceptions take no attributes, and must still come through.
+    with contextlib.suppress(AttributeError):
+        for name, value in {"result": best and Result(**best), **others}.items():
+            setattr(error, f"epsade_{name}", value)
+    return error

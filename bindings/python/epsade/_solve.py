@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from . import _bounds, _native
 from ._constraints import Function
-from ._options import Floats, Options, Path, Settings, checked
+from ._options import Floats, Options, Path, Settings, checked, floats
 from ._problem import Problem, as_problem
-from ._result import Result
+from ._result import Result, with_findings
 
 Callback = Callable[[Result], Any]
 
@@ -25,7 +25,7 @@ class Run:
 
 
 def _starts(x0: ArrayLike | None) -> list[list[float]]:
-    points = np.empty((0, 0)) if x0 is None else np.atleast_2d(np.asarray(x0, dtype=float))
+    points = np.empty((0, 0)) if x0 is None else np.atleast_2d(floats(x0))
     if points.ndim != 2:
         raise ValueError(
             f"x0: expected shape (variables,) or (points, variables), but got {points.shape}"
@@ -75,7 +75,10 @@ def minimize(
             or raising ``StopIteration``.
         threads: Worker threads. Python functions get one unless this is given.
         options: The method's settings, such as ``{"population": 60, "tolerance": 1e-6}``.
-        max_time: Stop after this many seconds.
+        max_time: Stop after this many seconds, once the calls in flight have returned.
+
+    An exception of a function's own, or Ctrl-C, comes through as it was raised. Its attribute
+    ``epsade_result`` holds the best `Result` so far, or ``None``.
     """
     starts = _starts(x0)
     box = _bounds.read(bounds, integrality, len(starts[0]) if starts else None)
@@ -152,7 +155,10 @@ def solve(
     run = Run(method, _starts(x0), checkpoint, shared)
     observer = None if callback is None else should_stop
     problem = as_problem(problem)
-    result = Result(**_native.solve(problem._native, run, observer))
+    fields, error = _native.solve(problem._native, run, observer)
+    if error is not None:
+        raise with_findings(error, fields)
+    result = Result(**(fields or {}))
     # A search finds the corners where a trace is wrong better than random points do.
     problem._check_answer(result.x)
     return result
@@ -221,7 +227,7 @@ class Session:
         given = {"objective": objective, "inequalities": inequalities, "equalities": equalities}
         values: list[float] = []
         for (name, numbers), size in zip(given.items(), self._sizes, strict=True):
-            flat = np.asarray(numbers, dtype=float).reshape(-1)
+            flat = floats(numbers).reshape(-1)
             if flat.size != size:
                 raise ValueError(f"{name}: expected {size} values, but got {flat.size}")
             values += flat.tolist()

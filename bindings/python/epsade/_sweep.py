@@ -1,8 +1,10 @@
 """Many runs, here or on an executor."""
 
+import logging
 import os
 import pathlib
 import tempfile
+import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,10 +15,11 @@ from numpy.typing import NDArray
 from . import _native
 from ._options import Options, Path, Settings, checked, count, word
 from ._problem import Problem, as_problem
+from ._result import with_findings
 
 Table = dict[str, NDArray[Any]]
 
-_EVALUATIONS_IN_A_PACK = 20_000_000
+_EVALUATIONS_IN_A_TASK = 20_000_000
 _RUNS_IN_A_VECTOR = 8
 
 
@@ -61,13 +64,16 @@ def sweep(
         grid: For each setting or parameter, its values or a range such as ``"0.1:0.9:5"``.
         cases: A CSV file with one set of parameters or settings in each row.
         executor: A ``dask.distributed.Client`` or a ``concurrent.futures.Executor``, which gets
-            packs of runs, each for one thread unless ``threads`` is given. The rows are the same.
+            batches of runs, each for one thread unless ``threads`` is given. The rows are the same.
 
     The other arguments are those of `solve`.
 
     Returns:
         The columns of a result file, in plan order, ready for ``pandas.DataFrame``. A missing
         number is NaN.
+
+    An exception holds the finished rows in ``epsade_table``, and the failed run's best `Result` in
+    ``epsade_result``. How the cases' columns were taken is logged at level INFO.
     """
     if isinstance(problems, str | os.PathLike) or not isinstance(problems, Iterable):
         problems = [problems]
@@ -92,15 +98,19 @@ def sweep(
         ),
     )
     if executor is None:
-        return _table(_native.sweep(plan, cases, (1, 1)))
+        return _run_here(plan, cases, (1, 1))
 
     total, evaluations = _native.sweep_size(plan, cases)
-    # Enough packs to balance a cluster, but no fewer runs in each than fill the lanes if possible.
+    # Enough shards to balance a cluster, but no fewer runs in each than fill the lanes if possible.
     least = max(total // _RUNS_IN_A_VECTOR, min(total, _RUNS_IN_A_VECTOR))
-    packs = min(least, max(32, evaluations // _EVALUATIONS_IN_A_PACK), 10_000)
+    shards = min(least, max(32, evaluations // _EVALUATIONS_IN_A_TASK), 10_000)
     remote = replace(plan, options=replace(plan.options, threads=plan.options.threads or 1))
     content = None if cases is None else pathlib.Path(cases).read_bytes()
-    futures = [executor.submit(_run_pack, remote, content, (i + 1, packs)) for i in range(packs)]
+    # Dask takes tasks with equal arguments for one, and may answer with an earlier sweep's rows.
+    token = uuid.uuid4().hex
+    futures = [
+        executor.submit(_run_shard, remote, content, (i + 1, shards), token) for i in range(shards)
+    ]
     try:
         tables = [future.result() for future in futures]
     except BaseException:
@@ -116,18 +126,24 @@ def _grid_words(values: Any) -> list[str]:
     return [word(value) for value in values] if isinstance(values, Iterable) else [word(values)]
 
 
-def _table(columns: dict[str, Any]) -> Table:
-    return {
+def _run_here(plan: Plan, cases: Path | None, shard: tuple[int, int]) -> Table:
+    columns, notes, (best, error) = _native.sweep(plan, cases, shard)
+    table = {
         name: np.array(column, dtype=object) if isinstance(column, list) else column
         for name, column in columns.items()
     }
+    if error is not None:
+        raise with_findings(error, best, table=table)
+    for note in notes:
+        logging.getLogger("epsade").info(note)
+    return table
 
 
-def _run_pack(plan: Plan, cases: bytes | None, shard: tuple[int, int]) -> Table:
+def _run_shard(plan: Plan, cases: bytes | None, shard: tuple[int, int], _token: str) -> Table:
     """Workers may share no file system with the caller, so the cases travel with the plan."""
     if cases is None:
-        return _table(_native.sweep(plan, None, shard))
+        return _run_here(plan, None, shard)
     with tempfile.TemporaryDirectory() as folder:
         path = pathlib.Path(folder, "cases.csv")
         path.write_bytes(cases)
-        return _table(_native.sweep(plan, path, shard))
+        return _run_here(plan, path, shard)

@@ -1,7 +1,7 @@
 //! Python functions and linear constraints as parts of a problem.
 
 use epsade::{Outputs, ProblemBuilder};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
@@ -92,6 +92,8 @@ impl PythonFunction {
         let (Some(function), Some(coerce)) = (&self.function, &self.coerce) else {
             return Err(PyValueError::new_err("the part has no function"));
         };
+        // A function that runs no bytecode would never see Ctrl-C.
+        py.check_signals()?;
         let returned = if args.is_empty() {
             function.bind(py).call1((x,))?
         } else {
@@ -125,7 +127,13 @@ impl PythonFunction {
                     .filter(|&size| size > 1 || points.is_none())
                     .chain(points))
         };
-        let array = match returned.extract::<PyReadonlyArrayDyn<f64>>().ok().filter(fits) {
+        // A subclass may mask some of its values.
+        let is_plain = returned.is_exact_instance_of::<PyUntypedArray>();
+        let array = match returned
+            .extract::<PyReadonlyArrayDyn<f64>>()
+            .ok()
+            .filter(|array| is_plain && fits(array))
+        {
             Some(array) => array,
             None => coerce.bind(py).call1((returned, points))?.extract()?,
         };

@@ -17,6 +17,25 @@ pub struct Problem {
     pub calls_python: bool,
 }
 
+impl Problem {
+    /// The problem for one call from this thread. Each worker keeps one Python thread state for as
+    /// long as it lives, and takes on the caller's context.
+    pub fn for_this_caller(&self, py: Python) -> PyResult<epsade::Problem> {
+        if !self.calls_python {
+            return Ok(self.inner.clone());
+        }
+        let adopt = py.import("epsade._context")?.call_method0("capture")?.unbind();
+        Ok(self.inner.with_thread_scope(move |work| {
+            Python::attach(|py| {
+                if let Err(error) = adopt.call0(py) {
+                    error.write_unraisable(py, None);
+                }
+                py.detach(work);
+            });
+        }))
+    }
+}
+
 fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
     Ok(Problem { inner: problem.map_err(raise)?, calls_python: false })
 }
@@ -145,7 +164,8 @@ impl Problem {
         let columns: Vec<_> =
             columns.as_array().rows().into_iter().map(|column| column.to_vec()).collect();
         let execution = options.execution(self.calls_python)?;
-        let values = py.detach(|| self.inner.evaluate_with(&columns, execution)).map_err(raise)?;
+        let problem = self.for_this_caller(py)?;
+        let values = py.detach(|| problem.evaluate_with(&columns, execution)).map_err(raise)?;
         let columns = [values.objective, values.violation]
             .into_iter()
             .chain(values.inequalities)

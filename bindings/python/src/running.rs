@@ -23,7 +23,7 @@ pub struct Options {
     pub history: bool,
     engine: String,
     isa: String,
-    threads: Option<usize>,
+    pub threads: Option<usize>,
     pin: String,
 }
 
@@ -73,27 +73,26 @@ macro_rules! configured {
 pub(crate) use configured;
 
 /// Does `work` on another thread while this one, without the lock, waits for it or for a signal.
-/// Python handles signals only on its main thread, and work may leave that for the pool.
+/// Python handles signals only on its main thread. Returns the signal's exception too, if one came.
 pub fn interruptibly<T: Send>(
     py: Python,
     flag: &AtomicBool,
-    work: impl FnOnce() -> epsade::Result<T> + Send,
-) -> PyResult<T> {
+    work: impl FnOnce() -> T + Send,
+) -> PyResult<(T, Option<PyErr>)> {
     py.detach(|| {
         std::thread::scope(|scope| {
             let (alive, ended) = channel::<()>();
             let worker = std::thread::Builder::new()
                 .stack_size(8 << 20)
                 .spawn_scoped(scope, move || (work(), drop(alive)).0)?;
-            let mut signal = Ok(());
-            while signal.is_ok()
+            let mut signal = None;
+            while signal.is_none()
                 && ended.recv_timeout(SIGNAL_CHECK) == Err(RecvTimeoutError::Timeout)
             {
-                signal = Python::attach(|py| py.check_signals());
+                signal = Python::attach(|py| py.check_signals()).err();
             }
             flag.store(true, Ordering::Relaxed);
-            let outcome = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            signal.and(outcome.map_err(raise))
+            Ok((worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), signal))
         })
     })
 }

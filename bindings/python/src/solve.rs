@@ -6,8 +6,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use epsade::{Field, History, Solution, Solver, Stop};
+use epsade::{Failure, Field, History, Solution, Solver, Stop};
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
+use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -76,6 +77,22 @@ fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
     Ok(fields)
 }
 
+/// The fields of the best point so far, if there is one, and the exception that ended the work, if one did.
+pub type Ending<'py> = (Option<Bound<'py, PyDict>>, Option<Py<PyBaseException>>);
+
+/// `raised` is an exception of a signal or a callback, which asked for the stop.
+pub fn ending<'py>(
+    py: Python<'py>,
+    outcome: Result<Option<Solution>, Failure>,
+    raised: Option<PyErr>,
+) -> PyResult<Ending<'py>> {
+    let (best, error) = match outcome {
+        Ok(solution) => (solution, raised),
+        Err(Failure { error, best, .. }) => (best.map(|best| *best), raised.or(Some(raise(error)))),
+    };
+    Ok((best.map(|best| fields(py, best)).transpose()?, error.map(|error| error.into_value(py))))
+}
+
 /// `callback` gets the fields of the result so far, and returns whether to stop.
 #[pyfunction]
 pub fn solve<'py>(
@@ -83,17 +100,19 @@ pub fn solve<'py>(
     problem: &Problem,
     run: RunRequest,
     callback: Option<Py<PyAny>>,
-) -> PyResult<Bound<'py, PyDict>> {
+) -> PyResult<Ending<'py>> {
     let flag = Arc::new(AtomicBool::new(false));
     let solver = run.solver(problem)?.interrupt(flag.clone());
+    let inner = &problem.for_this_caller(py)?;
     if callback.is_none() && !problem.calls_python {
-        return fields(py, interruptibly(py, &flag, || solver.solve(&problem.inner))?);
+        let (outcome, signal) = interruptibly(py, &flag, || solver.try_solve(inner))?;
+        return ending(py, outcome.map(Some), signal);
     }
-    // The user's code stays on the caller's thread.
+    // The user's code stays on the caller's thread, where Python sees signals.
     let mut stopped = Ok(false);
     let mut checked = Instant::now();
-    let solution = py.detach(|| {
-        solver.solve_with(&problem.inner, |progress| {
+    let outcome = py.detach(|| {
+        solver.try_solve_with(inner, |progress| {
             if callback.is_some() || checked.elapsed() > SIGNAL_CHECK {
                 checked = Instant::now();
                 stopped = Python::attach(|py| {
@@ -110,8 +129,7 @@ pub fn solve<'py>(
             }
         })
     });
-    stopped?;
-    fields(py, solution.map_err(raise)?)
+    ending(py, outcome.map(Some), stopped.err())
 }
 
 #[pyclass(frozen, module = "epsade._native")]

@@ -2,7 +2,7 @@
 
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::{Lanes, Quad};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// How many control parameters a method may have.
 pub const PARAMETERS: usize = 13;
@@ -16,10 +16,16 @@ pub struct Breeding {
     pub size: usize,
     /// The most children of one parent.
     pub children: usize,
-    #[serde(rename = "knobs")]
+    #[serde(rename = "knobs", deserialize_with = "padded")]
     pub parameters: [f64; PARAMETERS],
     /// Runs with equal streams draw equal donors only if this is equal too.
     pub donor_rule: u8,
+}
+
+/// A checkpoint may hold fewer parameters than there is room for.
+fn padded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f64; PARAMETERS], D::Error> {
+    let stored = Vec::<f64>::deserialize(deserializer)?;
+    Ok(std::array::from_fn(|index| stored.get(index).copied().unwrap_or(0.0)))
 }
 
 impl Breeding {

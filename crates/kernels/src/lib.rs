@@ -22,6 +22,8 @@ macro_rules! unrolled {
 pub mod buffer;
 pub mod elementary;
 pub mod evaluate;
+#[allow(unsafe_code)]
+pub mod float_mode;
 pub mod lanes;
 pub mod offspring;
 pub mod operators;

@@ -112,8 +112,7 @@ pub struct Replay<'a, L: Lanes> {
 impl<L: Lanes> Replay<'_, L> {
     #[inline(always)]
     fn next(&mut self) -> L::Word {
-        let word;
-        word = self.words[0];
+        let word = self.words[0];
         self.words = &self.words[L::WIDTH..];
         self.lanes.word(word)
     }

@@ -123,6 +123,12 @@ impl ParentBlock {
         lane_of(self.child(steps, index), layout.width, lane, layout.variables)
     }
 
+    pub fn values(&self, steps: &BlockSteps, index: usize, lane: usize) -> Vec<f64> {
+        let layout = steps.generation.layout;
+        let cells = &self.child(steps, index)[layout.first_value() * layout.width..];
+        lane_of(cells, layout.width, lane, layout.values()).collect()
+    }
+
     pub fn set_values(&mut self, steps: &BlockSteps, index: usize, lane: usize, values: &[f64]) {
         let size = steps.generation.record_sizes().1;
         let child = &mut self.children.reals_mut()[index * size..][..size];

@@ -11,15 +11,19 @@ use epsade_kernels::population::{Layout, Placement, Population};
 use super::block::{BlockSteps, ParentBlock, open_tentative_rows, settle_all};
 use super::due::DueChildren;
 use super::exact::Exact;
-use super::schedule::Schedule;
-use super::snapshot::SavedMember;
+use super::schedule::{Schedule, most_workers};
+use super::snapshot::{OpenStep, Pending, SavedMember};
 use super::waves::Waves;
 use super::workers::WorkerTeam;
 use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::engine::run::{Run, Workspace};
 use crate::error::Result;
-use crate::method::{Observer, Points, Setup, Solution, Step};
+use crate::method::{Failure, Halt, Observer, Points, Setup, Solution, Step, Stop};
+
+/// Why a step was cut short.
+pub type Cause = Result<Stop>;
+type AfterStep<'a> = &'a mut (dyn FnMut(&mut Ordered) -> Result<()> + Send);
 
 /// What stays the same within a generation.
 struct Invariants {
@@ -44,6 +48,8 @@ impl Invariants {
 pub struct Ordered {
     fixed: Invariants,
     pub run: Run,
+    /// The step that ask and tell is in, or that was cut short.
+    pub(super) pending: Pending,
     population: Population,
     points: Points,
     evaluator: Evaluator,
@@ -101,6 +107,7 @@ impl Ordered {
                 setup,
             },
             run,
+            pending: Pending::default(),
             population,
             points: Points::default(),
             pool,
@@ -141,30 +148,104 @@ impl Ordered {
     pub fn solve(
         &mut self,
         observer: &mut Observer,
-        after_step: &mut (dyn FnMut(&mut Self) -> Result<()> + Send),
-    ) -> Result<Solution> {
-        let pool = self.pool.clone();
-        let config = self.setup().config;
-        let is_threaded =
-            matches!(self.schedule(config.population, config.children), Schedule::Pipeline(_));
-        let mut solve = || loop {
-            match self.with_run(Run::plan) {
-                Step::Stop(stop) => return Ok(self.run.record.solution(self.setup(), stop)),
-                Step::Evaluate => {
-                    self.with_run(|run, workspace| run.evaluate_points(workspace, observer))?
-                }
-                Step::Breed(breeding) => self.take_generation(&breeding, observer)?,
-            }
-            after_step(self)?;
-        };
-        // Generations are too short to wake the pool for each, so the run moves into it.
-        if is_threaded { pool.workers()?.install(solve) } else { solve() }
+        after_step: AfterStep,
+    ) -> Result<Solution, Failure> {
+        self.solve_from(None, observer, after_step)
     }
 
-    pub fn take_generation(&mut self, breeding: &Breeding, observer: &mut Observer) -> Result<()> {
-        let feedback = self.breed(breeding)?;
-        self.with_run(|run, workspace| run.absorb_generation(workspace, &feedback, observer));
-        Ok(())
+    /// [`Self::solve`], after a generation that has been planned already.
+    pub fn solve_from(
+        &mut self,
+        planned: Option<Breeding>,
+        observer: &mut Observer,
+        after_step: AfterStep,
+    ) -> Result<Solution, Failure> {
+        let pool = self.pool.clone();
+        let setup = &self.setup().clone();
+        let schedule = self.schedule(setup.config.population, setup.config.children);
+        let mut planned = planned.map(Step::Breed);
+        let mut solve = || loop {
+            let halt = self.run.record.halt(setup);
+            let cut_short = match planned.take().unwrap_or_else(|| self.with_run(Run::plan)) {
+                Step::Stop(stop) => return Ok(self.run.record.finish(setup, stop)),
+                Step::Evaluate => self.evaluate_points(halt, observer),
+                Step::Breed(breeding) => self.take_generation(&breeding, halt, observer),
+            };
+            if let Err(cause) = cut_short {
+                return self.conclude(cause);
+            }
+            after_step(self).map_err(|error| self.run.record.failure(setup, error))?;
+        };
+        // Generations are too short to wake the pool for each, so the run moves into it. A user's
+        // observer must stay on the caller's thread.
+        if matches!(schedule, Schedule::Pipeline(_)) && !setup.request.shows_every_generation {
+            return pool.workers()?.install(solve);
+        }
+        solve()
+    }
+
+    fn evaluate_points(&mut self, halt: Halt, observer: &mut Observer) -> Result<(), Cause> {
+        self.with_run(|run, workspace| run.evaluate_points(workspace, halt, observer)).map_err(
+            |unfinished| {
+                let values =
+                    self.points.values.chunks(self.fixed.layout.values()).map(<[f64]>::to_vec);
+                self.pending.told =
+                    values.enumerate().filter(|(point, _)| unfinished.evaluated[*point]).collect();
+                self.pending.open = Some(OpenStep::Points(self.points.genes.clone()));
+                unfinished.cause
+            },
+        )
+    }
+
+    fn take_generation(
+        &mut self,
+        breeding: &Breeding,
+        halt: Halt,
+        observer: &mut Observer,
+    ) -> Result<(), Cause> {
+        match self.breed(breeding, halt) {
+            Ok(feedback) => {
+                self.with_run(|run, workspace| {
+                    run.absorb_generation(workspace, &feedback, observer)
+                });
+                Ok(())
+            }
+            Err(cause) => {
+                self.pending.open = Some(OpenStep::Generation(*breeding));
+                Err(cause)
+            }
+        }
+    }
+
+    /// The end of a run whose open step was cut short. Its result counts the points that were told.
+    pub(super) fn conclude(&self, cause: Cause) -> Result<Solution, Failure> {
+        let setup = self.setup();
+        let mut record = self.run.record.clone();
+        for (&position, values) in &self.pending.told {
+            let (genes, limit) = match &self.pending.open {
+                Some(OpenStep::Points(genes)) => (
+                    genes[position * setup.bounds.len()..][..setup.bounds.len()].to_vec(),
+                    f64::INFINITY,
+                ),
+                Some(OpenStep::Generation(breeding)) => {
+                    let slot = position / breeding.children;
+                    let block = &self.blocks[slot / self.fixed.layout.width];
+                    let lane = slot % self.fixed.layout.width;
+                    let genes = block.genes(
+                        &self.fixed.steps(breeding),
+                        position % breeding.children,
+                        lane,
+                    );
+                    (genes.collect(), block.preview.limit[lane])
+                }
+                None => break,
+            };
+            record.tally.count(&setup.assess(values, limit), &genes, values);
+        }
+        match cause {
+            Ok(stop) => Ok(record.finish(setup, stop)),
+            Err(error) => Err(record.failure(setup, error)),
+        }
     }
 
     fn schedule(&self, size: usize, children: usize) -> Schedule {
@@ -174,11 +255,11 @@ impl Ordered {
         })
     }
 
-    fn breed(&mut self, breeding: &Breeding) -> Result<Feedback> {
+    fn breed(&mut self, breeding: &Breeding, halt: Halt) -> Result<Feedback, Cause> {
         let Breeding { size, children, .. } = *breeding;
         let schedule = self.schedule(size, children);
         if schedule == Schedule::Exact {
-            return self.breed_exactly(breeding);
+            return self.breed_exactly(breeding, halt);
         }
         let blocks = size.div_ceil(self.fixed.layout.width);
         self.fixed.parameters.set_all(self.fixed.layout.width, breeding);
@@ -197,8 +278,13 @@ impl Ordered {
         };
         match schedule {
             Schedule::Pipeline(chunk) if !may_end_budget && !self.team.is_paused() => {
-                self.team.start_workers(&self.evaluator, &self.pool);
-                self.team.breed(&steps, &mut run, blocks, chunk, &self.pool, minds_stale)?;
+                self.team.start_workers(
+                    &self.evaluator,
+                    most_workers(self.fixed.layout, size, &self.pool),
+                );
+                self.team
+                    .breed(&steps, &mut run, blocks, chunk, &self.pool, minds_stale)
+                    .map_err(Err)?;
                 return Ok(run.feedback);
             }
             Schedule::Waves => {
@@ -208,9 +294,10 @@ impl Ordered {
                     evaluator: &mut self.evaluator,
                     blocks: &mut self.blocks,
                     pool: &self.pool,
+                    halt,
                     minds_stale,
                 };
-                waves.breed(steps, &mut run)?;
+                waves.breed(steps, &mut run).map_err(|unfinished| unfinished.cause)?;
             }
             _ => {
                 let window = Window {
@@ -229,17 +316,29 @@ impl Ordered {
         Ok(run.feedback)
     }
 
-    fn breed_exactly(&mut self, breeding: &Breeding) -> Result<Feedback> {
+    fn breed_exactly(&mut self, breeding: &Breeding, halt: Halt) -> Result<Feedback, Cause> {
         self.begin_exact(breeding);
         loop {
             if let Some(feedback) = self.release(breeding) {
                 return Ok(feedback);
             }
-            let steps = self.fixed.steps(breeding);
-            self.due.evaluate(steps.setup, &self.blocks, &mut self.evaluator, &self.pool)?;
+            let steps = &self.fixed.steps(breeding);
+            let unfinished =
+                self.due.evaluate(&self.blocks, &mut self.evaluator, halt, &self.pool).err();
             let values = self.due.values.chunks(self.fixed.layout.values());
-            for (&(slot, index), values) in self.due.places.iter().zip(values) {
-                self.exact.tell(&steps, &mut self.blocks, slot, index, values);
+            for (point, (&(slot, index), values)) in self.due.places.iter().zip(values).enumerate()
+            {
+                if unfinished.as_ref().is_none_or(|unfinished| unfinished.evaluated[point]) {
+                    self.exact.tell(steps, &mut self.blocks, slot, index, values);
+                }
+            }
+            if let Some(unfinished) = unfinished {
+                let width = self.fixed.layout.width;
+                for (slot, index) in self.exact.told() {
+                    let values = self.blocks[slot / width].values(steps, index, slot % width);
+                    self.pending.told.insert(slot * breeding.children + index, values);
+                }
+                return Err(unfinished.cause);
             }
         }
     }

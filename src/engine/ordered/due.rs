@@ -4,16 +4,18 @@ use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::population::Population;
 
 use super::block::{BlockSteps, ParentBlock};
+use crate::engine::calls::{PointBatch, Unfinished};
 use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::error::Result;
-use crate::method::Setup;
+use crate::method::Halt;
 
 #[derive(Default)]
 pub struct DueChildren {
     /// Each one's parent's slot, and its index among its siblings.
     pub places: Vec<(usize, usize)>,
     pub genes: Vec<f64>,
+    limits: Vec<f64>,
     pub values: Vec<f64>,
 }
 
@@ -42,16 +44,20 @@ impl DueChildren {
 
     pub fn evaluate(
         &mut self,
-        setup: &Setup,
         blocks: &[ParentBlock],
         evaluator: &mut Evaluator,
+        halt: Halt,
         pool: &Pool,
-    ) -> Result<()> {
+    ) -> Result<(), Box<Unfinished>> {
         let width = evaluator.layout().width;
-        let need = |point: usize, values: &[f64]| {
-            let (slot, _) = self.places[point];
-            setup.assess(values, blocks[slot / width].preview.limit[slot % width]).needs_objective
-        };
-        evaluator.points(&self.genes, &mut self.values, &need, pool)
+        self.limits.clear();
+        self.limits.extend(
+            self.places.iter().map(|(slot, _)| blocks[slot / width].preview.limit[slot % width]),
+        );
+        evaluator.points(
+            PointBatch { genes: &self.genes, limits: &self.limits, halt },
+            &mut self.values,
+            pool,
+        )
     }
 }

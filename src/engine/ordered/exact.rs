@@ -11,6 +11,7 @@
 //! commit every block
 //! ```
 
+use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::population::Population;
 
 use super::block::{BlockSteps, Dependency, ParentBlock};
@@ -116,6 +117,14 @@ impl Exact {
         self.parents[slot].told |= 1 << index;
         self.has_news[slot / width] = true;
         self.outstanding -= 1;
+    }
+
+    /// The slot and index of each child that has its values, in parent order.
+    pub fn told(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.parents
+            .iter()
+            .enumerate()
+            .flat_map(|(slot, parent)| set_lanes(parent.told).map(move |index| (slot, index)))
     }
 
     /// Just after [`Self::release`], whether the generation has all its values.

@@ -7,38 +7,70 @@ use epsade_breeding::Breeding;
 
 use super::driver::Ordered;
 use super::snapshot::{OpenStep, Pending, Snapshot};
+use crate::engine::calls::PointBatch;
 use crate::engine::execution::Machine;
 use crate::engine::run::Run;
 use crate::error::{Result, input, require};
-use crate::method::{Observer, Setup, Solution, Step, Stop};
+use crate::method::{Failure, Observer, Setup, Solution, Step, Stop};
 
-/// Is called between steps, with a way to take a snapshot.
-pub type BetweenSteps<'a> = &'a mut (dyn FnMut(&mut dyn FnMut() -> Snapshot) -> Result<()> + Send);
+/// Is called between steps, with the evaluations so far and a way to take a snapshot.
+pub type BetweenSteps<'a> =
+    &'a mut (dyn FnMut(u64, &mut dyn FnMut() -> Snapshot) -> Result<()> + Send);
 
 pub struct Resumable {
     pub ordered: Ordered,
-    pending: Pending,
     /// The points that can be evaluated and have no values yet, by their position in the open step.
     ready: BTreeMap<usize, Vec<f64>>,
+    uncut: Uncut,
 }
 
-fn snapshot(ordered: &mut Ordered, pending: &Pending) -> Snapshot {
-    Snapshot { run: ordered.run.clone(), members: ordered.members(), pending: pending.clone() }
+fn snapshot(ordered: &mut Ordered, uncut: &Option<Box<Snapshot>>) -> Snapshot {
+    Snapshot {
+        run: ordered.run.clone(),
+        members: ordered.members(),
+        pending: ordered.pending.clone(),
+        uncut: uncut.clone(),
+    }
+}
+
+/// The last state from which a larger budget can go on.
+#[derive(Default)]
+struct Uncut {
+    snapshot: Option<Box<Snapshot>>,
+    /// The run was restored after that state, from a checkpoint that did not hold it.
+    is_lost: bool,
+}
+
+impl Uncut {
+    /// No step may be open.
+    fn update(&mut self, ordered: &mut Ordered) {
+        let setup = ordered.setup();
+        let is_near_the_end = setup.may_end_next_step(ordered.run.record.tally.remaining());
+        if is_near_the_end
+            && self.snapshot.is_none()
+            && !self.is_lost
+            && setup.needs_budget().is_none()
+        {
+            self.snapshot = Some(Box::new(snapshot(ordered, &None)));
+        }
+    }
 }
 
 impl Resumable {
     pub fn new(setup: Arc<Setup>, seed: u64, machine: Machine) -> Self {
         let ordered = Ordered::new(setup, seed, machine.backend, machine.pool);
-        Self { ordered, pending: Pending::default(), ready: BTreeMap::new() }
+        Self { ordered, ready: BTreeMap::new(), uncut: Uncut::default() }
     }
 
     pub fn restore(setup: Arc<Setup>, snapshot: Snapshot, machine: Machine) -> Self {
-        let Snapshot { mut run, members, pending } = snapshot;
-        run.record.set_limits(&setup);
-        run.record.start_clock(&setup);
-        let ordered = Ordered::restore(setup, run, members, machine.backend, machine.pool);
-        let mut restored = Self { ordered, pending, ready: BTreeMap::new() };
-        if let Some(step) = restored.pending.open.take() {
+        let Snapshot { mut run, members, pending, uncut } = snapshot;
+        run.resume(&setup);
+        let mut ordered = Ordered::restore(setup, run, members, machine.backend, machine.pool);
+        ordered.pending = pending;
+        let is_lost = ordered.setup().may_end_next_step(ordered.run.record.tally.remaining());
+        let uncut = Uncut { snapshot: uncut, is_lost };
+        let mut restored = Self { ordered, ready: BTreeMap::new(), uncut };
+        if let Some(step) = restored.ordered.pending.open.take() {
             restored.open(step);
         }
         restored
@@ -48,26 +80,45 @@ impl Resumable {
         self.ordered.setup()
     }
 
+    pub fn evaluations(&self) -> u64 {
+        self.ordered.run.record.tally.counts.evaluations + self.ordered.pending.told.len() as u64
+    }
+
     pub fn snapshot(&mut self) -> Snapshot {
-        snapshot(&mut self.ordered, &self.pending)
+        snapshot(&mut self.ordered, &self.uncut.snapshot)
     }
 
     /// Evaluates what the open step still lacks, and runs on until a rule stops the run.
-    pub fn solve(&mut self, observer: &mut Observer, between: BetweenSteps) -> Result<Solution> {
+    pub fn solve(
+        &mut self,
+        observer: &mut Observer,
+        between: BetweenSteps,
+    ) -> Result<Solution, Failure> {
+        let setup = self.setup().clone();
         while !self.close_if_complete(observer) {
             let (numbers, points): (Vec<_>, Vec<_>) = self.ready().unzip();
             let genes = points.concat();
+            let batch = PointBatch::new(&genes, self.ordered.run.record.halt(&setup));
             let mut values = Vec::new();
-            self.ordered.with_run(|_, workspace| {
-                workspace.evaluator.points(&genes, &mut values, &|_, _| true, workspace.pool)
-            })?;
-            let values = values.chunks(self.setup().problem.value_count());
-            for (number, values) in numbers.into_iter().zip(values) {
-                self.tell(number, values.to_vec())?;
+            let outcome = self.ordered.with_run(|_, workspace| {
+                workspace.evaluator.points(batch, &mut values, workspace.pool)
+            });
+            for (point, values) in values.chunks(setup.problem.value_count()).enumerate() {
+                if outcome.as_ref().err().is_none_or(|unfinished| unfinished.evaluated[point]) {
+                    self.tell(numbers[point], values.to_vec())?;
+                }
+            }
+            if let Err(unfinished) = outcome {
+                return self.ordered.conclude(unfinished.cause);
             }
         }
-        self.ordered
-            .solve(observer, &mut |ordered| between(&mut || snapshot(ordered, &self.pending)))
+        let Self { ordered, uncut, .. } = self;
+        ordered.solve(observer, &mut |ordered| {
+            uncut.update(ordered);
+            between(ordered.run.record.tally.counts.evaluations, &mut || {
+                snapshot(ordered, &uncut.snapshot)
+            })
+        })
     }
 
     fn open(&mut self, step: OpenStep) {
@@ -77,26 +128,27 @@ impl Resumable {
                 let points =
                     genes.chunks(self.setup().bounds.len()).map(<[f64]>::to_vec).enumerate();
                 self.ready = points
-                    .filter(|(position, _)| !self.pending.told.contains_key(position))
+                    .filter(|(position, _)| !self.ordered.pending.told.contains_key(position))
                     .collect();
             }
         }
-        self.pending.open = Some(step);
+        self.ordered.pending.open = Some(step);
     }
 
     /// Takes the open step as far as its values allow, and returns whether that closed it.
     fn close_if_complete(&mut self, observer: &mut Observer) -> bool {
-        let positions = match self.pending.open {
+        let positions = match self.ordered.pending.open {
             None => return true,
             Some(OpenStep::Points(_)) if !self.ready.is_empty() => return false,
-            Some(OpenStep::Points(ref genes)) => {
+            Some(OpenStep::Points(ref mut genes)) => {
+                let genes = std::mem::take(genes);
+                let values = self.ordered.pending.told.values().flatten().copied().collect();
                 self.ordered.with_run(|run, workspace| {
-                    workspace.points.genes.clone_from(genes);
-                    workspace.points.values =
-                        self.pending.told.values().flatten().copied().collect();
+                    workspace.points.genes = genes;
+                    workspace.points.values = values;
                     run.absorb_points(workspace, observer);
                 });
-                self.pending.told.len()
+                self.ordered.pending.told.len()
             }
             Some(OpenStep::Generation(breeding)) => loop {
                 if let Some(feedback) = self.ordered.release(&breeding) {
@@ -110,10 +162,11 @@ impl Resumable {
                 }
             },
         };
-        self.pending = Pending {
-            first_number: self.pending.first_number + positions as u64,
+        self.ordered.pending = Pending {
+            first_number: self.ordered.pending.first_number + positions as u64,
             ..Pending::default()
         };
+        self.uncut.update(&mut self.ordered);
         true
     }
 
@@ -126,8 +179,8 @@ impl Resumable {
             due.places.iter().zip(due.genes.chunks(self.setup().bounds.len()))
         {
             let position = slot * breeding.children + index;
-            if let Some(values) = self.pending.told.get(&position) {
-                self.ordered.tell(breeding, slot, index, values);
+            if let Some(values) = self.ordered.pending.told.get(&position).cloned() {
+                self.ordered.tell(breeding, slot, index, &values);
                 has_retold = true;
             } else {
                 self.ready.insert(position, genes.to_vec());
@@ -154,9 +207,9 @@ impl Resumable {
 
     /// The number and genes of each point that can be evaluated and has no values yet.
     pub fn ready(&self) -> impl Iterator<Item = (u64, &[f64])> {
-        self.ready
-            .iter()
-            .map(|(position, genes)| (self.pending.first_number + *position as u64, &genes[..]))
+        self.ready.iter().map(|(position, genes)| {
+            (self.ordered.pending.first_number + *position as u64, &genes[..])
+        })
     }
 
     /// Takes one point's values, its objective with the minimized sign.
@@ -168,22 +221,22 @@ impl Resumable {
             values.len()
         );
         let position =
-            number.checked_sub(self.pending.first_number).map(|position| position as usize);
+            number.checked_sub(self.ordered.pending.first_number).map(|position| position as usize);
         let Some(position) = position.filter(|position| self.ready.remove(position).is_some())
         else {
             return Err(input!(
                 "point {number} awaits no values: it was never asked for, or has been told already"
             ));
         };
-        if let Some(OpenStep::Generation(breeding)) = &self.pending.open {
+        if let Some(OpenStep::Generation(breeding)) = self.ordered.pending.open {
             self.ordered.tell(
-                breeding,
+                &breeding,
                 position / breeding.children,
                 position % breeding.children,
                 &values,
             );
         }
-        self.pending.told.insert(position, values);
+        self.ordered.pending.told.insert(position, values);
         Ok(())
     }
 

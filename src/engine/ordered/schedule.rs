@@ -3,6 +3,7 @@
 use epsade_kernels::population::Layout;
 
 use crate::engine::pool::Pool;
+use crate::limits;
 use crate::problem::Problem;
 
 /// How a generation is taken. All give the same result.
@@ -35,10 +36,20 @@ impl Schedule {
             Some(functions) if functions.allow_speculation => Self::Waves,
             Some(_) => Self::Exact,
             None if work > 5000 + 50 * layout.child() => Self::Waves,
-            None if block_work > 300 && 20 * chunk * layout.width <= size && pool.threads() > 1 => {
+            None if block_work > 300
+                && 20 * chunk * layout.width <= size
+                && most_workers(layout, size, pool) > 1 =>
+            {
                 Self::Pipeline(chunk)
             }
             None => Self::Window,
         }
     }
+}
+
+/// The threads of a pipeline. All but the first hold a copy of the population, and with more than
+/// six the serial part would keep them waiting.
+pub fn most_workers(layout: Layout, size: usize, pool: &Pool) -> usize {
+    let copies = limits::COPIED_BYTES / (size * layout.genes() * size_of::<f64>());
+    pool.threads().min(1 + copies).min(6)
 }

@@ -10,11 +10,21 @@ use serde::{Deserialize, Serialize};
 use crate::engine::run::Run;
 
 /// An open generation is kept as it began, with the values told since; going on tells them again.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Snapshot {
     pub(super) run: Run,
     pub(super) members: Vec<SavedMember>,
     pub(super) pending: Pending,
+    /// Near the budget's end: the last state that the budget had not yet shaped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub uncut: Option<Box<Snapshot>>,
+}
+
+impl Snapshot {
+    /// Those of the closed steps.
+    pub fn evaluations(&self) -> u64 {
+        self.run.record.tally.counts.evaluations
+    }
 }
 
 /// A step that has been planned and still lacks values.
@@ -34,7 +44,7 @@ pub struct Pending {
     pub told: BTreeMap<usize, Vec<f64>>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct SavedMember {
     genes: Vec<f64>,
     traits: Vec<f64>,

@@ -15,9 +15,11 @@ use epsade_kernels::population::Population;
 
 use super::block::{BlockSteps, Dependency, ParentBlock, open_tentative_rows, settle_all};
 use super::due::DueChildren;
+use crate::engine::calls::Unfinished;
 use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::error::Result;
+use crate::method::Halt;
 
 /// One generation.
 pub struct Waves<'a> {
@@ -26,11 +28,16 @@ pub struct Waves<'a> {
     pub evaluator: &'a mut Evaluator,
     pub blocks: &'a mut Vec<ParentBlock>,
     pub pool: &'a Pool,
+    pub halt: Halt<'a>,
     pub minds_stale: bool,
 }
 
 impl Waves<'_> {
-    pub fn breed(mut self, mut steps: BlockSteps, run: &mut RunState) -> Result<()> {
+    pub fn breed(
+        mut self,
+        mut steps: BlockSteps,
+        run: &mut RunState,
+    ) -> Result<(), Box<Unfinished>> {
         let generation = steps.generation;
         let width = steps.generation.layout.width;
         let count = self.size.div_ceil(width);
@@ -85,10 +92,10 @@ impl Waves<'_> {
     }
 
     /// Builds, evaluates and previews what is due.
-    fn evaluate_due(&mut self, steps: &BlockSteps, run: &RunState) -> Result<()> {
-        let Self { due, blocks, evaluator, pool, .. } = self;
+    fn evaluate_due(&mut self, steps: &BlockSteps, run: &RunState) -> Result<(), Box<Unfinished>> {
+        let Self { due, blocks, evaluator, pool, halt, .. } = self;
         due.collect(steps, run.population, blocks);
-        due.evaluate(steps.setup, blocks, evaluator, pool)?;
+        due.evaluate(blocks, evaluator, *halt, pool)?;
         for (&(slot, index), values) in
             due.places.iter().zip(due.values.chunks(steps.generation.layout.values()))
         {

@@ -11,9 +11,6 @@ use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::error::Result;
 
-/// With more, the serial part would keep them waiting.
-const MOST_WORKERS: usize = 6;
-
 #[derive(Default)]
 pub struct WorkerTeam {
     workers: Vec<(Worker, Evaluator)>,
@@ -37,8 +34,8 @@ impl WorkerTeam {
         self.calm_from = Some(now + pause);
     }
 
-    pub fn start_workers(&mut self, evaluator: &Evaluator, pool: &Pool) {
-        let count = pool.threads().min(MOST_WORKERS);
+    pub fn start_workers(&mut self, evaluator: &Evaluator, count: usize) {
+        self.has_current_mirrors &= count == self.workers.len();
         self.workers.resize_with(count, || (Worker::default(), evaluator.sibling()));
     }
 

@@ -56,6 +56,7 @@ pub static AUTO: Entry = Entry {
             ..Config::plain(settings, budget)
         }
     },
+    needs_budget: |_| Some("it sizes its populations and its searches by the budget"),
     start: |setup| Controller::Auto(Box::new(Auto::new(setup))),
 };
 

@@ -1,5 +1,6 @@
 //! Problem files.
 
+mod content;
 mod variables;
 
 use std::collections::BTreeSet;
@@ -36,6 +37,11 @@ pub(crate) struct Origin {
 impl Origin {
     pub fn text(&self) -> &str {
         &self.document.text
+    }
+
+    pub fn content_fingerprint(&self) -> String {
+        let root = self.document.parse().expect("the file has been parsed before");
+        crate::storage::digest(content::canonical(Table(root.get_ref())).as_bytes())
     }
 
     pub fn has_list(&self, name: &str) -> bool {
@@ -82,10 +88,13 @@ impl<'a> Reader<'a> {
     }
 
     fn problem(mut self, stem: &str, is_builtin: bool) -> Result<Problem, Fault> {
+        let _mode = epsade_kernels::float_mode::standard();
         let root = self.document.parse()?;
         let top = Table(root.get_ref());
         top.only(&TOP_KEYS).map_err(|fault| match top.get("problems") {
-            Some(_) => fault.help("if this is a plan, give it as `epsade sweep --plan FILE`"),
+            Some(_) => {
+                fault.help("this looks like a plan; give it to a sweep as the argument `plan`")
+            }
             None => fault,
         })?;
         check_placement(top)?;
@@ -261,8 +270,8 @@ fn offset_in_source(raw: &str, offset: usize) -> usize {
             [b'\\', ..] => (2, 1),
             _ => (1, 1),
         };
-        position = position + written;
-        decoded = decoded + meant;
+        position += written;
+        decoded += meant;
     }
     position
 }

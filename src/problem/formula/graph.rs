@@ -1,6 +1,7 @@
 //! The graph of a problem's operations. Constants are folded and equal parts shared as it grows.
 
 use std::hash::{Hash, Hasher};
+use std::hint::black_box;
 
 use epsade_evaluation::tape::{Binary, Unary};
 use epsade_kernels::elementary::{LARGEST_WHOLE_EXPONENT, whole_power};
@@ -137,7 +138,7 @@ impl Graph {
 
     pub fn unary(&mut self, function: Unary, x: Scalar) -> Scalar {
         match (function, x) {
-            (_, Scalar::Known(x)) => Scalar::Known(function.apply(x)),
+            (_, Scalar::Known(x)) => Scalar::Known(folded(|| function.apply(black_box(x)))),
             (Unary::Neg, _) => self.binary(Binary::Mul, x, Scalar::Known(-1.0)),
             (_, Scalar::Node(id)) => self.insert(Node::Unary(function, id)),
         }
@@ -147,7 +148,7 @@ impl Graph {
     pub fn binary(&mut self, function: Binary, x: Scalar, y: Scalar) -> Scalar {
         use Scalar::Known;
         match (function, x, y) {
-            (_, Known(x), Known(y)) => Known(function.apply(x, y)),
+            (_, Known(x), Known(y)) => Known(folded(|| function.apply(black_box(x), y))),
             (Binary::Add | Binary::Mul, Known(_), _) => self.binary(function, y, x),
             (Binary::Sub, _, Known(y)) => self.binary(Binary::Add, x, Known(-y)),
             (Binary::Add, _, Known(y)) if y == 0.0 && y.is_sign_negative() => x,
@@ -186,4 +187,10 @@ impl Graph {
             }
         }
     }
+}
+
+/// A `Model` folds constants while the host's floating-point mode is in force.
+fn folded(compute: impl FnOnce() -> f64) -> f64 {
+    let _mode = epsade_kernels::float_mode::standard();
+    black_box(compute())
 }

@@ -1,223 +1,40 @@
-//! Reading rows back, each checked against its place in the plan.
+//! From the fields of one line to a row.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::sync::Arc;
 
 use serde_json::{Map, Value as Json};
 
-use super::description::Description;
-use super::encode::{Encoder, guarded};
-use super::format::Format;
-use crate::error::{Error, Result, input, require};
+use super::encode::guarded;
+use crate::error::{Result, input};
 use crate::method::{History, Solution};
 use crate::sweep::plan::Plan;
 use crate::sweep::row::{Row, Value};
-use crate::text::{self, clip};
-
-/// A result file and its description.
-pub struct RowFile {
-    pub path: PathBuf,
-    pub plan: Plan,
-    pub shard: [u64; 2],
-    format: Format,
-}
-
-/// How much of a file is sound.
-pub struct Extent {
-    pub rows: u64,
-    /// Up to the end of the last whole row, or of the header; a torn line may follow.
-    pub bytes: u64,
-}
-
-impl RowFile {
-    pub fn open(path: &Path) -> Result<Self> {
-        let format = Format::of(path)?;
-        std::fs::metadata(path).map_err(Error::at(path))?;
-        let Description { plan, shard, .. } = Description::load(path)?;
-        Ok(Self { path: path.to_owned(), plan, shard, format })
-    }
-
-    pub fn runs(&self) -> Range<u64> {
-        self.plan.runs_of(self.shard)
-    }
-
-    /// Shows each row and its number in the plan to `each`. Only the last line may be torn.
-    pub fn read(&self, each: &mut dyn FnMut(u64, &Row) -> Result<()>) -> Result<Extent> {
-        self.read_from(&File::open(&self.path).map_err(Error::at(&self.path))?, each)
-    }
-
-    pub(super) fn read_from(
-        &self,
-        file: &File,
-        each: &mut dyn FnMut(u64, &Row) -> Result<()>,
-    ) -> Result<Extent> {
-        let mut reader = BufReader::with_capacity(1 << 16, file);
-        let path = &self.path;
-        let mut line = Vec::new();
-        let mut runs = self.runs();
-        let mut extent = Extent { rows: 0, bytes: 0 };
-        let mut decoder = Decoder::new(self);
-        for number in 1.. {
-            line.clear();
-            reader.by_ref().read_until(b'\n', &mut line).map_err(Error::at(path))?;
-            if !line.ends_with(b"\n") {
-                break;
-            }
-            let place = || format!("{}: line {number}", path.display());
-            if self.format == Format::Csv && number == 1 {
-                decoder.check_header(&line).map_err(|error| error.within(place()))?;
-            } else if !line.trim_ascii().is_empty() {
-                let row = match decoder.row(&line) {
-                    Err(_) if reader.fill_buf().map_err(Error::at(path))?.is_empty() => break,
-                    row => row.map_err(|error| error.within(place()))?,
-                };
-                let run = runs.next().ok_or_else(|| {
-                    input!(
-                        "{}: the plan has no more runs, so this row is doubled or foreign",
-                        place()
-                    )
-                })?;
-                each(
-                    run,
-                    &self
-                        .in_place(row, run, &decoder.names)
-                        .map_err(|error| error.within(place()))?,
-                )?;
-                extent.rows += 1;
-            }
-            extent.bytes += line.len() as u64;
-        }
-        Ok(extent)
-    }
-
-    /// Checks that a row is that of `run`, and gives it the plan's own names and values.
-    fn in_place(
-        &self,
-        (mut solution, keys): (Solution, Vec<String>),
-        run: u64,
-        names: &Arc<[String]>,
-    ) -> Result<Row> {
-        let position = self.plan.position(run);
-        let problem = &self.plan.problems[position.problem].name;
-        let method = &self.plan.methods[position.method];
-        let values = self.plan.values(position.point);
-        let is_text = |found: &str, planned: &str| found == planned || found == guarded(planned);
-        let is_value = |(found, planned): (&String, &Value)| match planned {
-            Value::Number(number) => text::parse_number(found) == Some(*number),
-            Value::Text(text) => is_text(found, text),
-        };
-        let describe = |problem: &str, method: &str, seed: u64, values: Vec<String>| {
-            let keys: String = names
-                .iter()
-                .zip(values)
-                .map(|(name, value)| format!(", {name} {}", clip(&value)))
-                .collect();
-            format!("{}, {method}, seed {seed}{keys}", clip(problem))
-        };
-        require!(
-            is_text(&solution.problem, problem)
-                && solution.method.name() == method
-                && solution.seed == position.seed
-                && keys.iter().zip(&values).all(is_value),
-            "expected the run ({}) but found ({}); a row is missing, doubled or foreign",
-            describe(problem, method, position.seed, values.iter().map(Value::to_string).collect()),
-            describe(&solution.problem, solution.method.name(), solution.seed, keys)
-        );
-        solution.problem.clone_from(problem);
-        Ok(Row { solution, names: names.clone(), values })
-    }
-}
-
-struct Decoder<'a> {
-    file: &'a RowFile,
-    names: Arc<[String]>,
-    columns: Vec<String>,
-    positions: HashMap<String, usize>,
-    /// One reader serves all lines, since making one costs more than reading a line.
-    csv: csv::Reader<std::io::Cursor<Vec<u8>>>,
-    record: csv::StringRecord,
-}
+use crate::text::clip;
+use crate::text::numerals::{self, DecimalMark, Reading};
 
 /// One line's fields.
-enum ParsedLine<'a> {
-    Csv(&'a Decoder<'a>),
+pub enum ParsedLine<'a> {
+    Csv { cells: Vec<Cow<'a, str>>, positions: &'a HashMap<String, usize> },
     Json(Map<String, Json>),
 }
 
-impl<'a> Decoder<'a> {
-    fn new(file: &'a RowFile) -> Self {
-        let columns = Encoder::new(file.format, &file.plan).columns;
-        let csv = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .flexible(true)
-            .from_reader(std::io::Cursor::default());
-        Self {
-            file,
-            names: file.plan.columns(),
-            positions: columns.iter().cloned().zip(0..).collect(),
-            columns,
-            csv,
-            record: csv::StringRecord::new(),
-        }
-    }
-
-    fn split(&mut self, line: &[u8]) -> Result<()> {
-        line.clone_into(self.csv.get_mut().get_mut());
-        let rewound = self.csv.seek_raw(std::io::SeekFrom::Start(0), csv::Position::new());
-        rewound
-            .and_then(|()| self.csv.read_record(&mut self.record))
-            .map(drop)
-            .map_err(|_| input!("the line is not UTF-8 text"))
-    }
-
-    fn check_header(&mut self, line: &[u8]) -> Result<()> {
-        let is_header = self.split(line).is_ok()
-            && self.record.iter().eq(self.columns.iter().map(|name| guarded(name)));
-        require!(
-            is_header,
-            "this is not the header that epsade wrote; result files are read as they were written, so edit or re-save only a copy"
-        );
-        Ok(())
-    }
-
-    /// A row's solution, and the text of each swept key.
-    fn row(&mut self, line: &[u8]) -> Result<(Solution, Vec<String>)> {
-        let fields = if self.file.format == Format::Csv {
-            self.split(line)?;
-            require!(
-                self.record.len() == self.columns.len(),
-                "the row has {} cells, and the header {}",
-                self.record.len(),
-                self.columns.len()
-            );
-            ParsedLine::Csv(self)
-        } else {
-            let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-            ParsedLine::Json(
-                serde_json::from_slice(line)
-                    .map_err(|error| input!("the line is not a JSON object: {error}"))?,
-            )
-        };
-        let keys = self
-            .names
-            .iter()
-            .map(|name| fields.text(name).map(String::from))
-            .collect::<Result<_>>()?;
-        Ok((fields.solution(&self.file.plan)?, keys))
-    }
-}
-
 impl ParsedLine<'_> {
+    pub fn of_json(line: &[u8]) -> Result<Self> {
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+        serde_json::from_slice(line)
+            .map(Self::Json)
+            .map_err(|error| input!("the line is not a JSON object: {error}"))
+    }
+
     /// A field as a CSV cell would hold it.
-    fn text(&self, name: &str) -> Result<std::borrow::Cow<'_, str>> {
+    pub fn text(&self, name: &str) -> Result<Cow<'_, str>> {
         let found = match self {
-            Self::Csv(decoder) => {
-                decoder.positions.get(name).map(|&position| decoder.record[position].into())
-            }
+            Self::Csv { cells, positions } => positions
+                .get(name)
+                .map(|&position| cells.get(position).map_or("", |cell| cell).into()),
             Self::Json(object) => object.get(name).map(|value| match value {
                 Json::Null => "".into(),
                 Json::String(text) => text.into(),
@@ -226,58 +43,111 @@ impl ParsedLine<'_> {
         };
         found.ok_or_else(|| input!("the field `{name}` is missing"))
     }
+}
 
-    fn optional<T: std::str::FromStr>(&self, name: &str) -> Result<Option<T>> {
-        let text = self.text(name)?;
-        (!text.is_empty())
-            .then(|| {
-                text.parse().map_err(|_| input!("the field `{name}` cannot be `{}`", clip(&text)))
-            })
-            .transpose()
+/// Reads a line's fields in the forms that epsade writes, or in any that other programs do.
+pub struct FieldReader<'a> {
+    pub line: &'a ParsedLine<'a>,
+    /// `None` for epsade's own forms alone.
+    pub mark: Option<DecimalMark>,
+}
+
+impl FieldReader<'_> {
+    fn parsed<T>(&self, name: &str, parse: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
+        let text = self.line.text(name)?;
+        if text.is_empty()
+            || (self.mark.is_some() && ["NA", "NaN", "nan", "null", "None"].contains(&&*text))
+        {
+            return Ok(None);
+        }
+        parse(&text)
+            .map(Some)
+            .ok_or_else(|| input!("the field `{name}` cannot be `{}`", clip(&text)))
     }
 
-    fn get<T: std::str::FromStr>(&self, name: &str) -> Result<T> {
-        self.optional(name)?.ok_or_else(|| input!("the field `{name}` is empty"))
+    fn required<T>(name: &str, value: Result<Option<T>>) -> Result<T> {
+        value?.ok_or_else(|| input!("the field `{name}` is empty"))
+    }
+
+    fn word<T: FromStr>(&self, name: &str) -> Result<T> {
+        Self::required(name, self.parsed(name, |text| text.parse().ok()))
+    }
+
+    fn flag(&self, name: &str) -> Result<bool> {
+        let any_form = |text: &str| match &*text.to_lowercase() {
+            // Spreadsheets write these in their user's language.
+            "true" | "1" | "1.0" | "wahr" | "vrai" | "verdadero" | "vero" | "waar" => Some(true),
+            "false" | "0" | "0.0" | "falsch" | "faux" | "falso" | "onwaar" => Some(false),
+            _ => None,
+        };
+        Self::required(
+            name,
+            self.parsed(name, |text| text.parse().ok().or_else(|| self.mark.and(any_form(text)))),
+        )
+    }
+
+    pub fn number(&self, name: &str) -> Result<Option<f64>> {
+        let Some(mark) = self.mark else { return self.parsed(name, |text| text.parse().ok()) };
+        let number = self.parsed(name, |text| Some(mark.number(text)))?.transpose();
+        number.map_err(|error| error.within(format!("the field `{name}`")))
+    }
+
+    fn optional_count(&self, name: &str) -> Result<Option<u64>> {
+        let any_form = |text: &str| {
+            let number = match numerals::read(text)? {
+                Reading::Certain(number, _) | Reading::Either { as_grouped: number, .. } => number,
+            };
+            (number.fract() == 0.0 && (0.0..=9e15).contains(&number)).then_some(number as u64)
+        };
+        self.parsed(name, |text| text.parse().ok().or_else(|| self.mark.and(any_form(text))))
+    }
+
+    pub fn count(&self, name: &str) -> Result<u64> {
+        Self::required(name, self.optional_count(name))
     }
 
     fn json<T: serde::de::DeserializeOwned>(&self, name: &str) -> Result<T> {
-        serde_json::from_str(&self.text(name)?)
+        serde_json::from_str(&self.line.text(name)?)
             .map_err(|error| input!("the field `{name}` is damaged: {error}"))
     }
 
     fn solution(&self, plan: &Plan) -> Result<Solution> {
-        let problem = self.text("problem")?.into_owned();
-        let x = match self {
-            Self::Json(_) => self.json("x")?,
-            Self::Csv(_) => {
-                let planned =
-                    plan.problems.iter().find(|planned| guarded(&planned.name) == problem);
-                planned
-                    .iter()
-                    .flat_map(|planned| &planned.variables)
-                    .map(|name| self.get(&format!("x.{name}")))
-                    .collect::<Result<_>>()?
-            }
+        let name = self.line.text("problem")?;
+        let planned = plan
+            .problems
+            .iter()
+            .find(|planned| planned.name == name || guarded(&planned.name) == name);
+        let variable = |name: &String| {
+            let column = format!("x.{name}");
+            Self::required(&column, self.number(&column))
+        };
+        let x = match self.line {
+            ParsedLine::Json(_) => self.json("x")?,
+            ParsedLine::Csv { .. } => planned
+                .iter()
+                .flat_map(|planned| &planned.variables)
+                .map(variable)
+                .collect::<Result<_>>()?,
         };
         Ok(Solution {
-            problem,
-            method: self.get("method")?,
-            seed: self.get("seed")?,
+            problem: planned.map_or(name.into_owned(), |planned| planned.name.clone()),
+            method: self.word("method")?,
+            seed: self.count("seed")?,
             x,
-            objective: self.optional("objective")?,
-            violation: self.optional("violation")?.unwrap_or(f64::INFINITY),
-            feasible: self.get("feasible")?,
+            objective: self.number("objective")?,
+            violation: self.number("violation")?.unwrap_or(f64::INFINITY),
+            feasible: self.flag("feasible")?,
             inequalities: Vec::new(),
             equalities: Vec::new(),
-            stop: self.get("stop")?,
-            evaluations: self.get("evaluations")?,
-            objective_evaluations: self.get("objective_evaluations")?,
-            invalid_evaluations: self.get("invalid_evaluations")?,
-            evaluations_to_best: self.get("evaluations_to_best")?,
-            objective_evaluations_to_best: self.get("objective_evaluations_to_best")?,
-            evaluations_to_target: self.optional("evaluations_to_target")?,
-            first_child_rate: self.optional("first_child_rate")?,
-            second_child_rate: self.optional("second_child_rate")?,
+            stop: self.word("stop")?,
+            evaluations: self.count("evaluations")?,
+            objective_evaluations: self.count("objective_evaluations")?,
+            invalid_evaluations: self.count("invalid_evaluations")?,
+            evaluations_to_best: self.count("evaluations_to_best")?,
+            objective_evaluations_to_best: self.count("objective_evaluations_to_best")?,
+            evaluations_to_target: self.optional_count("evaluations_to_target")?,
+            first_child_rate: self.number("first_child_rate")?,
+            second_child_rate: self.number("second_child_rate")?,
             history: plan.history.then(|| self.history()).transpose()?,
         })
     }
@@ -300,5 +170,56 @@ impl ParsedLine<'_> {
             f: column("f")?,
             cr: column("cr")?,
         })
+    }
+}
+
+/// Reads the rows of one plan.
+pub struct Decoder<'a> {
+    plan: &'a Plan,
+    names: Arc<[String]>,
+    /// For each key that holds text, its values by the forms that they may take in a file.
+    texts: Vec<Option<HashMap<String, Value>>>,
+}
+
+/// A label such as `007` comes back from a spreadsheet as the number 7.
+fn as_number(text: &str) -> Option<String> {
+    text.parse().ok().map(crate::text::number)
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let case_columns = plan.keys.len() - plan.grids.len();
+        let forms = |key: usize| {
+            let values: Vec<_> = match key.checked_sub(case_columns) {
+                Some(grid) => plan.grids[grid].iter().collect(),
+                None => plan.cases.iter().map(|case| &case[key]).collect(),
+            };
+            let texts = || {
+                values.iter().filter_map(|&value| {
+                    if let Value::Text(text) = value { Some((text, value)) } else { None }
+                })
+            };
+            let as_numbers =
+                texts().filter_map(|(text, value)| Some((as_number(text)?, value.clone())));
+            let as_written = texts().flat_map(|(text, value)| {
+                [text.clone(), guarded(text).into()].map(|form| (form, value.clone()))
+            });
+            Some(as_numbers.chain(as_written).collect::<HashMap<_, _>>())
+                .filter(|forms| !forms.is_empty())
+        };
+        Self { plan, names: plan.columns(), texts: (0..plan.keys.len()).map(forms).collect() }
+    }
+
+    pub fn row(&self, fields: &FieldReader) -> Result<Row> {
+        let value = |(name, texts): (&String, &Option<HashMap<String, Value>>)| match texts {
+            None => FieldReader::required(name, fields.number(name)).map(Value::Number),
+            Some(texts) => {
+                let text = fields.line.text(name)?;
+                let known = texts.get(&*text).or_else(|| texts.get(&as_number(&text)?));
+                Ok(known.cloned().unwrap_or(Value::Text(text.into())))
+            }
+        };
+        let values = self.names.iter().zip(&self.texts).map(value).collect::<Result<_>>()?;
+        Ok(Row { solution: fields.solution(self.plan)?, names: self.names.clone(), values })
     }
 }

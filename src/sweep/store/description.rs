@@ -11,7 +11,7 @@ use crate::{storage, text};
 /// The version of this file and of the rows that it describes.
 const FORMAT: u64 = 1;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Description {
     format: u64,
     /// The release that began the sweep.
@@ -26,9 +26,12 @@ impl Description {
     }
 
     pub fn path(rows: &Path) -> PathBuf {
-        let mut name = rows.as_os_str().to_owned();
-        name.push(".meta.json");
-        name.into()
+        with_suffix(rows, ".meta.json")
+    }
+
+    /// Where rows that will replace these are written until they are whole.
+    pub fn successor_of(rows: &Path) -> Result<PathBuf> {
+        Ok(with_suffix(&storage::real_path(rows)?, ".partial"))
     }
 
     pub fn save(&self, rows: &Path) -> Result<()> {
@@ -37,20 +40,36 @@ impl Description {
         storage::replace(&Self::path(rows), (text + "\n").as_bytes())
     }
 
-    pub fn load(rows: &Path) -> Result<Self> {
+    /// The description that a successor left behind, if its rows have taken their place and a crash
+    /// kept it from following.
+    pub fn left_behind(rows: &Path) -> Result<Option<PathBuf>> {
+        let successor = Self::successor_of(rows)?;
+        let path = Self::path(&successor);
+        Ok((storage::exists(&path)? && !storage::exists(&successor)?).then_some(path))
+    }
+
+    /// `None` if the rows have no description.
+    pub fn load(rows: &Path) -> Result<Option<Self>> {
+        let candidates = [
+            Self::left_behind(rows)?,
+            Some(Self::path(rows)),
+            Some(Self::path(&storage::real_path(rows)?)),
+        ];
+        for path in candidates.into_iter().flatten() {
+            if storage::exists(&path)? {
+                return Self::read(&path).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Version {
             format: u64,
         }
 
-        let path = Self::path(rows);
-        require!(
-            path.exists(),
-            "{}: its description, {}, is missing; keep the two files together",
-            rows.display(),
-            path.display()
-        );
-        let text = text::read(&path, 1 << 32)?;
+        let text = text::read(path, 1 << 32)?;
         let damaged = |cause: &dyn std::fmt::Display| {
             input!("{}: this is no sound description of a sweep: {cause}", path.display())
         };
@@ -65,4 +84,10 @@ impl Description {
             && (1..=description.shard[1]).contains(&description.shard[0]);
         if is_sound { Ok(description) } else { Err(damaged(&"its sizes do not fit together")) }
     }
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
 }

@@ -74,6 +74,20 @@ impl Solution {
     }
 }
 
+/// The lines of consecutive runs, which stand one after another.
+#[derive(Clone, Copy)]
+pub struct Stretch {
+    pub first_run: u64,
+    pub runs: u64,
+    pub bytes: u64,
+}
+
+#[derive(Default)]
+pub struct EncodedRows {
+    pub bytes: Vec<u8>,
+    pub stretches: Vec<Stretch>,
+}
+
 #[derive(Clone)]
 pub struct Encoder {
     format: Format,
@@ -120,7 +134,24 @@ impl Encoder {
         }
     }
 
-    pub fn encode(&self, rows: &[Row]) -> Vec<u8> {
+    /// `runs` begins with the rows' numbers in the plan.
+    pub fn encode_runs(&self, mut rows: &[Row], runs: &[u64]) -> EncodedRows {
+        let mut encoded = EncodedRows::default();
+        for consecutive in runs[..rows.len()].chunk_by(|a, b| a + 1 == *b) {
+            let own;
+            (own, rows) = rows.split_at(consecutive.len());
+            let bytes = self.encode(own);
+            encoded.stretches.push(Stretch {
+                first_run: consecutive[0],
+                runs: own.len() as u64,
+                bytes: bytes.len() as u64,
+            });
+            encoded.bytes.extend(bytes);
+        }
+        encoded
+    }
+
+    fn encode(&self, rows: &[Row]) -> Vec<u8> {
         if self.format == Format::Csv {
             return csv_bytes(|writer| rows.iter().try_for_each(|row| self.write_csv(row, writer)));
         }

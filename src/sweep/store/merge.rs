@@ -1,78 +1,105 @@
-//! Joining shards into the file that an unsharded sweep would have written.
+//! Joining shards, and sweeps that differ only in their seeds, into the file that one sweep would
+//! have written.
 
-use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use super::decode::RowFile;
-use super::description::Description;
-use super::encode::Encoder;
-use super::format::Format;
-use super::writer::{self, Existing};
-use crate::error::{Error, Result, input, require};
+use super::row_file::{Numbering, RowFile};
+use super::writer::{Existing, Writer};
+use crate::error::{Result, input, require};
 use crate::storage;
+use crate::sweep::plan::Plan;
 
-/// Joins all the shards of one sweep, given in any order, and returns the number of rows. Nothing
-/// is written if one is missing, unfinished, doubled or of another sweep.
+/// Rows are written this many at a time.
+const BATCH: usize = 1024;
+
+/// Joins all the shards of one sweep, or of sweeps that differ only in their seeds, given in any
+/// order. Returns the number of rows; a seed that several sweeps have counts once. Nothing is
+/// written if a shard is missing, unfinished, doubled or of another sweep.
 pub fn merge(
     shards: impl IntoIterator<Item = impl AsRef<Path>>,
     out: impl AsRef<Path>,
     existing: Existing,
 ) -> Result<u64> {
-    let out = out.as_ref();
-    let mut files =
-        shards.into_iter().map(|path| RowFile::open(path.as_ref())).collect::<Result<Vec<_>>>()?;
-    let format = Format::of(out)?;
-    require!(
-        existing == Existing::Overwrite || !out.exists(),
-        "{} exists; give --overwrite to replace it",
-        out.display()
-    );
-    let is_input =
-        |file: &RowFile| out.exists() && file.path.canonicalize().ok() == out.canonicalize().ok();
-    require!(
-        !files.iter().any(is_input),
-        "{} is one of the shards; merge into another file",
-        out.display()
-    );
-    check_set(&mut files)?;
-
-    let plan = &files[0].plan;
-    let draft = storage::draft(out)?;
-    let encoder = Encoder::new(format, plan);
-    let mut bytes = BufWriter::new(draft.as_file());
-    bytes.write_all(&encoder.header()).map_err(Error::at(out))?;
-    let mut unfinished = Vec::new();
-    for file in &files {
-        let extent = file.read(&mut |_, row| {
-            bytes.write_all(&encoder.encode(std::slice::from_ref(row))).map_err(Error::at(out))
-        })?;
-        let runs = file.runs().end - file.runs().start;
-        let [index, count] = file.shard;
-        if extent.rows < runs {
-            unfinished.push(format!(
-                "{} (shard {index}/{count}) is missing {} of its {runs} rows",
-                file.path.display(),
-                runs - extent.rows
-            ));
-        }
-    }
-    require!(unfinished.is_empty(), "{}; finish with --resume", unfinished.join(", "));
-    bytes.into_inner().map_err(|error| Error::at(out)(error.into_error()))?;
-
-    let claimed = writer::claim(
-        out,
-        if existing == Existing::Overwrite { existing } else { Existing::Refuse },
-    )?;
-    claimed.set_len(0).map_err(Error::at(out))?;
-    Description::new(plan.clone(), [1, 1]).save(out)?;
-    storage::commit(draft, out)?;
-    Ok(plan.total())
+    let files =
+        shards.into_iter().map(|path| RowFile::open(path.as_ref())).collect::<Result<_>>()?;
+    merge_files(files, out.as_ref(), existing)
 }
 
-/// Sorts the files, which must be the shards of one sweep, each once.
-fn check_set(files: &mut [RowFile]) -> Result<()> {
+fn merge_files(files: Vec<RowFile>, out: &Path, existing: Existing) -> Result<u64> {
+    require!(
+        existing == Existing::Overwrite || !storage::exists(out)?,
+        "{} exists; give the argument `overwrite` to replace it",
+        out.display()
+    );
+    for file in &files {
+        require!(
+            !storage::is_same_file(&file.path, out)?,
+            "{} is one of the shards; merge into another file",
+            out.display()
+        );
+    }
+    let sweeps = sweeps_of(files)?;
+    let plan = sweeps[0][0]
+        .plan
+        .with_seeds(sweeps.iter().flat_map(|shards| shards[0].plan.seed_ranges()).collect());
+    require!(
+        plan.is_sound(),
+        "the sweeps have more than the limit of {} runs",
+        crate::limits::SWEEP_RUNS
+    );
+    let mut writer = Writer::all_or_nothing(out, existing, &plan)?;
+    match copy_rows(&sweeps, &plan, &mut writer) {
+        Ok(()) => writer.finish().map(|_| plan.total()),
+        Err(error) => writer.discard().and(Err(error)),
+    }
+}
+
+fn copy_rows(sweeps: &[Vec<RowFile>], plan: &Plan, writer: &mut Writer) -> Result<()> {
+    let encoder = writer.encoder();
+    let mut numbering = Numbering::new(plan, [1, 1]);
+    let mut unfinished = Vec::new();
+    for (position, shards) in sweeps.iter().enumerate() {
+        let is_new = |seed| {
+            sweeps[..position].iter().all(|earlier| earlier[0].plan.seed_index(seed).is_none())
+        };
+        for file in shards {
+            let mut rows = Vec::new();
+            let mut runs = Vec::new();
+            let contents = file.read(&mut |_, row| {
+                if is_new(row.solution.seed) {
+                    let mut row = row.clone();
+                    runs.push(numbering.number(&mut row)?);
+                    rows.push(row);
+                }
+                if rows.len() == BATCH {
+                    writer.append(
+                        &encoder
+                            .encode_runs(&std::mem::take(&mut rows), &std::mem::take(&mut runs)),
+                    )?;
+                }
+                Ok(())
+            })?;
+            writer.append(&encoder.encode_runs(&rows, &runs))?;
+            let planned = file.runs().end - file.runs().start;
+            let [index, count] = file.shard;
+            if contents.runs.len() < planned {
+                let missing = planned - contents.runs.len();
+                unfinished.push(format!(
+                    "{} (shard {index}/{count}) is missing {missing} of its {planned} rows",
+                    file.path.display()
+                ));
+            }
+        }
+    }
+    require!(unfinished.is_empty(), "{}; finish with the argument `resume`", unfinished.join(", "));
+    Ok(())
+}
+
+/// The files by their seeds, each set being all the shards of one sweep.
+fn sweeps_of(mut files: Vec<RowFile>) -> Result<Vec<Vec<RowFile>>> {
     // The sweep that most files are of is the one meant.
-    let is_like = |a: &RowFile, b: &RowFile| a.shard[1] == b.shard[1] && a.plan == b.plan;
+    let is_like =
+        |a: &RowFile, b: &RowFile| a.plan.with_seeds(b.plan.seed_ranges().collect()) == b.plan;
     let kin = |file: &&RowFile| files.iter().filter(|other| is_like(file, other)).count();
     let model = files
         .iter()
@@ -80,23 +107,64 @@ fn check_set(files: &mut [RowFile]) -> Result<()> {
         .rev()
         .max_by_key(kin)
         .ok_or_else(|| input!("there is nothing to merge; name the shards"))?;
-    let count = model.shard[1];
-    let mut faults = Vec::new();
-    for file in files.iter().filter(|file| !is_like(model, file)) {
-        let cause = match model.plan.differences(&file.plan) {
-            same if same.is_empty() => {
-                format!("it is one of {} shards, not of {count}", file.shard[1])
-            }
-            differences => differences,
-        };
-        faults.push(format!(
+    let foreign = files.iter().filter(|file| !is_like(model, file)).map(|file| {
+        let cause =
+            model.plan.with_seeds(file.plan.seed_ranges().collect()).differences(&file.plan);
+        format!(
             "{} is foreign to the sweep of {}: {cause}",
             file.path.display(),
             model.path.display()
-        ));
+        )
+    });
+    let mut faults: Vec<_> = foreign.collect();
+    let model = model.plan.clone();
+    files.retain(|file| model.with_seeds(file.plan.seed_ranges().collect()) == file.plan);
+
+    let seeds = |file: &RowFile| file.plan.seed_ranges().collect::<Vec<_>>();
+    let mut sweeps = Vec::<Vec<RowFile>>::new();
+    for file in files {
+        match sweeps.iter_mut().find(|shards| seeds(&shards[0]) == seeds(&file)) {
+            Some(shards) => shards.push(file),
+            None => sweeps.push(vec![file]),
+        }
     }
-    let mut own: Vec<_> = files.iter().filter(|file| is_like(model, file)).collect();
-    own.sort_by_key(|file| file.shard);
+    sweeps.sort_unstable_by_key(|shards| shards[0].plan.seed);
+    let largest = sweeps.iter().rev().max_by_key(|shards| shards.len()).map(|shards| &shards[0]);
+    let largest = largest.map(|file| (file.path.clone(), file.plan.clone()));
+    for shards in &mut sweeps {
+        let mut found = check_shards(shards);
+        // A stray shard with other seeds is more likely a mistake than the rest of it forgotten.
+        if let Some((path, plan)) = largest.as_ref().filter(|(_, plan)| *plan != shards[0].plan)
+            && !found.is_empty()
+        {
+            found = vec![format!(
+                "{} is foreign to the sweep of {} ({}), and its own sweep is not whole ({})",
+                shards[0].path.display(),
+                path.display(),
+                plan.differences(&shards[0].plan),
+                found.join("; ")
+            )];
+        }
+        faults.extend(found);
+    }
+    require!(faults.is_empty(), "{}", faults.join("; "));
+    Ok(sweeps)
+}
+
+/// Sorts the files of one plan, and says what keeps them from being each of its shards once.
+fn check_shards(files: &mut [RowFile]) -> Vec<String> {
+    let kin = |count: &u64| files.iter().filter(|file| file.shard[1] == *count).count();
+    let count = files.iter().take(16).rev().map(|file| file.shard[1]).max_by_key(kin).unwrap_or(1);
+    files.sort_unstable_by_key(|file| file.shard);
+    let (own, others): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.shard[1] == count);
+    let foreign = |file: &RowFile| {
+        format!(
+            "{} is foreign: it is one of {} shards, not of {count}",
+            file.path.display(),
+            file.shard[1]
+        )
+    };
+    let mut faults: Vec<_> = others.into_iter().map(foreign).collect();
     for pair in own.windows(2).filter(|pair| pair[0].shard == pair[1].shard) {
         faults.push(format!(
             "shard {}/{count} is doubled: {} and {}",
@@ -110,7 +178,5 @@ fn check_set(files: &mut [RowFile]) -> Result<()> {
     faults
         .extend(missing.by_ref().take(20).map(|index| format!("shard {index}/{count} is missing")));
     faults.extend(missing.next().map(|_| "more shards are missing".to_owned()));
-    require!(faults.is_empty(), "{}", faults.join("; "));
-    files.sort_by_key(|file| file.shard);
-    Ok(())
+    faults
 }

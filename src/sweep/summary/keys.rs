@@ -27,6 +27,7 @@ pub struct Naming<'a> {
     swept: HashMap<(&'a str, Role), &'a str>,
     /// The role of each name, unless it has several.
     roles: HashMap<&'a str, Option<Role>>,
+    problems: Vec<&'a PlannedProblem>,
 }
 
 impl<'a> Naming<'a> {
@@ -43,7 +44,7 @@ impl<'a> Naming<'a> {
                 roles.entry(name.as_str()).or_insert(Some(role)).take_if(|known| *known != role);
             }
         }
-        Self { swept, roles }
+        Self { swept, roles, problems: plans.iter().flat_map(|plan| &plan.problems).collect() }
     }
 
     fn of(&self, name: &str, role: Role) -> String {
@@ -54,6 +55,16 @@ impl<'a> Naming<'a> {
             None if is_free => name.into(),
             None => format!("{}{name}", role.prefix()),
         }
+    }
+
+    /// One fingerprint for all that are of the same formulas. A text may be linked to another only
+    /// through a third, if the first release stored it.
+    fn fingerprint<'p>(&'p self, problem: &'p PlannedProblem) -> &'p str {
+        let same = |problem: &'p PlannedProblem| {
+            self.problems.iter().copied().filter(move |other| other.has_formulas_of(problem))
+        };
+        let linked = same(problem).flat_map(same).map(|other| other.fingerprint.as_str());
+        linked.min().unwrap_or(&problem.fingerprint)
     }
 
     /// What a plan holds fixed for one of its problems.
@@ -68,7 +79,7 @@ impl<'a> Naming<'a> {
             (plan.max_evals.map(|budget| Value::Number(budget as f64)), false),
             (plan.max_seconds.map(Value::Number), false),
             (plan.target.clone().map(Value::Text), true),
-            (Some(Value::Text(problem.fingerprint.chars().take(8).collect())), true),
+            (Some(Value::Text(self.fingerprint(problem).chars().take(8).collect())), true),
         ];
         let terms = TERMS.into_iter().zip(terms).filter_map(|(name, (value, is_of_problem))| {
             Some((GroupKey::new(name, is_of_problem), value?))

@@ -21,8 +21,8 @@ pub fn test(first: &[f64], second: &[f64]) -> (f64, f64) {
         u += in_first as f64 * (j as f64 + in_second as f64 / 2.0);
         let tied = (in_first + in_second) as f64;
         tie_term += tied * tied * tied - tied;
-        i = i + in_first;
-        j = j + in_second;
+        i += in_first;
+        j += in_second;
     }
     let pairs = first.len() as f64 * second.len() as f64;
     let total = (first.len() + second.len()) as f64;

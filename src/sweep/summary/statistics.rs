@@ -11,6 +11,8 @@ pub struct Summary {
     pub groups: Vec<Group>,
     /// How many planned runs have no row yet.
     pub missing: u64,
+    /// What had to be assumed in reading the cases or the rows.
+    pub notes: Vec<String>,
 }
 
 /// One group of runs. The objective's statistics cover its feasible runs, and are `None` if there

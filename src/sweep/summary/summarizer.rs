@@ -175,7 +175,7 @@ impl Summarizer {
                 }
             }
         }
-        Ok(Summary { groups, missing: self.missing })
+        Ok(Summary { groups, missing: self.missing, notes: Vec::new() })
     }
 
     pub fn compare(&self, first: Method, second: Method) -> Result<Vec<Comparison>> {
@@ -233,8 +233,8 @@ impl Totals {
             .into_iter()
             .zip(&mut self.child_rates)
         {
-            *sum = *sum + rate.unwrap_or(0.0);
-            *count = *count + f64::from(rate.is_some());
+            *sum += rate.unwrap_or(0.0);
+            *count += f64::from(rate.is_some());
         }
         if let Some(objective) =
             solution.objective.filter(|objective| solution.feasible && objective.is_finite())

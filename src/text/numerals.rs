@@ -1,5 +1,8 @@
 //! Numbers as spreadsheets write them, with either decimal mark and with grouped thousands.
 
+use super::clip;
+use crate::error::{Result, input, require};
+
 /// What a cell's text says by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reading {
@@ -45,6 +48,55 @@ fn ungrouped(text: &str, separator: char) -> Option<String> {
     let leads = (1..=3).contains(&head.len()) && is_digits(head) && !head.starts_with('0');
     (leads && tail.split(separator).all(|group| group.len() == 3 && is_digits(group)))
         .then(|| text.replace(separator, ""))
+}
+
+/// What a file shows of its decimal mark.
+#[derive(Clone, Copy)]
+pub struct DecimalMark {
+    delimiter: Option<u8>,
+    point: bool,
+    comma: bool,
+}
+
+impl DecimalMark {
+    /// `delimiter` is `None` for a file of one column.
+    pub fn new(delimiter: Option<u8>) -> Self {
+        Self { delimiter, point: false, comma: false }
+    }
+
+    /// For a file whose format fixes the point.
+    pub fn of_points() -> Self {
+        Self { delimiter: None, point: true, comma: false }
+    }
+
+    pub fn note(&mut self, cell: &str) {
+        if let Some(Reading::Certain(_, Some(mark))) = read(cell) {
+            *if mark == '.' { &mut self.point } else { &mut self.comma } = true;
+        }
+    }
+
+    pub fn number(&self, cell: &str) -> Result<f64> {
+        require!(!cell.is_empty(), "the cell is empty; give every row a value");
+        let reading = read(cell).ok_or_else(|| {
+            input!("`{}` is not a finite number; write it without units or `%`", clip(cell))
+        })?;
+        let (mark, as_decimal, as_grouped) = match reading {
+            Reading::Certain(number, _) => return Ok(number + 0.0),
+            Reading::Either { mark, as_decimal, as_grouped } => (mark, as_decimal, as_grouped),
+        };
+        // Spreadsheets separate by semicolons where the comma is decimal.
+        let usual = if self.delimiter == Some(b';') { ',' } else { '.' };
+        match (self.point, self.comma) {
+            (false, false) if mark == usual => Ok(as_decimal),
+            (point, comma) if point != comma && point == (mark == '.') => Ok(as_decimal),
+            (point, comma) if point != comma && mark != usual => Ok(as_grouped),
+            _ => Err(input!(
+                "`{cell}` is ambiguous: it may be {} or {}; write it without a thousands separator, or with another number of decimals",
+                super::number(as_decimal),
+                super::number(as_grouped)
+            )),
+        }
+    }
 }
 
 #[cfg(test)]

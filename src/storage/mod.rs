@@ -1,0 +1,7 @@
+//! What all stored files share.
+
+mod draft;
+mod identity;
+
+pub use draft::{Draft, exists, is_same_file, real_path, rename_over, replace, take_access_of};
+pub use identity::{differences, digest};
