@@ -4,8 +4,9 @@ import json
 import os
 import subprocess
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +34,11 @@ def measure(words: str, status: int = 0) -> tuple[float, float]:
     if process.returncode != status:
         raise RuntimeError(f"`epsade {words}` ended with {process.returncode}")
     return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def summarized(rounds: Sequence[float]) -> str:
+    """The median, and the range."""
+    return f"{median(rounds):.2f} ({min(rounds):.2f} to {max(rounds):.2f})"
 
 
 def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:

@@ -3,44 +3,42 @@
 import argparse
 import shlex
 from collections import defaultdict
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
-from common import G_SUITE, Record, epsade_json, json_lines, print_table
+from common import G_SUITE, Record, epsade_json, json_lines, print_table, summarized
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument(
     "--baseline", help="a command that prints JSON lines with `problem` and `ns_per_evaluation`"
 )
-parser.add_argument("--rounds", type=int, default=3, help="the fastest of these counts")
+parser.add_argument("--rounds", type=int, default=5)
 arguments = parser.parse_args()
 
-times: dict[tuple[str, str, int], dict[str, float]] = defaultdict(dict)
+times: dict[tuple[str, str, int], list[float]] = defaultdict(list)
 
 
-def keep(key: tuple[str, str, int], measured: dict[str, float]) -> None:
-    for problem, time in measured.items():
-        times[key][problem] = min(time, times[key].get(problem, time))
-
-
-def label(line: Record, suffix: str = "") -> tuple[str, str, int]:
-    return line["work"] + suffix, line["isa"] or "reference", line["threads"]
+def keep(line: Record, suffix: str = "") -> None:
+    key = line["work"] + suffix, line["isa"] or "reference", line["threads"]
+    times[key].append(line["ns_per_evaluation"])
 
 
 files = " ".join(f"problems/{name}.toml" for name in G_SUITE)
 for _ in range(arguments.rounds):
     if arguments.baseline:
         lines = json_lines(*shlex.split(arguments.baseline))
-        each = {line.get("problem"): line.get("ns_per_evaluation") for line in lines}
-        keep(("baseline", "-", 1), {name: each[name] for name in G_SUITE})
+        each = {line.get("problem"): line.get("ns_per_evaluation", 0) for line in lines}
+        times["baseline", "-", 1].append(geometric_mean(each[name] for name in G_SUITE))
     for line in epsade_json("bench"):
-        keep(label(line), line["problems"])
+        keep(line)
     for line in epsade_json(f"bench {files} --engine lockstep --threads 1"):
         if line["work"] == "64 seeds":
-            keep(label(line, ", from files"), line["problems"])
+            keep(line, ", from files")
 
-means = {key: geometric_mean(measured.values()) for key, measured in times.items()}
-base = next(iter(means.values()))
+first = next(iter(times.values()))
 print_table(
     ["work", "path", "threads", "ns per evaluation", "speed against the first line"],
-    [[*key, f"{mean:.1f}", f"{base / mean:.2f}"] for key, mean in means.items()],
+    [
+        [*key, f"{median(own):.1f}", summarized([a / b for a, b in zip(first, own, strict=True)])]
+        for key, own in times.items()
+    ],
 )

@@ -51,8 +51,10 @@ mod text;
 pub use engine::{Engine, Evaluations, Execution, Isa, Pin};
 pub use error::{Error, Result};
 pub use method::{Failure, History, Method, Progress, Solution, Stop, Target};
+#[doc(hidden)]
+pub use problem::Trace;
 pub use problem::{
-    Condition, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
+    Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };
 #[cfg(feature = "test-hooks")]
 #[doc(hidden)]

@@ -1,5 +1,6 @@
 //! `epsade bench`
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Instant;
 
@@ -60,11 +61,17 @@ struct Timing {
     execution: Execution,
     /// The least time for one evaluation of each problem, in nanoseconds.
     times: Vec<f64>,
+    /// How the problems were computed.
+    paths: BTreeSet<&'static str>,
 }
 
 impl Timing {
     fn mean(&self) -> f64 {
         (self.times.iter().map(|time| time.ln()).sum::<f64>() / self.times.len() as f64).exp()
+    }
+
+    fn path(&self) -> String {
+        self.paths.iter().copied().collect::<Vec<_>>().join(", ")
     }
 
     fn labels(&self) -> (Option<&'static str>, Option<&'static str>, usize) {
@@ -96,6 +103,10 @@ impl Bench {
                 for line in &mut lines {
                     line.times[position] =
                         line.times[position].min(self.time(problem, line, &mut answer)?);
+                    let is_scalar = line.execution.engine == Engine::Reference;
+                    line.paths.insert(
+                        problem.path((!is_scalar).then_some(line.execution.resolve()?.backend)),
+                    );
                 }
                 done += 1;
                 bar.set(done, String::new);
@@ -118,6 +129,7 @@ impl Bench {
             work,
             execution: machine.execution().engine(engine).isa(isa).threads(threads),
             times: vec![f64::INFINITY; problems],
+            paths: BTreeSet::new(),
         };
         let isas: Vec<_> =
             Isa::available().filter(|&isa| [Isa::Auto, isa].contains(&machine.isa)).collect();
@@ -201,13 +213,21 @@ impl Bench {
                 format!("{:.1}", 1e3 / time),
                 format!("{:.2}", lines[0].mean() / time),
             ];
-            [line.work.name(), engine.unwrap_or("-").into(), isa.unwrap_or("-").into()]
+            [line.work.name(), engine.unwrap_or("-").into(), isa.unwrap_or("-").into(), line.path()]
                 .into_iter()
                 .chain(figures)
                 .collect()
         };
-        let headings =
-            ["work", "engine", "isa", "threads>", "ns/evaluation>", "million/s>", "x reference>"];
+        let headings = [
+            "work",
+            "engine",
+            "isa",
+            "formulas",
+            "threads>",
+            "ns/evaluation>",
+            "million/s>",
+            "x reference>",
+        ];
         let scope = if problems == 1 {
             String::new()
         } else {
@@ -233,6 +253,7 @@ fn json_lines(lines: &[Timing], problems: &[Problem]) -> String {
         json!({
             "work": line.work.name(), "engine": engine, "isa": isa, "threads": threads, "ns_per_evaluation": time,
             "evaluations_per_second": 1e9 / time, "speedup": lines[0].mean() / time, "problems": each,
+            "formulas": line.path(),
         })
     };
     lines.iter().map(|line| format!("{}\n", object(line))).collect()

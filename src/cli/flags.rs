@@ -77,23 +77,28 @@ impl RunFlags {
     }
 
     pub fn apply_to_sweep(&self, sweep: Sweep) -> Sweep {
-        self.parameters
-            .values
-            .iter()
-            .fold(apply!(self, sweep), |sweep, (name, value)| sweep.parameter(name, *value))
+        self.parameters.values.iter().fold(apply!(self, sweep), |sweep, (name, value)| {
+            sweep.numbers(name.clone(), value.clone())
+        })
     }
 }
 
 #[derive(Args)]
 pub struct ParameterFlags {
-    /// A problem parameter; repeatable [default: the file's value]
+    /// A problem parameter, or a list as w=1,2,4; repeatable [default: the file's value]
     #[arg(long = "param", value_name = "NAME=V", value_parser = parameter)]
-    values: Vec<(String, f64)>,
+    values: Vec<(String, Vec<f64>)>,
 }
 
 impl ParameterFlags {
     pub fn warn_of_repeats(&self) {
-        warn_of_repeats("--param", "param.", &self.values);
+        let written = |(name, values): &(String, Vec<f64>)| {
+            (
+                name.clone(),
+                values.iter().map(|&value| text::number(value)).collect::<Vec<_>>().join(","),
+            )
+        };
+        warn_of_repeats("--param", "param.", &self.values.iter().map(written).collect::<Vec<_>>());
     }
 
     /// The one problem that a word names, with these parameters.
@@ -104,10 +109,9 @@ impl ParameterFlags {
             "`{word}` is {} problems, and this command takes one; `epsade sweep` takes many",
             problems.len()
         );
-        let problem = problems.remove(0);
-        let changes =
-            self.values.iter().map(|(name, value)| Ok((problem.parameter_index(name)?, *value)));
-        problem.with_parameters(&changes.collect::<Result<Vec<_>>>()?)
+        let values: Vec<_> =
+            self.values.iter().map(|(name, values)| (name.as_str(), &values[..])).collect();
+        problems.remove(0).with_values(&values)
     }
 }
 
@@ -160,12 +164,13 @@ pub fn assignment(text: &str) -> Result<(String, String)> {
     Ok((name.trim().to_owned(), value.to_owned()))
 }
 
-fn parameter(text: &str) -> Result<(String, f64)> {
+fn parameter(text: &str) -> Result<(String, Vec<f64>)> {
     let (name, value) = assignment(text)?;
-    let number = text::parse_number(&value).ok_or_else(|| {
-        input!("parameter `{name}` must be a finite number, not `{}`", clip(&value))
-    })?;
-    Ok((name.trim_start_matches("param.").to_owned(), number))
+    let numbers =
+        value.split(',').map(text::parse_number).collect::<Option<_>>().ok_or_else(|| {
+            input!("parameter `{name}` must be a finite number, not `{}`", clip(&value))
+        })?;
+    Ok((name.trim_start_matches("param.").to_owned(), numbers))
 }
 
 /// What `solve` and `sweep` do with an `--out` file that exists.

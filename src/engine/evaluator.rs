@@ -53,7 +53,7 @@ impl Evaluator {
             Source::Compiled(compiled) => Some(compiled.evaluator(backend, layout)),
             Source::Formulas(program) => {
                 let grids = if snaps { problem.space().grids.clone() } else { Vec::new() };
-                Some(program.tape.clone().interpreter(backend, layout, grids))
+                Some(program.evaluator(backend, layout, grids))
             }
             Source::Functions(_) => None,
         };

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use epsade_breeding::lockstep::{LaneRun, LaneRuns, Lockstep, MOST_VECTORS, VectorStorage};
 use epsade_breeding::{Breeding, Feedback, Loops, ParameterBuffer};
+use epsade_evaluation::runner::may_compile;
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::{Backend, MAX_WIDTH};
 use epsade_kernels::population::{Layout, Placement, set_lane};
@@ -117,10 +118,11 @@ pub fn vector_bytes(setup: &Setup, backend: Backend) -> usize {
     setup.config.population * backend.width() * (2 * setup.layout(1).genes() + 6) * size_of::<f64>()
 }
 
-/// Several vectors hide each other's latency and share the decoding of a tape, until their
-/// populations no longer fit the cache.
+/// Several vectors share the decoding of an interpreted tape, until their populations no longer fit
+/// the cache. Compiled code is fastest with two children at a time.
 fn vectors_for(setup: &Setup, backend: Backend) -> usize {
-    let children_wanted = if setup.problem.is_compiled() { 2 } else { 8 };
+    let is_interpreted = !setup.problem.is_compiled() && !may_compile(backend);
+    let children_wanted = if is_interpreted { 8 } else { 2 };
     let fitting = (512 << 10) / vector_bytes(setup, backend);
     (children_wanted / setup.config.children).min(fitting).clamp(1, MOST_VECTORS)
 }

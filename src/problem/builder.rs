@@ -224,6 +224,7 @@ impl ProblemBuilder {
             parameters: Vec::new(),
             source: Source::Functions(functions),
             file: None,
+            data_fingerprint: String::new(),
         };
         Ok(Problem::new(Arc::new(shape), Vec::new()))
     }

@@ -27,7 +27,11 @@ impl Problem {
     pub fn builtin(name: &str) -> Result<Self> {
         let unknown = || Error::Input(text::unknown("problem", name, Self::builtin_names()));
         let (name, text) = CATALOGUE[position(name).ok_or_else(unknown)?];
-        file::read(Document { origin: name.into(), text: text.into() }, name, true)
+        file::read(
+            Document { origin: name.into(), text: text.into() },
+            name,
+            file::Given { is_builtin: true, ..file::Given::default() },
+        )
     }
 
     /// The names of the built-in problems.

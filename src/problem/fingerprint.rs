@@ -7,19 +7,18 @@ impl Problem {
     /// Of a file's exact text. A user's function is known by its variables and constraints alone.
     pub(crate) fn fingerprint(&self) -> String {
         match &self.shape.file {
-            Some(file) if file.is_builtin => digest(self.name().as_bytes()),
-            Some(file) => digest(file.text().as_bytes()),
+            Some(file) => file.fingerprint(self.name()),
             None => self.sampled_fingerprint(),
         }
     }
 
     /// Of what a file says, whatever its comments and layout.
     pub(crate) fn content_fingerprint(&self) -> Option<String> {
-        self.shape
-            .file
-            .as_ref()
-            .filter(|file| !file.is_builtin)
-            .map(|file| file.content_fingerprint())
+        self.shape.file.as_ref()?.content_fingerprint()
+    }
+
+    pub(crate) fn is_traced(&self) -> bool {
+        self.shape.data_fingerprint.contains(super::Trace::MARK)
     }
 
     fn sampled_fingerprint(&self) -> String {
@@ -44,6 +43,7 @@ impl Problem {
         numbers.extend(sample);
         let mut bytes = space.names.join("\n").into_bytes();
         bytes.extend(numbers.iter().flat_map(|number| number.to_le_bytes()));
+        bytes.extend(self.shape.data_fingerprint.bytes());
         digest(&bytes)
     }
 }

@@ -2,11 +2,13 @@
 
 mod builder;
 mod catalogue;
+mod data;
 mod file;
 mod fingerprint;
 mod formula;
 mod function;
 mod model;
+mod trace;
 mod variable;
 
 use std::fmt;
@@ -14,15 +16,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use epsade_evaluation::gsuite::Compiled;
+use epsade_evaluation::program::Program;
 use epsade_kernels::float_mode;
 use epsade_kernels::population::Layout;
 use epsade_kernels::score::PointValues;
 
 pub use builder::ProblemBuilder;
-use formula::Program;
+
+pub use data::Data;
 pub(crate) use function::{CallPlan, Functions, Staging};
 pub use function::{Outputs, Returned};
 pub use model::{Condition, Expr, Model, Operand};
+pub use trace::Trace;
 pub(crate) use variable::Space;
 pub use variable::Variable;
 
@@ -59,12 +64,14 @@ pub(crate) struct Shape {
     pub parameters: Vec<String>,
     pub source: Source,
     pub file: Option<file::Origin>,
+    /// Of the data in formulas that came from no file.
+    pub data_fingerprint: String,
 }
 
 /// How values are computed. Each gives the objective with the sign that is minimized.
 pub(crate) enum Source {
     Compiled(Compiled),
-    Formulas(Program),
+    Formulas(Arc<Program>),
     Functions(Functions),
 }
 
@@ -93,7 +100,9 @@ impl Problem {
         let path = path.as_ref();
         let text = text::read(path, crate::limits::FILE_BYTES)?;
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        file::read(Document { origin: path.display().to_string(), text }, &stem, false)
+        let given =
+            file::Given { folder: path.parent().unwrap_or(path).into(), ..file::Given::default() };
+        file::read(Document { origin: path.display().to_string(), text }, &stem, given)
     }
 
     /// Reads the text of a problem file.
@@ -104,6 +113,29 @@ impl Problem {
     /// # Ok::<(), epsade::Error>(())
     /// ```
     pub fn parse(text: &str) -> Result<Self> {
+        Self::parse_with_data(text, &[])
+    }
+
+    /// Reads the text of a problem file whose formulas may also use these lists and matrices. Each
+    /// replaces any parameter of its name.
+    ///
+    /// ```
+    /// use epsade::{Data, Problem};
+    ///
+    /// let text = "minimize = 'sum(i in 1..len(y), (level - y[i])^2)'\n[variables]\nlevel = [0, 9]";
+    /// let problem = Problem::parse_with_data(text, &[("y", Data::list([1.0, 2.0, 6.0]))])?;
+    /// assert_eq!(problem.evaluate(&[[3.0]])?.objective, [14.0]);
+    /// # Ok::<(), epsade::Error>(())
+    /// ```
+    pub fn parse_with_data(text: &str, data: &[(&str, Data)]) -> Result<Self> {
+        let mut given = file::Given::default();
+        for (name, data) in data {
+            data.check(name)?;
+            require!(
+                given.data.insert((*name).to_owned(), data.clone()).is_none(),
+                "the data `{name}` is given twice"
+            );
+        }
         let limit = crate::limits::FILE_BYTES;
         require!(
             text.len() as u64 <= limit,
@@ -111,12 +143,35 @@ impl Problem {
             limit >> 20
         );
         let text = text::decode(text.as_bytes())?;
-        file::read(Document { origin: "problem".into(), text }, "problem", false)
+        file::read(Document { origin: "problem".into(), text }, "problem", given)
     }
 
-    /// The same problem with another value for one of its parameters.
+    /// The same problem with another value for one of its parameters, or for an element such as `w[2]`.
     pub fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
-        self.with_parameters(&[(self.parameter_index(name)?, value)])
+        self.with_values(&[(name, &[value])])
+    }
+
+    /// Sets parameters, elements and whole lists, as users name them.
+    pub(crate) fn with_values(&self, values: &[(&str, &[f64])]) -> Result<Self> {
+        let mut problem = self.clone();
+        let mut singles = Vec::new();
+        for &(name, values) in values {
+            match *values {
+                [value] => singles.push((name, value)),
+                _ => problem = problem.with_data(name, Data::list(values))?,
+            }
+        }
+        let problem =
+            problem.opened_for(&singles.iter().map(|single| single.0).collect::<Vec<_>>())?;
+        let changes =
+            singles.iter().map(|&(name, value)| Ok((problem.parameter_index(name)?, value)));
+        problem.with_parameters(&changes.collect::<Result<Vec<_>>>()?)
+    }
+
+    /// Whether [`Self::with_values`] knows this name.
+    pub(crate) fn can_set(&self, name: &str) -> bool {
+        self.has_list(name)
+            || self.shape.parameters.iter().chain(self.elements()).any(|known| known == name)
     }
 
     pub(crate) fn parameter_index(&self, name: &str) -> Result<usize> {
@@ -124,7 +179,7 @@ impl Problem {
 
         require!(
             !self.has_list(name),
-            "parameter `{name}` is a list; only a single number can be set or swept"
+            "parameter `{name}` is a list; give all its numbers, as in `{name}=1,2,4`, or name one, as in `{name}[1]`"
         );
         known
             .clone()
@@ -132,11 +187,7 @@ impl Problem {
             .ok_or_else(|| Error::Input(text::unknown("parameter", name, known)))
     }
 
-    pub(crate) fn has_list(&self, name: &str) -> bool {
-        self.shape.file.as_ref().is_some_and(|file| file.has_list(name))
-    }
-
-    /// Whether these changes of parameters move a range or an index, and so need another tape.
+    /// Whether these changes of parameters move a range, an index or a bound, and so need another tape.
     pub(crate) fn is_reshaped_by(&self, changes: &[(usize, f64)]) -> bool {
         let moves = |file: &file::Origin, &(index, value): &(usize, f64)| {
             file.is_structural(index) && self.parameters[index] != value
@@ -158,9 +209,10 @@ impl Problem {
             values[index] = value;
         }
         match &self.shape.file {
-            Some(file) if self.is_reshaped_by(changes) => {
-                file.read_again(&self.shape.name, &values)
-            }
+            Some(file) if self.is_reshaped_by(changes) => file.read_again(self, &|given| {
+                given.values =
+                    self.shape.parameters.iter().cloned().zip(values.iter().copied()).collect()
+            }),
             _ => Ok(Self::new(self.shape.clone(), values)),
         }
     }
@@ -254,8 +306,27 @@ impl Problem {
     pub(crate) fn work(&self) -> Option<usize> {
         match &self.shape.source {
             Source::Compiled(_) => Some(4 * self.space().len()),
-            Source::Formulas(program) => Some(program.tape.instructions.len() + self.space().len()),
+            Source::Formulas(program) => Some(program.work() + self.space().len()),
             Source::Functions(_) => None,
+        }
+    }
+
+    /// Whether it loops over data, in which case a spare lane costs as much as a useful one.
+    pub(crate) fn has_loops(&self) -> bool {
+        matches!(&self.shape.source, Source::Formulas(program) if !program.loops.is_empty())
+    }
+
+    /// How its values have been computed on a back end, or with none in scalar code.
+    #[cfg(feature = "cli")]
+    pub(crate) fn path(&self, backend: Option<epsade_kernels::lanes::Backend>) -> &'static str {
+        match (&self.shape.source, backend) {
+            (Source::Formulas(program), Some(backend))
+                if program.has_run_as_machine_code(backend) =>
+            {
+                "machine code"
+            }
+            (Source::Formulas(_), _) => "interpreted",
+            _ => "built in",
         }
     }
 
@@ -276,10 +347,7 @@ impl Problem {
         match &self.shape.source {
             Source::Compiled(compiled) => compiled.evaluate_point(x, values),
             Source::Formulas(program) => {
-                registers.resize(program.tape.registers, 0.0);
-                registers[..x.len()].copy_from_slice(x);
-                registers[x.len()..][..self.constants.len()].copy_from_slice(&self.constants);
-                program.tape.evaluate_point(registers, values);
+                program.evaluate_point(x, &self.constants, registers, values)
             }
             Source::Functions(_) => values.fill(f64::NAN),
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use epsade_evaluation::tape::{Binary, Unary};
 
 use super::builder::elements;
-use super::formula::{Constraints, Graph, Node, Program, Relation, Scalar};
-use super::{Problem, Shape, Source, Space, Variable};
+use super::formula::{Constraints, Graph, Node, Relation, Scalar, compile};
+use super::{Data, Problem, Shape, Source, Space, Variable};
 use crate::error::{Result, input, require};
 use crate::limits;
 
@@ -26,10 +26,10 @@ use crate::limits;
 /// assert!((solution.x[1] / solution.x[0] - 2.0).abs() < 1e-3);
 /// # Ok::<(), epsade::Error>(())
 /// ```
-pub struct Model(RefCell<Draft>);
+pub struct Model(RefCell<ModelParts>);
 
 #[derive(Default)]
-struct Draft {
+struct ModelParts {
     name: String,
     graph: Graph,
     variables: Vec<(String, Variable)>,
@@ -37,6 +37,7 @@ struct Draft {
     objective: Option<(Scalar, bool)>,
     constraints: Constraints,
     best_known: Option<f64>,
+    data_fingerprint: String,
     /// The first misuse, reported by `build`.
     mistake: Option<String>,
 }
@@ -93,7 +94,7 @@ impl sealed::Sealed for Expr<'_> {
 impl Model {
     /// An empty model.
     pub fn new(name: impl Into<String>) -> Self {
-        Self(RefCell::new(Draft { name: name.into(), ..Draft::default() }))
+        Self(RefCell::new(ModelParts { name: name.into(), ..ModelParts::default() }))
     }
 
     fn mistake(&self, message: String) {
@@ -131,6 +132,35 @@ impl Model {
         self.extend(|graph| graph.insert(Node::Parameter(index)))
     }
 
+    /// A column of data. A formula that uses it has a value for each row, until a fold such as
+    /// [`Expr::sum_rows`] makes one number of them.
+    ///
+    /// ```
+    /// let model = epsade::Model::new("line");
+    /// let slope = model.variable("slope", epsade::Variable::real(0.0, 5.0));
+    /// let residual = slope * model.data(&[1.0, 2.0]) - model.data(&[2.0, 4.0]);
+    /// model.minimize(residual.pow(2).sum_rows());
+    /// assert_eq!(model.build()?.evaluate(&[[3.0]])?.objective, [5.0]);
+    /// # Ok::<(), epsade::Error>(())
+    /// ```
+    pub fn data(&self, values: &[f64]) -> Expr<'_> {
+        let data = Data::list(values);
+        if let Err(error) = data.check("data") {
+            self.mistake(error.to_string());
+            return Expr { model: self, value: Scalar::Known(f64::NAN) };
+        }
+        self.0.borrow_mut().data_fingerprint += &super::data::digest_of(values);
+        self.extend(|graph| graph.column(data.values))
+    }
+
+    /// [`Self::extend`] for an operation that needs its operands' rows to match.
+    fn combine(&self, operands: &[Scalar], build: impl FnOnce(&mut Graph) -> Scalar) -> Expr<'_> {
+        let mismatch = self.0.borrow().graph.mismatched_rows(operands);
+        let Some([first, second]) = mismatch else { return self.extend(build) };
+        self.mistake(format!("data of {first} rows and data of {second} rows meet in one formula"));
+        Expr { model: self, value: Scalar::Known(f64::NAN) }
+    }
+
     /// The sum of the terms, in order; 0 if there are none.
     pub fn sum(&self, terms: impl IntoIterator<Item = impl Operand>) -> Expr<'_> {
         let terms = terms.into_iter().map(|term| term.expr(self));
@@ -162,7 +192,8 @@ impl Model {
         if !condition.relation.is_constraint() {
             self.mistake(format!("constraint `{name}` must be made with le, ge or eq"));
         } else if std::ptr::eq(condition.left.model, self) {
-            let Draft { graph, constraints, .. } = &mut *self.0.borrow_mut();
+            let left = self.combine(&[left, condition.right], |_| left).value;
+            let ModelParts { graph, constraints, .. } = &mut *self.0.borrow_mut();
             constraints.push(graph, name, left, condition.relation, condition.right);
         }
     }
@@ -175,42 +206,47 @@ impl Model {
     /// Checks the whole and makes the problem.
     pub fn build(&self) -> Result<Problem> {
         let _mode = epsade_kernels::float_mode::standard();
-        let draft = &mut *self.0.borrow_mut();
-        if let Some(mistake) = &draft.mistake {
+        let parts = &mut *self.0.borrow_mut();
+        if let Some(mistake) = &parts.mistake {
             return Err(input!("{mistake}"));
         }
-        let space = Space::from_variables(&draft.variables)?;
-        let (objective, maximize) = draft.objective.ok_or_else(|| {
+        let space = Space::from_variables(&parts.variables)?;
+        let (objective, maximize) = parts.objective.ok_or_else(|| {
             input!("the problem has no objective; give one to minimize or maximize")
         })?;
         require!(
-            draft.best_known.is_none_or(f64::is_finite),
+            parts.best_known.is_none_or(f64::is_finite),
             "the best known objective must be finite"
         );
         require!(
-            !draft.graph.is_full(),
-            "the formulas are past the limit of {} operations",
-            limits::OPERATIONS
+            !parts.graph.is_full(),
+            "the formulas are past the limit of {}",
+            parts.graph.limit()
         );
         require!(
-            !draft.constraints.is_full(),
+            !parts.constraints.is_full(),
             "the problem is past the limit of {} constraints",
             limits::CONSTRAINTS
         );
-        let (parameters, values): (Vec<_>, Vec<_>) = draft.parameters.iter().cloned().unzip();
-        let outputs = draft.constraints.outputs(&mut draft.graph, objective, maximize);
-        let program = Program::compile(&draft.graph, space.len(), parameters.len(), &outputs);
-        let (inequalities, equalities) = draft.constraints.names();
+        let (parameters, values): (Vec<_>, Vec<_>) = parts.parameters.iter().cloned().unzip();
+        let outputs = parts.constraints.outputs(&mut parts.graph, objective, maximize);
+        require!(
+            outputs.iter().all(|&id| parts.graph.rows[id as usize] == 0),
+            "the objective or a constraint has a value for each row of data; fold it with `sum_rows`, `max_rows` or the like"
+        );
+        let program = compile(&parts.graph, space.len(), parameters.len(), &outputs);
+        let (inequalities, equalities) = parts.constraints.names();
         let shape = Shape {
-            name: draft.name.clone(),
+            name: parts.name.clone(),
             space,
             maximize,
-            best_known: draft.best_known,
+            best_known: parts.best_known,
             inequalities,
             equalities,
             parameters,
-            source: Source::Formulas(program),
+            source: Source::Formulas(program.into()),
             file: None,
+            data_fingerprint: parts.data_fingerprint.clone(),
         };
         Ok(Problem::new(Arc::new(shape), values))
     }
@@ -231,6 +267,13 @@ macro_rules! methods {
             self.binary(Binary::$function, other)
         }
     )*};
+    (fold $($name:ident $function:ident $total:literal)*) => {$(
+        #[doc = concat!("The ", $total, " of this formula's values over the rows of its [data](Model::data), in their order.")]
+        #[must_use]
+        pub fn $name(self) -> Self {
+            self.model.extend(|graph| graph.fold(Binary::$function, self.value))
+        }
+    )*};
     (compare $($name:ident $relation:ident $symbol:literal)*) => {$(
         #[doc = concat!("`self ", $symbol, " other`")]
         pub fn $name(self, other: impl Operand) -> Condition<'m> {
@@ -242,11 +285,12 @@ macro_rules! methods {
 impl<'m> Expr<'m> {
     fn binary(self, function: Binary, other: impl Operand) -> Self {
         let other = other.expr(self.model).value;
-        self.model.extend(|graph| graph.binary(function, self.value, other))
+        self.model.combine(&[self.value, other], |graph| graph.binary(function, self.value, other))
     }
 
     methods!(unary abs Abs sqrt Sqrt floor Floor ceil Ceil round Round exp Exp ln Ln log2 Log2 log10 Log10);
-    methods!(unary sin Sin cos Cos tan Tan asin Asin acos Acos atan Atan sinh Sinh cosh Cosh tanh Tanh);
+    methods!(unary sin Sin cos Cos tan Tan asin Asin acos Acos atan Atan sinh Sinh cosh Cosh tanh Tanh erf Erf);
+    methods!(fold sum_rows Add "sum" prod_rows Mul "product" min_rows Min "least" max_rows Max "greatest");
     methods!(binary pow Pow min Min max Max atan2 Atan2);
     methods!(compare le AtMost "<=" ge AtLeast ">=" eq Equal "==" lt Less "<" gt Greater ">" ne Unequal "!=");
 }
@@ -257,7 +301,7 @@ impl<'m> Condition<'m> {
         let model = self.left.model;
         let then = then.expr(model).value;
         let otherwise = otherwise.expr(model).value;
-        model.extend(|graph| {
+        model.combine(&[self.left.value, self.right, then, otherwise], |graph| {
             let holds = graph.compare(self.relation, self.left.value, self.right);
             graph.select(holds, then, otherwise)
         })

@@ -50,6 +50,7 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
     run.into_iter()
         .map(|(name, value)| (name.to_owned(), value))
         .chain(problem.content_fingerprint().map(|content| (CONTENT.to_owned(), content)))
+        .chain(problem.is_traced().then(|| (CONTENT.to_owned(), problem.fingerprint())))
         .chain(settings)
         .chain(parameters)
         .collect()
@@ -100,7 +101,10 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
         drop(now.remove(&name));
     }
     let stored_content = stored.remove(CONTENT);
-    if now.remove(CONTENT).is_some_and(|content| Some(content) == stored_content) {
+    // The first release knew a traced function by a text that is no longer made.
+    let is_old_trace =
+        stored_content.is_none() && setup.problem.is_traced() && snapshot.fits(&setup.problem);
+    if now.remove(CONTENT).is_some_and(|content| Some(content) == stored_content) || is_old_trace {
         stored.remove(FINGERPRINT);
         now.remove(FINGERPRINT);
     }
@@ -136,12 +140,18 @@ fn for_larger_budget(
     if let Some(reason) = setup.needs_budget() {
         return Err(reason);
     }
+    // The new budget may cut the very next step too.
+    let go_on_from = |mut state: Snapshot| {
+        let is_near_the_end = setup.may_end_next_step(setup.config.budget - state.evaluations());
+        state.uncut = is_near_the_end.then(|| state.clone().into());
+        Ok(Some(state))
+    };
     let obstacle = if setup.request.history {
         "the samples of its history are spaced by the budget"
     } else if let Some(uncut) = snapshot.uncut {
-        return Ok(Some(*uncut));
+        return go_on_from(*uncut);
     } else if !setup.may_end_next_step(old_budget.saturating_sub(snapshot.evaluations())) {
-        return Ok(Some(snapshot));
+        return go_on_from(snapshot);
     } else {
         "the old budget cut its last generation short, and the file does not hold the state before that"
     };

@@ -27,6 +27,12 @@ impl Names<'_> {
         let mut seen = HashSet::new();
         parameters
             .chain(self.settings().map(|setting| (setting.name, Role::Setting)))
+            .chain(
+                self.problems
+                    .iter()
+                    .flat_map(Problem::elements)
+                    .map(|name| (name.as_str(), Role::Parameter)),
+            )
             .filter(|&(name, role)| seen.insert((name, role.prefix())))
             .collect()
     }

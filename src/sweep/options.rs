@@ -30,7 +30,7 @@ pub struct Sweep {
     pub(super) seed: Option<u64>,
     pub(super) runs: Option<u64>,
     pub(super) settings: Vec<(String, String)>,
-    pub(super) parameters: Vec<(String, f64)>,
+    pub(super) parameters: Vec<(String, Vec<f64>)>,
     pub(super) grids: Vec<(String, Vec<String>)>,
     pub(super) cases: Option<PathBuf>,
     pub(super) shard: Option<[u64; 2]>,
@@ -91,8 +91,13 @@ impl Sweep {
     }
 
     /// Gives a parameter to the problems that have it.
-    pub fn parameter(mut self, name: impl Into<String>, value: f64) -> Self {
-        assign(&mut self.parameters, name.into(), value);
+    pub fn parameter(self, name: impl Into<String>, value: f64) -> Self {
+        self.numbers(name.into(), vec![value])
+    }
+
+    /// [`Self::parameter`], or with several numbers a whole list.
+    pub(crate) fn numbers(mut self, name: String, values: Vec<f64>) -> Self {
+        assign(&mut self.parameters, name, values);
         self
     }
 

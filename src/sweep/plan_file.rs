@@ -75,7 +75,13 @@ fn parse(document: &Document, folder: &Path, problems: &mut Vec<String>) -> Resu
             _ => entries(key, item)?.into_iter().try_fold(sweep, |sweep, (name, item)| {
                 Ok(match key {
                     "set" => sweep.set(name, word(item)?),
-                    "param" => sweep.parameter(name, item.finite()?),
+                    "param" => {
+                        let items = item.list().unwrap_or(vec![item]);
+                        sweep.numbers(
+                            name,
+                            items.into_iter().map(Item::finite).collect::<Result<_, _>>()?,
+                        )
+                    }
                     _ => sweep.grid(name, words(item)?.iter().flat_map(|spec| spec.split(','))),
                 })
             })?,

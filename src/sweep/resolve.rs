@@ -80,6 +80,11 @@ impl Resolved {
             );
             cases.columns.push((name, role));
         }
+        let swept: Vec<_> = cases.columns.iter().map(|(name, _)| name.as_str()).collect();
+        let problems = problems
+            .iter()
+            .map(|problem| problem.opened_for(&swept))
+            .collect::<Result<Vec<_>>>()?;
         let plan = Plan {
             problems: problems.iter().map(planned).collect(),
             methods: methods.iter().map(Method::to_string).collect(),
@@ -241,25 +246,17 @@ fn with_parameters(sweep: &Sweep) -> Result<Vec<Problem>> {
             "two problems are named `{twice}`, so their rows could not be told apart; give each its own `name`"
         ));
     }
-    let mut changes = vec![Vec::new(); sweep.problems.len()];
-    for (name, value) in &sweep.parameters {
-        let name = name.strip_prefix(Role::Parameter.prefix()).unwrap_or(name);
-        let (found, missing): (Vec<_>, Vec<_>) = sweep
-            .problems
-            .iter()
-            .map(|problem| problem.parameter_index(name))
-            .enumerate()
-            .partition(|(_, index)| index.is_ok());
-        for (position, index) in if found.is_empty() { missing } else { found } {
-            changes[position].push((index?, *value));
-        }
-    }
-    sweep
-        .problems
-        .iter()
-        .zip(changes)
-        .map(|(problem, changes)| problem.with_parameters(&changes))
-        .collect()
+    let changed = |problem: &Problem| {
+        let values = sweep.parameters.iter().map(|(name, values)| {
+            (name.strip_prefix(Role::Parameter.prefix()).unwrap_or(name), &values[..])
+        });
+        // A name that no problem knows is kept, to be refused.
+        let is_meant = |(name, _): &(&str, _)| {
+            problem.can_set(name) || !sweep.problems.iter().any(|other| other.can_set(name))
+        };
+        problem.with_values(&values.filter(is_meant).collect::<Vec<_>>())
+    };
+    sweep.problems.iter().map(changed).collect()
 }
 
 fn planned(problem: &Problem) -> PlannedProblem {

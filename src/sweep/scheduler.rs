@@ -31,7 +31,7 @@ pub struct FinishedRuns {
 
 /// A chunk's place among the chunks, and its runs.
 type Order = (usize, Vec<u64>);
-type Report = (usize, std::thread::Result<FinishedRuns>);
+type Delivery = (usize, std::thread::Result<FinishedRuns>);
 
 /// The runs that have not been given out yet.
 struct Backlog {
@@ -92,7 +92,7 @@ impl Scheduler<'_> {
         })
     }
 
-    fn serve(&self, orders: &Mutex<mpsc::Receiver<Order>>, report: &mpsc::Sender<Report>) {
+    fn serve(&self, orders: &Mutex<mpsc::Receiver<Order>>, report: &mpsc::Sender<Delivery>) {
         let next = || orders.lock().unwrap_or_else(PoisonError::into_inner).recv();
         while let Ok((place, runs)) = next() {
             // A user's function may panic; the caller must not wait for its chunk for ever.
@@ -106,7 +106,7 @@ impl Scheduler<'_> {
         &self,
         mut backlog: Backlog,
         give: mpsc::Sender<Order>,
-        reports: &mpsc::Receiver<Report>,
+        reports: &mpsc::Receiver<Delivery>,
         sink: Sink,
     ) -> Result<(), Failure> {
         let mut given = 0;

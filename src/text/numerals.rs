@@ -13,6 +13,12 @@ pub enum Reading {
 }
 
 pub fn read(cell: &str) -> Option<Reading> {
+    if let Some(number) = number(cell) {
+        let may_group = cell.len() >= 5 && cell.as_bytes()[cell.len() - 4] == b'.';
+        if !may_group {
+            return Some(Reading::Certain(number, cell.contains('.').then_some('.')));
+        }
+    }
     let text = cell.replace('−', "-").replace(['\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'], " ");
     let (mark, other) = match text.rfind([',', '.']).map(|position| text.as_bytes()[position]) {
         Some(b',') => (',', '.'),
@@ -70,9 +76,14 @@ impl DecimalMark {
     }
 
     pub fn note(&mut self, cell: &str) {
-        if let Some(Reading::Certain(_, Some(mark))) = read(cell) {
-            *if mark == '.' { &mut self.point } else { &mut self.comma } = true;
+        if let Some(Reading::Certain(_, shown)) = read(cell) {
+            self.note_mark(shown);
         }
+    }
+
+    pub fn note_mark(&mut self, shown: Option<char>) {
+        self.point |= shown == Some('.');
+        self.comma |= shown == Some(',');
     }
 
     pub fn number(&self, cell: &str) -> Result<f64> {

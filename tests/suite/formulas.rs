@@ -1,12 +1,16 @@
-//! The tape against a plain evaluation of the formula's tree.
+//! The interpreter and machine code against a plain evaluation of the formula's tree.
 
-use epsade::{Execution, Isa, Problem};
+use epsade::{Data, Engine, Execution, Isa, Problem};
+use epsade_evaluation::runner::VECTORS_BEFORE_COMPILING;
 use epsade_evaluation::tape::{Binary, Unary};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
-const POINTS: usize = 123;
+/// As rows of data, these are enough for a loop.
+const POINTS: usize = 283;
+/// Points given so often begin in the interpreter, and all come again in machine code.
+const COPIES: usize = 2 + 8 * VECTORS_BEFORE_COMPILING / POINTS + 1;
 const NUMBERS: [f64; 12] = [0.0, 1.0, 1.0, 2.0, 2.0, 3.0, 0.5, 0.1, 7.0, 16.0, 17.0, 1e300];
 
 /// A formula's text, and its value at each point.
@@ -84,7 +88,7 @@ fn bits(values: &[f64]) -> Vec<u64> {
 #[test]
 fn every_back_end_gives_the_trees_bits() {
     let rng = &mut Rng::seed_from_u64(1);
-    for _ in 0..2000 {
+    for round in 0..2000 {
         let mut column = || {
             (0..POINTS)
                 .map(|i| {
@@ -103,30 +107,86 @@ fn every_back_end_gives_the_trees_bits() {
         leaves.push(("p".into(), vec![parameter; POINTS]));
         // Definitions make shared parts, which must outlive the accumulator.
         let mut definitions = String::new();
-        for name in ["a", "b", "c"] {
+        // Many of them outnumber the processor's registers.
+        let others = (0..if round % 10 == 0 { 40 } else { 0 }).map(|number| format!("d{number}"));
+        for name in ["a", "b", "c"].map(String::from).into_iter().chain(others) {
             let (text, values) = random(rng, &leaves, 2);
             definitions += &format!("{name} = '{text}'\n");
-            leaves.push((name.into(), values));
+            leaves.push((name, values));
         }
         let [objective, left, right] = [4, 3, 2].map(|depth| random(rng, &leaves, depth));
+        let right = leaves[7..]
+            .iter()
+            .rev()
+            .fold(right, |sum, leaf| binary(&sum, leaf, "(A + B)", Binary::Add));
         let text = format!(
             "minimize = '{}'\nconstraints = ['{} <= {}', 'a == b']\n[variables]\nx = [-3, 3]\ny = [-3, 3]\nz = [-3, 3]\n[parameters]\np = 5\n[definitions]\n{definitions}",
             objective.0, left.0, right.0
         );
-        let problem = Problem::parse(&text).unwrap().with_parameter("p", parameter).unwrap();
+        let columns = columns.map(|column| column.repeat(COPIES));
         for isa in Isa::available() {
-            let found = problem.evaluate_with(&columns, Execution::new().isa(isa)).unwrap();
-            assert_eq!(bits(&found.objective), bits(&objective.1), "{isa} {text}");
+            let problem = Problem::parse(&text).unwrap().with_parameter("p", parameter).unwrap();
+            let found =
+                problem.evaluate_with(&columns, Execution::new().isa(isa).threads(1)).unwrap();
+            assert_eq!(bits(&found.objective), bits(&objective.1).repeat(COPIES), "{isa} {text}");
             assert_eq!(
                 bits(&found.inequalities[0]),
-                bits(&binary(&left, &right, "", Binary::Sub).1),
+                bits(&binary(&left, &right, "", Binary::Sub).1).repeat(COPIES),
                 "{isa} {text}"
             );
             assert_eq!(
                 bits(&found.equalities[0]),
-                bits(&binary(&leaves[4], &leaves[5], "", Binary::Sub).1),
+                bits(&binary(&leaves[4], &leaves[5], "", Binary::Sub).1).repeat(COPIES),
                 "{isa} {text}"
             );
+        }
+    }
+}
+
+/// Two folds over data, of which the second uses the first's total, and the second's total.
+fn random_folds(rng: &mut Rng, t: &[f64], x: f64) -> (String, f64) {
+    let mut leaves: Vec<Formula> = vec![
+        ("x".into(), vec![x; POINTS]),
+        ("p".into(), vec![0.5; POINTS]),
+        ("t[i]".into(), t.to_vec()),
+        ("i".into(), (1..=POINTS).map(|index| index as f64).collect()),
+        (format!("t[{} - i]", POINTS + 1), t.iter().rev().copied().collect()),
+    ];
+    let mut text = String::new();
+    for name in ["first", "second"] {
+        let folds = [
+            ("sum", Binary::Add),
+            ("sum", Binary::Add),
+            ("prod", Binary::Mul),
+            ("min", Binary::Min),
+            ("max", Binary::Max),
+        ];
+        let (fold, function) = *folds.choose(rng).unwrap();
+        let (term, values) = random(rng, &leaves, 3);
+        let total = values.into_iter().reduce(|total, term| function.apply(total, term)).unwrap();
+        text += &format!("{name} = '{fold}(i in 1..len(t), {term})'\n");
+        leaves.push((name.into(), vec![total; POINTS]));
+    }
+    (text, leaves[6].1[0])
+}
+
+#[test]
+fn loops_over_data_give_the_trees_bits() {
+    let rng = &mut Rng::seed_from_u64(2);
+    let points = [0.0, 1.0, -2.0, 0.3, 0.3, 2.7, -0.9, 1.0, 1.1, -0.0, 2.0];
+    for _ in 0..400 {
+        let t: Vec<f64> =
+            (0..POINTS).map(|_| f64::from(rng.random_range(-20..20)) / 10.0).collect();
+        let expected = points.map(|x| random_folds(&mut rng.clone(), &t, x).1);
+        let definitions = random_folds(rng, &t, 0.0).0;
+        let text = format!(
+            "minimize = 'second'\n[variables]\nx = [-3, 3]\n[parameters]\np = 0.5\n[definitions]\n{definitions}"
+        );
+        let executions = Isa::available().map(|isa| Execution::new().isa(isa));
+        for execution in executions.chain([Execution::new().engine(Engine::Reference)]) {
+            let problem = Problem::parse_with_data(&text, &[("t", Data::list(&t[..]))]).unwrap();
+            let found = problem.evaluate_with(&[points.repeat(3)], execution).unwrap();
+            assert_eq!(bits(&found.objective), bits(&expected).repeat(3), "{execution:?} {text}");
         }
     }
 }

@@ -95,7 +95,7 @@ fn merge_joins_sweeps_that_differ_in_their_seeds() {
     assert_eq!(folder.read("joined.csv.meta.json"), folder.read("all.csv.meta.json"));
     folder.refused(
         "merge a.csv b1.csv --out no.csv",
-        &["shard 2/2 is missing among the seeds from 2"],
+        &["b1.csv", "its own sweep is not whole (shard 2/2 is missing)"],
     );
 
     folder.ok("merge far.csv a.csv --out apart.csv");

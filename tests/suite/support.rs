@@ -73,7 +73,7 @@ impl Folder {
     }
 
     pub fn command(&self, words: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_epsade"));
+        let mut command = heeding_ctrl_c(env!("CARGO_BIN_EXE_epsade"));
         command.args(words.split_whitespace()).current_dir(self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
@@ -81,7 +81,7 @@ impl Folder {
 
     /// The command, started by another program with these arguments.
     pub fn under(&self, program: &str, arguments: &[&str], words: &str) -> std::process::Child {
-        let mut command = Command::new(program);
+        let mut command = heeding_ctrl_c(program);
         command.args(arguments).arg(env!("CARGO_BIN_EXE_epsade")).args(words.split_whitespace());
         command
             .current_dir(self.0.path())
@@ -145,6 +145,21 @@ impl Outcome {
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         Self { code: output.status.code().unwrap_or(-1), out, error }
     }
+}
+
+/// Tests that run in a shell's background would hand down an ignored Ctrl-C.
+#[allow(unsafe_code)]
+fn heeding_ctrl_c(program: &str) -> Command {
+    let mut command = Command::new(program);
+    #[cfg(unix)]
+    // SAFETY: `signal` may be called between fork and exec.
+    unsafe {
+        std::os::unix::process::CommandExt::pre_exec(&mut command, || {
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+            Ok(())
+        });
+    }
+    command
 }
 
 pub fn signal(child: &std::process::Child, name: &str) {

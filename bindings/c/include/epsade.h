@@ -143,6 +143,36 @@ epsade_problem_parse (
     epsade_problem_t * * out);
 
 /** \brief
+ *  A list, or a matrix row by row, that formulas read by its name.
+ */
+typedef struct epsade_data {
+    /** <No documentation available> */
+    char const * name;
+
+    /** <No documentation available> */
+    double const * values;
+
+    /** <No documentation available> */
+    size_t rows;
+
+    /** \brief
+     *  0 for a list.
+     */
+    size_t columns;
+} epsade_data_t;
+
+/** \brief
+ *  A problem from the text of a problem file and `count` arrays, which are copied. Each array
+ *  replaces any parameter of its name.
+ */
+epsade_status_t
+epsade_problem_parse_with_data (
+    char const * formulas,
+    epsade_data_t const * data,
+    size_t count,
+    epsade_problem_t * * out);
+
+/** \brief
  *  Changes one of a problem's parameters.
  */
 epsade_status_t

@@ -2,7 +2,7 @@
 
 use std::ffi::{c_int, c_void};
 
-use epsade::{Execution, Outputs, Variable};
+use epsade::{Data, Execution, Outputs, Variable};
 use safer_ffi::prelude::*;
 
 use crate::boundary::{Slot, Status, Text, array, create, guard, required, text, write};
@@ -38,6 +38,43 @@ impl Problem {
 #[ffi_export]
 fn epsade_problem_parse(formulas: Text<'_>, out: Slot<'_, Problem>) -> Status {
     create(out, || epsade::Problem::parse(text(formulas, "formulas")?).map(Problem::of_formulas))
+}
+
+/// A list, or a matrix row by row, that formulas read by its name.
+#[derive_ReprC(rename = "epsade_data")]
+#[repr(C)]
+pub struct NamedData {
+    name: Text<'static>,
+    values: *const f64,
+    rows: usize,
+    /// 0 for a list.
+    columns: usize,
+}
+
+/// A problem from the text of a problem file and `count` arrays, which are copied. Each array
+/// replaces any parameter of its name.
+#[ffi_export]
+unsafe fn epsade_problem_parse_with_data(
+    formulas: Text<'_>,
+    data: *const NamedData,
+    count: usize,
+    out: Slot<'_, Problem>,
+) -> Status {
+    create(out, || {
+        let mut copies = Vec::new();
+        // SAFETY: the header asks for `count` entries.
+        for &NamedData { name, values, rows, columns } in
+            unsafe { array(data, [count, 1], "data") }?
+        {
+            // SAFETY: the header asks for the values of all rows.
+            let values = unsafe { array(values, [rows, columns.max(1)], "values") }?;
+            let copy =
+                if columns == 0 { Data::list(values) } else { Data::matrix(values, columns) };
+            copies.push((text(name, "name")?, copy));
+        }
+        epsade::Problem::parse_with_data(text(formulas, "formulas")?, &copies)
+            .map(Problem::of_formulas)
+    })
 }
 
 /// A problem from a problem file.

@@ -63,3 +63,15 @@ fn the_example_gives_the_librarys_bits_and_is_clean_under_valgrind() {
         assert_eq!(output(Command::new("valgrind").args(checks).arg(&program)), expected);
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn formulas_take_arrays_of_data() {
+    let folder = tempfile::tempdir().unwrap();
+    let program = folder.path().join("data");
+    let mut gcc = Command::new("gcc");
+    gcc.args(["-std=c99", "-Wall", "-Werror", "-I"]).arg(here("include")).arg(here("tests/data.c"));
+    gcc.arg(std::env::current_exe().unwrap().with_file_name("libepsade_c.so"));
+    output(gcc.arg("-o").arg(&program));
+    assert_eq!(output(&mut Command::new(&program)), "28\n`values` is NULL\n");
+}

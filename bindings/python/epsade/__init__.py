@@ -11,7 +11,7 @@ from ._problem import Evaluations, Problem
 from ._result import Result
 from ._solve import Session, Trial, minimize, solve
 from ._sweep import sweep
-from ._symbols import TraceError, where
+from ._tracing import TraceError, where
 
 __version__: str = _VERSION
 

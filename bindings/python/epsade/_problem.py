@@ -2,14 +2,14 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _bounds, _constraints, _native, _trace
+from . import _bounds, _constraints, _native, _tracing
 from ._constraints import Function
 from ._options import Floats, Path, checked, count, floats
 
@@ -46,7 +46,7 @@ class Problem:
     def __init__(self, _problem: _native.Problem, _recipe: _Recipe) -> None:
         self._native = _problem
         self._recipe = _recipe
-        self._check_answer: Callable[[Floats], None] = lambda x: None
+        self._check_trace: _tracing.Check | None = None
 
     @classmethod
     def _from_text(cls, problem: _native.Problem) -> "Problem":
@@ -59,9 +59,10 @@ class Problem:
         return cls._from_text(_native.Problem.load(path))
 
     @classmethod
-    def parse(cls, text: str) -> "Problem":
-        """Read the text of a problem file."""
-        return cls._from_text(_native.Problem.parse(text))
+    def parse(cls, text: str, data: Mapping[str, ArrayLike] | None = None) -> "Problem":
+        """Read the text of a problem file, whose formulas may also use the arrays in ``data``."""
+        arrays = {} if data is None else {name: _array(name, data[name]) for name in data}
+        return cls._from_text(_native.Problem.parse(text, arrays))
 
     @classmethod
     def builtin(cls, name: str) -> "Problem":
@@ -88,9 +89,9 @@ class Problem:
         objective = _constraints.objective(fun, args)
         parts = _constraints.read(constraints, box, box.point(0.5), vectorized)
         if trace:
-            traced, check = _trace.trace(name, box, objective, parts, vectorized)
-            problem = cls._from_text(traced)
-            problem._check_answer = check
+            check, recording = _tracing.trace(name, box, objective, parts, vectorized)
+            problem = cls(check.problem, (_tracing.replay, recording))
+            problem._check_trace = check
             return problem
         arguments = (name, box.variables(), objective, parts, bool(vectorized))
         return _restored((_made, ("from_functions", *arguments)), {})
@@ -111,12 +112,17 @@ class Problem:
         variables = _bounds.read(bounds, integrality).variables()
         return _restored((_made, ("external", name, variables, bool(maximize), *sizes)), {})
 
-    def with_parameters(self, /, **values: float) -> "Problem":
-        """The same problem with other values for some of its parameters."""
+    def with_parameters(self, /, **values: ArrayLike) -> "Problem":
+        """The same problem with other values for some of its parameters, lists among them."""
         problem = self._native
         for name, value in values.items():
-            problem = problem.with_parameter(name, value)
-        return Problem(problem, self._recipe)
+            if np.ndim(value) == 0:
+                problem = problem.with_parameter(name, value)
+            else:
+                problem = problem.with_data(name, _array(name, value))
+        changed = Problem(problem, self._recipe)
+        changed._check_trace = self._check_trace
+        return changed
 
     def evaluate(
         self, points: ArrayLike, *, threads: int | None = None, isa: str = "auto"
@@ -187,7 +193,12 @@ class Problem:
         return f"<Problem {self.name!r}: {sizes}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._recipe, self.parameters)
+        # Data travels by value, since a worker may not see the files that it came from.
+        data = self._native.data
+        make, arguments = self._recipe
+        if make is _parsed:
+            return _restored, ((make, (*arguments[:2], data)), self.parameters)
+        return _restored, (self._recipe, data | self.parameters)
 
 
 def as_problem(problem: "Problem | Path") -> Problem:
@@ -206,14 +217,23 @@ def _made(constructor: str, *arguments: Any) -> _native.Problem:
     return problem
 
 
-def _parsed(text: str, name: str) -> _native.Problem:
+def _array(name: str, values: ArrayLike) -> Floats:
+    array = floats(values)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"`{name}` must be a list or a matrix, but has shape {array.shape}")
+    return array
+
+
+def _parsed(text: str, name: str, data: dict[str, Floats] | None = None) -> _native.Problem:
     """A file without a name of its own had that of its path."""
-    problem = _native.Problem.parse(text)
+    problem = _native.Problem.parse(text, data or {})
     if problem.name == name:
         return problem
-    return _native.Problem.parse(f"name = {json.dumps(name, ensure_ascii=False)}\n{text}")
+    return _native.Problem.parse(
+        f"name = {json.dumps(name, ensure_ascii=False)}\n{text}", data or {}
+    )
 
 
-def _restored(recipe: _Recipe, parameters: dict[str, float]) -> Problem:
+def _restored(recipe: _Recipe, parameters: dict[str, Any]) -> Problem:
     make, arguments = recipe
     return Problem(make(*arguments), recipe).with_parameters(**parameters)

@@ -160,7 +160,8 @@ def solve(
         raise with_findings(error, fields)
     result = Result(**(fields or {}))
     # A search finds the corners where a trace is wrong better than random points do.
-    problem._check_answer(result.x)
+    if problem._check_trace:
+        problem._check_trace(result.x[None])
     return result
 
 

@@ -98,7 +98,7 @@ def sweep(
         ),
     )
     if executor is None:
-        return _run_here(plan, cases, (1, 1))
+        return _checked_traces(plan, _run_here(plan, cases, (1, 1)))
 
     total, evaluations = _native.sweep_size(plan, cases)
     # Enough shards to balance a cluster, but no fewer runs in each than fill the lanes if possible.
@@ -117,7 +117,18 @@ def sweep(
         for future in futures:
             future.cancel()
         raise
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    whole = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    return _checked_traces(plan, whole)
+
+
+def _checked_traces(plan: Plan, table: Table) -> Table:
+    """A search finds the corners where a trace is wrong better than random points do."""
+    for problem in plan.problems:
+        if problem._check_trace:
+            is_own = table["problem"] == problem.name
+            points = np.array([table[f"x.{name}"][is_own] for name in problem.variables]).T
+            problem._check_trace(np.unique(points, axis=0))
+    return table
 
 
 def _grid_words(values: Any) -> list[str]:

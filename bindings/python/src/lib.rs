@@ -2,6 +2,7 @@
 
 mod functions;
 mod problem;
+mod recording;
 mod running;
 mod solve;
 mod sweep;
@@ -34,6 +35,8 @@ mod _native {
     use super::command;
     #[pymodule_export]
     use super::problem::Problem;
+    #[pymodule_export]
+    use super::recording::Recording;
     #[pymodule_export]
     use super::solve::{Session, explain_stop, solve};
     #[pymodule_export]

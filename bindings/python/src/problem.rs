@@ -1,9 +1,12 @@
 //! Problems.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use epsade::{Outputs, Variable};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
+use epsade::{Data, Outputs, Variable};
+use numpy::{
+    IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
+};
 use pyo3::prelude::*;
 
 use crate::functions::PythonFunction;
@@ -36,27 +39,36 @@ impl Problem {
     }
 }
 
-fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
+pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
     Ok(Problem { inner: problem.map_err(raise)?, calls_python: false })
 }
 
 /// Each variable's bounds, and whether it is an integer.
-type Ranges = Vec<(f64, f64, bool)>;
+pub type Ranges = Vec<(f64, f64, bool)>;
+
+pub fn named(variables: Ranges) -> Vec<(String, Variable)> {
+    let variable = |((lower, upper, is_integer), number): (_, usize)| {
+        let variable =
+            if is_integer { Variable::integer(lower, upper) } else { Variable::real(lower, upper) };
+        (format!("x[{number}]"), variable)
+    };
+    variables.into_iter().zip(1..).map(variable).collect()
+}
 
 fn with_variables(name: String, variables: Ranges) -> epsade::ProblemBuilder {
-    variables.into_iter().zip(1..).fold(
-        epsade::Problem::builder().name(name),
-        |builder, ((lower, upper, is_integer), number)| {
-            builder.variable(
-                format!("x[{number}]"),
-                if is_integer {
-                    Variable::integer(lower, upper)
-                } else {
-                    Variable::real(lower, upper)
-                },
-            )
-        },
-    )
+    let builder = epsade::Problem::builder().name(name);
+    named(variables)
+        .into_iter()
+        .fold(builder, |builder, (name, variable)| builder.variable(name, variable))
+}
+
+fn data_of(array: &PyReadonlyArrayDyn<f64>) -> Data {
+    let array = array.as_array();
+    let values: Vec<_> = array.iter().copied().collect();
+    match *array.shape() {
+        [_, columns] => Data::matrix(values, columns),
+        _ => Data::list(values),
+    }
 }
 
 type Column<'py> = Bound<'py, PyArray1<f64>>;
@@ -69,8 +81,14 @@ impl Problem {
     }
 
     #[staticmethod]
-    fn parse(py: Python, text: &str) -> PyResult<Self> {
-        native(py.detach(|| epsade::Problem::parse(text)))
+    fn parse(
+        py: Python,
+        text: &str,
+        data: BTreeMap<String, PyReadonlyArrayDyn<f64>>,
+    ) -> PyResult<Self> {
+        let data: Vec<_> =
+            data.iter().map(|(name, array)| (name.as_str(), data_of(array))).collect();
+        native(py.detach(|| epsade::Problem::parse_with_data(text, &data)))
     }
 
     #[staticmethod]
@@ -111,6 +129,21 @@ impl Problem {
 
     fn with_parameter(&self, name: &str, value: f64) -> PyResult<Self> {
         native(self.inner.with_parameter(name, value))
+    }
+
+    fn with_data(&self, name: &str, values: PyReadonlyArrayDyn<f64>) -> PyResult<Self> {
+        native(self.inner.with_data(name, data_of(&values)))
+    }
+
+    #[getter]
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<BTreeMap<&str, Bound<'py, PyArrayDyn<f64>>>> {
+        let array = |(name, data): (_, &Data)| {
+            let count = data.values().len();
+            let shape =
+                data.columns().map_or(vec![count], |columns| vec![count / columns, columns]);
+            Ok((name, PyArray1::from_slice(py, data.values()).reshape(shape)?))
+        };
+        self.inner.data().map(array).collect()
     }
 
     #[getter]

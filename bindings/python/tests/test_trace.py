@@ -1,12 +1,14 @@
 """Traced functions give what the real ones give, or say what to write instead."""
 
 import math
+import pathlib
 import random
+import shutil
 
 import epsade
 import numpy as np
 import pytest
-from epsade._symbols import FORMULAS
+from epsade._tracing.formulas import FORMULAS
 
 BOX = [(-2, 2)] * 4
 MATRIX = np.arange(16.0).reshape(4, 4)
@@ -52,6 +54,8 @@ def accumulate(x):
         lambda x: np.sin(np.array([x[0], 2 * x[1]])).sum() + np.outer(x, x).trace(),
         lambda x: np.sum((x[0] * np.exp(-x[1] * MATRIX[0]) - MATRIX[1]) ** 2),
         lambda x: 7,
+        lambda x: x[0] if isinstance(x[0], float) else x[1],
+        lambda x: 1.0 * ((x[0] > 0) + (x[1] > 0)) + np.array([x[0] > 0, x[1] > 0]).sum(),
     ],
 )
 def test_ordinary_numpy(function):
@@ -73,12 +77,30 @@ def test_no_python_runs_after_the_trace():
         (lambda x: math.sin(x[0]), "np.sin"),
         (lambda x: MATRIX[0][int(x[0])], "np.floor"),
         (lambda x: np.nan_to_num(np.sqrt(x[0] + 1.99), nan=-1), "np.isnan"),
-        (lambda x: x @ x / 100 - 1.0 * ((x[0] > 0) + (x[0] > 1.999)), "the function gives"),
+        (
+            lambda x: x @ x / 100 - (x[0] > 0) - (x.dtype != float) * 1.0 * (x[0] > 1.999),
+            "the function gives",
+        ),
         (lambda x: np.sort(x)[0], "sort"),
         (lambda x: x[0] + random.random(), "randomness"),
-        (lambda x: x[0] if isinstance(x[0], float) else x[1], "checks of type"),
+        (lambda x: x[0] if type(x[0]) is np.float64 else x[1], "checks of type"),
     ],
 )
 def test_what_cannot_be_traced_is_refused_with_advice(function, advice):
     with pytest.raises(epsade.TraceError, match=advice):
         epsade.minimize(function, BOX, trace=True)
+
+
+def test_a_checkpoint_of_the_first_releases_trace_opens(tmp_path):
+    stored = pathlib.Path(__file__).parents[3] / "tests/formats/1/traced.checkpoint"
+    run = {"method": "eade", "max_evals": 500}
+
+    def solve(weight, **more):
+        problem = epsade.Problem.from_function(
+            lambda x: x[0] ** 2 + weight * x[1] ** 2, BOX[:2], trace=True
+        )
+        return epsade.solve(problem, **run, **more)
+
+    with pytest.raises(ValueError, match="problem changed"):
+        solve(4, checkpoint=shutil.copy(stored, tmp_path))
+    assert solve(3, checkpoint=shutil.copy(stored, tmp_path)).fun == solve(3).fun

@@ -5,5 +5,10 @@
 
 pub mod grid;
 pub mod gsuite;
+#[cfg(target_arch = "x86_64")]
+mod native;
+pub mod program;
+pub mod runner;
 pub mod scoring;
+mod staged;
 pub mod tape;

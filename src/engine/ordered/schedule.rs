@@ -35,6 +35,7 @@ impl Schedule {
         match problem.functions() {
             Some(functions) if functions.allow_speculation => Self::Waves,
             Some(_) => Self::Exact,
+            None if problem.has_loops() => Self::Exact,
             None if work > 5000 + 50 * layout.child() => Self::Waves,
             None if block_work > 300
                 && 20 * chunk * layout.width <= size

@@ -21,6 +21,24 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// Whether a problem of formulas gives the best point the values that are stored for it.
+    pub fn fits(&self, problem: &crate::problem::Problem) -> bool {
+        let best = &self.run.record.tally.best;
+        let mut x = best.genes.clone();
+        if x.len() != problem.variables().len() || best.values.len() != problem.value_count() {
+            return self.evaluations() == 0;
+        }
+        problem.space().snap(&mut x);
+        let mut values = vec![0.0; problem.value_count()];
+        problem.evaluate_point(&x, &mut Vec::new(), &mut values);
+        let is_inside =
+            x.iter().zip(problem.bounds()).all(|(x, (lower, upper))| (lower..=upper).contains(&x));
+        let agree = |(now, stored): (&f64, &f64)| {
+            now == stored || (now - stored).abs() <= 1e-12 * stored.abs()
+        };
+        is_inside && values.iter().zip(&best.values).all(agree)
+    }
+
     /// Those of the closed steps.
     pub fn evaluations(&self) -> u64 {
         self.run.record.tally.counts.evaluations

@@ -42,6 +42,8 @@ fn write(text: &mut String, item: Item, is_ordered: bool, is_top: bool) {
     } else if let Ok(table) = item.table() {
         match &entries(table, is_ordered)[..] {
             &[("bounds", bounds)] if !is_top => write(text, bounds, false, false),
+            // Data counts by its content, wherever it is kept.
+            entries if !is_top && entries.iter().any(|(key, _)| *key == "file") => text.push('@'),
             entries => {
                 text.push('{');
                 for &(key, item) in entries {

@@ -1,15 +1,20 @@
 //! Problem files.
 
 mod content;
+mod csv_data;
+mod origin;
+mod parameters;
 mod variables;
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use epsade_evaluation::gsuite::Compiled;
+pub(crate) use origin::Origin;
+pub(super) use parameters::Given;
+use parameters::Parameters;
 use toml::de::DeValue;
 
-use super::formula::{Node, Program, Scalar, Symbol, Unroller, is_name};
+use super::formula::{Scalar, Symbol, Unroller, compile, is_name};
 use super::{Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
@@ -25,69 +30,30 @@ const TOP_KEYS: [&str; 8] = [
     "definitions",
 ];
 
-/// The file that a problem came from, kept because some parameters reshape its formulas.
-pub(crate) struct Origin {
-    document: Arc<Document>,
-    pub is_builtin: bool,
-    /// The parameters that set a range or an index.
-    structural: BTreeSet<usize>,
-    lists: Vec<String>,
-}
-
-impl Origin {
-    pub fn text(&self) -> &str {
-        &self.document.text
-    }
-
-    pub fn content_fingerprint(&self) -> String {
-        let root = self.document.parse().expect("the file has been parsed before");
-        crate::storage::digest(content::canonical(Table(root.get_ref())).as_bytes())
-    }
-
-    pub fn has_list(&self, name: &str) -> bool {
-        self.lists.iter().any(|list| list == name)
-    }
-
-    pub fn is_structural(&self, parameter: usize) -> bool {
-        self.structural.contains(&parameter)
-    }
-
-    pub fn read_again(&self, name: &str, parameters: &[f64]) -> Result<Problem> {
-        Reader::new(&self.document, parameters)
-            .problem(name, self.is_builtin)
-            .map_err(|fault| self.document.report(fault))
-    }
-}
-
 /// `stem` names the problem unless the file does. A built-in uses its compiled formulas, if any.
-pub(super) fn read(document: Document, stem: &str, is_builtin: bool) -> Result<Problem> {
-    let document = Arc::new(document.with_keys_quoted());
-    Reader::new(&document, &[]).problem(stem, is_builtin).map_err(|fault| document.report(fault))
+pub(super) fn read(document: Document, stem: &str, given: Given) -> Result<Problem> {
+    read_document(&Arc::new(document.with_keys_quoted()), stem, given)
+}
+
+fn read_document(document: &Arc<Document>, stem: &str, given: Given) -> Result<Problem> {
+    let reader = Reader {
+        document,
+        parameters: Parameters::new(given),
+        unroller: Unroller::default(),
+        space: Space::default(),
+    };
+    reader.problem(stem).map_err(|fault| document.report(fault))
 }
 
 struct Reader<'a> {
     document: &'a Arc<Document>,
-    /// Values that replace those of the file's parameters.
-    overrides: &'a [f64],
+    parameters: Parameters,
     unroller: Unroller,
     space: Space,
-    parameters: Vec<String>,
-    lists: Vec<String>,
 }
 
 impl<'a> Reader<'a> {
-    fn new(document: &'a Arc<Document>, overrides: &'a [f64]) -> Self {
-        Self {
-            document,
-            overrides,
-            unroller: Unroller::default(),
-            space: Space::default(),
-            parameters: Vec::new(),
-            lists: Vec::new(),
-        }
-    }
-
-    fn problem(mut self, stem: &str, is_builtin: bool) -> Result<Problem, Fault> {
+    fn problem(mut self, stem: &str) -> Result<Problem, Fault> {
         let _mode = epsade_kernels::float_mode::standard();
         let root = self.document.parse()?;
         let top = Table(root.get_ref());
@@ -102,8 +68,20 @@ impl<'a> Reader<'a> {
         let best_known = top.get("best_known").map(Item::finite).transpose()?;
         let (objective, maximize) = objective(top)?;
 
+        let declared = entries(top, "parameters")?;
+        for (name, data) in self.parameters.given.data.clone() {
+            if declared.iter().all(|(key, ..)| *key != name) {
+                let symbol = self.parameters.of_data(&name, data, &mut self.unroller);
+                self.define(&name, 0..0, symbol)?;
+            }
+        }
+        for (key, span, item) in declared {
+            let symbol = self.parameters.read(key, item, &mut self.unroller)?;
+            self.define(key, span, symbol)?;
+        }
         for (key, span, item) in entries(top, "variables")? {
-            let symbol = variables::read(key, item, &mut self.space, &mut self.unroller.graph)?;
+            let symbol =
+                variables::read(key, item, &mut self.space, &mut self.unroller, self.document)?;
             self.define(key, span, symbol)?;
         }
         if self.space.len() == 0 {
@@ -113,35 +91,36 @@ impl<'a> Reader<'a> {
             );
             return Err(fault.help("add a [variables] table with lines such as `x = [0, 1]`"));
         }
-        for (key, span, item) in entries(top, "parameters")? {
-            let symbol = self.parameter(key, item)?;
-            self.define(key, span, symbol)?;
-        }
         self.definitions(entries(top, "definitions")?)?;
         let objective = self.expression(objective)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
 
-        let Unroller { mut graph, constraints, parameters: values, structural, .. } = self.unroller;
+        let Unroller { mut graph, constraints, parameters: values, structural, measured, .. } =
+            self.unroller;
         let outputs = constraints.outputs(&mut graph, objective, maximize);
         if graph.is_full() {
             return Err(Fault::new(
                 0..0,
-                format!(
-                    "the problem is past the limit of {} operations",
-                    crate::limits::OPERATIONS
-                ),
+                format!("the problem is past the limit of {}", graph.limit()),
             ));
         }
-        let source = match Compiled::named(name).filter(|_| is_builtin) {
+        let source = match Compiled::named(name).filter(|_| self.parameters.given.is_builtin) {
             Some(compiled) => Source::Compiled(compiled),
             None => {
-                Source::Formulas(Program::compile(&graph, self.space.len(), values.len(), &outputs))
+                Source::Formulas(compile(&graph, self.space.len(), values.len(), &outputs).into())
             }
         };
         let (inequalities, equalities) = constraints.names();
+        let Parameters { given, names, lists, elements } = self.parameters;
 
-        let file =
-            Origin { document: self.document.clone(), is_builtin, structural, lists: self.lists };
+        let file = Origin {
+            document: self.document.clone(),
+            given,
+            structural,
+            measured,
+            lists,
+            elements,
+        };
         let shape = Shape {
             name: name.to_owned(),
             space: self.space,
@@ -149,9 +128,10 @@ impl<'a> Reader<'a> {
             best_known,
             inequalities,
             equalities,
-            parameters: self.parameters,
+            parameters: names,
             source,
             file: Some(file),
+            data_fingerprint: String::new(),
         };
         Ok(Problem::new(Arc::new(shape), values))
     }
@@ -170,31 +150,6 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn parameter(&mut self, name: &str, item: Item) -> Result<Symbol, Fault> {
-        let Some(items) = item.list() else {
-            let index = self.parameters.len();
-            let in_file = item.finite().map_err(|fault| match item.value() {
-                DeValue::String(_) => {
-                    fault.help("write a number without quotes; a formula goes under [definitions]")
-                }
-                _ => fault,
-            })?;
-            self.parameters.push(name.to_owned());
-            self.unroller.parameters.push(self.overrides.get(index).copied().unwrap_or(in_file));
-            return Ok(Symbol::Single(self.unroller.graph.insert(Node::Parameter(index as u32))));
-        };
-        self.lists.push(name.to_owned());
-        let numbers =
-            |items: &[Item]| items.iter().map(|item| item.finite().map(Scalar::Known)).collect();
-        if items.first().is_none_or(|first| !first.value().is_array()) {
-            return Ok(Symbol::List(numbers(&items)?));
-        }
-        let rows = items
-            .iter()
-            .map(|row| numbers(&row.list().ok_or_else(|| row.expected("a list of numbers"))?));
-        Ok(Symbol::Rows(rows.collect::<Result<_, _>>()?))
-    }
-
     fn definitions(&mut self, definitions: Vec<(&str, Span, Item)>) -> Result<(), Fault> {
         self.unroller.scope.upcoming =
             definitions.iter().rev().map(|(name, ..)| (*name).to_owned()).collect();
@@ -210,7 +165,7 @@ impl<'a> Reader<'a> {
         if matches!(item.value(), DeValue::Integer(_) | DeValue::Float(_)) {
             return item.finite().map(Scalar::Known);
         }
-        self.unroller.expression(item.text()?).map_err(|fault| self.relocate(fault, item))
+        self.unroller.expression(item.text()?).map_err(|fault| relocate(self.document, fault, item))
     }
 
     fn constraints(&mut self, constraints: Item) -> Result<(), Fault> {
@@ -231,18 +186,18 @@ impl<'a> Reader<'a> {
         for (name, item) in named {
             self.unroller
                 .constraint(&name, item.text()?)
-                .map_err(|fault| self.relocate(fault, item))?;
+                .map_err(|fault| relocate(self.document, fault, item))?;
         }
         Ok(())
     }
+}
 
-    /// Moves a fault from its place in a formula to its place in the file.
-    fn relocate(&self, fault: Fault, item: Item) -> Fault {
-        let span = item.span();
-        let raw = &self.document.text[item.span()];
-        let place = |offset: usize| span.start + offset_in_source(raw, offset);
-        Fault { span: place(fault.span.start)..place(fault.span.end), ..fault }
-    }
+/// Moves a fault from its place in a formula to its place in the file.
+fn relocate(document: &Document, fault: Fault, item: Item) -> Fault {
+    let span = item.span();
+    let raw = &document.text[item.span()];
+    let place = |offset: usize| span.start + offset_in_source(raw, offset);
+    Fault { span: place(fault.span.start)..place(fault.span.end), ..fault }
 }
 
 /// Where byte `offset` of a TOML string's value stands in its source, quotes and escapes included.

@@ -1,22 +1,34 @@
 //! The `[variables]` table of a problem file.
 
 use crate::limits;
-use crate::problem::formula::{Graph, Node, Symbol};
+use crate::problem::formula::{Node, Symbol, Unroller};
 use crate::problem::variable::{Refusal, Space, Variable};
-use crate::text::{Fault, Item, Table};
+use crate::text::{Document, Fault, Item, Table};
 
 const KEYS: [&str; 6] = ["bounds", "values", "integer", "step", "size", "start"];
 const FORMS: &str = "write [lower, upper], { bounds = [lower, upper], ... } or { values = [...] }";
 
 /// Adds one entry's variables to the space.
-pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Result<Symbol, Fault> {
+pub fn read(
+    name: &str,
+    item: Item,
+    space: &mut Space,
+    unroller: &mut Unroller,
+    document: &Document,
+) -> Result<Symbol, Fault> {
+    let mut number = |item: Item| match item.text() {
+        Ok(formula) => {
+            unroller.bound(formula).map_err(|fault| super::relocate(document, fault, item))
+        }
+        Err(_) => item.number(),
+    };
     let table = item.value().as_table().map(Table);
     table.map_or(Ok(()), |table| table.only(&KEYS))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
     let (domain, variables, is_array) =
         match (table.map_or(Some(item), |table| table.get("bounds")), get("values")) {
             (Some(bounds), None) => {
-                let (pairs, is_array) = pairs(bounds)?;
+                let (pairs, is_array) = pairs(bounds, &mut number)?;
                 let flags = get("integer").map_or(Ok(vec![false]), |integer| {
                     one_or_each(integer, pairs.len(), Item::flag)
                 })?;
@@ -59,7 +71,7 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
         };
 
     let count = get("size").map_or(Ok(variables.len()), |size| {
-        self::size(size, is_array.then_some(variables.len()))
+        self::size(size, number(size)?, is_array.then_some(variables.len()))
     })?;
     let starts =
         get("start").map_or(Ok(Vec::new()), |start| one_or_each(start, count, Item::number))?;
@@ -70,7 +82,7 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
         if !starts.is_empty() {
             variable = variable.start(starts[i % starts.len()]);
         }
-        elements.push(graph.insert(Node::Variable(space.len() as u32)));
+        elements.push(unroller.graph.insert(Node::Variable(space.len() as u32)));
         let name = if is_array { format!("{name}[{}]", i + 1) } else { name.to_owned() };
         space.push(name, &variable).map_err(|Refusal(cause, help)| {
             let is_domain_sound =
@@ -83,9 +95,12 @@ pub fn read(name: &str, item: Item, space: &mut Space, graph: &mut Graph) -> Res
 }
 
 /// One pair of bounds, or one for each element; and whether it was the latter.
-fn pairs(bounds: Item) -> Result<(Vec<(f64, f64)>, bool), Fault> {
-    let pair = |item: Item| match item.list().as_deref() {
-        Some([lower, upper]) => Ok((lower.number()?, upper.number()?)),
+fn pairs(
+    bounds: Item,
+    number: &mut dyn FnMut(Item) -> Result<f64, Fault>,
+) -> Result<(Vec<(f64, f64)>, bool), Fault> {
+    let mut pair = |item: Item| match item.list().as_deref() {
+        Some([lower, upper]) => Ok((number(*lower)?, number(*upper)?)),
         Some(items) => {
             Err(Fault::new(item.span(), format!("bounds are two numbers, not {}", items.len()))
                 .help(FORMS))
@@ -111,8 +126,7 @@ fn step(is_integer: bool, step: Option<Item>) -> Result<Option<f64>, Fault> {
     }
 }
 
-fn size(item: Item, pairs: Option<usize>) -> Result<usize, Fault> {
-    let size = item.number()?;
+fn size(item: Item, size: f64, pairs: Option<usize>) -> Result<usize, Fault> {
     if size.fract() != 0.0 || !(1.0..=limits::VARIABLES as f64).contains(&size) {
         let help =
             format!("give a whole number from 1 to the limit of {} variables", limits::VARIABLES);

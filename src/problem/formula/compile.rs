@@ -1,270 +1,128 @@
-//! From a graph to a tape: choosing instructions and allocating registers.
+//! From a graph to a program: which tape computes each node.
 
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashMap};
 
-use epsade_evaluation::tape::{Binary, Instruction, Register, Tape};
+use epsade_evaluation::program::{DataLoop, Program};
+use epsade_evaluation::runner::SharedTape;
+use epsade_evaluation::tape::{Binary, Tape};
 
+use super::emitter::Emitter;
 use super::graph::{Graph, Id, Node};
-use super::term::{Form, Patterns, Term};
+use super::term::Patterns;
 
-/// A problem's formulas, compiled once for all values of its parameters.
-pub struct Program {
-    pub tape: Arc<Tape>,
-    /// Computes, from the parameters, the constants that `tape` reads after the variables.
-    prelude: Tape,
-    constants: usize,
+/// A fold's node, its function and its term.
+type FoldNode = (Id, Binary, Id);
+
+struct Compiler<'a> {
+    graph: &'a Graph,
+    variables: usize,
+    /// Each fold's position among the totals.
+    totals: HashMap<Id, usize>,
+    /// In order, the nodes that the prelude computes from the parameters.
+    derived: Vec<Id>,
 }
 
-impl Program {
-    pub fn compile(graph: &Graph, variables: usize, parameters: usize, outputs: &[Id]) -> Self {
-        let is_derived = |id: Id| !graph.varies[id as usize] && graph.constant(id).is_none();
-        let mut main = Emitter::new(Patterns { graph, is_input: &is_derived }, outputs);
-        let derived: Vec<Id> = main.needed().filter(|&id| is_derived(id)).collect();
-        for (position, &id) in derived.iter().enumerate() {
-            main.homes[id as usize] = (variables + position) as Register;
-        }
-        let prelude =
-            Emitter::new(Patterns { graph, is_input: &|_| false }, &derived).emit(parameters);
-        Self {
-            tape: main.emit(variables + derived.len()).into(),
-            prelude,
-            constants: derived.len(),
-        }
-    }
-
-    pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
-        let mut registers = parameters.to_vec();
-        let mut constants = vec![0.0; self.constants];
-        registers.resize(self.prelude.registers, 0.0);
-        self.prelude.evaluate_point(&mut registers, &mut constants);
-        constants
+/// `outputs` are single numbers.
+pub fn compile(graph: &Graph, variables: usize, parameters: usize, outputs: &[Id]) -> Program {
+    let needed = needed(graph, outputs);
+    let loops = folds_by_loop(graph, &needed);
+    let compiler = Compiler {
+        graph,
+        variables,
+        totals: loops.iter().flatten().map(|fold| fold.0).zip(0..).collect(),
+        derived: needed.into_iter().filter(|&id| is_derived(graph, id)).collect(),
+    };
+    let index = |id: Id| match graph.nodes[id as usize] {
+        Node::Parameter(index) => index as usize,
+        _ => unreachable!("only parameters enter the prelude"),
+    };
+    let prelude = Emitter::new(Patterns { graph, is_input: &|_| false }, &compiler.derived);
+    Program {
+        prelude: prelude.emit(parameters, 0, &index),
+        loops: loops.iter().map(|folds| compiler.data_loop(folds)).collect(),
+        values: SharedTape::new(compiler.of_points(outputs)),
     }
 }
 
-const HOMELESS: Register = Register::MAX;
-
-/// Emits nodes in the graph's order. A value goes to a register only if it outlives the accumulator.
-struct Emitter<'a> {
-    patterns: Patterns<'a>,
-    /// Each output's node and index, by node.
-    outputs: Vec<(Id, u32)>,
-    /// How many reads of each node are still to come.
-    reads: Vec<u32>,
-    homes: Vec<Register>,
-    inputs: usize,
-    free: Vec<Register>,
-    accumulator: Option<Id>,
-    tape: Tape,
+fn is_single(graph: &Graph, id: Id) -> bool {
+    graph.rows[id as usize] == 0 && graph.constant(id).is_none()
 }
 
-impl<'a> Emitter<'a> {
-    fn new(patterns: Patterns<'a>, outputs: &[Id]) -> Self {
-        let nodes = &patterns.graph.nodes;
-        let mut reads = vec![0; nodes.len()];
-        for &id in outputs.iter() {
-            reads[id as usize] += 1;
-        }
-        for id in (0..nodes.len()).rev() {
-            if reads[id] > 0 {
-                for operand in patterns.form(id as Id).operands() {
-                    reads[operand as usize] += 1;
-                }
+fn is_derived(graph: &Graph, id: Id) -> bool {
+    !graph.varies[id as usize] && is_single(graph, id)
+}
+
+/// In order, the nodes that the outputs need, without those that only the prelude does.
+fn needed(graph: &Graph, outputs: &[Id]) -> Vec<Id> {
+    let mut is_needed = vec![false; graph.nodes.len()];
+    for &id in outputs {
+        is_needed[id as usize] = true;
+    }
+    for (id, node) in graph.nodes.iter().enumerate().rev() {
+        if is_needed[id] && !is_derived(graph, id as Id) {
+            for operand in node.operands() {
+                is_needed[operand as usize] = true;
             }
         }
-        let home = |node: &Node| match *node {
-            Node::Variable(index) | Node::Parameter(index) => index,
-            _ => HOMELESS,
+    }
+    (0..graph.nodes.len() as Id).filter(|&id| is_needed[id as usize]).collect()
+}
+
+/// Folds share a loop if they have the same number of rows, and as many folds lead up to each.
+fn folds_by_loop(graph: &Graph, needed: &[Id]) -> Vec<Vec<FoldNode>> {
+    let mut depths = vec![0u32; graph.nodes.len()];
+    let mut loops = BTreeMap::<_, Vec<FoldNode>>::new();
+    for &id in needed {
+        let node = graph.nodes[id as usize];
+        let mut depth = node.operands().map(|operand| depths[operand as usize]).max().unwrap_or(0);
+        if let Node::Fold(function, term) = node {
+            depth += 1;
+            loops.entry((depth, graph.rows[term as usize])).or_default().push((id, function, term));
+        }
+        depths[id as usize] = depth;
+    }
+    loops.into_values().collect()
+}
+
+impl Compiler<'_> {
+    /// A tape of single numbers.
+    fn of_points(&self, outputs: &[Id]) -> Tape {
+        let graph = self.graph;
+        let inputs = self.variables + self.totals.len();
+        let home = |id: Id| match graph.nodes[id as usize] {
+            Node::Variable(index) => index as usize,
+            Node::Fold(..) => self.variables + self.totals[&id],
+            _ => inputs + self.derived.partition_point(|&derived| derived < id),
         };
-        let mut outputs: Vec<_> = outputs.iter().copied().zip(0..).collect();
-        outputs.sort_unstable();
-        let homes = nodes.iter().map(home).collect();
-        Self {
-            patterns,
-            outputs,
-            reads,
-            homes,
-            inputs: 0,
-            free: Vec::new(),
-            accumulator: None,
-            tape: Tape::default(),
-        }
+        let is_input = |id| is_derived(graph, id);
+        Emitter::new(Patterns { graph, is_input: &is_input }, outputs).emit(
+            inputs,
+            self.derived.len(),
+            &home,
+        )
     }
 
-    fn needed(&self) -> impl Iterator<Item = Id> {
-        (0..self.reads.len() as Id).filter(|&id| self.reads[id as usize] > 0)
-    }
-
-    fn emit(mut self, inputs: usize) -> Tape {
-        self.inputs = inputs;
-        self.tape.registers = inputs;
-        let mut outputs = std::mem::take(&mut self.outputs).into_iter().peekable();
-        for id in self.needed().collect::<Vec<_>>() {
-            match self.patterns.form(id) {
-                Form::Input => {}
-                form => self.compute(id, form),
-            }
-            while let Some((_, index)) = outputs.next_if(|&(output, _)| output == id) {
-                if self.accumulator != Some(id) {
-                    self.save_accumulator();
-                    self.load(id);
-                }
-                self.push(Instruction::Output(index));
-                self.release(id);
-            }
-        }
-        self.tape
-    }
-
-    fn push(&mut self, instruction: Instruction) {
-        self.tape.instructions.push(instruction);
-    }
-
-    fn home(&self, id: Id) -> Register {
-        self.homes[id as usize]
-    }
-
-    fn load(&mut self, id: Id) {
-        if self.accumulator.replace(id) != Some(id) {
-            self.push(Instruction::Load(self.home(id)));
-        }
-    }
-
-    fn save_accumulator(&mut self) {
-        let unsaved = |&id: &Id| self.reads[id as usize] > 0 && self.home(id) == HOMELESS;
-        if let Some(id) = self.accumulator.filter(unsaved) {
-            let register = self.free.pop().unwrap_or(self.tape.registers as Register);
-            self.tape.registers = self.tape.registers.max(register as usize + 1);
-            self.homes[id as usize] = register;
-            self.push(Instruction::Store(register));
-        }
-    }
-
-    fn release(&mut self, id: Id) {
-        self.reads[id as usize] -= 1;
-        let home = self.home(id);
-        if self.reads[id as usize] == 0 && home != HOMELESS && home as usize >= self.inputs {
-            self.free.push(home);
-        }
-    }
-
-    fn compute(&mut self, id: Id, form: Form) {
-        // The accumulator may be used up if this is its last read and the form can take it there.
-        let is_last_read = self.accumulator.is_some_and(|held| {
-            let takes_it = !matches!(form, Form::Select(condition, ..) if condition != held);
-            takes_it
-                && self.reads[held as usize] == 1
-                && form.operands().any(|operand| operand == held)
-        });
-        if !is_last_read {
-            self.save_accumulator();
-        }
-        self.choose_instructions(form);
-        for operand in form.operands() {
-            self.release(operand);
-        }
-        self.accumulator = Some(id);
-    }
-
-    fn choose_instructions(&mut self, form: Form) {
-        let held = self.accumulator;
-        let instruction = match form {
-            Form::Input => return,
-            Form::Constant(value) => Instruction::Constant(value),
-            Form::Term(term) => match self.load_term(term) {
-                1.0 => return,
-                scale => Instruction::Affine { scale, shift: -0.0 },
-            },
-            Form::Affine { x, scale: 1.0, shift } if held == Some(x) => {
-                Instruction::AddConstant(shift)
-            }
-            Form::Affine { x, scale: 1.0, shift } => Instruction::LoadShifted(self.home(x), shift),
-            Form::Affine { x, scale, shift } => {
-                self.after_load(x, Instruction::Affine { scale, shift })
-            }
-            Form::Sum(base, term)
-                if held != Some(base) && held.is_some() && term.operands().contains(&held) =>
-            {
-                Instruction::ScaleThenAdd(self.load_term(term), self.home(base))
-            }
-            Form::Sum(base, term) => self.after_load(base, self.add_term(term)),
-            Form::DivideByConstant(x, divisor) => {
-                self.after_load(x, Instruction::DivideByConstant(divisor))
-            }
-            Form::Unary(function, x) => self.after_load(x, Instruction::Unary(function)),
-            Form::Binary(Binary::Min, x, y) if self.home(x) != HOMELESS => {
-                self.after_load(y, Instruction::Min(self.home(x)))
-            }
-            Form::Binary(Binary::Max, x, y) if self.home(x) != HOMELESS => {
-                self.after_load(y, Instruction::Max(self.home(x)))
-            }
-            Form::Binary(function, x, y) if held == Some(y) && self.home(y) == HOMELESS => {
-                Instruction::Reversed(function, self.home(x))
-            }
-            Form::Binary(function, x, y) => {
-                self.after_load(x, Instruction::Binary(function, self.home(y)))
-            }
-            Form::Select(condition, then, otherwise) => self.after_load(
-                condition,
-                Instruction::Select { then: self.home(then), otherwise: self.home(otherwise) },
-            ),
+    fn data_loop(&self, folds: &[FoldNode]) -> DataLoop {
+        let graph = self.graph;
+        let terms: Vec<_> = folds.iter().map(|fold| fold.2).collect();
+        let is_input = |id| is_single(graph, id);
+        let body = Emitter::new(Patterns { graph, is_input: &is_input }, &terms);
+        let column = |id: Id| match graph.nodes[id as usize] {
+            Node::Column(index) => Some((id, graph.columns.get(index).clone())),
+            _ => None,
         };
-        self.push(instruction);
-    }
-
-    fn after_load(&mut self, id: Id, instruction: Instruction) -> Instruction {
-        self.load(id);
-        instruction
-    }
-
-    fn add_term(&self, term: Term) -> Instruction {
-        match term {
-            Term::Scaled { x, scale } => Instruction::AddScaled(self.home(x), scale),
-            Term::Square { x, shift, scale } => {
-                Instruction::AddSquare { register: self.home(x), shift, scale }
-            }
-            Term::Product { x, scale, y } => {
-                Instruction::AddProduct { register: self.home(x), scale, other: self.home(y) }
-            }
-        }
-    }
-
-    /// Puts a term in the accumulator, but for the factor returned, which is still to be applied.
-    fn load_term(&mut self, term: Term) -> f64 {
-        let is_held = |id: Id| self.accumulator == Some(id) && self.home(id) == HOMELESS;
-        let (first, second, factor) = match term {
-            Term::Scaled { x, scale } if self.accumulator == Some(x) => (None, None, scale),
-            Term::Scaled { x, scale } => {
-                (None, Some(Instruction::LoadScaled(self.home(x), scale)), 1.0)
-            }
-            Term::Square { x, shift, scale } if is_held(x) => (
-                (shift != 0.0).then_some(Instruction::AddConstant(shift)),
-                Some(Instruction::Square),
-                scale,
-            ),
-            Term::Square { x, shift, scale } => {
-                (None, Some(Instruction::LoadSquare { register: self.home(x), shift, scale }), 1.0)
-            }
-            Term::Product { x, scale, y } if is_held(x) => {
-                let scaling = (scale != 1.0).then_some(Instruction::Affine { scale, shift: -0.0 });
-                (scaling, Some(Instruction::Multiply(self.home(y))), 1.0)
-            }
-            Term::Product { x, scale, y } if is_held(y) && scale.abs() == 1.0 => {
-                (None, Some(Instruction::Multiply(self.home(x))), scale)
-            }
-            Term::Product { x, scale, y } => {
-                self.save_accumulator();
-                (
-                    None,
-                    Some(Instruction::LoadProduct {
-                        register: self.home(x),
-                        scale,
-                        other: self.home(y),
-                    }),
-                    1.0,
-                )
-            }
+        let (inputs, columns): (Vec<_>, Vec<_>) = body.needed().filter_map(column).unzip();
+        let invariants: Vec<_> = body.needed().filter(|&id| is_input(id)).collect();
+        let home = |id: Id| {
+            inputs
+                .binary_search(&id)
+                .unwrap_or_else(|_| inputs.len() + invariants.partition_point(|&other| other < id))
         };
-        self.tape.instructions.extend(first.into_iter().chain(second));
-        factor
+        DataLoop {
+            invariants: SharedTape::new(self.of_points(&invariants)),
+            columns,
+            body: SharedTape::new(body.emit(inputs.len(), invariants.len(), &home)),
+            folds: folds.iter().map(|fold| fold.1).collect(),
+        }
     }
 }

@@ -7,6 +7,7 @@ use epsade_evaluation::tape::{Binary, Unary};
 use epsade_kernels::elementary::{LARGEST_WHOLE_EXPONENT, whole_power};
 use hashbrown::HashTable;
 
+use super::columns::Columns;
 use crate::limits;
 
 /// A node's position. Its operands come before it.
@@ -22,12 +23,16 @@ pub enum Node {
     Binary(Binary, Id, Id),
     /// A condition, the value where it is not zero, and the value where it is.
     Select(Id, Id, Id),
+    /// One of the graph's columns. Whatever is computed from it has a value for each row.
+    Column(u32),
+    /// The sum, product, least or greatest of a node's values, taken in the order of its rows.
+    Fold(Binary, Id),
 }
 
 impl Node {
     pub fn operands(self) -> impl Iterator<Item = Id> {
         let (operands, count) = match self {
-            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Unary(_, a) | Self::Fold(_, a) => ([a; 3], 1),
             Self::Binary(_, a, b) => ([a, b, b], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
             _ => ([0; 3], 0),
@@ -85,12 +90,25 @@ pub struct Graph {
     pub nodes: Vec<Node>,
     /// Whether each node depends on a variable.
     pub varies: Vec<bool>,
+    /// How many rows each node has, or 0 for a single number.
+    pub rows: Vec<u32>,
+    pub columns: Columns,
+    pub(super) folds: usize,
     known: HashTable<Id>,
 }
 
 impl Graph {
     pub fn is_full(&self) -> bool {
-        self.nodes.len() > limits::OPERATIONS
+        self.nodes.len() > limits::OPERATIONS || self.columns.is_full()
+    }
+
+    /// The limit that a full graph is past.
+    pub fn limit(&self) -> String {
+        if self.columns.is_full() {
+            format!("{} numbers of data, those computed from it included", limits::COLUMN_NUMBERS)
+        } else {
+            format!("{} operations", limits::OPERATIONS)
+        }
     }
 
     pub fn insert(&mut self, node: Node) -> Scalar {
@@ -98,7 +116,7 @@ impl Graph {
     }
 
     fn intern(&mut self, node: Node) -> Id {
-        let Self { nodes, varies, known } = self;
+        let Self { nodes, varies, rows, columns, known, .. } = self;
         if let Some(&id) = known.find(node.digest(), |&id| nodes[id as usize] == node) {
             return id;
         }
@@ -108,8 +126,14 @@ impl Graph {
         }
         let id = nodes.len() as Id;
         varies.push(
-            matches!(node, Node::Variable(_)) || node.operands().any(|id| varies[id as usize]),
+            matches!(node, Node::Variable(_) | Node::Fold(..))
+                || node.operands().any(|id| varies[id as usize]),
         );
+        rows.push(match node {
+            Node::Column(index) => columns.get(index).len() as u32,
+            Node::Fold(..) => 0,
+            _ => node.operands().map(|id| rows[id as usize]).max().unwrap_or(0),
+        });
         // Growing by itself, the table would look its nodes up in no order, and miss the cache.
         if known.len() == known.capacity() {
             *known = HashTable::with_capacity((4 * nodes.len()).min(limits::OPERATIONS + 2));
@@ -136,9 +160,15 @@ impl Graph {
         }
     }
 
+    /// A node as an operand.
+    pub fn scalar(&self, id: Id) -> Scalar {
+        self.constant(id).map_or(Scalar::Node(id), Scalar::Known)
+    }
+
     pub fn unary(&mut self, function: Unary, x: Scalar) -> Scalar {
         match (function, x) {
-            (_, Scalar::Known(x)) => Scalar::Known(folded(|| function.apply(black_box(x)))),
+            (_, Scalar::Known(x)) => Scalar::Known(folded(|| function.of(black_box(x)))),
+            _ if self.is_data([x]) => self.compute_column([x], |[x]| function.of(x)),
             (Unary::Neg, _) => self.binary(Binary::Mul, x, Scalar::Known(-1.0)),
             (_, Scalar::Node(id)) => self.insert(Node::Unary(function, id)),
         }
@@ -148,7 +178,8 @@ impl Graph {
     pub fn binary(&mut self, function: Binary, x: Scalar, y: Scalar) -> Scalar {
         use Scalar::Known;
         match (function, x, y) {
-            (_, Known(x), Known(y)) => Known(folded(|| function.apply(black_box(x), y))),
+            (_, Known(x), Known(y)) => Known(folded(|| function.of(black_box(x), y))),
+            _ if self.is_data([x, y]) => self.compute_column([x, y], |[x, y]| function.of(x, y)),
             (Binary::Add | Binary::Mul, Known(_), _) => self.binary(function, y, x),
             (Binary::Sub, _, Known(y)) => self.binary(Binary::Add, x, Known(-y)),
             (Binary::Add, _, Known(y)) if y == 0.0 && y.is_sign_negative() => x,
@@ -181,6 +212,11 @@ impl Graph {
         match condition {
             Scalar::Known(0.0) => otherwise,
             Scalar::Known(_) => then,
+            _ if self.is_data([condition, then, otherwise]) => {
+                self.compute_column([condition, then, otherwise], |[condition, then, otherwise]| {
+                    if condition == 0.0 { otherwise } else { then }
+                })
+            }
             Scalar::Node(condition) => {
                 let node = Node::Select(condition, self.id(then), self.id(otherwise));
                 self.insert(node)

@@ -14,6 +14,11 @@ pub enum Postfix {
     Number(f64),
     /// A symbol of the scope, after as many indices as its rank.
     Symbol(u32),
+    /// The length of a symbol, or after an index that of one of its rows.
+    Length {
+        symbol: u32,
+        of_row: bool,
+    },
     /// The index of the enclosing range at this depth.
     Index(u32),
     Unary(Unary),
@@ -382,6 +387,7 @@ impl<'a> Parser<'a> {
         self.advance()?;
         let (step, wanted) = match function {
             Callee::If => return self.conditional(start),
+            Callee::Len => return self.length(start),
             Callee::Fold(fold) => return self.fold(fold, start),
             Callee::Unary(function) => (Postfix::Unary(function), 1),
             Callee::Binary(function) => (Postfix::Binary(function), 2),
@@ -398,6 +404,23 @@ impl<'a> Parser<'a> {
             )));
         }
         self.push(step, start).map(drop)
+    }
+
+    fn length(&mut self, start: usize) -> Parsed {
+        let help = "write len(t) for a list, len(m) for the rows of a matrix, and len(m[1]) for its columns";
+        let Token::Name(name) = self.token else {
+            return Err(self.expected("a list's name").help(help));
+        };
+        let span = self.span.clone();
+        self.advance()?;
+        let symbol = self.scope.find(name).ok_or_else(|| self.unknown(name, span.clone()))?;
+        let given = if self.eat('[')? { self.arguments(']', |_| Ok(()))? } else { 0 };
+        if given >= self.scope.symbols[symbol as usize].1.rank() {
+            return Err(Fault::new(span.start..self.previous.end, "a single number has no length")
+                .help(help));
+        }
+        self.expect(Token::Symbol(')'), "`)`")?;
+        self.push(Postfix::Length { symbol, of_row: given == 1 }, start).map(drop)
     }
 
     fn fold(&mut self, fold: Binary, start: usize) -> Parsed {

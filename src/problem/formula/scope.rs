@@ -5,12 +5,14 @@ use std::collections::HashMap;
 use epsade_evaluation::tape::{Binary, Unary};
 
 use super::graph::Scalar;
+use crate::problem::data::Data;
 
 /// A number, a list, or a list of lists.
 pub enum Symbol {
     Single(Scalar),
     List(Vec<Scalar>),
     Rows(Vec<Vec<Scalar>>),
+    Data(Data),
 }
 
 impl Symbol {
@@ -20,6 +22,33 @@ impl Symbol {
             Self::Single(_) => 0,
             Self::List(_) => 1,
             Self::Rows(_) => 2,
+            Self::Data(data) => 1 + usize::from(data.columns.is_some()),
+        }
+    }
+
+    /// The number of elements or rows, or with `row` that of the elements in it.
+    #[inline]
+    pub fn len(&self, row: Option<usize>) -> usize {
+        match (self, row) {
+            (Self::Single(_), _) => 1,
+            (Self::List(values), _) => values.len(),
+            (Self::Rows(rows), None) => rows.len(),
+            (Self::Rows(rows), Some(row)) => rows[row].len(),
+            (Self::Data(data), None) => data.rows(),
+            (Self::Data(data), Some(_)) => data.columns.unwrap_or(1),
+        }
+    }
+
+    /// Positions count from 0, and those beyond the rank are 0.
+    #[inline]
+    pub fn get(&self, [row, column]: [usize; 2]) -> Scalar {
+        match self {
+            Self::Single(value) => *value,
+            Self::List(values) => values[row],
+            Self::Rows(rows) => rows[row][column],
+            Self::Data(data) => {
+                Scalar::Known(data.values[row * data.columns.unwrap_or(1) + column])
+            }
         }
     }
 }
@@ -82,6 +111,7 @@ pub enum Callee {
     /// Of a range, or of any number of arguments.
     Fold(Binary),
     If,
+    Len,
 }
 
 pub const FUNCTIONS: &[(&str, Callee)] = &[
@@ -104,6 +134,7 @@ pub const FUNCTIONS: &[(&str, Callee)] = &[
     ("floor", Callee::Unary(Unary::Floor)),
     ("ceil", Callee::Unary(Unary::Ceil)),
     ("round", Callee::Unary(Unary::Round)),
+    ("erf", Callee::Unary(Unary::Erf)),
     ("atan2", Callee::Binary(Binary::Atan2)),
     ("pow", Callee::Binary(Binary::Pow)),
     ("sum", Callee::Fold(Binary::Add)),
@@ -111,6 +142,7 @@ pub const FUNCTIONS: &[(&str, Callee)] = &[
     ("min", Callee::Fold(Binary::Min)),
     ("max", Callee::Fold(Binary::Max)),
     ("if", Callee::If),
+    ("len", Callee::Len),
 ];
 
 pub fn function(name: &str) -> Option<Callee> {

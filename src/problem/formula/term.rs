@@ -118,7 +118,9 @@ impl Patterns<'_> {
             return Form::Input;
         }
         match self.graph.nodes[id as usize] {
-            Node::Variable(_) | Node::Parameter(_) => Form::Input,
+            Node::Variable(_) | Node::Parameter(_) | Node::Column(_) | Node::Fold(..) => {
+                Form::Input
+            }
             Node::Constant(bits) => Form::Constant(f64::from_bits(bits)),
             Node::Unary(function, x) => Form::Unary(function, x),
             Node::Select(condition, then, otherwise) => Form::Select(condition, then, otherwise),

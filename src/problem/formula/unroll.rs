@@ -1,13 +1,15 @@
-//! Runs a formula's steps to build its graph, unrolling folds and families of constraints.
+//! Runs a formula's steps to build its graph, unrolling families of constraints and those
+//! folds that cannot stay loops.
 
 use std::collections::{BTreeSet, HashMap};
 
 use epsade_evaluation::tape::Binary;
 
+use super::columns::LEAST_LOOP_ROWS;
 use super::constraints::Constraints;
-use super::graph::{Graph, Id, Node, Scalar};
+use super::graph::{Graph, Id, Scalar};
 use super::parser::{self, Placed, Postfix};
-use super::scope::{Scope, Symbol};
+use super::scope::Scope;
 use crate::limits;
 use crate::text::{Fault, Span, number};
 
@@ -21,15 +23,21 @@ pub struct Unroller {
     pub parameters: Vec<f64>,
     /// The parameters that a range or an index depends on: another value needs another graph.
     pub structural: BTreeSet<usize>,
+    /// The lists whose length a formula has asked for.
+    pub measured: BTreeSet<String>,
     /// The present value of each node that a range or an index has used.
-    settled: HashMap<Id, f64>,
+    pub(super) settled: HashMap<Id, f64>,
     /// Whether a range or an index of the present constraint has depended on a parameter.
-    used_parameter: bool,
-    steps_taken: usize,
+    pub(super) used_parameter: bool,
+    pub(super) steps_taken: usize,
     stack: Vec<Scalar>,
     ranges: Vec<Range>,
     /// The condition of each open `if`, and whether this is the branch for when it holds.
-    branches: Vec<(Scalar, bool)>,
+    pub(super) branches: Vec<(Scalar, bool)>,
+    /// The positions, in the present formula, of folds that were tried as loops in vain.
+    unrolled: BTreeSet<usize>,
+    /// Whether the fault at hand only ends the attempt at a loop.
+    only_ends_loop: bool,
 }
 
 struct Range {
@@ -39,6 +47,10 @@ struct Range {
     start: usize,
     fold: Option<Binary>,
     total: Option<Scalar>,
+    /// In a loop, all the indices at once.
+    column: Option<Scalar>,
+    /// What was wrong with it as a loop. Unrolling finds the same, unless it meets a limit first.
+    fault: Option<Fault>,
 }
 
 impl Unroller {
@@ -66,7 +78,7 @@ impl Unroller {
         Ok(())
     }
 
-    fn pop(&mut self) -> Scalar {
+    pub(super) fn pop(&mut self) -> Scalar {
         self.stack.pop().expect("the parser gives every step its operands")
     }
 
@@ -76,12 +88,22 @@ impl Unroller {
     }
 
     fn run(&mut self, steps: &[Placed], name: &str) -> Result<(), Fault> {
-        let mut position = 0;
+        self.unrolled.clear();
+        self.run_from(0, steps, name)
+    }
+
+    fn run_from(&mut self, mut position: usize, steps: &[Placed], name: &str) -> Result<(), Fault> {
         while let Some(&placed) = steps.get(position) {
             let result = match placed.step {
                 Postfix::Number(value) => Some(Scalar::Known(value)),
-                Postfix::Index(depth) => Some(Scalar::Known(self.ranges[depth as usize].index)),
-                Postfix::Symbol(symbol) => match self.element(symbol as usize, placed.span()) {
+                Postfix::Index(depth) => {
+                    let range = &self.ranges[depth as usize];
+                    range.column.or(Some(Scalar::Known(range.index)))
+                }
+                Postfix::Length { symbol, of_row } => {
+                    Some(self.length(symbol as usize, of_row, &placed.span())?)
+                }
+                Postfix::Symbol(symbol) => match self.element(symbol as usize, &placed.span()) {
                     Err(_) if self.is_ruled_out() => Some(Scalar::Known(0.0)),
                     element => Some(element?),
                 },
@@ -98,7 +120,7 @@ impl Unroller {
                     Some(self.graph.compare(relation, x, y))
                 }
                 Postfix::Range { fold, end } => {
-                    self.open_range(fold, end as usize, &mut position, placed.span())?
+                    self.open_range(fold, &steps[..end as usize], &mut position)?
                 }
                 Postfix::Next => self.next_index(&mut position),
                 Postfix::Then(otherwise) => self.enter_then(otherwise as usize, &mut position),
@@ -118,7 +140,8 @@ impl Unroller {
                 Postfix::Drop => self.stack.pop().and(None),
             };
             self.stack.extend(result);
-            self.steps_taken += 1;
+            let column = result.filter(|&value| self.graph.is_data([value]));
+            self.steps_taken += 1 + column.map_or(0, |column| self.graph.rows_of(column) / 64);
             if self.steps_taken > limits::UNROLLING_STEPS
                 || self.graph.is_full()
                 || self.constraints.is_full()
@@ -152,26 +175,19 @@ impl Unroller {
         })
     }
 
-    /// Whether parameters rule out the present branch. Asking ties the graph to their values.
-    fn is_ruled_out(&mut self) -> bool {
-        (0..self.branches.len()).any(|branch| match self.branches[branch] {
-            (Scalar::Node(id), holds) if !self.graph.varies[id as usize] => {
-                (self.settle(id) != 0.0) != holds
-            }
-            _ => false,
-        })
-    }
-
-    fn too_large(&self, span: Span) -> Fault {
+    fn too_large(&mut self, span: Span) -> Fault {
+        if let Some(fault) = self.ranges.iter_mut().find_map(|range| range.fault.take()) {
+            return fault;
+        }
         let limit = if self.constraints.is_full() {
             format!("{} constraints", limits::CONSTRAINTS)
         } else if self.graph.is_full() {
-            format!("{} operations", limits::OPERATIONS)
+            self.graph.limit()
         } else {
             format!("{} steps", limits::UNROLLING_STEPS)
         };
         Fault::new(span, format!("unrolled, the problem is past the limit of {limit}"))
-            .help("use shorter ranges")
+            .help("use shorter ranges; only a fold whose index picks no variable stays a loop")
     }
 
     /// `name`, `name[2]` in a family, and `name.1` in a chain.
@@ -182,21 +198,36 @@ impl Unroller {
         if link == 0 { format!("{name}{indices}") } else { format!("{name}{indices}.{link}") }
     }
 
+    /// `steps` ends before the range's `Postfix::Next`.
     fn open_range(
         &mut self,
         fold: Option<Binary>,
-        end: usize,
+        steps: &[Placed],
         position: &mut usize,
-        span: Span,
     ) -> Result<Option<Scalar>, Fault> {
+        let span = steps[*position].span();
+        let end = steps.len();
         let (first, last) = self.pop_pair();
         let index = self.whole(first, "a range's end", &span)?;
         let last = self.whole(last, "a range's end", &span)?;
         if last - index > limits::UNROLLING_STEPS as f64 {
             return Err(self.too_large(span));
         } else if index <= last {
-            self.ranges.push(Range { index, last, start: *position, fold, total: None });
-            return Ok(None);
+            self.ranges.push(Range {
+                index,
+                last,
+                start: *position,
+                fold,
+                total: None,
+                column: None,
+                fault: None,
+            });
+            let total = fold.and_then(|fold| self.try_loop(fold, steps));
+            if total.is_some() {
+                self.ranges.pop();
+                *position = end;
+            }
+            return Ok(total);
         }
         *position = end;
         match fold {
@@ -206,6 +237,41 @@ impl Unroller {
             Some(_) => Err(Fault::new(span, "an empty range has no least or greatest term")
                 .help("write the smaller end first")),
         }
+    }
+
+    /// Runs the innermost range's term once, with a column for its index.
+    fn try_loop(&mut self, fold: Binary, steps: &[Placed]) -> Option<Scalar> {
+        let depth = self.ranges.len() - 1;
+        let Range { index, last, start, .. } = self.ranges[depth];
+        let rows = (last - index) as usize + 1;
+        if rows < LEAST_LOOP_ROWS
+            || self.unrolled.contains(&start)
+            || self.ranges.iter().any(|range| range.column.is_some())
+        {
+            return None;
+        }
+        let stack = self.stack.len();
+        let branches = self.branches.len();
+        self.ranges[depth].column =
+            Some(self.graph.column((0..rows).map(|row| index + row as f64).collect()));
+        self.only_ends_loop = false;
+        let term = self.run_from(start + 1, steps, "").map(|()| self.pop());
+        self.stack.truncate(stack);
+        self.branches.truncate(branches);
+        self.ranges.truncate(depth + 1);
+        self.ranges[depth].column = None;
+        match term {
+            Ok(term) if self.graph.rows_of(term) > 0 => return Some(self.graph.fold(fold, term)),
+            Err(fault) if !self.only_ends_loop => self.ranges[depth].fault = Some(fault),
+            _ => {}
+        }
+        self.unrolled.insert(start);
+        None
+    }
+
+    pub(super) fn cannot_loop(&mut self, span: &Span) -> Fault {
+        self.only_ends_loop = true;
+        Fault::new(span.clone(), "this keeps its fold from being a loop")
     }
 
     fn next_index(&mut self, position: &mut usize) -> Option<Scalar> {
@@ -222,91 +288,5 @@ impl Unroller {
         *position = range.start;
         self.ranges.push(range);
         None
-    }
-
-    fn element(&mut self, symbol: usize, span: Span) -> Result<Scalar, Fault> {
-        let mut indices = [0.0; 2];
-        let mut given = [Scalar::Known(0.0); 2];
-        let rank = self.scope.symbols[symbol].1.rank();
-        for value in given[..rank].iter_mut().rev() {
-            *value = self.pop();
-        }
-        for place in 0..rank {
-            indices[place] = self.whole(given[place], "an index", &span)?;
-        }
-        let (name, symbol) = &self.scope.symbols[symbol];
-        let place = |index: f64, length: usize| {
-            if (1.0..=length as f64).contains(&index) {
-                return Ok(index as usize - 1);
-            }
-            let fault = Fault::new(
-                span.clone(),
-                format!("index {} is out of range for `{name}`", number(index + 0.0)),
-            );
-            Err(fault.help(format!("its indices run from 1 to {length}")))
-        };
-        Ok(match symbol {
-            Symbol::Single(value) => *value,
-            Symbol::List(values) => values[place(indices[0], values.len())?],
-            Symbol::Rows(rows) => {
-                let row = &rows[place(indices[0], rows.len())?];
-                row[place(indices[1], row.len())?]
-            }
-        })
-    }
-
-    fn whole(&mut self, value: Scalar, what: &str, span: &Span) -> Result<f64, Fault> {
-        let fault = |message: String| {
-            Fault::new(span.clone(), message)
-                .help("build it from whole numbers, parameters and outer indices")
-        };
-        let number = match value {
-            Scalar::Known(number) => number,
-            Scalar::Node(id) if self.graph.varies[id as usize] => {
-                return Err(fault(format!("{what} cannot depend on a variable")));
-            }
-            Scalar::Node(id) => self.settle(id),
-        };
-        // The cast is a quick test for a whole number of a size at which counting is exact.
-        if number.abs() < 1e15 && number as i64 as f64 == number {
-            return Ok(number);
-        }
-        Err(fault(format!(
-            "{what} must be a whole number below 1e15, not {}",
-            crate::text::number(number)
-        )))
-    }
-
-    /// The present value of a node that depends on parameters alone.
-    fn settle(&mut self, root: Id) -> f64 {
-        self.used_parameter = true;
-        let mut pending = vec![root];
-        while let Some(&id) = pending.last() {
-            let node = self.graph.nodes[id as usize];
-            let waiting = pending.len();
-            pending.extend(node.operands().filter(|operand| !self.settled.contains_key(operand)));
-            if pending.len() > waiting {
-                continue;
-            }
-            let of = |operand: Id| self.settled[&operand];
-            let value = match node {
-                Node::Constant(bits) => f64::from_bits(bits),
-                Node::Parameter(index) => {
-                    self.structural.insert(index as usize);
-                    self.parameters[index as usize]
-                }
-                Node::Variable(_) => f64::NAN,
-                Node::Unary(function, x) => function.apply(of(x)),
-                Node::Binary(function, x, y) => function.apply(of(x), of(y)),
-                Node::Select(condition, then, otherwise) => {
-                    of(if of(condition) == 0.0 { otherwise } else { then })
-                }
-            };
-            self.settled.insert(id, value);
-            // Hashing makes this step as slow as several others.
-            self.steps_taken += 10;
-            pending.pop();
-        }
-        self.settled[&root]
     }
 }

@@ -138,9 +138,8 @@ impl Lockstep<'_> {
             }
             if drawn < self.slots {
                 for (index, vector) in vectors.iter_mut().enumerate() {
-                    let parameters = if Q > 0 { first_parameters } else { vector.parameters };
                     let recipes = &mut next[index * recipe_cells..][..recipe_cells];
-                    vector.draw(&breeder.with_parameters(&parameters), drawn, recipes);
+                    vector.draw(breeder, &first_parameters, drawn, recipes);
                 }
             }
             if let Some(slot) = current {

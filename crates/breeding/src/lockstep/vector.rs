@@ -87,15 +87,16 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
         }
     }
 
-    /// Draws the recipes of a slot. `breeder` has this vector's parameters, and slots come in order.
+    /// Draws the recipes of a slot, in order. `copied` is a copy of the parameters, read if `Q` is not 0.
     #[inline(always)]
     pub fn draw<R: Rules, const Q: usize>(
         &mut self,
         breeder: &Breeder<L, R, Q>,
-
+        copied: &ParameterCells<L>,
         slot: usize,
         recipes: &mut [L::Cell],
     ) {
+        let breeder = breeder.with_parameters(if Q > 0 { copied } else { &self.parameters });
         let lanes = breeder.lanes;
         let population = self.population.read();
         if self.shares_donors {
@@ -110,7 +111,6 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
     pub fn build<R: Rules, const Q: usize>(
         &self,
         breeder: &Breeder<L, R, Q>,
-
         slot: usize,
         recipes: &[L::Cell],
         children: &mut [L::Cell],

@@ -24,6 +24,13 @@ pub enum Unary {
     Tanh,
     Log2,
     Log10,
+    Expm1,
+    Cbrt,
+    Asinh,
+    Acosh,
+    Atanh,
+    Erf,
+    Erfc,
 }
 
 /// A comparison gives 1 where it holds and 0 elsewhere.
@@ -37,6 +44,8 @@ pub enum Binary {
     Min,
     Max,
     Atan2,
+    /// The remainder with the sign of the first operand.
+    Fmod,
     Less,
     AtMost,
     Equal,
@@ -50,6 +59,12 @@ fn lane_by_lane<R: Real>(x: R, y: R, function: fn(f64, f64) -> f64) -> R {
 }
 
 impl Unary {
+    /// [`Self::apply`] to a plain number, compiled once.
+    #[inline(never)]
+    pub fn of(self, x: f64) -> f64 {
+        self.apply(x)
+    }
+
     #[inline(always)]
     pub fn apply<R: Real>(self, x: R) -> R {
         let rare: fn(f64, f64) -> f64 = match self {
@@ -72,12 +87,25 @@ impl Unary {
             Self::Tanh => |x, _| libm::tanh(x),
             Self::Log2 => |x, _| libm::log2(x),
             Self::Log10 => |x, _| libm::log10(x),
+            Self::Expm1 => |x, _| libm::expm1(x),
+            Self::Cbrt => |x, _| libm::cbrt(x),
+            Self::Asinh => |x, _| libm::asinh(x),
+            Self::Acosh => |x, _| libm::acosh(x),
+            Self::Atanh => |x, _| libm::atanh(x),
+            Self::Erf => |x, _| libm::erf(x),
+            Self::Erfc => |x, _| libm::erfc(x),
         };
         lane_by_lane(x, x, rare)
     }
 }
 
 impl Binary {
+    /// [`Self::apply`] to plain numbers, compiled once.
+    #[inline(never)]
+    pub fn of(self, x: f64, y: f64) -> f64 {
+        self.apply(x, y)
+    }
+
     #[inline(always)]
     pub fn apply<R: Real>(self, x: R, y: R) -> R {
         let holds = match self {
@@ -89,6 +117,7 @@ impl Binary {
             Self::Min => return min(x, y),
             Self::Max => return max(x, y),
             Self::Atan2 => return lane_by_lane(x, y, libm::atan2),
+            Self::Fmod => return lane_by_lane(x, y, libm::fmod),
             Self::Less => x.less(y),
             Self::AtMost => x.at_most(y),
             Self::Equal => x.equals(y),

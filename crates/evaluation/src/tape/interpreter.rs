@@ -9,68 +9,46 @@
 //! One departure for speed: the accumulator holds up to eight vectors, so that an instruction is
 //! decoded once for all of them.
 
-use std::sync::Arc;
-
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::dispatch;
 use epsade_kernels::elementary::{max, min};
-use epsade_kernels::evaluate::{Constants, Cursor, Evaluate};
-use epsade_kernels::lanes::{Backend, Lanes, Real, Several};
-use epsade_kernels::population::Layout;
+use epsade_kernels::evaluate::{Constants, Cursor};
+use epsade_kernels::lanes::{Lanes, Real};
 use epsade_kernels::score::overshoot;
 
-use super::{Binary, Instruction, Register, Tape, Unary};
-use crate::grid::Grid;
+use super::routines::{binary, snap, unary};
+use super::{Instruction, Register, Tape, TapeLayout};
 
 /// The most vectors that the accumulator holds.
 const MOST_VECTORS: usize = 8;
 /// A tape with many registers takes fewer vectors at a time, to stay in the cache.
 const MOST_REGISTER_CELLS: usize = 1 << 13;
 
-impl Tape {
-    /// `grids` has the variables whose genes are to be snapped.
-    pub fn interpreter(
-        self: Arc<Self>,
-        backend: Backend,
-        layout: Layout,
-        grids: Vec<(usize, Grid)>,
-    ) -> Box<dyn Evaluate> {
-        let registers = Buffer::default();
-        dispatch!(backend, lanes => Box::new(Interpreter { lanes, tape: self, layout, grids, registers }))
-    }
-}
-
-struct Interpreter<L> {
+pub fn interpret<L: Lanes>(
     lanes: L,
-    tape: Arc<Tape>,
-    layout: Layout,
-    grids: Vec<(usize, Grid)>,
-    registers: Buffer,
-}
-
-impl<L: Lanes> Evaluate for Interpreter<L> {
-    fn evaluate(&mut self, constants: &Constants, children: &mut [f64]) {
-        let Self { lanes, tape, layout, grids, registers } = self;
-        let pass = Pass { lanes: *lanes, tape, layout, grids };
-        let stride = layout.child();
-        let mut children: &mut [L::Cell] = bytemuck::cast_slice_mut(children);
-        let mut constants = constants.cursor::<L>();
-        while children.len() >= stride {
-            let fits = |vectors: usize| {
-                children.len() >= vectors * stride
-                    && tape.registers * vectors <= MOST_REGISTER_CELLS
-            };
-            let vectors = [MOST_VECTORS, 4, 2].into_iter().find(|&size| fits(size)).unwrap_or(1);
-            registers.grow(tape.registers * vectors * L::WIDTH);
-            let (now, later) = children.split_at_mut(vectors * stride);
-            match vectors {
-                1 => pass.run::<1>(&mut constants, registers, now),
-                2 => pass.run::<2>(&mut constants, registers, now),
-                4 => pass.run::<4>(&mut constants, registers, now),
-                _ => pass.run::<MOST_VECTORS>(&mut constants, registers, now),
-            }
-            children = later;
+    tape: &Tape,
+    layout: &TapeLayout,
+    constants: &Constants,
+    registers: &mut Buffer,
+    children: &mut [f64],
+) {
+    let pass = Pass { lanes, tape, layout };
+    let stride = layout.stride;
+    let mut children: &mut [L::Cell] = bytemuck::cast_slice_mut(children);
+    let mut constants = constants.cursor::<L>();
+    while children.len() >= stride {
+        let fits = |vectors: usize| {
+            children.len() >= vectors * stride && tape.registers * vectors <= MOST_REGISTER_CELLS
+        };
+        let vectors = [MOST_VECTORS, 4, 2].into_iter().find(|&size| fits(size)).unwrap_or(1);
+        registers.grow(tape.registers * vectors * L::WIDTH);
+        let (now, later) = children.split_at_mut(vectors * stride);
+        match vectors {
+            1 => pass.run::<1>(&mut constants, registers, now),
+            2 => pass.run::<2>(&mut constants, registers, now),
+            4 => pass.run::<4>(&mut constants, registers, now),
+            _ => pass.run::<MOST_VECTORS>(&mut constants, registers, now),
         }
+        children = later;
     }
 }
 
@@ -78,8 +56,7 @@ impl<L: Lanes> Evaluate for Interpreter<L> {
 struct Pass<'a, L: Lanes> {
     lanes: L,
     tape: &'a Tape,
-    layout: &'a Layout,
-    grids: &'a [(usize, Grid)],
+    layout: &'a TapeLayout,
 }
 
 impl<L: Lanes> Pass<'_, L> {
@@ -96,7 +73,9 @@ impl<L: Lanes> Pass<'_, L> {
             move || {
                 self.load(constants, registers, children);
                 self.execute(registers, children);
-                self.score(constants, children);
+                if let Some(inequalities) = self.layout.inequalities {
+                    self.score(inequalities, constants, children);
+                }
             },
         );
     }
@@ -108,34 +87,37 @@ impl<L: Lanes> Pass<'_, L> {
         registers: &mut [[L::Cell; B]],
         children: &[L::Cell],
     ) {
-        let Self { lanes, layout, grids, .. } = *self;
-        let (variables, parameters) = registers.split_at_mut(layout.variables);
+        let Self { lanes, tape, layout } = *self;
+        let (variables, parameters) = registers.split_at_mut(tape.inputs);
         for i in 0..B {
-            for (register, gene) in variables.iter_mut().zip(&children[i * layout.child()..]) {
+            for (register, gene) in variables.iter_mut().zip(&children[i * layout.stride..]) {
                 register[i] = *gene;
             }
             for (register, parameter) in parameters.iter_mut().zip(&constants[i][1..]) {
                 register[i] = *parameter;
             }
         }
-        for (variable, grid) in grids {
-            for cell in &mut registers[*variable] {
-                *cell = lanes.cell(grid.snap(lanes.load(cell)));
-            }
+        for (variable, grid) in &layout.grids {
+            snap(lanes, grid, &mut registers[*variable]);
         }
     }
 
     #[inline(always)]
-    fn score<const B: usize>(&self, constants: [&[L::Cell]; B], children: &mut [L::Cell]) {
+    fn score<const B: usize>(
+        &self,
+        inequalities: usize,
+        constants: [&[L::Cell]; B],
+        children: &mut [L::Cell],
+    ) {
         let lanes = self.lanes;
         let layout = self.layout;
-        let stride = layout.child();
-        let first = layout.first_value();
+        let stride = layout.stride;
+        let first = layout.first_output;
         let mut violations = [lanes.real(0.0); B];
-        for constraint in 0..layout.values() - 1 {
+        for constraint in 0..self.tape.outputs - 1 {
             for i in 0..B {
                 let value = lanes.load(&children[i * stride + first + 1 + constraint]);
-                let is_equality = constraint >= layout.inequalities;
+                let is_equality = constraint >= inequalities;
                 let excess = overshoot(value, is_equality, lanes.load(&constants[i][0]));
                 violations[i] = violations[i].add_excess(excess);
             }
@@ -150,8 +132,8 @@ impl<L: Lanes> Pass<'_, L> {
     #[inline(always)]
     fn execute<const B: usize>(&self, registers: &mut [[L::Cell; B]], children: &mut [L::Cell]) {
         let lanes = self.lanes;
-        let stride = self.layout.child();
-        let first = self.layout.first_value();
+        let stride = self.layout.stride;
+        let first = self.layout.first_output;
         let mut accumulator = [lanes.real(0.0); B];
         // Sets each vector `a` of the accumulator, with the named registers loaded beside it.
         macro_rules! each {
@@ -245,55 +227,4 @@ impl<L: Lanes> Pass<'_, L> {
 #[inline(always)]
 fn cells_of<C, const B: usize>(registers: &[[C; B]], register: Register) -> &[C] {
     &registers[register as usize]
-}
-
-/// The `N` vectors at the start of `cells`.
-#[inline(always)]
-fn several<L: Lanes, const N: usize>(lanes: L, cells: &[L::Cell]) -> Several<L::Real, N> {
-    let mut vectors = [lanes.real(0.0); N];
-    for i in 0..N {
-        vectors[i] = lanes.load(&cells[i]);
-    }
-    Several(vectors)
-}
-
-#[inline(never)]
-fn unary<L: Lanes>(lanes: L, function: Unary, cells: &mut [L::Cell]) {
-    #[inline(always)]
-    fn apply<L: Lanes, const N: usize>(lanes: L, function: Unary, cells: &mut [L::Cell]) {
-        for group in cells.as_chunks_mut::<N>().0 {
-            let Several(results) = function.apply(several::<L, N>(lanes, group));
-            for i in 0..N {
-                group[i] = lanes.cell(results[i]);
-            }
-        }
-    }
-
-    lanes.vectorize(
-        #[inline(always)]
-        move || match cells.len() {
-            1 => apply::<L, 1>(lanes, function, cells),
-            _ if L::WIDTH == 8 && cells.len() >= 4 => apply::<L, 4>(lanes, function, cells),
-            _ => apply::<L, 2>(lanes, function, cells),
-        },
-    );
-}
-
-#[inline(never)]
-fn binary<L: Lanes>(
-    lanes: L,
-    function: Binary,
-    reversed: bool,
-    cells: &mut [L::Cell],
-    others: &[L::Cell],
-) {
-    lanes.vectorize(
-        #[inline(always)]
-        move || {
-            for (cell, other) in cells.iter_mut().zip(others) {
-                let (x, y) = if reversed { (other, &*cell) } else { (&*cell, other) };
-                *cell = lanes.cell(function.apply(lanes.load(x), lanes.load(y)));
-            }
-        },
-    );
 }

@@ -5,9 +5,12 @@
 //! are its variables, and the next ones its parameters.
 
 mod function;
-mod interpreter;
+pub(crate) mod interpreter;
+pub(crate) mod routines;
 
 pub use function::{Binary, Unary};
+
+use crate::grid::Grid;
 
 pub type Register = u32;
 
@@ -67,6 +70,23 @@ pub enum Instruction {
 pub struct Tape {
     pub instructions: Vec<Instruction>,
     pub registers: usize,
+    /// How many registers hold what differs from point to point, and how many after them the constants.
+    pub inputs: usize,
+    pub constants: usize,
+    pub outputs: usize,
+}
+
+/// Where a tape finds its inputs and leaves its outputs. Each vector has a record of cells, which
+/// begins with the inputs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TapeLayout {
+    /// The cells of one record.
+    pub stride: usize,
+    pub first_output: usize,
+    /// The inputs that are genes, to be snapped.
+    pub grids: Vec<(usize, Grid)>,
+    /// Given if the outputs are a problem's values. Their score then goes in the two cells before them.
+    pub inequalities: Option<usize>,
 }
 
 impl Tape {

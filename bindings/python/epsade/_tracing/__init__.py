@@ -1,0 +1,7 @@
+"""Runs Python functions on symbols to record them as formulas, and checks the record."""
+
+from .functions import where
+from .recorder import TraceError, replay
+from .trace import Check, trace
+
+__all__ = ["Check", "TraceError", "replay", "trace", "where"]

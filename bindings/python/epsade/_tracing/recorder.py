@@ -1,0 +1,107 @@
+"""The graph that a trace builds, and the terms that stand for its nodes."""
+
+from typing import Any, NoReturn
+
+from .. import _native
+
+Step = tuple[str, tuple[Any, ...]]
+
+
+class TraceError(TypeError):
+    """A function did something that ``trace=True`` cannot record."""
+
+
+class NeedsElements(BaseException):
+    """Ends a trace by whole arrays, so that it starts again element by element."""
+
+
+class Recorder:
+    """With ``elements_for``, the operation that made it so, all arrays are traced by element."""
+
+    def __init__(self, elements_for: str | None) -> None:
+        self.elements_for = elements_for
+        self.obstacle: str | None = None
+        self.has_python_numbers = False
+        self.steps: list[Step] = []
+        self.graph = _native.Recording()
+
+    def record(self, method: str, *arguments: Any) -> "Term":
+        self.steps.append((method, arguments))
+        try:
+            return Term(self, getattr(self.graph, method)(*arguments))
+        except ValueError as error:
+            raise TraceError(f"{error}{self.why_by_element()}; or leave trace=False") from None
+
+    def term(self, value: "Term | float") -> "Term":
+        if not isinstance(value, Term):
+            return self.record("number", float(value))
+        if value.recorder is not self:
+            raise TraceError("the function kept a traced value from an earlier call")
+        return value
+
+    def apply(self, name: str, *operands: "Term | float") -> "Term":
+        return self.record("apply", name, [self.term(operand).node for operand in operands])
+
+    def need_elements(self, operation: str) -> NoReturn:
+        self.obstacle = self.obstacle or operation
+        raise NeedsElements
+
+    def why_by_element(self) -> str:
+        return f"; {self.elements_for} makes it go element by element" if self.elements_for else ""
+
+
+def replay(steps: list[Step], *problem: Any) -> _native.Problem:
+    """The same problem again, as after pickling."""
+    graph = _native.Recording()
+    for method, arguments in steps:
+        getattr(graph, method)(*arguments)
+    return graph.problem(*problem)
+
+
+class Term:
+    """A node, with one value or one for each row. Its comparisons give 1 or 0."""
+
+    __slots__ = ("node", "recorder")
+
+    def __init__(self, recorder: Recorder, node: int) -> None:
+        self.recorder = recorder
+        self.node = node
+
+    def apply(self, name: str, *others: "Term | float") -> "Term":
+        return self.recorder.apply(name, self, *others)
+
+    def select(self, then: "Term | float", otherwise: "Term | float") -> "Term":
+        return self.apply("where", then, otherwise)
+
+    def equals(self, other: "Term | float") -> "Term":
+        return self.apply("equal", other)
+
+    def differs(self, other: "Term | float") -> "Term":
+        return self.apply("not_equal", other)
+
+    def __lt__(self, other: "Term | float") -> "Term":
+        return self.apply("less", other)
+
+    def __gt__(self, other: "Term | float") -> "Term":
+        return self.recorder.apply("less", other, self)
+
+    def __neg__(self) -> "Term":
+        return self.apply("negative")
+
+    def __abs__(self) -> "Term":
+        return self.apply("absolute")
+
+    def __add__(self, other: "Term | float") -> "Term":
+        return self.apply("add", other)
+
+    def __sub__(self, other: "Term | float") -> "Term":
+        return self.apply("subtract", other)
+
+    def __mul__(self, other: "Term | float") -> "Term":
+        return self.apply("multiply", other)
+
+    def __truediv__(self, other: "Term | float") -> "Term":
+        return self.apply("divide", other)
+
+    def __rtruediv__(self, other: float) -> "Term":
+        return self.recorder.apply("divide", other, self)

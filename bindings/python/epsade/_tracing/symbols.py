@@ -1,0 +1,175 @@
+"""Single traced numbers, and ordinary arrays that hold them."""
+
+import dis
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from .formulas import FORMULAS
+from .recorder import Term, TraceError
+from .values import Operand, Overrides, Traced, check_dtype, operate, plain_operand
+
+
+class Symbol(Traced):
+    """One number that is not known yet."""
+
+    shape = ()
+    ndim = 0
+    size = 1
+
+    def __init__(self, term: Term, is_truth: bool = False) -> None:
+        self.term = term
+        self.is_truth = is_truth
+
+    # `isinstance` then answers as it does for the number that this stands for.
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        # pandas would go on to convert it.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("pandas."):
+            return Symbol
+        return np.bool_ if self.is_truth else np.float64
+
+    @property
+    def real(self) -> "Symbol":
+        return self
+
+    def astype(self, dtype: Any) -> "Symbol":
+        if not (self.is_truth and np.dtype(dtype) == np.dtype(int)):
+            check_dtype(dtype)
+        return Symbol(self.term)
+
+    def __copy__(self) -> "Symbol":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Symbol":
+        return self
+
+    def __round__(self, digits: int | None = None) -> Any:
+        scale = 10.0 ** abs(digits or 0)
+        if (digits or 0) < 0:
+            return record("rint", self / scale) * scale
+        return record("rint", self * scale) / scale
+
+    def __add__(self, other: Any) -> Any:
+        if self.is_truth and isinstance(other, bool | np.bool_):
+            return _add_truths(self, other, sys._getframe(1))
+        return record("add", self, other) if _is_single(other) else _by_numpy(np.add, self, other)
+
+    def __radd__(self, other: Any) -> Any:
+        if self.is_truth and isinstance(other, bool | np.bool_):
+            return _add_truths(self, other, sys._getframe(1))
+        return record("add", other, self) if _is_single(other) else _by_numpy(np.add, other, self)
+
+    __iadd__ = __add__
+
+
+def _add_truths(first: Symbol, second: Any, caller: FrameType) -> Any:
+    """NumPy's ``+`` is "or", but its sums count, and on arrays of objects they use ``+`` too."""
+    instruction = dis.opname[caller.f_code.co_code[caller.f_lasti]]
+    if caller.f_globals.get("__name__", "").startswith("numpy."):
+        return record("add", Symbol(first.term), second)
+    if instruction.startswith(("BINARY", "INPLACE")) and not first.term.recorder.has_python_numbers:
+        return record("logical_or", first, second)
+    raise TraceError("a sum of comparisons is ambiguous; write a | b, or 1.0 * a + b to count")
+
+
+def _by_numpy(ufunc: np.ufunc, *inputs: Any) -> Any:
+    return Overrides.handle_ufunc(ufunc, "__call__", inputs, {})
+
+
+def _is_single(value: Any) -> bool:
+    return isinstance(value, int | float | np.generic)
+
+
+def operand(value: Any) -> Operand:
+    return (value.term, value.is_truth) if isinstance(value, Symbol) else plain_operand(value)
+
+
+def record(name: str, *values: Any) -> Any:
+    """One operation on single values, which is recorded if any of them is a symbol."""
+    for value in values:
+        if isinstance(value, Symbol):
+            return Symbol(*operate(value.term.recorder, name, [operand(each) for each in values]))
+    if name == "where":
+        return values[1] if values[0] else values[2]
+    if name == "clip":
+        return np.clip(*values)
+    return (getattr(np, name, None) or getattr(sys.modules["scipy.special"], name))(*values)
+
+
+def _operator(name: str, is_reflected: bool = False) -> Callable[..., Any]:
+    def method(self: Symbol, *others: Any) -> Any:
+        values = (*others, self) if is_reflected else (self, *others)
+        if all(map(_is_single, others)):
+            return record(name, *values)
+        return _by_numpy(getattr(np, name), *values)
+
+    return method
+
+
+_ARITHMETIC = {
+    "sub": "subtract",
+    "mul": "multiply",
+    "truediv": "divide",
+    "floordiv": "floor_divide",
+    "mod": "remainder",
+    "pow": "power",
+    "and": "bitwise_and",
+    "or": "bitwise_or",
+    "xor": "bitwise_xor",
+}
+for _method, _name in _ARITHMETIC.items():
+    setattr(Symbol, f"__{_method}__", _operator(_name))
+    setattr(Symbol, f"__i{_method}__", _operator(_name))
+    setattr(Symbol, f"__r{_method}__", _operator(_name, is_reflected=True))
+for _name in ("floor", "ceil", "trunc"):
+    setattr(Symbol, f"__{_name}__", _operator(_name))
+# On an ordinary array of objects, a ufunc calls the method of its own name.
+for _name in FORMULAS:
+    setattr(Symbol, _name, _operator(_name))
+
+
+class Symbols(Overrides, np.ndarray[Any, Any]):
+    """An array of symbols."""
+
+    def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
+        convert = np.frompyfunc(
+            lambda value: (
+                value.astype(dtype) if isinstance(value, Symbol) else np.dtype(dtype).type(value)
+            ),
+            1,
+            1,
+        )
+        return self.copy() if np.dtype(dtype) == np.dtype(object) else wrap(convert(objects(self)))
+
+    def tolist(self) -> Any:
+        self._note_python_numbers()
+        return objects(self).tolist()
+
+    def item(self, *position: Any) -> Any:
+        self._note_python_numbers()
+        return objects(self).item(*position)
+
+    def _note_python_numbers(self) -> None:
+        if symbol := first_symbol_in(self):
+            symbol[0].term.recorder.has_python_numbers = True
+
+
+def first_symbol_in(array: Any) -> list[Symbol]:
+    """A list of one symbol or none, since a symbol itself has no truth value."""
+    return next(([value] for value in objects(array).flat if isinstance(value, Symbol)), [])
+
+
+def objects(value: Any) -> Any:
+    """An ordinary array of objects, which shares the memory of one that was given."""
+    return value.view(np.ndarray) if isinstance(value, Symbols) else np.asarray(value, dtype=object)
+
+
+def wrap(value: Any) -> Any:
+    """Keeps an array of symbols recognisable to NumPy."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.view(Symbols) if value.ndim else objects(value)[()]
+    return value

@@ -1,0 +1,156 @@
+"""Turns Python functions into a problem of formulas, and checks it against them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from .._bounds import Box
+from .._constraints import Part, check_shape
+from .._options import Floats, Options
+from .exceptions import Place, exceptions_met
+from .recorder import NeedsElements, Recorder, Term, TraceError
+from .rows import Rows
+from .series import traceable_series
+from .symbols import Symbol, objects, operand, wrap
+
+_CHECKED_POINTS = 6
+_OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
+
+
+@dataclass(frozen=True)
+class _Functions:
+    objective: Part
+    constraints: list[Part]
+    vectorized: bool
+
+    def call(self, part: Part, x: Any) -> Any:
+        if part.function is None:
+            return [sum((factor * x[column] for column, factor in row), 0.0) for row in part.rows]
+        return part.function((x.reshape(-1, 1) if self.vectorized else x).copy(), *part.args)
+
+    def values(self, x: Floats) -> list[float]:
+        """The objective, the inequalities and the equalities, from the real functions."""
+        points = 1 if self.vectorized else None
+        objective = self.objective.coerce(self.call(self.objective, x), points)[0]
+        inequalities: list[float] = []
+        equalities: list[float] = []
+        for part in self.constraints:
+            own = part.coerce(self.call(part, x), points)
+            inequalities += [sign * (own[index] - side) for index, sign, side in part.inequalities]
+            equalities += [own[index] - side for index, _, side in part.equalities]
+        return [objective, *inequalities, *equalities]
+
+    def terms(self, recorder: Recorder, part: Part, x: Any) -> list[Term]:
+        try:
+            returned = self.call(part, x)
+            if isinstance(returned, Rows):
+                check_shape(part.label, part.size, returned.shape, 1 if self.vectorized else None)
+                returned = returned.elements()
+            values = objects(returned)
+        except TraceError:
+            raise
+        except _OF_SYMBOLS as error:
+            if isinstance(error.__cause__, TraceError):
+                raise error.__cause__ from error
+            raise TraceError(
+                f"{part.label} cannot be traced ({type(error).__name__}: {error}); use arithmetic, "
+                "NumPy's ufuncs, sum, prod, dot, @, slices and np.where, or leave trace=False"
+            ) from error
+        check_shape(part.label, part.size, values.shape, 1 if self.vectorized else None)
+        return [recorder.term(operand(value)[0]) for value in values.flat]
+
+    def record(self, recorder: Recorder, dimension: int) -> tuple[list[int], list[str], list[str]]:
+        """The outputs' nodes, and the names of the inequalities and of the equalities."""
+        x = wrap(objects([Symbol(recorder.record("variable", i)) for i in range(dimension)]))
+        (objective,) = self.terms(recorder, self.objective, x)
+        inequalities: dict[str, Term] = {}
+        equalities: dict[str, Term] = {}
+        for part in self.constraints:
+            values = self.terms(recorder, part, x)
+            for kind, picks in ((inequalities, part.inequalities), (equalities, part.equalities)):
+                for index, sign, side in picks:
+                    value = (
+                        values[index] - side if sign > 0 else recorder.term(side) - values[index]
+                    )
+                    kind[f"c{len(inequalities) + len(equalities) + 1}"] = value
+        outputs = [objective, *inequalities.values(), *equalities.values()]
+        return [term.node for term in outputs], list(inequalities), list(equalities)
+
+
+@dataclass(frozen=True)
+class Check:
+    """Compares a trace with its functions. One that is random or keeps state traces silently."""
+
+    problem: _native.Problem
+    functions: _Functions
+    typical: Floats
+
+    def __call__(self, points: Floats) -> None:
+        self.compare(points, _real_values(self.functions, points))
+
+    def compare(self, points: Floats, real: Floats) -> None:
+        with np.errstate(all="ignore"):
+            first, _, *others = self.problem.evaluate(points.T, Options())
+            traced = np.array([first, *others])
+            is_close = abs(traced - real) <= 1e-9 * (abs(real) + self.typical) + 1e-13
+            is_same = (traced == real) | (np.isnan(traced) & np.isnan(real))
+        for output, point in np.argwhere(~(is_same | (is_close & np.isfinite(real)))):
+            raise TraceError(
+                f"the trace of {'a constraint' if output else 'the objective'} gives "
+                f"{traced[output, point]} at x = {points[point]}, but the function gives "
+                f"{real[output, point]}; it must depend on x alone, with no randomness, state or "
+                "checks of type, or else leave trace=False"
+            )
+
+
+def _real_values(functions: _Functions, points: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.array([functions.values(x) for x in points]).T
+
+
+def _record(
+    functions: _Functions, dimension: int, elements_for: str | None
+) -> tuple[Recorder, Any, dict[Place, BaseException]]:
+    recorder = Recorder(elements_for)
+    try:
+        with np.errstate(all="ignore"), traceable_series(), exceptions_met() as caught:
+            outputs = functions.record(recorder, dimension)
+    except (NeedsElements, Exception):
+        if recorder.obstacle is None:
+            raise
+    if recorder.obstacle:
+        return _record(functions, dimension, recorder.obstacle)
+    return recorder, outputs, caught
+
+
+def trace(
+    name: str, box: Box, objective: Part, constraints: list[Part], vectorized: bool
+) -> tuple[Check, tuple[Any, ...]]:
+    """A check that holds the problem, and the arguments from which `replay` makes it again."""
+    functions = _Functions(objective, constraints, vectorized)
+    recorder, outputs, caught = _record(functions, len(box), None)
+    shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
+    points = np.array([box.point(share) for share in shares])
+    with exceptions_met() as caught_anyway:
+        real = _real_values(functions, points)
+    suspects = {
+        place: error
+        for place, error in caught.items()
+        if place not in caught_anyway and isinstance(error, _OF_SYMBOLS)
+    }
+    # An import or a cache may catch errors on the first call alone.
+    again = _record(functions, len(box), recorder.elements_for)[2] if suspects else {}
+    for place, error in suspects.items():
+        if place in again or isinstance(error, TraceError):
+            raise TraceError(
+                f"`{place[0].co_name}` caught an error that only tracing causes, "
+                f"from line {place[1]}: {error}"
+            ) from error
+
+    description: tuple[Any, ...] = (name, box.variables(), *outputs)
+    typical = np.median(np.where(np.isfinite(real), abs(real), 0), axis=1, keepdims=True)
+    check = Check(recorder.graph.problem(*description), functions, typical)
+    check.compare(points, real)
+    return check, (recorder.steps, *description)

@@ -1,0 +1,57 @@
+//! The graph that the tracer builds.
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+
+use crate::problem::{Problem, Ranges, named, native};
+use crate::raise;
+
+#[pyclass(module = "epsade._native")]
+pub struct Recording(epsade::Trace);
+
+#[pymethods]
+impl Recording {
+    #[new]
+    fn new() -> Self {
+        Self(epsade::Trace::default())
+    }
+
+    fn variable(&mut self, index: u32) -> PyResult<u32> {
+        self.0.variable(index).map_err(raise)
+    }
+
+    fn number(&mut self, value: f64) -> PyResult<u32> {
+        self.0.number(value).map_err(raise)
+    }
+
+    fn column(&mut self, values: PyReadonlyArray1<f64>) -> PyResult<u32> {
+        self.0.column(values.as_slice()?.into()).map_err(raise)
+    }
+
+    fn apply(&mut self, name: &str, operands: Vec<u32>) -> PyResult<u32> {
+        self.0.apply(name, &operands).map_err(raise)
+    }
+
+    fn fold(&mut self, name: &str, node: u32) -> PyResult<u32> {
+        self.0.fold(name, node).map_err(raise)
+    }
+
+    fn take(&mut self, node: u32, rows: PyReadonlyArray1<usize>) -> PyResult<u32> {
+        self.0.take(node, rows.as_slice()?).map_err(raise)
+    }
+
+    fn has_rows(&self, node: u32) -> PyResult<bool> {
+        self.0.has_rows(node).map_err(raise)
+    }
+
+    fn problem(
+        &self,
+        name: String,
+        variables: Ranges,
+        outputs: Vec<u32>,
+        inequalities: Vec<String>,
+        equalities: Vec<String>,
+    ) -> PyResult<Problem> {
+        native(self.0.problem(name, &named(variables), &outputs, inequalities, equalities))
+    }
+}

@@ -1,0 +1,138 @@
+//! A problem's formulas, compiled once for all values of its parameters.
+
+use std::sync::Arc;
+
+use epsade_kernels::evaluate::Evaluate;
+use epsade_kernels::lanes::Backend;
+use epsade_kernels::population::Layout;
+
+use crate::grid::Grid;
+use crate::runner::{SharedTape, TapeRunner};
+use crate::staged::StagedProgram;
+use crate::tape::{Binary, Tape, TapeLayout};
+
+/// The inputs of `values` and of each loop's `invariants` are the variables, then the totals of all
+/// the loops' folds in order.
+pub struct Program {
+    /// Computes the constants from the parameters.
+    pub prelude: Tape,
+    /// Each needs only the totals of those before it.
+    pub loops: Vec<DataLoop>,
+    pub values: Arc<SharedTape>,
+}
+
+/// Folds over the same number of rows, each of which takes its terms in the order of the rows.
+pub struct DataLoop {
+    /// Computes what is the same for all rows.
+    pub invariants: Arc<SharedTape>,
+    /// There is at least one, and all have the same length.
+    pub columns: Vec<Arc<[f64]>>,
+    /// Its inputs are a row of the columns, its constants the invariants, and its outputs the terms.
+    pub body: Arc<SharedTape>,
+    pub folds: Vec<Binary>,
+}
+
+impl DataLoop {
+    pub fn rows(&self) -> usize {
+        self.columns[0].len()
+    }
+}
+
+/// The number that a fold leaves every first term unchanged with.
+pub(crate) fn identity(fold: Binary) -> f64 {
+    match fold {
+        Binary::Mul => 1.0,
+        Binary::Min => f64::INFINITY,
+        Binary::Max => f64::NEG_INFINITY,
+        _ => -0.0,
+    }
+}
+
+impl Program {
+    pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
+        let mut constants = vec![0.0; self.prelude.outputs];
+        evaluate(&self.prelude, parameters, &[], &mut Vec::new(), &mut constants);
+        constants
+    }
+
+    /// About how many instructions one vector of points takes.
+    pub fn work(&self) -> usize {
+        let of_loop = |each: &DataLoop| each.rows() * (each.body.tape.instructions.len() + 1);
+        self.values.tape.instructions.len() + self.loops.iter().map(of_loop).sum::<usize>()
+    }
+
+    pub fn has_run_as_machine_code(&self, backend: Backend) -> bool {
+        self.loops
+            .first()
+            .map_or(&self.values, |first| &first.body)
+            .has_run_as_machine_code(backend)
+    }
+
+    /// `grids` has the variables whose genes are to be snapped.
+    pub fn evaluator(
+        self: &Arc<Self>,
+        backend: Backend,
+        layout: Layout,
+        grids: Vec<(usize, Grid)>,
+    ) -> Box<dyn Evaluate> {
+        let children = TapeLayout {
+            stride: layout.child(),
+            first_output: layout.first_value(),
+            grids,
+            inequalities: Some(layout.inequalities),
+        };
+        if self.loops.is_empty() {
+            Box::new(TapeRunner::new(&self.values, children, backend))
+        } else {
+            Box::new(StagedProgram::new(self, children, layout.variables, backend))
+        }
+    }
+
+    /// Evaluates one point in plain scalar code.
+    pub fn evaluate_point(
+        &self,
+        x: &[f64],
+        constants: &[f64],
+        registers: &mut Vec<f64>,
+        values: &mut [f64],
+    ) {
+        if self.loops.is_empty() {
+            return evaluate(&self.values.tape, x, constants, registers, values);
+        }
+        let mut inputs = x.to_vec();
+        inputs.extend(self.loops.iter().flat_map(|each| &each.folds).map(|&fold| identity(fold)));
+        let mut first_total = x.len();
+        for each in &self.loops {
+            let mut invariants = vec![0.0; each.invariants.tape.outputs];
+            evaluate(&each.invariants.tape, &inputs, constants, registers, &mut invariants);
+            let mut cells = Vec::new();
+            let mut terms = vec![0.0; each.folds.len()];
+            for row in 0..each.rows() {
+                cells.clear();
+                cells.extend(each.columns.iter().map(|column| column[row]));
+                evaluate(&each.body.tape, &cells, &invariants, registers, &mut terms);
+                for ((total, fold), &term) in
+                    inputs[first_total..].iter_mut().zip(&each.folds).zip(&terms)
+                {
+                    *total = fold.of(*total, term);
+                }
+            }
+            first_total += terms.len();
+        }
+        evaluate(&self.values.tape, &inputs, constants, registers, values);
+    }
+}
+
+#[inline]
+fn evaluate(
+    tape: &Tape,
+    inputs: &[f64],
+    constants: &[f64],
+    registers: &mut Vec<f64>,
+    outputs: &mut [f64],
+) {
+    registers.resize(tape.registers, 0.0);
+    registers[..inputs.len()].copy_from_slice(inputs);
+    registers[inputs.len()..][..constants.len()].copy_from_slice(constants);
+    tape.evaluate_point(registers, outputs);
+}

@@ -1,0 +1,139 @@
+//! The `[parameters]` table of a problem file.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::path::PathBuf;
+
+use toml::de::DeValue;
+
+use super::csv_data::{self, Wanted};
+use crate::problem::Data;
+use crate::problem::formula::{Node, Scalar, Symbol, Unroller};
+use crate::text::{Fault, Item, Table};
+
+/// The elements of a longer list or matrix cannot be set one by one.
+const MOST_SETTABLE_ELEMENTS: usize = 1000;
+
+/// What a file is read with, besides its text.
+#[derive(Clone, Default)]
+pub struct Given {
+    pub is_builtin: bool,
+    /// Where its data files are.
+    pub folder: PathBuf,
+    /// Lists and matrices that replace or add to the file's. Data files join them as they are read.
+    pub data: BTreeMap<String, Data>,
+    /// The lists whose elements are parameters of their own, such as `w[2]`.
+    pub opened: BTreeSet<String>,
+    /// Values that replace those of single parameters.
+    pub values: HashMap<String, f64>,
+}
+
+pub struct Parameters {
+    pub given: Given,
+    pub names: Vec<String>,
+    /// Each list's rank and how many numbers it has.
+    pub lists: BTreeMap<String, (usize, usize)>,
+    /// The names that opening a list would add to `names`.
+    pub elements: Vec<String>,
+}
+
+impl Parameters {
+    pub fn new(given: Given) -> Self {
+        Self { given, names: Vec::new(), lists: BTreeMap::new(), elements: Vec::new() }
+    }
+
+    pub fn read(
+        &mut self,
+        name: &str,
+        item: Item,
+        unroller: &mut Unroller,
+    ) -> Result<Symbol, Fault> {
+        if let Some(data) = self.given.data.get(name) {
+            return Ok(self.of_data(name, data.clone(), unroller));
+        } else if let Ok(table) = item.table() {
+            let data = self.data_file(item, table)?;
+            self.given.data.insert(name.to_owned(), data.clone());
+            return Ok(self.of_data(name, data, unroller));
+        }
+        let Some(items) = item.list() else {
+            let in_file = item.finite().map_err(|fault| match item.value() {
+                DeValue::String(_) => fault.help("write a number without quotes; a formula goes under [definitions], and data as { file = \"data.csv\", column = \"t\" }"),
+                _ => fault,
+            })?;
+            return Ok(Symbol::Single(self.single(name.to_owned(), in_file, unroller)));
+        };
+        let numbers =
+            |items: &[Item]| items.iter().map(|item| item.finite().map(Scalar::Known)).collect();
+        let symbol = if items.first().is_none_or(|first| !first.value().is_array()) {
+            Symbol::List(numbers(&items)?)
+        } else {
+            let rows = items
+                .iter()
+                .map(|row| numbers(&row.list().ok_or_else(|| row.expected("a list of numbers"))?));
+            Symbol::Rows(rows.collect::<Result<_, _>>()?)
+        };
+        Ok(self.list(name, symbol, unroller))
+    }
+
+    pub fn of_data(&mut self, name: &str, data: Data, unroller: &mut Unroller) -> Symbol {
+        self.list(name, Symbol::Data(data), unroller)
+    }
+
+    fn single(&mut self, name: String, in_file: f64, unroller: &mut Unroller) -> Scalar {
+        unroller.parameters.push(self.given.values.get(&name).copied().unwrap_or(in_file));
+        self.names.push(name);
+        unroller.graph.insert(Node::Parameter(self.names.len() as u32 - 1))
+    }
+
+    fn list(&mut self, name: &str, symbol: Symbol, unroller: &mut Unroller) -> Symbol {
+        let is_matrix = symbol.rank() == 2;
+        let columns = |row: usize| if is_matrix { symbol.len(Some(row)) } else { 1 };
+        let count = (0..symbol.len(None)).map(columns).sum();
+        self.lists.insert(name.to_owned(), (symbol.rank(), count));
+        if count > MOST_SETTABLE_ELEMENTS {
+            return symbol;
+        }
+        let is_opened = self.given.opened.contains(name);
+        let mut rows = vec![Vec::new(); symbol.len(None)];
+        for (row, elements) in rows.iter_mut().enumerate() {
+            for column in 0..columns(row) {
+                let element = if is_matrix {
+                    format!("{name}[{},{}]", row + 1, column + 1)
+                } else {
+                    format!("{name}[{}]", row + 1)
+                };
+                match symbol.get([row, column]) {
+                    Scalar::Known(value) if is_opened => {
+                        elements.push(self.single(element, value, unroller))
+                    }
+                    _ => self.elements.push(element),
+                }
+            }
+        }
+        match is_opened {
+            false => symbol,
+            true if is_matrix => Symbol::Rows(rows),
+            true => Symbol::List(rows.concat()),
+        }
+    }
+
+    fn data_file(&self, item: Item, table: Table) -> Result<Data, Fault> {
+        table.only(&["file", "column", "header"])?;
+        let file = table.get("file").ok_or_else(|| {
+            Fault::new(item.span(), "this table names no `file`")
+                .help("write { file = \"data.csv\", column = \"t\" }")
+        })?;
+        let wanted = match table.get("column") {
+            None => Wanted::All,
+            Some(title) if title.value().is_str() => Wanted::Titled(title.text()?),
+            Some(number) => match number.number() {
+                Ok(position) if position >= 1.0 && position.fract() == 0.0 => {
+                    Wanted::Position(position as usize - 1)
+                }
+                _ => return Err(number.expected("a column's title, or its number from 1")),
+            },
+        };
+        let has_header = table.get("header").map(Item::flag).transpose()?;
+        csv_data::read(&self.given.folder.join(file.text()?), &wanted, has_header)
+            .map_err(|error| Fault::new(item.span(), error.to_string()))
+    }
+}

@@ -1,0 +1,192 @@
+//! What must be known while formulas are read: indices, the ends of ranges, and bounds.
+
+use super::columns::Numbers;
+use super::graph::{Id, Node, Scalar};
+use super::scope::Symbol;
+use super::unroll::Unroller;
+use crate::text::{Fault, Span, number};
+
+const HELP: &str = "build it from whole numbers, parameters and outer indices";
+
+impl Unroller {
+    /// Takes its indices from the stack. In a loop they may differ by row, and so give a column.
+    pub(super) fn element(&mut self, symbol: usize, span: &Span) -> Result<Scalar, Fault> {
+        let mut indices = [Numbers::One(1.0), Numbers::One(1.0)];
+        let mut given = [Scalar::Known(1.0); 2];
+        let rank = self.scope.symbols[symbol].1.rank();
+        for value in given[..rank].iter_mut().rev() {
+            *value = self.pop();
+        }
+        for place in 0..rank {
+            indices[place] = self.known(given[place], "an index", span)?;
+        }
+        let rows = self.graph.rows_of(given[0]).max(self.graph.rows_of(given[1]));
+        let mut column = Vec::with_capacity(rows);
+        let mut conditions = None;
+        for row in 0..rows.max(1) {
+            let (name, symbol) = &self.scope.symbols[symbol];
+            let element =
+                positions(name, symbol, &[indices[0].at(row), indices[1].at(row)][..rank], span)
+                    .map(|positions| symbol.get(positions));
+            match element {
+                _ if rows == 0 => return element,
+                Ok(Scalar::Known(value)) => column.push(value),
+                Ok(Scalar::Node(_)) => return Err(self.cannot_loop(span)),
+                Err(fault) => {
+                    let conditions = conditions.get_or_insert_with(|| self.known_conditions());
+                    if conditions
+                        .iter()
+                        .all(|(condition, holds)| (condition.at(row) != 0.0) == *holds)
+                    {
+                        return Err(fault);
+                    }
+                    // Some number of the same kind keeps this row's unused branch off slow paths.
+                    column.push(column.last().copied().unwrap_or(1.0));
+                }
+            }
+        }
+        Ok(self.graph.column(column.into()))
+    }
+
+    pub(super) fn length(
+        &mut self,
+        symbol: usize,
+        of_row: bool,
+        span: &Span,
+    ) -> Result<Scalar, Fault> {
+        let index = of_row.then(|| self.pop());
+        let index = index.map(|index| self.whole(index, "an index", span)).transpose()?;
+        let (name, symbol) = &self.scope.symbols[symbol];
+        let row = index.map(|index| positions(name, symbol, &[index], span)).transpose()?;
+        self.measured.insert(name.clone());
+        self.used_parameter = true;
+        Ok(Scalar::Known(symbol.len(row.map(|[row, _]| row)) as f64))
+    }
+
+    /// Whether parameters rule out the present branch. Asking ties the graph to their values.
+    pub(super) fn is_ruled_out(&mut self) -> bool {
+        (0..self.branches.len()).any(|branch| match self.branches[branch] {
+            (Scalar::Node(id), holds)
+                if !self.graph.varies[id as usize] && self.graph.rows[id as usize] == 0 =>
+            {
+                (self.settle(id) != 0.0) != holds
+            }
+            _ => false,
+        })
+    }
+
+    /// Those conditions of the open branches that no variable enters, and whether each must hold.
+    fn known_conditions(&mut self) -> Vec<(Numbers, bool)> {
+        let branches = self.branches.clone().into_iter();
+        branches
+            .filter_map(|(condition, holds)| {
+                Some((self.known(condition, "", &(0..0)).ok()?, holds))
+            })
+            .collect()
+    }
+
+    pub(super) fn whole(&mut self, value: Scalar, what: &str, span: &Span) -> Result<f64, Fault> {
+        match self.known(value, what, span)? {
+            Numbers::One(value) => checked_whole(value, what, span),
+            Numbers::Column(_) => Err(self.cannot_loop(span)),
+        }
+    }
+
+    /// The value of a formula of parameters.
+    pub fn bound(&mut self, text: &str) -> Result<f64, Fault> {
+        let value = self.expression(text)?;
+        let known = self.known(value, "a bound", &(0..text.len()));
+        known
+            .map(|value| value.at(0))
+            .map_err(|fault| fault.help("build it from numbers and parameters"))
+    }
+
+    fn known(&mut self, value: Scalar, what: &str, span: &Span) -> Result<Numbers, Fault> {
+        let id = match value {
+            Scalar::Known(number) => return Ok(Numbers::One(number)),
+            Scalar::Node(id) => id,
+        };
+        if self.graph.varies[id as usize] {
+            return Err(
+                Fault::new(span.clone(), format!("{what} cannot depend on a variable")).help(HELP)
+            );
+        } else if self.graph.rows[id as usize] == 0 {
+            return Ok(Numbers::One(self.settle(id)));
+        }
+        let nodes = self.graph.nodes_with_rows(id);
+        for &node in &nodes {
+            for operand in self.graph.nodes[node as usize].operands() {
+                if self.graph.rows[operand as usize] == 0 {
+                    self.settle(operand);
+                }
+            }
+        }
+        let settled = |_: &_, id: Id| Scalar::Known(self.settled[&id]);
+        let column =
+            self.graph.rebuild(&nodes, &|graph, index| graph.insert(Node::Column(index)), &settled);
+        Ok(column.and_then(|column| self.graph.numbers(column)).unwrap_or(Numbers::One(f64::NAN)))
+    }
+
+    /// The present value of a node that depends on parameters alone.
+    fn settle(&mut self, root: Id) -> f64 {
+        self.used_parameter = true;
+        let mut pending = vec![root];
+        while let Some(&id) = pending.last() {
+            let node = self.graph.nodes[id as usize];
+            let waiting = pending.len();
+            pending.extend(node.operands().filter(|operand| !self.settled.contains_key(operand)));
+            if pending.len() > waiting {
+                continue;
+            }
+            let of = |operand: Id| self.settled[&operand];
+            let value = match node {
+                Node::Constant(bits) => f64::from_bits(bits),
+                Node::Parameter(index) => {
+                    self.structural.insert(index as usize);
+                    self.parameters[index as usize]
+                }
+                Node::Variable(_) | Node::Column(_) | Node::Fold(..) => f64::NAN,
+                Node::Unary(function, x) => function.of(of(x)),
+                Node::Binary(function, x, y) => function.of(of(x), of(y)),
+                Node::Select(condition, then, otherwise) => {
+                    of(if of(condition) == 0.0 { otherwise } else { then })
+                }
+            };
+            self.settled.insert(id, value);
+            // Hashing makes this step as slow as several others.
+            self.steps_taken += 10;
+            pending.pop();
+        }
+        self.settled[&root]
+    }
+}
+
+#[inline]
+fn checked_whole(value: f64, what: &str, span: &Span) -> Result<f64, Fault> {
+    // The cast is a quick test for a whole number of a size at which counting is exact.
+    if value.abs() < 1e15 && value as i64 as f64 == value {
+        return Ok(value);
+    }
+    let message = format!("{what} must be a whole number below 1e15, not {}", number(value));
+    Err(Fault::new(span.clone(), message).help(HELP))
+}
+
+#[inline]
+fn positions(
+    name: &str,
+    symbol: &Symbol,
+    indices: &[f64],
+    span: &Span,
+) -> Result<[usize; 2], Fault> {
+    let mut positions = [0; 2];
+    for (place, &index) in indices.iter().enumerate() {
+        let length = symbol.len((place == 1).then_some(positions[0]));
+        if !(1.0..=length as f64).contains(&checked_whole(index, "an index", span)?) {
+            let message = format!("index {} is out of range for `{name}`", number(index + 0.0));
+            return Err(Fault::new(span.clone(), message)
+                .help(format!("its indices run from 1 to {length}")));
+        }
+        positions[place] = index as usize - 1;
+    }
+    Ok(positions)
+}

@@ -1,0 +1,196 @@
+//! A graph built one named operation at a time, by the Python package's tracer.
+
+use std::sync::Arc;
+
+use epsade_evaluation::tape::{Binary, Unary};
+
+use super::formula::{Graph, Id, Node, Scalar, compile};
+use super::{Problem, Shape, Source, Space, Variable, data};
+use crate::error::{Result, input, require};
+use crate::limits;
+
+const UNARY: &[(&str, Unary)] = &[
+    ("negative", Unary::Neg),
+    ("absolute", Unary::Abs),
+    ("sqrt", Unary::Sqrt),
+    ("floor", Unary::Floor),
+    ("ceil", Unary::Ceil),
+    ("round_half_away", Unary::Round),
+    ("sin", Unary::Sin),
+    ("cos", Unary::Cos),
+    ("exp", Unary::Exp),
+    ("log", Unary::Ln),
+    ("tan", Unary::Tan),
+    ("arcsin", Unary::Asin),
+    ("arccos", Unary::Acos),
+    ("arctan", Unary::Atan),
+    ("sinh", Unary::Sinh),
+    ("cosh", Unary::Cosh),
+    ("tanh", Unary::Tanh),
+    ("log2", Unary::Log2),
+    ("log10", Unary::Log10),
+    ("expm1", Unary::Expm1),
+    ("cbrt", Unary::Cbrt),
+    ("arcsinh", Unary::Asinh),
+    ("arccosh", Unary::Acosh),
+    ("arctanh", Unary::Atanh),
+    ("erf", Unary::Erf),
+    ("erfc", Unary::Erfc),
+];
+
+const BINARY: &[(&str, Binary)] = &[
+    ("add", Binary::Add),
+    ("subtract", Binary::Sub),
+    ("multiply", Binary::Mul),
+    ("divide", Binary::Div),
+    ("power", Binary::Pow),
+    ("minimum", Binary::Min),
+    ("maximum", Binary::Max),
+    ("arctan2", Binary::Atan2),
+    ("fmod", Binary::Fmod),
+    ("less", Binary::Less),
+    ("less_equal", Binary::AtMost),
+    ("equal", Binary::Equal),
+    ("not_equal", Binary::Unequal),
+];
+
+/// Values are known by the numbers of their nodes, and operations by NumPy's names.
+#[derive(Default)]
+pub struct Trace {
+    graph: Graph,
+}
+
+fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Result<T> {
+    table
+        .iter()
+        .find(|(known, _)| *known == name)
+        .map(|entry| entry.1)
+        .ok_or_else(|| input!("there is no operation `{name}`"))
+}
+
+impl Trace {
+    fn finish(&mut self, value: Scalar) -> Result<Id> {
+        let id = self.graph.id(value);
+        require!(!self.graph.is_full(), "the trace is past the limit of {}", self.graph.limit());
+        Ok(id)
+    }
+
+    fn operand(&self, id: Id) -> Result<Scalar> {
+        require!((id as usize) < self.graph.nodes.len(), "node {id} is of another trace");
+        Ok(self.graph.scalar(id))
+    }
+
+    /// The variable with this index, from 0.
+    pub fn variable(&mut self, index: u32) -> Result<Id> {
+        let value = self.graph.insert(Node::Variable(index));
+        self.finish(value)
+    }
+
+    /// A constant.
+    pub fn number(&mut self, value: f64) -> Result<Id> {
+        self.finish(Scalar::Known(value))
+    }
+
+    /// A column of data.
+    pub fn column(&mut self, values: Arc<[f64]>) -> Result<Id> {
+        require!(!values.is_empty(), "a column needs a row");
+        let value = self.graph.column(values);
+        self.finish(value)
+    }
+
+    /// Three operands are those of `where`.
+    pub fn apply(&mut self, name: &str, operands: &[Id]) -> Result<Id> {
+        let operands = operands.iter().map(|&id| self.operand(id)).collect::<Result<Vec<_>>>()?;
+        require!(
+            self.graph.mismatched_rows(&operands).is_none(),
+            "the operands of `{name}` differ in length"
+        );
+        let value = match operands[..] {
+            [x] => self.graph.unary(named(UNARY, name)?, x),
+            [x, y] => self.graph.binary(named(BINARY, name)?, x, y),
+            [condition, then, otherwise] => self.graph.select(condition, then, otherwise),
+            _ => return Err(input!("`{name}` has too many operands")),
+        };
+        self.finish(value)
+    }
+
+    /// `name` is `add`, `multiply`, `minimum` or `maximum`.
+    pub fn fold(&mut self, name: &str, id: Id) -> Result<Id> {
+        let function = named(BINARY, name)?;
+        require!(
+            matches!(function, Binary::Add | Binary::Mul | Binary::Min | Binary::Max),
+            "`{name}` is no fold"
+        );
+        let value = self.graph.fold(function, self.operand(id)?);
+        self.finish(value)
+    }
+
+    /// A value in some of its rows. In one row it is a single number.
+    pub fn take(&mut self, id: Id, rows: &[usize]) -> Result<Id> {
+        let count = self.graph.rows_of(self.operand(id)?);
+        require!(
+            !rows.is_empty() && rows.iter().all(|&row| row < count || count == 0),
+            "a row is out of range"
+        );
+        let value = match *rows {
+            _ if count == 0 => return Ok(id),
+            [row] => self.graph.element(id, row),
+            _ => self.graph.take(id, rows),
+        };
+        self.finish(value)
+    }
+
+    /// Whether a value differs by row.
+    pub fn has_rows(&self, id: Id) -> Result<bool> {
+        Ok(self.graph.rows_of(self.operand(id)?) > 0)
+    }
+
+    /// `outputs` has the objective, the inequalities and the equalities.
+    pub fn problem(
+        &self,
+        name: String,
+        variables: &[(String, Variable)],
+        outputs: &[Id],
+        inequalities: Vec<String>,
+        equalities: Vec<String>,
+    ) -> Result<Problem> {
+        let _mode = epsade_kernels::float_mode::standard();
+        require!(
+            outputs.len() <= 1 + limits::CONSTRAINTS,
+            "the problem is past the limit of {} constraints",
+            limits::CONSTRAINTS
+        );
+        let is_foreign = |node: &Node| matches!(*node, Node::Variable(index) if index as usize >= variables.len());
+        require!(
+            outputs.len() == 1 + inequalities.len() + equalities.len()
+                && outputs.iter().all(|&id| self.has_rows(id).is_ok_and(|has_rows| !has_rows))
+                && !self.graph.nodes.iter().any(is_foreign),
+            "the trace does not fit the problem"
+        );
+        let shape = Shape {
+            name,
+            space: Space::from_variables(variables)?,
+            maximize: false,
+            best_known: None,
+            inequalities,
+            equalities,
+            parameters: Vec::new(),
+            source: Source::Formulas(compile(&self.graph, variables.len(), 0, outputs).into()),
+            file: None,
+            data_fingerprint: self.fingerprint(),
+        };
+        Ok(Problem::new(Arc::new(shape), Vec::new()))
+    }
+
+    /// Of the numbers that the function used. Its formulas are known by a sample of their values.
+    fn fingerprint(&self) -> String {
+        let constants: Vec<_> = (0..self.graph.nodes.len() as Id)
+            .filter_map(|id| self.graph.constant(id))
+            .filter(|value| !value.is_nan())
+            .collect();
+        let columns = self.graph.columns.all().iter().map(|column| data::digest_of(column));
+        columns.chain([Self::MARK.to_owned(), data::digest_of(&constants)]).collect()
+    }
+
+    pub(super) const MARK: &str = "traced";
+}
