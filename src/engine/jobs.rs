@@ -20,9 +20,10 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
         _ if setup.problem.functions().is_some() => false,
         // Lanes hold copies of the population, even for one run.
         Engine::Lockstep => lockstep::vector_bytes(setup, machine.backend) <= limits::COPIED_BYTES,
-        // `auto` spends much of its time between generations.
+        // `auto` spends much of its time between generations, and rows of data fill the lanes.
         Engine::Auto => {
             setup.method != Method::Auto
+                && !setup.problem.has_loops()
                 && lockstep::vector_bytes(setup, machine.backend) <= LARGEST_VECTOR_BYTES
         }
         Engine::Ordered | Engine::Reference => false,
