@@ -2,17 +2,19 @@
 
 import argparse
 from collections import defaultdict
+from pathlib import Path
 from statistics import geometric_mean
 
 from common import EPSADE, G_SUITE, ROOT, json_lines, print_table, summarized
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("other", help="the `epsade` command of another commit")
+parser.add_argument("--files", type=Path, default=ROOT / "problems", help="a folder that both read")
 parser.add_argument("--rounds", type=int, default=5)
 parser.add_argument("--isa", default="avx512")
 arguments = parser.parse_args()
 
-SETS = {"g01..g13, built in": G_SUITE, "the 30 files": sorted(ROOT.glob("problems/*.toml"))}
+SETS = {"g01..g13, built in": G_SUITE, "the 30 files": sorted(arguments.files.glob("*.toml"))}
 FLAGS = ["--json", "--threads", 1, "--isa", arguments.isa]
 
 ratios: dict[tuple[str, str, str], list[float]] = defaultdict(list)

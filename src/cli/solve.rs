@@ -175,7 +175,7 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
         );
     }
 
-    let why = solution.stop.explanation();
+    let why = solution.explanation();
     let Solution {
         method, seed, stop, evaluations, evaluations_to_best, invalid_evaluations, ..
     } = solution;
@@ -198,7 +198,9 @@ fn activity_margins(problem: &Problem, solution: &Solution) -> Result<Vec<f64>> 
     }
     let nudged = |(variable, (&value, &(lower, upper))): (usize, (&f64, &(f64, f64)))| {
         let mut column = vec![value; count];
-        column[variable] += (NUDGE * (upper - lower)).copysign(f64::midpoint(lower, upper) - value);
+        let reach = (upper - lower).min(1e3 * value.abs().max(1.0));
+        column[variable] +=
+            if value - lower > upper - value { -NUDGE * reach } else { NUDGE * reach };
         column
     };
     let columns: Vec<_> = solution.x.iter().zip(problem.bounds()).enumerate().map(nudged).collect();

@@ -116,6 +116,7 @@ impl SweepCommand {
             sweep.carry_out(&resolved, out, announce, &mut |_| ControlFlow::Continue(()))
         })?;
 
+        terminal::notes(&summary.notes[resolved.notes.len()..]);
         if !summary.groups.is_empty() {
             terminal::print(&if self.json {
                 summary.to_json()

@@ -9,7 +9,7 @@ use super::evaluator::{Evaluator, STAGED_VECTORS};
 use super::execution::{Execution, Machine};
 use crate::error::{Result, require};
 use crate::method::Halt;
-use crate::problem::{DEFAULT_TOLERANCE, Problem};
+use crate::problem::Problem;
 
 /// Instructions times points above which the pool is worth starting.
 const WORTH_A_POOL: usize = 4_000_000;
@@ -86,7 +86,7 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
             unfinished.cause?;
         }
         for (point, row) in values.chunks(problem.value_count()).enumerate() {
-            let measured = Measure::SUM.apply(problem.point_values(row, DEFAULT_TOLERANCE));
+            let measured = Measure::SUM.apply(problem.point_values(row, problem.tolerance()));
             let violation = Assessment::new(measured, f64::INFINITY).score.violation;
             for (column, value) in outputs.iter_mut().zip(row.iter().chain([&violation])) {
                 column[point] = *value;
@@ -184,7 +184,7 @@ pub fn arithmetic_alone(problem: &Problem, execution: Execution, count: u64) -> 
     let rng = &mut Setup::run_stream(1);
     for child in children.chunks_mut(record) {
         for (cell, &(lower, upper)) in child.chunks_mut(layout.width).zip(problem.bounds()) {
-            cell.fill_with(|| uniform(rng, [lower, upper]));
+            cell.fill_with(|| uniform(rng, [lower.max(-1e300), upper.min(1e300)]));
         }
     }
     let batch = (STAGED_VECTORS * layout.width) as u64;

@@ -15,7 +15,7 @@ use super::calls::{Calls, PointBatch, Unfinished, finished};
 use super::pool::Pool;
 use crate::error::Result;
 use crate::method::{Halt, Setup};
-use crate::problem::{DEFAULT_TOLERANCE, Problem, Source};
+use crate::problem::{Problem, Source};
 
 /// Instructions times points below which handing a batch to other threads costs more than it saves.
 const WORTH_SHARING_WORK: usize = 400_000;
@@ -73,7 +73,7 @@ impl Evaluator {
     /// One that takes points as they are, on a variable's grid or not.
     pub fn for_points(problem: &Problem, backend: Backend) -> Self {
         let layout = problem.layout(backend.width(), false);
-        let tolerance = DEFAULT_TOLERANCE;
+        let tolerance = problem.tolerance();
         Self::new(
             problem,
             Scoring { backend, layout, snaps: false, measure: Measure::SUM, tolerance },

@@ -59,7 +59,7 @@ impl Run {
     fn lend<'a>(&'a mut self, workspace: &'a mut Workspace) -> (&'a mut dyn Control, Context<'a>) {
         let context = Context {
             setup: workspace.setup,
-            record: &self.record,
+            record: &mut self.record,
             rng: &mut self.rng,
             members: workspace.members.reborrow(),
             points: workspace.points,

@@ -72,7 +72,7 @@ pub fn sorted_objectives(scores: &[Score]) -> Vec<f64> {
 /// The parts of a run that its control may use.
 pub struct Context<'a> {
     pub setup: &'a Setup,
-    pub record: &'a Record,
+    pub record: &'a mut Record,
     pub rng: &'a mut Xoshiro256PlusPlus,
     pub members: Members<'a>,
     pub points: &'a mut Points,

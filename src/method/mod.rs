@@ -161,3 +161,5 @@ impl Config {
         }
     }
 }
+
+pub(crate) use auto::REVISION as AUTO_REVISION;

@@ -9,6 +9,7 @@ use epsade_kernels::float_mode::as_host;
 use epsade_kernels::score::{Assessment, Measure};
 use serde::{Deserialize, Serialize};
 
+use super::solution::Evidence;
 use super::{Failure, Halt, History, Progress, Setup, Solution, Stop, Trace};
 use crate::error::Error;
 use crate::limits;
@@ -21,6 +22,10 @@ pub struct Record {
     pub seed: u64,
     pub tally: Tally,
     pub generations: u64,
+    /// What is reported in place of the best point, which only gains from the band around equalities.
+    pub answer: Option<Answer>,
+    /// Why `auto` has stopped, in plain words.
+    pub evidence: Option<String>,
     /// The method's state after the last generation.
     trace: Trace,
     history: Option<History>,
@@ -28,6 +33,13 @@ pub struct Record {
     observer_stopped: bool,
     /// The evaluations that the request's meter has been told of.
     metered: u64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Answer {
+    pub genes: Vec<f64>,
+    pub values: Vec<f64>,
+    pub counts: Counts,
 }
 
 /// A [`Record`] as checkpoints hold it.
@@ -40,21 +52,31 @@ struct SavedRecord {
     evaluations_to_target: Option<u64>,
     trace: Trace,
     history: Option<History>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    answer: Option<Answer>,
 }
 
 impl From<Record> for SavedRecord {
-    fn from(Record { seed, tally, generations, trace, history, .. }: Record) -> Self {
+    fn from(Record { seed, tally, generations, trace, history, answer, .. }: Record) -> Self {
         let Tally { counts, best, evaluations_to_target, .. } = tally;
-        Self { seed, counts, generations, best, evaluations_to_target, trace, history }
+        Self { seed, counts, generations, best, evaluations_to_target, trace, history, answer }
     }
 }
 
 impl From<SavedRecord> for Record {
     fn from(saved: SavedRecord) -> Self {
-        let SavedRecord { seed, counts, generations, best, evaluations_to_target, trace, history } =
-            saved;
+        let SavedRecord {
+            seed,
+            counts,
+            generations,
+            best,
+            evaluations_to_target,
+            trace,
+            history,
+            answer,
+        } = saved;
         let tally = Tally { counts, best, evaluations_to_target, ..Tally::default() };
-        Self { seed, tally, generations, trace, history, ..Self::default() }
+        Self { seed, tally, generations, trace, history, answer, ..Self::default() }
     }
 }
 
@@ -188,9 +210,18 @@ impl Record {
         }
     }
 
+    /// The genes and values of the point to report, and the counts when it was found.
+    fn result(&self) -> (&[f64], &[f64], Counts) {
+        let best = &self.tally.best;
+        match &self.answer {
+            Some(answer) => (&answer.genes, &answer.values, answer.counts),
+            None => (&best.genes, &best.values, best.counts),
+        }
+    }
+
     /// The best point's objective in the user's sign, and its plain sum of violations.
     fn reported(&self, setup: &Setup) -> (Option<f64>, f64) {
-        let values = setup.problem.point_values(&self.tally.best.values, setup.config.tolerance);
+        let values = setup.problem.point_values(self.result().1, setup.config.tolerance);
         let Assessment { score, invalid, .. } =
             Assessment::new(Measure::SUM.apply(values), f64::INFINITY);
         ((!invalid).then(|| setup.problem.signed(score.objective)), score.violation)
@@ -200,10 +231,10 @@ impl Record {
     pub fn solution(&self, setup: &Setup, stop: Stop) -> Solution {
         let problem = &setup.problem;
         let (objective, violation) = self.reported(setup);
-        let mut x = self.tally.best.genes.clone();
+        let (genes, values, counts) = self.result();
+        let mut x = genes.to_vec();
         problem.space().snap(&mut x);
-        let (inequalities, equalities) =
-            self.tally.best.values[1..].split_at(problem.inequalities().len());
+        let (inequalities, equalities) = values[1..].split_at(problem.inequalities().len());
         let mut history = self.history.clone();
         if let Some(history) = history
             .as_mut()
@@ -230,11 +261,12 @@ impl Record {
             evaluations: self.tally.counts.evaluations,
             objective_evaluations: self.tally.counts.objective_evaluations,
             invalid_evaluations: self.tally.counts.invalid,
-            evaluations_to_best: self.tally.best.counts.evaluations,
-            objective_evaluations_to_best: self.tally.best.counts.objective_evaluations,
+            evaluations_to_best: counts.evaluations,
+            objective_evaluations_to_best: counts.objective_evaluations,
             evaluations_to_target: self.tally.evaluations_to_target,
             first_child_rate: rate(0),
             second_child_rate: rate(1),
+            evidence: Evidence(self.evidence.clone()),
             history,
         }
     }

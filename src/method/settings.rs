@@ -111,6 +111,7 @@ impl Setting {
 #[derive(Clone, Debug)]
 pub struct Settings {
     values: Vec<(&'static Setting, Option<f64>)>,
+    pub is_tolerance_given: bool,
 }
 
 impl Settings {
@@ -120,7 +121,9 @@ impl Settings {
     ) -> Result<Self> {
         let mut values: Vec<_> =
             method.settings().map(|setting| (setting, setting.default)).collect();
+        let mut is_tolerance_given = false;
         for (name, given) in given {
+            is_tolerance_given |= name == "tolerance";
             let Some((setting, value)) =
                 values.iter_mut().find(|(setting, _)| setting.name == name)
             else {
@@ -128,7 +131,7 @@ impl Settings {
             };
             *value = Some(setting.parse(given)?);
         }
-        let settings = Self { values };
+        let settings = Self { values, is_tolerance_given };
         for stem in method.settings().filter_map(|setting| setting.name.strip_suffix("_min")) {
             let [least, most] = settings.range(stem).map(number);
             require!(
@@ -162,6 +165,15 @@ impl Settings {
         } else {
             format!("{message}; or use a method that has it: {owners}")
         })
+    }
+
+    /// Takes a problem's own tolerance, unless the user has given one.
+    pub fn default_tolerance_to(&mut self, tolerance: f64) {
+        let own = self.values.iter_mut().find(|(setting, _)| setting.name == "tolerance");
+        if let Some((_, value)) = own.filter(|_| !self.is_tolerance_given) {
+            *value = Some(tolerance);
+            self.is_tolerance_given = true;
+        }
     }
 
     fn find(&self, matches: impl Fn(&str) -> bool) -> Option<f64> {

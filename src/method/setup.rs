@@ -105,9 +105,25 @@ impl Setup {
     pub fn new(
         problem: Problem,
         method: Method,
-        settings: Settings,
+        mut settings: Settings,
         request: Request,
     ) -> Result<Self> {
+        if method != Method::Auto {
+            let mut variables = problem.variables().iter().zip(problem.bounds());
+            if let Some((name, _)) =
+                variables.find(|(_, (lower, upper))| (upper - lower).is_infinite())
+            {
+                return Err(input!(
+                    "variable `{name}` has an infinite bound, and `{method}` needs finite ones; give those, or use the method `auto`"
+                ));
+            }
+        }
+        // On a built-in problem, a published method keeps its paper's tolerance.
+        let is_as_published = method != Method::Auto
+            && problem.shape.file.as_ref().is_some_and(|file| file.is_builtin());
+        if let Some(tolerance) = problem.shape.tolerance.filter(|_| !is_as_published) {
+            settings.default_tolerance_to(tolerance);
+        }
         let dimension = problem.space().len();
         let config = (method.entry().config)(&settings, dimension, request.max_evals);
         let Config { population, budget, children, .. } = config;
@@ -210,7 +226,6 @@ impl Setup {
         is_first: bool,
         genes: &mut Vec<f64>,
     ) {
-        let space = self.problem.space();
         let first = genes.len();
         genes.resize(first + size * self.bounds.len(), 0.0);
         // A local generator stays in registers.
@@ -223,16 +238,17 @@ impl Setup {
         }
         *rng = local;
         if is_first {
-            let given = self.request.starts.iter().flatten().copied().enumerate();
-            for (position, value) in space
-                .starts
-                .iter()
-                .copied()
-                .chain(given)
-                .filter(|(position, _)| *position < size * space.len())
-            {
-                genes[first + position] =
-                    space.gene(position % space.len(), value, self.config.whole_genes);
+            self.put_starts(&mut genes[first..]);
+        }
+    }
+
+    /// Gives the first points of a population the start values.
+    pub fn put_starts(&self, genes: &mut [f64]) {
+        let space = self.problem.space();
+        let given = self.request.starts.iter().flatten().copied().enumerate();
+        for (position, value) in space.starts.iter().copied().chain(given) {
+            if let Some(gene) = genes.get_mut(position) {
+                *gene = space.gene(position % space.len(), value, self.config.whole_genes);
             }
         }
     }

@@ -14,7 +14,7 @@ crate::text::named_enum! {
         MaxGenerations = "max_generations",
         /// A feasible point reached the target.
         Target = "target",
-        /// Restarts kept agreeing.
+        /// Independent searches or restarts kept agreeing, or every point was tried.
         Converged = "converged",
         /// The time ran out.
         MaxTime = "max_time",
@@ -22,6 +22,8 @@ crate::text::named_enum! {
         Callback = "callback",
         /// The run was interrupted.
         Interrupted = "interrupted",
+        /// The objective improves without end along a variable with an infinite bound.
+        Unbounded = "unbounded",
     }
 }
 
@@ -33,7 +35,8 @@ impl Stop {
             Self::MaxEvals => "the budget was spent",
             Self::MaxGenerations => "the last generation was reached",
             Self::Target => "the target was reached",
-            Self::Converged => "restarts kept agreeing",
+            Self::Converged => "the evidence for this point sufficed",
+            Self::Unbounded => "the objective improves without end",
             Self::MaxTime => "the time ran out",
             Self::Callback => "the callback asked to stop",
             Self::Interrupted => "the run is not finished",
@@ -83,6 +86,33 @@ pub struct Solution {
     pub second_child_rate: Option<f64>,
     /// How the run converged, if that was asked for.
     pub history: Option<History>,
+    pub(crate) evidence: Evidence,
+}
+
+/// Result files do not hold this, so it never makes two solutions differ.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Evidence(pub Option<String>);
+
+impl PartialEq for Evidence {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Solution {
+    /// Why the run stopped, in plain words. For `auto` this is its evidence, except in a row that was
+    /// read from a file.
+    pub fn explanation(&self) -> String {
+        let reason = self.evidence.0.as_deref().unwrap_or(self.stop.explanation());
+        let was_cut =
+            matches!(self.stop, Stop::MaxEvals | Stop::MaxTime) && self.method == Method::Auto;
+        if was_cut && self.evaluations_to_best > self.evaluations / 4 * 3 {
+            return format!(
+                "{reason} while the point was still improving, so it may not be the best"
+            );
+        }
+        reason.to_owned()
+    }
 }
 
 /// An error that ended a run, with what the run had found by then.

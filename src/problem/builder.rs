@@ -223,6 +223,7 @@ impl ProblemBuilder {
             equalities,
             parameters: Vec::new(),
             source: Source::Functions(functions),
+            tolerance: None,
             file: None,
             data_fingerprint: String::new(),
         };

@@ -34,8 +34,7 @@ pub use variable::Variable;
 use crate::error::{Error, Result, require};
 use crate::text::{self, Document};
 
-/// The tolerance on equalities where no method sets another.
-pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-4;
+const DEFAULT_TOLERANCE: f64 = 1e-4;
 
 /// An objective and constraints over bounded variables. Clones are cheap.
 ///
@@ -59,6 +58,8 @@ pub(crate) struct Shape {
     pub space: Space,
     pub maximize: bool,
     pub best_known: Option<f64>,
+    /// The room on equalities that the problem declares.
+    pub tolerance: Option<f64>,
     pub inequalities: Vec<String>,
     pub equalities: Vec<String>,
     pub parameters: Vec<String>,
@@ -277,6 +278,11 @@ impl Problem {
     /// The best objective known, used for reporting and for [`Target::Known`](crate::Target::Known).
     pub fn best_known(&self) -> Option<f64> {
         self.shape.best_known
+    }
+
+    /// The tolerance on equalities where no method sets another.
+    pub(crate) fn tolerance(&self) -> f64 {
+        self.shape.tolerance.unwrap_or(DEFAULT_TOLERANCE)
     }
 
     /// Converts an objective from the user's sign to the minimized one, or back.

@@ -245,6 +245,7 @@ impl Model {
             equalities,
             parameters,
             source: Source::Formulas(program.into()),
+            tolerance: None,
             file: None,
             data_fingerprint: parts.data_fingerprint.clone(),
         };

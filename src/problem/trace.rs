@@ -176,6 +176,7 @@ impl Trace {
             equalities,
             parameters: Vec::new(),
             source: Source::Formulas(compile(&self.graph, variables.len(), 0, outputs).into()),
+            tolerance: None,
             file: None,
             data_fingerprint: self.fingerprint(),
         };

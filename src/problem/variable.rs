@@ -15,6 +15,7 @@ const LARGEST_EXACT: f64 = (1u64 << 52) as f64;
 pub struct Variable {
     domain: Domain,
     start: Option<f64>,
+    is_logarithmic: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -24,9 +25,14 @@ enum Domain {
 }
 
 impl Variable {
-    /// Any number from `lower` to `upper`. Equal bounds fix the variable.
+    /// Any number from `lower` to `upper`. Equal bounds fix the variable. Only `auto` takes
+    /// infinite ones.
     pub fn real(lower: f64, upper: f64) -> Self {
-        Self { domain: Domain::Range { lower, upper, step: None }, start: None }
+        Self {
+            domain: Domain::Range { lower, upper, step: None },
+            start: None,
+            is_logarithmic: false,
+        }
     }
 
     /// The whole numbers from `lower` to `upper`.
@@ -36,18 +42,32 @@ impl Variable {
 
     /// The multiples of `step` from `lower` to `upper`.
     pub fn stepped(lower: f64, upper: f64, step: f64) -> Self {
-        Self { domain: Domain::Range { lower, upper, step: Some(step) }, start: None }
+        Self {
+            domain: Domain::Range { lower, upper, step: Some(step) },
+            start: None,
+            is_logarithmic: false,
+        }
     }
 
     /// One of these values.
     pub fn listed(values: impl IntoIterator<Item = f64>) -> Self {
-        Self { domain: Domain::Listed(values.into_iter().collect()), start: None }
+        Self {
+            domain: Domain::Listed(values.into_iter().collect()),
+            start: None,
+            is_logarithmic: false,
+        }
     }
 
     /// Gives the first member of the first population this value.
     #[must_use]
     pub fn start(self, value: f64) -> Self {
         Self { start: Some(value), ..self }
+    }
+
+    /// Makes `auto` search by magnitude. The variable must be real, with finite bounds above 0.
+    #[must_use]
+    pub fn log(self) -> Self {
+        Self { is_logarithmic: true, ..self }
     }
 }
 
@@ -69,15 +89,18 @@ impl Domain {
             }
             Self::Range { lower, upper, step } => {
                 let shown = || format!("[{}, {}]", number(lower), number(upper));
-                if !lower.is_finite() || !upper.is_finite() {
-                    let help = "give finite bounds, wide enough to hold the answer";
+                let is_open = lower == f64::NEG_INFINITY || upper == f64::INFINITY;
+                if !(lower < f64::INFINITY && upper > f64::NEG_INFINITY)
+                    || (is_open && step.is_some())
+                {
+                    let help = "only a real variable may begin at -inf or end at inf";
                     return refuse(format!("has bounds that are not finite: {}", shown()), help);
                 } else if lower > upper {
                     return refuse(
                         format!("has reversed bounds: {}", shown()),
                         "write the lower bound first",
                     );
-                } else if !(upper - lower).is_finite() {
+                } else if !is_open && !(upper - lower).is_finite() {
                     return refuse(
                         format!("has bounds whose width overflows: {}", shown()),
                         "narrow the bounds",
@@ -106,6 +129,12 @@ impl Domain {
             }
         }
     }
+}
+
+/// What stands for an infinite bound, given the other.
+fn far_from(other: f64) -> f64 {
+    let size = if other.is_finite() { other.abs().max(1.0) } else { 1.0 };
+    (1e30 * size).min(f64::MAX / 8.0).max(size)
 }
 
 /// The multiples of `step` that lie within the bounds, if there are any.
@@ -137,6 +166,8 @@ pub(crate) struct Space {
     pub grids: Vec<(usize, Grid)>,
     /// Start values, by ascending index.
     pub starts: Vec<(usize, f64)>,
+    /// The variables to search by magnitude, in ascending order.
+    pub logarithmic: Vec<usize>,
 }
 
 impl Space {
@@ -153,11 +184,20 @@ impl Space {
         let ((lower, upper), grid) =
             variable.domain.resolve().map_err(|Refusal(cause, help)| refusal(cause, help))?;
         if let Some(start) = variable.start {
-            if !(lower..=upper).contains(&start) {
+            if !(lower..=upper).contains(&start) || start.is_infinite() {
                 let cause = format!("starts at {}, outside its bounds", number(start));
                 return Err(refusal(cause, "start within the bounds"));
             }
             self.starts.push((self.len(), start));
+        }
+        if variable.is_logarithmic {
+            if grid.is_some() || lower <= 0.0 || upper.is_infinite() {
+                return Err(refusal(
+                    "cannot be searched by magnitude".into(),
+                    "`log` needs a real variable with finite bounds above 0",
+                ));
+            }
+            self.logarithmic.push(self.len());
         }
         self.grids.extend(grid.map(|grid| (self.names.len(), grid)));
         self.bounds.push((lower, upper));
@@ -188,8 +228,8 @@ impl Space {
     pub fn gene_bounds(&self, whole: bool) -> Vec<Bound> {
         // No gene is ever minus zero, so clamping one that is in bounds leaves its bits alone.
         let real = |&(lower, upper): &(f64, f64)| Bound {
-            lower: lower + 0.0,
-            upper: upper + 0.0,
+            lower: if lower.is_finite() { lower + 0.0 } else { -far_from(upper) },
+            upper: if upper.is_finite() { upper + 0.0 } else { far_from(lower) },
             whole: false,
         };
         let mut bounds: Vec<_> = self.bounds.iter().map(real).collect();
@@ -222,7 +262,7 @@ impl Space {
         );
         for ((name, &(lower, upper)), &value) in self.names.iter().zip(&self.bounds).zip(point) {
             require!(
-                (lower..=upper).contains(&value),
+                (lower..=upper).contains(&value) && value.is_finite(),
                 "`{name}` is {}, outside its bounds [{}, {}]",
                 number(value),
                 number(lower),

@@ -20,7 +20,7 @@ pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
         () => {
             Context {
                 setup,
-                record: &run.record,
+                record: &mut run.record,
                 rng: &mut run.rng,
                 members: population.members(Placement::Whole),
                 points: &mut points,

@@ -9,9 +9,10 @@ use super::options::{Sweep, SweepSize};
 use super::resolve::Resolved;
 use super::row::Row;
 use super::scheduler::Scheduler;
-use super::store::{Ending, Existing, RowFile, Writer};
+use super::store::{Description, Ending, Existing, RowFile, Writer};
 use super::summary::{Summarizer, Summary};
 use crate::error::{Result, require};
+use crate::method::AUTO_REVISION;
 use crate::method::Failure;
 use crate::storage;
 
@@ -91,13 +92,19 @@ impl Sweep {
 
         let mut flow = ControlFlow::Continue(());
         let mut writer = None;
+        let mut notes = resolved.notes.clone();
         let mut missing = vec![plan.runs_of(resolved.shard)];
         if let Some((path, existing)) = out {
             self.check_out_is_not_cases(path)?;
+            let old_revision =
+                Description::other_auto_revision(path).filter(|_| existing == Existing::Resume);
             let opened =
                 Writer::open(path, existing, plan, resolved.shard, &mut |row| flow = take(row))?;
             missing = opened.missing();
             writer = Some(opened);
+            if let (Some(old), Some(first)) = (old_revision, missing.first()) {
+                notes.push(format!("the rows that were kept are of `auto`'s revision {old}; those added, from run {} on, are of revision {AUTO_REVISION}", first.start + 1));
+            }
         }
         missing.retain(|runs| flow.is_continue() && !runs.is_empty());
         announce(missing.iter().map(|runs| resolved.budget_of(runs)).sum());
@@ -127,7 +134,7 @@ impl Sweep {
         }
         summarizer.missing =
             resolved.size.runs - summarizer.groups.iter().map(|group| group.runs).sum::<u64>();
-        Ok(Summary { notes: resolved.notes.clone(), ..summarizer.finish(false)? })
+        Ok(Summary { notes, ..summarizer.finish(false)? })
     }
 
     fn check_out_is_not_cases(&self, out: &Path) -> Result<()> {

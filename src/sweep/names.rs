@@ -44,8 +44,12 @@ impl Names<'_> {
         let is_named = |given: &str, name: &str, role: Role| {
             given == name || given.strip_prefix(role.prefix()) == Some(name)
         };
-        let exact: Vec<_> =
+        let mut exact: Vec<_> =
             all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
+        // A setting that came after the first release leaves its bare name to a parameter.
+        if given == "effort" && exact.len() > 1 {
+            exact.retain(|&(_, role)| role == Role::Parameter);
+        }
         if !exact.is_empty() || !any_case {
             return exact;
         }

@@ -110,7 +110,7 @@ fn ends_exactly_on_a_bound_despite_redundant_constraints_and_nan() {
         "{solution:?}"
     );
     assert!(
-        (solution.x[1] - 0.25).abs() < 1e-9 && (solution.x[2] - 0.39995).abs() < 1e-9,
+        (solution.x[1] - 0.25).abs() < 1e-9 && (solution.x[2] - 0.4).abs() < 1e-12,
         "{solution:?}"
     );
 }
@@ -121,4 +121,116 @@ fn never_reads_the_name_or_the_best_known_value() {
     let known = solve(&text);
     let unknown = solve(&text.replace("best_known", "# ").replace("g15", "other"));
     assert_eq!((known.x, known.evaluations), (unknown.x, unknown.evaluations));
+}
+
+const BOWL: &str = "minimize = '(x - 3)^2 + (y - 7)^2 + 1'\nvariables = { x = [0, 9], y = [0, 9] }";
+
+#[test]
+fn more_effort_asks_for_more_evidence_and_the_result_gives_it() {
+    let [quick, normal, thorough] = ["quick", "normal", "thorough"].map(|effort| {
+        Solver::new().set("effort", effort).solve(&Problem::parse(BOWL).unwrap()).unwrap()
+    });
+    assert!(
+        quick.evaluations < normal.evaluations
+            && normal.evaluations <= 1000
+            && thorough.evaluations > 5000
+    );
+    assert!(
+        [&quick, &normal, &thorough].iter().all(|run| (run.objective.unwrap() - 1.0).abs() < 1e-12)
+    );
+    assert!(normal.explanation().contains("33 of 33 local searches"), "{}", normal.explanation());
+    assert!(thorough.explanation().contains("evolutions"));
+    let cut = Solver::new().max_evals(3000).solve(&builtin("g02")).unwrap();
+    assert!(cut.explanation().contains("still improving"), "{cut:?}");
+}
+
+#[test]
+fn a_parameter_named_effort_keeps_its_name() {
+    let problem = Problem::parse(&format!(
+        "{}\nparameters = {{ effort = 1 }}",
+        BOWL.replace("+ 1", "+ effort")
+    ))
+    .unwrap();
+    let runs = solutions(Sweep::new().problem(problem).grid("effort", ["5"]));
+    assert!((runs[0].objective.unwrap() - 5.0).abs() < 1e-9);
+}
+
+#[test]
+fn equalities_are_met_to_rounding_unless_a_tolerance_is_given() {
+    let small = "minimize = 'c'\nconstraints = ['c == 5e-5']\nvariables = { c = [0, 1e-3] }";
+    assert!((solve(small).x[0] - 5e-5).abs() < 1e-18);
+    assert!((solve(&format!("tolerance = 1e-5\n{small}")).x[0] - 4e-5).abs() < 1e-15);
+    let given = Solver::new().set("tolerance", 1e-4).solve(&Problem::parse(small).unwrap());
+    assert_eq!(given.unwrap().x, [0.0]);
+
+    let weights = "minimize = 'w[1]^2 + 2 * w[2]^2 + 4 * w[3]^2'\nconstraints = ['w[1] + w[2] + w[3] == 1']\nvariables = { w = { bounds = [0, 1], size = 3 } }";
+    let sweep = Sweep::new().problem(Problem::parse(weights).unwrap()).runs(10);
+    for run in
+        [solutions(sweep.clone()), solutions(sweep.set("effort", "thorough").max_evals(2000))]
+            .concat()
+    {
+        assert!(run.equalities[0].abs() < 1e-14 && (run.x[0] - 4.0 / 7.0).abs() < 1e-6, "{run:?}");
+    }
+    let only_in_the_band =
+        solve("minimize = 'x'\nconstraints = ['x^2 + 5e-5 == 0']\nvariables = { x = [-1, 1] }");
+    assert!(only_in_the_band.feasible);
+}
+
+#[test]
+fn bounds_may_be_huge_or_infinite() {
+    for bounds in [
+        "[-1e6, 1e6]",
+        "[-1e20, 1e20]",
+        "[-inf, inf]",
+        "[0, inf]",
+        "[-inf, 50]",
+        "{ bounds = [1e-12, 1e9], log = true }",
+    ] {
+        let text = format!(
+            "minimize = '100 * (y - x^2)^2 + (1 - x)^2'\n[variables]\nx = {bounds}\ny = {bounds}"
+        );
+        for run in solutions(Sweep::new().problem(Problem::parse(&text).unwrap()).runs(15)) {
+            assert!(run.objective.unwrap() < 1e-8, "{bounds}: {run:?}");
+        }
+    }
+    let far = solve(
+        "minimize = '(x / 3e11 - 1)^2'\nvariables = { x = { bounds = [0, inf], start = 1e10 } }",
+    );
+    assert!((far.x[0] / 3e11 - 1.0).abs() < 1e-6, "{far:?}");
+    let falling =
+        Problem::parse("minimize = 'y^2 - x'\nvariables = { x = [0, inf], y = [-1, 1] }").unwrap();
+    assert_eq!(Solver::new().solve(&falling).unwrap().stop, Stop::Unbounded);
+    let refusal = Solver::new().method(epsade::Method::Eade).solve(&falling).unwrap_err();
+    assert!(refusal.to_string().contains("variable `x` has an infinite bound"));
+}
+
+#[test]
+fn a_small_discrete_space_is_tried_once() {
+    let builder = Problem::builder()
+        .variable("a", epsade::Variable::integer(5.0, 25.0))
+        .variable("b", epsade::Variable::integer(20.0, 40.0).start(33.0));
+    let (problem, seen) =
+        crate::support::watched(builder, |x| (x[0] - 12.0).powi(2) + (x[1] - 25.0).powi(2));
+    let solution = Solver::new().solve(&problem).unwrap();
+    assert_eq!(
+        (&solution.x[..], solution.evaluations, solution.stop),
+        (&[12.0, 25.0][..], 441, Stop::Converged)
+    );
+    let seen = seen.lock().unwrap();
+    assert_eq!(seen[0][1], 33.0);
+    assert_eq!(
+        seen.iter().map(|x| format!("{x:?}")).collect::<std::collections::HashSet<_>>().len(),
+        441
+    );
+}
+
+#[test]
+fn a_sweep_of_revision_1_keeps_its_rows_and_says_where_revision_2_begins() {
+    let folder = Folder::new();
+    folder.copy("tests/formats/1/auto.csv");
+    folder.copy("tests/formats/1/auto.csv.meta.json");
+    let old = folder.read("auto.csv");
+    let outcome = folder.run("sweep g06 --runs 3 --out auto.csv --resume");
+    assert!(outcome.error.contains("from run 3 on, are of revision 2"), "{outcome:?}");
+    assert_eq!(folder.read("auto.csv").strip_prefix(&old).unwrap().lines().count(), 1);
 }

@@ -25,7 +25,10 @@ class Box:
 
     def point(self, shares: Floats | float) -> Floats:
         """The allowed point that lies about these shares of the way across the box."""
-        x = np.clip(self.lower + shares * (self.upper - self.lower), self.lower, self.upper)
+        centre = np.clip(0, self.lower, self.upper)
+        lower = np.where(np.isfinite(self.lower), self.lower, centre - abs(centre) - 2)
+        upper = np.where(np.isfinite(self.upper), self.upper, centre + abs(centre) + 3)
+        x = np.clip(lower + shares * (upper - lower), self.lower, self.upper)
         whole = np.clip(np.round(x), np.ceil(self.lower), np.floor(self.upper))
         return np.where(self.is_integer, whole, x)
 
@@ -38,17 +41,21 @@ def read(bounds: Any, integrality: Any, size: int | None = None) -> Box:
             sides = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub, np.empty(size or 1))
             pairs = np.stack(sides[:2], axis=-1).astype(float)
         else:
-            pairs = np.array(list(bounds), dtype=float)
+            given = np.array(list(bounds), dtype=object)
+            if given.ndim == 2 and given.shape[1] == 2:
+                given = np.where(np.equal(given, np.array(None)), [-np.inf, np.inf], given)
+            pairs = given.astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{expected}: {error}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError(f"{expected}: expected shape (variables, 2), but got {pairs.shape}")
-    for index in np.flatnonzero(~(np.isfinite(pairs).all(axis=1) & (pairs[:, 0] <= pairs[:, 1]))):
+    lower, upper = pairs.T
+    for index in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
         raise ValueError(
-            f"bounds[{index}] must be two finite numbers, the lower first, "
+            f"bounds[{index}] must be two numbers or None, the lower first, "
             f"not {tuple(pairs[index].tolist())}"
         )
     flags = np.asarray(False if integrality is None else integrality, dtype=bool)
     if flags.shape not in [(), (1,), (len(pairs),)]:
         raise ValueError(f"integrality: expected shape ({len(pairs)},), but got {flags.shape}")
-    return Box(pairs[:, 0], pairs[:, 1], np.broadcast_to(flags, len(pairs)))
+    return Box(lower, upper, np.broadcast_to(flags, len(pairs)))

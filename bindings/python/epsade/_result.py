@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import _native
 from ._options import Floats
 
 
@@ -40,6 +39,7 @@ class Result:
     second_child_rate: float | None
     history: dict[str, Floats] | None = field(repr=False)
     """With ``history=True``: evaluations, objective, violation, epsilon, f and cr."""
+    _explanation: str = field(default="", repr=False)
 
     @property
     def fun(self) -> float:
@@ -48,8 +48,8 @@ class Result:
 
     @property
     def success(self) -> bool:
-        """Whether ``x`` is feasible and has a finite objective."""
-        return self.feasible and math.isfinite(self.fun)
+        """Whether ``x`` is feasible, and the objective finite and not unbounded."""
+        return self.feasible and math.isfinite(self.fun) and self.stop != "unbounded"
 
     @property
     def nfev(self) -> int:
@@ -60,7 +60,7 @@ class Result:
     def message(self) -> str:
         """Whether a feasible point was found, and why the run stopped."""
         found = "A feasible point" if self.feasible else "No feasible point"
-        return f"{found} was found; {_native.explain_stop(self.stop)}."
+        return f"{found} was found; {self._explanation or self.stop}."
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and hasattr(self, name)

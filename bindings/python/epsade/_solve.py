@@ -56,7 +56,7 @@ def minimize(
 
     Args:
         fun: The objective. It is skipped at points where the method does not need it.
-        bounds: A finite ``(lower, upper)`` pair for each variable, or SciPy's ``Bounds``.
+        bounds: A ``(lower, upper)`` pair for each variable, or ``Bounds``. ``None`` is no bound.
         constraints: SciPy's ``LinearConstraint`` and ``NonlinearConstraint``, or dictionaries in
             which ``"ineq"`` means ``fun(x) >= 0``. Each function is called once beforehand, at the
             middle of the box, to learn how many values it has.

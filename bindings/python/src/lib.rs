@@ -38,7 +38,7 @@ mod _native {
     #[pymodule_export]
     use super::recording::Recording;
     #[pymodule_export]
-    use super::solve::{Session, explain_stop, solve};
+    use super::solve::{Session, solve};
     #[pymodule_export]
     use super::sweep::{sweep, sweep_size};
 

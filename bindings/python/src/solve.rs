@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use epsade::{Failure, Field, History, Solution, Solver, Stop};
+use epsade::{Failure, Field, History, Solution, Solver};
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -45,14 +45,10 @@ pub fn history_columns<'py>(py: Python<'py>, history: &History) -> PyResult<Boun
     Ok(columns)
 }
 
-#[pyfunction]
-pub fn explain_stop(stop: &str) -> &str {
-    stop.parse().map_or(stop, |known: Stop| known.explanation())
-}
-
 /// The arguments of `Result`.
 fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
     let fields = PyDict::new(py);
+    fields.set_item("_explanation", solution.explanation())?;
     for (name, field) in solution.fields() {
         match field {
             Field::Text(text) => fields.set_item(name, text),

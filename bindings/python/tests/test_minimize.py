@@ -107,7 +107,7 @@ def test_an_exception_comes_through_as_itself():
         ({"fun": lambda x: x.sum(), "vectorized": True}, r"expected shape \(\d+,\), but got"),
         ({"fun": lambda x: None}, "must return real numbers"),
         ({"bounds": [(1, 0)]}, r"bounds\[0\]"),
-        ({"bounds": [(0, None)]}, "finite"),
+        ({"bounds": [(0, None)] * 2, "method": "eade"}, "finite"),
         ({"x0": [1, 2, 3]}, "3"),
         ({"constraints": LinearConstraint([1, 2, 3], 0, 1)}, "2 columns"),
         ({"constraints": {"type": "ineq", "fun": lambda x: x[0] <= 0}}, "not a bool"),

@@ -3,6 +3,7 @@
 use epsade_kernels::population::Members;
 use serde::{Deserialize, Serialize};
 
+use super::extent::reach;
 use super::rank::Rank;
 use crate::limits;
 use crate::method::eade::{Eade, Tuning};
@@ -118,12 +119,12 @@ impl Epoch {
             self.best = best;
         }
         let is_within = |share: f64| {
-            let reach = |variable: usize| {
+            let cell = |variable: usize| {
                 if context.setup.problem.space().grid(variable).is_some() { 1.0 } else { 0.0 }
             };
             (0..bounds.len()).all(|j| {
                 Self::spread(members, &ranking, j)
-                    <= share * (bounds[j].upper - bounds[j].lower) + reach(j)
+                    <= share * reach(context.setup, j, members.gene(ranking[0], j)) + cell(j)
             })
         };
         if self.is_relaxing() {

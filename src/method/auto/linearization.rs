@@ -10,6 +10,8 @@ const MOST_SLACKS: usize = 60;
 /// Difference steps, as shares of a variable's size: about the square and the cube root of the rounding.
 const FORWARD_STEP: f64 = 2e-8;
 const CENTRAL_STEP: f64 = 5e-6;
+/// Even exact equalities get so many rounding errors of room, lest repeated ones contradict each other.
+const EXACT_BAND: f64 = 2.0;
 
 /// A point with its values.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -50,11 +52,35 @@ pub struct Linearization {
     /// The gradient of each value, the objective's first.
     pub gradients: Vec<Vec<f64>>,
     pub is_central: bool,
+    /// Whether equalities are to be met to rounding, and not within the tolerance.
+    #[serde(default)]
+    is_exact: bool,
 }
 
 impl Linearization {
-    pub fn new(at: Point, axes: Vec<(usize, f64)>) -> Self {
-        Self { at, axes, gradients: Vec::new(), is_central: false }
+    pub fn new(axes: Vec<(usize, f64)>, is_exact: bool) -> Self {
+        Self { at: Point::default(), axes, gradients: Vec::new(), is_central: false, is_exact }
+    }
+
+    pub fn tolerance(&self, setup: &Setup) -> f64 {
+        if self.is_exact { 0.0 } else { setup.config.tolerance }
+    }
+
+    pub fn is_feasible(&self, setup: &Setup) -> bool {
+        let mut equalities = setup.problem.inequalities().len()..self.at.values.len() - 1;
+        let is_met = |index: usize| {
+            self.at.values[1 + index].abs() <= 2.0 * EXACT_BAND * self.rounding(index)
+        };
+        setup.measure(&self.at.values).violation == 0.0
+            && (!self.is_exact || equalities.all(is_met))
+    }
+
+    /// About the rounding error of constraint `index`.
+    fn rounding(&self, index: usize) -> f64 {
+        let slopes = self.axes.iter().zip(&self.gradients[1 + index]);
+        let terms = slopes
+            .map(|(&(variable, scale), slope)| (slope * self.at.genes[variable] / scale).abs());
+        f64::EPSILON * terms.sum::<f64>()
     }
 
     /// Appends the points of one batch of differences. Each lies in the box.
@@ -108,13 +134,12 @@ impl Linearization {
     /// Where constraint `index` should lie. It is drawn in by `margin` times its rounding error, so that
     /// a point on its edge is strictly feasible.
     fn aim(&self, setup: &Setup, index: usize, margin: f64) -> (f64, f64) {
-        let config = self
-            .axes
-            .iter()
-            .zip(&self.gradients[1 + index])
-            .map(|(&(variable, scale), slope)| (slope * self.at.genes[variable] / scale).abs());
-        let inset = margin * f64::EPSILON * config.sum::<f64>();
-        let band = (setup.config.tolerance - inset).max(0.0);
+        let inset = margin * self.rounding(index);
+        let band = if self.is_exact {
+            EXACT_BAND * self.rounding(index)
+        } else {
+            (setup.config.tolerance - inset).max(0.0)
+        };
         if index < setup.problem.inequalities().len() {
             (f64::NEG_INFINITY, -inset)
         } else {

@@ -24,6 +24,8 @@ pub enum Purpose {
     Explore(f64),
     /// A search to the last digit.
     Polish,
+    /// The same, with no band around the equalities.
+    MeetEqualities,
 }
 
 /// What the points that are out are for.
@@ -74,7 +76,7 @@ impl Local {
         Self {
             purpose,
             phase: Phase::Start,
-            model: Linearization::new(Point::default(), axes),
+            model: Linearization::new(axes, purpose == Purpose::MeetEqualities),
             wanted: genes,
             objective_scale: 0.0,
             hessian: Vec::new(),
@@ -92,6 +94,15 @@ impl Local {
 
     pub fn score(&self, setup: &Setup) -> Score {
         setup.assess(&self.best.values, f64::INFINITY).score
+    }
+
+    /// The last point that it moved to.
+    pub fn position(&self) -> &Point {
+        &self.model.at
+    }
+
+    pub fn has_moved(&self) -> bool {
+        self.iterations > 1
     }
 
     pub fn request(&self, setup: &Setup, genes: &mut Vec<f64>) {
@@ -121,7 +132,7 @@ impl Local {
             _ if !point.is_finite() => false,
             Phase::Restore { tries } if self.purpose != Purpose::Repair => {
                 self.model.at = point;
-                !is_feasible && self.restore(setup, tries + 1)
+                self.restore(setup, tries + 1)
             }
             _ => {
                 self.model.at = point;
@@ -203,7 +214,7 @@ impl Local {
     }
 
     fn penalty(&self, setup: &Setup, values: &[f64]) -> f64 {
-        let values = setup.problem.point_values(values, setup.config.tolerance);
+        let values = setup.problem.point_values(values, self.model.tolerance(setup));
         self.weights.iter().zip(values.excesses()).map(|(weight, excess)| weight * excess).sum()
     }
 
@@ -331,7 +342,7 @@ impl Local {
 
     /// Steps onto the constraints with the gradients at hand, aiming further inside at each try.
     fn restore(&mut self, setup: &Setup, tries: u32) -> bool {
-        if tries == MOST_RESTORATIONS || setup.measure(&self.model.at.values).violation == 0.0 {
+        if tries == MOST_RESTORATIONS || self.model.is_feasible(setup) {
             return false;
         }
         let step = self.model.newton_step(setup, MARGIN * f64::from(1 << (2 * tries)));

@@ -3,12 +3,16 @@
 //! Evolution earns evaluations for the other two, at rates that rise when they pay and fall when
 //! they do not. A search's result stays out of the population, so that restarts are independent.
 
+mod enumeration;
 mod epoch;
+mod extent;
 mod linearization;
 mod local;
+mod polish;
 mod quadratic;
 mod rank;
 mod starts;
+mod survey;
 
 use epsade_breeding::Feedback;
 use epsade_kernels::random::stream_seed;
@@ -18,16 +22,16 @@ use super::{
     Config, Context, Control, Controller, Entry, Kind, Setting, Setup, Step, Stop, Trace, eade,
 };
 use epoch::{Epoch, REVIEW_EVERY};
+use linearization::Point;
 use local::{Local, Purpose};
+use polish::Polish;
 use rank::Rank;
+use survey::Survey;
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
-const REVISION: u32 = 1;
+pub(crate) const REVISION: u32 = 2;
 const FIRST_POPULATION: u64 = 30;
-/// The run has converged when this many restarts in a row have found nothing better, and all but
-/// one as many have found its best again. Without a feasible point it takes twice as many.
-const AGREEING_RESTARTS: u32 = 4;
 /// The work of one SQP step grows with n²(n + constraints). Past this it costs more than it gives.
 const MOST_STEP_WORK: usize = 20_000_000;
 
@@ -42,6 +46,12 @@ pub static AUTO: Entry = Entry {
         ),
         Setting::tolerance(1e-4),
         eade::REPLACEMENT,
+        Setting::new(
+            "effort",
+            Kind::Choice(&["quick", "normal", "thorough"]),
+            1.0,
+            "how much evidence the run wants before it stops",
+        ),
     ]],
     default_budget: "50000, plus 25000 for each of the first 40 variables and 1000 for each further one",
     config: |settings, dimension, budget| {
@@ -59,6 +69,27 @@ pub static AUTO: Entry = Entry {
     needs_budget: |_| Some("it sizes its populations and its searches by the budget"),
     start: |setup| Controller::Auto(Box::new(Auto::new(setup))),
 };
+
+/// The evidence that ends a run.
+struct Effort {
+    /// The share of the box that a survey may leave unexplained, if a survey is enough.
+    unseen: Option<f64>,
+    /// Or this many restarts in a row have found nothing better, and all but one as many have found
+    /// the best again. Without a feasible point it takes twice as many.
+    restarts: u32,
+}
+
+impl Effort {
+    fn of(setup: &Setup) -> Self {
+        if setup.settings.is("effort", "quick") {
+            Self { unseen: Some(0.02), restarts: 2 }
+        } else if setup.settings.is("effort", "normal") {
+            Self { unseen: Some(0.002), restarts: 4 }
+        } else {
+            Self { unseen: None, restarts: 5 }
+        }
+    }
+}
 
 /// Evaluations that a helper of the evolution may spend.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -90,6 +121,10 @@ enum SearchKind {
     CheckBasin(f64),
     /// Of a child that will meet the parent in this slot.
     Repair(usize),
+    /// From a random point, for the [`Survey`].
+    Survey,
+    /// From the run's best, at its end.
+    Polish,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -117,6 +152,13 @@ pub struct Auto {
     #[serde(rename = "repair_purse")]
     repair_allowance: Allowance,
     is_mostly_infeasible: bool,
+    #[serde(default)]
+    survey: Survey,
+    #[serde(default)]
+    polish: Polish,
+    /// Where every point is to be tried: how many have been.
+    #[serde(default)]
+    enumerated: Option<u64>,
 }
 
 impl Auto {
@@ -146,6 +188,9 @@ impl Auto {
             },
             repair_allowance: Allowance { balance: 0.0, rate: 0.2 },
             is_mostly_infeasible: false,
+            survey: Survey::default(),
+            polish: Polish::default(),
+            enumerated: enumeration::points(setup).map(|_| 0),
         }
     }
 
@@ -153,7 +198,24 @@ impl Auto {
         let size = self.epoch.eade.size;
         let is_first = context.is_unstarted();
         context.members.seed(size, stream_seed(context.record.seed, !u64::from(self.restarts)));
-        context.setup.draw_population(context.rng, size, is_first, &mut context.points.genes);
+        let Context { setup, rng, points, .. } = context;
+        setup.draw_population(rng, size, false, &mut points.genes);
+        for genes in points.genes.chunks_mut(setup.bounds.len()) {
+            extent::redraw(setup, rng, genes);
+        }
+        if is_first {
+            setup.put_starts(&mut points.genes);
+        }
+        Step::Evaluate
+    }
+
+    fn enumerate(&self, context: &mut Context, count: u64) -> Step {
+        let done = self.enumerated.unwrap_or(count);
+        if done == count {
+            context.record.evidence = Some(format!("all {count} points were tried"));
+            return Step::Stop(Stop::Converged);
+        }
+        enumeration::request(context.setup, done, count, &mut context.points.genes);
         Step::Evaluate
     }
 
@@ -180,14 +242,79 @@ impl Auto {
         self.refined_from = None;
     }
 
-    fn has_converged(&self, context: &Context) -> bool {
-        let needed = AGREEING_RESTARTS * if self.standing.is_feasible() { 1 } else { 2 };
-        let has_no_choice = context.setup.bounds.iter().all(|bound| bound.lower == bound.upper)
-            && !context.is_unstarted();
-        has_no_choice
-            || (context.setup.request.target.is_none()
-                && self.quiet >= needed
-                && self.agreeing + 1 >= needed)
+    /// Why the run may stop, in plain words.
+    fn evidence(&self, setup: &Setup) -> Option<String> {
+        let effort = Effort::of(setup);
+        let needed = effort.restarts * if self.standing.is_feasible() { 1 } else { 2 };
+        if setup.request.target.is_some() {
+            None
+        } else if effort.unseen.is_some_and(|unseen| self.survey.is_conclusive(unseen)) {
+            Some(self.survey.in_words())
+        } else {
+            (self.quiet >= needed && self.agreeing + 1 >= needed).then(|| {
+                format!(
+                    "{} of the last {} evolutions ended at this point, and none at a better one",
+                    self.agreeing, self.quiet
+                )
+            })
+        }
+    }
+
+    /// How the run ends, if it does now.
+    fn ending(&self, context: &Context) -> Option<(Stop, String)> {
+        let setup = context.setup;
+        let best = &context.record.tally.best;
+        if context.is_unstarted() {
+            return None;
+        } else if setup.bounds.iter().all(|bound| bound.lower == bound.upper) {
+            return Some((Stop::Converged, "every variable is fixed".into()));
+        }
+        let escaped = extent::escaped_variable(setup, &best.genes)
+            .map(|variable| &setup.problem.variables()[variable]);
+        let has_no_floor = best.score().violation == 0.0 && best.score().objective < -1e20;
+        if let Some(name) = escaped.filter(|_| has_no_floor) {
+            return Some((
+                Stop::Unbounded,
+                format!("the objective improves without end along `{name}`"),
+            ));
+        }
+        let mut words = self.evidence(setup)?;
+        if let Some(name) = escaped {
+            words +=
+                &format!("; but `{name}` has run off towards infinity, so there may be no optimum");
+        } else if self.polish.is_unfinished() {
+            words += "; but the last local searches still gained a little";
+        }
+        Some((Stop::Converged, words))
+    }
+
+    /// A polish, a search of the survey, or one that helps the evolution.
+    fn choose_search(&mut self, context: &mut Context) -> Option<(SearchKind, Local)> {
+        let setup = context.setup;
+        let tally = &context.record.tally;
+        let has_evidence = self.evidence(setup).is_some();
+        if setup.request.target.is_none() {
+            let reserve = (setup.config.budget / 10).min(200 * (setup.bounds.len() as u64 + 1));
+            if (has_evidence || tally.remaining() <= reserve)
+                && let Some(local) = self.polish.next_search(context)
+            {
+                return Some((SearchKind::Polish, local));
+            }
+            // A search holds discrete variables, so its end says little of the other assignments.
+            self.survey.is_abandoned |= !has_evidence
+                && (tally.counts.evaluations > setup.config.budget / 3
+                    || !setup.problem.space().grids.is_empty());
+            if !has_evidence && !self.survey.is_abandoned && Effort::of(setup).unseen.is_some() {
+                return Some((
+                    SearchKind::Survey,
+                    starts::of_survey(context, self.survey.attempts()),
+                ));
+            }
+        }
+        if has_evidence || !self.is_populated {
+            return None;
+        }
+        self.next_basin_check(context).or_else(|| self.next_search(context))
     }
 
     /// The population's best member, unless a search has started from it already.
@@ -200,9 +327,10 @@ impl Auto {
     fn next_basin_check(&self, context: &Context) -> Option<(SearchKind, Local)> {
         let slot = self.epoch.member_to_check(&context.members).filter(|_| !self.is_spent)?;
         let purpose = Purpose::Explore(self.epoch.best.objective);
-        let genes = context.members.genes(slot).collect();
+        let genes: Vec<_> = context.members.genes(slot).collect();
+        let axes = starts::box_axes(context.setup, &genes);
         let kind = SearchKind::CheckBasin(context.members.score(slot).objective);
-        Some((kind, Local::new(purpose, genes, starts::box_axes(context.setup))))
+        Some((kind, Local::new(purpose, genes, axes)))
     }
 
     fn next_search(&mut self, context: &mut Context) -> Option<(SearchKind, Local)> {
@@ -217,7 +345,7 @@ impl Auto {
                 .then(|| self.unrefined_best(context))
                 .flatten();
             let is_by_magnitude = turn == 1 && uses_own_scales && starts::has_wide_bounds(setup);
-            let (kind, genes) = match member {
+            let (kind, genes): (_, Vec<_>) = match member {
                 Some((slot, rank)) => {
                     self.refined_from = Some(rank);
                     (SearchKind::Refine, context.members.genes(slot).collect())
@@ -238,17 +366,15 @@ impl Auto {
             {
                 starts::own_axes(setup, &genes)
             } else {
-                starts::box_axes(setup)
+                starts::box_axes(setup, &genes)
             };
             return Some((kind, Local::new(purpose, genes, axes)));
         }
         (!self.is_spent && self.is_mostly_infeasible && self.repair_allowance.balance > 0.0).then(
             || {
                 let (slot, genes) = starts::child(context, self.epoch.eade.size);
-                (
-                    SearchKind::Repair(slot),
-                    Local::new(Purpose::Repair, genes, starts::box_axes(setup)),
-                )
+                let axes = starts::box_axes(setup, &genes);
+                (SearchKind::Repair(slot), Local::new(Purpose::Repair, genes, axes))
             },
         )
     }
@@ -260,6 +386,23 @@ impl Auto {
         local: &Local,
         best_before: Rank,
     ) {
+        if kind == SearchKind::Survey {
+            return self.survey.absorb(context.setup, local);
+        } else if kind == SearchKind::Polish {
+            self.polish.absorb(context, local, best_before);
+            let best = &context.record.tally.best;
+            let best = Point { genes: best.genes.clone(), values: best.values.clone() };
+            // A better point than the survey's best shows that it had not seen enough.
+            if !self.survey.is_abandoned
+                && !self.survey.accounts_for(context.setup, &best)
+                && self.survey.attempts() > 0
+            {
+                self.survey.is_abandoned = true;
+                self.polish = Polish::default();
+                context.record.answer = None;
+            }
+            return;
+        }
         let score = local.score(context.setup);
         let scale = self.objective_scale;
         let found = Rank::from(score);
@@ -287,29 +430,38 @@ impl Auto {
 
 impl Control for Auto {
     fn plan(&mut self, context: &mut Context) -> Step {
-        if self.search.is_none() && self.is_populated && self.can_search {
-            self.search = self
-                .next_basin_check(context)
-                .or_else(|| self.next_search(context))
-                .map(|(kind, local)| (kind, local, context.record.tally.best.score().into()));
+        self.revision = REVISION;
+        if let Some(count) =
+            enumeration::points(context.setup).filter(|_| self.enumerated.is_some())
+        {
+            return self.enumerate(context, count);
         }
-        if let Some((_, local, _)) = &self.search {
-            local.request(context.setup, &mut context.points.genes);
-            return Step::Evaluate;
-        }
-        if self.is_spent {
-            self.restart(context);
-        }
-        if self.has_converged(context) {
-            Step::Stop(Stop::Converged)
-        } else if self.is_populated {
-            Step::Breed(self.epoch.eade.breeding())
-        } else {
-            self.populate(context)
+        loop {
+            if self.search.is_none() && self.can_search && !context.is_unstarted() {
+                let best = context.record.tally.best.score().into();
+                self.search = self.choose_search(context).map(|(kind, local)| (kind, local, best));
+            }
+            if let Some((_, local, _)) = &self.search {
+                local.request(context.setup, &mut context.points.genes);
+                return Step::Evaluate;
+            } else if let Some((stop, evidence)) = self.ending(context) {
+                context.record.evidence = Some(evidence);
+                return Step::Stop(stop);
+            } else if self.is_spent {
+                self.restart(context);
+            } else if self.is_populated {
+                return Step::Breed(self.epoch.eade.breeding());
+            } else {
+                return self.populate(context);
+            }
         }
     }
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {
+        if let Some(done) = &mut self.enumerated {
+            *done += context.points.scores.len() as u64;
+            return true;
+        }
         let Some((kind, mut local, best_before)) = self.search.take() else {
             if self.objective_scale == 0.0 {
                 self.objective_scale = rank::objective_scale(&context.points.scores).unwrap_or(0.0);
@@ -321,13 +473,17 @@ impl Control for Auto {
             SearchKind::Repair(_) => &mut self.repair_allowance.balance,
             SearchKind::CheckBasin(_) => &mut self.epoch.basin_check_balance,
             SearchKind::Refine | SearchKind::Explore => &mut self.search_allowance.balance,
+            SearchKind::Survey | SearchKind::Polish => &mut 0.0,
         };
         *balance -= context.points.scores.len() as f64;
         // The budget may have cut the batch short, and then the run is over.
         let is_over = context.record.tally.remaining() == 0;
         if !is_over && local.absorb(context.setup, context.points) {
-            self.search = Some((kind, local, best_before));
-            return false;
+            let has_arrived = kind == SearchKind::Survey
+                && local.has_moved()
+                && self.survey.absorb_arrival(context.setup, &local.position().genes);
+            self.search = (!has_arrived).then_some((kind, local, best_before));
+            return has_arrived;
         } else if !is_over {
             self.finish_search(context, kind, &local, best_before);
         }

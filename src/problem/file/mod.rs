@@ -19,11 +19,12 @@ use super::{Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
 
-const TOP_KEYS: [&str; 8] = [
+const TOP_KEYS: [&str; 9] = [
     "name",
     "minimize",
     "maximize",
     "best_known",
+    "tolerance",
     "constraints",
     "variables",
     "parameters",
@@ -66,6 +67,7 @@ impl<'a> Reader<'a> {
         check_placement(top)?;
         let name = top.get("name").map_or(Ok(stem), Item::text)?;
         let best_known = top.get("best_known").map(Item::finite).transpose()?;
+        let tolerance = top.get("tolerance").map(tolerance).transpose()?;
         let (objective, maximize) = objective(top)?;
 
         let declared = entries(top, "parameters")?;
@@ -126,6 +128,7 @@ impl<'a> Reader<'a> {
             space: self.space,
             maximize,
             best_known,
+            tolerance,
             inequalities,
             equalities,
             parameters: names,
@@ -260,6 +263,11 @@ fn check_placement(top: Table) -> Result<(), Fault> {
         }
     }
     Ok(())
+}
+
+fn tolerance(item: Item) -> Result<f64, Fault> {
+    let value = item.finite()?;
+    if value >= 0.0 { Ok(value) } else { Err(item.expected("a number from 0 up")) }
 }
 
 /// The objective's formula, and whether it is maximized.

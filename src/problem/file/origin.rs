@@ -22,6 +22,10 @@ pub struct Origin {
 }
 
 impl Origin {
+    pub fn is_builtin(&self) -> bool {
+        self.given.is_builtin
+    }
+
     pub fn text(&self) -> &str {
         &self.document.text
     }

@@ -5,7 +5,7 @@ use crate::problem::formula::{Node, Symbol, Unroller};
 use crate::problem::variable::{Refusal, Space, Variable};
 use crate::text::{Document, Fault, Item, Table};
 
-const KEYS: [&str; 6] = ["bounds", "values", "integer", "step", "size", "start"];
+const KEYS: [&str; 7] = ["bounds", "values", "integer", "step", "size", "start", "log"];
 const FORMS: &str = "write [lower, upper], { bounds = [lower, upper], ... } or { values = [...] }";
 
 /// Adds one entry's variables to the space.
@@ -81,6 +81,9 @@ pub fn read(
         let mut variable = variables[i % variables.len()].clone();
         if !starts.is_empty() {
             variable = variable.start(starts[i % starts.len()]);
+        }
+        if get("log").map_or(Ok(false), Item::flag)? {
+            variable = variable.log();
         }
         elements.push(unroller.graph.insert(Node::Variable(space.len() as u32)));
         let name = if is_array { format!("{name}[{}]", i + 1) } else { name.to_owned() };

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, input, require};
+use crate::method::{AUTO_REVISION, Method};
 use crate::sweep::plan::Plan;
 use crate::{storage, text};
 
@@ -16,13 +17,29 @@ pub struct Description {
     format: u64,
     /// The release that began the sweep.
     epsade: String,
+    /// That of `auto` when rows were last added, if the sweep has it. Revision 1 was not stored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    auto_revision: Option<u32>,
     pub shard: [u64; 2],
     pub plan: Plan,
 }
 
 impl Description {
     pub fn new(plan: Plan, shard: [u64; 2]) -> Self {
-        Self { format: FORMAT, epsade: env!("CARGO_PKG_VERSION").into(), shard, plan }
+        let auto_revision = has_auto(&plan).then_some(AUTO_REVISION);
+        Self {
+            format: FORMAT,
+            epsade: env!("CARGO_PKG_VERSION").into(),
+            auto_revision,
+            shard,
+            plan,
+        }
+    }
+
+    /// The revision of `auto` that wrote these rows, if it is not the present one.
+    pub fn other_auto_revision(rows: &Path) -> Option<u32> {
+        let stored = Self::load(rows).ok()?.filter(|stored| has_auto(&stored.plan))?;
+        Some(stored.auto_revision.unwrap_or(1)).filter(|&revision| revision != AUTO_REVISION)
     }
 
     pub fn path(rows: &Path) -> PathBuf {
@@ -84,6 +101,10 @@ impl Description {
             && (1..=description.shard[1]).contains(&description.shard[0]);
         if is_sound { Ok(description) } else { Err(damaged(&"its sizes do not fit together")) }
     }
+}
+
+fn has_auto(plan: &Plan) -> bool {
+    plan.methods.iter().any(|method| method == Method::Auto.name())
 }
 
 fn with_suffix(path: &Path, suffix: &str) -> PathBuf {

@@ -11,6 +11,7 @@ mod resaved;
 mod row_file;
 mod writer;
 
+pub(crate) use description::Description;
 pub(crate) use encode::{EncodedRows, Encoder, csv_bytes, guarded};
 pub use merge::merge;
 pub(crate) use resaved::ResultFile;

@@ -11,7 +11,8 @@
 //! Departures for speed:
 //! 1. A slot's recipes are drawn while the slot before it is evaluated.
 //! 2. Several vectors of runs take each step together, so that a formula is decoded once for all.
-//! 3. Lanes with one seed draw once, and load their donors as whole columns.
+//! 3. Lanes with one seed draw once, and load their donors as whole columns. A lone vector of
+//!    them has a loop of its own.
 //! 4. Rules that adapt in lanes take many generations in one call.
 //! 5. For a lone vector the loop is compiled again for each small size.
 
@@ -121,6 +122,15 @@ impl Lockstep<'_> {
     ) {
         let (recipe_cells, child_cells) = breeder.block_cells();
         let children = &mut self.children.cells_mut::<L>()[..vectors.len() * child_cells];
+        if Q > 0 && R::CHILDREN.is_some_and(|children| children <= 2) && vectors[0].shares_columns()
+        {
+            return vectors[0].take_shared_generation(
+                breeder,
+                self.slots,
+                &mut self.evaluation,
+                children,
+            );
+        }
         let all_recipes = &mut self.recipes.cells_mut::<L>()[..2 * vectors.len() * recipe_cells];
         let (mut recipes, mut next) = all_recipes.split_at_mut(vectors.len() * recipe_cells);
         // From a copy of the parameters the compiler can lift what follows from them out of the loop.

@@ -1,12 +1,14 @@
 //! One vector of runs while generations are being taken.
 
+use epsade_kernels::evaluate::Evaluation;
 use epsade_kernels::lanes::{Bits, Lanes, Word};
+use epsade_kernels::offspring::recipe;
 use epsade_kernels::per_lane::word_at;
 use epsade_kernels::population::{BlocksMut, Placement, Population};
 
 use super::runs::{LaneRun, LaneRuns, VectorStorage};
 use super::selector::Selector;
-use crate::breeder::{Breeder, adapt};
+use crate::breeder::{Breeder, adapt, recording_cells};
 use crate::parameters::ParameterCells;
 use crate::rules::Rules;
 
@@ -138,6 +140,46 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
         let breeder = &breeder.with_parameters(&self.parameters);
         let mirrors_now = self.is_continuous && !self.shares_donors;
         self.selector.settle(breeder, &mut self.population, mirrors_now, slot, recipes, children);
+    }
+
+    /// Whether [`Self::take_shared_generation`] can serve.
+    #[inline(always)]
+    pub fn shares_columns(&self) -> bool {
+        self.shares_donors && self.is_continuous
+    }
+
+    /// A whole generation of a lone vector with at most two children for a parent. Its recipes are
+    /// local, so that they stay in registers.
+    #[inline(always)]
+    pub fn take_shared_generation<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        slots: usize,
+        evaluation: &mut Evaluation,
+        children: &mut [L::Cell],
+    ) {
+        let parameters = self.parameters;
+        let breeder = &breeder.with_parameters(&parameters);
+        let streams = &mut *self.streams;
+        let recording = &mut self.recording[..recording_cells(Q)];
+        let population = &mut self.population.first_blocks(slots, breeder.quads());
+        let mut next = [parameters[0]; recipe::SMALL_PAIR];
+        breeder.draw_shared(population.read(), 0, streams, recording, &mut next);
+        for slot in 0..slots {
+            let recipes = next;
+            breeder.build_from_columns(
+                population.read(),
+                slot,
+                population.genes,
+                &recipes,
+                children,
+            );
+            evaluation.run::<L>(children);
+            if slot + 1 < slots {
+                breeder.draw_shared(population.read(), slot + 1, streams, recording, &mut next);
+            }
+            self.selector.settle(breeder, population, false, slot, &recipes, children);
+        }
     }
 
     /// Ends a generation. If the rules adapt in lanes, `adapted` is its number in this call.
