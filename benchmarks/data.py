@@ -49,9 +49,8 @@ def against_numpy(method: str, isa: str) -> float:
     function = misfit(10_000)
     points = np.random.default_rng(2).uniform(0, 10, (EVALUATIONS, 6))
     started = time.perf_counter()
-    result = epsade.minimize(
-        function, BOUNDS, trace=True, method=method, max_evals=EVALUATIONS, threads=1, isa=isa
-    )
+    problem = epsade.Problem.from_function(function, BOUNDS, trace=True)
+    result = epsade.solve(problem, method=method, max_evals=EVALUATIONS, threads=1, isa=isa)
     traced = (time.perf_counter() - started) / result.nfev
     return seconds(lambda: [function(point) for point in points]) / EVALUATIONS / traced
 
