@@ -64,7 +64,7 @@ unsafe fn epsade_problem_parse_with_data(
         let mut copies = Vec::new();
         // SAFETY: the header asks for `count` entries.
         let data = unsafe { array(data, [count, 1], "data") }?;
-for &NamedData { name, values, rows, columns } in data {
+        for &NamedData { name, values, rows, columns } in data {
             // SAFETY: the header asks for the values of all rows.
             let values = unsafe { array(values, [rows, columns.max(1)], "values") }?;
             let copy =

@@ -30,7 +30,8 @@ class Box:
         upper = np.where(np.isfinite(self.upper), self.upper, centre + abs(centre) + 3)
         x = np.clip(lower + shares * (upper - lower), self.lower, self.upper)
         whole = np.clip(np.round(x), np.ceil(self.lower), np.floor(self.upper))
-        return np.where(self.is_integer, whole, x)
+        allowed: Floats = np.where(self.is_integer, whole, x)
+        return allowed
 
 
 def read(bounds: Any, integrality: Any, size: int | None = None) -> Box:
