@@ -52,7 +52,7 @@ pub use engine::{Engine, Evaluations, Execution, Isa, Pin};
 pub use error::{Error, Result};
 pub use method::{Failure, History, Method, Progress, Solution, Stop, Target};
 #[doc(hidden)]
-pub use problem::Trace;
+pub use problem::TracedGraph;
 pub use problem::{
     Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };

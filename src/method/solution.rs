@@ -29,8 +29,7 @@ crate::text::named_enum! {
 
 impl Stop {
     /// The reason in plain words.
-    #[doc(hidden)]
-    pub fn explanation(self) -> &'static str {
+    fn explanation(self) -> &'static str {
         match self {
             Self::MaxEvals => "the budget was spent",
             Self::MaxGenerations => "the last generation was reached",

@@ -26,11 +26,13 @@ impl Data {
     }
 
     /// The numbers, row by row.
+    #[doc(hidden)]
     pub fn values(&self) -> &[f64] {
         &self.values
     }
 
     /// The columns of a matrix; `None` for a list.
+    #[doc(hidden)]
     pub fn columns(&self) -> Option<usize> {
         self.columns
     }

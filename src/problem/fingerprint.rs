@@ -18,7 +18,7 @@ impl Problem {
     }
 
     pub(crate) fn is_traced(&self) -> bool {
-        self.shape.data_fingerprint.contains(super::Trace::MARK)
+        self.shape.data_fingerprint.contains(super::TracedGraph::MARK)
     }
 
     fn sampled_fingerprint(&self) -> String {

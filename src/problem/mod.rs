@@ -27,7 +27,7 @@ pub use data::Data;
 pub(crate) use function::{CallPlan, Functions, Staging};
 pub use function::{Outputs, Returned};
 pub use model::{Condition, Expr, Model, Operand};
-pub use trace::Trace;
+pub use trace::TracedGraph;
 pub(crate) use variable::Space;
 pub use variable::Variable;
 

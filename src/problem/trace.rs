@@ -56,7 +56,7 @@ const BINARY: &[(&str, Binary)] = &[
 
 /// Values are known by the numbers of their nodes, and operations by NumPy's names.
 #[derive(Default)]
-pub struct Trace {
+pub struct TracedGraph {
     graph: Graph,
 }
 
@@ -68,7 +68,7 @@ fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Result<T> {
         .ok_or_else(|| input!("there is no operation `{name}`"))
 }
 
-impl Trace {
+impl TracedGraph {
     fn finish(&mut self, value: Scalar) -> Result<Id> {
         let id = self.graph.id(value);
         require!(!self.graph.is_full(), "the trace is past the limit of {}", self.graph.limit());

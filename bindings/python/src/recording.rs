@@ -7,13 +7,13 @@ use crate::problem::{Problem, Ranges, named, native};
 use crate::raise;
 
 #[pyclass(module = "epsade._native")]
-pub struct Recording(epsade::Trace);
+pub struct Recording(epsade::TracedGraph);
 
 #[pymethods]
 impl Recording {
     #[new]
     fn new() -> Self {
-        Self(epsade::Trace::default())
+        Self(epsade::TracedGraph::default())
     }
 
     fn variable(&mut self, index: u32) -> PyResult<u32> {

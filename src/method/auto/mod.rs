@@ -209,8 +209,7 @@ impl Auto {
         Step::Evaluate
     }
 
-    fn enumerate(&self, context: &mut Context, count: u64) -> Step {
-        let done = self.enumerated.unwrap_or(count);
+    fn enumerate(context: &mut Context, done: u64, count: u64) -> Step {
         if done == count {
             context.record.evidence = Some(format!("all {count} points were tried"));
             return Step::Stop(Stop::Converged);
@@ -431,10 +430,10 @@ impl Auto {
 impl Control for Auto {
     fn plan(&mut self, context: &mut Context) -> Step {
         self.revision = REVISION;
-        if let Some(count) =
-            enumeration::points(context.setup).filter(|_| self.enumerated.is_some())
+        if let Some(done) = self.enumerated
+            && let Some(count) = enumeration::points(context.setup)
         {
-            return self.enumerate(context, count);
+            return Self::enumerate(context, done, count);
         }
         loop {
             if self.search.is_none() && self.can_search && !context.is_unstarted() {

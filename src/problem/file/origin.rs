@@ -91,6 +91,7 @@ impl Problem {
     }
 
     /// The lists and matrices that came from data files or were given, by name.
+    #[doc(hidden)]
     pub fn data(&self) -> impl Iterator<Item = (&str, &Data)> {
         self.shape
             .file
