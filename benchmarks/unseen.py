@@ -2,6 +2,7 @@
 
 A run has 2,000 evaluations for each variable. It succeeds when it evaluates a feasible point within
 1e-4 of the best value, relatively where that exceeds 1. SciPy starts again while budget is left.
+`auto` is also run with no target, to its own stop within its own budget.
 """
 
 import argparse
@@ -20,6 +21,8 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 from unseen_problems import CASES, Case, Values
 
 COCO_DIMENSIONS = [2, 5, 10]
+NO_TARGET = "no-target"
+WRONG = "wrongly converged"
 
 
 class Ended(Exception):
@@ -86,10 +89,32 @@ def solve(solver: str, judge: Judge, seed: int) -> None:
         differential_evolution(*problem, **given, maxiter=generations, rng=generator)
 
 
-def succeeds(task: tuple[str, int | tuple[int, int], int]) -> tuple[str, bool]:
+def stops_rightly(case: Case, seed: int) -> bool | str:
+    """Whether the result is a hit; `WRONG` for a miss that is said to have converged."""
+    judge = Judge(case)
+    size = len(case.bounds)
+    problem = epsade.Problem.external(
+        case.bounds,
+        inequalities=judge.inequalities,
+        equalities=judge.equalities,
+        integrality=np.arange(size) >= size - case.integers,
+    )
+    # The best values were found within the band around equalities.
+    session = epsade.Session(problem, seed=seed, options={"tolerance": 1e-4})
+    while not session.finished:
+        for trial in session.ask():
+            session.tell(trial, *case.function(trial.x))
+    result = session.result
+    is_hit = result.feasible and result.fun <= case.best + 1e-4 * max(1, abs(case.best))
+    return WRONG if result.stop == "converged" and not is_hit else bool(is_hit)
+
+
+def succeeds(task: tuple[str, int | tuple[int, int], int]) -> tuple[str, bool | str]:
     solver, which, seed = task
     warnings.simplefilter("ignore")
     judge = Judge(CASES[which] if isinstance(which, int) else coco_case(*which))
+    if solver == NO_TARGET:
+        return judge.case.group, stops_rightly(judge.case, seed)
     # SciPy's polish gives up with a ValueError where a function has no value.
     with contextlib.suppress(Ended, *([ValueError] if solver == "scipy" else [])):
         solve(solver, judge, seed)
@@ -98,17 +123,18 @@ def succeeds(task: tuple[str, int | tuple[int, int], int]) -> tuple[str, bool]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--solvers", nargs="+", default=["auto", "eade", "scipy"])
+    parser.add_argument("--solvers", nargs="+", default=["auto", "eade", "scipy", NO_TARGET])
     solvers = parser.parse_args().solvers
     runs: list[Any] = [(index, seed) for index in range(len(CASES)) for seed in (1, 2, 3)]
     runs += [((size, number), 1) for size in COCO_DIMENSIONS for number in range(1, 55)]
     with ProcessPoolExecutor() as pool:
         counts = [Counter(pool.map(succeeds, [(each, *run) for run in runs])) for each in solvers]
     print_table(
-        ["group", "runs", *solvers],
+        ["group", "runs", *solvers, WRONG],
         [
-            [group, counts[0][group, True] + counts[0][group, False]]
+            [group, sum(counts[0][group, outcome] for outcome in (True, False, WRONG))]
             + [count[group, True] for count in counts]
+            + [sum(count[group, WRONG] for count in counts)]
             for group in dict.fromkeys(group for group, _ in counts[0])
         ],
     )

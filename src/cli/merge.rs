@@ -7,6 +7,8 @@ use clap::Args;
 use super::flags::Destination;
 use super::{Exit, terminal};
 use crate::error::Result;
+use crate::method::AUTO_REVISION;
+use crate::sweep::Description;
 
 #[derive(Args)]
 pub struct Merge {
@@ -19,7 +21,15 @@ pub struct Merge {
 
 impl Merge {
     pub fn run(self) -> Result<Exit> {
+        let revision = |path: &PathBuf| Description::other_auto_revision(path);
+        let other = self.results.iter().find_map(|path| Some((path, revision(path)?)));
         let rows = crate::merge(&self.results, &self.destination.out, self.destination.existing())?;
+        if let Some((path, revision)) = other {
+            terminal::note(&format!(
+                "note: the rows of {} are of `auto`'s revision {revision}, and new ones would be of revision {AUTO_REVISION}",
+                path.display()
+            ));
+        }
         terminal::print(&format!("wrote {rows} rows to {}\n", self.destination.out.display()))?;
         Ok(Exit::Done)
     }

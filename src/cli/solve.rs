@@ -184,9 +184,13 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
     } else {
         String::new()
     };
+    let derivatives = match solution.derivative_evaluations() {
+        None | Some(0) => String::new(),
+        Some(count) => format!(", {count} with derivatives"),
+    };
     Ok(text
         + &format!(
-            "\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}; this point came at {evaluations_to_best}.\n"
+            "\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}{derivatives}; this point came at {evaluations_to_best}.\n"
         ))
 }
 

@@ -97,6 +97,10 @@ impl Evaluator {
         Self::new(&self.problem, self.scoring)
     }
 
+    pub fn backend(&self) -> Backend {
+        self.scoring.backend
+    }
+
     pub fn layout(&self) -> Layout {
         self.scoring.layout
     }

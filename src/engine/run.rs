@@ -63,6 +63,7 @@ impl Run {
             rng: &mut self.rng,
             members: workspace.members.reborrow(),
             points: workspace.points,
+            backend: Some(workspace.evaluator.backend()),
         };
         (self.controller.control(), context)
     }

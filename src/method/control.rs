@@ -1,6 +1,7 @@
 //! The scalar half of a method: what one run does between generations.
 
 use epsade_breeding::{Breeding, Feedback};
+use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::Members;
 use epsade_kernels::score::Score;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -76,6 +77,8 @@ pub struct Context<'a> {
     pub rng: &'a mut Xoshiro256PlusPlus,
     pub members: Members<'a>,
     pub points: &'a mut Points,
+    /// None for plain scalar code.
+    pub backend: Option<Backend>,
 }
 
 impl Context<'_> {

@@ -9,7 +9,7 @@ use epsade_kernels::float_mode::as_host;
 use epsade_kernels::score::{Assessment, Measure};
 use serde::{Deserialize, Serialize};
 
-use super::solution::Evidence;
+use super::solution::Unstored;
 use super::{Failure, Halt, History, Progress, Setup, Solution, Stop, Trace};
 use crate::error::Error;
 use crate::limits;
@@ -26,6 +26,7 @@ pub struct Record {
     pub answer: Option<Answer>,
     /// Why `auto` has stopped, in plain words.
     pub evidence: Option<String>,
+    pub auto: AutoRecord,
     /// The method's state after the last generation.
     trace: Trace,
     history: Option<History>,
@@ -40,6 +41,25 @@ pub struct Answer {
     pub genes: Vec<f64>,
     pub values: Vec<f64>,
     pub counts: Counts,
+    /// It stands for the best point until that has a lower objective than this.
+    #[serde(default)]
+    pub floor: f64,
+}
+
+/// What only `auto` adds to a record.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct AutoRecord {
+    pub derivative_evaluations: u64,
+    /// What the default budget has grown by.
+    pub extra_budget: u64,
+    /// The parts of the method that are left out, in plain words.
+    pub omissions: Vec<String>,
+}
+
+impl AutoRecord {
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// A [`Record`] as checkpoints hold it.
@@ -54,12 +74,24 @@ struct SavedRecord {
     history: Option<History>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     answer: Option<Answer>,
+    #[serde(default, skip_serializing_if = "AutoRecord::is_empty")]
+    auto: AutoRecord,
 }
 
 impl From<Record> for SavedRecord {
-    fn from(Record { seed, tally, generations, trace, history, answer, .. }: Record) -> Self {
+    fn from(Record { seed, tally, generations, trace, history, answer, auto, .. }: Record) -> Self {
         let Tally { counts, best, evaluations_to_target, .. } = tally;
-        Self { seed, counts, generations, best, evaluations_to_target, trace, history, answer }
+        Self {
+            seed,
+            counts,
+            generations,
+            best,
+            evaluations_to_target,
+            trace,
+            history,
+            answer,
+            auto,
+        }
     }
 }
 
@@ -74,9 +106,10 @@ impl From<SavedRecord> for Record {
             trace,
             history,
             answer,
+            auto,
         } = saved;
         let tally = Tally { counts, best, evaluations_to_target, ..Tally::default() };
-        Self { seed, tally, generations, trace, history, answer, ..Self::default() }
+        Self { seed, tally, generations, trace, history, answer, auto, ..Self::default() }
     }
 }
 
@@ -92,7 +125,7 @@ impl Record {
     /// Takes the budget and the goal, which a checkpoint does not hold.
     pub fn set_limits(&mut self, setup: &Setup) {
         let stops_the_run = setup.request.target.is_some();
-        self.tally.budget = setup.config.budget;
+        self.tally.budget = setup.config.budget + self.auto.extra_budget;
         self.tally.goal = setup.goal.map(|objective| Goal { objective, stops_the_run });
     }
 
@@ -122,7 +155,8 @@ impl Record {
 
     fn advance_meter(&mut self, setup: &Setup, evaluations: u64) {
         if let Some(meter) = &setup.request.meter {
-            meter.fetch_add(evaluations - self.metered, Ordering::Relaxed);
+            let planned = |evaluations: u64| evaluations.min(setup.config.budget);
+            meter.fetch_add(planned(evaluations) - planned(self.metered), Ordering::Relaxed);
         }
         self.metered = evaluations;
     }
@@ -210,10 +244,14 @@ impl Record {
         }
     }
 
+    pub fn current_answer(&self) -> Option<&Answer> {
+        self.answer.as_ref().filter(|answer| answer.floor <= self.tally.best.score().objective)
+    }
+
     /// The genes and values of the point to report, and the counts when it was found.
     fn result(&self) -> (&[f64], &[f64], Counts) {
         let best = &self.tally.best;
-        match &self.answer {
+        match self.current_answer() {
             Some(answer) => (&answer.genes, &answer.values, answer.counts),
             None => (&best.genes, &best.values, best.counts),
         }
@@ -266,7 +304,11 @@ impl Record {
             evaluations_to_target: self.tally.evaluations_to_target,
             first_child_rate: rate(0),
             second_child_rate: rate(1),
-            evidence: Evidence(self.evidence.clone()),
+            unstored: Unstored {
+                evidence: self.evidence.clone(),
+                omissions: self.auto.omissions.clone(),
+                derivative_evaluations: Some(self.auto.derivative_evaluations),
+            },
             history,
         }
     }

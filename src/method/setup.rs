@@ -1,7 +1,7 @@
 //! Everything that defines a run but its seed, checked.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use epsade_breeding::{Generation, ParameterBuffer};
@@ -12,6 +12,7 @@ use epsade_kernels::score::{Assessment, Score};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::auto::Facts;
 use super::{Config, Method, Settings};
 use crate::error::{Error, Result, input, require};
 use crate::limits;
@@ -99,6 +100,7 @@ pub struct Setup {
     pub padded_bounds: Vec<[Bound; 4]>,
     /// The minimized objective that counts as a hit: the target, or else by the best known value.
     pub goal: Option<f64>,
+    facts: OnceLock<Facts>,
 }
 
 impl Setup {
@@ -168,7 +170,22 @@ impl Setup {
             .chunks(4)
             .map(|quad| std::array::from_fn(|i| quad.get(i).copied().unwrap_or_default()))
             .collect();
-        Ok(Self { problem, method, settings, config, request, bounds, padded_bounds, goal })
+        Ok(Self {
+            problem,
+            method,
+            settings,
+            config,
+            request,
+            bounds,
+            padded_bounds,
+            goal,
+            facts: OnceLock::new(),
+        })
+    }
+
+    #[inline]
+    pub(super) fn facts(&self) -> &Facts {
+        self.facts.get_or_init(|| Facts::new(self))
     }
 
     /// How the run's course depends on its budget, if it does.

@@ -85,32 +85,45 @@ pub struct Solution {
     pub second_child_rate: Option<f64>,
     /// How the run converged, if that was asked for.
     pub history: Option<History>,
-    pub(crate) evidence: Evidence,
+    pub(crate) unstored: Unstored,
 }
 
 /// Result files do not hold this, so it never makes two solutions differ.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Evidence(pub Option<String>);
+pub(crate) struct Unstored {
+    pub evidence: Option<String>,
+    pub omissions: Vec<String>,
+    pub derivative_evaluations: Option<u64>,
+}
 
-impl PartialEq for Evidence {
+impl PartialEq for Unstored {
     fn eq(&self, _: &Self) -> bool {
         true
     }
 }
 
 impl Solution {
-    /// Why the run stopped, in plain words. For `auto` this is its evidence, except in a row that was
-    /// read from a file.
+    /// Why the run stopped, in plain words. For `auto` this gives its evidence and names any part of
+    /// the method that was left out, except in a row that was read from a file.
     pub fn explanation(&self) -> String {
-        let reason = self.evidence.0.as_deref().unwrap_or(self.stop.explanation());
+        let mut words =
+            self.unstored.evidence.as_deref().unwrap_or(self.stop.explanation()).to_owned();
         let was_cut =
             matches!(self.stop, Stop::MaxEvals | Stop::MaxTime) && self.method == Method::Auto;
         if was_cut && self.evaluations_to_best > self.evaluations / 4 * 3 {
-            return format!(
-                "{reason} while the point was still improving, so it may not be the best"
-            );
+            words += " while the point was still improving, so it may not be the best";
         }
-        reason.to_owned()
+        for omission in &self.unstored.omissions {
+            words += "; ";
+            words += omission;
+        }
+        words
+    }
+
+    /// At how many of its evaluations `auto` also took the formulas' exact derivatives; `None` in a
+    /// row that was read from a file.
+    pub fn derivative_evaluations(&self) -> Option<u64> {
+        self.unstored.derivative_evaluations
     }
 }
 
@@ -201,7 +214,7 @@ impl Progress<'_> {
 
     /// The run's budget.
     pub fn max_evals(&self) -> u64 {
-        self.setup.config.budget
+        self.record.tally.budget
     }
 
     /// The result so far, with the reason [`Stop::Interrupted`].

@@ -223,6 +223,8 @@ impl ProblemBuilder {
             equalities,
             parameters: Vec::new(),
             source: Source::Functions(functions),
+            analysis: None,
+            is_traced: false,
             tolerance: None,
             file: None,
             data_fingerprint: String::new(),

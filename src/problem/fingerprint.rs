@@ -18,7 +18,7 @@ impl Problem {
     }
 
     pub(crate) fn is_traced(&self) -> bool {
-        self.shape.data_fingerprint.contains(super::TracedGraph::MARK)
+        self.shape.is_traced
     }
 
     fn sampled_fingerprint(&self) -> String {

@@ -1,5 +1,6 @@
 //! What is solved: variables, an objective and constraints, and the ways to evaluate them.
 
+pub(crate) mod analysis;
 mod builder;
 mod catalogue;
 mod data;
@@ -64,6 +65,9 @@ pub(crate) struct Shape {
     pub equalities: Vec<String>,
     pub parameters: Vec<String>,
     pub source: Source,
+    /// None for users' functions.
+    pub analysis: Option<analysis::Analysis>,
+    pub is_traced: bool,
     pub file: Option<file::Origin>,
     /// Of the data in formulas that came from no file.
     pub data_fingerprint: String,
@@ -292,6 +296,14 @@ impl Problem {
 
     pub(crate) fn space(&self) -> &Space {
         &self.shape.space
+    }
+
+    pub(crate) fn analysis(&self) -> Option<&analysis::Analysis> {
+        self.shape.analysis.as_ref()
+    }
+
+    pub(crate) fn derivatives(&self, order: analysis::Order) -> Option<&analysis::Derivatives> {
+        self.analysis()?.derivatives(order)
     }
 
     /// The user's functions, if that is where values come from.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use epsade_evaluation::tape::{Binary, Unary};
 
+use super::analysis::Analysis;
 use super::builder::elements;
 use super::formula::{Constraints, Graph, Node, Relation, Scalar, compile};
 use super::{Data, Problem, Shape, Source, Space, Variable};
@@ -236,7 +237,10 @@ impl Model {
         );
         let program = compile(&parts.graph, space.len(), parameters.len(), &outputs);
         let (inequalities, equalities) = parts.constraints.names();
+        let analysis = Analysis::new(&parts.graph, &outputs, space.len(), parameters.len());
         let shape = Shape {
+            analysis: Some(analysis),
+            is_traced: false,
             name: parts.name.clone(),
             space,
             maximize,

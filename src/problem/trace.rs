@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use epsade_evaluation::tape::{Binary, Unary};
 
+use super::analysis::Analysis;
 use super::formula::{Graph, Id, Node, Scalar, compile};
 use super::{Problem, Shape, Source, Space, Variable, data};
 use crate::error::{Result, input, require};
@@ -168,6 +169,8 @@ impl TracedGraph {
             "the trace does not fit the problem"
         );
         let shape = Shape {
+            analysis: Some(Analysis::new(&self.graph, outputs, variables.len(), 0)),
+            is_traced: true,
             name,
             space: Space::from_variables(variables)?,
             maximize: false,
@@ -190,8 +193,6 @@ impl TracedGraph {
             .filter(|value| !value.is_nan())
             .collect();
         let columns = self.graph.columns.all().iter().map(|column| data::digest_of(column));
-        columns.chain([Self::MARK.to_owned(), data::digest_of(&constants)]).collect()
+        columns.chain(["traced".to_owned(), data::digest_of(&constants)]).collect()
     }
-
-    pub(super) const MARK: &str = "traced";
 }

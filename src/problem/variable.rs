@@ -10,6 +10,9 @@ use crate::text::number;
 /// Whole numbers are exact up to here.
 const LARGEST_EXACT: f64 = (1u64 << 52) as f64;
 
+/// How far a discrete variable goes towards an infinite bound.
+const OPEN_STEPS: f64 = 1e8;
+
 /// The values that one variable may take. It is checked when its problem is built.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Variable {
@@ -90,10 +93,8 @@ impl Domain {
             Self::Range { lower, upper, step } => {
                 let shown = || format!("[{}, {}]", number(lower), number(upper));
                 let is_open = lower == f64::NEG_INFINITY || upper == f64::INFINITY;
-                if !(lower < f64::INFINITY && upper > f64::NEG_INFINITY)
-                    || (is_open && step.is_some())
-                {
-                    let help = "only a real variable may begin at -inf or end at inf";
+                if !(lower < f64::INFINITY && upper > f64::NEG_INFINITY) {
+                    let help = "only the lower bound may be -inf, and only the upper inf";
                     return refuse(format!("has bounds that are not finite: {}", shown()), help);
                 } else if lower > upper {
                     return refuse(
@@ -107,16 +108,19 @@ impl Domain {
                     );
                 }
                 let Some(step) = step else { return Ok(((lower, upper), None)) };
+                let centre = 0f64.clamp(lower, upper);
+                let first = if lower.is_finite() { lower } else { centre - OPEN_STEPS * step };
+                let last = if upper.is_finite() { upper } else { centre + OPEN_STEPS * step };
                 if !(step > 0.0 && step.is_finite()) {
                     return refuse(
                         format!("has a step of {}", number(step)),
                         "give a finite step above 0",
                     );
-                } else if lower.abs().max(upper.abs()) / step > LARGEST_EXACT / 2.0 {
+                } else if first.abs().max(last.abs()) / step > LARGEST_EXACT / 2.0 {
                     let help = "narrow the bounds to 2^51 steps from 0, or make the variable real";
                     return refuse(format!("has too many steps in {}", shown()), help);
                 }
-                match even_grid(lower, upper, step) {
+                match even_grid(first, last, step) {
                     Some(grid) => Ok(((lower, upper), Some(grid))),
                     None if step == 1.0 => {
                         refuse(format!("has no integer in {}", shown()), "widen the bounds")

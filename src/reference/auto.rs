@@ -24,6 +24,7 @@ pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
                 rng: &mut run.rng,
                 members: population.members(Placement::Whole),
                 points: &mut points,
+                backend: None,
             }
         };
     }

@@ -24,7 +24,7 @@ pub(crate) use plan::{Plan, Role};
 pub use results::Results;
 pub use row::{Row, Value};
 #[cfg(feature = "cli")]
-pub(crate) use store::Writer;
+pub(crate) use store::{Description, Writer};
 pub use store::{Existing, merge};
 pub use summary::{Comparison, Group, Summary};
 #[cfg(feature = "report")]

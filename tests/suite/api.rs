@@ -54,9 +54,14 @@ fn every_way_to_give_a_problem_gives_the_same_run() {
     ];
     for method in all() {
         let expected = quick().method(method).solve(&model.build().unwrap()).unwrap();
-        for problem in &problems {
-            assert_eq!(quick().method(method).solve(problem.as_ref().unwrap()).unwrap(), expected);
-        }
+        let runs = problems
+            .each_ref()
+            .map(|problem| quick().method(method).solve(problem.as_ref().unwrap()).unwrap());
+        assert_eq!(runs[0], expected);
+        // `auto` takes derivatives from formulas, and differences from functions.
+        let of_functions = if method == Method::Auto { &runs[1] } else { &expected };
+        assert!(runs[1..].iter().all(|run| run == of_functions));
+        assert!((of_functions.objective.unwrap() - expected.objective.unwrap()).abs() < 1e-12);
     }
 }
 

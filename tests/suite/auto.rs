@@ -234,3 +234,27 @@ fn a_sweep_of_revision_1_keeps_its_rows_and_says_where_revision_2_begins() {
     assert!(outcome.error.contains("from run 3 on, are of revision 2"), "{outcome:?}");
     assert_eq!(folder.read("auto.csv").strip_prefix(&old).unwrap().lines().count(), 1);
 }
+
+#[test]
+fn searches_that_the_constraints_lead_to_one_place_do_not_end_the_run() {
+    let runs = solutions(Sweep::new().problem(builtin("g08")).runs(25));
+    assert!(runs.iter().all(|run| run.evaluations_to_target.is_some()));
+}
+
+#[test]
+fn the_optimum_on_the_equalities_is_found_where_their_band_hides_it() {
+    // Within the band y is free, and the best point is near the worse of the two optima on the line.
+    let text = "minimize = '(x^2 - 1)^2 + 0.3 * x - y'\nconstraints = ['1e-6 * (y + 0.1 * x) == 0', 'y <= 2 * x + 3']\nvariables = { x = [-2, 2], y = [-9, 9] }";
+    for run in solutions(Sweep::new().problem(Problem::parse(text).unwrap()).runs(10)) {
+        assert!(run.x[0] < -1.0 && (run.x[1] + 0.1 * run.x[0]).abs() < 1e-12, "{run:?}");
+    }
+}
+
+#[test]
+fn the_json_has_every_constraint_and_the_evidence() {
+    let printed = crate::support::json_lines(&Folder::new().ok("solve g05 --json")).remove(0);
+    let solution = Solver::new().solve(&builtin("g05")).unwrap();
+    assert_eq!(numbers(&printed["inequalities"]), solution.inequalities);
+    assert_eq!(numbers(&printed["equalities"]), solution.equalities);
+    assert_eq!(printed["explanation"], solution.explanation());
+}

@@ -53,10 +53,22 @@ fn checkpoints_of_format_1_open_and_go_on() {
             .checkpoint(folder.path(&format!("{method}.checkpoint")))
             .session(&problem)
             .unwrap();
-        assert!(session.solution().unwrap().evaluations >= 8);
+        let stored = session.solution().unwrap();
+        assert!(stored.evaluations >= 8);
         while !session.is_finished() {
             tell_some(&mut session, &problem, usize::MAX);
         }
-        assert_eq!(session.solution().unwrap(), solver.solve(&problem).unwrap());
+        let resumed = session.solution().unwrap();
+        if method == epsade::Method::Auto {
+            // It goes on under the present revision's rules.
+            let [before, after] = [stored, resumed]
+                .map(|run| (run.history.unwrap().evaluations[0], run.violation, run.objective));
+            assert!(
+                after.0 == before.0 && after.1 == 0.0 && (before.1 > 0.0 || after.2 <= before.2)
+            );
+            assert_eq!(session.solution().unwrap().evaluations, 400);
+        } else {
+            assert_eq!(resumed, solver.solve(&problem).unwrap());
+        }
     }
 }

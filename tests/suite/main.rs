@@ -13,6 +13,7 @@ mod frozen;
 mod growing;
 mod machine_code;
 mod methods;
+mod models;
 mod papers;
 mod problem_files;
 mod replacing;

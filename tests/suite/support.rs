@@ -178,3 +178,12 @@ pub fn json_lines(text: &str) -> Vec<Value> {
 pub fn numbers(list: &Value) -> Vec<f64> {
     list.as_array().unwrap().iter().map(|number| number.as_f64().unwrap()).collect()
 }
+
+/// The fields of a result's JSON that result files hold too.
+pub fn stored_fields(json: &str) -> Value {
+    let mut result: Value = serde_json::from_str(json).unwrap();
+    for name in ["inequalities", "equalities", "derivative_evaluations", "explanation"] {
+        result.as_object_mut().unwrap().shift_remove(name).unwrap();
+    }
+    result
+}

@@ -3,7 +3,7 @@
 use epsade::{Isa, Method, Results, Solver, Sweep};
 use serde_json::json;
 
-use crate::support::{Folder, builtin, json_lines};
+use crate::support::{Folder, builtin, json_lines, stored_fields};
 
 const LINE: &str = "minimize = 'sum(i in 1..n, (x[i] - c)^p) + seed'\n[variables]\nx = { bounds = [0, 4], size = 3 }\n[parameters]\nn = 3\nc = 1\np = 2\nseed = 0";
 
@@ -42,7 +42,7 @@ fn a_lane_of_a_grid_equals_a_run_with_that_parameter() {
         let [n, p, c] =
             ["n", "p", "c"].map(|key| row.as_object_mut().unwrap().shift_remove(key).unwrap());
         let alone = folder.ok(&format!("solve line.toml --method eade --max-evals 900 --json --param n={n} --param p={p} --param c={c}"));
-        assert_eq!(json_lines(&alone), [row]);
+        assert_eq!(stored_fields(&alone), row);
     }
 }
 
@@ -100,7 +100,7 @@ fn stored_rows_read_back_to_the_same_bits() {
                 .max_evals(700)
                 .history(true)
                 .solve(&builtin(&stored.problem));
-            assert_eq!(stored.to_json(), alone.unwrap().to_json());
+            assert_eq!(stored.to_json(), stored_fields(&alone.unwrap().to_json()).to_string());
             count += 1;
         });
         assert_eq!((count, missing.unwrap()), (10, 0));

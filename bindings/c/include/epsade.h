@@ -189,10 +189,24 @@ epsade_problem_variables (
     epsade_problem_t const * problem);
 
 /** \brief
+ *  Each equality's `h` at the best point, before the tolerance.
+ */
+double const *
+epsade_result_equalities (
+    epsade_result_t const * result);
+
+/** \brief
  *  The evaluations spent.
  */
 uint64_t
 epsade_result_evaluations (
+    epsade_result_t const * result);
+
+/** \brief
+ *  The same in plain words, with the evidence for the best point.
+ */
+char const *
+epsade_result_explanation (
     epsade_result_t const * result);
 
 
@@ -211,6 +225,13 @@ epsade_result_feasible (
 void
 epsade_result_free (
     epsade_result_t * result);
+
+/** \brief
+ *  Each inequality's `g <= 0` at the best point.
+ */
+double const *
+epsade_result_inequalities (
+    epsade_result_t const * result);
 
 /** \brief
  *  Every field, as `epsade solve --json` prints it.

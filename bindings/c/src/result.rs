@@ -16,12 +16,18 @@ use crate::boundary::c_string;
 pub struct Outcome {
     solution: Solution,
     stop: CString,
+    explanation: CString,
     json: CString,
 }
 
 impl From<Solution> for Outcome {
     fn from(solution: Solution) -> Self {
-        Self { stop: c_string(solution.stop.name()), json: c_string(&solution.to_json()), solution }
+        Self {
+            stop: c_string(solution.stop.name()),
+            explanation: c_string(&solution.explanation()),
+            json: c_string(&solution.to_json()),
+            solution,
+        }
     }
 }
 
@@ -29,6 +35,18 @@ impl From<Solution> for Outcome {
 #[ffi_export]
 fn epsade_result_x(result: Option<&Outcome>) -> *const f64 {
     result.map_or(null(), |result| result.solution.x.as_ptr())
+}
+
+/// Each inequality's `g <= 0` at the best point.
+#[ffi_export]
+fn epsade_result_inequalities(result: Option<&Outcome>) -> *const f64 {
+    result.map_or(null(), |result| result.solution.inequalities.as_ptr())
+}
+
+/// Each equality's `h` at the best point, before the tolerance.
+#[ffi_export]
+fn epsade_result_equalities(result: Option<&Outcome>) -> *const f64 {
+    result.map_or(null(), |result| result.solution.equalities.as_ptr())
 }
 
 /// The best point's objective; NaN if every point was invalid.
@@ -59,6 +77,12 @@ fn epsade_result_evaluations(result: Option<&Outcome>) -> u64 {
 #[ffi_export]
 fn epsade_result_stop(result: Option<&Outcome>) -> *const c_char {
     result.map_or(null(), |result| result.stop.as_ptr().cast())
+}
+
+/// The same in plain words, with the evidence for the best point.
+#[ffi_export]
+fn epsade_result_explanation(result: Option<&Outcome>) -> *const c_char {
+    result.map_or(null(), |result| result.explanation.as_ptr().cast())
 }
 
 /// Every field, as `epsade solve --json` prints it.

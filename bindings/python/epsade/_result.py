@@ -39,7 +39,10 @@ class Result:
     second_child_rate: float | None
     history: dict[str, Floats] | None = field(repr=False)
     """With ``history=True``: evaluations, objective, violation, epsilon, f and cr."""
-    _explanation: str = field(default="", repr=False)
+    derivative_evaluations: int | None = None
+    """At how many of the evaluations ``auto`` also took exact derivatives."""
+    explanation: str = field(default="", repr=False)
+    """Why the run stopped, in plain words."""
 
     @property
     def fun(self) -> float:
@@ -60,7 +63,7 @@ class Result:
     def message(self) -> str:
         """Whether a feasible point was found, and why the run stopped."""
         found = "A feasible point" if self.feasible else "No feasible point"
-        return f"{found} was found; {self._explanation or self.stop}."
+        return f"{found} was found; {self.explanation or self.stop}."
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and hasattr(self, name)

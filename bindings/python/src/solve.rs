@@ -48,7 +48,8 @@ pub fn history_columns<'py>(py: Python<'py>, history: &History) -> PyResult<Boun
 /// The arguments of `Result`.
 fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
     let fields = PyDict::new(py);
-    fields.set_item("_explanation", solution.explanation())?;
+    fields.set_item("explanation", solution.explanation())?;
+    fields.set_item("derivative_evaluations", solution.derivative_evaluations())?;
     for (name, field) in solution.fields() {
         match field {
             Field::Text(text) => fields.set_item(name, text),

@@ -64,10 +64,14 @@ def test_plain_vectorized_traced_and_file_give_the_same_bits(method):
     text = """minimize = "a * b + a"
     constraints = ["a * a + b * b <= 4"]
     variables = { a = [-5, 5], b = [-5, 5] }"""
-    expected = epsade.solve(epsade.Problem.parse(text), **run)
+    of_file = epsade.solve(epsade.Problem.parse(text), **run)
+    plain = epsade.minimize(product, BOX, constraints=limit, **run)
     for mode in [{}, {"vectorized": True}, {"trace": True}, {"threads": 2}]:
         result = epsade.minimize(product, BOX, constraints=limit, **run, **mode)
+        # `auto` takes derivatives from formulas, and differences from functions.
+        expected = plain if method == "auto" and "trace" not in mode else of_file
         assert (result.x.tolist(), result.nfev) == (expected.x.tolist(), expected.nfev)
+        assert result.fun == pytest.approx(of_file.fun, abs=1e-12)
 
 
 def test_the_objective_is_called_for_the_points_counted_and_may_keep_them():

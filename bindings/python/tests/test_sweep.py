@@ -45,7 +45,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_rows(tmp_path):
     parent, marker = os.getpid(), tmp_path / "killed"
 
     def bowl(x):
-        if os.getpid() != parent and x[0] > 0.999 and not marker.exists():
+        if os.getpid() != parent and x[0] > 0.9 and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return x @ x

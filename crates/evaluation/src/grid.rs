@@ -38,6 +38,23 @@ impl Grid {
         }
     }
 
+    /// The index of a value, with a fraction if it lies between two.
+    pub fn position(&self, value: f64) -> f64 {
+        let position = match self {
+            Self::Even { first, numerator, denominator, .. } => {
+                value * denominator / numerator - first
+            }
+            Self::Listed(values) if values.len() == 1 => 0.0,
+            Self::Listed(values) => {
+                let above =
+                    values.partition_point(|&listed| listed <= value).clamp(1, values.len() - 1);
+                let below = values[above - 1];
+                (above - 1) as f64 + (value - below) / (values[above] - below)
+            }
+        };
+        position.clamp(0.0, self.count() - 1.0)
+    }
+
     /// The index of the value nearest to `value`.
     pub fn nearest(&self, value: f64) -> f64 {
         match self {

@@ -81,10 +81,20 @@ impl Program {
             grids,
             inequalities: Some(layout.inequalities),
         };
+        self.evaluator_of_records(backend, children, layout.variables)
+    }
+
+    /// The records have two cells between their inputs and their outputs, with a score or not.
+    pub fn evaluator_of_records(
+        self: &Arc<Self>,
+        backend: Backend,
+        records: TapeLayout,
+        variables: usize,
+    ) -> Box<dyn Evaluate> {
         if self.loops.is_empty() {
-            Box::new(TapeRunner::new(&self.values, children, backend))
+            Box::new(TapeRunner::new(&self.values, records, backend))
         } else {
-            Box::new(StagedProgram::new(self, children, layout.variables, backend))
+            Box::new(StagedProgram::new(self, records, variables, backend))
         }
     }
 

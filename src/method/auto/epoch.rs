@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::extent::reach;
 use super::rank::Rank;
+use super::search::Outcome;
 use crate::limits;
 use crate::method::eade::{Eade, Tuning};
 use crate::method::{Context, Setup};
@@ -24,13 +25,13 @@ pub struct Epoch {
     pub eade: Eade,
     /// The best that the population, or a search from it, has reached.
     pub best: Rank,
+    /// The best end of such a search on the equalities.
+    pub best_on_equalities: Rank,
     /// Whether a search from the population converged on `best`.
     pub is_confirmed: bool,
     /// Evaluations that searches from ordinary members may spend, and how many of these in a row
     /// have ended on `best`.
-    #[serde(rename = "sounding_balance")]
     pub basin_check_balance: f64,
-    #[serde(rename = "soundings_agreeing")]
     basin_checks_agreeing: usize,
     /// The last mark of progress: its generation, and the median member then.
     mark: (u64, Rank),
@@ -53,6 +54,7 @@ impl Epoch {
         Self {
             eade: Eade::new(tuning, size),
             best: Rank::WORST,
+            best_on_equalities: Rank::WORST,
             is_confirmed: false,
             basin_check_balance: -8.0 * size as f64,
             basin_checks_agreeing: 0,
@@ -62,9 +64,10 @@ impl Epoch {
 
     /// The slots, best member first.
     pub fn ranking(&self, members: &Members) -> Vec<usize> {
-        let mut slots: Vec<_> = (0..self.eade.size).collect();
-        slots.sort_by(|&a, &b| Rank::from(members.score(a)).total_cmp(members.score(b).into()));
-        slots
+        let mut ranks: Vec<_> =
+            (0..self.eade.size).map(|slot| (Rank::from(members.score(slot)).key(), slot)).collect();
+        ranks.sort_unstable();
+        ranks.into_iter().map(|(_, slot)| slot).collect()
     }
 
     /// How far the better half of the population reaches along one variable.
@@ -88,8 +91,10 @@ impl Epoch {
 
     /// Takes the result of a search from a member with the objective `start`. Returns whether the
     /// population lies in the basin of `best`, so that evolving it further would find nothing new.
-    pub fn absorb_basin_check(&mut self, start: f64, found: Rank, converged: bool) -> bool {
-        let tolerance = 16.0 * found.rounding(1e-8 * (start - found.objective).abs());
+    pub fn absorb_basin_check(&mut self, start: f64, found: Rank, outcome: &Outcome) -> bool {
+        let converged = outcome.is_converged;
+        let tolerance =
+            16.0 * found.rounding(1e-8 * (start - found.objective).abs()) + outcome.slack();
         // A search that cannot leave a plateau says nothing of what lies beyond it.
         let has_arrived = converged && found.is_feasible() && found.objective != start;
         let agrees = has_arrived && found.lead_over(self.best).abs() <= tolerance;

@@ -1,13 +1,13 @@
-//! The last searches of a run, from its best point: until no local step improves it, and then onto
-//! its equalities.
+//! The last searches of a run, from its best point, until no local step improves it.
 
 use serde::{Deserialize, Serialize};
 
-use super::local::{Local, Purpose};
+use super::incumbent;
 use super::rank::Rank;
-use super::starts;
+use super::search::Search;
+use super::search::sqp::Purpose;
+use super::starts::Start;
 use crate::method::Context;
-use crate::method::record::Answer;
 
 const MOST_ROUNDS: u32 = 8;
 
@@ -15,54 +15,66 @@ const MOST_ROUNDS: u32 = 8;
 pub struct Polish {
     rounds: u32,
     is_settled: bool,
-    is_done: bool,
+    has_used_band: bool,
+}
+
+fn start(genes: Vec<f64>) -> Start {
+    Start { genes, has_own_scales: true, is_near_optimum: true }
 }
 
 impl Polish {
-    pub fn next_search(&mut self, context: &Context) -> Option<Local> {
+    pub fn next_search(&mut self, context: &mut Context) -> Option<Search> {
         let setup = context.setup;
-        let best = &context.record.tally.best;
-        let meets_equalities = !setup.problem.equalities().is_empty()
-            && !setup.settings.is_tolerance_given
-            && best.score().violation == 0.0;
-        self.is_done |= self.is_settled && !meets_equalities;
-        if self.is_done {
-            return None;
+        let facts = setup.facts();
+        let start = start(incumbent::point(context.record).genes);
+        let by_bfgs = |start: Start, purpose| Search::Sqp(Box::new(start.dense(setup, purpose)));
+        if self.is_settled {
+            // The band may be all that there is, and a best known value may have been found in it.
+            let is_due = facts.meets_equalities
+                && facts.is_small
+                && !std::mem::replace(&mut self.has_used_band, true);
+            is_due.then(|| by_bfgs(start, Purpose::UseBand))
+        } else if self.rounds % 2 == 1 && facts.suits_dense_steps {
+            // One kind of curvature may go on where another has stalled.
+            Some(by_bfgs(start, Purpose::Polish))
+        } else {
+            Some(start.search(context, Purpose::Polish, 0.0))
         }
-        let purpose = if self.is_settled { Purpose::MeetEqualities } else { Purpose::Polish };
-        Some(Local::new(purpose, best.genes.clone(), starts::own_axes(setup, &best.genes)))
     }
 
-    /// `before` is the run's best when the search began.
-    pub fn absorb(&mut self, context: &mut Context, local: &Local, before: Rank) {
-        let setup = context.setup;
-        let record = &mut *context.record;
-        if !self.is_settled {
-            let now = Rank::from(record.tally.best.score());
-            self.rounds += 1;
-            self.is_settled = self.rounds == MOST_ROUNDS
-                || now.lead_over(before) <= now.rounding(1e-10 * now.objective.abs());
+    /// `before` was the point to beat when the search began.
+    pub fn absorb(&mut self, context: &Context, before: Rank) {
+        if self.is_settled {
             return;
         }
-        self.is_done = true;
-        let first_equality = 1 + setup.problem.inequalities().len();
-        let miss =
-            |values: &[f64]| values[first_equality..].iter().map(|value| value.abs()).sum::<f64>();
-        let end = local.position();
-        if !end.values.is_empty()
-            && setup.measure(&end.values).violation == 0.0
-            && miss(&end.values) < miss(&record.tally.best.values)
-        {
-            record.answer = Some(Answer {
-                genes: end.genes.clone(),
-                values: end.values.clone(),
-                counts: record.tally.counts,
-            });
-        }
+        let now = incumbent::rank(context.record);
+        let has_gained = now.lead_over(before) > now.rounding(1e-10 * now.objective.abs());
+        self.rounds += 1;
+        let least_rounds = 1 + u32::from(context.setup.facts().is_least_squares);
+        self.is_settled =
+            self.rounds == MOST_ROUNDS || (!has_gained && self.rounds >= least_rounds);
     }
 
     /// Whether the searches ran out while each still gained.
     pub fn is_unfinished(&self) -> bool {
         self.rounds == MOST_ROUNDS
     }
+}
+
+/// A search from the run's best point onto the equalities, unless that has been `projected` already.
+/// Before the run's end, an answer may stand for it.
+pub fn projection(
+    context: &mut Context,
+    projected: Option<Rank>,
+    is_ending: bool,
+) -> Option<Search> {
+    let best = Rank::from(context.record.tally.best.score());
+    let is_due = context.setup.facts().meets_equalities
+        && best.is_feasible()
+        && (context.record.current_answer().is_none()
+            || (is_ending && best.beats(incumbent::rank(context.record))))
+        && projected.is_none_or(|projected| best.clearly_beats(projected, best.objective.abs()));
+    is_due.then(|| {
+        start(context.record.tally.best.genes.clone()).search(context, Purpose::Polish, 0.0)
+    })
 }

@@ -1,7 +1,5 @@
 //! Scores compared in ways that ignore the objective's offset and scale.
 
-use std::cmp::Ordering;
-
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
@@ -29,12 +27,16 @@ impl Rank {
         self.violation == 0.0
     }
 
-    pub fn total_cmp(self, other: Self) -> Ordering {
-        self.violation.total_cmp(&other.violation).then(self.objective.total_cmp(&other.objective))
+    /// A whole number that is less for a better rank.
+    pub fn key(self) -> u128 {
+        let ordered = |value: f64| {
+            value.to_bits() ^ if value.is_sign_negative() { u64::MAX } else { 1 << 63 }
+        };
+        u128::from(ordered(self.violation)) << 64 | u128::from(ordered(self.objective))
     }
 
     pub fn beats(self, other: Self) -> bool {
-        self.total_cmp(other).is_lt()
+        self.key() < other.key()
     }
 
     /// How much better this is: in objective between feasible points, else in violation. A feasible
@@ -55,6 +57,10 @@ impl Rank {
         } else {
             1e-6 * self.violation
         }
+    }
+
+    pub fn lowered(self, objective: f64) -> Self {
+        Self { objective: self.objective - objective, ..self }
     }
 
     pub fn clearly_beats(self, other: Self, scale: f64) -> bool {

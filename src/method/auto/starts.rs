@@ -1,100 +1,214 @@
-//! Where local searches and repairs start, and the scales that they work in.
+//! Where local searches and repairs start, and which search is run from there.
 
 use epsade_kernels::operators::Bound;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::extent::{Extent, reach, redraw};
-use super::linearization::free_variables;
-use super::local::{Local, Purpose};
+use super::extent::{Extent, offset_within, reach, redraw, start_value};
+use super::search::Search;
+use super::search::interior::{Interior, Task};
+use super::search::sqp::{Purpose, Sqp};
 use crate::method::{Context, Setup, uniform};
+use crate::problem::analysis::{Interval, Order};
 
-fn index_below(context: &mut Context, count: usize) -> usize {
-    (uniform(context.rng, [0.0, count as f64]) as usize).min(count - 1)
+pub fn index_below(rng: &mut Xoshiro256PlusPlus, count: usize) -> usize {
+    (uniform(rng, [0.0, count as f64]) as usize).min(count - 1)
 }
 
-/// Each free variable in units of its whole range, where that says anything.
-pub fn box_axes(setup: &Setup, genes: &[f64]) -> Vec<(usize, f64)> {
-    free_variables(setup)
-        .map(|variable| (variable, reach(setup, variable, genes[variable])))
-        .collect()
+pub fn chance(rng: &mut Xoshiro256PlusPlus, share: f64) -> bool {
+    uniform(rng, [0.0, 1.0]) < share
 }
 
-/// Each free variable in units of its own size, for bounds that are far wider than the answer.
-pub fn own_axes(setup: &Setup, genes: &[f64]) -> Vec<(usize, f64)> {
-    let own = |(variable, width): (usize, f64)| {
-        (variable, genes[variable].abs().max(1e-4 * width.min(100.0)).min(width))
-    };
-    box_axes(setup, genes).into_iter().map(own).collect()
+pub struct Start {
+    pub genes: Vec<f64>,
+    /// Whether steps go by each variable's own size, for bounds that are far wider than the answer.
+    pub has_own_scales: bool,
+    /// Whether the search should stay close.
+    pub is_near_optimum: bool,
 }
 
-pub fn anywhere(context: &mut Context) -> Vec<f64> {
+impl Start {
+    pub fn at(genes: Vec<f64>, has_own_scales: bool) -> Self {
+        Self { genes, has_own_scales, is_near_optimum: false }
+    }
+
+    pub fn dense(self, setup: &Setup, purpose: Purpose) -> Sqp {
+        let axis = |&variable: &usize| {
+            let gene = self.genes[variable];
+            let width = reach(setup, variable, gene);
+            (
+                variable,
+                if self.has_own_scales {
+                    gene.abs().max(1e-4 * width.min(100.0)).min(width)
+                } else {
+                    width
+                },
+            )
+        };
+        let axes = setup.facts().reals.iter().map(axis).collect();
+        Sqp::new(setup, purpose, self.genes, axes)
+    }
+
+    /// With the discrete variables held.
+    pub fn interior(mut self, setup: &Setup, rng: &mut Xoshiro256PlusPlus, cutoff: f64) -> Search {
+        let space = setup.problem.space();
+        space.snap(&mut self.genes);
+        let mut bounds = setup.facts().implied_bounds(setup).to_vec();
+        for (variable, _) in &space.grids {
+            bounds[*variable] = Interval::point(self.genes[*variable]);
+        }
+        let first_mu = if self.is_near_optimum {
+            1e-6
+        } else {
+            [0.1, 1.0, 1e-2, 10.0, 1e-3][index_below(rng, 5)]
+        };
+        Search::Interior(Box::new(Interior::new(
+            setup,
+            Task { first_mu, cutoff },
+            &self.genes,
+            bounds,
+        )))
+    }
+
+    /// The search that suits the problem. Where two kinds do, chance decides.
+    pub fn search(self, context: &mut Context, purpose: Purpose, interior_share: f64) -> Search {
+        let setup = context.setup;
+        let facts = setup.facts();
+        let has_choice = setup.problem.analysis().is_some() && !facts.is_least_squares;
+        if !facts.suits_dense_steps || (has_choice && chance(context.rng, interior_share)) {
+            let cutoff = if let Purpose::Explore(rival) = purpose { rival } else { f64::INFINITY };
+            return self.interior(setup, context.rng, cutoff);
+        }
+        let search = self.dense(setup, purpose);
+        let has_hessian = facts.is_smooth && setup.problem.derivatives(Order::Second).is_some();
+        Search::Sqp(Box::new(if facts.is_least_squares {
+            search.by_gauss_newton(chance(context.rng, 0.5))
+        } else if has_hessian {
+            search.by_newton(setup)
+        } else {
+            search
+        }))
+    }
+}
+
+fn uniform_point(context: &mut Context) -> Vec<f64> {
     let mut genes = Vec::new();
     context.setup.draw_population(context.rng, 1, false, &mut genes);
     redraw(context.setup, context.rng, &mut genes);
     genes
 }
 
-/// Whether a range covers so many magnitudes that uniform points never see the small ones.
-fn is_wide(setup: &Setup, variable: usize) -> bool {
-    let bound = setup.bounds[variable];
-    matches!(Extent::of(setup, variable), Extent::Bounds)
-        && bound.upper.max(-bound.lower) > 1e3 * bound.lower.max(-bound.upper).max(1.0)
+/// The range of a variable that covers so many magnitudes that uniform points never see the small ones.
+fn wide_range(setup: &Setup, variable: usize) -> Option<Interval> {
+    let Bound { lower, upper, .. } = setup.bounds[variable];
+    let range = match setup.facts().extents[variable] {
+        Extent::Bounds => Interval { lower, upper },
+        Extent::Implied(range) => range,
+        _ => return None,
+    };
+    (range.upper.max(-range.lower) > 1e3 * range.lower.max(-range.upper).max(1.0)).then_some(range)
 }
 
-pub fn has_wide_bounds(setup: &Setup) -> bool {
-    free_variables(setup).any(|variable| is_wide(setup, variable))
-}
-
-/// A random point whose wide variables are about uniform in their logarithms.
-pub fn of_any_magnitude(context: &mut Context) -> Vec<f64> {
+/// Start `number` of a series of independent ones. The kinds take turns.
+pub fn anywhere(context: &mut Context, number: u32) -> Start {
     let setup = context.setup;
-    let mut genes = anywhere(context);
-    for variable in free_variables(setup).filter(|&variable| is_wide(setup, variable)) {
-        let Bound { lower, upper, .. } = setup.bounds[variable];
-        let gene = libm::sinh(uniform(context.rng, [libm::asinh(lower), libm::asinh(upper)]));
-        genes[variable] = gene.clamp(lower, upper);
+    let facts = setup.facts();
+    let has_start = !setup.request.starts.is_empty() || !setup.problem.space().starts.is_empty();
+    let is_open = |&variable: &usize| matches!(facts.extents[variable], Extent::Open { .. });
+    let mut genes = uniform_point(context);
+    if has_start && number.is_multiple_of(4) {
+        around_the_start(context, &mut genes, if number == 0 { 0.0 } else { 2.0 });
+        return Start::at(genes, true);
+    } else if number % 4 != 3
+        && (!facts.is_small || number % 2 == 1)
+        && facts.reals.iter().filter(|variable| is_open(variable)).count() > 3
+    {
+        at_one_magnitude(context, &mut genes);
+        return Start::at(genes, false);
     }
-    genes
+    let mut is_by_magnitude = false;
+    for &variable in facts.reals.iter().filter(|_| number.is_multiple_of(2)) {
+        if let Some(range) = wide_range(setup, variable) {
+            let ends = [range.lower, range.upper].map(libm::asinh);
+            genes[variable] = range.nearest(libm::sinh(uniform(context.rng, ends)));
+            is_by_magnitude = true;
+        }
+    }
+    Start::at(genes, is_by_magnitude)
 }
 
-/// Search `number` of a survey. Where bounds are wide, every other one starts at any magnitude.
-pub fn of_survey(context: &mut Context, number: u32) -> Local {
+/// The start values, each times a random factor whose logarithm is within a share of `spread`.
+fn around_the_start(context: &mut Context, genes: &mut [f64], spread: f64) {
     let setup = context.setup;
-    let is_by_magnitude = number.is_multiple_of(2) && has_wide_bounds(setup);
-    let genes = if is_by_magnitude { of_any_magnitude(context) } else { anywhere(context) };
-    let axes = if is_by_magnitude { own_axes(setup, &genes) } else { box_axes(setup, &genes) };
-    Local::new(Purpose::Polish, genes, axes)
+    let spread = uniform(context.rng, [0.0, spread]);
+    for (variable, gene) in genes.iter_mut().enumerate() {
+        if let Some(start) =
+            start_value(setup, variable).filter(|&start| start != 0.0 || spread == 0.0)
+        {
+            let value = start * libm::exp(uniform(context.rng, [-spread, spread]));
+            let Bound { lower, upper, .. } = setup.bounds[variable];
+            *gene = setup.problem.space().gene(variable, value, false).clamp(lower, upper);
+        }
+    }
 }
 
-/// The best point so far with a few variables changed: a discrete one mostly to a neighbouring value.
+/// Among many open variables, some would otherwise always be huge.
+fn at_one_magnitude(context: &mut Context, genes: &mut [f64]) {
+    let setup = context.setup;
+    let magnitude = [1.0, 1.0, 0.1, 3.0, 10.0, 100.0][index_below(context.rng, 6)];
+    let least = [0.0, -1.0][index_below(context.rng, 2)];
+    for &variable in &setup.facts().reals {
+        let (centre, scale, within) =
+            match (setup.facts().extents[variable], wide_range(setup, variable)) {
+                (Extent::Open { centre, scale, within }, _) => (centre, scale, within),
+                (_, Some(range)) => (range.nearest(0.0), 1.0, range),
+                _ => continue,
+            };
+        genes[variable] =
+            offset_within(within, centre, magnitude * scale * uniform(context.rng, [least, 1.0]));
+    }
+}
+
+/// The best point so far with a few variables changed, a discrete one mostly to a neighbouring value.
+/// Of many variables, sometimes all are shaken a little instead.
 pub fn near_the_best(context: &mut Context) -> Vec<f64> {
     let setup = context.setup;
-    let mut genes = context.record.tally.best.genes.clone();
+    let mut genes = super::incumbent::point(context.record).genes;
+    let other = anywhere(context, 1).genes;
+    let rng = &mut *context.rng;
     let grids = &setup.problem.space().grids;
-    for _ in 0..=index_below(context, 3) {
-        let is_discrete = !grids.is_empty() && index_below(context, 4) > 0;
+    let reals = &setup.facts().reals;
+    if reals.len() > 10 && chance(rng, 0.5) {
+        let share = uniform(rng, [0.0, 0.5]);
+        let is_shaken = chance(rng, 0.5);
+        for &variable in reals {
+            let part = if is_shaken { share } else { f64::from(chance(rng, share)) };
+            let Bound { lower, upper, .. } = setup.bounds[variable];
+            genes[variable] =
+                ((1.0 - part) * genes[variable] + part * other[variable]).clamp(lower, upper) + 0.0;
+        }
+        return genes;
+    }
+    for _ in 0..=index_below(rng, 3) {
+        let is_discrete = !grids.is_empty() && chance(rng, 0.75);
         let variable = if is_discrete {
-            grids[index_below(context, grids.len())].0
+            grids[index_below(rng, grids.len())].0
         } else {
-            index_below(context, genes.len())
+            index_below(rng, genes.len())
         };
         let bound = setup.bounds[variable];
-        let step = [-1.0, 1.0][index_below(context, 2)];
+        let step = [-1.0, 1.0][index_below(rng, 2)];
         let neighbour = [step, -step]
             .into_iter()
             .map(|step| genes[variable] + step)
             .find(|gene| is_discrete && (bound.lower..=bound.upper).contains(gene));
-        genes[variable] = match (neighbour, Extent::of(setup, variable)) {
-            (Some(neighbour), _) => neighbour,
-            (None, Extent::Bounds) => uniform(context.rng, [bound.lower, bound.upper]),
-            (None, _) => anywhere(context)[variable],
-        };
+        genes[variable] = neighbour.unwrap_or(other[variable]);
     }
     genes
 }
 
 /// A parent's slot, and a rand/1 child for it.
 pub fn child(context: &mut Context, size: usize) -> (usize, Vec<f64>) {
-    let [parent, a, b, c] = [(); 4].map(|()| index_below(context, size));
+    let [parent, a, b, c] = [(); 4].map(|()| index_below(context.rng, size));
     let members = &context.members;
     let bounds = &context.setup.bounds;
     let gene = |j: usize| {

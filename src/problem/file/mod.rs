@@ -14,6 +14,7 @@ pub(super) use parameters::Given;
 use parameters::Parameters;
 use toml::de::DeValue;
 
+use super::analysis::Analysis;
 use super::formula::{Scalar, Symbol, Unroller, compile, is_name};
 use super::{Problem, Shape, Source, Space};
 use crate::error::Result;
@@ -124,6 +125,8 @@ impl<'a> Reader<'a> {
             elements,
         };
         let shape = Shape {
+            analysis: Some(Analysis::new(&graph, &outputs, self.space.len(), values.len())),
+            is_traced: false,
             name: name.to_owned(),
             space: self.space,
             maximize,

@@ -16,7 +16,7 @@ const MOST_CONSTANT_ROWS: usize = 20_000;
 const MOST_FOLDS: usize = 2000;
 
 /// Each distinct column once.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Columns {
     values: Vec<Arc<[f64]>>,
     by_digest: HashMap<u64, Vec<u32>>,
@@ -34,6 +34,15 @@ impl Columns {
 
     pub fn is_full(&self) -> bool {
         self.numbers > limits::COLUMN_NUMBERS
+    }
+
+    /// These columns at their places, and the others empty.
+    pub fn only(&self, kept: &[u32]) -> Self {
+        let mut values = vec![Arc::default(); self.values.len()];
+        for &index in kept {
+            values[index as usize] = self.get(index).clone();
+        }
+        Self { values, ..Self::default() }
     }
 
     fn intern(&mut self, column: Arc<[f64]>) -> u32 {
@@ -185,7 +194,7 @@ impl Graph {
     }
 
     /// In order, those nodes with rows that `root` is computed from, and itself.
-    pub(super) fn nodes_with_rows(&self, root: Id) -> Vec<Id> {
+    pub fn nodes_with_rows(&self, root: Id) -> Vec<Id> {
         let mut found = BTreeSet::new();
         let mut pending = vec![root];
         while let Some(id) = pending.pop() {

@@ -85,7 +85,7 @@ impl Relation {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Graph {
     pub nodes: Vec<Node>,
     /// Whether each node depends on a variable.
@@ -108,6 +108,33 @@ impl Graph {
             format!("{} numbers of data, those computed from it included", limits::COLUMN_NUMBERS)
         } else {
             format!("{} operations", limits::OPERATIONS)
+        }
+    }
+
+    /// A copy without the index of its nodes, and without the data that `outputs` do not read.
+    pub fn trimmed(&self, outputs: &[Id]) -> Self {
+        let mut is_needed = vec![false; self.nodes.len()];
+        for &id in outputs {
+            is_needed[id as usize] = true;
+        }
+        let mut columns = Vec::new();
+        for (id, node) in self.nodes.iter().enumerate().rev() {
+            if is_needed[id] {
+                for operand in node.operands() {
+                    is_needed[operand as usize] = true;
+                }
+                if let Node::Column(index) = node {
+                    columns.push(*index);
+                }
+            }
+        }
+        Self {
+            nodes: self.nodes.clone(),
+            varies: self.varies.clone(),
+            rows: self.rows.clone(),
+            columns: self.columns.only(&columns),
+            folds: self.folds,
+            known: HashTable::new(),
         }
     }
 

@@ -130,7 +130,7 @@ impl FieldReader<'_> {
                 .collect::<Result<_>>()?,
         };
         Ok(Solution {
-            evidence: Default::default(),
+            unstored: Default::default(),
             problem: planned.map_or(name.into_owned(), |planned| planned.name.clone()),
             method: self.word("method")?,
             seed: self.count("seed")?,

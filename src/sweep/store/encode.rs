@@ -54,6 +54,13 @@ impl Serialize for Object<'_> {
             map.serialize_entry(name, &field)?;
         }
         map.serialize_entry("x", &solution.x)?;
+        // Files hold none of these.
+        if row.is_none() && solution.derivative_evaluations().is_some() {
+            map.serialize_entry("inequalities", &solution.inequalities)?;
+            map.serialize_entry("equalities", &solution.equalities)?;
+            map.serialize_entry("derivative_evaluations", &solution.derivative_evaluations())?;
+            map.serialize_entry("explanation", &solution.explanation())?;
+        }
         if let Some(history) = &solution.history {
             map.serialize_entry("history", history)?;
         }

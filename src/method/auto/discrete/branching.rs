@@ -1,0 +1,156 @@
+//! The search over the assignments of formulas. A tree over the whole box shares its effort with
+//! short ones: dives, and trees around the best assignment.
+
+use serde::{Deserialize, Serialize};
+
+use super::super::evidence::Evidence;
+use super::super::incumbent;
+use super::super::search::Tools;
+use super::super::search::interior::Interior;
+use super::super::starts::{self, chance, index_below};
+use super::neighbourhood::{self, KINDS};
+use super::tree::{Dive, Pseudocosts, Tree};
+use crate::method::{Context, Setup};
+
+/// The short trees' nodes for each node of the whole one, and the dead ends after which one is left.
+const SHORT_NODES: f64 = 1.5;
+const NEIGHBOURHOOD_DEAD_ENDS: u32 = 25;
+const DIVE_DEAD_ENDS: u32 = 8;
+/// Trees that may end with no search at all, before the turn goes to something else.
+const MOST_EMPTY_TREES: usize = 8;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Branching {
+    whole: Option<Tree>,
+    /// With the kind of its neighbourhood, unless it is a dive.
+    short: Option<(Tree, Option<usize>)>,
+    /// How many more nodes the short trees may take than they have.
+    short_balance: f64,
+    is_short_under_way: bool,
+    costs: Pseudocosts,
+    /// For each kind of neighbourhood, the share of the variables that it frees.
+    shares: [f64; KINDS],
+    starts: u32,
+}
+
+/// The objective that a node must be able to beat.
+fn cutoff(context: &Context) -> f64 {
+    let best = incumbent::rank(context.record);
+    if best.violation == 0.0 { best.objective - 1e-7 * best.objective.abs() } else { f64::INFINITY }
+}
+
+impl Branching {
+    pub fn new(setup: &Setup) -> Self {
+        Self {
+            whole: None,
+            short: None,
+            short_balance: 0.0,
+            is_short_under_way: false,
+            costs: Pseudocosts::new(setup.bounds.len()),
+            shares: [0.3; KINDS],
+            starts: 0,
+        }
+    }
+
+    pub fn next_search(
+        &mut self,
+        context: &mut Context,
+        tools: &mut Tools,
+        evidence: &mut Evidence,
+    ) -> Option<Interior> {
+        let setup = context.setup;
+        let cutoff = cutoff(context);
+        for _ in 0..MOST_EMPTY_TREES {
+            self.is_short_under_way = self.short_balance >= 0.0;
+            let search = if self.is_short_under_way {
+                self.short_balance -= 1.0;
+                self.next_of_short(context, tools, cutoff)
+            } else {
+                self.short_balance += SHORT_NODES;
+                let mut tree = self.whole.take().unwrap_or_else(|| self.new_tree(context, None));
+                let search = tree.next_search(tools, &mut self.costs, cutoff);
+                if search.is_some() {
+                    self.whole = Some(tree);
+                } else if tree.failures
+                    <= tree.nodes / if setup.facts().is_linear { u32::MAX } else { 10 }
+                {
+                    // A box that bounds alone rule out is as good as searched.
+                    evidence.count_tree(tree.nodes.max(10));
+                }
+                search
+            };
+            if search.is_some() {
+                return search;
+            }
+        }
+        None
+    }
+
+    fn new_tree(&mut self, context: &mut Context, dive: Option<Dive>) -> Tree {
+        let setup = context.setup;
+        Tree::new(setup.facts().implied_bounds(setup).to_vec(), self.random_start(context), dive)
+    }
+
+    fn random_start(&mut self, context: &mut Context) -> Vec<f64> {
+        self.starts += 1;
+        let mut x = starts::anywhere(context, self.starts - 1).genes;
+        context.setup.problem.space().snap(&mut x);
+        x
+    }
+
+    fn next_of_short(
+        &mut self,
+        context: &mut Context,
+        tools: &mut Tools,
+        cutoff: f64,
+    ) -> Option<Interior> {
+        let (mut tree, kind) = self.short.take().unwrap_or_else(|| self.new_short(context, cutoff));
+        let is_over =
+            tree.dead_ends > if kind.is_some() { NEIGHBOURHOOD_DEAD_ENDS } else { DIVE_DEAD_ENDS };
+        let search = if is_over { None } else { tree.next_search(tools, &mut self.costs, cutoff) };
+        if search.is_some() {
+            self.short = Some((tree, kind));
+        } else if let Some(kind) = kind {
+            let factor = if is_over {
+                0.8
+            } else if tree.nodes < 10 {
+                1.1
+            } else {
+                1.03
+            };
+            self.shares[kind] = (factor * self.shares[kind]).clamp(0.02, 0.9);
+        }
+        search
+    }
+
+    fn new_short(&mut self, context: &mut Context, cutoff: f64) -> (Tree, Option<usize>) {
+        let setup = context.setup;
+        if cutoff.is_infinite() || chance(context.rng, 0.1) {
+            let mut pick = |choices: &[f64]| choices[index_below(context.rng, choices.len())];
+            let dive = Dive {
+                share: pick(&[0.0, 0.1, 0.25, 0.5]),
+                threshold: pick(&[0.5, 0.3, 0.1]),
+                noise: pick(&[0.01, 0.1, 0.5]),
+            };
+            return (self.new_tree(context, Some(dive)), None);
+        }
+        let mut best = incumbent::point(context.record).genes;
+        setup.problem.space().snap(&mut best);
+        let kind = index_below(context.rng, KINDS);
+        let bounds = neighbourhood::around(setup, context.rng, &best, kind, self.shares[kind]);
+        let start = if chance(context.rng, 0.5) { best } else { self.random_start(context) };
+        (Tree::new(bounds, start, None), Some(kind))
+    }
+
+    pub fn absorb(&mut self, context: &mut Context, tools: &mut Tools, search: &Interior) {
+        let cutoff = cutoff(context);
+        let tree = if self.is_short_under_way {
+            self.short.as_mut().map(|short| &mut short.0)
+        } else {
+            self.whole.as_mut()
+        };
+        if let Some(tree) = tree {
+            tree.absorb(tools, context.rng, &mut self.costs, search, cutoff);
+        }
+    }
+}

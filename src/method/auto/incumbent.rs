@@ -1,0 +1,45 @@
+//! The point to beat. Where equalities are to be met to rounding, that is not the run's best point,
+//! which gains from the band around them, but the best end of a search on them: the answer.
+
+use super::rank::Rank;
+use super::search::{Outcome, Point};
+use crate::method::record::Answer;
+use crate::method::{Context, Record};
+
+pub fn rank(record: &Record) -> Rank {
+    let of_answer = |answer: &Answer| Rank { violation: 0.0, objective: answer.values[0] };
+    record.answer.as_ref().map_or(record.tally.best.score().into(), of_answer)
+}
+
+pub fn point(record: &Record) -> Point {
+    let best = &record.tally.best;
+    let (genes, values) = record
+        .answer
+        .as_ref()
+        .map_or((&best.genes, &best.values), |answer| (&answer.genes, &answer.values));
+    Point { genes: genes.clone(), values: values.clone() }
+}
+
+/// Makes a search's end the answer, if it is the best on the equalities. After a search from the run's
+/// best point the answer stands for that point, however much it gains from the band.
+pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
+    let Some(band_gain) = outcome.band_gain else { return };
+    let record = &mut *context.record;
+    let objective = outcome.point.values[0];
+    let rounding = outcome.accuracy + 1e-9 * objective.abs();
+    let mut floor = objective - 4.0 * band_gain - rounding;
+    let covered =
+        if is_from_the_best { record.tally.best.score().objective } else { f64::INFINITY };
+    let mut counts = record.tally.counts;
+    if let Some(answer) = &mut record.answer {
+        answer.floor = answer.floor.min(covered);
+        if answer.values[0] <= objective {
+            return;
+        } else if answer.values[0] - objective <= rounding {
+            counts = answer.counts;
+        }
+        floor = floor.min(answer.floor);
+    }
+    let Point { genes, values } = outcome.point.clone();
+    record.answer = Some(Answer { genes, values, counts, floor: floor.min(covered) });
+}

@@ -1,0 +1,287 @@
+//! Sparse derivatives of a problem's values, compiled as the values themselves are.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use epsade_evaluation::program::Program;
+use serde::{Deserialize, Serialize};
+
+use super::Analysis;
+use super::partials::is_zero;
+use super::reverse::{Curvature, Differentiator};
+use super::squares::squares;
+use crate::problem::formula::{Graph, Id, Node, Scalar, compile};
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Order {
+    /// No derivatives, but the values with no variable put on its grid.
+    Values,
+    /// The Jacobian.
+    First,
+    /// The Jacobian, then the Hessian of a weighted sum of the values. The weights follow the
+    /// variables as inputs.
+    Second,
+    /// The Jacobian, then the Hessian that a sum of squares would have if its residuals were linear.
+    GaussNewton,
+}
+
+/// Where a matrix with a row for each value, the objective's first, has entries.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Sparsity {
+    /// Where each row's entries end.
+    pub ends: Vec<u32>,
+    pub variables: Vec<u32>,
+}
+
+impl Sparsity {
+    #[inline]
+    pub fn row(&self, row: usize) -> Range<usize> {
+        row.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[row] as usize
+    }
+
+    /// Each entry of a row: its variable and its number.
+    #[inline]
+    pub fn entries<'a>(
+        &'a self,
+        row: usize,
+        numbers: &'a [f64],
+    ) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let places = self.row(row);
+        let variables = self.variables[places.clone()].iter().map(|&variable| variable as usize);
+        variables.zip(numbers[places].iter().copied())
+    }
+}
+
+pub struct Derivatives {
+    pub jacobian: Sparsity,
+    /// The two variables of each entry of the Hessian, in one triangle.
+    pub hessian: Vec<[u32; 2]>,
+    /// Whether each value is linear in the variables.
+    pub is_linear: Vec<bool>,
+    pub(super) inputs: usize,
+    pub(super) program: Arc<Program>,
+    /// All the entries, right where they are constant.
+    pub(super) constants: Vec<f64>,
+    /// The entry that each of the program's outputs is.
+    pub(super) places: Vec<u32>,
+}
+
+impl Derivatives {
+    pub(super) fn new(analysis: &Analysis, order: Order) -> Option<Self> {
+        let Analysis { graph, outputs, variables, parameters, .. } = analysis;
+        let formulas = analysis.formulas()?;
+        if order == Order::Values {
+            let values: Vec<_> = outputs.iter().map(|&id| graph.scalar(id)).collect();
+            return Some(Self::compiled(graph, &values, *variables, *parameters));
+        }
+        let squares = match order {
+            Order::GaussNewton => Some(squares(graph, &formulas.varies, outputs[0])?),
+            _ => None,
+        };
+        let variable = |id: Id| match graph.nodes[id as usize] {
+            Node::Variable(index) => index,
+            _ => unreachable!("sweeps end at variables"),
+        };
+        let mut differentiator = Differentiator::new(graph, &formulas.varies);
+        let mut jacobian = Sparsity::default();
+        let mut entries = Vec::new();
+        let mut is_linear = Vec::new();
+        for (nodes, &root) in formulas.nodes.iter().zip(outputs) {
+            let weight = [(root, Scalar::Known(1.0))];
+            let slopes = differentiator.by_variables(nodes, &weight, Curvature::None)?.first;
+            let first = entries.len();
+            for (id, slope) in slopes.into_iter().filter(|&(_, slope)| !is_zero(slope)) {
+                jacobian.variables.push(variable(id));
+                entries.push(slope);
+            }
+            jacobian.ends.push(entries.len() as u32);
+            let varies = |slope: &Scalar| matches!(slope, Scalar::Node(id) if differentiator.graph.varies[*id as usize]);
+            let jumps = |&id: &Id| super::is_stepwise(graph.nodes[id as usize]);
+            is_linear.push(!entries[first..].iter().any(varies) && !nodes.iter().any(jumps));
+        }
+
+        let mut inputs = *variables;
+        let second = if let Some(squares) = &squares {
+            let weight = [(outputs[0], Scalar::Known(1.0))];
+            differentiator
+                .by_variables(&formulas.nodes[0], &weight, Curvature::Only(squares))?
+                .second
+        } else if order == Order::Second {
+            inputs += outputs.len();
+            let mut nodes = Vec::new();
+            let mut weights = Vec::new();
+            for output in (0..outputs.len()).filter(|&output| !is_linear[output]) {
+                let weight =
+                    differentiator.graph.insert(Node::Variable((variables + output) as u32));
+                weights.push((outputs[output], weight));
+                nodes.extend_from_slice(&formulas.nodes[output]);
+            }
+            nodes.sort_unstable();
+            nodes.dedup();
+            differentiator.by_variables(&nodes, &weights, Curvature::All)?.second
+        } else {
+            Default::default()
+        };
+        entries.extend(second.values());
+        Some(Self {
+            jacobian,
+            hessian: second.keys().map(|ids| ids.map(variable)).collect(),
+            is_linear,
+            ..Self::compiled(&differentiator.graph, &entries, inputs, *parameters)
+        })
+    }
+
+    fn compiled(graph: &Graph, entries: &[Scalar], inputs: usize, parameters: usize) -> Self {
+        let mut constants = vec![0.0; entries.len()];
+        let mut places = Vec::new();
+        let mut outputs = Vec::new();
+        for (place, &entry) in entries.iter().enumerate() {
+            match entry {
+                Scalar::Known(number) => constants[place] = number,
+                Scalar::Node(id) => {
+                    places.push(place as u32);
+                    outputs.push(id);
+                }
+            }
+        }
+        Self {
+            jacobian: Sparsity::default(),
+            hessian: Vec::new(),
+            is_linear: Vec::new(),
+            inputs,
+            program: compile(graph, inputs, parameters, &outputs).into(),
+            constants,
+            places,
+        }
+    }
+
+    /// How many numbers one point has.
+    pub fn len(&self) -> usize {
+        self.constants.len()
+    }
+
+    pub fn points_in(&self, inputs: &[f64]) -> usize {
+        inputs.len() / self.inputs
+    }
+
+    /// About how many instructions they take.
+    pub fn work(&self) -> usize {
+        self.program.work() + self.inputs + self.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use epsade_kernels::lanes::Backend;
+
+    use super::super::DerivativeEvaluator;
+    use super::*;
+    use crate::Problem;
+
+    fn problem(objective: &str) -> Problem {
+        let text = format!(
+            "minimize = '{objective}'\nconstraints = ['x * y^3 <= z', 'x + w * y == 1']\n\
+             variables = {{ x = [0, 1], y = [0, 1], z = [0, 1] }}\nparameters = {{ w = 1.5 }}"
+        );
+        Problem::parse(&text).unwrap()
+    }
+
+    /// The same on every back end.
+    fn entries(problem: &Problem, order: Order, inputs: &[f64]) -> Vec<f64> {
+        let derivatives = problem.derivatives(order).unwrap();
+        let mut found = Backend::available().map(Some).chain([None]).map(|backend| {
+            let mut entries = Vec::new();
+            DerivativeEvaluator::new(derivatives, problem, backend).evaluate(
+                derivatives,
+                inputs,
+                &mut entries,
+            );
+            entries
+        });
+        let first = found.next().unwrap();
+        assert!(found.all(|other| other == first));
+        first
+    }
+
+    fn assert_is_slope(
+        exact: f64,
+        x: [f64; 3],
+        variable: usize,
+        function: impl Fn([f64; 3]) -> f64,
+        formula: &str,
+    ) {
+        let [below, above] = [-1e-6, 1e-6].map(|step| {
+            let mut x = x;
+            x[variable] += step;
+            function(x)
+        });
+        let difference = (above - below) / 2e-6;
+        assert!(
+            (exact - difference).abs() < 1e-5 * (1.0 + exact.abs()),
+            "{formula}: {exact} and {difference}"
+        );
+    }
+
+    #[test]
+    fn derivatives_agree_with_differences() {
+        let unary =
+            "sin cos tan asin acos atan sinh cosh tanh exp ln log2 log10 sqrt abs floor".split(' ');
+        let others = [
+            "x / (y + z) - x / x + (x - y)^5 + x^w + (x + z)^(y * z) + atan2(x * y, z)",
+            "min(x, y * z)^2 + max(x * x, y, z) * x",
+            "if(x < 0.9, x * y, sqrt(-x * z)) * z",
+            "sum(i in 1..300, (sin(i) - x * exp(-y * i / 300) - z)^2 + x) * y",
+            "sum(i in 1..250, x * i / 250 * sum(j in 1..210, cos(y * j + z) / 210))^2",
+        ];
+        for formula in
+            unary.map(|name| format!("{name}(x * y + z / 4) * y")).chain(others.map(String::from))
+        {
+            let problem = problem(&formula);
+            let x = [0.3, 0.7, 0.55];
+            let weights = [0.8, -1.7, 2.0];
+            let Derivatives { jacobian, hessian, is_linear, .. } =
+                problem.derivatives(Order::Second).unwrap();
+            let gradient = |x: [f64; 3], variable: usize| {
+                let entries = entries(&problem, Order::First, &x);
+                let of_row = |row: usize| {
+                    jacobian
+                        .entries(row, &entries)
+                        .filter(|entry| entry.0 == variable)
+                        .map(|entry| entry.1)
+                        .sum::<f64>()
+                };
+                (0..3).map(|row| weights[row] * of_row(row)).sum::<f64>()
+            };
+            let value = |x: [f64; 3]| {
+                entries(&problem, Order::Values, &x)
+                    .iter()
+                    .zip(weights)
+                    .map(|(value, weight)| value * weight)
+                    .sum()
+            };
+            let second = entries(&problem, Order::Second, &[x, weights].concat());
+            for i in 0..3 {
+                assert_is_slope(gradient(x, i), x, i, value, &formula);
+                for j in 0..3 {
+                    let position = hessian.iter().position(|&pair| {
+                        pair == [i as u32, j as u32] || pair == [j as u32, i as u32]
+                    });
+                    let exact = position
+                        .map_or(0.0, |position| second[jacobian.variables.len() + position]);
+                    assert_is_slope(exact, x, j, |x| gradient(x, i), &formula);
+                }
+            }
+            assert_eq!(is_linear, &[false, false, true]);
+        }
+    }
+
+    #[test]
+    fn only_a_sum_of_squares_has_a_gauss_newton_matrix() {
+        for other in ["x^2 - y^2", "x^2 + y", "-(x - y)^2", "x^2 * y^2"] {
+            assert!(problem(other).derivatives(Order::GaussNewton).is_none(), "{other}");
+        }
+        let fit = problem("sum(i in 1..200, w * (i - x^2)^2) / 200");
+        let found = entries(&fit, Order::GaussNewton, &[0.5, 0.0, 0.0]);
+        assert!((found.last().unwrap() - 2.0 * 1.5).abs() < 1e-12);
+    }
+}

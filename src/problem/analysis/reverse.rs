@@ -1,0 +1,220 @@
+//! Reverse-mode differentiation, with second derivatives by Gower and Mello's edge pushing.
+//!
+//! ```text
+//! for each node, last first:
+//!     pass its weights in pairs with other nodes on to its operands
+//!     give each pair of its operands its own second derivative, times its adjoint
+//!     pass its adjoint on to its operands
+//! ```
+//!
+//! A sum over data counts as one operation, whose derivatives are sums over the same rows.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+use epsade_evaluation::tape::Binary;
+
+use super::partials::{Partials, is_zero};
+use crate::problem::formula::{Graph, Id, Node, Scalar};
+
+/// Contributions to a derivative, after which differences or secants are the cheaper way.
+const MOST_CONTRIBUTIONS: usize = 10_000_000;
+const MOST_PAIR_CONTRIBUTIONS: usize = 1_500_000;
+
+/// Which nodes give second derivatives.
+#[derive(Clone, Copy)]
+pub enum Curvature<'a> {
+    None,
+    All,
+    Only(&'a BTreeSet<Id>),
+}
+
+/// Derivatives by the nodes at which a sweep ends.
+#[derive(Default)]
+pub struct Swept {
+    pub first: Vec<(Id, Scalar)>,
+    /// Each pair once.
+    pub second: BTreeMap<[Id; 2], Scalar>,
+}
+
+pub struct Differentiator<'a> {
+    pub graph: Graph,
+    varies: &'a [bool],
+    adjoints: Vec<Scalar>,
+    /// Of the nodes that have been met without second derivatives.
+    known: Vec<Option<Rc<Partials>>>,
+    /// A branch that is not taken may be NaN, which must not reach a derivative.
+    has_branches: bool,
+    contributions: usize,
+    pair_contributions: usize,
+}
+
+/// The weights of pairs of nodes. The one that is swept first comes first.
+type Pairs = BTreeMap<[(bool, Id); 2], Scalar>;
+
+impl<'a> Differentiator<'a> {
+    pub fn new(graph: &Graph, varies: &'a [bool]) -> Self {
+        Self {
+            graph: graph.clone(),
+            varies,
+            adjoints: vec![Scalar::Known(0.0); varies.len()],
+            known: vec![None; varies.len()],
+            has_branches: graph.nodes.iter().any(|node| matches!(node, Node::Select(..))),
+            contributions: 0,
+            pair_contributions: 0,
+        }
+    }
+
+    /// The derivatives of a weighted sum of nodes by the variables. `nodes` are in order.
+    pub fn by_variables(
+        &mut self,
+        nodes: &[Id],
+        weights: &[(Id, Scalar)],
+        curvature: Curvature,
+    ) -> Option<Swept> {
+        let mut adjoints = std::mem::take(&mut self.adjoints);
+        let is_variable =
+            |graph: &Graph, id: Id| matches!(graph.nodes[id as usize], Node::Variable(_));
+        let swept = self.sweep(nodes, weights, curvature, is_variable, &mut adjoints);
+        self.adjoints = adjoints;
+        swept
+    }
+
+    /// `adjoints` are zero before and after.
+    fn sweep(
+        &mut self,
+        nodes: &[Id],
+        weights: &[(Id, Scalar)],
+        curvature: Curvature,
+        is_end: fn(&Graph, Id) -> bool,
+        adjoints: &mut [Scalar],
+    ) -> Option<Swept> {
+        for &(id, weight) in weights.iter().filter(|(id, _)| self.varies[*id as usize]) {
+            adjoints[id as usize] = self.graph.plus(adjoints[id as usize], weight);
+        }
+        let mut pairs = Pairs::new();
+        let (ends, inner): (Vec<Id>, Vec<Id>) =
+            nodes.iter().partition(|&&id| is_end(&self.graph, id));
+        for &id in inner.iter().rev() {
+            let adjoint = std::mem::replace(&mut adjoints[id as usize], Scalar::Known(0.0));
+            let partials = self.partials(id, curvature)?;
+            let slopes = &partials.first;
+            while let Some(last) = pairs.last_entry().filter(|last| last.key()[0] == (true, id)) {
+                let ([_, (_, other)], weight) = last.remove_entry();
+                for (position, &(operand, slope)) in slopes.iter().enumerate() {
+                    let pushed = self.passed_on(weight, slope);
+                    if other != id {
+                        self.add_pair(&mut pairs, is_end, [operand, other], pushed, true);
+                        continue;
+                    }
+                    for (earlier, &(second, slope)) in slopes[..=position].iter().enumerate() {
+                        let pushed = self.passed_on(pushed, slope);
+                        self.add_pair(
+                            &mut pairs,
+                            is_end,
+                            [operand, second],
+                            pushed,
+                            earlier != position,
+                        );
+                    }
+                }
+            }
+            for &([a, b], second) in &partials.second {
+                let created = self.passed_on(adjoint, second);
+                self.add_pair(&mut pairs, is_end, [slopes[a].0, slopes[b].0], created, a != b);
+            }
+            for &(operand, slope) in slopes {
+                let passed = self.passed_on(adjoint, slope);
+                adjoints[operand as usize] = self.graph.plus(adjoints[operand as usize], passed);
+            }
+            self.contributions += slopes.len();
+            if self.contributions > MOST_CONTRIBUTIONS
+                || self.pair_contributions > MOST_PAIR_CONTRIBUTIONS
+                || self.graph.is_full()
+            {
+                return None;
+            }
+        }
+        let take = |id: Id| (id, std::mem::replace(&mut adjoints[id as usize], Scalar::Known(0.0)));
+        Some(Swept {
+            first: ends.into_iter().map(take).collect(),
+            second: pairs.into_iter().map(|([a, b], value)| ([a.1, b.1], value)).collect(),
+        })
+    }
+
+    fn passed_on(&mut self, weight: Scalar, slope: Scalar) -> Scalar {
+        let product = self.graph.times(weight, slope);
+        match (weight, slope) {
+            (Scalar::Node(_), Scalar::Node(_)) if self.has_branches => {
+                self.graph.select(weight, product, Scalar::Known(0.0))
+            }
+            _ => product,
+        }
+    }
+
+    /// A value that `is_mixed` stands on both sides of the diagonal, and so twice on it.
+    fn add_pair(
+        &mut self,
+        pairs: &mut Pairs,
+        is_end: fn(&Graph, Id) -> bool,
+        ids: [Id; 2],
+        value: Scalar,
+        is_mixed: bool,
+    ) {
+        if is_zero(value) {
+            return;
+        }
+        self.pair_contributions += 1;
+        let [a, b] = ids.map(|id| (!is_end(&self.graph, id), id));
+        let value =
+            if is_mixed && a == b { self.graph.times(value, Scalar::Known(2.0)) } else { value };
+        let sum = pairs.entry([a.max(b), a.min(b)]).or_insert(Scalar::Known(0.0));
+        *sum = self.graph.plus(*sum, value);
+    }
+
+    fn partials(&mut self, id: Id, curvature: Curvature) -> Option<Rc<Partials>> {
+        let is_plain = matches!(curvature, Curvature::None);
+        if let Some(known) = self.known[id as usize].as_ref().filter(|_| is_plain) {
+            return Some(known.clone());
+        }
+        let partials = Rc::new(match self.graph.nodes[id as usize] {
+            Node::Fold(Binary::Add, term) => self.of_sum(term, curvature)?,
+            Node::Fold(..) => return None,
+            _ => {
+                let with_second = match curvature {
+                    Curvature::Only(nodes) => nodes.contains(&id),
+                    _ => !is_plain,
+                };
+                Partials::of(&mut self.graph, id, self.varies, with_second)
+            }
+        });
+        if is_plain {
+            self.known[id as usize] = Some(partials.clone());
+        }
+        Some(partials)
+    }
+
+    fn of_sum(&mut self, term: Id, curvature: Curvature) -> Option<Partials> {
+        let rows = self.graph.rows[term as usize];
+        let with_rows = self.graph.nodes_with_rows(term);
+        let operands = with_rows.iter().flat_map(|&id| self.graph.nodes[id as usize].operands());
+        let nodes: BTreeSet<Id> =
+            operands.chain([term]).filter(|&id| self.varies[id as usize]).collect();
+        let Swept { first, second } = self.sweep(
+            &Vec::from_iter(nodes),
+            &[(term, Scalar::Known(1.0))],
+            curvature,
+            |graph, id| graph.rows[id as usize] == 0,
+            &mut vec![Scalar::Known(0.0); term as usize + 1],
+        )?;
+        let mut sum = |term: Scalar| match self.graph.rows_of(term) {
+            0 => self.graph.times(term, Scalar::Known(f64::from(rows))),
+            _ => self.graph.fold(Binary::Add, term),
+        };
+        let position = |id: Id| first.partition_point(|&(end, _)| end < id);
+        Some(Partials {
+            second: second.into_iter().map(|(ids, term)| (ids.map(position), sum(term))).collect(),
+            first: first.iter().map(|&(id, term)| (id, sum(term))).collect(),
+        })
+    }
+}

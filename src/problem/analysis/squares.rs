@@ -1,0 +1,41 @@
+//! Recognizing an objective that is a weighted sum of squares, or rises with one.
+
+use std::collections::BTreeSet;
+
+use epsade_evaluation::tape::{Binary, Unary};
+
+use crate::problem::formula::{Graph, Id, Node};
+
+/// The nodes that square a residual. Data and parameters are taken to be positive weights.
+pub fn squares(graph: &Graph, varies: &[bool], objective: Id) -> Option<BTreeSet<Id>> {
+    let varies = |id: Id| varies[id as usize];
+    let is_negative = |id: Id| graph.constant(id).is_some_and(|weight| weight < 0.0);
+    let mut squares = BTreeSet::new();
+    let mut seen = BTreeSet::new();
+    let mut pending = vec![(objective, false)];
+    while let Some((id, is_negated)) = pending.pop() {
+        if !varies(id) || !seen.insert((id, is_negated)) {
+            continue;
+        }
+        match graph.nodes[id as usize] {
+            Node::Binary(Binary::Mul, a, b) if a == b && !is_negated => drop(squares.insert(id)),
+            Node::Binary(Binary::Add, a, b) => pending.extend([(a, is_negated), (b, is_negated)]),
+            Node::Binary(Binary::Sub, a, b) => pending.extend([(a, is_negated), (b, !is_negated)]),
+            Node::Binary(Binary::Mul | Binary::Div, term, weight)
+            | Node::Binary(Binary::Mul, weight, term)
+                if !varies(weight) =>
+            {
+                pending.push((term, is_negated != is_negative(weight)));
+            }
+            Node::Fold(Binary::Add, term) => pending.push((term, is_negated)),
+            // Only around the whole sum.
+            Node::Unary(Unary::Sqrt | Unary::Ln | Unary::Log10, sum)
+                if squares.is_empty() && pending.iter().all(|&(other, _)| !varies(other)) =>
+            {
+                pending.push((sum, is_negated));
+            }
+            _ => return None,
+        }
+    }
+    (!squares.is_empty()).then_some(squares)
+}
