@@ -10,6 +10,7 @@ install_packages() {
 
 missing=()
 command -v gcc >/dev/null || missing+=(gcc libc6-dev)
+command -v pkg-config >/dev/null || missing+=(pkg-config)
 command -v valgrind >/dev/null || [ "$(uname)" != Linux ] || missing+=(valgrind)
 command -v strace >/dev/null || [ "$(uname)" != Linux ] || missing+=(strace)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)

@@ -51,11 +51,11 @@ mod text;
 pub use engine::{Engine, Evaluations, Execution, Isa, Pin};
 pub use error::{Error, Result};
 pub use method::{Failure, History, Method, Progress, Solution, Stop, Target};
-#[doc(hidden)]
-pub use problem::TracedGraph;
 pub use problem::{
     Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };
+#[doc(hidden)]
+pub use problem::{NlFile, TracedGraph};
 #[cfg(feature = "test-hooks")]
 #[doc(hidden)]
 pub use solve::test_hooks;

@@ -1,6 +1,7 @@
 //! The sizes past which input is refused, which `docs/problem-files.md` states, and those of work.
 
 pub const FILE_BYTES: u64 = 16 << 20;
+pub const NL_FILE_BYTES: u64 = 256 << 20;
 pub const DATA_FILE_BYTES: u64 = 1 << 30;
 /// In the columns that formulas read, and those computed from them alone.
 pub const COLUMN_NUMBERS: usize = 100_000_000;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use clap::Args;
 
+use super::program::ProgramFlags;
 use super::terminal;
 use crate::error::{Result, input, require};
 use crate::text::{self, clip, parse_count, parse_duration};
@@ -33,6 +34,8 @@ pub struct RunFlags {
     /// Record how each run converges, in the field `history`
     #[arg(long)]
     pub history: bool,
+    #[command(flatten)]
+    pub program: ProgramFlags,
     #[command(flatten)]
     pub machine: MachineFlags,
 }

@@ -1,11 +1,13 @@
 //! The `epsade` command. It is public only so that the Python package can offer it too.
 
+mod ampl;
 mod bench;
 mod eval;
 mod flags;
 mod list;
 mod merge;
 mod points;
+mod program;
 mod report;
 mod signals;
 mod solve;
@@ -23,7 +25,7 @@ use crate::error::Error;
 #[derive(Parser)]
 #[command(name = "epsade", bin_name = "epsade", version, args_override_self = true)]
 #[command(
-    after_help = "Exit status: 0 done; 1 system failure; 2 bad input; 3 no feasible point; 130 Ctrl-C; 143 SIGTERM."
+    after_help = "Exit status: 0 done; 1 system failure; 2 bad input; 3 no feasible point; 130 Ctrl-C; 143 SIGTERM.\nAMPL and Pyomo call `epsade STUB -AMPL key=value...`."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -74,7 +76,13 @@ impl Exit {
 /// Runs the command with these arguments, its own name first, and returns its exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let _mode = epsade_kernels::float_mode::standard();
-    let outcome = match Cli::try_parse_from(arguments) {
+    let arguments: Vec<_> = arguments.into_iter().collect();
+    let given = arguments.get(1..).unwrap_or_default();
+    let outcome = match Cli::try_parse_from(&arguments) {
+        Err(_) if given.iter().any(|word| word == "-AMPL") => ampl::run(given),
+        Err(_) if given == ["-v"] => {
+            terminal::print(&format!("{}\n", ampl::VERSION)).map(|_| Exit::Done)
+        }
         Ok(Cli { command }) => match command {
             Command::Solve(command) => command.run(),
             Command::Sweep(command) => command.run(),

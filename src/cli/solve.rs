@@ -42,7 +42,8 @@ pub struct Solve {
 impl Solve {
     pub fn run(self) -> Result<Exit> {
         self.flags.warn_of_repeats();
-        let problem = self.flags.parameters.problem(&self.problem)?;
+        let mut problem = self.flags.parameters.problem(&self.problem)?;
+        let _program = self.flags.program.attach(std::slice::from_mut(&mut problem))?;
         let solver = apply!(
             self.flags,
             Solver::new().method(self.method).interrupt(signals::interrupt_flag())
@@ -197,7 +198,8 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
 /// For each inequality, the slack below which it is active. It follows the constraint's own scale.
 fn activity_margins(problem: &Problem, solution: &Solution) -> Result<Vec<f64>> {
     let count = solution.x.len();
-    if count * (count + solution.inequalities.len()) > 4_000_000 {
+    // A program is run for the points that are counted, and no others.
+    if problem.functions().is_some() || count * (count + solution.inequalities.len()) > 4_000_000 {
         return Ok(vec![NUDGE; solution.inequalities.len()]);
     }
     let nudged = |(variable, (&value, &(lower, upper))): (usize, (&f64, &(f64, f64)))| {

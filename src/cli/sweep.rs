@@ -87,6 +87,7 @@ impl SweepCommand {
     pub fn run(self) -> Result<Exit> {
         self.flags.warn_of_repeats();
         let mut sweep = self.sweep()?;
+        let _program = self.flags.program.attach(&mut sweep.problems)?;
         let meter = Arc::new(AtomicU64::new(0));
         if !self.dry_run {
             sweep = sweep.interrupt(signals::interrupt_flag());

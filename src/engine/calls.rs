@@ -62,6 +62,15 @@ pub struct Calls<'a> {
 
 impl CallPlan for Calls<'_> {
     #[inline]
+    fn constants(&self) -> &[f64] {
+        &self.problem.constants
+    }
+
+    fn is_halted(&self) -> bool {
+        self.batch.halt.reason().is_some() || (self.has_failed)()
+    }
+
+    #[inline]
     fn may_start(&self, point: usize) -> bool {
         self.batch.halt.allows(self.first + point) && !(self.has_failed)()
     }

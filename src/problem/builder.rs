@@ -33,6 +33,8 @@ pub struct ProblemBuilder {
     /// Each function, with the name of its constraint if it is a single one.
     functions: Vec<(Outputs, Option<String>, Call)>,
     allow_speculation: bool,
+    parameters: Vec<(String, f64)>,
+    guards: Vec<usize>,
 }
 
 /// The elements of an array of variables, stopping just past the limit.
@@ -107,8 +109,9 @@ impl ProblemBuilder {
         name: Option<String>,
         function: impl Fn(&[f64]) -> R + Send + Sync + 'static,
     ) -> Self {
-        let call =
-            move |x: &[f64], out: &mut [f64]| function(x).into_result().map(|value| out[0] = value);
+        let call = move |x: &[f64], _: &[f64], out: &mut [f64]| {
+            function(x).into_result().map(|value| out[0] = value)
+        };
         self.functions.push((outputs, name, Call::Point(Box::new(call))));
         self
     }
@@ -128,11 +131,23 @@ impl ProblemBuilder {
     /// # Ok::<(), epsade::Error>(())
     /// ```
     pub fn point_function<R: Returned<()>>(
-        mut self,
+        self,
         outputs: Outputs,
         function: impl Fn(&[f64], &mut [f64]) -> R + Send + Sync + 'static,
     ) -> Self {
-        let call = move |x: &[f64], out: &mut [f64]| function(x, out).into_result();
+        self.point_function_of_parameters(outputs, move |x, _, out| function(x, out))
+    }
+
+    /// The same, with the parameters' values after the variables'.
+    #[doc(hidden)]
+    pub fn point_function_of_parameters<R: Returned<()>>(
+        mut self,
+        outputs: Outputs,
+        function: impl Fn(&[f64], &[f64], &mut [f64]) -> R + Send + Sync + 'static,
+    ) -> Self {
+        let call = move |x: &[f64], parameters: &[f64], out: &mut [f64]| {
+            function(x, parameters, out).into_result()
+        };
         self.functions.push((outputs, None, Call::Point(Box::new(call))));
         self
     }
@@ -140,13 +155,37 @@ impl ProblemBuilder {
     /// Adds a function of many points. It gets one column for each variable, and fills one column
     /// for each output.
     pub fn batch_function<R: Returned<()>>(
-        mut self,
+        self,
         outputs: Outputs,
         function: impl Fn(&[&[f64]], &mut [&mut [f64]]) -> R + Send + Sync + 'static,
     ) -> Self {
-        let call = move |x: &[&[f64]], out: &mut [&mut [f64]]| function(x, out).into_result();
+        self.batch_function_of_parameters(outputs, move |x, _, out| function(x, out))
+    }
+
+    /// The same, with the parameters' values after the variables'.
+    #[doc(hidden)]
+    pub fn batch_function_of_parameters<R: Returned<()>>(
+        mut self,
+        outputs: Outputs,
+        function: impl Fn(&[&[f64]], &[f64], &mut [&mut [f64]]) -> R + Send + Sync + 'static,
+    ) -> Self {
+        let call = move |x: &[&[f64]], parameters: &[f64], out: &mut [&mut [f64]]| {
+            function(x, parameters, out).into_result()
+        };
         self.functions.push((outputs, None, Call::Batch(Box::new(call))));
         self
+    }
+
+    /// The parameters of the functions that take them.
+    #[doc(hidden)]
+    pub fn parameters(self, parameters: Vec<(String, f64)>) -> Self {
+        Self { parameters, ..self }
+    }
+
+    /// Keeps an objective that is given apart from being called where one of these inequalities fails.
+    #[doc(hidden)]
+    pub fn guard_objective(self, inequalities: &[usize]) -> Self {
+        Self { guards: inequalities.iter().map(|index| index + 1).collect(), ..self }
     }
 
     /// Declares values that you compute yourself, in a [`Session`](crate::Session).
@@ -192,6 +231,7 @@ impl ProblemBuilder {
         let mut functions = Functions {
             eager: Vec::new(),
             lazy: None,
+            guards: self.guards,
             maximize,
             allow_speculation: self.allow_speculation,
         };
@@ -214,6 +254,7 @@ impl ProblemBuilder {
                 _ => functions.eager.push(Part { call, places }),
             }
         }
+        let (parameters, values) = self.parameters.into_iter().unzip();
         let shape = Shape {
             name: self.name.unwrap_or_else(|| "problem".into()),
             space,
@@ -221,7 +262,7 @@ impl ProblemBuilder {
             best_known: self.best_known,
             inequalities,
             equalities,
-            parameters: Vec::new(),
+            parameters,
             source: Source::Functions(functions),
             analysis: None,
             is_traced: false,
@@ -229,6 +270,6 @@ impl ProblemBuilder {
             file: None,
             data_fingerprint: String::new(),
         };
-        Ok(Problem::new(Arc::new(shape), Vec::new()))
+        Ok(Problem::new(Arc::new(shape), values))
     }
 }

@@ -45,7 +45,11 @@ impl Problem {
         if position(word).is_some() {
             return Ok(vec![Self::builtin(word)?]);
         }
-        if word.contains(['/', '\\']) || word.ends_with(".toml") || crate::storage::exists(&path)? {
+        if word.contains(['/', '\\'])
+            || word.ends_with(".toml")
+            || word.ends_with(".nl")
+            || crate::storage::exists(&path)?
+        {
             return Ok(vec![Self::load(path)?]);
         }
         let find = |name: &str| {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use epsade_kernels::float_mode::as_host;
 
+use super::simulation::{Simulated, Simulation};
 use crate::error::{BoxError, Error, Result, input};
 
 /// What a user's function may return: a plain `T`, or a `Result` with an error of its own, which
@@ -77,12 +78,15 @@ impl Outputs {
     }
 }
 
-type PointFunction = dyn Fn(&[f64], &mut [f64]) -> Result<(), BoxError> + Send + Sync;
-type BatchFunction = dyn Fn(&[&[f64]], &mut [&mut [f64]]) -> Result<(), BoxError> + Send + Sync;
+/// Each takes the variables, the parameters and the place for its outputs.
+type PointFunction = dyn Fn(&[f64], &[f64], &mut [f64]) -> Result<(), BoxError> + Send + Sync;
+type BatchFunction =
+    dyn Fn(&[&[f64]], &[f64], &mut [&mut [f64]]) -> Result<(), BoxError> + Send + Sync;
 
 pub(super) enum Call {
     Point(Box<PointFunction>),
     Batch(Box<BatchFunction>),
+    Simulation(Box<Simulation>),
     /// The caller computes the values, through ask and tell.
     External,
 }
@@ -98,6 +102,8 @@ pub(crate) struct Functions {
     pub(super) eager: Vec<Part>,
     /// An objective given apart, called only where it is needed.
     pub(super) lazy: Option<Part>,
+    /// The values that must be at most 0 for it to be called. Elsewhere it is infinitely bad.
+    pub(super) guards: Vec<usize>,
     pub(super) maximize: bool,
     pub allow_speculation: bool,
 }
@@ -111,6 +117,21 @@ pub(crate) struct Staging {
 }
 
 impl Functions {
+    /// Its formulas give all the values, the objective with the sign that is minimized.
+    pub(super) fn of_simulation(simulation: Simulation) -> Self {
+        let places = (0..simulation.formulas.values.tape.outputs).collect();
+        let eager = vec![Part { call: Call::Simulation(Box::new(simulation)), places }];
+        Self { eager, lazy: None, guards: Vec::new(), maximize: false, allow_speculation: false }
+    }
+
+    /// What they are given of the parameters.
+    pub(super) fn constants(&self, parameters: &[f64]) -> Vec<f64> {
+        match self.eager.first().map(|part| &part.call) {
+            Some(Call::Simulation(simulation)) => simulation.formulas.constants(parameters),
+            _ => parameters.to_vec(),
+        }
+    }
+
     /// Whether any of them takes a whole batch in one call.
     pub fn takes_batches(&self) -> bool {
         self.eager.iter().chain(&self.lazy).any(|part| matches!(part.call, Call::Batch(_)))
@@ -158,15 +179,19 @@ impl Functions {
         for part in &self.eager {
             staging.chosen.clear();
             staging.chosen.extend(start..end);
-            end = part.evaluate(rows, may_start, staging)?.unwrap_or(end);
+            end = part.evaluate(plan, rows, may_start, staging)?.unwrap_or(end);
         }
         if let Some(objective) = &self.lazy {
-            let is_needed = |&point: &usize| {
-                plan.needs_objective(point, &rows.values[point * rows.stride..][..rows.stride])
-            };
             staging.chosen.clear();
-            staging.chosen.extend((start..end).filter(is_needed));
-            end = objective.evaluate(rows, may_start, staging)?.unwrap_or(end);
+            for point in start..end {
+                let values = &mut rows.values[point * rows.stride..][..rows.stride];
+                if !self.guards.iter().all(|&guard| values[guard] <= 0.0) {
+                    values[0] = if self.maximize { f64::NEG_INFINITY } else { f64::INFINITY };
+                } else if plan.needs_objective(point, values) {
+                    staging.chosen.push(point);
+                }
+            }
+            end = objective.evaluate(plan, rows, may_start, staging)?.unwrap_or(end);
         }
         if self.maximize {
             for point in start..end {
@@ -180,7 +205,10 @@ impl Functions {
 
 /// What decides, point by point, which functions are called.
 pub(crate) trait CallPlan {
+    fn constants(&self) -> &[f64];
     fn may_start(&self, point: usize) -> bool;
+    /// Whether the run is to stop, even if its first point is still wanted.
+    fn is_halted(&self) -> bool;
     /// `values` has the point's constraints.
     fn needs_objective(&self, point: usize, values: &[f64]) -> bool;
 }
@@ -197,6 +225,7 @@ impl Part {
     /// function leaves unset stays NaN, so it never passes for a met constraint.
     fn evaluate(
         &self,
+        plan: &impl CallPlan,
         Rows { points, dimension, values, stride }: &mut Rows,
         may_start: impl Fn(usize) -> bool,
         staging: &mut Staging,
@@ -212,7 +241,7 @@ impl Part {
                     outputs.clear();
                     outputs.resize(self.places.len(), f64::NAN);
                     let x = &points[point * *dimension..][..*dimension];
-                    as_host(|| function(x, outputs)).map_err(Error::Function)?;
+                    as_host(|| function(x, plan.constants(), outputs)).map_err(Error::Function)?;
                     for (place, output) in self.places.iter().zip(outputs.iter()) {
                         values[point * *stride + place] = *output;
                     }
@@ -227,10 +256,25 @@ impl Part {
                 outputs.resize(self.places.len() * chosen.len(), f64::NAN);
                 let columns: Vec<_> = inputs.chunks(chosen.len()).collect();
                 let mut results: Vec<_> = outputs.chunks_mut(chosen.len()).collect();
-                as_host(|| function(&columns, &mut results)).map_err(Error::Function)?;
+                as_host(|| function(&columns, plan.constants(), &mut results))
+                    .map_err(Error::Function)?;
                 for (place, column) in self.places.iter().zip(&results) {
                     for (point, output) in chosen.iter().zip(column.iter()) {
                         values[point * *stride + place] = *output;
+                    }
+                }
+            }
+            Call::Simulation(simulation) => {
+                for &point in chosen.iter() {
+                    let x = &points[point * *dimension..][..*dimension];
+                    let simulated = simulation.evaluate(
+                        plan,
+                        x,
+                        inputs,
+                        &mut values[point * *stride..][..*stride],
+                    )?;
+                    if matches!(simulated, Simulated::Abandoned) && !plan.may_start(point) {
+                        return Ok(Some(point));
                     }
                 }
             }

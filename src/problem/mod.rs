@@ -9,6 +9,8 @@ mod fingerprint;
 mod formula;
 mod function;
 mod model;
+mod nl;
+mod simulation;
 mod trace;
 mod variable;
 
@@ -28,6 +30,8 @@ pub use data::Data;
 pub(crate) use function::{CallPlan, Functions, Staging};
 pub use function::{Outputs, Returned};
 pub use model::{Condition, Expr, Model, Operand};
+pub use nl::NlFile;
+pub(crate) use simulation::{Simulated, Simulator};
 pub use trace::TracedGraph;
 pub(crate) use variable::Space;
 pub use variable::Variable;
@@ -85,7 +89,8 @@ impl Problem {
         let _mode = float_mode::standard();
         let constants = match &shape.source {
             Source::Formulas(program) => program.constants(&parameters),
-            _ => Vec::new(),
+            Source::Functions(functions) => functions.constants(&parameters),
+            Source::Compiled(_) => Vec::new(),
         };
         Self {
             shape,
@@ -100,9 +105,12 @@ impl Problem {
         ProblemBuilder::default()
     }
 
-    /// Reads a problem file.
+    /// Reads a problem file, or one of AMPL's if its name ends in `.nl`.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("nl")) {
+            return NlFile::load(path)?.problem();
+        }
         let text = text::read(path, crate::limits::FILE_BYTES)?;
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let given =

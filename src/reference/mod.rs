@@ -83,6 +83,14 @@ struct OnePoint<'a> {
 }
 
 impl CallPlan for OnePoint<'_> {
+    fn constants(&self) -> &[f64] {
+        &self.setup.problem.constants
+    }
+
+    fn is_halted(&self) -> bool {
+        self.halt.reason().is_some()
+    }
+
     fn may_start(&self, point: usize) -> bool {
         self.halt.allows(point)
     }

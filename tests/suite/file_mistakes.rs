@@ -24,7 +24,7 @@ fn a_mistake_gets_its_line_a_caret_and_a_suggestion() {
         ("size", "sise", "sise", "did you mean `size`?"),
         ("[constraints]", "[constraint]", "constraint", "did you mean `constraints`?"),
         ("radius = [0, 1]", "radius = [1, 0]", "[1, 0]", "lower bound first"),
-        ("radius = [0, 1]", "radius = [0, nan]", "[0, nan]", "only a real variable"),
+        ("radius = [0, 1]", "radius = [0, nan]", "[0, nan]", "only the lower bound"),
         ("radius = [0, 1]", "radius = [-1e308, 1e308]", "[-1e308, 1e308]", "narrow"),
         ("<= 1", "= 1", "=", "`==`"),
         ("<= 1", "< 1", "<", "`<=`"),

@@ -75,3 +75,30 @@ fn formulas_take_arrays_of_data() {
     output(gcc.arg("-o").arg(&program));
     assert_eq!(output(&mut Command::new(&program)), "28\n`values` is NULL\n");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_installed_library_is_found_by_pkg_config() {
+    let folder = tempfile::tempdir().unwrap();
+    let libraries = std::env::current_exe().unwrap().with_file_name("");
+    output(
+        Command::new(here("install"))
+            .arg("prefix")
+            .env("EPSADE_LIBRARIES", libraries)
+            .current_dir(&folder),
+    );
+    std::fs::copy(here("examples/can.c"), folder.path().join("can.c")).unwrap();
+    let mut shell = Command::new("sh");
+    shell.args([
+        "-c",
+        "gcc -Wall -Werror can.c $(pkg-config --cflags --libs epsade) -o can && ./can",
+    ]);
+    shell
+        .env("PKG_CONFIG_PATH", folder.path().join("prefix/lib/pkgconfig"))
+        .env_remove("LD_LIBRARY_PATH");
+    let printed = output(shell.current_dir(&folder));
+    assert!(
+        printed.starts_with("radius 1.0000, slack 0.0000: ") && printed.contains("local searches"),
+        "{printed}"
+    );
+}

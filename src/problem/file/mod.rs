@@ -15,17 +15,19 @@ use parameters::Parameters;
 use toml::de::DeValue;
 
 use super::analysis::Analysis;
-use super::formula::{Scalar, Symbol, Unroller, compile, is_name};
-use super::{Problem, Shape, Source, Space};
+use super::formula::{Node, Scalar, Symbol, Unroller, compile, is_name};
+use super::simulation::Simulation;
+use super::{Functions, Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
 
-const TOP_KEYS: [&str; 9] = [
+const TOP_KEYS: [&str; 10] = [
     "name",
     "minimize",
     "maximize",
     "best_known",
     "tolerance",
+    "outputs",
     "constraints",
     "variables",
     "parameters",
@@ -94,6 +96,7 @@ impl<'a> Reader<'a> {
             );
             return Err(fault.help("add a [variables] table with lines such as `x = [0, 1]`"));
         }
+        let simulated = top.get("outputs").map_or(Ok(0), |outputs| self.outputs(outputs))?;
         self.definitions(entries(top, "definitions")?)?;
         let objective = self.expression(objective)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
@@ -107,10 +110,17 @@ impl<'a> Reader<'a> {
                 format!("the problem is past the limit of {}", graph.limit()),
             ));
         }
+        let formulas = || compile(&graph, self.space.len() + simulated, values.len(), &outputs);
         let source = match Compiled::named(name).filter(|_| self.parameters.given.is_builtin) {
             Some(compiled) => Source::Compiled(compiled),
+            None if simulated == 0 => Source::Formulas(formulas().into()),
             None => {
-                Source::Formulas(compile(&graph, self.space.len(), values.len(), &outputs).into())
+                let simulator = self.parameters.given.simulator.clone();
+                Source::Functions(Functions::of_simulation(Simulation {
+                    simulator,
+                    outputs: simulated,
+                    formulas: formulas(),
+                }))
             }
         };
         let (inequalities, equalities) = constraints.names();
@@ -125,7 +135,8 @@ impl<'a> Reader<'a> {
             elements,
         };
         let shape = Shape {
-            analysis: Some(Analysis::new(&graph, &outputs, self.space.len(), values.len())),
+            analysis: (simulated == 0)
+                .then(|| Analysis::new(&graph, &outputs, self.space.len(), values.len())),
             is_traced: false,
             name: name.to_owned(),
             space: self.space,
@@ -154,6 +165,16 @@ impl<'a> Reader<'a> {
         } else {
             Ok(())
         }
+    }
+
+    /// Returns how many there are. To the formulas they are further variables.
+    fn outputs(&mut self, outputs: Item) -> Result<usize, Fault> {
+        let items = outputs.list().ok_or_else(|| outputs.expected("a list of names"))?;
+        for (input, item) in (self.space.len() as u32..).zip(&items) {
+            let value = self.unroller.graph.insert(Node::Variable(input));
+            self.define(item.text()?, item.span(), Symbol::Single(value))?;
+        }
+        Ok(items.len())
     }
 
     fn definitions(&mut self, definitions: Vec<(&str, Span, Item)>) -> Result<(), Fault> {
@@ -252,6 +273,11 @@ fn check_placement(top: Table) -> Result<(), Fault> {
         for (key, span, item) in table.entries() {
             let is_misplaced = match key {
                 "name" => item.value().is_str() && matches!(header, "variables" | "parameters"),
+                "outputs" => {
+                    item.list().is_some_and(|items| {
+                        items.first().is_some_and(|first| first.value().is_str())
+                    }) && header != "variables"
+                }
                 _ => matches!(key, "minimize" | "maximize" | "best_known" | "constraints"),
             };
             if is_misplaced {

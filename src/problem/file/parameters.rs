@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use toml::de::DeValue;
 
 use super::csv_data::{self, Wanted};
-use crate::problem::Data;
 use crate::problem::formula::{Node, Scalar, Symbol, Unroller};
+use crate::problem::{Data, Simulator};
 use crate::text::{Fault, Item, Table};
 
 /// The elements of a longer list or matrix cannot be set one by one.
@@ -25,6 +26,8 @@ pub struct Given {
     pub opened: BTreeSet<String>,
     /// Values that replace those of single parameters.
     pub values: HashMap<String, f64>,
+    /// What computes its `outputs`.
+    pub simulator: Option<Arc<dyn Simulator>>,
 }
 
 pub struct Parameters {

@@ -1,0 +1,81 @@
+//! `--command`: an external program that computes a problem file's `outputs`.
+
+#[cfg(unix)]
+mod process;
+#[cfg(unix)]
+mod simulator;
+
+use std::time::Duration;
+
+use clap::Args;
+
+use crate::Problem;
+use crate::error::{Result, input};
+use crate::text::parse_duration;
+
+#[derive(Args)]
+#[command(next_help_heading = "An external program")]
+pub struct ProgramFlags {
+    /// The program that computes the file's `outputs`, started with no shell. It reads the variables on one line and prints the outputs on one
+    #[arg(long, value_name = "'PROGRAM ARGS'")]
+    command: Option<String>,
+    /// The program stays, and answers line after line
+    #[arg(long, requires = "command")]
+    keep_alive: bool,
+    /// A point that takes longer is invalid [default: 30s, or 20 times the slowest answer if that is more]
+    #[arg(long, value_name = "T", value_parser = parse_duration, requires = "command")]
+    call_timeout: Option<Duration>,
+}
+
+/// Ends the program's processes when it is dropped, and says how its points failed.
+pub struct Attached(#[cfg(unix)] std::sync::Arc<simulator::ExternalProgram>);
+
+impl ProgramFlags {
+    /// Gives the program to each problem that has `outputs`.
+    pub fn attach(&self, problems: &mut [Problem]) -> Result<Option<Attached>> {
+        let simulated = problems.iter().find(|problem| problem.functions().is_some());
+        match (&self.command, simulated) {
+            (None, None) => Ok(None),
+            (None, Some(problem)) => Err(input!(
+                "problem `{}` has `outputs`; give the program that computes them, as --command 'PROGRAM ARGS'",
+                problem.name()
+            )),
+            (Some(_), None) => Err(input!(
+                "--command computes a problem file's `outputs`, and there are none; name them, as outputs = [\"cost\"]"
+            )),
+            (Some(command), Some(_)) => self.attach_command(command, problems).map(Some),
+        }
+    }
+
+    #[cfg(unix)]
+    fn attach_command(&self, command: &str, problems: &mut [Problem]) -> Result<Attached> {
+        let words = shlex::split(command).filter(|words| !words.is_empty());
+        let words =
+            words.ok_or_else(|| input!("--command must name a program, and close its quotes"))?;
+        let program = std::sync::Arc::new(simulator::ExternalProgram::new(
+            words,
+            self.keep_alive,
+            self.call_timeout,
+        ));
+        for problem in problems {
+            if let Some(attached) = problem.with_simulator(&(program.clone() as _)) {
+                *problem = attached?;
+            }
+        }
+        Ok(Attached(program))
+    }
+
+    #[cfg(not(unix))]
+    fn attach_command(&self, _: &str, _: &mut [Problem]) -> Result<Attached> {
+        Err(input!("--command needs a Unix system"))
+    }
+}
+
+#[cfg(unix)]
+impl Drop for Attached {
+    fn drop(&mut self) {
+        if let Some(failures) = self.0.finish() {
+            super::terminal::note(&format!("warning: {failures}"));
+        }
+    }
+}

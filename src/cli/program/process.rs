@@ -1,0 +1,195 @@
+//! One running copy of an external program. It has its own process group, which ends with it.
+
+#![allow(unsafe_code)]
+
+use std::io::{ErrorKind, Read, Write};
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+const MOST_ANSWER_BYTES: usize = 4 << 20;
+const KEPT_ERROR_BYTES: usize = 400;
+const HALT_CHECK_MILLISECONDS: i32 = 20;
+/// How long a program may take to end once its input has.
+const GRACE: Duration = Duration::from_secs(1);
+
+pub enum Failure {
+    TimedOut,
+    /// The run is stopping.
+    Halted,
+    Other(String),
+}
+
+pub struct Process {
+    child: Child,
+    printed: Vec<u8>,
+    /// The end of its standard error.
+    complaint: Vec<u8>,
+}
+
+/// Appends what is there to read, and closes a pipe that has ended.
+fn drain(pipe: &mut Option<impl Read>, bytes: &mut Vec<u8>) {
+    let mut buffer = [0; 4096];
+    while let Some(open) = pipe.as_mut().filter(|_| bytes.len() <= MOST_ANSWER_BYTES) {
+        match open.read(&mut buffer) {
+            Ok(count @ 1..) => {
+                bytes.extend_from_slice(&buffer[..count]);
+                if count < buffer.len() {
+                    return;
+                }
+            }
+            Err(error)
+                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+            {
+                return;
+            }
+            _ => *pipe = None,
+        }
+    }
+}
+
+fn descriptor(pipe: &Option<impl AsRawFd>) -> RawFd {
+    pipe.as_ref().map_or(-1, AsRawFd::as_raw_fd)
+}
+
+impl Process {
+    pub fn start(words: &[String]) -> std::io::Result<Self> {
+        let mut command = Command::new(&words[0]);
+        command
+            .args(&words[1..])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .process_group(0);
+        #[cfg(target_os = "linux")]
+        // SAFETY: `prctl` may be called between fork and exec. The child then dies even if epsade is killed.
+        unsafe {
+            command.pre_exec(|| {
+                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+                Ok(())
+            });
+        }
+        let child = command.spawn()?;
+        for pipe in [descriptor(&child.stdin), descriptor(&child.stdout), descriptor(&child.stderr)]
+        {
+            // SAFETY: the descriptor is open, and only this process has its end of the pipe.
+            unsafe { libc::fcntl(pipe, libc::F_SETFL, libc::O_NONBLOCK) };
+        }
+        Ok(Self { child, printed: Vec::new(), complaint: Vec::new() })
+    }
+
+    /// Returns all that it prints until it has ended a line, or unless it `stays`, until it has ended.
+    pub fn ask(
+        &mut self,
+        line: &str,
+        stays: bool,
+        timeout: Duration,
+        is_halted: &dyn Fn() -> bool,
+    ) -> Result<String, Failure> {
+        let started = Instant::now();
+        let mut unwritten = line.as_bytes();
+        self.complaint.clear();
+        // What it printed since its last answer would be taken for the next.
+        drain(&mut self.child.stdout, &mut self.printed);
+        if !self.printed.trim_ascii().is_empty() && stays {
+            return Err(Failure::Other("it printed a line that answers no point".into()));
+        }
+        loop {
+            if let Some(input) = self.child.stdin.as_mut().filter(|_| !unwritten.is_empty()) {
+                match input.write(unwritten) {
+                    Ok(count) => unwritten = &unwritten[count..],
+                    Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                    Err(_) => unwritten = &[],
+                }
+                self.child.stdin.take_if(|_| unwritten.is_empty() && !stays);
+            }
+            let has_read = self.wait_for_pipes(!unwritten.is_empty());
+            if stays && self.printed.ends_with(b"\n") && !self.printed.trim_ascii().is_empty() {
+                break;
+            } else if self.printed.len() > MOST_ANSWER_BYTES {
+                return Err(Failure::Other("it printed without end".into()));
+            } else if let Some(status) = self.child.try_wait().ok().flatten().filter(|_| !has_read)
+            {
+                self.wait_for_pipes(false);
+                if status.success() && !self.printed.trim_ascii().is_empty() {
+                    break;
+                }
+                return Err(self.crash(status));
+            } else if started.elapsed() > timeout {
+                return Err(Failure::TimedOut);
+            } else if is_halted() {
+                return Err(Failure::Halted);
+            }
+        }
+        let answer = String::from_utf8_lossy(&self.printed).into_owned();
+        self.printed.clear();
+        Ok(answer)
+    }
+
+    /// Returns whether its standard output had anything.
+    fn wait_for_pipes(&mut self, is_writing: bool) -> bool {
+        let Child { stdin, stdout, stderr, .. } = &mut self.child;
+        let mut pipes = [
+            (descriptor(stdout), libc::POLLIN),
+            (descriptor(stderr), libc::POLLIN),
+            (if is_writing { descriptor(stdin) } else { -1 }, libc::POLLOUT),
+        ]
+        .map(|(fd, events)| libc::pollfd { fd, events, revents: 0 });
+        if pipes.iter().all(|pipe| pipe.fd < 0) {
+            std::thread::sleep(Duration::from_micros(50));
+            return false;
+        }
+        // SAFETY: the array has three entries, and those with a negative descriptor are ignored.
+        unsafe { libc::poll(pipes.as_mut_ptr(), 3, HALT_CHECK_MILLISECONDS) };
+        let before = self.printed.len();
+        if pipes[0].revents != 0 {
+            drain(stdout, &mut self.printed);
+        }
+        if pipes[1].revents != 0 {
+            drain(stderr, &mut self.complaint);
+            self.complaint.drain(..self.complaint.len().saturating_sub(KEPT_ERROR_BYTES));
+        }
+        self.printed.len() > before
+    }
+
+    fn crash(&self, status: ExitStatus) -> Failure {
+        let complaint = String::from_utf8_lossy(&self.complaint);
+        let words = complaint
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty())
+            .collect::<Vec<_>>()
+            .join(" | ");
+        let words = if words.is_empty() {
+            words
+        } else {
+            format!(", and said: {}", words.replace(char::is_control, " "))
+        };
+        Failure::Other(format!(
+            "it ended {}({status}){words}",
+            if status.success() { "with no answer " } else { "" }
+        ))
+    }
+
+    /// Closes their input, and gives them a moment to end by themselves.
+    pub fn dismiss(mut processes: Vec<Self>) {
+        let started = Instant::now();
+        for process in &mut processes {
+            process.child.stdin = None;
+        }
+        for process in &mut processes {
+            while started.elapsed() < GRACE && matches!(process.child.try_wait(), Ok(None)) {
+                process.wait_for_pipes(false);
+            }
+        }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // SAFETY: it only sends a signal, to the group that this child leads.
+        unsafe { libc::kill(-(self.child.id() as libc::pid_t), libc::SIGKILL) };
+        drop(self.child.wait());
+    }
+}

@@ -1,0 +1,172 @@
+//! AMPL's `.nl` files, as David Gay's "Writing .nl Files" describes them.
+
+mod expression;
+mod header;
+mod input;
+mod segments;
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use header::Header;
+use input::Input;
+use segments::Segments;
+
+use super::analysis::Analysis;
+use super::formula::{Constraints, Relation, Scalar, compile};
+use super::{Problem, Shape, Source, Space, Variable};
+use crate::error::{Error, Result, input, require};
+use crate::{limits, storage, text};
+
+/// An `.nl` file, with the names in the `.col` and `.row` files beside it.
+#[derive(Clone, Default)]
+pub struct NlFile {
+    /// The file's stem.
+    pub name: String,
+    /// The file itself.
+    pub bytes: Vec<u8>,
+    /// One name a line; empty if there are none.
+    pub columns: String,
+    /// The same for the constraints, and then the objective.
+    pub rows: String,
+}
+
+fn unsupported(what: &str) -> Error {
+    input!("{what} are not supported")
+}
+
+fn names(listed: &str, count: usize, letter: char, extension: &str) -> Result<Vec<String>> {
+    if listed.trim().is_empty() {
+        return Ok((1..=count).map(|number| format!("{letter}[{number}]")).collect());
+    }
+    let names: Vec<_> =
+        listed.lines().map(str::trim).filter(|name| !name.is_empty()).map(str::to_owned).collect();
+    require!(
+        names.len() == count || (extension == "row" && names.len() == count + 1),
+        "the .{extension} file beside it has {} names for {count}; write it again, or delete it",
+        names.len()
+    );
+    Ok(names)
+}
+
+impl NlFile {
+    /// Reads the file, and those of the names if they exist.
+    pub fn load(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let file = std::fs::File::open(path).map_err(Error::at(path))?;
+        file.take(limits::NL_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(Error::at(path))?;
+        require!(
+            bytes.len() as u64 <= limits::NL_FILE_BYTES,
+            "{}: the file is larger than the limit of {} MiB",
+            path.display(),
+            limits::NL_FILE_BYTES >> 20
+        );
+        let beside = |extension: &str| {
+            let path = path.with_extension(extension);
+            if storage::exists(&path)? {
+                text::read(&path, limits::FILE_BYTES)
+            } else {
+                Ok(String::new())
+            }
+        };
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into();
+        Ok(Self { name, bytes, columns: beside("col")?, rows: beside("row")? })
+    }
+
+    /// What a solution file repeats: the options, and the numbers of constraints and of variables.
+    pub(crate) fn sizes(&self) -> Result<(Vec<usize>, [usize; 2])> {
+        let header = Header::read(&mut Input::new(&self.bytes))?;
+        Ok((header.options, [header.constraints, header.variables]))
+    }
+
+    /// The problem that it states.
+    pub fn problem(&self) -> Result<Problem> {
+        self.read().map_err(|error| error.within(format!("{}.nl", self.name)))
+    }
+
+    fn read(&self) -> Result<Problem> {
+        let _mode = epsade_kernels::float_mode::standard();
+        let mut input = Input::new(&self.bytes);
+        let header = Header::read(&mut input).map_err(|error| input.locate(error))?;
+        let segments = Segments::read(&mut input, &header).map_err(|error| input.locate(error))?;
+        let space = self.space(&header, &segments)?;
+        let Segments { mut graph, bodies, ranges, objective, maximize, .. } = segments;
+
+        let mut constraints = Constraints::default();
+        for ((name, body), [lower, upper]) in
+            names(&self.rows, bodies.len(), 'c', "row")?.iter().zip(bodies).zip(ranges)
+        {
+            require!(
+                lower < f64::INFINITY && upper > f64::NEG_INFINITY,
+                "constraint `{name}` has a bound that no number meets"
+            );
+            let value = body.value(&mut graph);
+            let sides = match (lower.is_finite(), upper.is_finite()) {
+                _ if lower == upper => &[("", Relation::Equal, lower)][..],
+                (true, true) => {
+                    &[(".1", Relation::AtLeast, lower), (".2", Relation::AtMost, upper)]
+                }
+                (true, false) => &[("", Relation::AtLeast, lower)],
+                (false, true) => &[("", Relation::AtMost, upper)],
+                (false, false) => &[],
+            };
+            for &(link, relation, side) in sides {
+                constraints.push(
+                    &mut graph,
+                    format!("{name}{link}"),
+                    value,
+                    relation,
+                    Scalar::Known(side),
+                );
+            }
+        }
+        let objective = objective.value(&mut graph);
+        let outputs = constraints.outputs(&mut graph, objective, maximize);
+        require!(!graph.is_full(), "the problem is past the limit of {}", graph.limit());
+        require!(
+            !constraints.is_full(),
+            "the problem is past the limit of {} constraints",
+            limits::CONSTRAINTS
+        );
+        let (inequalities, equalities) = constraints.names();
+        let shape = Shape {
+            name: self.name.clone(),
+            source: Source::Formulas(compile(&graph, space.len(), 0, &outputs).into()),
+            analysis: Some(Analysis::new(&graph, &outputs, space.len(), 0)),
+            space,
+            maximize,
+            best_known: None,
+            tolerance: None,
+            inequalities,
+            equalities,
+            parameters: Vec::new(),
+            is_traced: false,
+            file: None,
+            data_fingerprint: storage::digest(&self.bytes),
+        };
+        Ok(Problem::new(Arc::new(shape), Vec::new()))
+    }
+
+    fn space(&self, header: &Header, segments: &Segments) -> Result<Space> {
+        let variable = |index: usize| {
+            let [mut lower, mut upper] = segments.bounds[index];
+            if header.is_binary(index) {
+                lower = lower.max(0.0);
+                upper = upper.min(1.0);
+            }
+            let variable = if header.is_integer(index) {
+                Variable::integer(lower, upper)
+            } else {
+                Variable::real(lower, upper)
+            };
+            // Modelling languages allow a start outside the bounds.
+            let start = segments.starts[index].filter(|start| start.is_finite());
+            start.map_or(variable.clone(), |start| variable.start(start.max(lower).min(upper)))
+        };
+        let names = names(&self.columns, header.variables, 'x', "col")?;
+        Space::from_variables(
+            &names.into_iter().zip((0..header.variables).map(variable)).collect::<Vec<_>>(),
+        )
+    }
+}
