@@ -1,5 +1,7 @@
 """Ten fits and designs as plain Python functions, at the defaults of epsade and of SciPy's
-differential_evolution. A run is right if it is feasible and within 1e-4 of the best that any found."""
+differential_evolution. A run is right if it is feasible and within 1e-4 of the best that any
+run found.
+"""
 
 import time
 import warnings

@@ -1,21 +1,22 @@
-"""`auto` on a folder of problem files with a `best_known`, beside SCIP and Ipopt from random starts.
+"""`auto` on a folder of problem files with a `best_known`, beside SCIP and Ipopt.
 
-One thread, the files' own bounds, no target: 3 s up to 50 variables, 4 s to 200, 8 s beyond. A hit is
-feasible, and within 1e-3 of the best known value, relatively where that exceeds 1. The peers get the
-files' plain formulas, and may use the equalities' tolerance as `auto` may.
+One thread, the files' own bounds, no target: 3 s up to 50 variables, 4 s to 200, 8 s beyond. A hit
+is feasible, and within 1e-3 of the best known value, relatively where that exceeds 1. The peers get
+the files' plain formulas, and may use the equalities' tolerance as `auto` may. Ipopt starts from
+random points until the time is up.
 """
 
 import argparse
 import json
 import subprocess
 import time
-import tomllib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomllib
 from common import EPSADE, print_table
 
 SIZES = [(50, 3, "to 50"), (200, 4, "51 to 200"), (10**9, 8, "beyond 200")]
@@ -61,7 +62,9 @@ class Model:
         for text in self.content.get("constraints", {}).values():
             relation = next(each for each in ("<=", ">=", "==") if each in text)
             left, right = map(value, text.split(relation))
-            constraints.append((right - left if relation == ">=" else left - right, relation == "=="))
+            constraints.append(
+                (right - left if relation == ">=" else left - right, relation == "==")
+            )
         objective = self.content.get("minimize", self.content.get("maximize"))
         return self.sign * value(str(objective)), constraints
 

@@ -54,6 +54,10 @@ pub struct AutoRecord {
     pub extra_budget: u64,
     /// The parts of the method that are left out, in plain words.
     pub omissions: Vec<String>,
+    /// The evaluations spent when the best point last became clearly better.
+    pub improved_at: u64,
+    /// Whether a local search has converged there since.
+    pub is_local_optimum: bool,
 }
 
 impl AutoRecord {
@@ -308,6 +312,8 @@ impl Record {
                 evidence: self.evidence.clone(),
                 omissions: self.auto.omissions.clone(),
                 derivative_evaluations: Some(self.auto.derivative_evaluations),
+                improved_at: Some(self.auto.improved_at),
+                is_local_optimum: self.auto.is_local_optimum,
             },
             history,
         }

@@ -94,6 +94,8 @@ pub(crate) struct Unstored {
     pub evidence: Option<String>,
     pub omissions: Vec<String>,
     pub derivative_evaluations: Option<u64>,
+    pub improved_at: Option<u64>,
+    pub is_local_optimum: bool,
 }
 
 impl PartialEq for Unstored {
@@ -110,14 +112,26 @@ impl Solution {
             self.unstored.evidence.as_deref().unwrap_or(self.stop.explanation()).to_owned();
         let was_cut =
             matches!(self.stop, Stop::MaxEvals | Stop::MaxTime) && self.method == Method::Auto;
-        if was_cut && self.evaluations_to_best > self.evaluations / 4 * 3 {
+        if was_cut && self.improved_at() > self.evaluations / 4 * 3 {
             words += " while the point was still improving, so it may not be the best";
+        } else if was_cut && self.is_settled() {
+            words += " long after a local search had converged here, but before other optima were ruled out";
         }
         for omission in &self.unstored.omissions {
             words += "; ";
             words += omission;
         }
         words
+    }
+
+    fn improved_at(&self) -> u64 {
+        self.unstored.improved_at.unwrap_or(self.evaluations_to_best)
+    }
+
+    /// Whether `auto` found this local optimum in the first half of the run.
+    #[doc(hidden)]
+    pub fn is_settled(&self) -> bool {
+        self.unstored.is_local_optimum && self.improved_at() <= self.evaluations / 2
     }
 
     /// At how many of its evaluations `auto` also took the formulas' exact derivatives; `None` in a

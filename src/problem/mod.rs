@@ -14,6 +14,7 @@ mod simulation;
 mod trace;
 mod variable;
 
+use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -165,7 +166,8 @@ impl Problem {
     }
 
     /// Sets parameters, elements and whole lists, as users name them.
-    pub(crate) fn with_values(&self, values: &[(&str, &[f64])]) -> Result<Self> {
+    #[doc(hidden)]
+    pub fn with_values(&self, values: &[(&str, &[f64])]) -> Result<Self> {
         let mut problem = self.clone();
         let mut singles = Vec::new();
         for &(name, values) in values {
@@ -176,8 +178,15 @@ impl Problem {
         }
         let problem =
             problem.opened_for(&singles.iter().map(|single| single.0).collect::<Vec<_>>())?;
-        let changes =
-            singles.iter().map(|&(name, value)| Ok((problem.parameter_index(name)?, value)));
+        let indices = problem.parameter_indices();
+        let changes = singles.iter().map(|&(name, value)| {
+            Ok((
+                indices
+                    .get(name)
+                    .map_or_else(|| problem.parameter_index(name), |&index| Ok(index))?,
+                value,
+            ))
+        });
         problem.with_parameters(&changes.collect::<Result<Vec<_>>>()?)
     }
 
@@ -185,6 +194,10 @@ impl Problem {
     pub(crate) fn can_set(&self, name: &str) -> bool {
         self.has_list(name)
             || self.shape.parameters.iter().chain(self.elements()).any(|known| known == name)
+    }
+
+    pub(crate) fn parameter_indices(&self) -> HashMap<&str, usize> {
+        self.shape.parameters.iter().map(String::as_str).zip(0..).collect()
     }
 
     pub(crate) fn parameter_index(&self, name: &str) -> Result<usize> {

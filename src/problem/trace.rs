@@ -59,6 +59,7 @@ const BINARY: &[(&str, Binary)] = &[
 #[derive(Default)]
 pub struct TracedGraph {
     graph: Graph,
+    parameters: Vec<(String, f64)>,
 }
 
 fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Result<T> {
@@ -85,6 +86,13 @@ impl TracedGraph {
     pub fn variable(&mut self, index: u32) -> Result<Id> {
         let value = self.graph.insert(Node::Variable(index));
         self.finish(value)
+    }
+
+    /// A further parameter, with its first value.
+    pub fn parameter(&mut self, name: String, value: f64) -> Result<Id> {
+        let node = self.graph.insert(Node::Parameter(self.parameters.len() as u32));
+        self.parameters.push((name, value));
+        self.finish(node)
     }
 
     /// A constant.
@@ -168,8 +176,10 @@ impl TracedGraph {
                 && !self.graph.nodes.iter().any(is_foreign),
             "the trace does not fit the problem"
         );
+        let (parameters, values): (Vec<_>, _) = self.parameters.iter().cloned().unzip();
+        let program = compile(&self.graph, variables.len(), parameters.len(), outputs);
         let shape = Shape {
-            analysis: Some(Analysis::new(&self.graph, outputs, variables.len(), 0)),
+            analysis: Some(Analysis::new(&self.graph, outputs, variables.len(), parameters.len())),
             is_traced: true,
             name,
             space: Space::from_variables(variables)?,
@@ -177,13 +187,13 @@ impl TracedGraph {
             best_known: None,
             inequalities,
             equalities,
-            parameters: Vec::new(),
-            source: Source::Formulas(compile(&self.graph, variables.len(), 0, outputs).into()),
+            parameters,
+            source: Source::Formulas(program.into()),
             tolerance: None,
             file: None,
             data_fingerprint: self.fingerprint(),
         };
-        Ok(Problem::new(Arc::new(shape), Vec::new()))
+        Ok(Problem::new(Arc::new(shape), values))
     }
 
     /// Of the numbers that the function used. Its formulas are known by a sample of their values.

@@ -9,6 +9,7 @@
 from ._native import VERSION as _VERSION
 from ._problem import Evaluations, Problem
 from ._result import Result
+from ._scipy import differential_evolution, scipy_method
 from ._solve import Session, Trial, minimize, solve
 from ._sweep import sweep
 from ._tracing import TraceError, where
@@ -22,7 +23,9 @@ __all__ = [
     "Session",
     "TraceError",
     "Trial",
+    "differential_evolution",
     "minimize",
+    "scipy_method",
     "solve",
     "sweep",
     "where",

@@ -1,5 +1,6 @@
 """Bounds and integrality, in the forms that SciPy's optimizers take."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,12 @@ from numpy.typing import NDArray
 
 from ._options import Floats
 
+_TITLES = [("lower", "upper"), ("lb", "ub"), ("min", "max"), ("low", "high"), ("lo", "hi")]
+
 
 @dataclass(frozen=True)
 class Box:
+    names: list[str]
     lower: Floats
     upper: Floats
     is_integer: NDArray[np.bool_]
@@ -18,31 +22,60 @@ class Box:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def variables(self) -> list[tuple[float, float, bool]]:
-        return list(
-            zip(self.lower.tolist(), self.upper.tolist(), self.is_integer.tolist(), strict=True)
-        )
+    def variables(self) -> list[tuple[str, float, float, bool]]:
+        columns = self.lower.tolist(), self.upper.tolist(), self.is_integer.tolist()
+        return list(zip(self.names, *columns, strict=True))
+
+    def nearest(self, points: Floats) -> Floats:
+        """The allowed points that are closest to these."""
+        x = np.clip(points, self.lower, self.upper)
+        whole = np.clip(np.round(x), np.ceil(self.lower), np.floor(self.upper))
+        return np.where(self.is_integer, whole, x)
 
     def point(self, shares: Floats | float) -> Floats:
         """The allowed point that lies about these shares of the way across the box."""
         centre = np.clip(0, self.lower, self.upper)
         lower = np.where(np.isfinite(self.lower), self.lower, centre - abs(centre) - 2)
         upper = np.where(np.isfinite(self.upper), self.upper, centre + abs(centre) + 3)
-        x = np.clip(lower + shares * (upper - lower), self.lower, self.upper)
-        whole = np.clip(np.round(x), np.ceil(self.lower), np.floor(self.upper))
-        allowed: Floats = np.where(self.is_integer, whole, x)
-        return allowed
+        return self.nearest(lower + shares * (upper - lower))
+
+
+def _titled(table: Mapping[Any, Any]) -> list[Any] | None:
+    """The lower and the upper side, if two keys are named so."""
+    keys = {str(key).lower(): key for key in table}
+    titles = next((pair for pair in _TITLES if set(pair) <= keys.keys()), None)
+    return None if titles is None else [table[keys[title]] for title in titles]
+
+
+def _rows(table: Any) -> tuple[list[Any], list[Any]]:
+    """The rows of a table of any library, and their labels if it has any."""
+    if hasattr(table, "iloc") and table.ndim == 2:
+        if _titled(dict.fromkeys(table.index)):
+            table = table.T
+        columns = {"name": table.index, **{title: table[title] for title in table}}
+        return _rows(columns) if _titled(columns) else (table.to_numpy().tolist(), [*table.index])
+    if hasattr(table, "to_pydict"):
+        columns = table.to_pydict()
+        return _rows(columns) if _titled(columns) else ([*zip(*columns.values(), strict=True)], [])
+    if isinstance(table, Mapping) or hasattr(table, "iloc"):
+        columns = dict(table.items())
+        if sides := _titled(columns):
+            return [*zip(*sides, strict=True)], [*columns.get("name", [])]
+        return [*columns.values()], [*columns]
+    return (np.asarray(table).tolist() if hasattr(table, "__array__") else [*table]), []
 
 
 def read(bounds: Any, integrality: Any, size: int | None = None) -> Box:
-    """Pairs, or an object with ``lb`` and ``ub``, whose single numbers serve ``size`` variables."""
+    """A table of pairs, or ``lb`` and ``ub``, whose single numbers serve ``size`` variables."""
     expected = "bounds must be one (lower, upper) pair for each variable, or a Bounds object"
+    labels: list[Any] = []
     try:
-        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub") and not hasattr(bounds, "columns"):
             sides = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub, np.empty(size or 1))
             pairs = np.stack(sides[:2], axis=-1).astype(float)
         else:
-            given = np.array(list(bounds), dtype=object)
+            rows, labels = _rows(bounds)
+            given = np.array(rows, dtype=object)
             if given.ndim == 2 and given.shape[1] == 2:
                 given = np.where(np.equal(given, np.array(None)), [-np.inf, np.inf], given)
             pairs = given.astype(float)
@@ -59,4 +92,6 @@ def read(bounds: Any, integrality: Any, size: int | None = None) -> Box:
     flags = np.asarray(False if integrality is None else integrality, dtype=bool)
     if flags.shape not in [(), (1,), (len(pairs),)]:
         raise ValueError(f"integrality: expected shape ({len(pairs)},), but got {flags.shape}")
-    return Box(lower, upper, np.broadcast_to(flags, len(pairs)))
+    if not (len(labels) == len(pairs) and all(isinstance(label, str) for label in labels)):
+        labels = [f"x[{number + 1}]" for number in range(len(pairs))]
+    return Box(labels, lower, upper, np.broadcast_to(flags, len(pairs)))

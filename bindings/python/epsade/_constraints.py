@@ -6,10 +6,11 @@ They are recognised by their attributes, so SciPy is never imported.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from . import _native
 from ._bounds import Box
 from ._options import Floats, unmasked
 
@@ -29,6 +30,8 @@ class Part:
     rows: list[list[tuple[int, float]]] = field(default_factory=list)
     inequalities: list[Pick] = field(default_factory=list)
     equalities: list[Pick] = field(default_factory=list)
+    guards: list[int] = field(default_factory=list)
+    """The inequalities that must hold wherever the objective is called."""
 
     @property
     def coerce(self) -> Callable[[Any, int | None], Floats]:
@@ -60,33 +63,52 @@ def _coerce(label: str, size: int, returned: Any, points: int | None) -> Floats:
     return values.reshape(-1)
 
 
-def objective(function: Function, args: Any) -> Part:
+def _function(label: str, function: Any, args: tuple[Any, ...]) -> Function:
+    if isinstance(function, tuple) and hasattr(function, "user_data"):
+        if args:
+            raise TypeError(f"{label} is compiled, so it takes its data in `user_data`, not `args`")
+        return _native.Compiled(function)
     if not callable(function):
-        raise TypeError(f"the objective must be callable, not {function!r:.100}")
-    return Part("the objective", 1, function, args if isinstance(args, tuple) else (args,))
+        raise TypeError(f"{label} must be callable, not {function!r:.100}")
+    return cast(Function, function)
 
 
-def read(constraints: Any, box: Box, sample: Floats, vectorized: bool) -> list[Part]:
+def objective(function: Function, args: Any) -> Part:
+    args = args if isinstance(args, tuple) else (args,)
+    return Part("the objective", 1, _function("the objective", function, args), args)
+
+
+def read(
+    constraints: Any,
+    box: Box,
+    sample: Floats,
+    vectorized: bool,
+    keywords: Mapping[str, Any] | None = None,
+) -> list[Part]:
     """A function's number of values is found by calling it once, at ``sample``."""
     if constraints is None:
         return []
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]
+    x = sample.reshape(-1, 1) if vectorized else sample
     return [
-        _part(f"constraints[{index}]", constraint, box, sample, vectorized)
+        _part(f"constraints[{index}]", constraint, len(box), x, keywords or {})
         for index, constraint in enumerate(constraints)
     ]
 
 
-def _part(label: str, constraint: Any, box: Box, sample: Floats, vectorized: bool) -> Part:
+def _part(
+    label: str, constraint: Any, dimension: int, x: Floats, keywords: Mapping[str, Any]
+) -> Part:
     args: tuple[Any, ...] = ()
     if isinstance(constraint, Mapping):
         kind = str(constraint.get("type")).lower()
-        if kind not in ("eq", "ineq") or not callable(constraint.get("fun")):
+        function = constraint.get("fun")
+        if kind not in ("eq", "ineq") or not (callable(function) or hasattr(function, "user_data")):
             raise ValueError(f"{label} needs a 'type' of 'eq' or 'ineq', and a callable 'fun'")
         for key in constraint.keys() - {"type", "fun", "args", "jac"}:
             raise ValueError(f"{label}: unknown key {key!r}; there are type, fun, args and jac")
-        function, args = constraint["fun"], tuple(constraint.get("args", ()))
+        args = tuple(constraint.get("args", ()))
         lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
     elif hasattr(constraint, "lb") and hasattr(constraint, "ub"):
         function, lower, upper = getattr(constraint, "fun", None), constraint.lb, constraint.ub
@@ -97,18 +119,30 @@ def _part(label: str, constraint: Any, box: Box, sample: Floats, vectorized: boo
         )
     rows = []
     if function is None:
-        rows = _rows(label, getattr(constraint, "A", None), len(box))
+        rows = _rows(label, getattr(constraint, "A", None), dimension)
         size = len(rows)
     else:
-        x = sample.reshape(-1, 1) if vectorized else sample
-        with np.errstate(all="ignore"):
-            returned = function(x.copy(), *args)
-        size = _numbers(label, returned).size
-        if np.asarray(returned).dtype == bool:
-            raise TypeError(
-                f"{label} must return how far it is met, such as `b - a` for a <= b, not a bool"
-            )
-    return Part(label, size, function, args, rows, *_picks(label, size, lower, upper))
+        function = _function(label, function, args)
+        size = _size(label, function, x, args, keywords)
+    inequalities, equalities = _picks(label, size, lower, upper)
+    is_kept = np.broadcast_to(getattr(constraint, "keep_feasible", False), size)
+    guards = [place for place, (index, *_) in enumerate(inequalities) if is_kept[index]]
+    return Part(label, size, function, args, rows, inequalities, equalities, guards)
+
+
+def _size(
+    label: str, function: Function, x: Floats, args: tuple[Any, ...], keywords: Mapping[str, Any]
+) -> int:
+    if isinstance(function, _native.Compiled):
+        return 1
+    with np.errstate(all="ignore"):
+        returned = function(x.copy(), *args, **keywords)
+    size = _numbers(label, returned).size
+    if np.asarray(returned).dtype == bool:
+        raise TypeError(
+            f"{label} must return how far it is met, such as `b - a` for a <= b, not a bool"
+        )
+    return size
 
 
 def _rows(label: str, matrix: Any, dimension: int) -> list[list[tuple[int, float]]]:

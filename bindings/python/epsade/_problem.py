@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _bounds, _constraints, _native, _tracing
+from ._bounds import Box
 from ._constraints import Function
 from ._options import Floats, Path, checked, count, floats
+from ._parameters import Parameters
 
 _Recipe = tuple[Callable[..., _native.Problem], tuple[Any, ...]]
 
@@ -47,6 +49,7 @@ class Problem:
         self._native = _problem
         self._recipe = _recipe
         self._check_trace: _tracing.Check | None = None
+        self._keywords = Parameters.of(None)
 
     @classmethod
     def _from_text(cls, problem: _native.Problem) -> "Problem":
@@ -54,8 +57,10 @@ class Problem:
 
     @classmethod
     def load(cls, path: Path) -> "Problem":
-        """Read a problem file."""
+        """Read a problem file, or one of AMPL's if its name ends in ``.nl``."""
         os.stat(path)
+        if os.fspath(path).lower().endswith(".nl"):
+            return _restored((_made, ("from_nl", _native.Problem.read_nl(path))), {})
         return cls._from_text(_native.Problem.load(path))
 
     @classmethod
@@ -81,20 +86,17 @@ class Problem:
         vectorized: bool = False,
         trace: bool = False,
         name: str = "problem",
+        parameters: Mapping[str, ArrayLike] | None = None,
     ) -> "Problem":
-        """A function to minimize. The arguments are those of `epsade.minimize`."""
+        """A function to minimize. The arguments are those of `epsade.minimize`, and further:
+
+        Args:
+            parameters: Numbers or arrays that every function gets by keyword. A sweep and
+                `with_parameters` can change them. A compiled function finds them after ``x``.
+        """
         box = _bounds.read(bounds, integrality)
-        # The box is checked whole before any of the user's code runs.
-        _native.Problem.external(name, box.variables(), False, 0, 0)
-        objective = _constraints.objective(fun, args)
-        parts = _constraints.read(constraints, box, box.point(0.5), vectorized)
-        if trace:
-            check, recording = _tracing.trace(name, box, objective, parts, vectorized)
-            problem = cls(check.problem, (_tracing.replay, recording))
-            problem._check_trace = check
-            return problem
-        arguments = (name, box.variables(), objective, parts, bool(vectorized))
-        return _restored((_made, ("from_functions", *arguments)), {})
+        keywords = Parameters.of(parameters)
+        return of_functions(name, box, fun, args, constraints, keywords, vectorized, trace)
 
     @classmethod
     def external(
@@ -109,19 +111,22 @@ class Problem:
     ) -> "Problem":
         """A problem whose values you compute yourself, in a `Session`."""
         sizes = count("inequalities", inequalities), count("equalities", equalities)
-        variables = _bounds.read(bounds, integrality).variables()
-        return _restored((_made, ("external", name, variables, bool(maximize), *sizes)), {})
+        return external(name, _bounds.read(bounds, integrality), bool(maximize), *sizes)
 
     def with_parameters(self, /, **values: ArrayLike) -> "Problem":
         """The same problem with other values for some of its parameters, lists among them."""
         problem = self._native
+        singles: list[tuple[str, Any]] = []
         for name, value in values.items():
-            if np.ndim(value) == 0:
-                problem = problem.with_parameter(name, value)
+            if name in self._keywords.shapes:
+                singles += self._keywords.elements(name, value)
+            elif np.ndim(value) == 0:
+                singles.append((name, value))
             else:
                 problem = problem.with_data(name, _array(name, value))
-        changed = Problem(problem, self._recipe)
+        changed = Problem(problem.with_parameters(singles), self._recipe)
         changed._check_trace = self._check_trace
+        changed._keywords = self._keywords
         return changed
 
     def evaluate(
@@ -198,7 +203,40 @@ class Problem:
         make, arguments = self._recipe
         if make is _parsed:
             return _restored, ((make, (*arguments[:2], data)), self.parameters)
-        return _restored, (self._recipe, data | self.parameters)
+        return _restored, (self._recipe, data | self.parameters), {"_keywords": self._keywords}
+
+
+def external(name: str, box: Box, maximize: bool, inequalities: int, equalities: int) -> Problem:
+    arguments = name, box.variables(), maximize, inequalities, equalities
+    return _restored((_made, ("external", *arguments)), {})
+
+
+def of_functions(
+    name: str,
+    box: Box,
+    fun: Function,
+    args: Any,
+    constraints: Any,
+    parameters: Parameters,
+    vectorized: bool,
+    trace: bool,
+) -> Problem:
+    # The box is checked whole before any of the user's code runs.
+    external(name, box, False, 0, 0)
+    objective = _constraints.objective(fun, args)
+    keywords = parameters.keywords(parameters.values)
+    parts = _constraints.read(constraints, box, box.point(0.5), vectorized, keywords)
+    if trace:
+        check, recording = _tracing.trace(name, box, objective, parts, parameters, vectorized)
+        problem = Problem(check.problem, (_tracing.replay, recording))
+        problem._check_trace = check
+    else:
+        functions = name, box.variables(), [objective, *parts], bool(vectorized)
+        shapes = list(parameters.shapes.items())
+        recipe = _made, ("from_functions", *functions, shapes, parameters.named_values)
+        problem = _restored(recipe, {})
+    problem._keywords = parameters
+    return problem
 
 
 def as_problem(problem: "Problem | Path") -> Problem:
@@ -207,7 +245,11 @@ def as_problem(problem: "Problem | Path") -> Problem:
         return problem
     if not isinstance(problem, str | os.PathLike):
         raise TypeError(f"expected a Problem, a built-in's name or a path, not {problem!r:.100}")
-    if isinstance(problem, str) and not problem.endswith(".toml") and os.sep not in problem:
+    if (
+        isinstance(problem, str)
+        and not problem.endswith((".toml", ".nl"))
+        and os.sep not in problem
+    ):
         return Problem.builtin(problem)
     return Problem.load(problem)
 

@@ -2,17 +2,20 @@
 
 import contextlib
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+from . import _native
+from ._display import Sections, as_html, as_text
 from ._options import Floats
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Mapping[str, Any]):
     """The fields of ``epsade solve --json``, each constraint's value, and SciPy's main names.
 
-    Fields can also be read by key, as in ``result["x"]``.
+    It is also a mapping, so ``result["x"]`` and ``dict(result)`` work.
     """
 
     problem: str
@@ -24,9 +27,9 @@ class Result:
     """The value at ``x``; ``None`` if every point was invalid."""
     violation: float
     feasible: bool
-    inequalities: Floats = field(repr=False)
+    inequalities: Floats
     """Each ``g <= 0`` at ``x``."""
-    equalities: Floats = field(repr=False)
+    equalities: Floats
     """Each ``h`` at ``x``, before the tolerance."""
     stop: str
     evaluations: int
@@ -37,12 +40,20 @@ class Result:
     evaluations_to_target: int | None
     first_child_rate: float | None
     second_child_rate: float | None
-    history: dict[str, Floats] | None = field(repr=False)
+    history: dict[str, Floats] | None
     """With ``history=True``: evaluations, objective, violation, epsilon, f and cr."""
     derivative_evaluations: int | None = None
     """At how many of the evaluations ``auto`` also took exact derivatives."""
-    explanation: str = field(default="", repr=False)
+    explanation: str = ""
     """Why the run stopped, in plain words."""
+    variables: dict[str, float] = field(default_factory=dict)
+    """``x`` by name."""
+    constraints: dict[str, float] = field(default_factory=dict)
+    """``inequalities`` and ``equalities`` by name."""
+
+    # Arrays have no single truth, so results compare by identity.
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
     @property
     def fun(self) -> float:
@@ -65,22 +76,49 @@ class Result:
         found = "A feasible point" if self.feasible else "No feasible point"
         return f"{found} was found; {self.explanation or self.stop}."
 
-    def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and hasattr(self, name)
+    def __iter__(self) -> Iterator[str]:
+        return iter([each.name for each in fields(self)] + ["fun", "success", "nfev", "message"])
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
 
     def __getitem__(self, name: str) -> Any:
-        try:
-            return getattr(self, name)
-        except (AttributeError, TypeError):
-            raise KeyError(name) from None
+        if name not in iter(self):
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def _sections(self) -> Sections:
+        shown = ("message", "success", "fun", "violation", "nfev", "stop")
+        title = f"Result of {self.method} on {self.problem}, seed {self.seed}"
+        constraints = list(self.constraints.items())
+        return {
+            title: {name: self[name] for name in shown},
+            "Variables": self.variables,
+            "Inequalities (g <= 0)": dict(constraints[: len(self.inequalities)]),
+            "Equalities (h = 0)": dict(constraints[len(self.inequalities) :]),
+        }
+
+    def __repr__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections())
 
 
-def with_findings(
-    error: BaseException, best: dict[str, Any] | None, **others: Any
-) -> BaseException:
+def result_of(found: dict[str, Any], problem: _native.Problem) -> Result:
+    variables, inequalities, equalities = problem.names
+    values = [*found["inequalities"].tolist(), *found["equalities"].tolist()]
+    return Result(
+        **found,
+        variables=dict(zip(variables, found["x"].tolist(), strict=False)),
+        constraints=dict(zip(inequalities + equalities, values, strict=False)),
+    )
+
+
+def with_findings(error: BaseException, **findings: Any) -> BaseException:
     """The same exception, from which what had been found can be reached."""
     # Some exceptions take no attributes, and must still come through.
     with contextlib.suppress(AttributeError):
-        for name, value in {"result": best and Result(**best), **others}.items():
+        for name, value in findings.items():
             setattr(error, f"epsade_{name}", value)
     return error

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _bounds, _native
+from . import _bounds, _native, _scipy_names
 from ._constraints import Function
 from ._options import Floats, Options, Path, Settings, checked, floats
-from ._problem import Problem, as_problem
-from ._result import Result, with_findings
+from ._parameters import Parameters
+from ._problem import Problem, as_problem, of_functions
+from ._result import Result, result_of, with_findings
 
 Callback = Callable[[Result], Any]
 
@@ -33,6 +34,7 @@ def _starts(x0: ArrayLike | None) -> list[list[float]]:
     return [point.tolist() for point in points]
 
 
+@_scipy_names.refusing
 def minimize(
     fun: Function,
     bounds: Any,
@@ -51,15 +53,21 @@ def minimize(
     threads: int | None = None,
     options: Settings | None = None,
     max_time: float | None = None,
+    history: bool = False,
+    checkpoint: Path | None = None,
+    progress: bool = False,
 ) -> Result:
     """Minimize ``fun(x, *args)`` within bounds and constraints.
 
     Args:
-        fun: The objective. It is skipped at points where the method does not need it.
+        fun: The objective. It is skipped at points where the method does not need it. It may be
+            a ``scipy.LowLevelCallable``, and so may a constraint with one value.
         bounds: A ``(lower, upper)`` pair for each variable, or ``Bounds``. ``None`` is no bound.
+            The keys of a mapping, or the index of a DataFrame, name the variables.
         constraints: SciPy's ``LinearConstraint`` and ``NonlinearConstraint``, or dictionaries in
             which ``"ineq"`` means ``fun(x) >= 0``. Each function is called once beforehand, at the
-            middle of the box, to learn how many values it has.
+            middle of the box, to learn how many values it has. The objective is never called where
+            an inequality with ``keep_feasible`` fails.
         method: ``"auto"``, or one of the published methods that ``epsade list`` shows.
         seed: The same seed gives the same bits.
         max_evals: The budget, never exceeded.
@@ -76,20 +84,17 @@ def minimize(
         threads: Worker threads. Python functions get one unless this is given.
         options: The method's settings, such as ``{"population": 60, "tolerance": 1e-6}``.
         max_time: Stop after this many seconds, once the calls in flight have returned.
+        history: Record how the run converges, in `Result.history`.
+        checkpoint: Save the run's state in this file as it goes, and go on from it if it exists.
+        progress: Show a bar on standard error, in a terminal or a notebook.
 
     An exception of a function's own, or Ctrl-C, comes through as it was raised. Its attribute
     ``epsade_result`` holds the best `Result` so far, or ``None``.
     """
     starts = _starts(x0)
     box = _bounds.read(bounds, integrality, len(starts[0]) if starts else None)
-    problem = Problem.from_function(
-        fun,
-        np.column_stack([box.lower, box.upper]),
-        constraints=constraints,
-        integrality=integrality,
-        args=args,
-        vectorized=vectorized,
-        trace=trace,
+    problem = of_functions(
+        "problem", box, fun, args, constraints, Parameters.of(None), vectorized, trace
     )
     return solve(
         problem,
@@ -102,9 +107,13 @@ def minimize(
         callback=callback,
         threads=threads,
         options=options,
+        history=history,
+        checkpoint=checkpoint,
+        progress=progress,
     )
 
 
+@_scipy_names.refusing
 def solve(
     problem: Problem | Path,
     *,
@@ -122,6 +131,7 @@ def solve(
     engine: str = "auto",
     isa: str = "auto",
     pin: str = "auto",
+    progress: bool = False,
 ) -> Result:
     """Solve a `Problem`, a built-in or a problem file, as ``epsade solve`` does.
 
@@ -129,14 +139,15 @@ def solve(
 
     Args:
         target: May also be ``"known"``: within 1e-4 of the problem's best known objective.
-        history: Record how the run converges, in `Result.history`.
-        checkpoint: Save the run's state in this file as it goes, and go on from it if it exists.
         engine, isa, pin: As on the command line. They never change a result.
     """
+    _scipy_names.refuse(options or {}, ValueError)
+    problem = as_problem(problem)
+    native = problem._native
 
     def should_stop(fields: dict[str, Any]) -> bool:
         try:
-            return callback is not None and bool(callback(Result(**fields)))
+            return callback is not None and bool(callback(result_of(fields, native)))
         except StopIteration:
             return True
 
@@ -154,14 +165,13 @@ def solve(
     )
     run = Run(method, _starts(x0), checkpoint, shared)
     observer = None if callback is None else should_stop
-    problem = as_problem(problem)
-    fields, error = _native.solve(problem._native, run, observer)
+    fields, error = _native.solve(native, run, observer, bool(progress))
     if error is not None:
-        raise with_findings(error, fields)
-    result = Result(**(fields or {}))
+        raise with_findings(error, result=fields and result_of(fields, native))
+    result = result_of(fields or {}, native)
     # A search finds the corners where a trace is wrong better than random points do.
     if problem._check_trace:
-        problem._check_trace(result.x[None])
+        problem._check_trace(native, result.x[None])
     return result
 
 
@@ -208,6 +218,7 @@ class Session:
         self._native = _native.Session(
             problem._native, Run(method, _starts(x0), checkpoint, shared)
         )
+        self._problem = problem._native
         self._out: dict[int, Trial] = {}
         self._sizes = [1, len(problem.inequalities), len(problem.equalities)]
 
@@ -248,7 +259,7 @@ class Session:
     def result(self) -> Result | None:
         """The result so far; ``None`` until the first batch is told."""
         fields = self._native.result()
-        return None if fields is None else Result(**fields)
+        return None if fields is None else result_of(fields, self._problem)
 
     def save(self, path: Path) -> None:
         """Write a checkpoint, atomically, with every value told so far."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._options import Options, Path, Settings, checked, count, word
 from ._problem import Problem, as_problem
-from ._result import with_findings
+from ._result import result_of, with_findings
 
 Table = dict[str, NDArray[Any]]
 
@@ -127,7 +127,7 @@ def _checked_traces(plan: Plan, table: Table) -> Table:
         if problem._check_trace:
             is_own = table["problem"] == problem.name
             points = np.array([table[f"x.{name}"][is_own] for name in problem.variables]).T
-            problem._check_trace(np.unique(points, axis=0))
+            problem._check_trace(problem._native, np.unique(points, axis=0))
     return table
 
 
@@ -144,7 +144,9 @@ def _run_here(plan: Plan, cases: Path | None, shard: tuple[int, int]) -> Table:
         for name, column in columns.items()
     }
     if error is not None:
-        raise with_findings(error, best, table=table)
+        raise with_findings(
+            error, result=best and result_of(best, plan.problems[0]._native), table=table
+        )
     for note in notes:
         logging.getLogger("epsade").info(note)
     return table

@@ -1,13 +1,20 @@
 //! Python functions and linear constraints as parts of a problem.
 
+use std::sync::Arc;
+
 use epsade::{Outputs, ProblemBuilder};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyTuple};
+use pyo3::types::{PyDict, PyFloat, PyString, PyTuple};
+
+use crate::compiled::Compiled;
 
 /// An output `sign * (value - side)`, where `value` is one of a function's: its index, sign and side.
 type Pick = (usize, f64, f64);
+
+/// Each parameter's keyword and shape.
+pub type Keywords = Arc<[(Py<PyString>, Vec<usize>)]>;
 
 /// `_constraints.Part`
 #[derive(FromPyObject)]
@@ -22,14 +29,57 @@ pub struct PythonFunction {
     size: usize,
     inequalities: Vec<Pick>,
     equalities: Vec<Pick>,
+    /// The inequalities that must hold wherever the objective is called.
+    guards: Vec<usize>,
+}
+
+/// Those of all the parts, counted among the problem's inequalities.
+pub fn guards(parts: &[PythonFunction]) -> Vec<usize> {
+    let mut guards = Vec::new();
+    let mut first = 0;
+    for part in parts {
+        guards.extend(part.guards.iter().map(|guard| first + guard));
+        first += part.inequalities.len();
+    }
+    guards
+}
+
+fn keyword_arguments<'py>(
+    py: Python<'py>,
+    keywords: &Keywords,
+    mut values: &[f64],
+) -> PyResult<Option<Bound<'py, PyDict>>> {
+    if keywords.is_empty() {
+        return Ok(None);
+    }
+    let arguments = PyDict::new(py);
+    for (name, shape) in keywords.iter() {
+        let own;
+        (own, values) = values.split_at(shape.iter().product());
+        match shape[..] {
+            [] => arguments.set_item(name, own[0]),
+            _ => arguments.set_item(name, PyArray1::from_slice(py, own).reshape(&shape[..])?),
+        }?;
+    }
+    Ok(Some(arguments))
 }
 
 impl PythonFunction {
+    fn compiled(&self, py: Python) -> Option<Py<Compiled>> {
+        self.function.as_ref()?.bind(py).cast().ok().cloned().map(Bound::unbind)
+    }
+
+    pub fn calls_python(&self, py: Python) -> bool {
+        self.function.is_some() && self.compiled(py).is_none()
+    }
+
     pub fn add_to(
         self,
+        py: Python,
         builder: ProblemBuilder,
         is_objective: bool,
         vectorized: bool,
+        keywords: Keywords,
     ) -> ProblemBuilder {
         let outputs = match is_objective {
             true => Outputs::minimize(),
@@ -54,10 +104,19 @@ impl PythonFunction {
                 }
             });
         }
+        if let Some(compiled) = self.compiled(py) {
+            return builder.point_function_of_parameters(outputs, move |x, parameters, out| {
+                let value = compiled.get().call(x, parameters);
+                for (out, &(_, sign, side)) in out.iter_mut().zip(&picks) {
+                    *out = sign * (value - side);
+                }
+            });
+        }
         if !vectorized {
-            return builder.point_function(outputs, move |x, out| {
+            return builder.point_function_of_parameters(outputs, move |x, parameters, out| {
                 Python::attach(|py| {
-                    self.call(PyArray1::from_slice(py, x).into_any(), None, |values| {
+                    let keywords = keyword_arguments(py, &keywords, parameters)?;
+                    self.call(PyArray1::from_slice(py, x).into_any(), keywords, None, |values| {
                         for (out, &(row, sign, side)) in out.iter_mut().zip(&picks) {
                             *out = sign * (values[row] - side);
                         }
@@ -65,11 +124,12 @@ impl PythonFunction {
                 })
             });
         }
-        builder.batch_function(outputs, move |columns, out| {
+        builder.batch_function_of_parameters(outputs, move |columns, parameters, out| {
             Python::attach(|py| {
                 let count = columns[0].len();
                 let x = PyArray1::from_vec(py, columns.concat()).reshape([columns.len(), count])?;
-                self.call(x.into_any(), Some(count), |values| {
+                let keywords = keyword_arguments(py, &keywords, parameters)?;
+                self.call(x.into_any(), keywords, Some(count), |values| {
                     for (out, &(row, sign, side)) in out.iter_mut().zip(&picks) {
                         for (out, value) in out.iter_mut().zip(&values[row * count..]) {
                             *out = sign * (value - side);
@@ -84,6 +144,7 @@ impl PythonFunction {
     fn call(
         &self,
         x: Bound<PyAny>,
+        keywords: Option<Bound<PyDict>>,
         points: Option<usize>,
         take: impl FnOnce(&[f64]),
     ) -> PyResult<()> {
@@ -95,12 +156,10 @@ impl PythonFunction {
         // A function that runs no bytecode would never see Ctrl-C.
         py.check_signals()?;
         let returned = if args.is_empty() {
-            function.bind(py).call1((x,))?
+            function.bind(py).call((x,), keywords.as_ref())?
         } else {
-            function.bind(py).call1(PyTuple::new(
-                py,
-                std::iter::once(x).chain(args.iter()).collect::<Vec<_>>(),
-            )?)?
+            let all = std::iter::once(x).chain(args.iter()).collect::<Vec<_>>();
+            function.bind(py).call(PyTuple::new(py, all)?, keywords.as_ref())?
         };
         // The usual forms are read here; all else goes through Python, which words the errors.
         if points.is_none() {

@@ -1,7 +1,9 @@
 //! The native half of the Python package. The half in `epsade/` gives it its signatures and documentation.
 
+mod compiled;
 mod functions;
 mod problem;
+mod progress;
 mod recording;
 mod running;
 mod solve;
@@ -33,6 +35,8 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::command;
+    #[pymodule_export]
+    use super::compiled::Compiled;
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]

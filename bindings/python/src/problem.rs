@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use epsade::{Data, Outputs, Variable};
+use epsade::{Data, NlFile, Outputs, Variable};
 use numpy::{
     IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
 };
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 
-use crate::functions::PythonFunction;
+use crate::functions::{self, Keywords, PythonFunction};
 use crate::raise;
 use crate::running::Options;
 
@@ -43,16 +44,19 @@ pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
     Ok(Problem { inner: problem.map_err(raise)?, calls_python: false })
 }
 
-/// Each variable's bounds, and whether it is an integer.
-pub type Ranges = Vec<(f64, f64, bool)>;
+/// Each variable's name and bounds, and whether it is an integer.
+pub type Ranges = Vec<(String, f64, f64, bool)>;
+
+/// The fields of an [`NlFile`].
+type NlParts = (String, Vec<u8>, String, String);
 
 pub fn named(variables: Ranges) -> Vec<(String, Variable)> {
-    let variable = |((lower, upper, is_integer), number): (_, usize)| {
+    let variable = |(name, lower, upper, is_integer)| {
         let variable =
             if is_integer { Variable::integer(lower, upper) } else { Variable::real(lower, upper) };
-        (format!("x[{number}]"), variable)
+        (name, variable)
     };
-    variables.into_iter().zip(1..).map(variable).collect()
+    variables.into_iter().map(variable).collect()
 }
 
 fn with_variables(name: String, variables: Ranges) -> epsade::ProblemBuilder {
@@ -97,18 +101,37 @@ impl Problem {
     }
 
     #[staticmethod]
+    fn read_nl(path: PathBuf) -> PyResult<NlParts> {
+        let NlFile { name, bytes, columns, rows } = NlFile::load(&path).map_err(raise)?;
+        Ok((name, bytes, columns, rows))
+    }
+
+    #[staticmethod]
+    fn from_nl(py: Python, parts: NlParts) -> PyResult<Self> {
+        let (name, bytes, columns, rows) = parts;
+        native(py.detach(|| NlFile { name, bytes, columns, rows }.problem()))
+    }
+
+    /// The first part is the objective.
+    #[staticmethod]
     fn from_functions(
+        py: Python,
         name: String,
         variables: Ranges,
-        objective: PythonFunction,
-        constraints: Vec<PythonFunction>,
+        parts: Vec<PythonFunction>,
         vectorized: bool,
+        keywords: Vec<(Py<PyString>, Vec<usize>)>,
+        parameters: Vec<(String, f64)>,
     ) -> PyResult<Self> {
-        let builder = objective.add_to(with_variables(name, variables), true, vectorized);
-        let builder = constraints
-            .into_iter()
-            .fold(builder, |builder, part| part.add_to(builder, false, vectorized));
-        Ok(Self { calls_python: true, ..native(builder.build())? })
+        let keywords = Keywords::from(keywords);
+        let calls_python = parts.iter().any(|part| part.calls_python(py));
+        let mut builder = with_variables(name, variables)
+            .parameters(parameters)
+            .guard_objective(&functions::guards(&parts));
+        for (position, part) in parts.into_iter().enumerate() {
+            builder = part.add_to(py, builder, position == 0, vectorized, keywords.clone());
+        }
+        Ok(Self { calls_python, ..native(builder.build())? })
     }
 
     #[staticmethod]
@@ -127,8 +150,12 @@ impl Problem {
         )
     }
 
-    fn with_parameter(&self, name: &str, value: f64) -> PyResult<Self> {
-        native(self.inner.with_parameter(name, value))
+    fn with_parameters(&self, values: Vec<(String, f64)>) -> PyResult<Self> {
+        let values: Vec<_> = values
+            .iter()
+            .map(|(name, value)| (name.as_str(), std::slice::from_ref(value)))
+            .collect();
+        Ok(Self { calls_python: self.calls_python, ..native(self.inner.with_values(&values))? })
     }
 
     fn with_data(&self, name: &str, values: PyReadonlyArrayDyn<f64>) -> PyResult<Self> {

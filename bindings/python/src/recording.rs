@@ -20,6 +20,10 @@ impl Recording {
         self.0.variable(index).map_err(raise)
     }
 
+    fn parameter(&mut self, name: String, value: f64) -> PyResult<u32> {
+        self.0.parameter(name, value).map_err(raise)
+    }
+
     fn number(&mut self, value: f64) -> PyResult<u32> {
         self.0.number(value).map_err(raise)
     }

@@ -13,6 +13,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::problem::Problem;
+use crate::progress::Bar;
 use crate::raise;
 use crate::running::{Options, SIGNAL_CHECK, configured, interruptibly};
 
@@ -97,19 +98,24 @@ pub fn solve<'py>(
     problem: &Problem,
     run: RunRequest,
     callback: Option<Py<PyAny>>,
+    shows_progress: bool,
 ) -> PyResult<Ending<'py>> {
     let flag = Arc::new(AtomicBool::new(false));
     let solver = run.solver(problem)?.interrupt(flag.clone());
     let inner = &problem.for_this_caller(py)?;
-    if callback.is_none() && !problem.calls_python {
+    if callback.is_none() && !problem.calls_python && !shows_progress {
         let (outcome, signal) = interruptibly(py, &flag, || solver.try_solve(inner))?;
         return ending(py, outcome.map(Some), signal);
     }
     // The user's code stays on the caller's thread, where Python sees signals.
     let mut stopped = Ok(false);
     let mut checked = Instant::now();
+    let mut bar = shows_progress.then(|| Bar::new("evaluations"));
     let outcome = py.detach(|| {
         solver.try_solve_with(inner, |progress| {
+            if let Some(bar) = &mut bar {
+                bar.set(progress.evaluations(), progress.max_evals());
+            }
             if callback.is_some() || checked.elapsed() > SIGNAL_CHECK {
                 checked = Instant::now();
                 stopped = Python::attach(|py| {
@@ -126,6 +132,11 @@ pub fn solve<'py>(
             }
         })
     });
+    if let Some(bar) = bar {
+        let last = outcome.as_ref().map_or_else(|failure| failure.best.as_deref(), Some);
+        let evaluations = last.map_or(0, |solution| solution.evaluations);
+        bar.finish(evaluations, evaluations);
+    }
     ending(py, outcome.map(Some), stopped.err())
 }
 
@@ -159,6 +170,10 @@ impl Session {
 
     fn is_finished(&self, py: Python) -> bool {
         self.with(py, |session| session.is_finished())
+    }
+
+    fn is_settled(&self, py: Python) -> bool {
+        self.with(py, |session| session.solution().is_some_and(|solution| solution.is_settled()))
     }
 
     fn result<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {

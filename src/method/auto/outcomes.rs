@@ -39,10 +39,10 @@ impl Schedule {
             let words = "the local search was left out, since too many variables meet in too many constraints";
             context.record.auto.omissions.push(words.into());
         }
-        if outcome.is_converged
+        let has_converged_at_the_best = outcome.is_converged
             && outcome.is_feasible(setup)
-            && !best.clearly_beats(found.lowered(outcome.accuracy), scale)
-        {
+            && !best.clearly_beats(found.lowered(outcome.accuracy), scale);
+        if has_converged_at_the_best {
             self.accuracy = outcome.accuracy;
         }
         let is_from_population = matches!(role, Role::Refine | Role::CheckBasin(_));
@@ -56,6 +56,7 @@ impl Schedule {
             self.survey.absorb(setup, &outcome, matches!(search, Search::Interior(_)));
         }
         self.follow_best(context);
+        context.record.auto.is_local_optimum |= has_converged_at_the_best;
         match (role, search) {
             (Role::Survey, _) => return,
             (Role::Polish, _) => return self.finish_polish(context, best_before),

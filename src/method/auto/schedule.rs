@@ -271,9 +271,11 @@ impl Schedule {
         });
     }
 
-    pub(super) fn follow_best(&mut self, context: &Context) {
+    pub(super) fn follow_best(&mut self, context: &mut Context) {
         if self.evidence.follow(context.record, self.objective_scale, self.accuracy) {
             self.polish = Polish::default();
+            context.record.auto.improved_at = context.record.tally.counts.evaluations;
+            context.record.auto.is_local_optimum = false;
             // A better point than the survey's best shows that it had not seen enough.
             self.survey.is_abandoned |= self.is_surveyed(context)
                 && self.running.count(Role::Survey) == 0
@@ -314,7 +316,7 @@ impl Schedule {
     }
 
     /// Ends an epoch and begins the next.
-    fn restart(&mut self, context: &Context) {
+    fn restart(&mut self, context: &mut Context) {
         let reached = self.epoch.best;
         self.follow_best(context);
         self.evidence.count_evolution(&self.epoch, self.objective_scale, self.accuracy);

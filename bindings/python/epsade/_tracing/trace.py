@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _native
 from .._bounds import Box
 from .._constraints import Part, check_shape
 from .._options import Floats, Options
+from .._parameters import Parameters
 from .exceptions import Place, exceptions_met
 from .recorder import NeedsElements, Recorder, Term, TraceError
 from .rows import Rows
@@ -23,28 +25,36 @@ _OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
 class _Functions:
     objective: Part
     constraints: list[Part]
+    parameters: Parameters
     vectorized: bool
 
-    def call(self, part: Part, x: Any) -> Any:
+    def call(self, part: Part, x: Any, keywords: dict[str, Any]) -> Any:
         if part.function is None:
             return [sum((factor * x[column] for column, factor in row), 0.0) for row in part.rows]
-        return part.function((x.reshape(-1, 1) if self.vectorized else x).copy(), *part.args)
+        x = x.reshape(-1, 1) if self.vectorized else x
+        return part.function(x.copy(), *part.args, **keywords)
 
-    def values(self, x: Floats) -> list[float]:
-        """The objective, the inequalities and the equalities, from the real functions."""
+    def values(self, x: Floats, parameters: Floats) -> list[float | None]:
+        """The objective, unless it must not be called here, the inequalities and the equalities."""
+        keywords = self.parameters.keywords(parameters)
         points = 1 if self.vectorized else None
-        objective = self.objective.coerce(self.call(self.objective, x), points)[0]
         inequalities: list[float] = []
         equalities: list[float] = []
+        is_allowed = True
         for part in self.constraints:
-            own = part.coerce(self.call(part, x), points)
-            inequalities += [sign * (own[index] - side) for index, sign, side in part.inequalities]
+            own = part.coerce(self.call(part, x, keywords), points)
+            excesses = [sign * (own[index] - side) for index, sign, side in part.inequalities]
+            is_allowed &= all(excesses[guard] <= 0 for guard in part.guards)
+            inequalities += excesses
             equalities += [own[index] - side for index, _, side in part.equalities]
+        if not is_allowed:
+            return [None, *inequalities, *equalities]
+        objective = self.objective.coerce(self.call(self.objective, x, keywords), points)[0]
         return [objective, *inequalities, *equalities]
 
-    def terms(self, recorder: Recorder, part: Part, x: Any) -> list[Term]:
+    def terms(self, recorder: Recorder, part: Part, x: Any, keywords: dict[str, Any]) -> list[Term]:
         try:
-            returned = self.call(part, x)
+            returned = self.call(part, x, keywords)
             if isinstance(returned, Rows):
                 check_shape(part.label, part.size, returned.shape, 1 if self.vectorized else None)
                 returned = returned.elements()
@@ -64,11 +74,14 @@ class _Functions:
     def record(self, recorder: Recorder, dimension: int) -> tuple[list[int], list[str], list[str]]:
         """The outputs' nodes, and the names of the inequalities and of the equalities."""
         x = wrap(objects([Symbol(recorder.record("variable", i)) for i in range(dimension)]))
-        (objective,) = self.terms(recorder, self.objective, x)
+        named = self.parameters.named_values
+        symbols = [Symbol(recorder.record("parameter", *parameter)) for parameter in named]
+        keywords = self.parameters.keywords(wrap(objects(symbols)))
+        (objective,) = self.terms(recorder, self.objective, x, keywords)
         inequalities: dict[str, Term] = {}
         equalities: dict[str, Term] = {}
         for part in self.constraints:
-            values = self.terms(recorder, part, x)
+            values = self.terms(recorder, part, x, keywords)
             for kind, picks in ((inequalities, part.inequalities), (equalities, part.equalities)):
                 for index, sign, side in picks:
                     value = (
@@ -87,15 +100,19 @@ class Check:
     functions: _Functions
     typical: Floats
 
-    def __call__(self, points: Floats) -> None:
-        self.compare(points, _real_values(self.functions, points))
+    def __call__(self, problem: _native.Problem, points: Floats) -> None:
+        """``problem`` is the trace, perhaps with other parameters."""
+        parameters = np.array([value for _, value in problem.parameters])
+        self.compare(problem, points, _real_values(self.functions, points, parameters))
 
-    def compare(self, points: Floats, real: Floats) -> None:
+    def compare(self, problem: _native.Problem, points: Floats, computed: NDArray[Any]) -> None:
+        real = computed.astype(float)
         with np.errstate(all="ignore"):
-            first, _, *others = self.problem.evaluate(points.T, Options())
+            first, _, *others = problem.evaluate(points.T, Options())
             traced = np.array([first, *others])
             is_close = abs(traced - real) <= 1e-9 * (abs(real) + self.typical) + 1e-13
             is_same = (traced == real) | (np.isnan(traced) & np.isnan(real))
+            is_same |= np.equal(computed, np.array(None))
         for output, point in np.argwhere(~(is_same | (is_close & np.isfinite(real)))):
             raise TraceError(
                 f"the trace of {'a constraint' if output else 'the objective'} gives "
@@ -105,9 +122,9 @@ class Check:
             )
 
 
-def _real_values(functions: _Functions, points: Floats) -> Floats:
+def _real_values(functions: _Functions, points: Floats, parameters: Floats) -> NDArray[Any]:
     with np.errstate(all="ignore"):
-        return np.array([functions.values(x) for x in points]).T
+        return np.array([functions.values(x, parameters) for x in points], dtype=object).T
 
 
 def _record(
@@ -126,15 +143,23 @@ def _record(
 
 
 def trace(
-    name: str, box: Box, objective: Part, constraints: list[Part], vectorized: bool
+    name: str,
+    box: Box,
+    objective: Part,
+    constraints: list[Part],
+    parameters: Parameters,
+    vectorized: bool,
 ) -> tuple[Check, tuple[Any, ...]]:
     """A check that holds the problem, and the arguments from which `replay` makes it again."""
-    functions = _Functions(objective, constraints, vectorized)
+    for part in (objective, *constraints):
+        if isinstance(part.function, _native.Compiled):
+            raise TraceError(f"{part.label} is compiled already; leave trace=False")
+    functions = _Functions(objective, constraints, parameters, vectorized)
     recorder, outputs, caught = _record(functions, len(box), None)
     shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
     points = np.array([box.point(share) for share in shares])
     with exceptions_met() as caught_anyway:
-        real = _real_values(functions, points)
+        computed = _real_values(functions, points, parameters.values)
     suspects = {
         place: error
         for place, error in caught.items()
@@ -150,7 +175,8 @@ def trace(
             ) from error
 
     description: tuple[Any, ...] = (name, box.variables(), *outputs)
+    real = computed.astype(float)
     typical = np.median(np.where(np.isfinite(real), abs(real), 0), axis=1, keepdims=True)
     check = Check(recorder.graph.problem(*description), functions, typical)
-    check.compare(points, real)
+    check.compare(check.problem, points, computed)
     return check, (recorder.steps, *description)

@@ -1,0 +1,38 @@
+"""Results as text and as tables for notebooks."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+Sections = Mapping[str, Mapping[str, Any]]
+
+_MOST_ROWS = 30
+
+
+def _rows(values: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rows = [
+        (str(name), f"{value:.10g}" if isinstance(value, float) else str(value))
+        for name, value in list(values.items())[:_MOST_ROWS]
+    ]
+    left_out = len(values) - len(rows)
+    return [*rows, ("...", f"{left_out} more")] if left_out else rows
+
+
+def as_text(sections: Sections) -> str:
+    lines = []
+    for title, values in sections.items():
+        rows = _rows(values)
+        width = max((len(name) for name, _ in rows), default=0)
+        lines += [title] * bool(rows) + [f"  {name:<{width}}  {value}" for name, value in rows]
+    return "\n".join(lines)
+
+
+def as_html(sections: Sections) -> str:
+    cell = '<{0} style="text-align: left"{2}>{1}</{0}>'.format
+    lines = []
+    for title, values in sections.items():
+        lines += [cell("th", html.escape(title), ' colspan="2"')] * bool(values)
+        lines += [
+            "".join(cell("td", html.escape(text), "") for text in row) for row in _rows(values)
+        ]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"

@@ -1,0 +1,75 @@
+"""The parameters of Python functions: numbers and arrays, kept as one list of named numbers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._options import Floats, floats
+
+Shape = tuple[int, ...]
+
+
+def element_names(name: str, shape: Shape) -> list[str]:
+    """As in problem files: ``y[1]``, or ``m[1,2]``."""
+    if not shape:
+        return [name]
+    return [f"{name}[{','.join(str(i + 1) for i in index)}]" for index in np.ndindex(shape)]
+
+
+def numbers(name: str, value: ArrayLike) -> Floats:
+    try:
+        array = floats(value)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"parameter `{name}` must be a number or an array of numbers, not {value!r:.60}; "
+            "pass other things in `args`"
+        ) from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"parameter `{name}` must hold finite numbers only")
+    return array
+
+
+@dataclass(frozen=True)
+class Parameters:
+    shapes: dict[str, Shape]
+    values: Floats
+
+    @classmethod
+    def of(cls, given: Mapping[str, ArrayLike] | None) -> "Parameters":
+        for name in given or {}:
+            if not (isinstance(name, str) and name.isidentifier()):
+                raise ValueError(f"a parameter's name must be usable as a keyword, not {name!r}")
+        arrays = {name: numbers(name, value) for name, value in (given or {}).items()}
+        values = np.concatenate([np.empty(0), *(array.ravel() for array in arrays.values())])
+        return cls({name: array.shape for name, array in arrays.items()}, values)
+
+    @property
+    def names(self) -> list[str]:
+        return [each for name, shape in self.shapes.items() for each in element_names(name, shape)]
+
+    @property
+    def named_values(self) -> list[tuple[str, float]]:
+        return list(zip(self.names, self.values.tolist(), strict=True))
+
+    def keywords(self, values: NDArray[Any]) -> dict[str, Any]:
+        """What the functions are passed if the parameters have these values, or these symbols."""
+        keywords = {}
+        start = 0
+        for name, shape in self.shapes.items():
+            own = values[start : start + math.prod(shape)]
+            keywords[name] = own.reshape(shape).copy() if shape else own[0]
+            start += len(own)
+        return keywords
+
+    def elements(self, name: str, value: ArrayLike) -> list[tuple[str, float]]:
+        """The new value of one parameter, number by number."""
+        array = numbers(name, value)
+        if array.shape != self.shapes[name]:
+            raise ValueError(
+                f"parameter `{name}`: expected shape {self.shapes[name]}, but got {array.shape}"
+            )
+        return list(zip(element_names(name, array.shape), array.ravel().tolist(), strict=True))

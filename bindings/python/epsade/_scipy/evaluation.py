@@ -1,0 +1,165 @@
+"""Calling the user's functions as SciPy does: one point at a time, through a map, or vectorized."""
+
+import contextlib
+import multiprocessing
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._constraints import Function, Part
+from .._options import Floats, unmasked
+
+Map = Callable[[Function, Iterable[Any]], Iterable[Any]]
+Errors = tuple[type[Exception], ...]
+
+
+@contextlib.contextmanager
+def map_of(workers: int | Map) -> Iterator[Map]:
+    if callable(workers):
+        yield workers
+    elif int(workers) == 1:
+        yield map
+    elif int(workers) > 1 or int(workers) == -1:
+        with multiprocessing.Pool(None if workers == -1 else int(workers)) as pool:
+            yield pool.map
+    else:
+        raise RuntimeError("workers must be -1, a number from 1 up, or a map-like callable")
+
+
+@dataclass(frozen=True)
+class _Objective:
+    """Can be pickled, for other processes. Where it raises one of ``forgiven`` it is infinite."""
+
+    function: Function
+    args: tuple[Any, ...]
+    forgiven: Errors
+    start: Floats | None = None
+    """An error at this point is never forgiven."""
+
+    def __call__(self, x: Floats) -> Any:
+        if not self.forgiven:
+            return self.function(x, *self.args)
+        try:
+            with np.errstate(all="ignore"):
+                return self.function(x, *self.args)
+        except self.forgiven:
+            if self.start is not None and np.array_equal(x, self.start):
+                raise
+            return np.full(x.shape[1:], np.inf)
+
+
+class _Constraint:
+    def __init__(self, part: Part, dimension: int) -> None:
+        self.part = part
+        self.matrix = np.zeros((len(part.rows), dimension))
+        for row, entries in zip(self.matrix, part.rows, strict=True):
+            for column, factor in entries:
+                row[column] = factor
+        picks = np.array(part.inequalities + part.equalities).reshape(-1, 3)
+        self.indices = picks[:, 0].astype(int)
+        self.signs = picks[:, 1]
+        self.sides = picks[:, 2]
+
+    def outputs(self, points: Floats, vectorized: bool) -> Floats:
+        """For each point, the inequalities and then the equalities."""
+        part = self.part
+        if part.function is None:
+            values = np.array([(self.matrix * x).sum(axis=1) for x in points])
+        elif vectorized:
+            returned = part.function(points.T.copy(), *part.args)
+            values = part.coerce(returned, len(points)).reshape(part.size, len(points)).T
+        else:
+            values = np.array(
+                [part.coerce(part.function(x.copy(), *part.args), None) for x in points]
+            )
+        outputs: Floats = self.signs * (values[:, self.indices] - self.sides)
+        return outputs
+
+
+class Functions:
+    """SciPy never calls an objective where a constraint fails, so it may be undefined there."""
+
+    def __init__(
+        self, objective: Part, constraints: list[Part], dimension: int, *, vectorized: bool = False
+    ) -> None:
+        assert objective.function is not None
+        self.inside = _Objective(objective.function, objective.args, ())
+        self.outside = replace(self.inside, forgiven=(Exception,))
+        self.vectorized = vectorized
+        self.failures = 0
+        """Points that met the constraints, and yet had no finite objective."""
+        self.constraints = [_Constraint(part, dimension) for part in constraints]
+        kinds = [
+            (is_equality, not is_equality and place in part.guards)
+            for part in constraints
+            for place in range(len(part.inequalities) + len(part.equalities))
+            for is_equality in [place >= len(part.inequalities)]
+        ]
+        is_equality, is_guard = np.array(kinds, dtype=bool).reshape(-1, 2).T
+        self.order = np.argsort(is_equality, kind="stable")
+        self.is_guard = is_guard[self.order]
+        self.equalities = int(is_equality.sum())
+        self.inequalities = len(kinds) - self.equalities
+
+    def forgive(self, errors: Errors, *, but_at: Floats) -> None:
+        self.inside = replace(self.inside, forgiven=errors, start=but_at)
+
+    def evaluate(self, points: Floats, mapping: Map) -> tuple[Floats, Floats]:
+        """Each point's objective, inequalities and equalities, and how far it is from feasible."""
+        values = np.full((len(points), 1 + len(self.order)), np.inf)
+        if not self.constraints:
+            values[:, 0] = self._objectives(points, mapping, self.inside)
+            self.failures += len(points) - int(np.isfinite(values[:, 0]).sum())
+            return values, np.zeros(len(points))
+        outputs = [constraint.outputs(points, self.vectorized) for constraint in self.constraints]
+        values[:, 1:] = np.hstack(outputs)[:, self.order]
+        excess = np.maximum(values[:, 1 : 1 + self.inequalities], 0).sum(axis=1)
+        inside = excess == 0
+        outside = ~inside & (values[:, 1:][:, self.is_guard] <= 0).all(axis=1)
+        if inside.any():
+            values[inside, 0] = self._objectives(points[inside], mapping, self.inside)
+            self.failures += int((~np.isfinite(values[inside, 0])).sum())
+        if outside.any():
+            objectives = self._objectives(points[outside], mapping, self.outside)
+            values[outside, 0] = np.where(np.isfinite(objectives), objectives, np.inf)
+        return values, excess + abs(values[:, 1 + self.inequalities :]).sum(axis=1)
+
+    def _objectives(self, points: Floats, mapping: Map, objective: _Objective) -> Floats:
+        if self.vectorized:
+            returned = objective(points.T.copy())
+        else:
+            returned = mapping(objective, points.copy())
+            if not isinstance(returned, Iterable):
+                raise RuntimeError("workers(func, iterable) must return one number for each point")
+            returned = [
+                value if isinstance(value, float) else unmasked(value).squeeze()
+                for value in returned
+            ]
+        with contextlib.suppress(ValueError):
+            values = unmasked(returned)
+            if values.size == len(points) and values.dtype.kind != "c" and None not in values:
+                return values.astype(float).reshape(-1)
+        # Outside the constraints a power or a root may turn complex.
+        if objective is self.outside and np.iscomplexobj(returned):
+            values = np.asarray(returned).reshape(-1)
+            return np.where(values.imag == 0, values.real, np.inf)
+        raise RuntimeError(
+            "the vectorized function must return an array of shape (S,) for one of shape (N, S)"
+            if self.vectorized
+            else "func(x, *args) must return a scalar value"
+        )
+
+    def violations(self, outputs: Floats) -> list[Floats]:
+        """How far each value is out of its range, given a point's inequalities and equalities."""
+        excess = np.empty(len(outputs))
+        excess[self.order] = np.concatenate(
+            [np.maximum(outputs[: self.inequalities], 0), abs(outputs[self.inequalities :])]
+        )
+        violations = []
+        for constraint in self.constraints:
+            own, excess = np.split(excess, [len(constraint.indices)])
+            sums = np.bincount(constraint.indices, own, constraint.part.size)
+            violations.append(sums.astype(float))
+        return violations

@@ -1,0 +1,76 @@
+"""A custom method for ``scipy.optimize.minimize``, and so for lmfit's ``scalar_minimize``."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _bounds, _constraints
+from .._constraints import Function
+from .._options import count, floats
+from . import lmfit
+from .driver import Driver, observer_of, seed_of, warn_of_no_effect
+from .evaluation import Functions, map_of
+
+_SETTINGS = ("effort", "population", "tolerance", "replacement")
+_BUDGETS = ("max_evals", "maxfev", "maxfun")
+_OTHER_OPTIONS = ("maxiter", "seed", "rng", "disp", "target", "integrality", "workers")
+_MEMBERS_FOR_A_VARIABLE = 15
+
+
+def scipy_method(
+    fun: Function,
+    x0: ArrayLike,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Function | None = None,
+    **options: Any,
+) -> Any:
+    """Give this as ``method=`` to ``scipy.optimize.minimize`` or lmfit's ``scalar_minimize``.
+
+    It runs `auto` from ``x0``, with or without bounds. Its ``options`` are ``maxfev`` (or
+    ``max_evals``), ``maxiter`` (in generations of 15 evaluations for each variable), ``seed`` (1 by
+    default), ``target``, ``integrality``, ``workers``, ``disp`` and the settings of `auto`, such as
+    ``effort``. Derivatives and other options have no effect, and give a warning.
+
+    A global search strays far from ``x0``. So where a bound is missing, a ``ValueError`` or an
+    ``ArithmeticError`` of the objective marks a point as useless, unless that point is ``x0``.
+    """
+    start = floats(x0).reshape(-1)
+    pairs = (lmfit.bounds(fun) or [(None, None)] * len(start)) if bounds is None else bounds
+    box = _bounds.read(pairs, options.get("integrality"), len(start))
+    if len(box) != len(start):
+        raise ValueError(f"there are {len(box)} bounds for the {len(start)} entries of x0")
+    start = box.nearest(start)
+    others = {"jac": jac, "hess": hess, "hessp": hessp} | options
+    known = _SETTINGS + _BUDGETS + _OTHER_OPTIONS
+    warn_of_no_effect([name for name in others if name not in known and others[name] is not None])
+
+    objective = _constraints.objective(fun, args)
+    functions = Functions(objective, _constraints.read(constraints, box, start, False), len(box))
+    members = _MEMBERS_FOR_A_VARIABLE * len(box)
+    rng, seed = options.get("rng"), options.get("seed")
+    arguments = {
+        "seed": 1 if rng is None and seed is None else seed_of(rng, seed),
+        "max_evals": _budget(fun, members, options),
+        "target": options.get("target"),
+        "x0": start,
+        "options": {name: options[name] for name in _SETTINGS if name in options},
+    }
+    if bounds is None or not np.isfinite([box.lower, box.upper]).all():
+        functions.forgive((ValueError, ArithmeticError), but_at=start)
+    observer = observer_of(callback, lambda result: (result.x.copy(),))
+    driver = Driver(functions, box, members, observer, bool(options.get("disp")))
+    with map_of(options.get("workers") or 1) as mapping:
+        return driver.run(mapping, arguments)
+
+
+def _budget(fun: Function, members: int, options: dict[str, Any]) -> int | None:
+    limits = [count(name, options[name]) for name in _BUDGETS if options.get(name) is not None]
+    if options.get("maxiter") is not None:
+        limits.append(min((count("maxiter", options["maxiter"]) + 1) * members, 2**53))
+    return min((each for each in [*limits, lmfit.budget(fun)] if each is not None), default=None)
