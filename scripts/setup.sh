@@ -13,6 +13,7 @@ command -v gcc >/dev/null || missing+=(gcc libc6-dev)
 command -v pkg-config >/dev/null || missing+=(pkg-config)
 command -v valgrind >/dev/null || [ "$(uname)" != Linux ] || missing+=(valgrind)
 command -v strace >/dev/null || [ "$(uname)" != Linux ] || missing+=(strace)
+command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)
 PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 command -v cargo >/dev/null || missing+=(rustup)

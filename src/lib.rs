@@ -60,8 +60,8 @@ pub use problem::{NlFile, TracedGraph};
 #[doc(hidden)]
 pub use solve::test_hooks;
 pub use solve::{Session, Solver, Trial};
-#[doc(hidden)]
-pub use sweep::Field;
 pub use sweep::{
     Comparison, Existing, Group, Results, Row, Summary, Sweep, SweepSize, Value, merge,
 };
+#[doc(hidden)]
+pub use sweep::{Field, Participants, Resolved, Workers};

@@ -69,7 +69,7 @@ impl Eval {
             }
         }
         if !rows.is_empty() {
-            terminal::print(&terminal::table(
+            terminal::print(&super::table::table(
                 &["objective>", "violation>", "feasible", "inequalities", "equalities"],
                 rows,
             ))?;

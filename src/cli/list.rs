@@ -4,7 +4,8 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use super::Exit;
-use super::terminal::{self, table};
+use super::table::{self, table};
+use super::terminal;
 use crate::error::{Error, Result};
 use crate::method::Kind;
 use crate::text::{self, number};
@@ -106,10 +107,11 @@ fn method_table(method: Method) -> String {
         ]
     });
     let entry = method.entry();
-    let settings = table(&["setting", "default", "allowed", "meaning"], rows);
-    let settings: String = settings.lines().map(|line| format!("  {line}\n")).collect();
-    format!(
-        "{method}: {}\n  source: {}\n  default budget: {}\n{settings}",
-        entry.summary, entry.source, entry.default_budget
-    )
+    let lines = [
+        format!("{method}: {}", entry.summary),
+        format!("source: {}", entry.source),
+        format!("default budget: {}", entry.default_budget),
+    ];
+    lines.map(|line| table::paragraph(&line)).concat()
+        + &table(&["setting", "default", "allowed", "meaning"], rows)
 }

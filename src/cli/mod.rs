@@ -13,6 +13,7 @@ mod signals;
 mod solve;
 mod summary;
 mod sweep;
+mod table;
 mod terminal;
 
 use std::ffi::OsString;

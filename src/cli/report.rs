@@ -1,6 +1,6 @@
 //! `epsade report`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -18,21 +18,24 @@ pub struct Report {
     destination: Destination,
 }
 
+pub fn is_page(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| {
+        ["html", "htm"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+    })
+}
+
 impl Report {
     pub fn run(self) -> Result<Exit> {
         let out = &self.destination.out;
         let results = Results::open(&self.results)?;
-        let is_page = out.extension().is_some_and(|extension| {
-            extension.eq_ignore_ascii_case("html") || extension.eq_ignore_ascii_case("htm")
-        });
-        require!(is_page, "{}: the name of a report must end in .html", out.display());
+        require!(is_page(out), "{}: the name of a report must end in .html", out.display());
         require!(
             self.destination.existing() == Existing::Overwrite || !storage::exists(out)?,
             "{} exists; give --overwrite to replace it",
             out.display()
         );
         terminal::notes(&results.notes());
-        storage::replace(out, results.report()?.as_bytes())?;
+        results.write_report(out)?;
         terminal::print(&format!("wrote {}\n", out.display()))?;
         Ok(Exit::Done)
     }

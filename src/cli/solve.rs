@@ -6,16 +6,14 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::{ExistingFlags, RunFlags, apply};
-use super::terminal::{self, Bar, table};
+use super::table::table;
+use super::terminal::{self, Bar};
 use super::{Exit, signals};
 use crate::error::Result;
 use crate::method::Setup;
 use crate::sweep::Writer;
 use crate::text::number;
-use crate::{Method, Problem, Row, Solution, Solver, Stop, Sweep};
-
-/// An inequality is active if moving each variable by this share of its range could use up its slack.
-const NUDGE: f64 = 1e-6;
+use crate::{Method, Row, Solution, Solver, Stop, Sweep};
 
 #[derive(Args)]
 pub struct Solve {
@@ -80,7 +78,7 @@ impl Solve {
         terminal::print(&if self.json {
             solution.to_json() + "\n"
         } else {
-            describe(&setup, &solution)?
+            describe(&setup, &solution)
         })?;
         let exit = match solution {
             Solution { stop: Stop::Interrupted, .. } => Exit::Interrupted,
@@ -88,7 +86,10 @@ impl Solve {
             _ => Exit::Done,
         };
         if let Some(mut writer) = writer {
-            writer.append_row(&Row { solution, names: [].into(), values: Vec::new() }, 0)?;
+            writer.append_row(
+                &Row { solution, names: [].into(), values: Vec::new(), active: None },
+                0,
+            )?;
             writer.finish()?;
         }
         Ok(exit)
@@ -100,7 +101,7 @@ fn rounded(value: f64) -> String {
     number(format!("{value:.9e}").parse().unwrap_or(value) + 0.0)
 }
 
-fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
+fn describe(setup: &Setup, solution: &Solution) -> String {
     let problem = &setup.problem;
     let name = &solution.problem;
     let mut text = match solution.objective {
@@ -145,7 +146,7 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
     );
     text += &table(&["variable", "value>", "bounds", ""], variables);
 
-    let margins = activity_margins(problem, solution)?;
+    let margins = problem.activity_margins(&solution.x, &solution.inequalities);
     let inequalities = solution.inequalities.iter().zip(margins).map(|(g, margin)| (-g, margin));
     let equalities =
         solution.equalities.iter().map(|h| (setup.config.tolerance - h.abs(), f64::INFINITY));
@@ -189,35 +190,7 @@ fn describe(setup: &Setup, solution: &Solution) -> Result<String> {
         None | Some(0) => String::new(),
         Some(count) => format!(", {count} with derivatives"),
     };
-    Ok(text
-        + &format!(
-            "\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}{derivatives}; this point came at {evaluations_to_best}.\n"
-        ))
-}
-
-/// For each inequality, the slack below which it is active. It follows the constraint's own scale.
-fn activity_margins(problem: &Problem, solution: &Solution) -> Result<Vec<f64>> {
-    let count = solution.x.len();
-    // A program is run for the points that are counted, and no others.
-    if problem.functions().is_some() || count * (count + solution.inequalities.len()) > 4_000_000 {
-        return Ok(vec![NUDGE; solution.inequalities.len()]);
-    }
-    let nudged = |(variable, (&value, &(lower, upper))): (usize, (&f64, &(f64, f64)))| {
-        let mut column = vec![value; count];
-        let reach = (upper - lower).min(1e3 * value.abs().max(1.0));
-        column[variable] +=
-            if value - lower > upper - value { -NUDGE * reach } else { NUDGE * reach };
-        column
-    };
-    let columns: Vec<_> = solution.x.iter().zip(problem.bounds()).enumerate().map(nudged).collect();
-    let margin = |(moved, g): (&Vec<f64>, &f64)| {
-        moved.iter().map(|moved| (moved - g).abs()).filter(|change| change.is_finite()).sum()
-    };
-    Ok(problem
-        .evaluate(&columns)?
-        .inequalities
-        .iter()
-        .zip(&solution.inequalities)
-        .map(margin)
-        .collect())
+    format!(
+        "{text}\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}{derivatives}; this point came at {evaluations_to_best}.\n"
+    )
 }

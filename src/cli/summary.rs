@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::{Exit, terminal};
-use crate::error::{Result, input};
-use crate::sweep::Sheet;
+use super::{Exit, table, terminal};
+use crate::error::Result;
 use crate::{Method, Results};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -42,25 +41,18 @@ impl SummaryCommand {
         let results = Results::open(&self.results)?;
         let by = self.by.iter().map(|key| key.trim()).collect::<Vec<_>>();
         terminal::notes(&results.notes());
-        let sheet = match self.compare[..] {
-            [] => {
-                let summary = results.summary(&by)?;
-                if summary.missing > 0 {
-                    terminal::note(&format!(
-                        "note: {} planned runs have no row, and are left out; unless they were filtered out, `epsade sweep --resume` adds them",
-                        summary.missing
-                    ));
-                }
-                summary.sheet()
+        results.with_sheet(&by, &self.compare, |sheet, missing| {
+            if missing > 0 {
+                terminal::note(&format!(
+                    "note: {missing} planned runs have no row, and are left out; unless they were filtered out, `epsade sweep --resume` adds them"
+                ));
             }
-            [first, second] => Sheet::of_comparisons(&results.compare(first, second, &by)?),
-            _ => return Err(input!("--compare takes two methods, such as eade,dde")),
-        };
-        terminal::print(&match if self.json { Printing::Json } else { self.format } {
-            Printing::Table => terminal::shown(sheet.shown()),
-            Printing::Csv => sheet.to_csv(),
-            Printing::Markdown => sheet.to_markdown(),
-            Printing::Json => sheet.to_json(),
+            terminal::print_in_blocks(|print| match if self.json { Printing::Json } else { self.format } {
+                Printing::Table => table::print(&sheet.shown()?, print),
+                Printing::Csv => sheet.print_csv(print),
+                Printing::Markdown => sheet.shown()?.print_markdown(print),
+                Printing::Json => sheet.print_json(print),
+            })
         })?;
         Ok(Exit::Done)
     }

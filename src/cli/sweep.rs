@@ -1,7 +1,6 @@
 //! `epsade sweep`
 
 use std::io::IsTerminal;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
@@ -11,10 +10,10 @@ use clap::Args;
 
 use super::flags::{ExistingFlags, RunFlags, assignment};
 use super::terminal::{self, Bar};
-use super::{Exit, signals};
+use super::{Exit, signals, table};
 use crate::error::{Result, input, require};
 use crate::text::parse_count;
-use crate::{Existing, Method, Problem, Sweep};
+use crate::{Existing, Method, Participants, Problem, Sweep};
 
 #[derive(Args)]
 pub struct SweepCommand {
@@ -93,7 +92,6 @@ impl SweepCommand {
             sweep = sweep.interrupt(signals::interrupt_flag());
             sweep.request.meter = std::io::stderr().is_terminal().then(|| meter.clone());
         }
-        self.flags.machine.execution().resolve()?;
         let resolved = sweep.resolve()?;
         terminal::notes(&resolved.notes);
         if self.dry_run {
@@ -114,16 +112,21 @@ impl SweepCommand {
             }
             let announce =
                 &mut move |evaluations: f64| announce.send(evaluations as u64).unwrap_or(());
-            sweep.carry_out(&resolved, out, announce, &mut |_| ControlFlow::Continue(()))
+            let participants =
+                Participants { out, announce: Some(announce), ..Participants::default() };
+            sweep.carry_out(&resolved, participants)
         })?;
 
         terminal::notes(&summary.notes[resolved.notes.len()..]);
-        if !summary.groups.is_empty() {
-            terminal::print(&if self.json {
-                summary.to_json()
-            } else {
-                terminal::shown(summary.sheet().shown())
-            })?;
+        if self.json {
+            terminal::print(&summary.to_json())?;
+        } else if !summary.groups.is_empty() {
+            table::print(&summary.sheet().shown()?, &mut terminal::print)?;
+            if summary.groups[0].keys.len() < 2 + resolved.plan.keys.len() {
+                terminal::note(
+                    "note: there are too many groups to print, so these pool all the swept keys; `epsade summary` keeps them apart",
+                );
+            }
         }
         if summary.missing == 0 {
             return Ok(Exit::Done);

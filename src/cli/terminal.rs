@@ -3,11 +3,9 @@
 use std::io::{ErrorKind, Write};
 use std::time::{Duration, Instant};
 
-use comfy_table::{CellAlignment, Table};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::error::{Error, Result};
-use crate::sweep::Shown;
 
 /// Returns whether anyone is still reading. A closed pipe is no error.
 pub fn print(text: &str) -> Result<bool> {
@@ -30,28 +28,16 @@ pub fn notes(notes: &[String]) {
     }
 }
 
-/// Aligned columns. A heading that ends in `>` is of a column of numbers.
-pub fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let headings = headings
-        .iter()
-        .map(|heading| (heading.trim_end_matches('>').to_owned(), heading.ends_with('>')));
-    shown(Shown { headings: headings.collect(), rows: rows.into_iter().collect() })
-}
-
-pub fn shown(Shown { headings, rows }: Shown) -> String {
-    let mut table = Table::new();
-    table
-        .load_style(comfy_table::presets::NOTHING)
-        .set_header(headings.iter().map(|(heading, _)| heading))
-        .add_rows(rows);
-    for (column, (_, is_number)) in table.column_iter_mut().zip(&headings) {
-        column.set_padding((0, 2)).set_cell_alignment(if *is_number {
-            CellAlignment::Right
-        } else {
-            CellAlignment::Left
-        });
-    }
-    table.trim_fmt() + "\n"
+/// Gives `print_all` a [`print`] that saves on system calls.
+pub fn print_in_blocks(
+    print_all: impl FnOnce(&mut dyn FnMut(&str) -> Result<bool>) -> Result<()>,
+) -> Result<()> {
+    let mut block = String::new();
+    print_all(&mut |text| {
+        block += text;
+        if block.len() < 1 << 16 { Ok(true) } else { print(&std::mem::take(&mut block)) }
+    })?;
+    print(&block).map(drop)
 }
 
 /// A bar with rate and time left, on standard error and only if that is a terminal.

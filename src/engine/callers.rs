@@ -17,11 +17,17 @@ pub struct Callers {
     staging: Staging,
     /// What one point took when last measured. It decides where work runs, never its result.
     cost: Option<Duration>,
+    batches: u64,
     /// Never locked: it only lets evaluators of formulas be shared among threads.
     helpers: Mutex<Helpers>,
 }
 
 impl Callers {
+    /// Whether no batch of a generation would be worth sharing.
+    pub fn are_cheap(&self) -> bool {
+        self.cost.is_some_and(|cost| cost < WORTH_SHARING / 32)
+    }
+
     pub fn call(
         &mut self,
         mut calls: Calls,
@@ -30,7 +36,10 @@ impl Callers {
         pool: &Pool,
     ) -> Result<(), Box<Unfinished>> {
         let halt = calls.batch.halt;
-        if count <= 1 || pool.threads() == 1 {
+        // A look at the clock costs as much as a cheap call.
+        self.batches += 1;
+        let is_known_cheap = self.are_cheap() && count <= 32 && !self.batches.is_multiple_of(64);
+        if count <= 1 || is_known_cheap || pool.threads() == 1 {
             let (done, error) = self.call_here(&calls, values, count);
             return finished(done, count, error, &halt);
         }

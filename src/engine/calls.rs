@@ -62,6 +62,11 @@ pub struct Calls<'a> {
 
 impl CallPlan for Calls<'_> {
     #[inline]
+    fn row_sizes(&self) -> (usize, usize) {
+        (self.problem.space().len(), self.problem.value_count())
+    }
+
+    #[inline]
     fn constants(&self) -> &[f64] {
         &self.problem.constants
     }

@@ -2,6 +2,8 @@
 
 use core_affinity::CoreId;
 
+pub use system::siblings;
+
 /// Cores for one pool's workers. Other processes avoid them for as long as this lives.
 #[derive(Default)]
 pub struct Pinning {

@@ -161,6 +161,12 @@ impl Evaluator {
         }
     }
 
+    /// How many threads call the problem's functions point by point, if that is how it is evaluated.
+    pub fn callers(&self, pool: &Pool) -> Option<usize> {
+        let functions = self.problem.functions().filter(|functions| !functions.takes_batches());
+        functions.map(|_| if self.callers.are_cheap() { 1 } else { pool.threads() })
+    }
+
     fn share_rows(
         &self,
         batch: PointBatch,

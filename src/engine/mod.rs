@@ -18,6 +18,8 @@ mod run;
 pub use columns::Evaluations;
 #[cfg(feature = "cli")]
 pub(crate) use columns::arithmetic_alone;
+#[cfg(feature = "cli")]
+pub(crate) use cores::siblings;
 pub(crate) use execution::Machine;
 pub use execution::{Engine, Execution, Isa};
 pub(crate) use jobs::{run_jobs, runs_at_a_time};

@@ -24,6 +24,7 @@ pub(crate) use record::{Observer, Record};
 pub(crate) use settings::{Kind, Setting, Settings};
 pub use setup::Target;
 pub(crate) use setup::{Request, Setup, uniform};
+pub(crate) use solution::Unstored;
 pub use solution::{Failure, History, Progress, Solution, Stop};
 
 crate::text::named_enum! {

@@ -1,7 +1,5 @@
 //! Users' own functions, of one point or of a batch.
 
-use std::ops::Range;
-
 use epsade_kernels::float_mode::as_host;
 
 use super::simulation::{Simulated, Simulation};
@@ -147,56 +145,92 @@ impl Functions {
         count: usize,
         staging: &mut Staging,
     ) -> (usize, Result<()>) {
-        let dimension = points.len() / count.max(1);
-        let stride = values.len() / count.max(1);
+        let (dimension, stride) = plan.row_sizes();
         values.fill(f64::NAN);
-        let mut rows = Rows { points, dimension, values, stride };
+        if self.takes_batches() {
+            let rows = Rows { points, dimension, values, stride };
+            return match self.evaluate_batch(plan, rows, count, staging) {
+                Ok(end) => (end, Ok(())),
+                Err(error) => (0, Err(error)),
+            };
+        }
         // One point after another, so that a stop or an error leaves whole points behind.
-        let size = if self.takes_batches() { count.max(1) } else { 1 };
-        for first in (0..count).step_by(size) {
-            match self.evaluate_range(plan, &mut rows, first..first + size, staging) {
-                Ok(end) if end == first + size => {}
-                Ok(end) => return (end, Ok(())),
-                Err(error) => return (first, Err(error)),
+        for point in 0..count {
+            let x = &points[point * dimension..][..dimension];
+            let values = &mut values[point * stride..][..stride];
+            match plan
+                .may_start(point)
+                .then(|| self.evaluate_point(plan, point, x, values, staging))
+            {
+                Some(Ok(true)) => {}
+                outcome => return (point, outcome.transpose().map(drop)),
             }
         }
         (count, Ok(()))
     }
 
-    /// Returns the end of the points that were finished.
-    fn evaluate_range(
+    /// Returns whether the point was finished.
+    #[inline]
+    fn evaluate_point(
         &self,
         plan: &impl CallPlan,
-        rows: &mut Rows,
-        Range { start, mut end }: Range<usize>,
+        point: usize,
+        x: &[f64],
+        values: &mut [f64],
+        staging: &mut Staging,
+    ) -> Result<bool> {
+        for part in &self.eager {
+            if !part.call_at(plan, x, values, &mut staging.outputs)? && !plan.may_start(point) {
+                return Ok(false);
+            }
+        }
+        if let Some(objective) = &self.lazy
+            && self.wants_objective(plan, point, values)
+        {
+            objective.call_at(plan, x, values, &mut staging.outputs)?;
+        }
+        if self.maximize {
+            values[0] = -values[0];
+        }
+        Ok(true)
+    }
+
+    /// Where a guard forbids the call, this sets the objective.
+    #[inline]
+    fn wants_objective(&self, plan: &impl CallPlan, point: usize, values: &mut [f64]) -> bool {
+        let is_allowed = self.guards.iter().all(|&guard| values[guard] <= 0.0);
+        if !is_allowed {
+            values[0] = if self.maximize { f64::NEG_INFINITY } else { f64::INFINITY };
+        }
+        is_allowed && (values.len() == 1 || plan.needs_objective(point, values))
+    }
+
+    /// Returns the end of the points that were finished.
+    fn evaluate_batch(
+        &self,
+        plan: &impl CallPlan,
+        mut rows: Rows,
+        mut end: usize,
         staging: &mut Staging,
     ) -> Result<usize> {
-        if !plan.may_start(start) {
-            return Ok(start);
+        if !plan.may_start(0) {
+            return Ok(0);
         }
-        // The first point is finished once begun.
-        let may_start = |point| point == start || plan.may_start(point);
         for part in &self.eager {
             staging.chosen.clear();
-            staging.chosen.extend(start..end);
-            end = part.evaluate(plan, rows, may_start, staging)?.unwrap_or(end);
+            staging.chosen.extend(0..end);
+            end = part.call_at_chosen(plan, &mut rows, staging)?.unwrap_or(end);
         }
         if let Some(objective) = &self.lazy {
             staging.chosen.clear();
-            for point in start..end {
-                let values = &mut rows.values[point * rows.stride..][..rows.stride];
-                if !self.guards.iter().all(|&guard| values[guard] <= 0.0) {
-                    values[0] = if self.maximize { f64::NEG_INFINITY } else { f64::INFINITY };
-                } else if plan.needs_objective(point, values) {
-                    staging.chosen.push(point);
-                }
+            for (point, values) in rows.values.chunks_mut(rows.stride).take(end).enumerate() {
+                staging.chosen.extend(self.wants_objective(plan, point, values).then_some(point));
             }
-            end = objective.evaluate(plan, rows, may_start, staging)?.unwrap_or(end);
+            end = objective.call_at_chosen(plan, &mut rows, staging)?.unwrap_or(end);
         }
         if self.maximize {
-            for point in start..end {
-                let objective = &mut rows.values[point * rows.stride];
-                *objective = -*objective;
+            for values in rows.values.chunks_mut(rows.stride).take(end) {
+                values[0] = -values[0];
             }
         }
         Ok(end)
@@ -205,6 +239,8 @@ impl Functions {
 
 /// What decides, point by point, which functions are called.
 pub(crate) trait CallPlan {
+    /// How many variables and values a point has.
+    fn row_sizes(&self) -> (usize, usize);
     fn constants(&self) -> &[f64];
     fn may_start(&self, point: usize) -> bool;
     /// Whether the run is to stop, even if its first point is still wanted.
@@ -220,68 +256,77 @@ struct Rows<'a> {
     stride: usize,
 }
 
+/// An output that a function leaves unset stays NaN, so it never passes for a met constraint.
 impl Part {
-    /// Returns the first chosen point that was not started, if there is one. An output that the
-    /// function leaves unset stays NaN, so it never passes for a met constraint.
-    fn evaluate(
+    /// Returns false if a stop cut the call short.
+    #[inline]
+    fn call_at(
         &self,
         plan: &impl CallPlan,
-        Rows { points, dimension, values, stride }: &mut Rows,
-        may_start: impl Fn(usize) -> bool,
-        staging: &mut Staging,
-    ) -> Result<Option<usize>> {
-        let Staging { chosen, inputs, outputs } = staging;
-        match &self.call {
-            _ if chosen.is_empty() || self.places.is_empty() => {}
-            Call::Point(function) => {
-                for &point in chosen.iter() {
-                    if !may_start(point) {
-                        return Ok(Some(point));
-                    }
-                    outputs.clear();
-                    outputs.resize(self.places.len(), f64::NAN);
-                    let x = &points[point * *dimension..][..*dimension];
-                    as_host(|| function(x, plan.constants(), outputs)).map_err(Error::Function)?;
-                    for (place, output) in self.places.iter().zip(outputs.iter()) {
-                        values[point * *stride + place] = *output;
-                    }
-                }
-            }
-            Call::Batch(function) => {
-                inputs.clear();
-                for variable in 0..*dimension {
-                    inputs.extend(chosen.iter().map(|point| points[point * *dimension + variable]));
-                }
-                outputs.clear();
-                outputs.resize(self.places.len() * chosen.len(), f64::NAN);
-                let columns: Vec<_> = inputs.chunks(chosen.len()).collect();
-                let mut results: Vec<_> = outputs.chunks_mut(chosen.len()).collect();
-                as_host(|| function(&columns, plan.constants(), &mut results))
+        x: &[f64],
+        values: &mut [f64],
+        scratch: &mut Vec<f64>,
+    ) -> Result<bool> {
+        match (&self.call, &self.places[..]) {
+            (_, []) => {}
+            (Call::Point(function), &[place]) => {
+                as_host(|| function(x, plan.constants(), &mut values[place..=place]))
                     .map_err(Error::Function)?;
-                for (place, column) in self.places.iter().zip(&results) {
-                    for (point, output) in chosen.iter().zip(column.iter()) {
-                        values[point * *stride + place] = *output;
-                    }
+            }
+            (Call::Point(function), places) => {
+                scratch.clear();
+                scratch.resize(places.len(), f64::NAN);
+                as_host(|| function(x, plan.constants(), scratch)).map_err(Error::Function)?;
+                for (&place, output) in places.iter().zip(scratch) {
+                    values[place] = *output;
                 }
             }
-            Call::Simulation(simulation) => {
-                for &point in chosen.iter() {
-                    let x = &points[point * *dimension..][..*dimension];
-                    let simulated = simulation.evaluate(
-                        plan,
-                        x,
-                        inputs,
-                        &mut values[point * *stride..][..*stride],
-                    )?;
-                    if matches!(simulated, Simulated::Abandoned) && !plan.may_start(point) {
-                        return Ok(Some(point));
-                    }
-                }
+            (Call::Simulation(simulation), _) => {
+                let simulated = simulation.evaluate(plan, x, scratch, values)?;
+                return Ok(!matches!(simulated, Simulated::Abandoned));
             }
-            Call::External => {
+            (Call::Batch(_) | Call::External, _) => {
                 return Err(input!(
                     "this problem has no function of its own; run it through ask and tell"
                 ));
+            }
+        }
+        Ok(true)
+    }
+
+    /// Returns the first chosen point that was not started, if there is one.
+    fn call_at_chosen(
+        &self,
+        plan: &impl CallPlan,
+        Rows { points, dimension, values, stride }: &mut Rows,
+        Staging { chosen, inputs, outputs }: &mut Staging,
+    ) -> Result<Option<usize>> {
+        let Call::Batch(function) = &self.call else {
+            for &point in chosen.iter() {
+                // The first point is finished once begun.
+                if point > 0 && !plan.may_start(point) {
+                    return Ok(Some(point));
+                }
+                let x = &points[point * *dimension..][..*dimension];
+                self.call_at(plan, x, &mut values[point * *stride..][..*stride], outputs)?;
+            }
+            return Ok(None);
+        };
+        if chosen.is_empty() || self.places.is_empty() {
+            return Ok(None);
+        }
+        inputs.clear();
+        for variable in 0..*dimension {
+            inputs.extend(chosen.iter().map(|point| points[point * *dimension + variable]));
+        }
+        outputs.clear();
+        outputs.resize(self.places.len() * chosen.len(), f64::NAN);
+        let columns: Vec<_> = inputs.chunks(chosen.len()).collect();
+        let mut results: Vec<_> = outputs.chunks_mut(chosen.len()).collect();
+        as_host(|| function(&columns, plan.constants(), &mut results)).map_err(Error::Function)?;
+        for (place, column) in self.places.iter().zip(&results) {
+            for (point, output) in chosen.iter().zip(column.iter()) {
+                values[point * *stride + place] = *output;
             }
         }
         Ok(None)

@@ -1,5 +1,6 @@
 //! What is solved: variables, an objective and constraints, and the ways to evaluate them.
 
+mod activity;
 pub(crate) mod analysis;
 mod builder;
 mod catalogue;
@@ -191,7 +192,8 @@ impl Problem {
     }
 
     /// Whether [`Self::with_values`] knows this name.
-    pub(crate) fn can_set(&self, name: &str) -> bool {
+    #[doc(hidden)]
+    pub fn can_set(&self, name: &str) -> bool {
         self.has_list(name)
             || self.shape.parameters.iter().chain(self.elements()).any(|known| known == name)
     }

@@ -83,6 +83,11 @@ struct OnePoint<'a> {
 }
 
 impl CallPlan for OnePoint<'_> {
+    #[inline]
+    fn row_sizes(&self) -> (usize, usize) {
+        (self.setup.problem.space().len(), self.setup.problem.value_count())
+    }
+
     fn constants(&self) -> &[f64] {
         &self.setup.problem.constants
     }

@@ -1,356 +1,314 @@
-//! The three kinds of chart, drawn as SVG by `plotters`.
+//! The kinds of chart, drawn as SVG by `plotters`. Each mark tells its value when it is pointed at.
 
-use std::collections::HashMap;
-use std::ops::Range;
-
-use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::axis::Axis;
+use super::page::escape;
 use crate::error::{Error, Result};
 use crate::method::Method;
-use crate::sweep::Value;
-use crate::text;
+use crate::text::digits;
 
-const SIZE: (u32, u32) = (560, 340);
+const SIZE: (u32, u32) = (560, 320);
 const FONT: (&str, u32) = ("sans-serif", 14);
-const MOST_LABELS: usize = 10;
+const WARNING: RGBColor = RGBColor(200, 30, 30);
+const OFF_SCALE: RGBColor = RGBColor(222, 222, 222);
 
-/// One colour for each method, the same in every chart.
 const COLOURS: [RGBColor; 11] = [
-    RGBColor(0, 0, 0),
     RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
+    RGBColor(230, 159, 0),
     RGBColor(0, 158, 115),
     RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
+    RGBColor(0, 0, 0),
     RGBColor(86, 180, 233),
     RGBColor(120, 60, 160),
     RGBColor(140, 86, 75),
     RGBColor(127, 127, 127),
     RGBColor(150, 160, 20),
+    RGBColor(213, 94, 0),
 ];
 
-fn colour(method: &str) -> RGBColor {
-    COLOURS
-        [Method::ALL.iter().position(|known| known.name() == method).unwrap_or(0) % COLOURS.len()]
+fn colour(number: usize) -> RGBColor {
+    COLOURS[number % COLOURS.len()]
 }
 
-type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+/// A method has the same colour in every chart.
+pub fn colour_of(method: Method) -> usize {
+    Method::ALL.iter().position(|&known| known == method).unwrap_or(0)
+}
+
+type Pixel = (i32, i32);
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
-/// An axis's title, its range, and the text at a tick.
-type Ruler<'a> = (&'a str, Range<f64>, &'a dyn Fn(&f64) -> String);
 
-/// Draws the axes, and then `content` on them.
-fn plot(
-    x: Ruler,
-    y: Ruler,
-    has_grid: bool,
-    content: impl FnOnce(&mut Chart) -> Drawn,
-) -> Result<String> {
-    let mut svg = String::new();
-    let draw = |svg: &mut String| -> Drawn {
-        let area = SVGBackend::with_string(svg, SIZE).into_drawing_area();
-        let mut builder = ChartBuilder::on(&area);
-        builder.margin(10).margin_right(24).x_label_area_size(42).y_label_area_size(92);
-        let mut chart = builder.build_cartesian_2d(x.1, y.1)?;
-        let mut mesh = chart.configure_mesh();
-        mesh.x_desc(x.0)
-            .y_desc(y.0)
-            .x_label_formatter(x.2)
-            .y_label_formatter(y.2)
-            .label_style(FONT)
-            .max_light_lines(0);
-        if has_grid {
-            mesh.x_labels(7).y_labels(7).bold_line_style(RGBColor(226, 230, 236));
-        } else {
-            mesh.x_labels(MOST_LABELS)
-                .y_labels(MOST_LABELS)
-                .disable_mesh()
-                .set_all_tick_mark_size(3);
-        }
-        mesh.draw()?;
-        content(&mut chart)?;
-        area.present()
-    };
-    draw(&mut svg).map_err(|error| Error::System(format!("cannot draw a chart: {error}")))?;
-    Ok(svg)
+/// What is drawn on, in pixels.
+struct Canvas<'a, 'b> {
+    area: &'a DrawingArea<SVGBackend<'b>, plotters::coord::Shift>,
+    /// From places on the two axes.
+    pixel: &'a dyn Fn(f64, f64) -> Pixel,
+    tips: &'a mut String,
 }
 
-/// Keeps a number within what the drawing's arithmetic can take.
-fn tame(value: f64) -> f64 {
-    value.clamp(-1e150, 1e150)
-}
+impl Canvas<'_, '_> {
+    fn tip(&mut self, [a, b]: [Pixel; 2], text: &str) {
+        *self.tips += &format!(
+            "<rect class=\"tip\" x=\"{}\" y=\"{}\" width=\"{}\" height=\"{}\"><title>{}</title></rect>\n",
+            a.0.min(b.0),
+            a.1.min(b.1),
+            (a.0 - b.0).abs(),
+            (a.1 - b.1).abs(),
+            escape(text)
+        );
+    }
 
-/// A range around the values. Differences in the last digits are not magnified into a picture.
-fn range_of(values: impl Iterator<Item = f64> + Clone) -> Range<f64> {
-    let least = tame(values.clone().fold(f64::MAX, f64::min));
-    let most = tame(values.fold(f64::MIN, f64::max));
-    let margin = (0.05 * (most - least)).max(1e-6 * least.abs().max(most.abs()));
-    let margin = if margin > 1e-150 { margin } else { 1.0 };
-    least - margin..most + margin
-}
+    fn fill(&self, corners: [Pixel; 2], colour: RGBAColor) -> Drawn {
+        self.area.draw(&Rectangle::new(corners, colour.filled()))
+    }
 
-fn digits(value: f64, count: usize) -> String {
-    let rounded: f64 = format!("{value:.*e}", count - 1).parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-3..1e7).contains(&rounded.abs()) {
-        text::number(rounded + 0.0)
-    } else {
-        format!("{rounded:e}")
+    fn line(&self, points: Vec<Pixel>, colour: RGBColor, width: u32) -> Drawn {
+        self.area.draw(&PathElement::new(points, colour.stroke_width(width)))
+    }
+
+    fn write(&self, text: String, at: Pixel, side: HPos, colour: RGBColor) -> Drawn {
+        let style = (FONT.0, 13).into_font().color(&colour).pos(Pos::new(side, VPos::Center));
+        self.area.draw(&Text::new(text, at, style))
     }
 }
 
-/// A tick's number, with as many digits as its range needs.
-fn tick(value: f64, range: &Range<f64>) -> String {
-    let span = range.end - range.start;
-    let size = range.start.abs().max(range.end.abs());
-    if value.abs() < 1e-9 * span {
-        "0".into()
-    } else {
-        digits(value, ((size / span).log10().ceil().max(0.0) as usize + 3).min(10))
+/// Draws the axes, and then `content` on them.
+fn plot(
+    x: &Axis,
+    y: &Axis,
+    right: u32,
+    content: &mut dyn FnMut(&mut Canvas) -> Drawn,
+) -> Result<String> {
+    let mut svg = String::new();
+    let mut tips = String::new();
+    let mut draw = || -> Drawn {
+        let area = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
+        let mut builder = ChartBuilder::on(&area);
+        builder.margin(10).margin_right(right).x_label_area_size(42).y_label_area_size(96);
+        let mut chart = builder.build_cartesian_2d(x.clone(), y.clone())?;
+        chart
+            .configure_mesh()
+            .x_desc(&x.title)
+            .y_desc(&y.title)
+            .x_label_formatter(&|&place| x.label(place))
+            .y_label_formatter(&|&place| y.label(place))
+            .label_style(FONT)
+            .max_light_lines(0)
+            .bold_line_style(RGBColor(226, 230, 236))
+            .draw()?;
+        content(&mut Canvas {
+            area: &area,
+            pixel: &|x, y| chart.backend_coord(&(x, y)),
+            tips: &mut tips,
+        })?;
+        area.present()
+    };
+    draw().map_err(|error| Error::System(format!("cannot draw a chart: {error}")))?;
+    // Inline SVG needs no namespace, and without it the page names no address at all.
+    Ok(svg
+        .replacen(" xmlns=\"http://www.w3.org/2000/svg\"", "", 1)
+        .replace("</svg>", &(tips + "</svg>")))
+}
+
+fn legend(entries: &[(&str, RGBColor, &str)]) -> String {
+    let entry = |&(mark, RGBColor(red, green, blue), name): &(&str, _, &str)| {
+        format!(
+            "<span><b style=\"color: rgb({red}, {green}, {blue})\">{mark}</b> {}</span> ",
+            escape(name)
+        )
+    };
+    format!("<p class=\"legend\">{}</p>\n", entries.iter().map(entry).collect::<String>())
+}
+
+#[derive(Clone, Default)]
+pub struct Dot {
+    pub x: f64,
+    /// Without one it is a cross at the top edge, and breaks the line.
+    pub y: Option<f64>,
+    /// The lower and upper edge of a band.
+    pub spread: Option<[f64; 2]>,
+    /// Drawn as a ring.
+    pub is_doubtful: bool,
+    pub tip: String,
+}
+
+#[derive(Default)]
+pub struct Series {
+    pub name: String,
+    pub colour: usize,
+    pub dots: Vec<Dot>,
+}
+
+impl Series {
+    pub fn xs(all: &[Self]) -> impl Iterator<Item = f64> + Clone {
+        all.iter().flat_map(|series| &series.dots).map(|dot| dot.x)
+    }
+
+    pub fn ys(all: &[Self]) -> impl Iterator<Item = f64> + Clone {
+        let dots = all.iter().flat_map(|series| &series.dots);
+        dots.flat_map(|dot| dot.y.into_iter().chain(dot.spread.into_iter().flatten()))
     }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Scale {
-    Linear,
-    Logarithmic,
-    Categories,
+pub enum Marks {
+    Dots,
+    DotsOnLines,
+    Lines,
 }
 
-/// The values of one swept key.
-pub struct Axis {
-    pub name: String,
-    scale: Scale,
-    labels: Vec<String>,
-    positions: HashMap<String, usize>,
-}
-
-impl Axis {
-    pub fn logarithmic(name: &str) -> Self {
-        Self {
-            name: name.into(),
-            scale: Scale::Logarithmic,
-            labels: Vec::new(),
-            positions: HashMap::new(),
-        }
-    }
-
-    pub fn over<'a>(name: &str, values: impl Iterator<Item = &'a Value>) -> Self {
-        let mut values: Vec<_> = values.collect();
-        let number =
-            |value: &&Value| if let Value::Number(number) = value { Some(*number) } else { None };
-        let scale = match values.iter().map(number).collect::<Option<Vec<_>>>() {
-            None => Scale::Categories,
-            Some(numbers) => {
-                values.sort_by(|a, b| {
-                    number(a).partial_cmp(&number(b)).unwrap_or(std::cmp::Ordering::Equal)
-                });
-                let least = numbers.iter().copied().fold(f64::MAX, f64::min);
-                if least > 0.0 && numbers.iter().any(|&number| number >= 100.0 * least) {
-                    Scale::Logarithmic
-                } else {
-                    Scale::Linear
+/// `missing` says what a cross means.
+pub fn curves(
+    x: &Axis,
+    y: &Axis,
+    series: &[Series],
+    marks: Marks,
+    missing: &str,
+) -> Result<String> {
+    let svg = plot(x, y, 24, &mut |canvas| {
+        let pixel = canvas.pixel;
+        let at = |dot: &Dot, value: f64| pixel(x.place(dot.x), y.place(value).min(y.range.end));
+        for Series { dots, colour: number, .. } in series {
+            let colour = colour(*number);
+            for part in dots.split(|dot| dot.y.is_none()).filter(|part| part.len() > 1) {
+                let edge = |side: usize| {
+                    part.iter().filter_map(move |dot| Some(at(dot, dot.spread?[side])))
+                };
+                let band: Vec<_> = edge(0).chain(edge(1).rev()).collect();
+                if !band.is_empty() {
+                    canvas.area.draw(&Polygon::new(band, colour.mix(0.18)))?;
                 }
-            }
-        };
-        let mut axis = Self { scale, ..Self::logarithmic(name) };
-        for value in values {
-            axis.positions.entry(value.to_string()).or_insert_with(|| {
-                axis.labels.push(number(&value).map_or_else(
-                    || value.to_string().chars().take(12).collect(),
-                    |number| digits(number, 4),
-                ));
-                axis.labels.len() - 1
-            });
-        }
-        axis
-    }
-
-    /// A value's rank among the axis's values.
-    pub fn position(&self, value: &Value) -> usize {
-        self.positions[&value.to_string()]
-    }
-
-    pub fn scaled(&self, number: f64) -> f64 {
-        if self.scale == Scale::Logarithmic {
-            number.max(f64::MIN_POSITIVE).log10()
-        } else {
-            tame(number)
-        }
-    }
-
-    /// Where a value lies on a curve's axis.
-    pub fn place(&self, value: &Value) -> f64 {
-        match value {
-            Value::Number(number) if self.scale != Scale::Categories => self.scaled(*number),
-            _ => self.position(value) as f64,
-        }
-    }
-
-    fn label_at(&self, position: &f64) -> String {
-        let is_whole = (position - position.round()).abs() < 1e-6 && *position > -0.5;
-        self.labels.get(position.round() as usize).filter(|_| is_whole).cloned().unwrap_or_default()
-    }
-
-    fn cells(&self) -> Range<f64> {
-        -0.5..self.labels.len() as f64 - 0.5
-    }
-}
-
-pub struct Series {
-    pub name: String,
-    pub points: Vec<(f64, f64)>,
-}
-
-impl Series {
-    pub fn sorted(name: String, mut points: Vec<(f64, f64)>) -> Self {
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { name, points }
-    }
-}
-
-/// One line for each method.
-pub struct Curves<'a> {
-    pub x: &'a Axis,
-    pub y: &'a str,
-    pub y_is_log: bool,
-    pub series: Vec<Series>,
-    pub marks: bool,
-}
-
-impl Curves<'_> {
-    pub fn draw(mut self) -> Result<String> {
-        for (_, y) in self.series.iter_mut().flat_map(|series| &mut series.points) {
-            *y = if self.y_is_log { y.log10() } else { tame(*y) };
-        }
-        let points = self.series.iter().flat_map(|series| &series.points);
-        let xs = range_of(points.clone().map(|point| point.0));
-        let ys = range_of(points.map(|point| point.1));
-        let x_tick = |&x: &f64| match self.x.scale {
-            Scale::Linear => tick(x, &xs),
-            Scale::Logarithmic => digits(10f64.powf(x), 3),
-            Scale::Categories => self.x.label_at(&x),
-        };
-        let y_tick = |&y: &f64| if self.y_is_log { digits(10f64.powf(y), 2) } else { tick(y, &ys) };
-        plot((&self.x.name, xs.clone(), &x_tick), (self.y, ys.clone(), &y_tick), true, |chart| {
-            for (row, Series { name, points }) in self.series.iter().enumerate() {
-                let colour = colour(name);
-                if self.x.scale != Scale::Categories {
-                    chart.draw_series(LineSeries::new(
-                        points.iter().copied(),
-                        colour.stroke_width(2),
-                    ))?;
-                }
-                let is_marked = self.x.scale == Scale::Categories
-                    || points.len() == 1
-                    || (self.marks && points.len() <= 100);
-                chart.draw_series(
-                    points
-                        .iter()
-                        .filter(|_| is_marked)
-                        .map(|&point| Circle::new(point, 3, colour.filled())),
-                )?;
-                let key = Text::new(
-                    format!("■ {name}"),
-                    (8 + 62 * (row as i32 % 7), 2 + 14 * (row as i32 / 7) - 12),
-                    FONT.into_font().color(&colour),
-                );
-                chart.plotting_area().draw(&(EmptyElement::at((xs.start, ys.end)) + key))?;
-            }
-            Ok(())
-        })
-    }
-}
-
-/// One cell for each pair of values. A cell without a number is left blank.
-pub struct HeatMap<'a> {
-    pub x: &'a Axis,
-    pub y: &'a Axis,
-    pub cells: Vec<(usize, usize, f64)>,
-}
-
-impl HeatMap<'_> {
-    pub fn draw(self) -> Result<String> {
-        // Colours go by rank, so that one stalled cell does not flatten all the others.
-        let mut levels: Vec<_> = self.cells.iter().map(|cell| tame(cell.2)).collect();
-        levels.sort_by(f64::total_cmp);
-        levels.dedup();
-        let [least, most] =
-            [levels.first(), levels.last()].map(|end| digits(*end.unwrap_or(&0.0), 6));
-        let title = format!("{}      (by rank: dark {least} to light {most})", self.x.name);
-        let has_room = self.x.labels.len() <= 7 && self.y.labels.len() <= 14;
-        plot(
-            (&title, self.x.cells(), &|x| self.x.label_at(x)),
-            (&self.y.name, self.y.cells(), &|y| self.y.label_at(y)),
-            false,
-            |chart| {
-                for &(x, y, value) in &self.cells {
-                    let rank = levels.partition_point(|&level| level < tame(value));
-                    let x = x as f64;
-                    let y = y as f64;
-                    let share = rank as f64 / (levels.len() - 1).max(1) as f64;
-                    chart.plotting_area().draw(&Rectangle::new(
-                        [(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)],
-                        ViridisRGB::get_color(share).filled(),
-                    ))?;
-                    if has_room {
-                        let style = (FONT.0, 13)
-                            .into_font()
-                            .color(if share < 0.6 { &WHITE } else { &BLACK })
-                            .pos(Pos::new(HPos::Center, VPos::Center));
-                        chart.plotting_area().draw(&Text::new(digits(value, 6), (x, y), style))?;
-                    }
-                }
-                Ok(())
-            },
-        )
-    }
-}
-
-/// For each method, its sorted results.
-pub struct BoxPlot {
-    pub samples: Vec<(Value, Vec<f64>)>,
-}
-
-impl BoxPlot {
-    pub fn draw(self) -> Result<String> {
-        let x = Axis::over("method", self.samples.iter().map(|(method, _)| method));
-        let ys = range_of(self.samples.iter().flat_map(|(_, values)| values).copied());
-        plot(
-            (&x.name, x.cells(), &|at| x.label_at(at)),
-            ("objective", ys.clone(), &|&y| tick(y, &ys)),
-            false,
-            |chart| {
-                // The library's own box plot works in `f32`, too coarse for objectives that agree
-                // to six digits.
-                for (method, values) in &self.samples {
-                    let quantile = |share: f64| {
-                        let rank = share * (values.len() - 1) as f64;
-                        let low = tame(values[rank as usize]);
-                        let high = tame(values[rank.ceil() as usize]);
-                        low + rank.fract() * (high - low)
-                    };
-                    let at = x.position(method) as f64;
-                    let colour = colour(&method.to_string());
-                    let area = chart.plotting_area();
-                    area.draw(&PathElement::new(
-                        [(at, quantile(0.0)), (at, quantile(1.0))],
+                if marks != Marks::Dots && !x.is_of_categories() {
+                    canvas.line(
+                        part.iter().filter_map(|dot| Some(at(dot, dot.y?))).collect(),
                         colour,
-                    ))?;
-                    area.draw(&Rectangle::new(
-                        [(at - 0.25, quantile(0.25)), (at + 0.25, quantile(0.75))],
-                        colour.mix(0.35).filled(),
-                    ))?;
-                    for (share, reach, width) in [(0.0, 0.1, 1), (0.5, 0.25, 3), (1.0, 0.1, 1)] {
-                        area.draw(&PathElement::new(
-                            [(at - reach, quantile(share)), (at + reach, quantile(share))],
-                            colour.stroke_width(width),
-                        ))?;
-                    }
+                        2,
+                    )?;
                 }
-                Ok(())
-            },
-        )
-    }
+            }
+            for dot in dots {
+                let (across, down) = at(dot, dot.y.unwrap_or(f64::MAX));
+                let centre =
+                    (across, if dot.y.is_some() { down } else { pixel(0.0, y.range.end).1 });
+                if dot.y.is_none() {
+                    canvas.area.draw(&Cross::new(centre, 4, WARNING.stroke_width(2)))?;
+                } else if dot.is_doubtful {
+                    canvas.area.draw(&Circle::new(centre, 5, WARNING.stroke_width(2)))?;
+                } else if marks != Marks::Lines || dots.len() == 1 {
+                    canvas.area.draw(&Circle::new(centre, 3, colour.filled()))?;
+                }
+                canvas.tip([(centre.0 - 5, centre.1 - 5), (centre.0 + 5, centre.1 + 5)], &dot.tip);
+            }
+        }
+        Ok(())
+    })?;
+    let dots = || series.iter().flat_map(|series| &series.dots);
+    let named = series.iter().filter(|series| !series.name.is_empty());
+    let mut entries: Vec<_> =
+        named.map(|series| ("●", colour(series.colour), &*series.name)).collect();
+    entries.extend(dots().any(|dot| dot.y.is_none()).then_some(("×", WARNING, missing)));
+    entries.extend(dots().any(|dot| dot.is_doubtful && dot.y.is_some()).then_some((
+        "○",
+        WARNING,
+        "some runs infeasible",
+    )));
+    Ok(legend(&entries) + &svg)
+}
+
+pub struct Cell {
+    /// Its categories.
+    pub at: [usize; 2],
+    /// Or why it is not on the scale.
+    pub value: Result<f64, String>,
+    pub tip: String,
+}
+
+pub fn heat_map(x: &Axis, y: &Axis, cells: &[Cell]) -> Result<String> {
+    let values = cells.iter().filter_map(|cell| cell.value.as_ref().ok().copied());
+    let scale = Axis::fitting("", values.clone());
+    let share = |place: f64| (place - scale.range.start) / (scale.range.end - scale.range.start);
+    let has_room = x.range.end < 6.0 && y.range.end < 14.0;
+    let svg = plot(x, y, 104, &mut |canvas| {
+        for Cell { at, value, tip } in cells {
+            let [across, up] = at.map(|category| category as f64);
+            let corners = [-0.5, 0.5].map(|half| (canvas.pixel)(across + half, up + half));
+            let level = value.as_ref().map(|&value| share(scale.place(value)));
+            canvas.fill(corners, level.map_or(OFF_SCALE, ViridisRGB::get_color).into())?;
+            canvas.tip(corners, tip);
+            if has_room {
+                let text = value.as_ref().map_or_else(String::clone, |&value| digits(value, 5));
+                let ink = level.map_or(WARNING, |level| if level < 0.6 { WHITE } else { BLACK });
+                canvas.write(text, (canvas.pixel)(across, up), HPos::Center, ink)?;
+            }
+        }
+        if values.clone().next().is_none() {
+            return Ok(());
+        }
+        let (right, top) = (canvas.pixel)(x.range.end, y.range.end);
+        let bottom = (canvas.pixel)(x.range.end, y.range.start).1;
+        let height_at = |level: f64| bottom - (level * f64::from(bottom - top)) as i32;
+        for step in 0..32 {
+            let [low, high] = [step, step + 1].map(|step| f64::from(step) / 32.0);
+            let corners = [(right + 8, height_at(low)), (right + 22, height_at(high))];
+            canvas.fill(corners, ViridisRGB::get_color(f64::midpoint(low, high)).into())?;
+        }
+        for place in scale.ticks() {
+            canvas.write(
+                scale.label(place),
+                (right + 26, height_at(share(place))),
+                HPos::Left,
+                BLACK,
+            )?;
+        }
+        Ok(())
+    })?;
+    let is_any_off = cells.iter().any(|cell| cell.value.is_err());
+    Ok(legend(&Vec::from_iter(is_any_off.then_some((
+        "■",
+        OFF_SCALE,
+        "not all feasible, or no value",
+    )))) + &svg)
+}
+
+/// For each category of `x`: a colour, the extremes, quartiles and median in ascending order, and a tip.
+pub fn boxes(x: &Axis, y: &Axis, boxes: &[(usize, [f64; 5], String)]) -> Result<String> {
+    plot(x, y, 24, &mut |canvas| {
+        let pixel = canvas.pixel;
+        for (category, (number, quantiles, tip)) in boxes.iter().enumerate() {
+            let at = |side: f64, quantile: usize| {
+                pixel(category as f64 + side, y.place(quantiles[quantile]))
+            };
+            let colour = colour(*number);
+            canvas.line(vec![at(0.0, 0), at(0.0, 4)], colour, 1)?;
+            canvas.fill([at(-0.25, 1), at(0.25, 3)], colour.mix(0.35))?;
+            for (quantile, reach, width) in [(0, 0.1, 1), (2, 0.25, 3), (4, 0.1, 1)] {
+                canvas.line(vec![at(-reach, quantile), at(reach, quantile)], colour, width)?;
+            }
+            canvas.tip(
+                [
+                    (at(-0.3, 0).0, pixel(0.0, y.range.start).1),
+                    (at(0.3, 0).0, pixel(0.0, y.range.end).1),
+                ],
+                tip,
+            );
+        }
+        Ok(())
+    })
+}
+
+/// Shares from 0 to 1, the first at the top.
+pub fn bars(title: &str, shares: &[(String, f64)]) -> Result<String> {
+    let x = Axis::linear(title, [0.0, 100.0].into_iter());
+    let y = Axis::categories("", shares.iter().rev().map(|(name, _)| name.clone()).collect());
+    plot(&x, &y, 24, &mut |canvas| {
+        for (row, (name, share)) in shares.iter().rev().enumerate() {
+            let corners = [(0.0, -0.3), (100.0 * share, 0.3)]
+                .map(|(x, half)| (canvas.pixel)(x, row as f64 + half));
+            canvas.fill(corners, colour(0).into())?;
+            canvas.tip(corners, &format!("{name}: {}", crate::text::percent(*share)));
+        }
+        Ok(())
+    })
 }

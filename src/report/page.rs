@@ -1,7 +1,7 @@
 //! The page around the charts. Every name and label of a user's passes through [`escape`].
 
 use crate::error::Result;
-use crate::sweep::{Plan, Shown, Summary};
+use crate::sweep::{Heading, Shown};
 
 const MOST_ROWS: usize = 500;
 const MOST_FIGURES: usize = 72;
@@ -9,26 +9,48 @@ const MOST_FIGURES: usize = 72;
 const HEAD: &str = r#"<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
+<meta name="generator" content="epsade">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>epsade report</title>
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 1180px; margin: 2em auto; padding: 0 1em; }
 h2 { margin: 1.4em 0 .5em; border-bottom: 1px solid #d5dae3; }
-.scroll { max-height: 26em; overflow: auto; }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; white-space: nowrap; }
-th, td { padding: .2em .5em; text-align: left; }
-th { position: sticky; top: 0; background: #e8ecf3; }
-tr:nth-child(odd) td { background: #f6f8fb; }
+.scroll { max-height: 26em; overflow: auto; margin-bottom: 1em; }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
+th, td { padding: .2em .6em; text-align: left; }
+td { white-space: nowrap; }
+th { position: sticky; top: 0; background: #e8ecf3; cursor: pointer; vertical-align: bottom; }
+th[aria-sort=ascending]::after { content: " ▲"; }
+th[aria-sort=descending]::after { content: " ▼"; }
+tr:nth-child(even) td { background: #f6f8fb; }
 .number { text-align: right; }
-figure { display: inline-block; width: 560px; max-width: 100%; margin: 0 1.2em 1em 0; vertical-align: top; }
+figure { display: inline-block; width: 560px; max-width: 100%; margin: 0 1.2em 1em 0; vertical-align: bottom; }
 figcaption { font-weight: 600; font-size: 14px; overflow-wrap: anywhere; }
+.legend { font-size: 13px; margin: 0; }
+.legend span { margin-right: .7em; }
 svg { max-width: 100%; height: auto; }
+.tip { fill: transparent; }
+.tip:hover { stroke: #1c2330; }
 </style>
-<h1>epsade report</h1>
 "#;
 
-fn escape(text: &str) -> String {
+/// Cells without a number come last either way.
+const SORTING: &str = r#"<script>
+for (const heading of document.querySelectorAll("th")) heading.onclick = () => {
+  const sign = heading.ariaSort === "ascending" ? -1 : 1;
+  for (const other of heading.parentNode.cells) other.ariaSort = null;
+  heading.ariaSort = sign > 0 ? "ascending" : "descending";
+  const body = heading.closest("table").tBodies[0];
+  const text = row => row.cells[heading.cellIndex].textContent;
+  const compare = (a, b) => heading.className !== "number"
+    ? sign * a.localeCompare(b, "en", { numeric: true })
+    : (a === "-") - (b === "-") || sign * (parseFloat(a) - parseFloat(b));
+  body.append(...[...body.rows].sort((a, b) => compare(text(a), text(b))));
+};
+</script>
+"#;
+
+pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
@@ -36,54 +58,75 @@ fn escape(text: &str) -> String {
         .replace('\'', "&#39;")
 }
 
+struct Section {
+    heading: &'static str,
+    html: String,
+    offered_figures: usize,
+}
+
+/// Sections stand in the order in which they are first named. The one without a heading is the first.
 pub struct Page {
-    top: String,
-    /// Each section's heading, its figures, and how many it was offered.
-    sections: Vec<(&'static str, String, usize)>,
+    title: &'static str,
+    sections: Vec<Section>,
 }
 
 impl Page {
-    pub fn new(plans: &[&Plan], summary: &Summary) -> Self {
-        let runs: u64 = summary.groups.iter().map(|group| group.runs).sum();
-        let mut top = format!("{HEAD}<p>{runs} runs in {} groups", summary.groups.len());
-        if summary.missing > 0 {
-            top += &format!("; <strong>{} planned runs are missing</strong>", summary.missing);
-        }
-        for note in &summary.notes {
-            top += &format!(". {}", escape(note));
-        }
-        let has_targets =
-            plans.iter().any(|plan| plan.target.as_deref().is_some_and(|target| target != "known"));
-        let hit = if has_targets {
-            "meets the sweep's target"
-        } else {
-            "is within 1e-4 of the best known objective"
-        };
-        top += &format!(
-            ". A hit is a feasible point that {hit}. Objectives are those of feasible runs. A chart pools the keys that it does not show.</p>\n"
-        );
+    pub fn new(title: &'static str) -> Self {
+        let mut page = Self { title, sections: Vec::new() };
+        page.section("");
+        page
+    }
 
-        let Shown { headings, rows } = summary.sheet().shown();
-        let line = |tag: &str, cells: &mut dyn Iterator<Item = &String>| {
-            let cell = |(text, (_, is_number)): (&String, &(String, bool))| {
-                format!(
-                    "<{tag}{}>{}</{tag}>",
-                    if *is_number { " class=\"number\"" } else { "" },
-                    escape(text)
-                )
+    fn section(&mut self, heading: &'static str) -> &mut Section {
+        let known = self.sections.iter().position(|section| section.heading == heading);
+        let position = known.unwrap_or(self.sections.len());
+        self.sections.extend(known.is_none().then(|| Section {
+            heading,
+            html: String::new(),
+            offered_figures: 0,
+        }));
+        &mut self.sections[position]
+    }
+
+    /// Keeps a section's place. It is left out if it stays empty.
+    pub fn reserve(&mut self, section: &'static str) {
+        self.section(section);
+    }
+
+    pub fn paragraph(&mut self, section: &'static str, text: &str) {
+        self.section(section).html += &format!("<p>{}</p>\n", escape(text));
+    }
+
+    pub fn warning(&mut self, section: &'static str, text: &str) {
+        self.section(section).html += &format!("<p><strong>{}</strong></p>\n", escape(text));
+    }
+
+    pub fn table(&mut self, section: &'static str, shown: &Shown) -> Result<()> {
+        let line = |tag: &str, cells: Vec<String>| {
+            let cell = |(text, heading): (&String, &Heading)| {
+                let class = if heading.is_number { " class=\"number\"" } else { "" };
+                format!("<{tag}{class}>{}</{tag}>", escape(text))
             };
-            format!("<tr>{}</tr>\n", cells.zip(&headings).map(cell).collect::<String>())
+            format!(
+                "<tr>{}</tr>\n",
+                cells.iter().zip(&shown.headings).map(cell).collect::<String>()
+            )
         };
-        top += "<h2>Summary</h2>\n<div class=\"scroll\"><table>\n";
-        top += &line("th", &mut headings.iter().map(|(heading, _)| heading));
-        top.extend(rows.iter().take(MOST_ROWS).map(|row| line("td", &mut row.iter())));
-        top += "</table></div>\n";
-        if rows.len() > MOST_ROWS {
-            top += &format!(
-                "<p>These are the first {MOST_ROWS} groups; <code>epsade summary</code> prints them all.</p>\n"
+        let head = line("th", shown.headings.iter().map(|heading| heading.text.clone()).collect());
+        let rows =
+            (0..shown.len.min(MOST_ROWS)).map(|position| Ok(line("td", (shown.row)(position)?)));
+        let body: String = rows.collect::<Result<_>>()?;
+        self.section(section).html += &format!(
+            "<div class=\"scroll\"><table>\n<thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n"
+        );
+        if shown.len > MOST_ROWS {
+            let text = format!(
+                "These are the first {MOST_ROWS} of {} rows; `epsade summary` prints them all.",
+                shown.len
             );
+            self.paragraph(section, &text);
         }
-        Self { top, sections: Vec::new() }
+        Ok(())
     }
 
     /// `draw` is called only while the section has room.
@@ -91,36 +134,33 @@ impl Page {
         &mut self,
         section: &'static str,
         caption: &str,
-        draw: impl FnOnce() -> Result<String>,
+        draw: &dyn Fn() -> Result<String>,
     ) -> Result<()> {
-        let position =
-            self.sections.iter().position(|(heading, ..)| *heading == section).unwrap_or_else(
-                || {
-                    self.sections.push((section, String::new(), 0));
-                    self.sections.len() - 1
-                },
+        let section = self.section(section);
+        section.offered_figures += 1;
+        if section.offered_figures <= MOST_FIGURES {
+            section.html += &format!(
+                "<figure><figcaption>{}</figcaption>\n{}</figure>\n",
+                escape(caption),
+                draw()?
             );
-        let (_, figures, offered) = &mut self.sections[position];
-        *offered += 1;
-        if *offered <= MOST_FIGURES {
-            // Inline SVG needs no namespace, and without it the page names no address at all.
-            let svg = draw()?.replacen(" xmlns=\"http://www.w3.org/2000/svg\"", "", 1);
-            *figures +=
-                &format!("<figure><figcaption>{}</figcaption>\n{svg}</figure>\n", escape(caption));
         }
         Ok(())
     }
 
-    pub fn finish(mut self) -> String {
-        for (heading, figures, offered) in self.sections {
-            self.top += &format!("<h2>{heading}</h2>\n{figures}");
-            if offered > MOST_FIGURES {
-                self.top += &format!(
-                    "<p>{} more charts are left out; report on fewer problems to see them.</p>\n",
-                    offered - MOST_FIGURES
+    pub fn finish(self) -> String {
+        let mut page = format!("{HEAD}<title>{0}</title>\n<h1>{0}</h1>\n", self.title);
+        for Section { heading, html, offered_figures } in self.sections {
+            if !heading.is_empty() && !html.is_empty() {
+                page += &format!("<h2>{heading}</h2>\n");
+            }
+            page += &html;
+            if let Some(left_out @ 1..) = offered_figures.checked_sub(MOST_FIGURES) {
+                page += &format!(
+                    "<p>{left_out} more charts are left out; report on fewer problems to see them.</p>\n"
                 );
             }
         }
-        self.top + "</html>\n"
+        page + SORTING + "</html>\n"
     }
 }

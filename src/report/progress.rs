@@ -2,19 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use super::charts::{Axis, Curves, Series};
+use epsade_kernels::random::stream_seed;
+
+use super::axis::Axis;
+use super::charts::{self, Dot, Marks, Series, colour_of};
+use super::gaps::{Extent, MeasuredRun, Reference};
 use super::page::Page;
 use crate::error::Result;
-use crate::method::{History, Solution};
-use crate::sweep::Plan;
+use crate::method::{History, Method, Solution};
+use crate::text::{digits, percent};
 
-/// The histories kept of each method on each problem. Their median is drawn.
-const KEPT_HISTORIES: usize = 51;
+/// The histories kept of each method on each problem, drawn evenly from all.
+const KEPT_HISTORIES: usize = 101;
 /// Times to target are counted in this many steps for each doubling.
 const STEPS_PER_DOUBLING: f64 = 16.0;
-
-const HISTORY_TITLES: [(&str, bool); 5] =
-    [("best objective", false), ("violation", true), ("ε", true), ("F", false), ("CR", false)];
 
 #[derive(Default)]
 struct Solved {
@@ -23,79 +24,100 @@ struct Solved {
 }
 
 #[derive(Default)]
+struct Histories {
+    seen: u64,
+    kept: Vec<(History, Option<Reference>)>,
+}
+
+/// What is drawn of a history's sample: its title, whether on a logarithmic scale, and its value.
+type Quantity = (&'static str, bool, fn(&History, usize, Option<Reference>) -> f64);
+
+/// An infeasible point's objective says nothing, so its gap is infinite.
+const GAP: Quantity = ("gap", true, |history, sample, reference| {
+    let reference = reference.filter(|_| history.violation[sample] == 0.0);
+    reference.map_or(f64::INFINITY, |reference| reference.gap(history.objective[sample]))
+});
+
+const OTHERS: [Quantity; 4] = [
+    ("violation", true, |history, sample, _| history.violation[sample]),
+    ("ε", true, |history, sample, _| history.epsilon[sample]),
+    ("F", false, |history, sample, _| history.f[sample]),
+    ("CR", false, |history, sample, _| history.cr[sample]),
+];
+
+/// Methods are known by their colours.
+#[derive(Default)]
 pub struct Trajectories {
-    /// By method, over the runs that have a goal.
-    solved: BTreeMap<&'static str, Solved>,
+    /// Over the runs that have a goal.
+    solved: BTreeMap<usize, Solved>,
     longest: u64,
-    /// By problem, then by method.
-    histories: BTreeMap<String, BTreeMap<&'static str, Vec<History>>>,
+    histories: BTreeMap<String, (Extent, BTreeMap<usize, Histories>)>,
+}
+
+fn series(colour: usize, dots: Vec<Dot>) -> Series {
+    Series { name: Method::ALL[colour].to_string(), colour, dots }
 }
 
 impl Trajectories {
-    pub fn add(&mut self, plan: &Plan, solution: &Solution) {
+    pub fn add(&mut self, solution: &Solution, run: &MeasuredRun) {
+        let method = colour_of(solution.method);
         self.longest = self.longest.max(solution.evaluations);
-        if plan.target.is_some()
-            || plan
-                .problems
-                .iter()
-                .any(|problem| problem.name == solution.problem && problem.best_known.is_some())
-        {
-            let solved = self.solved.entry(solution.method.name()).or_default();
+        if run.has_goal {
+            let solved = self.solved.entry(method).or_default();
             solved.runs += 1;
             if let Some(evaluations) = solution.evaluations_to_target {
-                *solved
-                    .by_step
-                    .entry(((evaluations as f64).log2() * STEPS_PER_DOUBLING).ceil() as u32)
-                    .or_default() += 1;
+                let step = ((evaluations as f64).log2() * STEPS_PER_DOUBLING).ceil();
+                *solved.by_step.entry(step as u32).or_default() += 1;
             }
         }
         if let Some(history) = &solution.history {
-            let kept = self
-                .histories
-                .entry(solution.problem.clone())
-                .or_default()
-                .entry(solution.method.name())
-                .or_default();
-            kept.extend((kept.len() < KEPT_HISTORIES).then(|| history.clone()));
+            let problem = self.histories.entry(solution.problem.clone());
+            let Histories { seen, kept } =
+                problem.or_insert((run.extent, BTreeMap::new())).1.entry(method).or_default();
+            *seen += 1;
+            if kept.len() < KEPT_HISTORIES {
+                kept.push((history.clone(), run.reference));
+            } else if let Some(old) = kept.get_mut((stream_seed(1, *seen) % *seen) as usize) {
+                *old = (history.clone(), run.reference);
+            }
         }
     }
 
     pub fn draw(&self, page: &mut Page) -> Result<()> {
-        let x = Axis::logarithmic("evaluations");
-        let series: Vec<_> = self
+        let solved: Vec<_> = self
             .solved
             .iter()
-            .map(|(method, solved)| Series {
-                name: (*method).into(),
-                points: self.staircase(solved, &x),
-            })
+            .map(|(&method, solved)| series(method, self.staircase(solved)))
             .collect();
-        if !series.is_empty() {
-            let chart = Curves { x: &x, y: "share of runs", y_is_log: false, series, marks: false };
-            page.figure(
-                "Runs solved",
-                "Share of runs that have met their target, over all problems",
-                || chart.draw(),
-            )?;
+        if !solved.is_empty() {
+            let x = Axis::logarithmic("evaluations", Series::xs(&solved));
+            let y = Axis::linear("share of runs", [0.0, 1.0].into_iter());
+            let caption = "Share of runs that have met their target, over all problems";
+            page.figure("Runs solved", caption, &|| {
+                charts::curves(&x, &y, &solved, Marks::Lines, "")
+            })?;
         }
-        for (problem, methods) in &self.histories {
-            for (column, (name, y_is_log)) in HISTORY_TITLES.into_iter().enumerate() {
-                let series = methods.iter().map(|(method, histories)| {
-                    let points =
-                        median_course(histories, column).filter(|&(_, y)| !y_is_log || y > 0.0);
-                    Series {
-                        name: (*method).into(),
-                        points: points.map(|(evaluations, y)| (x.scaled(evaluations), y)).collect(),
-                    }
-                });
-                let series: Vec<_> = series.filter(|series| !series.points.is_empty()).collect();
-                if !series.is_empty() {
-                    let caption = format!(
-                        "{problem}: {name}{}, median of the first runs",
-                        if y_is_log { " while above 0" } else { "" }
-                    );
-                    page.figure("Convergence", &caption, || {
-                        Curves { x: &x, y: name, y_is_log, series, marks: false }.draw()
+        for (problem, (extent, methods)) in &self.histories {
+            for quantity @ (name, is_logarithmic, _) in [GAP].into_iter().chain(OTHERS) {
+                let courses = methods
+                    .iter()
+                    .map(|(&method, histories)| series(method, histories.course(quantity)));
+                let courses: Vec<_> = courses.filter(|series| !series.dots.is_empty()).collect();
+                let (title, condition) = match name {
+                    "gap" => (extent.gap_title(), " once most runs are feasible"),
+                    _ => (name, if is_logarithmic { " while above 0" } else { "" }),
+                };
+                let x = Axis::logarithmic("evaluations", Series::xs(&courses));
+                let ys = Series::ys(&courses).filter(|y| y.is_finite());
+                let y = if is_logarithmic {
+                    Axis::logarithmic(title, ys)
+                } else {
+                    Axis::linear(title, ys)
+                };
+                if !courses.is_empty() {
+                    let caption = format!("{problem}: {title}{condition}; median and quartiles");
+                    page.figure("Convergence", &caption, &|| {
+                        charts::curves(&x, &y, &courses, Marks::Lines, "")
                     })?;
                 }
             }
@@ -103,34 +125,54 @@ impl Trajectories {
         Ok(())
     }
 
-    fn staircase(&self, solved: &Solved, x: &Axis) -> Vec<(f64, f64)> {
-        let mut points = Vec::new();
-        let mut share = 0.0;
+    fn staircase(&self, solved: &Solved) -> Vec<Dot> {
+        let dot = |x: f64, hits: u64| {
+            let share = hits as f64 / solved.runs as f64;
+            Dot {
+                x,
+                y: Some(share),
+                tip: format!("{} by {} evaluations", percent(share), digits(x, 3)),
+                ..Dot::default()
+            }
+        };
         let end = self.longest as f64;
+        let mut dots = Vec::new();
+        let mut hits = 0;
         for (&step, &count) in &solved.by_step {
-            let at = x.scaled((f64::from(step) / STEPS_PER_DOUBLING).exp2().min(end));
-            points.extend([(at, share), (at, share + count as f64 / solved.runs as f64)]);
-            share += count as f64 / solved.runs as f64;
+            let at = (f64::from(step) / STEPS_PER_DOUBLING).exp2().min(end);
+            dots.extend([dot(at, hits), dot(at, hits + count)]);
+            hits += count;
         }
-        points.extend(points.is_empty().then(|| (x.scaled(end / 10.0), 0.0)));
-        points.push((x.scaled(end), share));
-        points
+        dots.extend(dots.is_empty().then(|| dot(end / 10.0, 0)));
+        dots.push(dot(end, hits));
+        dots
     }
 }
 
-/// The median of one column at each sample of the longest run. A run that has ended keeps its last value.
-fn median_course(histories: &[History], column: usize) -> impl Iterator<Item = (f64, f64)> {
-    let longest = histories.iter().max_by_key(|history| history.evaluations.last());
-    longest.into_iter().flat_map(|history| &history.evaluations).filter_map(move |&evaluations| {
-        let at = |history: &History| {
-            let sample = history
-                .evaluations
-                .partition_point(|&spent| spent <= evaluations)
-                .checked_sub(1)?;
-            Some(history.columns()[column].1[sample]).filter(|value| value.is_finite())
+impl Histories {
+    /// The median at each sample of the longest run. A run that has ended keeps its last value.
+    fn course(&self, (name, is_logarithmic, value): Quantity) -> Vec<Dot> {
+        let longest =
+            self.kept.iter().map(|(history, _)| &history.evaluations).max_by_key(|all| all.last());
+        let dot = |&evaluations: &u64| {
+            let at = |(history, reference): &(History, _)| {
+                let sample = history.evaluations.partition_point(|&spent| spent <= evaluations);
+                Some(value(history, sample.checked_sub(1)?, *reference))
+                    .filter(|value| !value.is_nan())
+            };
+            let mut values: Vec<_> = self.kept.iter().filter_map(at).collect();
+            values.sort_by(f64::total_cmp);
+            let median = *values.get(values.len() / 2)?;
+            let [low, high] = [1, 3].map(|quarters| values[quarters * values.len() / 4]);
+            let low = if is_logarithmic && low <= 0.0 { median } else { low };
+            (median.is_finite() && (median > 0.0 || !is_logarithmic)).then(|| Dot {
+                x: evaluations as f64,
+                y: Some(median),
+                spread: Some([low, high]),
+                tip: format!("{name} {} after {evaluations} evaluations", digits(median, 3)),
+                is_doubtful: false,
+            })
         };
-        let mut values: Vec<_> = histories.iter().filter_map(at).collect();
-        values.sort_by(f64::total_cmp);
-        Some((evaluations as f64, *values.get(values.len() / 2)?))
-    })
+        longest.into_iter().flatten().filter_map(dot).collect()
+    }
 }

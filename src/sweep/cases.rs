@@ -1,7 +1,8 @@
-//! The `--cases` file: a CSV as any spreadsheet saves it.
+//! A sweep's cases: a CSV as any spreadsheet saves it, or columns from a program.
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::names::Names;
 use super::plan::Role;
@@ -24,8 +25,108 @@ pub struct Cases {
     pub notes: Vec<String>,
 }
 
-pub fn read(path: &Path, names: &Names) -> Result<Cases> {
-    parse(&text::read(path, FILE_BYTES)?, names).map_err(|error| error.within(path.display()))
+#[derive(Clone, Debug)]
+pub enum CaseSource {
+    File(PathBuf),
+    Columns(Arc<[(String, Vec<Value>)]>),
+}
+
+impl CaseSource {
+    pub fn read(&self, names: &Names) -> Result<Cases> {
+        let cases = match self {
+            Self::File(path) => parse(&text::read(path, FILE_BYTES)?, names),
+            Self::Columns(columns) => of_columns(columns, names),
+        };
+        cases.map_err(|error| error.within(self))
+    }
+}
+
+impl std::fmt::Display for CaseSource {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::File(path) => path.display().fmt(formatter),
+            Self::Columns(_) => formatter.write_str("cases"),
+        }
+    }
+}
+
+impl Cases {
+    /// `cells` are those that are not empty.
+    fn add_column(
+        &mut self,
+        position: usize,
+        title: &str,
+        cells: &[Cow<str>],
+        names: &Names,
+    ) -> Result<()> {
+        let place = format!("column {}", position + 1);
+        let column = classify(title, cells, names).map_err(|error| error.within(&place))?;
+        require!(!self.columns.contains(&column), "{place}: `{}` is in the header twice", column.0);
+        if column.1 != Role::Label && key_in(title, names) != Some(title) {
+            self.notes.push(format!(
+                "the column `{title}` gives `{}`; its unit is not converted",
+                column.0
+            ));
+        }
+        self.columns.push(column);
+        Ok(())
+    }
+
+    fn note_labels(&mut self, names: &Names) -> Result<()> {
+        let labels = self.columns.iter().filter(|(_, role)| *role == Role::Label);
+        let labels: Vec<_> = labels.map(|(name, _)| format!("`{name}`")).collect();
+        require!(
+            labels.len() < self.columns.len(),
+            "no column is a parameter or a setting; {}",
+            names.choices()
+        );
+        if !labels.is_empty() {
+            self.notes.push(format!(
+                "these columns only label the cases, and set nothing: {}",
+                labels.join(", ")
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn of_columns(columns: &[(String, Vec<Value>)], names: &Names) -> Result<Cases> {
+    let count = columns.first().map_or(0, |(_, values)| values.len());
+    require!(count > 0, "there is no case");
+    let mut cases =
+        Cases { rows: vec![Vec::new(); count], lines: (1..=count).collect(), ..Cases::default() };
+    for (position, (title, values)) in columns.iter().enumerate() {
+        require!(
+            values.len() == count,
+            "`{title}` has {} values, and `{}` has {count}",
+            values.len(),
+            columns[0].0
+        );
+        let sample: Vec<_> =
+            values.iter().take(100).map(|value| value.to_string().into()).collect();
+        cases.add_column(position, title, &sample, names)?;
+        let (name, role) = &cases.columns[position];
+        let is_choice = names.is_choice(name, *role);
+        for ((row, value), line) in cases.rows.iter_mut().zip(values).zip(1..) {
+            let number = match value {
+                Value::Number(number) => Some(*number).filter(|number| number.is_finite()),
+                Value::Text(text) => text::parse_number(text),
+            };
+            row.push(match number {
+                _ if *role == Role::Label => Value::Text(value.to_string()),
+                _ if is_choice => Value::Text(value.to_string().to_lowercase()),
+                Some(number) => Value::Number(number),
+                None => {
+                    return Err(input!(
+                        "row {line}, column `{name}`: expected a finite number, not `{}`",
+                        clip(&value.to_string())
+                    ));
+                }
+            });
+        }
+    }
+    cases.note_labels(names)?;
+    Ok(cases)
 }
 
 fn parse(text: &str, names: &Names) -> Result<Cases> {
@@ -49,39 +150,10 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
         if title.is_empty() && cells.is_empty() {
             continue;
         }
-        let place = format!("column {}", position + 1);
-        let column = classify(&title, &cells, names).map_err(|error| error.within(&place))?;
-        require!(
-            !cases.columns.contains(&column),
-            "{place}: `{}` is in the header twice",
-            column.0
-        );
-        if column.1 != Role::Label && key_in(&title, names) != Some(&title) {
-            cases.notes.push(format!(
-                "the column `{title}` gives `{}`; its unit is not converted",
-                column.0
-            ));
-        }
-        cases.columns.push(column);
+        cases.add_column(position, &title, &cells, names)?;
         positions.push(position);
     }
-    let labels: Vec<_> = cases
-        .columns
-        .iter()
-        .filter(|(_, role)| *role == Role::Label)
-        .map(|(name, _)| format!("`{name}`"))
-        .collect();
-    require!(
-        labels.len() < cases.columns.len(),
-        "no column is a parameter or a setting; {}",
-        names.choices()
-    );
-    if !labels.is_empty() {
-        cases.notes.push(format!(
-            "these columns only label the cases, and set nothing: {}",
-            labels.join(", ")
-        ));
-    }
+    cases.note_labels(names)?;
 
     let is_number =
         |(name, role): &(String, Role)| *role != Role::Label && !names.is_choice(name, *role);

@@ -2,15 +2,18 @@
 
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::Arc;
 
 use epsade_kernels::float_mode;
 
+use super::batches::Workers;
+use super::cases::CaseSource;
 use super::options::{Sweep, SweepSize};
 use super::resolve::Resolved;
 use super::row::Row;
-use super::scheduler::Scheduler;
+use super::scheduler::{FinishedRuns, Packer, Scheduler};
 use super::store::{Description, Ending, Existing, RowFile, Writer};
-use super::summary::{Summarizer, Summary};
+use super::summary::{Grouping, Summarizer, Summary};
 use crate::error::{Result, require};
 use crate::method::AUTO_REVISION;
 use crate::method::Failure;
@@ -19,11 +22,23 @@ use crate::storage;
 /// With more groups than this, the summary that a sweep returns is by problem and method alone.
 const MOST_GROUPS: u64 = 1000;
 
+/// Who takes part in a sweep besides this process's threads.
+#[derive(Default)]
+pub struct Participants<'a> {
+    /// Where the rows are stored.
+    pub out: Option<(&'a Path, Existing)>,
+    /// Who does the runs.
+    pub workers: Option<&'a mut dyn Workers>,
+    /// Is told the sum of the budgets of the runs that are to be done.
+    pub announce: Option<&'a mut dyn FnMut(f64)>,
+    /// Sees each row, and may stop the sweep.
+    pub observer: Option<&'a mut dyn FnMut(&Row) -> ControlFlow<()>>,
+}
+
 impl Sweep {
     /// Checks the plan, and says how much work it is.
     pub fn size(&self) -> Result<SweepSize> {
-        self.execution.resolve()?;
-        Ok(Resolved::new(self)?.size)
+        Ok(self.resolve()?.size)
     }
 
     /// Runs the sweep and returns every row. An interrupted sweep gives its first finished rows.
@@ -48,7 +63,9 @@ impl Sweep {
         &self,
         mut observer: impl FnMut(&Row) -> ControlFlow<()>,
     ) -> Result<Summary, Failure> {
-        self.carry_out(&Resolved::new(self)?, None, &mut |_| {}, &mut observer)
+        let participants =
+            Participants { observer: Some(&mut observer), ..Participants::default() };
+        self.carry_out(&Resolved::new(self)?, participants)
     }
 
     /// [`Sweep::run`], with the rows streamed to a `.csv` or `.jsonl` file. The plan goes beside it,
@@ -60,33 +77,40 @@ impl Sweep {
         mut observer: impl FnMut(&Row) -> ControlFlow<()>,
     ) -> Result<Summary> {
         let out = Some((path.as_ref(), existing));
-        Ok(self.carry_out(&Resolved::new(self)?, out, &mut |_| {}, &mut observer)?)
+        let participants =
+            Participants { out, observer: Some(&mut observer), ..Participants::default() };
+        Ok(self.carry_out(&Resolved::new(self)?, participants)?)
     }
 
-    #[cfg(feature = "cli")]
-    pub(crate) fn resolve(&self) -> Result<Resolved> {
+    /// Checks the plan.
+    #[doc(hidden)]
+    pub fn resolve(&self) -> Result<Resolved> {
+        self.execution.resolve()?;
         Resolved::new(self)
     }
 
-    /// `announce` is told the sum of the budgets of the runs that are to be done.
-    pub(crate) fn carry_out(
+    /// Runs the plan that [`Self::resolve`] gave.
+    #[doc(hidden)]
+    pub fn carry_out(
         &self,
         resolved: &Resolved,
-        out: Option<(&Path, Existing)>,
-        announce: &mut dyn FnMut(f64),
-        observer: &mut dyn FnMut(&Row) -> ControlFlow<()>,
+        participants: Participants,
     ) -> Result<Summary, Failure> {
         let _mode = float_mode::standard();
+        let Participants { out, workers, announce, mut observer } = participants;
         let plan = &resolved.plan;
         let machine = self.execution.resolve()?;
         let groups =
             plan.points().saturating_mul((plan.problems.len() * plan.methods.len()) as u64);
         let by: &[&str] = if groups > MOST_GROUPS { &["problem", "method"] } else { &[] };
-        let mut summarizer = Summarizer::new(&[plan], by)?;
+        let grouping = Arc::new(Grouping::new(&[plan], by)?);
+        let mut summarizer = Summarizer::new(grouping.clone());
+        let keeps_rows = observer.is_some();
         let mut is_stopped = false;
-        let mut take = |row: &Row| {
-            summarizer.add(0, row);
-            is_stopped = is_stopped || float_mode::as_host(|| observer(row)).is_break();
+        let mut show = |row: &Row| {
+            if let Some(observer) = observer.as_mut().filter(|_| !is_stopped) {
+                is_stopped = float_mode::as_host(|| observer(row)).is_break();
+            }
             if is_stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
 
@@ -98,8 +122,10 @@ impl Sweep {
             self.check_out_is_not_cases(path)?;
             let old_revision =
                 Description::other_auto_revision(path).filter(|_| existing == Existing::Resume);
-            let opened =
-                Writer::open(path, existing, plan, resolved.shard, &mut |row| flow = take(row))?;
+            let opened = Writer::open(path, existing, plan, resolved.shard, &mut |row| {
+                summarizer.add(0, row);
+                flow = show(row);
+            })?;
             missing = opened.missing();
             writer = Some(opened);
             if let (Some(old), Some(first)) = (old_revision, missing.first()) {
@@ -107,38 +133,39 @@ impl Sweep {
             }
         }
         missing.retain(|runs| flow.is_continue() && !runs.is_empty());
-        announce(missing.iter().map(|runs| resolved.budget_of(runs)).sum());
+        if let Some(announce) = announce {
+            announce(missing.iter().map(|runs| resolved.budget_of(runs)).sum());
+        }
 
-        let scheduler =
-            Scheduler { resolved, machine, encoder: writer.as_ref().map(Writer::encoder) };
-        let outcome = scheduler.run(missing, &mut |finished| {
+        let encoder = writer.as_ref().map(Writer::encoder);
+        let packer = &Packer { encoder, grouping: Some(&grouping), keeps_rows };
+        let sink = &mut |finished: &mut FinishedRuns| {
             if let Some(writer) = &mut writer {
                 writer.append(&finished.encoded)?;
             }
-            // Rows that are stored are also shown, even after a wish to stop.
-            let mut flow = ControlFlow::Continue(());
-            for row in &finished.rows {
-                flow = take(row);
-            }
-            Ok(flow)
-        });
+            summarizer.absorb(&mut finished.digest);
+            Ok(finished.rows.iter().try_for_each(&mut show))
+        };
+        let outcome = match workers {
+            Some(workers) => resolved.run_on(workers, missing, packer, sink).map_err(Failure::from),
+            None => Scheduler { resolved, machine, packer }.run(missing, sink),
+        };
         let ending = writer.map(Writer::finish).transpose();
         outcome?;
         if let (Some(Ending::Sorted), Some((path, _))) = (ending?, out) {
             // Groups come in plan order, and sums depend on their order.
-            summarizer = Summarizer::new(&[plan], by)?;
+            summarizer = Summarizer::new(grouping.clone());
             RowFile::open(path)?.read(&mut |_, row| {
                 summarizer.add(0, row);
                 Ok(())
             })?;
         }
-        summarizer.missing =
-            resolved.size.runs - summarizer.groups.iter().map(|group| group.runs).sum::<u64>();
-        Ok(Summary { notes, ..summarizer.finish(false)? })
+        let missing = resolved.size.runs - summarizer.runs();
+        Ok(summarizer.finish(false)?.summary(missing, notes)?)
     }
 
     fn check_out_is_not_cases(&self, out: &Path) -> Result<()> {
-        let Some(cases) = &self.cases else { return Ok(()) };
+        let Some(CaseSource::File(cases)) = &self.cases else { return Ok(()) };
         require!(
             !storage::is_same_file(out, cases)?,
             "{}: the rows would replace the sweep's own cases; choose another name",

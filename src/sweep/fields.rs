@@ -24,6 +24,9 @@ pub const FIELDS: [&str; 17] = [
     "history",
 ];
 
+/// The field after the plain ones, in a plan that stores which inequalities are active.
+pub const ACTIVE: &str = "active";
+
 /// The fields before the swept keys, and all that take one cell each.
 pub const LEADING_FIELDS: usize = 3;
 pub const PLAIN_FIELDS: usize = FIELDS.len() - ["x", "history"].len();
@@ -72,6 +75,10 @@ impl Row {
     pub fn fields(&self) -> impl Iterator<Item = (&str, Field<'_>)> {
         let own = self.solution.fields();
         let keys = self.keys().map(|(name, value)| (name, Field::Key(value)));
-        own.clone().take(LEADING_FIELDS).chain(keys).chain(own.skip(LEADING_FIELDS))
+        own.clone()
+            .take(LEADING_FIELDS)
+            .chain(keys)
+            .chain(own.skip(LEADING_FIELDS))
+            .chain(self.active.as_deref().map(|names| (ACTIVE, Field::Text(names))))
     }
 }

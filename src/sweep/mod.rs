@@ -1,5 +1,6 @@
 //! Many runs: the plan, its scheduler, result files and their statistics.
 
+mod batches;
 mod cases;
 mod execute;
 mod fields;
@@ -17,10 +18,13 @@ mod scheduler;
 mod store;
 mod summary;
 
+pub use batches::Workers;
+pub use execute::Participants;
 pub use fields::Field;
 pub use options::{Sweep, SweepSize};
 #[cfg(feature = "report")]
 pub(crate) use plan::{Plan, Role};
+pub use resolve::Resolved;
 pub use results::Results;
 pub use row::{Row, Value};
 #[cfg(feature = "cli")]
@@ -28,4 +32,6 @@ pub(crate) use store::{Description, Writer};
 pub use store::{Existing, merge};
 pub use summary::{Comparison, Group, Summary};
 #[cfg(feature = "report")]
-pub(crate) use summary::{Sheet, Shown, Summarizer};
+pub(crate) use summary::{
+    Digest, Grouping, Heading, Outcome, RankedGroups, Shown, Summarizer, Totals, tie_margin,
+};

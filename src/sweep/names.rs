@@ -9,43 +9,38 @@ use crate::problem::Problem;
 use crate::text;
 
 pub struct Names<'a> {
-    pub problems: &'a [Problem],
-    pub methods: &'a [Method],
+    problems: &'a [Problem],
+    methods: &'a [Method],
+    all: Vec<(&'a str, Role)>,
 }
 
-impl Names<'_> {
+impl<'a> Names<'a> {
+    pub fn new(problems: &'a [Problem], methods: &'a [Method]) -> Self {
+        let parameters =
+            problems.iter().flat_map(Problem::parameters).map(|(name, _)| (name, Role::Parameter));
+        let settings = methods.iter().flat_map(|method| method.settings());
+        let elements = problems.iter().flat_map(Problem::elements);
+        let mut seen = HashSet::new();
+        let all = parameters
+            .chain(settings.map(|setting| (setting.name, Role::Setting)))
+            .chain(elements.map(|name| (name.as_str(), Role::Parameter)))
+            .filter(|&key| seen.insert(key))
+            .collect();
+        Self { problems, methods, all }
+    }
+
     fn settings(&self) -> impl Iterator<Item = &'static Setting> {
         self.methods.iter().flat_map(|method| method.settings())
     }
 
-    fn all(&self) -> Vec<(&str, Role)> {
-        let parameters = self
-            .problems
-            .iter()
-            .flat_map(Problem::parameters)
-            .map(|(name, _)| (name, Role::Parameter));
-        let mut seen = HashSet::new();
-        parameters
-            .chain(self.settings().map(|setting| (setting.name, Role::Setting)))
-            .chain(
-                self.problems
-                    .iter()
-                    .flat_map(Problem::elements)
-                    .map(|name| (name.as_str(), Role::Parameter)),
-            )
-            .filter(|&(name, role)| seen.insert((name, role.prefix())))
-            .collect()
-    }
-
     /// The keys that `given` may mean. With `any_case`, an exact match still comes first.
     pub fn matching(&self, given: &str, any_case: bool) -> Vec<(&str, Role)> {
-        let all = self.all();
         let lowered = given.to_lowercase();
         let is_named = |given: &str, name: &str, role: Role| {
             given == name || given.strip_prefix(role.prefix()) == Some(name)
         };
         let mut exact: Vec<_> =
-            all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
+            self.all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
         // A setting that came after the first release leaves its bare name to a parameter.
         if given == "effort" && exact.len() > 1 {
             exact.retain(|&(_, role)| role == Role::Parameter);
@@ -53,7 +48,9 @@ impl Names<'_> {
         if !exact.is_empty() || !any_case {
             return exact;
         }
-        all.into_iter()
+        self.all
+            .iter()
+            .copied()
             .filter(|&(name, role)| {
                 is_named(&lowered.replace(' ', "_"), &name.to_lowercase(), role)
             })
@@ -75,7 +72,7 @@ impl Names<'_> {
                 Err(Error::Input(text::unknown(
                     "setting or parameter",
                     given,
-                    self.all().into_iter().map(|(name, _)| name),
+                    self.all.iter().copied().map(|(name, _)| name),
                 )))
             }
         }
@@ -94,7 +91,7 @@ impl Names<'_> {
         let title = words(title);
         let is_close =
             |(a, b): (&String, &String)| a == b || (b.len() > 4 && strsim::osa_distance(a, b) == 1);
-        self.all().into_iter().map(|(name, _)| name).find(|name| {
+        self.all.iter().copied().map(|(name, _)| name).find(|name| {
             let name = words(name);
             !name.is_empty()
                 && title.windows(name.len()).any(|part| part.iter().zip(&name).all(is_close))
@@ -104,7 +101,7 @@ impl Names<'_> {
     pub fn choices(&self) -> String {
         format!(
             "the header may name {}",
-            self.all().into_iter().take(40).map(|(name, _)| name).collect::<Vec<_>>().join(", ")
+            self.all.iter().copied().take(40).map(|(name, _)| name).collect::<Vec<_>>().join(", ")
         )
     }
 

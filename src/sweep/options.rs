@@ -1,10 +1,15 @@
 //! What a user asks of a sweep.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::cases::CaseSource;
+use super::grid;
+use super::plan::Role;
+use super::row::Value;
 use crate::engine::Execution;
 use crate::method::{Method, Request, Target};
 use crate::problem::Problem;
@@ -32,7 +37,7 @@ pub struct Sweep {
     pub(super) settings: Vec<(String, String)>,
     pub(super) parameters: Vec<(String, Vec<f64>)>,
     pub(super) grids: Vec<(String, Vec<String>)>,
-    pub(super) cases: Option<PathBuf>,
+    pub(super) cases: Option<CaseSource>,
     pub(super) shard: Option<[u64; 2]>,
     pub(crate) request: Request,
     pub(super) execution: Execution,
@@ -118,7 +123,13 @@ impl Sweep {
 
     /// Sweeps the rows of a CSV file, each a set of parameters or settings.
     pub fn cases(self, path: impl Into<PathBuf>) -> Self {
-        Self { cases: Some(path.into()), ..self }
+        Self { cases: Some(CaseSource::File(path.into())), ..self }
+    }
+
+    /// The same from columns with titles.
+    #[doc(hidden)]
+    pub fn case_columns(self, columns: Vec<(String, Vec<Value>)>) -> Self {
+        Self { cases: Some(CaseSource::Columns(columns.into())), ..self }
     }
 
     /// Keeps only part `index`, from 1, of `count` consecutive parts.
@@ -127,4 +138,23 @@ impl Sweep {
     }
 
     run_options!();
+
+    pub(super) fn methods(&self) -> Vec<Method> {
+        if self.methods.is_empty() { vec![Method::default()] } else { self.methods.clone() }
+    }
+
+    /// The first seed, the number of seeds, and the shard.
+    pub(super) fn extent(&self) -> (u64, u64, [u64; 2]) {
+        (self.seed.unwrap_or(1), self.runs.unwrap_or(1), self.shard.unwrap_or([1, 1]))
+    }
+
+    pub(super) fn settings(&self) -> BTreeMap<String, Value> {
+        let entry = |(name, value): &(String, String)| {
+            (
+                name.strip_prefix(Role::Setting.prefix()).unwrap_or(name).to_owned(),
+                grid::value(value),
+            )
+        };
+        self.settings.iter().map(entry).collect()
+    }
 }

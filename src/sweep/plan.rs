@@ -23,6 +23,9 @@ pub struct Plan {
     pub target: Option<String>,
     pub max_seconds: Option<f64>,
     pub history: bool,
+    /// Whether rows name their active inequalities, since some problem's `source` cannot.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stores_activity: bool,
     pub settings: BTreeMap<String, Value>,
     /// The columns of the cases, then one key for each grid.
     pub keys: Vec<Key>,
@@ -37,6 +40,9 @@ pub struct PlannedProblem {
     /// The fingerprint of a file without its comments and layout. The first release stored none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub content: Option<String>,
+    /// The text of a file that needs no other, in a study over parameters.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
     pub variables: Vec<String>,
     pub parameters: BTreeMap<String, f64>,
     pub maximize: bool,
@@ -142,6 +148,17 @@ impl Plan {
         values.extend(self.cases.get(point as usize).into_iter().flatten().rev().cloned());
         values.reverse();
         values
+    }
+
+    /// What the cases or a grid hold in this column of the rows.
+    pub fn values_in(&self, column: &str) -> Vec<&Value> {
+        let Some(key) = self.keys.iter().position(|key| key.column == column) else {
+            return Vec::new();
+        };
+        match key.checked_sub(self.keys.len() - self.grids.len()) {
+            Some(grid) => self.grids[grid].iter().collect(),
+            None => self.cases.iter().map(|case| &case[key]).collect(),
+        }
     }
 
     /// Whether the two plans may have runs in common.
@@ -284,6 +301,7 @@ impl Plan {
         add("target".into(), self.target.clone());
         add("max-time".into(), self.max_seconds.map(|seconds| text::number(seconds) + "s"));
         add("history".into(), Some(self.history.to_string()));
+        add("the field `active`".into(), self.stores_activity.then(|| "stored".into()));
         add("the list of swept keys".into(), Some(format!("[{}]", self.columns().join(","))));
         add("the cases' fingerprint".into(), Some(digest(format!("{:?}", self.cases).as_bytes())));
         for (name, value) in &self.settings {

@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::fields::FIELDS;
+use super::cases::Cases;
+use super::fields::{ACTIVE, FIELDS};
+use super::grid;
 use super::names::Names;
 use super::options::{Sweep, SweepSize};
 use super::plan::{Key, Plan, PlannedProblem, Position, Role};
 use super::row::Value;
-use super::{cases, grid};
+use super::store::Description;
 use crate::error::{Result, input, require};
 use crate::limits;
 use crate::method::{Kind, Method, Request, Settings, Setup};
@@ -19,30 +21,31 @@ use crate::text;
 /// How many reshaped forms of its problems a sweep keeps compiled.
 const KEPT_SHAPES: usize = 64;
 
+/// A sweep whose plan has been checked.
 pub struct Resolved {
-    pub plan: Plan,
-    pub shard: [u64; 2],
+    pub(crate) plan: Plan,
+    pub(crate) shard: [u64; 2],
+    /// That of the shard.
     pub size: SweepSize,
-    pub request: Request,
+    pub(crate) request: Request,
     /// How the cases were taken.
     pub notes: Vec<String>,
     /// The mean budget in each block of the plan.
     mean_budgets: Vec<f64>,
-    pub problems: Vec<Problem>,
+    pub(crate) problems: Vec<Problem>,
     methods: Vec<Method>,
+    /// For each problem, which of its parameters each key sets.
+    parameter_indices: Vec<Vec<Option<usize>>>,
     /// Problems whose parameters changed a range or an index, by the position of their original.
     reshaped: Mutex<Vec<(usize, Problem)>>,
 }
 
 impl Resolved {
-    pub fn new(sweep: &Sweep) -> Result<Self> {
+    pub(crate) fn new(sweep: &Sweep) -> Result<Self> {
         let _mode = epsade_kernels::float_mode::standard();
-        let methods =
-            if sweep.methods.is_empty() { vec![Method::default()] } else { sweep.methods.clone() };
+        let methods = sweep.methods();
         let problems = with_parameters(sweep)?;
-        let seed = sweep.seed.unwrap_or(1);
-        let runs = sweep.runs.unwrap_or(1);
-        let shard = sweep.shard.unwrap_or([1, 1]);
+        let (seed, runs, shard) = sweep.extent();
         require!(runs > 0, "runs must be at least 1");
         require!(
             seed.checked_add(runs - 1).is_some(),
@@ -59,17 +62,12 @@ impl Resolved {
             return Err(input!("the method `{twice}` is given twice"));
         }
 
-        let names = Names { problems: &problems, methods: &methods };
-        let mut settings = BTreeMap::new();
-        for (name, value) in &sweep.settings {
-            let name = name.strip_prefix(Role::Setting.prefix()).unwrap_or(name);
+        let names = Names::new(&problems, &methods);
+        for name in sweep.settings().keys() {
             names.kind(name, Role::Setting).ok_or_else(|| Settings::unknown(name, &methods))?;
-            settings.insert(name.to_owned(), grid::value(value));
         }
-        let mut cases = sweep
-            .cases
-            .as_deref()
-            .map_or(Ok(cases::Cases::default()), |path| cases::read(path, &names))?;
+        let mut cases =
+            sweep.cases.as_ref().map_or(Ok(Cases::default()), |source| source.read(&names))?;
         let mut grids = Vec::new();
         for (given, items) in &sweep.grids {
             let (name, role) = names.find(given, false)?;
@@ -80,26 +78,9 @@ impl Resolved {
             );
             cases.columns.push((name, role));
         }
-        let swept: Vec<_> = cases.columns.iter().map(|(name, _)| name.as_str()).collect();
-        let problems = problems
-            .iter()
-            .map(|problem| problem.opened_for(&swept))
-            .collect::<Result<Vec<_>>>()?;
-        let plan = Plan {
-            problems: problems.iter().map(planned).collect(),
-            methods: methods.iter().map(Method::to_string).collect(),
-            seed,
-            runs,
-            seeds: Vec::new(),
-            max_evals: sweep.request.max_evals,
-            target: sweep.request.target.map(|target| target.to_string()),
-            max_seconds: sweep.request.max_time.map(|time| time.as_secs_f64()),
-            history: sweep.request.history,
-            keys: keys(&cases.columns, &settings, sweep)?,
-            settings,
-            cases: cases.rows,
-            grids,
-        };
+        let lines = std::mem::take(&mut cases.lines);
+        let mut resolved = Self::unchecked(sweep, &problems, cases, grids)?;
+        let plan = &resolved.plan;
         require!(
             plan.points() <= limits::SWEEP_POINTS,
             "the sweep has more than the limit of {} cases times grid points",
@@ -110,25 +91,67 @@ impl Resolved {
             "the sweep has more than the limit of {} runs",
             limits::SWEEP_RUNS
         );
+        (resolved.size, resolved.mean_budgets) = resolved.check(&|point| {
+            let case = point * lines.len() as u64 / plan.points();
+            Some(format!("{}: row {}", sweep.cases.as_ref()?, lines[case as usize]))
+        })?;
+        Ok(resolved)
+    }
 
-        let size = SweepSize { runs: 0, evaluations: 0 };
-        let request = Request { abandoned: Some(Arc::default()), ..sweep.request.clone() };
-        let mut resolved = Self {
+    /// Some points of a sweep that has been checked whole.
+    pub(super) fn of_checked(sweep: &Sweep, cases: Cases) -> Result<Self> {
+        Self::unchecked(sweep, &with_parameters(sweep)?, cases, Vec::new())
+    }
+
+    /// The columns of `cases` end with the keys of `grids`.
+    fn unchecked(
+        sweep: &Sweep,
+        problems: &[Problem],
+        cases: Cases,
+        grids: Vec<Vec<Value>>,
+    ) -> Result<Self> {
+        let methods = sweep.methods();
+        let (seed, runs, shard) = sweep.extent();
+        let swept: Vec<_> = cases.columns.iter().map(|(name, _)| name.as_str()).collect();
+        let problems = problems
+            .iter()
+            .map(|problem| problem.opened_for(&swept))
+            .collect::<Result<Vec<_>>>()?;
+        let is_study = cases.columns.iter().any(|(_, role)| *role == Role::Parameter);
+        let stores_activity = is_study && problems.iter().any(must_store_activity);
+        let settings = sweep.settings();
+        let plan = Plan {
+            problems: problems.iter().map(|problem| planned(problem, is_study)).collect(),
+            methods: methods.iter().map(Method::to_string).collect(),
+            seed,
+            runs,
+            seeds: Vec::new(),
+            max_evals: sweep.request.max_evals,
+            target: sweep.request.target.map(|target| target.to_string()),
+            max_seconds: sweep.request.max_time.map(|time| time.as_secs_f64()),
+            history: sweep.request.history,
+            stores_activity,
+            keys: keys(&cases.columns, &settings, sweep, stores_activity)?,
+            settings,
+            cases: cases.rows,
+            grids,
+        };
+        let indices = |problem: &Problem| {
+            let indices = problem.parameter_indices();
+            plan.keys.iter().map(|key| indices.get(key.name.as_str()).copied()).collect()
+        };
+        Ok(Self {
+            parameter_indices: problems.iter().map(indices).collect(),
             plan,
             shard,
-            size,
-            request,
+            size: SweepSize { runs: 0, evaluations: 0 },
+            request: Request { abandoned: Some(Arc::default()), ..sweep.request.clone() },
             notes: cases.notes,
             mean_budgets: Vec::new(),
             problems,
             methods,
             reshaped: Mutex::default(),
-        };
-        (resolved.size, resolved.mean_budgets) = resolved.check(&|point| {
-            let case = point * cases.lines.len() as u64 / resolved.plan.points();
-            Some(format!("{}: row {}", sweep.cases.as_ref()?.display(), cases.lines[case as usize]))
-        })?;
-        Ok(resolved)
+        })
     }
 
     /// Sets up every distinct run once, and gives the shard's size and each block's mean budget.
@@ -160,8 +183,13 @@ impl Resolved {
         Ok((SweepSize { runs: runs.end - runs.start, evaluations }, mean_budgets))
     }
 
+    /// What `NAME.meta.json` would hold.
+    pub fn description(&self) -> String {
+        Description::new(self.plan.clone(), self.shard).to_json()
+    }
+
     /// About the sum of these runs' budgets.
-    pub fn budget_of(&self, runs: &Range<u64>) -> f64 {
+    pub(crate) fn budget_of(&self, runs: &Range<u64>) -> f64 {
         let block = self.plan.block();
         let blocks = runs.start / block..runs.end.div_ceil(block);
         let share =
@@ -170,8 +198,8 @@ impl Resolved {
     }
 
     /// A key goes to the problems or methods that have it.
-    pub fn setup(&self, position: Position) -> Result<Arc<Setup>> {
-        let problem = &self.problems[position.problem];
+    pub(crate) fn setup(&self, position: Position) -> Result<Arc<Setup>> {
+        let indices = &self.parameter_indices[position.problem];
         let method = self.methods[position.method];
         let values = self.plan.values(position.point);
         let mut changes = Vec::new();
@@ -181,16 +209,13 @@ impl Resolved {
             .iter()
             .map(|(name, value)| (name.as_str(), value.to_string()))
             .collect();
-        for (Key { name, role, .. }, value) in self.plan.keys.iter().zip(&values) {
+        for ((Key { name, role, .. }, value), index) in
+            self.plan.keys.iter().zip(&values).zip(indices)
+        {
             match (role, value) {
                 (Role::Setting, _) => given.push((name, value.to_string())),
                 (Role::Parameter, Value::Number(number)) => {
-                    changes.extend(
-                        problem
-                            .parameters()
-                            .position(|(known, _)| known == name)
-                            .map(|index| (index, *number)),
-                    );
+                    changes.extend(index.map(|index| (index, *number)));
                 }
                 (Role::Parameter, _) => {
                     return Err(input!(
@@ -259,11 +284,24 @@ fn with_parameters(sweep: &Sweep) -> Result<Vec<Problem>> {
     sweep.problems.iter().map(changed).collect()
 }
 
-fn planned(problem: &Problem) -> PlannedProblem {
+/// The text from which a summary can evaluate the problem again.
+fn source(problem: &Problem) -> Option<&str> {
+    problem.text().filter(|_| problem.functions().is_none() && problem.data().next().is_none())
+}
+
+/// Rows of a [`Model`](crate::Model) keep the fields that they had in the first release.
+fn must_store_activity(problem: &Problem) -> bool {
+    let is_model =
+        problem.text().is_none() && problem.functions().is_none() && !problem.is_traced();
+    !is_model && source(problem).is_none() && !problem.inequalities().is_empty()
+}
+
+fn planned(problem: &Problem, is_study: bool) -> PlannedProblem {
     PlannedProblem {
         name: problem.name().to_owned(),
         fingerprint: problem.fingerprint(),
         content: problem.content_fingerprint(),
+        source: source(problem).filter(|_| is_study).map(String::from),
         variables: problem.variables().to_vec(),
         parameters: problem.parameters().map(|(name, value)| (name.to_owned(), value)).collect(),
         maximize: problem.maximizes(),
@@ -276,6 +314,7 @@ fn keys(
     swept: &[(String, Role)],
     settings: &BTreeMap<String, Value>,
     sweep: &Sweep,
+    stores_activity: bool,
 ) -> Result<Vec<Key>> {
     let key = |(position, (name, role)): (usize, &(String, Role))| {
         let is_fixed = match role {
@@ -288,7 +327,10 @@ fn keys(
             "`{name}` is given in two places; set it, put it in a grid, or put it in the cases"
         );
         let is_shared = swept.iter().any(|(other, other_role)| other == name && other_role != role);
-        let clashes = is_shared || FIELDS.contains(&name.as_str()) || name.starts_with("x.");
+        let clashes = is_shared
+            || (stores_activity && name == ACTIVE)
+            || FIELDS.contains(&name.as_str())
+            || name.starts_with("x.");
         Ok(Key {
             name: name.clone(),
             role: *role,

@@ -6,11 +6,11 @@ use epsade_kernels::float_mode;
 
 use super::lookup::Lookup;
 use super::plan::Plan;
-use super::row::Row;
+use super::row::{Row, Value};
 use super::run_set::RunSet;
-use super::store::ResultFile;
-use super::summary::{Comparison, Summarizer, Summary};
-use crate::error::{Result, require};
+use super::store::{Description, ResultFile};
+use super::summary::{Comparison, Grouping, Sheet, Summarizer, Summary};
+use crate::error::{Result, input, require};
 use crate::method::Method;
 
 /// One or more result files: the shards of a sweep, or several sweeps.
@@ -91,17 +91,68 @@ impl Results {
         Ok(missing)
     }
 
-    fn gather(&self, mut summarizer: Summarizer) -> Result<Summarizer> {
-        summarizer.missing = self.read_with_plans(&mut |plan, row| summarizer.add(plan, row))?;
-        Ok(summarizer)
+    /// The totals of each group, and how many of the planned runs are missing.
+    pub(crate) fn gather<'a>(&self, grouping: Grouping<'a>) -> Result<(Summarizer<'a>, u64)> {
+        let mut summarizer = Summarizer::new(grouping);
+        let missing = self.read_with_plans(&mut |plan, row| summarizer.add(plan, row))?;
+        Ok((summarizer, missing))
+    }
+
+    /// Shows `take` the summary, or the comparison of two methods, and how many runs are missing.
+    pub(crate) fn with_sheet<T>(
+        &self,
+        by: &[&str],
+        compared: &[Method],
+        take: impl FnOnce(Sheet, u64) -> Result<T>,
+    ) -> Result<T> {
+        let _mode = float_mode::standard();
+        match *compared {
+            [] => {
+                let (summarizer, missing) = self.gather(Grouping::new(&self.plans(), by)?)?;
+                take(summarizer.finish(true)?.sheet(), missing)
+            }
+            [first, second] => take(Sheet::of_comparisons(&self.compare(first, second, by)?), 0),
+            _ => Err(input!("--compare takes two methods, such as eade,dde")),
+        }
+    }
+
+    /// Shows `each` the cells of `summary --json`, row by row. Returns their names and the missing runs.
+    #[doc(hidden)]
+    pub fn summary_cells(
+        &self,
+        by: &[&str],
+        compared: &[Method],
+        each: &mut dyn FnMut(Vec<Option<Value>>),
+    ) -> Result<(Vec<String>, u64)> {
+        self.with_sheet(by, compared, |sheet, missing| {
+            let value = |cell| match cell {
+                serde_json::Value::String(text) => Some(Value::Text(text)),
+                other => other.as_f64().map(Value::Number),
+            };
+            for position in 0..sheet.len {
+                each((sheet.row)(position)?.into_iter().map(value).collect());
+            }
+            Ok((sheet.columns.into_iter().map(|column| column.name).collect(), missing))
+        })
+    }
+
+    /// The first file's problems with their variables, and its description if it has one.
+    #[doc(hidden)]
+    pub fn layout(&self) -> (Vec<(&str, &[String])>, Option<String>) {
+        let ResultFile { rows, is_described, .. } = &self.files[0];
+        let problems =
+            rows.plan.problems.iter().map(|problem| (&*problem.name, &*problem.variables));
+        let description =
+            is_described.then(|| Description::new(rows.plan.clone(), rows.shard).to_json());
+        (problems.collect(), description)
     }
 
     /// Statistics for each group of runs. `by` names `problem`, `method`, `seed` or swept keys; with
     /// none, the groups are by all but the seed.
     pub fn summary(&self, by: &[&str]) -> Result<Summary> {
         let _mode = float_mode::standard();
-        let summary = self.gather(Summarizer::new(&self.plans(), by)?)?.finish(true)?;
-        Ok(Summary { notes: self.notes(), ..summary })
+        let (summarizer, missing) = self.gather(Grouping::new(&self.plans(), by)?)?;
+        summarizer.finish(true)?.summary(missing, self.notes())
     }
 
     /// Rank-sum tests between two methods, one for each group of `by` without the method.
@@ -119,7 +170,7 @@ impl Results {
             .copied()
             .chain((!by.is_empty() && !by.contains(&"method")).then_some("method"))
             .collect();
-        self.gather(Summarizer::new(&self.plans(), &with_method)?)?.compare(first, second)
+        self.gather(Grouping::new(&self.plans(), &with_method)?)?.0.compare([first, second])
     }
 }
 

@@ -34,6 +34,8 @@ pub struct Row {
     pub(crate) solution: Solution,
     pub(crate) names: Arc<[String]>,
     pub(crate) values: Vec<Value>,
+    /// The names of the active inequalities, if the plan stores them.
+    pub(crate) active: Option<Box<str>>,
 }
 
 impl Row {

@@ -11,6 +11,7 @@ use epsade_kernels::float_mode::Mode;
 use super::resolve::Resolved;
 use super::row::Row;
 use super::store::{EncodedRows, Encoder};
+use super::summary::{Digest, Grouping};
 use crate::engine::{self, Job, Machine, Pool, worker_thread};
 use crate::error::Result;
 use crate::method::{Failure, Stop};
@@ -18,15 +19,45 @@ use crate::method::{Failure, Stop};
 /// How many chunks each thread may be ahead of the one that is written next. It bounds the memory.
 const CHUNKS_AHEAD: usize = 8;
 
-pub type Sink<'a> = &'a mut dyn FnMut(&FinishedRuns) -> Result<ControlFlow<()>>;
+pub type Sink<'a> = &'a mut dyn FnMut(&mut FinishedRuns) -> Result<ControlFlow<()>>;
 
 /// The first rows of a chunk of runs: all of them, unless it was interrupted or failed.
 pub struct FinishedRuns {
     pub rows: Vec<Row>,
-    /// Empty unless the rows are being stored.
     pub encoded: EncodedRows,
+    pub digest: Digest,
     is_whole: bool,
     failure: Option<Failure>,
+}
+
+/// Which forms of the rows are wanted. Workers make them, so that one thread can gather for many.
+pub struct Packer<'a> {
+    pub encoder: Option<Encoder>,
+    pub grouping: Option<&'a Grouping<'a>>,
+    pub keeps_rows: bool,
+}
+
+impl Packer<'_> {
+    /// `runs` begins with the rows' numbers in the plan.
+    pub fn pack(&self, rows: Vec<Row>, runs: &[u64]) -> FinishedRuns {
+        let mut digest = Digest::default();
+        if let Some(grouping) = self.grouping {
+            for row in &rows {
+                grouping.digest(0, row, &mut digest);
+            }
+        }
+        FinishedRuns {
+            encoded: self
+                .encoder
+                .as_ref()
+                .map(|encoder| encoder.encode_runs(&rows, runs))
+                .unwrap_or_default(),
+            digest,
+            is_whole: rows.len() == runs.len(),
+            rows: if self.keeps_rows { rows } else { Vec::new() },
+            failure: None,
+        }
+    }
 }
 
 /// A chunk's place among the chunks, and its runs.
@@ -45,7 +76,7 @@ struct Backlog {
 pub struct Scheduler<'a> {
     pub resolved: &'a Resolved,
     pub machine: Machine,
-    pub encoder: Option<Encoder>,
+    pub packer: &'a Packer<'a>,
 }
 
 impl Scheduler<'_> {
@@ -190,33 +221,35 @@ impl Scheduler<'_> {
         let machine = Machine { pool: pool.clone(), ..self.machine };
         let mut solutions = vec![None; runs.len()];
         let outcome = self.jobs(runs).map_err(Failure::from).and_then(|jobs| {
+            let with_activity = jobs.iter().filter(|_| plan.stores_activity);
+            let setups: Vec<_> = with_activity.map(|job| job.setup.clone()).collect();
             engine::run_jobs(jobs, &machine, &mut None, &mut |number, solution| {
-                solutions[number] = Some(solution)
+                let active = setups.get(number).map(|setup| match solution.feasible {
+                    true => setup
+                        .problem
+                        .active_inequalities(&solution.x, &solution.inequalities)
+                        .into(),
+                    false => Box::default(),
+                });
+                solutions[number] =
+                    (solution.stop != Stop::Interrupted).then_some((solution, active));
             })
         });
-        let finished = solutions
-            .into_iter()
-            .map_while(|solution| solution.filter(|solution| solution.stop != Stop::Interrupted));
         let names = plan.columns();
-        let rows: Vec<_> = finished
-            .zip(runs)
-            .map(|(solution, run)| Row {
-                solution,
-                names: names.clone(),
-                values: plan.values(run % plan.points()),
-            })
-            .collect();
-        let encoded = self
-            .encoder
-            .as_ref()
-            .map(|encoder| encoder.encode_runs(&rows, runs))
-            .unwrap_or_default();
-        FinishedRuns { is_whole: rows.len() == runs.len(), rows, encoded, failure: outcome.err() }
+        let row = |((solution, active), run): (_, &u64)| Row {
+            solution,
+            names: names.clone(),
+            values: plan.values(run % plan.points()),
+            active,
+        };
+        let rows =
+            solutions.into_iter().map_while(|finished| finished).zip(runs).map(row).collect();
+        FinishedRuns { failure: outcome.err(), ..self.packer.pack(rows, runs) }
     }
 }
 
-fn deliver(finished: FinishedRuns, sink: Sink) -> Result<ControlFlow<()>, Failure> {
-    let flow = sink(&finished)?;
+fn deliver(mut finished: FinishedRuns, sink: Sink) -> Result<ControlFlow<()>, Failure> {
+    let flow = sink(&mut finished)?;
     match finished.failure {
         Some(failure) => Err(failure),
         None if finished.is_whole => Ok(flow),

@@ -54,6 +54,43 @@ pub fn number(value: f64) -> String {
     text.strip_suffix(".0").unwrap_or(text).to_owned()
 }
 
+/// Rounded to this many significant digits.
+pub fn digits(value: f64, count: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", count - 1).parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+        number(rounded + 0.0)
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// A share just short of all, or just above none, never reads as that.
+pub fn percent(share: f64) -> String {
+    let is_between = 0.0 < share && share < 1.0;
+    digits(
+        if is_between { (1000.0 * share).round().clamp(1.0, 999.0) / 10.0 } else { 100.0 * share },
+        4,
+    ) + "%"
+}
+
+/// For `#[serde(with)]`: a choice as its name.
+pub mod by_name {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(
+        choice: &impl std::fmt::Display,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&choice.to_string())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, T: std::str::FromStr<Err = crate::Error>>(
+        deserializer: D,
+    ) -> Result<T, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}
+
 /// Reads a number as people type it, with `_` between digits or a typographic minus.
 pub fn parse_number(text: &str) -> Option<f64> {
     let text = text.trim();

@@ -9,6 +9,7 @@
 from ._native import VERSION as _VERSION
 from ._problem import Evaluations, Problem
 from ._result import Result
+from ._results import read, report, summary
 from ._scipy import differential_evolution, scipy_method
 from ._solve import Session, Trial, minimize, solve
 from ._sweep import sweep
@@ -25,8 +26,11 @@ __all__ = [
     "Trial",
     "differential_evolution",
     "minimize",
+    "read",
+    "report",
     "scipy_method",
     "solve",
+    "summary",
     "sweep",
     "where",
 ]

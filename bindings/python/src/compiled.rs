@@ -3,6 +3,7 @@
 #![allow(unsafe_code, reason = "it calls the user's machine code")]
 
 use std::ffi::{CStr, c_int, c_void};
+use std::mem::MaybeUninit;
 
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
@@ -31,18 +32,22 @@ impl Compiled {
     /// The function gets the variables and then the parameters, in a copy that it may write to.
     pub fn call(&self, x: &[f64], parameters: &[f64]) -> f64 {
         let count = x.len() + parameters.len();
-        let mut on_stack = [0.0; ON_STACK];
-        let mut on_heap = vec![0.0; if count > ON_STACK { count } else { 0 }];
-        let numbers = on_stack.get_mut(..count).unwrap_or(&mut on_heap);
-        numbers[..x.len()].copy_from_slice(x);
-        numbers[x.len()..].copy_from_slice(parameters);
+        let mut on_stack = [MaybeUninit::uninit(); ON_STACK];
+        let mut on_heap = Vec::with_capacity(if count > ON_STACK { count } else { 0 });
+        let numbers = on_stack.get_mut(..count).unwrap_or(on_heap.spare_capacity_mut());
+        let (first, rest) = numbers.split_at_mut(x.len());
+        for (number, value) in first.iter_mut().zip(x).chain(rest.iter_mut().zip(parameters)) {
+            number.write(*value);
+        }
         // SAFETY: the capsule's name vouches for the signature, and `numbers` has `count` elements.
         unsafe {
             match self.entry {
-                Entry::Plain(entry) => entry(count as c_int, numbers.as_mut_ptr()),
-                Entry::WithData(entry) => {
-                    entry(count as c_int, numbers.as_mut_ptr(), self.user_data as *mut c_void)
-                }
+                Entry::Plain(entry) => entry(count as c_int, numbers.as_mut_ptr().cast()),
+                Entry::WithData(entry) => entry(
+                    count as c_int,
+                    numbers.as_mut_ptr().cast(),
+                    self.user_data as *mut c_void,
+                ),
             }
         }
     }

@@ -5,6 +5,7 @@ mod functions;
 mod problem;
 mod progress;
 mod recording;
+mod results;
 mod running;
 mod solve;
 mod sweep;
@@ -42,9 +43,11 @@ mod _native {
     #[pymodule_export]
     use super::recording::Recording;
     #[pymodule_export]
+    use super::results::Results;
+    #[pymodule_export]
     use super::solve::{Session, solve};
     #[pymodule_export]
-    use super::sweep::{sweep, sweep_size};
+    use super::sweep::{run_batch, sweep};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

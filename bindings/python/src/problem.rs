@@ -101,6 +101,16 @@ impl Problem {
     }
 
     #[staticmethod]
+    fn names_in_range(range: &str) -> PyResult<Vec<String>> {
+        let problems = epsade::Problem::resolve(range, "".as_ref()).map_err(raise)?;
+        Ok(problems.iter().map(|problem| problem.name().into()).collect())
+    }
+
+    fn can_set(&self, name: &str) -> bool {
+        self.inner.can_set(name)
+    }
+
+    #[staticmethod]
     fn read_nl(path: PathBuf) -> PyResult<NlParts> {
         let NlFile { name, bytes, columns, rows } = NlFile::load(&path).map_err(raise)?;
         Ok((name, bytes, columns, rows))

@@ -5,84 +5,171 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use epsade::Sweep;
+use epsade::{Existing, Participants, Sweep, Value, Workers};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::problem::Problem;
+use crate::progress::Bar;
 use crate::raise;
 use crate::running::{Options, configured, interruptibly};
 use crate::solve::{Ending, ending};
-use crate::table::columns;
+use crate::table::Table;
 
-/// `_sweep.Plan`
+/// `_plan.Shared`
 #[derive(FromPyObject)]
-pub struct SweepRequest {
+pub struct Shared {
     native_problems: Vec<Py<Problem>>,
-    methods: Vec<String>,
-    runs: u64,
-    grids: Vec<(String, Vec<String>)>,
     options: Options,
 }
 
-impl SweepRequest {
+#[derive(FromPyObject)]
+enum CaseColumn<'py> {
+    Numbers(PyReadonlyArray1<'py, f64>),
+    Texts(Vec<String>),
+}
+
+/// `_plan.Plan`
+#[derive(FromPyObject)]
+pub struct Plan<'py> {
+    shared: Shared,
+    methods: Vec<String>,
+    runs: u64,
+    grids: Vec<(String, Vec<String>)>,
+    cases_file: Option<PathBuf>,
+    case_columns: Option<Vec<(String, CaseColumn<'py>)>>,
+    shard: (u64, u64),
+    out: Option<PathBuf>,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+}
+
+impl Shared {
     fn calls_python(&self) -> bool {
         self.native_problems.iter().any(|problem| problem.get().calls_python)
     }
 
-    fn sweep(&self, py: Python, cases: Option<PathBuf>) -> PyResult<Sweep> {
-        let mut sweep =
-            configured!(Sweep::new().runs(self.runs), self.options, self.calls_python());
-        for problem in &self.native_problems {
-            sweep = sweep.problem(problem.get().for_this_caller(py)?);
-        }
-        for method in &self.methods {
-            sweep = sweep.method(method.parse().map_err(raise)?);
-        }
-        Ok(cases.into_iter().fold(
-            self.grids.iter().fold(sweep, |sweep, (key, values)| sweep.grid(key, values)),
-            Sweep::cases,
-        ))
+    fn sweep(&self, py: Python) -> PyResult<Sweep> {
+        let sweep = configured!(Sweep::new(), self.options, self.calls_python());
+        let add = |sweep: Sweep, problem: &Py<Problem>| {
+            Ok(sweep.problem(problem.get().for_this_caller(py)?))
+        };
+        self.native_problems.iter().try_fold(sweep, add)
     }
 }
 
-/// Checks the plan, and gives its runs and evaluations.
-#[pyfunction]
-pub fn sweep_size(py: Python, plan: SweepRequest, cases: Option<PathBuf>) -> PyResult<(u64, u128)> {
-    let sweep = plan.sweep(py, cases)?;
-    py.detach(|| sweep.size()).map(|size| (size.runs, size.evaluations)).map_err(raise)
+impl Plan<'_> {
+    fn sweep(&self, py: Python) -> PyResult<Sweep> {
+        let mut sweep = self.shared.sweep(py)?.runs(self.runs).shard(self.shard.0, self.shard.1);
+        for method in &self.methods {
+            sweep = sweep.method(method.parse().map_err(raise)?);
+        }
+        if let Some(columns) = &self.case_columns {
+            let values = |column: &CaseColumn| match column {
+                CaseColumn::Numbers(numbers) => {
+                    numbers.as_array().iter().copied().map(Value::Number).collect()
+                }
+                CaseColumn::Texts(texts) => texts.iter().cloned().map(Value::Text).collect(),
+            };
+            sweep = sweep.case_columns(
+                columns.iter().map(|(title, column)| (title.clone(), values(column))).collect(),
+            );
+        }
+        sweep = self.cases_file.iter().fold(sweep, Sweep::cases);
+        Ok(self.grids.iter().fold(sweep, |sweep, (key, values)| sweep.grid(key, values)))
+    }
 }
 
-/// The columns of the finished rows, notes on the cases, and how the sweep ended.
+/// `_executor.Tasks`
+struct Tasks(Py<PyAny>);
+
+impl Tasks {
+    fn ask<T>(&self, question: impl FnOnce(&Bound<PyAny>) -> PyResult<T>) -> epsade::Result<T> {
+        Python::attach(|py| question(self.0.bind(py)))
+            .map_err(|error| epsade::Error::Function(error.into()))
+    }
+}
+
+impl Workers for Tasks {
+    fn capacity(&mut self) -> epsade::Result<usize> {
+        self.ask(|tasks| tasks.call_method0("capacity")?.extract())
+    }
+
+    fn submit(&mut self, batch: &[u8]) -> epsade::Result<()> {
+        self.ask(|tasks| tasks.call_method1("submit", (batch,)).map(drop))
+    }
+
+    fn next_rows(&mut self) -> epsade::Result<Vec<u8>> {
+        self.ask(|tasks| tasks.call_method0("next_rows")?.extract())
+    }
+}
+
+/// The columns of the finished rows, the description, notes, and how the sweep ended.
 #[pyfunction]
-pub fn sweep(
-    py: Python,
-    plan: SweepRequest,
-    cases: Option<PathBuf>,
-    shard: (u64, u64),
-) -> PyResult<(Bound<PyDict>, Vec<String>, Ending)> {
+pub fn sweep<'py>(
+    py: Python<'py>,
+    plan: Plan,
+    tasks: Option<Py<PyAny>>,
+) -> PyResult<(Bound<'py, PyDict>, String, Vec<String>, Ending<'py>)> {
     let flag = Arc::new(AtomicBool::new(false));
-    let sweep = plan.sweep(py, cases)?.shard(shard.0, shard.1).interrupt(flag.clone());
+    let sweep = plan.sweep(py)?.interrupt(flag.clone());
+    let resolved = py.detach(|| sweep.resolve()).map_err(raise)?;
+    let total = resolved.size.runs;
+    let Plan { shared, out, resume, overwrite, progress, .. } = plan;
     // One thread is the caller's, and so is the first of a lone run's.
-    let stays_here = plan.calls_python()
-        && (plan.options.threads.is_none_or(|threads| threads == 1)
-            || sweep.size().map_err(raise)?.runs <= 1);
-    let mut rows = Vec::new();
+    let is_alone = shared.options.threads.is_none_or(|threads| threads == 1) || total <= 1;
+    let stays_here = tasks.is_some() || (shared.calls_python() && is_alone);
+    let existing = match (resume, overwrite) {
+        (true, _) => Existing::Resume,
+        (_, true) => Existing::Overwrite,
+        _ => Existing::Refuse,
+    };
+    let problems = shared.native_problems.iter().map(|problem| &problem.get().inner);
+    let mut table = Table::new(
+        &problems.map(|problem| (problem.name(), problem.variables())).collect::<Vec<_>>(),
+    );
+    let mut bar = progress.then(|| Bar::new("runs"));
+    let mut tasks = tasks.map(Tasks);
     let mut signal = None;
     let mut run = || {
-        sweep.try_run(|row| {
-            rows.push(row.clone());
+        let mut observer = |row: &_| {
+            table.push(row);
+            if let Some(bar) = &mut bar {
+                bar.set(table.rows, total);
+            }
             signal = stays_here.then(|| Python::attach(|py| py.check_signals()).err()).flatten();
             if signal.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        })
+        };
+        let participants = Participants {
+            out: out.as_deref().map(|path| (path, existing)),
+            workers: tasks.as_mut().map(|tasks| tasks as _),
+            announce: None,
+            observer: Some(&mut observer),
+        };
+        sweep.carry_out(&resolved, participants)
     };
     let (outcome, waited_for) =
         if stays_here { (py.detach(&mut run), None) } else { interruptibly(py, &flag, run)? };
+    if let Some(bar) = bar {
+        bar.finish(table.rows, total);
+    }
     let notes = outcome.as_ref().map_or(Vec::new(), |summary| summary.notes.clone());
-    let problems = plan.native_problems.iter().map(|problem| &problem.get().inner);
-    Ok((
-        columns(py, &rows, problems)?,
-        notes,
-        ending(py, outcome.map(|_| None), signal.or(waited_for))?,
-    ))
+    let ending = ending(py, outcome.map(|_| None), signal.or(waited_for))?;
+    Ok((table.into_columns(py)?, resolved.description(), notes, ending))
+}
+
+/// The runs' seeds, their packed rows, and how the batch ended.
+#[pyfunction]
+pub fn run_batch<'py>(
+    py: Python<'py>,
+    shared: Shared,
+    batch: &[u8],
+) -> PyResult<(Vec<u64>, Vec<u8>, Ending<'py>)> {
+    let sweep = shared.sweep(py)?;
+    let mut finished = Default::default();
+    let outcome = py.detach(|| sweep.run_batch(batch)).map(|rows| finished = rows);
+    let (seeds, rows) = finished;
+    Ok((seeds, rows, ending(py, outcome.map(|()| None), None)?))
 }

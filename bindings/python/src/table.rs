@@ -1,98 +1,149 @@
-//! A sweep's rows as columns.
+//! Rows as columns, gathered as they come.
 
 use std::collections::HashMap;
 
-use epsade::{Field, Problem, Row, Value};
+use epsade::{Field, History, Row, Value};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 
 use crate::solve::history_columns;
 
-/// One field of every row. All of a field's values are of one kind, so only one list fills.
-#[derive(Default)]
-struct FieldValues {
-    texts: Vec<String>,
-    seeds: Vec<u64>,
-    counts: Vec<i64>,
-    numbers: Vec<f64>,
-    flags: Vec<bool>,
+/// A field's values are all of one kind.
+enum Column {
+    /// Each text's position among the distinct ones.
+    Texts(Vec<u32>, HashMap<String, u32>),
+    Seeds(Vec<u64>),
+    Counts(Vec<i64>),
+    Numbers(Vec<f64>),
+    Flags(Vec<bool>),
 }
 
-impl FieldValues {
-    fn push(&mut self, field: Field) {
+fn finite(number: Option<f64>) -> f64 {
+    number.filter(|number| number.is_finite()).unwrap_or(f64::NAN)
+}
+
+impl Column {
+    fn for_field(field: Field) -> Self {
         match field {
-            Field::Text(text) => self.texts.push(text.into()),
-            Field::Seed(seed) => self.seeds.push(seed),
-            Field::Count(count) => self.counts.push(count as i64),
-            Field::OptionalCount(count) => {
-                self.push(Field::Number(count.map(|count| count as f64)))
-            }
-            Field::Number(number) => {
-                self.numbers.push(number.filter(|number| number.is_finite()).unwrap_or(f64::NAN));
-            }
-            Field::Flag(flag) => self.flags.push(flag),
-            Field::Key(Value::Number(number)) => self.numbers.push(*number),
-            Field::Key(value) => self.texts.push(value.to_string()),
+            Field::Text(_) | Field::Key(Value::Text(_)) => Self::Texts(Vec::new(), HashMap::new()),
+            Field::Seed(_) => Self::Seeds(Vec::new()),
+            Field::Count(_) => Self::Counts(Vec::new()),
+            Field::Flag(_) => Self::Flags(Vec::new()),
+            Field::OptionalCount(_) | Field::Number(_) | Field::Key(_) => Self::Numbers(Vec::new()),
         }
     }
 
-    fn add_to(self, table: &Bound<PyDict>, name: &str) -> PyResult<()> {
-        let py = table.py();
-        if !self.texts.is_empty() {
-            table.set_item(name, self.texts)
-        } else if !self.seeds.is_empty() {
-            table.set_item(name, self.seeds.into_pyarray(py))
-        } else if !self.counts.is_empty() {
-            table.set_item(name, self.counts.into_pyarray(py))
-        } else if !self.flags.is_empty() {
-            table.set_item(name, self.flags.into_pyarray(py))
-        } else {
-            table.set_item(name, self.numbers.into_pyarray(py))
+    fn push(&mut self, field: Field) {
+        match (self, field) {
+            (Self::Texts(positions, distinct), Field::Text(text)) => {
+                let next = distinct.len() as u32;
+                let known = distinct.get(text).copied();
+                positions
+                    .push(known.unwrap_or_else(|| *distinct.entry(text.into()).or_insert(next)));
+            }
+            (column @ Self::Texts(..), Field::Key(value)) => {
+                column.push(Field::Text(&value.to_string()))
+            }
+            (Self::Seeds(seeds), Field::Seed(seed)) => seeds.push(seed),
+            (Self::Counts(counts), Field::Count(count)) => counts.push(count as i64),
+            (Self::Flags(flags), Field::Flag(flag)) => flags.push(flag),
+            (Self::Numbers(numbers), field) => numbers.push(finite(match field {
+                Field::OptionalCount(count) => count.map(|count| count as f64),
+                Field::Number(number) => number,
+                Field::Key(&Value::Number(number)) => Some(number),
+                _ => None,
+            })),
+            _ => unreachable!("a field keeps its kind"),
+        }
+    }
+
+    fn into_array(self, py: Python) -> Bound<PyAny> {
+        match self {
+            Self::Texts(positions, distinct) => {
+                let mut texts: Vec<_> = distinct
+                    .into_iter()
+                    .map(|(text, position)| (position, PyString::new(py, &text)))
+                    .collect();
+                texts.sort_unstable_by_key(|(position, _)| *position);
+                let objects = positions
+                    .into_iter()
+                    .map(|position| texts[position as usize].1.clone().into_any().unbind());
+                objects.collect::<Vec<_>>().into_pyarray(py).into_any()
+            }
+            Self::Seeds(seeds) => seeds.into_pyarray(py).into_any(),
+            Self::Counts(counts) => counts.into_pyarray(py).into_any(),
+            Self::Numbers(numbers) => numbers.into_pyarray(py).into_any(),
+            Self::Flags(flags) => flags.into_pyarray(py).into_any(),
         }
     }
 }
 
 /// The columns of a result file. A missing number is NaN.
-pub fn columns<'py, 'p>(
-    py: Python<'py>,
-    rows: &[Row],
-    problems: impl Iterator<Item = &'p Problem>,
-) -> PyResult<Bound<'py, PyDict>> {
-    let table = PyDict::new(py);
-    let first_fields = rows.first().into_iter().flat_map(Row::fields);
-    let mut fields: Vec<_> = first_fields.map(|(name, _)| (name, FieldValues::default())).collect();
-    for row in rows {
-        for ((_, values), (_, field)) in fields.iter_mut().zip(row.fields()) {
-            values.push(field);
+#[derive(Default)]
+pub struct Table {
+    fields: Vec<(String, Column)>,
+    variables: Vec<(String, Vec<f64>)>,
+    /// For each problem, the column of each of its variables.
+    places: HashMap<String, Vec<usize>>,
+    histories: Vec<History>,
+    pub rows: u64,
+}
+
+impl Table {
+    pub fn new(problems: &[(&str, &[String])]) -> Self {
+        let mut table = Self::default();
+        let mut columns = HashMap::new();
+        for &(problem, variables) in problems {
+            let column = |name| {
+                *columns.entry(name).or_insert_with(|| {
+                    table.variables.push((format!("x.{name}"), Vec::new()));
+                    table.variables.len() - 1
+                })
+            };
+            let places = variables.iter().map(column).collect();
+            table.places.insert(problem.into(), places);
         }
-    }
-    for (name, values) in fields {
-        values.add_to(&table, name)?;
+        table
     }
 
-    let mut names = Vec::new();
-    let mut places = HashMap::<&str, HashMap<&str, usize>>::new();
-    for problem in problems {
-        for (place, name) in problem.variables().iter().enumerate() {
-            names.extend((!places.contains_key(name.as_str())).then_some(name.as_str()));
-            places.entry(name).or_default().insert(problem.name(), place);
+    pub fn push(&mut self, row: &Row) {
+        if self.rows == 0 {
+            self.fields =
+                row.fields().map(|(name, field)| (name.into(), Column::for_field(field))).collect();
         }
-    }
-    for name in names {
-        let mut values = FieldValues::default();
-        for solution in rows.iter().map(Row::solution) {
-            let place = places[name].get(solution.problem.as_str());
-            values.push(Field::Number(place.map(|&place| solution.x[place])));
+        for ((_, column), (_, field)) in self.fields.iter_mut().zip(row.fields()) {
+            column.push(field);
         }
-        values.add_to(&table, &format!("x.{name}"))?;
+        let solution = row.solution();
+        for (_, column) in &mut self.variables {
+            column.push(f64::NAN);
+        }
+        for (&place, &x) in
+            self.places.get(&solution.problem).into_iter().flatten().zip(&solution.x)
+        {
+            self.variables[place].1[self.rows as usize] = finite(Some(x));
+        }
+        self.histories.extend(solution.history.clone());
+        self.rows += 1;
     }
 
-    let histories = rows.iter().flat_map(|row| &row.solution().history);
-    let histories =
-        histories.map(|history| history_columns(py, history)).collect::<PyResult<Vec<_>>>()?;
-    if !histories.is_empty() {
-        table.set_item("history", histories)?;
+    pub fn into_columns(self, py: Python) -> PyResult<Bound<PyDict>> {
+        let columns = PyDict::new(py);
+        for (name, column) in self.fields {
+            columns.set_item(name, column.into_array(py))?;
+        }
+        for (name, column) in self.variables {
+            columns.set_item(name, column.into_pyarray(py))?;
+        }
+        let histories = self
+            .histories
+            .iter()
+            .map(|history| Ok(history_columns(py, history)?.into_any().unbind()));
+        let histories = histories.collect::<PyResult<Vec<_>>>()?;
+        if !histories.is_empty() {
+            columns.set_item("history", histories.into_pyarray(py))?;
+        }
+        Ok(columns)
     }
-    Ok(table)
 }

@@ -22,6 +22,12 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// A slot's block and lane. Widths are powers of two.
+    #[inline(always)]
+    pub fn locate(&self, slot: usize) -> (usize, usize) {
+        (slot >> self.width.trailing_zeros(), slot & (self.width - 1))
+    }
+
     #[inline(always)]
     pub fn variable_quads(&self) -> usize {
         self.variables.div_ceil(4)

@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 const MOST_ANSWER_BYTES: usize = 4 << 20;
 const KEPT_ERROR_BYTES: usize = 400;
 const HALT_CHECK_MILLISECONDS: i32 = 20;
+/// A program that answers this soon is waited for awake, since waking up takes as long.
+const QUICK: Duration = Duration::from_micros(200);
 /// How long a program may take to end once its input has.
 const GRACE: Duration = Duration::from_secs(1);
 
@@ -26,6 +28,7 @@ pub struct Process {
     printed: Vec<u8>,
     /// The end of its standard error.
     complaint: Vec<u8>,
+    is_quick: bool,
 }
 
 /// Appends what is there to read, and closes a pipe that has ended.
@@ -76,7 +79,7 @@ impl Process {
             // SAFETY: the descriptor is open, and only this process has its end of the pipe.
             unsafe { libc::fcntl(pipe, libc::F_SETFL, libc::O_NONBLOCK) };
         }
-        Ok(Self { child, printed: Vec::new(), complaint: Vec::new() })
+        Ok(Self { child, printed: Vec::new(), complaint: Vec::new(), is_quick: false })
     }
 
     /// Returns all that it prints until it has ended a line, or unless it `stays`, until it has ended.
@@ -141,7 +144,18 @@ impl Process {
             return false;
         }
         // SAFETY: the array has three entries, and those with a negative descriptor are ignored.
-        unsafe { libc::poll(pipes.as_mut_ptr(), 3, HALT_CHECK_MILLISECONDS) };
+        let mut poll = |milliseconds| unsafe { libc::poll(pipes.as_mut_ptr(), 3, milliseconds) };
+        let started = Instant::now();
+        while poll(if self.is_quick && started.elapsed() < QUICK {
+            0
+        } else {
+            HALT_CHECK_MILLISECONDS
+        }) == 0
+            && started.elapsed() < 2 * QUICK
+        {
+            std::thread::yield_now();
+        }
+        self.is_quick = started.elapsed() < QUICK;
         let before = self.printed.len();
         if pipes[0].revents != 0 {
             drain(stdout, &mut self.printed);

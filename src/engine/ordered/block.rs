@@ -44,6 +44,8 @@ pub struct ParentBlock {
     pub dependencies: Vec<Dependency>,
     /// One mask of lanes for each child index: those that are to be built and evaluated.
     pub due: Vec<u32>,
+    /// A bit for each child index whose genes are those that the present donors give.
+    pub built: u64,
 }
 
 impl ParentBlock {
@@ -59,6 +61,7 @@ impl ParentBlock {
         let (recipe, child) = generation.record_sizes();
         let width = layout.width;
         self.number = number;
+        self.built = 0;
         self.recipes.grow(children * recipe);
         self.children.grow(children * child);
         self.streams.grow(4 * width);
@@ -87,7 +90,7 @@ impl ParentBlock {
                     self.dependencies.push(Dependency {
                         index,
                         lane,
-                        donor: start(lane) / row - first,
+                        donor: (start(lane) as u32 / row as u32) as usize - first,
                     });
                 }
             }
@@ -108,6 +111,10 @@ impl ParentBlock {
         let BlockSteps { loops, generation, .. } = steps;
         let size = generation.record_sizes().1;
         for index in (0..generation.children).filter(|&index| self.due[index] != 0) {
+            if self.built >> index & 1 == 1 {
+                continue;
+            }
+            self.built |= 1 << index;
             let child = &mut self.children.reals_mut()[index * size..][..size];
             loops.build(generation, population, self.number, self.recipes.reals(), index, child);
         }
@@ -204,4 +211,10 @@ pub fn open_tentative_rows(
         population.mirror.reals_mut().copy_within(..blocks * block_size, first_spare * block_size);
         TentativeRows { first: first_spare * layout.width }
     })
+}
+
+/// The lanes with more children than `index`.
+#[inline]
+pub fn lanes_above(children: &PerLane<u64>, index: usize) -> u32 {
+    children.iter().rev().fold(0, |lanes, &count| lanes << 1 | u32::from(count > index as u64))
 }

@@ -318,13 +318,15 @@ impl Ordered {
 
     fn breed_exactly(&mut self, breeding: &Breeding, halt: Halt) -> Result<Feedback, Cause> {
         self.begin_exact(breeding);
+        let callers = self.evaluator.callers(&self.pool);
+        self.exact.takes_turns = callers == Some(1);
         loop {
             if let Some(feedback) = self.release(breeding) {
                 return Ok(feedback);
             }
             let steps = &self.fixed.steps(breeding);
-            let unfinished =
-                self.due.evaluate(&self.blocks, &mut self.evaluator, halt, &self.pool).err();
+            self.due.keep_whole_rounds(steps, &mut self.blocks, callers.unwrap_or(1));
+            let unfinished = self.due.evaluate(&mut self.evaluator, halt, &self.pool).err();
             let values = self.due.values.chunks(self.fixed.layout.values());
             for (point, (&(slot, index), values)) in self.due.places.iter().zip(values).enumerate()
             {
@@ -334,7 +336,7 @@ impl Ordered {
             }
             if let Some(unfinished) = unfinished {
                 let width = self.fixed.layout.width;
-                for (slot, index) in self.exact.told() {
+                for (slot, index) in self.exact.told(steps) {
                     let values = self.blocks[slot / width].values(steps, index, slot % width);
                     self.pending.told.insert(slot * breeding.children + index, values);
                 }
@@ -361,8 +363,9 @@ impl Ordered {
     pub(super) fn release(&mut self, breeding: &Breeding) -> Option<Feedback> {
         let steps = &self.fixed.steps(breeding);
         let tally = &mut self.run.record.tally;
-        self.exact.release(steps, &mut self.population, &mut self.blocks, tally.remaining());
-        self.due.collect(steps, &self.population, &mut self.blocks);
+        let seen =
+            self.exact.release(steps, &mut self.population, &mut self.blocks, tally.remaining());
+        self.due.collect(steps, &self.population, &mut self.blocks[seen]);
         self.exact.is_complete().then(|| {
             let mut run =
                 RunState { population: &mut self.population, tally, feedback: Feedback::default() };

@@ -29,35 +29,49 @@ impl DueChildren {
     ) {
         self.places.clear();
         self.genes.clear();
-        for block in blocks {
+        self.limits.clear();
+        for block in blocks.iter_mut().filter(|block| block.is_due()) {
             block.build_due(steps, population);
             for lane in set_lanes(block.due.iter().fold(0, |lanes, due| lanes | due)) {
                 for index in (0..block.due.len()).filter(|&index| block.due[index] >> lane & 1 == 1)
                 {
                     self.places.push((block.number * steps.generation.layout.width + lane, index));
                     self.genes.extend(block.genes(steps, index, lane));
+                    self.limits.push(block.preview.limit[lane]);
                 }
             }
-            block.due.fill(0);
+            for due in &mut block.due {
+                *due = 0;
+            }
         }
+    }
+
+    /// Makes the last few due again, where they would leave some of these threads idle.
+    pub fn keep_whole_rounds(
+        &mut self,
+        steps: &BlockSteps,
+        blocks: &mut [ParentBlock],
+        threads: usize,
+    ) {
+        if threads == 1 || self.places.len() < threads {
+            return;
+        }
+        let layout = steps.generation.layout;
+        let kept = self.places.len() - self.places.len() % threads;
+        for (slot, index) in self.places.drain(kept..) {
+            let (number, lane) = layout.locate(slot);
+            blocks[number].due[index] |= 1 << lane;
+        }
+        self.genes.truncate(kept * layout.variables);
     }
 
     pub fn evaluate(
         &mut self,
-        blocks: &[ParentBlock],
         evaluator: &mut Evaluator,
         halt: Halt,
         pool: &Pool,
     ) -> Result<(), Box<Unfinished>> {
-        let width = evaluator.layout().width;
-        self.limits.clear();
-        self.limits.extend(
-            self.places.iter().map(|(slot, _)| blocks[slot / width].preview.limit[slot % width]),
-        );
-        evaluator.points(
-            PointBatch { genes: &self.genes, limits: &self.limits, halt },
-            &mut self.values,
-            pool,
-        )
+        let batch = PointBatch { genes: &self.genes, limits: &self.limits, halt };
+        evaluator.points(batch, &mut self.values, pool)
     }
 }

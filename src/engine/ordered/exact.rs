@@ -11,26 +11,40 @@
 //! commit every block
 //! ```
 
+use epsade_breeding::ordered::affordable;
 use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::population::Population;
 
-use super::block::{BlockSteps, Dependency, ParentBlock};
+use super::block::{BlockSteps, Dependency, ParentBlock, lanes_above};
 
-/// Which children of one parent have been released, and which have their values: one bit for each.
+/// One mask of lanes for each stage that the children of one index have reached.
 #[derive(Clone, Copy, Default)]
-struct ParentProgress {
-    released: u64,
-    told: u64,
-    is_decided: bool,
+struct ChildProgress {
+    planned: u32,
+    waiting: u32,
+    released: u32,
+    told: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct BlockProgress {
+    undecided: u32,
+    winners: u32,
+    /// Whether it has had no values since it was last previewed.
+    is_previewed: bool,
 }
 
 /// The progress of one generation.
 #[derive(Default)]
 pub struct Exact {
-    parents: Vec<ParentProgress>,
-    /// The blocks that have had values since they were last previewed.
-    has_news: Vec<bool>,
+    blocks: Vec<BlockProgress>,
+    /// Block by block.
+    children: Vec<ChildProgress>,
+    /// The blocks before this one are decided.
+    first_open: usize,
     outstanding: usize,
+    /// Whether a block waits for all earlier ones. That takes the least work, and gives small batches.
+    pub takes_turns: bool,
 }
 
 impl Exact {
@@ -44,66 +58,102 @@ impl Exact {
         for (number, block) in blocks.iter_mut().enumerate() {
             block.draw(steps, population, number, size);
         }
-        self.parents.clear();
-        self.parents.resize(size, ParentProgress::default());
-        self.has_news.clear();
-        self.has_news.resize(blocks.len(), true);
+        let undecided = (1 << steps.generation.layout.width) - 1;
+        self.blocks.clear();
+        self.blocks.resize(blocks.len(), BlockProgress { undecided, ..BlockProgress::default() });
+        self.children.clear();
+        self.children.resize(blocks.len() * steps.generation.children, ChildProgress::default());
+        self.first_open = 0;
         self.outstanding = 0;
     }
 
-    /// Marks as due every child that can now be evaluated.
+    /// Marks as due every child that can now be evaluated, and returns the blocks that it looked at.
     pub fn release(
         &mut self,
         steps: &BlockSteps,
         population: &mut Population,
         blocks: &mut [ParentBlock],
         budget: u64,
-    ) {
-        let width = steps.generation.layout.width;
-        let is_conditional = steps.loops.births_are_conditional();
-        let size = self.parents.len();
-        let mut most_before = 0;
-        for (number, block) in blocks.iter_mut().enumerate() {
-            let slots = number * width..size.min((number + 1) * width);
-            if std::mem::take(&mut self.has_news[number]) {
-                block.update_preview(steps, population);
-                for (lane, parent) in self.parents[slots.clone()].iter_mut().enumerate() {
-                    if !parent.is_decided
-                        && u64::from(parent.told.trailing_ones()) >= block.preview.born[lane]
-                    {
-                        parent.is_decided = true;
-                        block.publish(steps, population, lane);
-                    }
-                }
+    ) -> std::ops::Range<usize> {
+        let may_end_budget = budget < (self.children.len() * steps.generation.layout.width) as u64;
+        let first = if may_end_budget { 0 } else { self.first_open };
+        let mut left = may_end_budget.then_some(budget);
+        for block in &mut blocks[first..] {
+            self.decide(steps, population, block);
+            self.release_block(steps, block, left.as_mut());
+            if block.number == self.first_open && self.blocks[block.number].undecided == 0 {
+                self.first_open += 1;
+            } else if self.takes_turns && !may_end_budget {
+                return first..block.number + 1;
             }
-            let mut waiting = [0u64; epsade_kernels::lanes::MAX_WIDTH];
-            for &Dependency { index, lane, donor } in &block.dependencies {
-                waiting[lane] |=
-                    u64::from(donor < size && !self.parents[donor].is_decided) << index;
+        }
+        first..blocks.len()
+    }
+
+    /// Publishes the outcome of each parent whose children have their values.
+    fn decide(&mut self, steps: &BlockSteps, population: &mut Population, block: &mut ParentBlock) {
+        let progress = &mut self.blocks[block.number];
+        if std::mem::replace(&mut progress.is_previewed, true) {
+            return;
+        }
+        block.update_preview(steps, population);
+        let count = steps.generation.children;
+        let mut undecided = 0;
+        for (index, child) in self.children[block.number * count..][..count].iter_mut().enumerate()
+        {
+            undecided |= lanes_above(&block.preview.born, index) & !child.told;
+            if child.released == 0 {
+                child.planned = lanes_above(&block.preview.planned, index);
             }
-            for (lane, parent) in self.parents[slots].iter_mut().enumerate() {
-                let most = if parent.is_decided {
-                    block.preview.born[lane]
-                } else {
-                    block.preview.planned[lane]
-                };
-                let sure = if is_conditional {
-                    most.min(u64::from(parent.told.trailing_ones()) + 1)
-                } else {
-                    most
-                };
-                for index in 0..sure.min(budget.saturating_sub(most_before)) {
-                    if (parent.released | waiting[lane]) >> index & 1 == 0 {
-                        parent.released |= 1 << index;
-                        block.due[index as usize] |= 1 << lane;
-                        self.outstanding += 1;
-                    }
-                }
-                most_before += most;
-            }
+        }
+        let winners = progress.undecided & !undecided & block.preview.replaces;
+        progress.undecided &= undecided;
+        progress.winners |= winners;
+        for lane in set_lanes(winners) {
+            block.publish(steps, population, lane);
         }
     }
 
+    /// `budget` is given if it may run out, and loses the most that this block may take.
+    fn release_block(
+        &mut self,
+        steps: &BlockSteps,
+        block: &mut ParentBlock,
+        budget: Option<&mut u64>,
+    ) {
+        let layout = steps.generation.layout;
+        let count = steps.generation.children;
+        let children = &mut self.children[block.number * count..][..count];
+        let mut open = self.blocks[block.number].undecided;
+        let allowance = budget.map(|budget| {
+            let preview = &block.preview;
+            let most = std::array::from_fn(|lane| {
+                if open >> lane & 1 == 1 { preview.planned[lane] } else { preview.born[lane] }
+            });
+            let allowance = affordable(most, *budget);
+            *budget -= allowance.iter().sum::<u64>();
+            allowance
+        });
+        block.dependencies.retain(|&Dependency { index, lane, donor }| {
+            let (number, donor) = layout.locate(donor);
+            let BlockProgress { undecided, winners, .. } = self.blocks[number];
+            children[index].waiting |= (undecided >> donor & 1) << lane;
+            block.built &= !(u64::from(winners >> donor & 1) << index);
+            undecided >> donor & 1 == 1
+        });
+        let is_conditional = steps.loops.births_are_conditional();
+        for (index, child) in children.iter_mut().enumerate() {
+            let affordable = allowance.map_or(u32::MAX, |allowance| lanes_above(&allowance, index));
+            let held = child.released | std::mem::take(&mut child.waiting);
+            let sure = open & child.planned & affordable & !held;
+            child.released |= sure;
+            block.due[index] |= sure;
+            self.outstanding += sure.count_ones() as usize;
+            open &= if is_conditional { child.told } else { u32::MAX };
+        }
+    }
+
+    #[inline]
     pub fn tell(
         &mut self,
         steps: &BlockSteps,
@@ -112,19 +162,21 @@ impl Exact {
         index: usize,
         values: &[f64],
     ) {
-        let width = steps.generation.layout.width;
-        blocks[slot / width].set_values(steps, index, slot % width, values);
-        self.parents[slot].told |= 1 << index;
-        self.has_news[slot / width] = true;
+        let (number, lane) = steps.generation.layout.locate(slot);
+        blocks[number].set_values(steps, index, lane, values);
+        self.children[number * steps.generation.children + index].told |= 1 << lane;
+        self.blocks[number].is_previewed = false;
         self.outstanding -= 1;
     }
 
-    /// The slot and index of each child that has its values, in parent order.
-    pub fn told(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.parents
-            .iter()
-            .enumerate()
-            .flat_map(|(slot, parent)| set_lanes(parent.told).map(move |index| (slot, index)))
+    /// The slot and index of each child that has its values.
+    pub fn told(&self, steps: &BlockSteps) -> impl Iterator<Item = (usize, usize)> {
+        let width = steps.generation.layout.width;
+        let count = steps.generation.children;
+        self.children.iter().enumerate().flat_map(move |(position, child)| {
+            set_lanes(child.told)
+                .map(move |lane| (position / count * width + lane, position % count))
+        })
     }
 
     /// Just after [`Self::release`], whether the generation has all its values.

@@ -13,7 +13,9 @@ use epsade_breeding::ordered::RunState;
 use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::population::Population;
 
-use super::block::{BlockSteps, Dependency, ParentBlock, open_tentative_rows, settle_all};
+use super::block::{
+    BlockSteps, Dependency, ParentBlock, lanes_above, open_tentative_rows, settle_all,
+};
 use super::due::DueChildren;
 use crate::engine::calls::Unfinished;
 use crate::engine::evaluator::Evaluator;
@@ -70,7 +72,7 @@ impl Waves<'_> {
                 }
                 // A child that does not count stays outdated until it does.
                 for (index, outdated) in outdated.iter_mut().enumerate() {
-                    block.due[index] = *outdated & lanes_above(&block.preview.born[..width], index);
+                    block.due[index] = *outdated & lanes_above(&block.preview.born, index);
                     *outdated &= !block.due[index];
                 }
             }
@@ -86,7 +88,7 @@ impl Waves<'_> {
             block.draw(steps, population, number, self.size);
             block.update_preview(steps, population);
             for (index, due) in block.due.iter_mut().enumerate() {
-                *due = lanes_above(&block.preview.planned[..steps.generation.layout.width], index);
+                *due = lanes_above(&block.preview.planned, index);
             }
         }
     }
@@ -95,7 +97,7 @@ impl Waves<'_> {
     fn evaluate_due(&mut self, steps: &BlockSteps, run: &RunState) -> Result<(), Box<Unfinished>> {
         let Self { due, blocks, evaluator, pool, halt, .. } = self;
         due.collect(steps, run.population, blocks);
-        due.evaluate(blocks, evaluator, *halt, pool)?;
+        due.evaluate(evaluator, *halt, pool)?;
         for (&(slot, index), values) in
             due.places.iter().zip(due.values.chunks(steps.generation.layout.values()))
         {
@@ -105,13 +107,9 @@ impl Waves<'_> {
             block.due[index] |= 1 << lane;
         }
         for block in blocks.iter_mut().filter(|block| block.is_due()) {
+            block.built = 0;
             block.update_preview(steps, run.population);
         }
         Ok(())
     }
-}
-
-/// The lanes with more children than `index`.
-fn lanes_above(children: &[u64], index: usize) -> u32 {
-    children.iter().rev().fold(0, |lanes, &count| lanes << 1 | u32::from(count > index as u64))
 }

@@ -10,7 +10,8 @@ use serde_json::{Map, Value as Json};
 use super::encode::guarded;
 use crate::error::{Result, input};
 use crate::method::{History, Solution};
-use crate::sweep::plan::Plan;
+use crate::sweep::fields::ACTIVE;
+use crate::sweep::plan::{Key, Plan};
 use crate::sweep::row::{Row, Value};
 use crate::text::clip;
 use crate::text::numerals::{self, DecimalMark, Reading};
@@ -189,12 +190,8 @@ fn as_number(text: &str) -> Option<String> {
 
 impl<'a> Decoder<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        let case_columns = plan.keys.len() - plan.grids.len();
-        let forms = |key: usize| {
-            let values: Vec<_> = match key.checked_sub(case_columns) {
-                Some(grid) => plan.grids[grid].iter().collect(),
-                None => plan.cases.iter().map(|case| &case[key]).collect(),
-            };
+        let forms = |key: &Key| {
+            let values = plan.values_in(&key.column);
             let texts = || {
                 values.iter().filter_map(|&value| {
                     if let Value::Text(text) = value { Some((text, value)) } else { None }
@@ -208,7 +205,7 @@ impl<'a> Decoder<'a> {
             Some(as_numbers.chain(as_written).collect::<HashMap<_, _>>())
                 .filter(|forms| !forms.is_empty())
         };
-        Self { plan, names: plan.columns(), texts: (0..plan.keys.len()).map(forms).collect() }
+        Self { plan, names: plan.columns(), texts: plan.keys.iter().map(forms).collect() }
     }
 
     pub fn row(&self, fields: &FieldReader) -> Result<Row> {
@@ -221,6 +218,11 @@ impl<'a> Decoder<'a> {
             }
         };
         let values = self.names.iter().zip(&self.texts).map(value).collect::<Result<_>>()?;
-        Ok(Row { solution: fields.solution(self.plan)?, names: self.names.clone(), values })
+        let active = self
+            .plan
+            .stores_activity
+            .then(|| fields.line.text(ACTIVE).map(Box::from))
+            .transpose()?;
+        Ok(Row { solution: fields.solution(self.plan)?, names: self.names.clone(), values, active })
     }
 }

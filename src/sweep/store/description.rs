@@ -51,6 +51,10 @@ impl Description {
         Ok(with_suffix(&storage::real_path(rows)?, ".partial"))
     }
 
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("the plan has only text keys")
+    }
+
     pub fn save(&self, rows: &Path) -> Result<()> {
         let text =
             serde_json::to_string_pretty(self).map_err(|error| Error::System(error.to_string()))?;

@@ -7,7 +7,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::format::Format;
 use crate::method::Solution;
-use crate::sweep::fields::{FIELDS, Field, LEADING_FIELDS, PLAIN_FIELDS};
+use crate::sweep::fields::{ACTIVE, FIELDS, Field, LEADING_FIELDS, PLAIN_FIELDS};
 use crate::sweep::plan::Plan;
 use crate::sweep::row::{Row, Value};
 
@@ -127,6 +127,7 @@ impl Encoder {
         let columns = own(0..LEADING_FIELDS)
             .chain(plan.columns().to_vec())
             .chain(own(LEADING_FIELDS..PLAIN_FIELDS))
+            .chain(plan.stores_activity.then(|| ACTIVE.into()))
             .chain(names)
             .chain(plan.history.then(|| "history".into()));
         Self { format, columns: columns.collect(), variables }

@@ -6,7 +6,7 @@ use super::decode::{FieldReader, ParsedLine};
 use crate::error::Result;
 use crate::method::Method;
 use crate::problem::Problem;
-use crate::sweep::fields::{FIELDS, LEADING_FIELDS};
+use crate::sweep::fields::{ACTIVE, FIELDS, LEADING_FIELDS};
 use crate::sweep::plan::{Key, Plan, PlannedProblem, Role};
 use crate::sweep::row::Value;
 
@@ -111,6 +111,7 @@ impl Inference {
             target: self.has_hits.then(|| "known".into()),
             max_seconds: None,
             history: self.columns.iter().any(|column| column == "history"),
+            stores_activity: self.stores_activity(),
             settings: BTreeMap::new(),
             keys: self
                 .keys
@@ -131,6 +132,11 @@ impl Inference {
         notes.extend(self.assumptions());
         (!self.seeds.is_empty())
             .then(|| plan.with_seeds(self.seeds.iter().map(|&seed| [seed, seed]).collect()))
+    }
+
+    fn stores_activity(&self) -> bool {
+        let has_it = |names: &[String]| names.iter().any(|name| name == ACTIVE);
+        has_it(&self.columns) && !has_it(&self.keys)
     }
 
     fn key(&self, column: &str, is_numeric: bool) -> Key {
@@ -159,8 +165,9 @@ impl Inference {
             .iter()
             .map(|problem| &problem.name)
             .filter(|name| Problem::builtin(name).is_err());
-        let ignored =
-            self.columns.iter().filter(|column| is_foreign(column) && !self.keys.contains(column));
+        let ignored = self.columns.iter().filter(|column| {
+            is_foreign(column) && !self.keys.contains(column) && *column != ACTIVE
+        });
         let lists = [
             ("these problems are assumed to be minimized", quoted(unknown.collect())),
             ("these columns are taken as swept keys", quoted(self.keys.iter().collect())),
@@ -182,6 +189,7 @@ fn assumed_problem(name: &str, variables: Vec<String>) -> PlannedProblem {
         name: name.into(),
         fingerprint: builtin.as_ref().map_or("unknown".into(), Problem::fingerprint),
         content: None,
+        source: None,
         variables,
         parameters: BTreeMap::new(),
         maximize: builtin.as_ref().is_some_and(Problem::maximizes),

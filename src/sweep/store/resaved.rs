@@ -12,7 +12,7 @@ use super::format::Format;
 use super::inferred::Inference;
 use super::row_file::{Numbering, RowFile};
 use crate::error::{Error, Result, input, require};
-use crate::sweep::fields::FIELDS;
+use crate::sweep::fields::{ACTIVE, FIELDS};
 use crate::sweep::row::Row;
 use crate::sweep::run_set::RunSet;
 use crate::text::numerals::DecimalMark;
@@ -178,6 +178,7 @@ impl ResultFile {
         {
             // A history is long, and so the first column that people delete.
             rows.plan.history &= columns.iter().any(|column| column == "history");
+            rows.plan.stores_activity &= columns.iter().any(|column| column == ACTIVE);
         }
         if resaved.as_ref().is_some_and(|resaved| resaved.text.ends_with('\n')) {
             notes.push("it is not as epsade wrote it; its columns were found by name, and its numbers may be rounded".into());

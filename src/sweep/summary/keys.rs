@@ -1,6 +1,6 @@
 //! The keys that tell the runs of one or more plans apart.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::sweep::fields::FIELDS;
 use crate::sweep::plan::{Plan, PlannedProblem, Role};
@@ -14,11 +14,16 @@ pub struct GroupKey {
     pub name: String,
     /// Whether another value makes another problem, rather than a rival on the same one.
     pub is_of_problem: bool,
+    pub is_parameter: bool,
 }
 
 impl GroupKey {
     pub fn new(name: impl Into<String>, is_of_problem: bool) -> Self {
-        Self { name: name.into(), is_of_problem }
+        Self { name: name.into(), is_of_problem, is_parameter: false }
+    }
+
+    fn of_parameter(name: impl Into<String>) -> Self {
+        Self { is_parameter: true, ..Self::new(name, true) }
     }
 }
 
@@ -73,7 +78,7 @@ impl<'a> Naming<'a> {
             (GroupKey::new(self.of(name, Role::Setting), false), value.clone())
         });
         let parameters = problem.parameters.iter().map(|(name, &value)| {
-            (GroupKey::new(self.of(name, Role::Parameter), true), Value::Number(value))
+            (GroupKey::of_parameter(self.of(name, Role::Parameter)), Value::Number(value))
         });
         let terms = [
             (plan.max_evals.map(|budget| Value::Number(budget as f64)), false),
@@ -94,11 +99,9 @@ impl<'a> Naming<'a> {
         let mut case_keys =
             plans.iter().flat_map(|plan| &plan.keys[..plan.keys.len() - plan.grids.len()]);
         let cases_vary_parameters = case_keys.any(|key| key.role == Role::Parameter);
-        let swept = plans.iter().flat_map(|plan| &plan.keys).map(|key| {
-            GroupKey::new(
-                &key.column,
-                key.role == Role::Parameter || (key.role == Role::Label && cases_vary_parameters),
-            )
+        let swept = plans.iter().flat_map(|plan| &plan.keys).map(|key| match key.role {
+            Role::Parameter => GroupKey::of_parameter(&key.column),
+            role => GroupKey::new(&key.column, role == Role::Label && cases_vary_parameters),
         });
 
         let mut by_problem = BTreeMap::<&str, Vec<_>>::new();
@@ -107,11 +110,9 @@ impl<'a> Naming<'a> {
         {
             by_problem.entry(&problem.name).or_default().push(self.fixed_values(plan, problem));
         }
-        for key in swept.chain(by_problem.values().flat_map(|versions| disputed(versions))) {
-            if keys.iter().all(|known| known.name != key.name) {
-                keys.push(key);
-            }
-        }
+        keys.extend(swept.chain(by_problem.values().flat_map(|versions| disputed(versions))));
+        let mut seen = HashSet::new();
+        keys.retain(|key| seen.insert(key.name.clone()));
         keys
     }
 }

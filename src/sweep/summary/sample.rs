@@ -16,7 +16,7 @@ pub struct Sample {
     pub most: f64,
     recent: Vec<f64>,
     /// The file and how many numbers it holds.
-    spilled: Option<(File, u64)>,
+    spilled: Option<Box<(File, u64)>>,
 }
 
 impl Sample {
@@ -38,9 +38,9 @@ impl Sample {
     }
 
     fn spill(&mut self) -> io::Result<()> {
-        let (file, stored) = match &mut self.spilled {
+        let (file, stored) = &mut **match &mut self.spilled {
             Some(spilled) => spilled,
-            none => none.insert((tempfile::tempfile()?, 0)),
+            none => none.insert(Box::new((tempfile::tempfile()?, 0))),
         };
         file.seek(io::SeekFrom::Start(8 * *stored))?;
         file.write_all(bytemuck::cast_slice(&self.recent))?;
@@ -54,7 +54,7 @@ impl Sample {
     }
 
     fn scan(&self, mut each: impl FnMut(&[f64])) -> io::Result<()> {
-        if let Some((file, stored)) = &self.spilled {
+        if let Some((file, stored)) = self.spilled.as_deref() {
             let mut file = file;
             let mut block = vec![0.0; KEPT_IN_MEMORY];
             file.rewind()?;

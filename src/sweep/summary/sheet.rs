@@ -1,20 +1,26 @@
-//! Statistics as a table, for programs and for people.
+//! Statistics as a table for programs. Its rows are made one at a time.
+
+use std::collections::HashMap;
 
 use serde_json::{Map, Value as Json, json};
 
-use super::statistics::{Comparison, Group, Summary};
+use super::ranked::RankedGroups;
+use super::statistics::{Answer, Comparison, Group, Summary};
+use crate::error::Result;
 use crate::sweep::row::Value;
-use crate::sweep::store::guarded;
-use crate::text;
+use crate::sweep::store::{csv_bytes, guarded};
 
 /// How people are shown a column.
 #[derive(Clone, Copy, PartialEq)]
-enum Style {
+pub enum Style {
     Key,
+    Plain,
     Count,
     Percent,
     Objective,
     Small,
+    Variable,
+    Names,
 }
 
 /// A column's name for programs, its heading for people, its style, and how to get it.
@@ -28,191 +34,240 @@ const GROUP: &[Statistic<Group>] = &[
     ("median", "median", Style::Objective, |group| json!(group.median)),
     ("mean", "mean", Style::Objective, |group| json!(group.mean)),
     ("worst", "worst", Style::Objective, |group| json!(group.worst)),
-    ("std", "std", Style::Small, |group| json!(group.std)),
-    ("objective_evaluations_to_best", "#func", Style::Count, |group| {
+    ("std", "standard deviation", Style::Small, |group| json!(group.std)),
+    ("objective_evaluations_to_best", "objective calls to best", Style::Count, |group| {
         json!(group.objective_evaluations_to_best)
     }),
-    ("evaluations_to_best", "#const", Style::Count, |group| json!(group.evaluations_to_best)),
-    ("first_child_rate", "1st child", Style::Percent, |group| json!(group.first_child_rate)),
-    ("second_child_rate", "2nd child", Style::Percent, |group| json!(group.second_child_rate)),
-    ("expected_evaluations", "evals/hit", Style::Count, |group| json!(group.expected_evaluations)),
+    ("evaluations_to_best", "evaluations to best", Style::Count, |group| {
+        json!(group.evaluations_to_best)
+    }),
+    ("first_child_rate", "first child wins", Style::Percent, |group| json!(group.first_child_rate)),
+    ("second_child_rate", "second child wins", Style::Percent, |group| {
+        json!(group.second_child_rate)
+    }),
+    ("expected_evaluations", "evaluations per hit", Style::Count, |group| {
+        json!(group.expected_evaluations)
+    }),
     ("rank", "rank", Style::Count, |group| json!(group.rank)),
-    ("p_value", "p vs rank 1", Style::Small, |group| json!(group.p_value)),
+    ("p_value", "p-value against rank 1", Style::Small, |group| json!(group.p_value)),
 ];
 
 const COMPARISON: &[Statistic<Comparison>] = &[
-    ("first", "first", Style::Key, |test| json!(test.methods[0].name())),
-    ("second", "second", Style::Key, |test| json!(test.methods[1].name())),
-    ("first_runs", "first runs", Style::Count, |test| json!(test.runs[0])),
-    ("second_runs", "second runs", Style::Count, |test| json!(test.runs[1])),
-    ("first_median", "first median", Style::Objective, |test| json!(test.medians[0])),
-    ("second_median", "second median", Style::Objective, |test| json!(test.medians[1])),
-    ("u", "U", Style::Key, |test| json!(test.u)),
-    ("p_value", "p", Style::Small, |test| json!(test.p_value)),
-    ("better", "better", Style::Key, |test| json!(test.better.map(|method| method.name()))),
+    ("first", "first", Style::Plain, |test| json!(test.methods[0].name())),
+    ("second", "second", Style::Plain, |test| json!(test.methods[1].name())),
+    ("first_runs", "runs of first", Style::Count, |test| json!(test.runs[0])),
+    ("second_runs", "runs of second", Style::Count, |test| json!(test.runs[1])),
+    ("first_median", "median of first", Style::Objective, |test| json!(test.medians[0])),
+    ("second_median", "median of second", Style::Objective, |test| json!(test.medians[1])),
+    ("u", "pairs first lost", Style::Plain, |test| json!(test.u)),
+    ("p_value", "p-value", Style::Small, |test| json!(test.p_value)),
+    ("better", "better", Style::Plain, |test| json!(test.better.map(|method| method.name()))),
 ];
 
-pub struct Sheet {
-    /// Each column's name, heading and style.
-    columns: Vec<(String, String, Style)>,
-    rows: Vec<Vec<Json>>,
+pub struct Column {
+    pub name: String,
+    pub heading: String,
+    pub style: Style,
 }
 
-/// A table for people: headings, whether each column holds numbers, and rows.
-pub struct Shown {
-    pub headings: Vec<(String, bool)>,
-    pub rows: Vec<Vec<String>>,
+pub struct Sheet<'a> {
+    pub columns: Vec<Column>,
+    pub len: usize,
+    pub row: Box<dyn Fn(usize) -> Result<Vec<Json>> + 'a>,
+}
+
+/// Takes some text, and returns whether more is wanted.
+pub type Printer<'a> = &'a mut dyn FnMut(&str) -> Result<bool>;
+
+/// Names in the order in which they first come.
+#[derive(Default)]
+struct Positions(HashMap<String, usize>);
+
+impl Positions {
+    fn of<'n>(names: impl Iterator<Item = &'n String>) -> Self {
+        let mut positions = HashMap::new();
+        for name in names {
+            if !positions.contains_key(name) {
+                positions.insert(name.clone(), positions.len());
+            }
+        }
+        Self(positions)
+    }
+
+    fn names(&self) -> Vec<&str> {
+        let mut names = vec![""; self.0.len()];
+        for (name, &position) in &self.0 {
+            names[position] = name;
+        }
+        names
+    }
+
+    fn cells<'n>(&self, named: impl Iterator<Item = (&'n String, Json)>) -> Vec<Json> {
+        let mut cells = vec![Json::Null; self.0.len()];
+        for (name, cell) in named {
+            cells[self.0[name]] = cell;
+        }
+        cells
+    }
+
+    /// The keys, then the statistics.
+    fn row<T>(&self, keys: &[(String, Value)], item: &T, own: &[Statistic<T>]) -> Vec<Json> {
+        let mut row = self.cells(keys.iter().map(|(name, value)| match value {
+            Value::Number(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
+                (name, json!(*number as i64))
+            }
+            _ => (name, json!(value)),
+        }));
+        row.extend(own.iter().map(|(.., get)| get(item)));
+        row
+    }
+}
+
+/// A key whose name another column has gets a prefix.
+fn with_keys(keys: &Positions, own: Vec<Column>) -> Vec<Column> {
+    let column = |key: &str| {
+        let is_taken = own.iter().any(|column| column.name == key);
+        let name = if is_taken { format!("key.{key}") } else { key.to_owned() };
+        Column { heading: name.clone(), name, style: Style::Key }
+    };
+    let mut columns: Vec<_> = keys.names().into_iter().map(column).collect();
+    columns.extend(own);
+    columns
+}
+
+fn columns_of<T>(own: &[Statistic<T>]) -> Vec<Column> {
+    let column = |&(name, heading, style, _): &Statistic<T>| Column {
+        name: name.into(),
+        heading: heading.into(),
+        style,
+    };
+    own.iter().map(column).collect()
+}
+
+fn collected(print_all: impl FnOnce(Printer) -> Result<()>) -> String {
+    let mut text = String::new();
+    let printed = print_all(&mut |more| {
+        text += more;
+        Ok(true)
+    });
+    printed.map(|()| text).expect("the groups are in memory")
 }
 
 impl Summary {
     /// One line for each group, below a header.
     pub fn to_csv(&self) -> String {
-        self.sheet().to_csv()
+        collected(|print| self.sheet().print_csv(print))
     }
 
     /// A Markdown table.
     pub fn to_markdown(&self) -> String {
-        self.sheet().to_markdown()
+        collected(|print| self.sheet().shown()?.print_markdown(print))
     }
 
     /// One JSON object a line.
     pub fn to_json(&self) -> String {
-        self.sheet().to_json()
+        collected(|print| self.sheet().print_json(print))
     }
 
-    pub(crate) fn sheet(&self) -> Sheet {
-        Sheet::new(&self.groups, |group| &group.keys, GROUP)
+    pub(crate) fn sheet(&self) -> Sheet<'_> {
+        let keys = self.groups.iter().flat_map(|group| &group.keys).map(|(name, _)| name);
+        let answers = self.groups.iter().flat_map(|group| &group.answer);
+        let variables = Positions::of(answers.flat_map(|answer| answer.variables.iter()));
+        let group = |position: usize| Ok(self.groups[position].clone());
+        Sheet::of_groups(Positions::of(keys), variables, self.groups.len(), Box::new(group))
     }
 }
 
-impl Sheet {
-    pub fn of_comparisons(comparisons: &[Comparison]) -> Self {
-        Self::new(comparisons, |test| &test.keys, COMPARISON)
+impl RankedGroups<'_> {
+    pub fn sheet(&self) -> Sheet<'_> {
+        let summarizer = &self.summarizer;
+        let grouping = &summarizer.grouping;
+        let is_present = |key: usize| {
+            (0..self.len())
+                .any(|group| grouping.value(key, summarizer.codes_of(group)[key]).is_some())
+        };
+        let keys = grouping.by.iter().enumerate().filter(|(key, _)| is_present(*key));
+        let origins = grouping.origins.iter().filter(|_| grouping.has_designs);
+        Sheet::of_groups(
+            Positions::of(keys.map(|(_, key)| &key.name)),
+            Positions::of(origins.flat_map(|origin| &origin.problem.variables)),
+            self.len(),
+            Box::new(|position| self.group(position)),
+        )
+    }
+}
+
+impl<'a> Sheet<'a> {
+    fn of_groups(
+        keys: Positions,
+        variables: Positions,
+        len: usize,
+        group: Box<dyn Fn(usize) -> Result<Group> + 'a>,
+    ) -> Self {
+        let mut own = columns_of(GROUP);
+        let has_designs = !variables.0.is_empty();
+        for name in variables.names() {
+            own.push(Column {
+                name: format!("x.{name}"),
+                heading: name.into(),
+                style: Style::Variable,
+            });
+        }
+        if has_designs {
+            let heading = "active constraints".into();
+            own.push(Column { name: "active".into(), heading, style: Style::Names });
+        }
+        let columns = with_keys(&keys, own);
+        let row = move |position| {
+            let group = group(position)?;
+            let mut row = keys.row(&group.keys, &group, GROUP);
+            if let Some(Answer { variables: names, design: Some(design) }) = &group.answer {
+                row.extend(variables.cells(names.iter().zip(design.x.iter().map(|x| json!(x)))));
+                row.push(json!(design.active));
+            } else if has_designs {
+                row.resize(row.len() + variables.0.len() + 1, Json::Null);
+            }
+            Ok(row)
+        };
+        Self { columns, len, row: Box::new(row) }
     }
 
-    fn new<T>(items: &[T], keys_of: fn(&T) -> &[(String, Value)], own: &[Statistic<T>]) -> Self {
-        let mut keys: Vec<&String> = Vec::new();
-        for (name, _) in items.iter().flat_map(keys_of) {
-            if !keys.contains(&name) {
-                keys.push(name);
+    pub fn of_comparisons(tests: &'a [Comparison]) -> Self {
+        let keys = Positions::of(tests.iter().flat_map(|test| &test.keys).map(|(name, _)| name));
+        let columns = with_keys(&keys, columns_of(COMPARISON));
+        let row = move |position: usize| {
+            Ok(keys.row(&tests[position].keys, &tests[position], COMPARISON))
+        };
+        Self { columns, len: tests.len(), row: Box::new(row) }
+    }
+
+    fn print_rows(&self, print: Printer, line: &dyn Fn(Vec<Json>) -> String) -> Result<()> {
+        for position in 0..self.len {
+            if !print(&line((self.row)(position)?))? {
+                break;
             }
         }
-        let cell = |item: &T, key: &String| match keys_of(item).iter().find(|(name, _)| name == key)
-        {
-            Some((_, Value::Number(number))) if number.fract() == 0.0 && number.abs() < 1e15 => {
-                json!(*number as i64)
-            }
-            found => json!(found.map(|(_, value)| value)),
-        };
-        let rows = items
-            .iter()
-            .map(|item| {
-                keys.iter()
-                    .map(|key| cell(item, key))
-                    .chain(own.iter().map(|(.., get)| get(item)))
-                    .collect()
-            })
-            .collect();
-        let key_columns = keys.iter().map(|&key| {
-            if own.iter().any(|(name, ..)| name == key) {
-                format!("key.{key}")
-            } else {
-                key.clone()
-            }
-        });
-        let columns = key_columns.map(|name| (name.clone(), name, Style::Key));
-        Self {
-            columns: columns
-                .chain(
-                    own.iter()
-                        .map(|&(name, heading, style, _)| (name.into(), heading.into(), style)),
-                )
-                .collect(),
-            rows,
-        }
+        Ok(())
     }
 
-    pub fn to_json(&self) -> String {
-        let object = |row: &Vec<Json>| {
-            self.columns
-                .iter()
-                .map(|(name, ..)| name.clone())
-                .zip(row.iter().cloned())
-                .collect::<Map<_, _>>()
-        };
-        self.rows.iter().map(|row| format!("{}\n", Json::Object(object(row)))).collect()
+    pub fn print_json(&self, print: Printer) -> Result<()> {
+        self.print_rows(print, &|row| {
+            let names = self.columns.iter().map(|column| column.name.clone());
+            format!("{}\n", Json::Object(names.zip(row).collect::<Map<_, _>>()))
+        })
     }
 
-    pub fn to_csv(&self) -> String {
-        let cell = |cell: &Json| match cell {
+    pub fn print_csv(&self, print: Printer) -> Result<()> {
+        let cell = |cell: Json| match cell {
             Json::Null => String::new(),
-            Json::String(text) => guarded(text).into_owned(),
+            Json::String(text) => guarded(&text).into_owned(),
             number => number.to_string(),
         };
-        let header = self.columns.iter().map(|(name, ..)| guarded(name).into_owned()).collect();
-        let mut records = std::iter::once(header)
-            .chain(self.rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>()));
-        String::from_utf8_lossy(&crate::sweep::store::csv_bytes(|writer| {
-            records.try_for_each(|record| writer.write_record(record))
-        }))
-        .into_owned()
-    }
-
-    pub fn to_markdown(&self) -> String {
-        let Shown { headings, rows } = self.shown();
-        let escape = |text: &String| {
-            text.chars()
-                .flat_map(|c| "\\|<>*`[]&".contains(c).then_some('\\').into_iter().chain([c]))
-                .collect::<String>()
+        let line = |row: Vec<Json>| {
+            let bytes = csv_bytes(|writer| writer.write_record(row.into_iter().map(cell)));
+            String::from_utf8_lossy(&bytes).into_owned()
         };
-        let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
-        let rule = headings
-            .iter()
-            .map(|(_, is_number)| if *is_number { "--:" } else { "---" }.to_owned())
-            .collect();
-        let body = rows.iter().map(|row| line(row.iter().map(escape).collect()));
-        [line(headings.iter().map(|(heading, _)| escape(heading)).collect()), line(rule)]
-            .into_iter()
-            .chain(body)
-            .collect()
-    }
-
-    /// Rounded, and without the columns that say nothing.
-    pub fn shown(&self) -> Shown {
-        let says_something = |&position: &usize| {
-            let trivial = if self.columns[position].0 == "rank" { json!(1) } else { Json::Null };
-            self.columns[position].2 == Style::Objective
-                || self.rows.iter().any(|row| row[position] != trivial)
-        };
-        let kept: Vec<_> = (0..self.columns.len()).filter(says_something).collect();
-        let heading = |&position: &usize| {
-            (
-                self.columns[position].1.clone(),
-                !self.rows.iter().any(|row| row[position].is_string()),
-            )
-        };
-        let rows = self.rows.iter().map(|row| {
-            kept.iter().map(|&position| show(&row[position], self.columns[position].2)).collect()
-        });
-        Shown { headings: kept.iter().map(heading).collect(), rows: rows.collect() }
-    }
-}
-
-fn show(cell: &Json, style: Style) -> String {
-    let Some(number) = cell.as_f64() else {
-        return cell.as_str().map_or("-".into(), |text| text.replace(char::is_control, " "));
-    };
-    match style {
-        Style::Key => text::number(number),
-        Style::Count => format!("{number:.0}"),
-        // A share just short of all must not read as 100%.
-        Style::Percent => {
-            format!("{:.1}%", if number < 1.0 { (100.0 * number).min(99.9) } else { 100.0 })
-        }
-        _ if number == 0.0 => "0".into(),
-        Style::Objective if (1e-3..1e9).contains(&number.abs()) => format!("{number:.6}"),
-        Style::Objective => format!("{number:.6e}"),
-        Style::Small if (0.01..1000.0).contains(&number) => format!("{number:.3}"),
-        Style::Small => format!("{number:.2e}"),
+        print(&line(self.columns.iter().map(|column| json!(column.name)).collect()))?;
+        self.print_rows(print, &line)
     }
 }

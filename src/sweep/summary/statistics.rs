@@ -1,5 +1,8 @@
 //! What a summary and a comparison hold.
 
+use std::sync::Arc;
+
+use super::totals::Design;
 use crate::method::Method;
 use crate::sweep::row::Value;
 
@@ -51,10 +54,19 @@ pub struct Group {
     /// The mean of `second_child_rate`.
     pub second_child_rate: Option<f64>,
     /// The place, from 1, among the groups of the same problem and parameters: by feasible rate, hit
-    /// rate, expected evaluations, median, then mean.
+    /// rate, expected evaluations, median, then mean. Objectives within 1e-9 plus 1e-8 of their size tie.
     pub rank: usize,
     /// The rank-sum test against the first-ranked of those groups. A running sweep does not make it.
     pub p_value: Option<f64>,
+    /// Only in a study over parameters.
+    pub(crate) answer: Option<Answer>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Answer {
+    pub variables: Arc<[String]>,
+    /// None if no run is feasible.
+    pub design: Option<Design>,
 }
 
 /// A two-sided rank-sum test between two methods. Infeasible runs tie for last.

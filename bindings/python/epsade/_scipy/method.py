@@ -41,7 +41,7 @@ def scipy_method(
     ``ArithmeticError`` of the objective marks a point as useless, unless that point is ``x0``.
     """
     start = floats(x0).reshape(-1)
-    pairs = (lmfit.bounds(fun) or [(None, None)] * len(start)) if bounds is None else bounds
+    pairs = (lmfit.bounds(fun) or [(-np.inf, np.inf)] * len(start)) if bounds is None else bounds
     box = _bounds.read(pairs, options.get("integrality"), len(start))
     if len(box) != len(start):
         raise ValueError(f"there are {len(box)} bounds for the {len(start)} entries of x0")

@@ -1,0 +1,90 @@
+//! How far each run ends from the best of its own case, which makes runs of different cases comparable.
+
+use std::collections::HashMap;
+
+use crate::sweep::{Digest, Outcome, Row, Summarizer, tie_margin};
+
+/// What a problem's runs have among them.
+#[derive(Clone, Copy, Default)]
+pub struct Extent {
+    pub cases: usize,
+    pub has_hits: bool,
+}
+
+/// Measures objectives against the best of one case.
+#[derive(Clone, Copy)]
+pub struct Reference {
+    best: f64,
+    /// Between several cases a gap is a share of the best, where that is above 1.
+    unit: f64,
+    maximize: bool,
+}
+
+impl Reference {
+    /// Never less than what counts as a tie, so that it has a logarithm.
+    pub fn gap(&self, objective: f64) -> f64 {
+        let gap = if self.maximize { self.best - objective } else { objective - self.best };
+        gap.max(tie_margin(self.best)) / self.unit
+    }
+}
+
+impl Extent {
+    pub fn gap_title(&self) -> &'static str {
+        if self.cases > 1 { "relative gap to its case's best" } else { "gap to the best" }
+    }
+}
+
+pub struct MeasuredRun {
+    pub outcome: Outcome,
+    pub has_goal: bool,
+    pub extent: Extent,
+    /// None if nothing feasible is known for its case.
+    pub reference: Option<Reference>,
+}
+
+impl MeasuredRun {
+    pub fn gap(&self) -> Option<f64> {
+        Some(self.reference?.gap(self.outcome.objective?))
+    }
+}
+
+pub struct Gaps<'a> {
+    cases: &'a Summarizer<'a>,
+    extents: HashMap<u64, Extent>,
+    digest: Digest,
+}
+
+impl<'a> Gaps<'a> {
+    pub fn new(cases: &'a Summarizer<'a>) -> Self {
+        let mut extents = HashMap::<_, Extent>::new();
+        for case in &cases.groups {
+            let extent = extents.entry(cases.grouping.origins[case.origin].name_code).or_default();
+            extent.cases += 1;
+            extent.has_hits |= case.hits > 0;
+        }
+        Self { cases, extents, digest: Digest::default() }
+    }
+
+    /// None for a row that was written after the cases were read.
+    pub fn measure(&mut self, plan: usize, row: &Row) -> Option<MeasuredRun> {
+        self.digest.codes.clear();
+        self.digest.designs.clear();
+        self.cases.grouping.digest(plan, row, &mut self.digest);
+        let outcome = self.digest.outcomes.pop()?;
+        let case = &self.cases.groups[self.cases.position(&self.digest.codes)?];
+        let origin = &self.cases.grouping.origins[outcome.origin];
+        let extent = self.extents[&origin.name_code];
+        let known = origin.problem.best_known.filter(|_| !self.cases.grouping.has_designs);
+        let best = case
+            .best()
+            .into_iter()
+            .chain(known)
+            .min_by(|a, b| case.signed(*a).total_cmp(&case.signed(*b)));
+        let reference = best.map(|best| Reference {
+            best,
+            unit: if extent.cases > 1 { best.abs().max(1.0) } else { 1.0 },
+            maximize: case.maximize,
+        });
+        Some(MeasuredRun { outcome, has_goal: origin.has_goal(), extent, reference })
+    }
+}

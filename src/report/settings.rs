@@ -1,0 +1,293 @@
+//! Charts over methods and their settings. Where a problem has several cases, they show gaps, not objectives.
+
+use std::collections::BTreeMap;
+
+use super::axis::{Axis, Levels};
+use super::charts::{self, Cell, Dot, Marks, Series, colour_of};
+use super::gaps::{Extent, MeasuredRun};
+use super::importance::Importance;
+use super::page::Page;
+use crate::error::Result;
+use crate::method::Method;
+use crate::sweep::{Outcome, Plan, Role, Row, Totals};
+use crate::text::{digits, percent};
+
+/// Curves are drawn for this many keys, and heat maps for each pair of them.
+const MOST_KEYS: usize = 3;
+const BINS_OF_A_CURVE: usize = 100;
+const BINS_OF_A_MAP: usize = 32;
+const BINS_OF_A_FACTOR: usize = 12;
+const METHOD_FACTOR: usize = usize::MAX;
+
+/// The totals by the method's colour, and then by a bin of each key that is shown.
+type View = BTreeMap<(usize, [usize; 2]), Totals>;
+
+#[derive(Default)]
+struct OfProblem {
+    extent: Extent,
+    /// By the keys that are shown.
+    views: BTreeMap<[Option<usize>; 2], View>,
+    importance: Importance,
+}
+
+pub struct Settings {
+    keys: Vec<Levels>,
+    problems: Vec<(String, OfProblem)>,
+}
+
+/// A plan's settings that vary. Cases of settings alone are one key, by their label or first column.
+fn varied_columns(plan: &Plan) -> impl Iterator<Item = &str> {
+    let (cases, grids) = plan.keys.split_at(plan.keys.len() - plan.grids.len());
+    let are_settings = cases.iter().all(|key| key.role != Role::Parameter);
+    let label = cases.iter().find(|key| key.role == Role::Label && are_settings);
+    let settings = grids.iter().chain(cases.iter().filter(move |_| label.is_none()));
+    settings.filter(|key| key.role == Role::Setting).chain(label).map(|key| &*key.column)
+}
+
+fn quantile(sorted: &[f64], share: f64) -> f64 {
+    sorted[(share * (sorted.len() - 1) as f64).round() as usize]
+}
+
+/// The quantiles of the feasible runs, from the least to the greatest.
+fn quantiles(totals: &Totals) -> Result<Option<[f64; 5]>> {
+    let mut sorted = totals.outcomes()?;
+    sorted.retain(|value| value.is_finite());
+    Ok((!sorted.is_empty())
+        .then(|| [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| quantile(&sorted, share))))
+}
+
+fn described(totals: &Totals) -> String {
+    let hits =
+        totals.hit_rate().map(|rate| format!(", {} hits", percent(rate))).unwrap_or_default();
+    format!("{} runs, {} feasible{hits}", totals.runs, percent(totals.feasible_rate()))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Metric {
+    Gap,
+    Speed,
+}
+
+impl Metric {
+    fn all_for(extent: Extent) -> impl Iterator<Item = (Self, String)> {
+        let speed = extent.has_hits.then(|| (Self::Speed, "evaluations per hit".to_owned()));
+        [(Self::Gap, format!("median {}", extent.gap_title()))].into_iter().chain(speed)
+    }
+
+    fn of(self, totals: &Totals) -> Result<Option<f64>> {
+        if self == Self::Gap { totals.median() } else { Ok(totals.expected_evaluations()) }
+    }
+}
+
+impl Settings {
+    pub fn new(plans: &[&Plan]) -> Self {
+        let mut keys = Vec::<Levels>::new();
+        for column in plans.iter().flat_map(|plan| varied_columns(plan)) {
+            let levels =
+                Levels::of(column, &mut plans.iter().flat_map(|plan| plan.values_in(column)));
+            if levels.len() > 1 && keys.iter().all(|key| key.name != column) {
+                keys.push(levels);
+            }
+        }
+        Self { keys, problems: Vec::new() }
+    }
+
+    pub fn add(&mut self, row: &Row, run: &MeasuredRun) {
+        let solution = row.solution();
+        let known = self.problems.iter().rposition(|(name, _)| *name == solution.problem);
+        let position = known.unwrap_or(self.problems.len());
+        self.problems
+            .extend(known.is_none().then(|| (solution.problem.clone(), OfProblem::default())));
+        let problem = &mut self.problems[position].1;
+        problem.extent = run.extent;
+
+        let method = colour_of(solution.method);
+        let bin = |key: usize, most: usize| {
+            let levels = &self.keys[key];
+            Some(levels.bin(levels.position(row.key(&levels.name)?), most))
+        };
+        let mut outcome: Outcome = run.outcome;
+        outcome.objective = run.gap();
+        let mut count = |keys: [Option<usize>; 2], bins: [Option<usize>; 2]| {
+            if let [Some(first), Some(second)] = bins {
+                let totals = problem
+                    .views
+                    .entry(keys)
+                    .or_default()
+                    .entry((method, [first, second]))
+                    .or_default();
+                totals.has_goal = run.has_goal;
+                totals.add(&outcome, None);
+            }
+        };
+        count([None; 2], [Some(0); 2]);
+        for second in 0..self.keys.len().min(MOST_KEYS) {
+            count([Some(second), None], [bin(second, BINS_OF_A_CURVE), Some(0)]);
+            for first in 0..second {
+                count(
+                    [Some(first), Some(second)],
+                    [first, second].map(|key| bin(key, BINS_OF_A_MAP)),
+                );
+            }
+        }
+        let levels =
+            (0..self.keys.len()).filter_map(|key| Some((key, bin(key, BINS_OF_A_FACTOR)?)));
+        problem.importance.add(run, &mut levels.chain([(METHOD_FACTOR, method)]));
+    }
+
+    pub fn draw(&self, page: &mut Page) -> Result<()> {
+        for section in ["Which settings matter", "Two swept keys", "One swept key"] {
+            page.reserve(section);
+        }
+        for (name, problem) in &self.problems {
+            self.draw_importance(page, name, &problem.importance)?;
+            for (keys, view) in &problem.views {
+                match keys.map(|key| Some(&self.keys[key?])) {
+                    [Some(x), Some(y)] => heat_maps(page, name, problem.extent, [x, y], view)?,
+                    [Some(x), None] => curves(page, name, problem.extent, x, view)?,
+                    _ => distribution(page, name, problem.extent, view, !self.keys.is_empty())?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn draw_importance(
+        &self,
+        page: &mut Page,
+        problem: &str,
+        importance: &Importance,
+    ) -> Result<()> {
+        let name =
+            |factor: usize| self.keys.get(factor).map_or("method".into(), |key| key.name.clone());
+        let shares: Vec<_> =
+            importance.shares().into_iter().map(|(factor, share)| (name(factor), share)).collect();
+        if shares.is_empty() || self.keys.is_empty() {
+            return Ok(());
+        }
+        let cost =
+            if importance.is_of_speed { "the evaluations to a hit" } else { "the gap to the best" };
+        let caption =
+            format!("{problem}: how much of the spread in {cost} each setting explains alone");
+        page.figure("Which settings matter", &caption, &|| {
+            charts::bars("% of the variance of its logarithm", &shares)
+        })
+    }
+}
+
+fn level(levels: &Levels, bin: usize, most: usize) -> String {
+    let relation = if levels.len() > most { "near" } else { "=" };
+    format!("{} {relation} {}", levels.name, levels.label(levels.middle(bin, most)))
+}
+
+/// A cell with infeasible runs is not on the scale: the median of the others would flatter it.
+fn heat_maps(
+    page: &mut Page,
+    problem: &str,
+    extent: Extent,
+    keys: [&Levels; 2],
+    view: &View,
+) -> Result<()> {
+    let [x, y] = keys.map(|levels| levels.axis_of_bins(BINS_OF_A_MAP));
+    for (colour, method) in Method::ALL.iter().enumerate() {
+        for (metric, title) in Metric::all_for(extent) {
+            let cell = |(&(_, at), totals): (&(usize, [usize; 2]), &Totals)| {
+                let value = match metric.of(totals)? {
+                    _ if totals.feasible < totals.runs => {
+                        Err(format!("{:.0}% feasible", (100.0 * totals.feasible_rate()).floor()))
+                    }
+                    value => value.ok_or_else(|| "none".to_owned()),
+                };
+                let shown = value.as_ref().map_or_else(String::clone, |&value| digits(value, 4));
+                let [first, second] = [0, 1].map(|key| level(keys[key], at[key], BINS_OF_A_MAP));
+                Ok(Cell {
+                    at,
+                    value,
+                    tip: format!("{first}, {second}: {shown} ({})", described(totals)),
+                })
+            };
+            let cells = view
+                .iter()
+                .filter(|((own, _), _)| *own == colour)
+                .map(cell)
+                .collect::<Result<Vec<_>>>()?;
+            if !cells.is_empty() {
+                let caption = format!("{problem}, {method}: {title}");
+                page.figure("Two swept keys", &caption, &|| charts::heat_map(&x, &y, &cells))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn curves(page: &mut Page, problem: &str, extent: Extent, key: &Levels, view: &View) -> Result<()> {
+    for (metric, title) in Metric::all_for(extent) {
+        let mut series = Vec::<Series>::new();
+        for (&(colour, [bin, _]), totals) in view {
+            let name = Method::ALL[colour].to_string();
+            if series.last().is_none_or(|last| last.colour != colour) {
+                series.push(Series { name: name.clone(), colour, dots: Vec::new() });
+            }
+            let y = metric.of(totals)?;
+            let spread =
+                quantiles(totals)?.filter(|_| metric == Metric::Gap).map(|all| [all[1], all[3]]);
+            let shown = y.map_or("none".into(), |y| digits(y, 4));
+            let tip = format!(
+                "{name}, {}: {shown} ({})",
+                level(key, bin, BINS_OF_A_CURVE),
+                described(totals)
+            );
+            let x = key.number(key.middle(bin, BINS_OF_A_CURVE));
+            let dot = Dot { x, y, spread, is_doubtful: totals.feasible < totals.runs, tip };
+            series.last_mut().expect("it has just been added").dots.push(dot);
+        }
+        let (y, band, missing) = match metric {
+            Metric::Gap => (
+                Axis::logarithmic(extent.gap_title(), Series::ys(&series)),
+                ", with quartiles",
+                "none feasible",
+            ),
+            Metric::Speed => (Axis::fitting(&title, Series::ys(&series)), "", "no hit"),
+        };
+        let caption = format!("{problem}: {title} over {}{band}; other settings pooled", key.name);
+        page.figure("One swept key", &caption, &|| {
+            charts::curves(&key.axis(), &y, &series, Marks::DotsOnLines, missing)
+        })?;
+    }
+    Ok(())
+}
+
+fn distribution(
+    page: &mut Page,
+    problem: &str,
+    extent: Extent,
+    view: &View,
+    pools_settings: bool,
+) -> Result<()> {
+    let mut labels = Vec::new();
+    let mut boxes = Vec::new();
+    let mut caption = format!("{problem}: extremes, quartiles and median of feasible runs");
+    caption += if pools_settings { ", all settings pooled" } else { "" };
+    for (&(colour, _), totals) in view {
+        let method = Method::ALL[colour];
+        if totals.feasible < totals.runs {
+            caption += &format!("; {method} is {} feasible", percent(totals.feasible_rate()));
+        }
+        if let Some(quantiles) = quantiles(totals)? {
+            let shown = quantiles.map(|gap| digits(gap, 3)).join(", ");
+            labels.push(method.to_string());
+            boxes.push((colour, quantiles, format!("{method}: {shown} ({})", described(totals))));
+        }
+    }
+    // With one run of each case, every run is its own best.
+    let runs: u64 = view.values().map(|totals| totals.runs).sum();
+    if boxes.is_empty() || runs <= extent.cases as u64 {
+        return Ok(());
+    }
+    let y = Axis::logarithmic(
+        extent.gap_title(),
+        boxes.iter().flat_map(|(_, quantiles, _)| *quantiles),
+    );
+    let x = Axis::categories("method", labels);
+    page.figure("Distribution of results", &caption, &|| charts::boxes(&x, &y, &boxes))
+}
