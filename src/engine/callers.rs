@@ -28,6 +28,11 @@ impl Callers {
         self.cost.is_some_and(|cost| cost < WORTH_SHARING / 32)
     }
 
+    /// Whether not even a large population's would be.
+    pub fn are_trivial(&self) -> bool {
+        self.cost.is_some_and(|cost| cost < WORTH_SHARING / 256)
+    }
+
     pub fn call(
         &mut self,
         mut calls: Calls,

@@ -167,6 +167,10 @@ impl Evaluator {
         functions.map(|_| if self.callers.are_cheap() { 1 } else { pool.threads() })
     }
 
+    pub fn has_trivial_calls(&self) -> bool {
+        self.callers.are_trivial()
+    }
+
     fn share_rows(
         &self,
         batch: PointBatch,

@@ -1,6 +1,7 @@
 //! Choosing an engine for many runs, and putting them in batches.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 
 use super::execution::{Engine, Machine};
 use super::lockstep::{self, Finish, Policy, can_share_a_batch};
@@ -8,7 +9,7 @@ use super::ordered::Ordered;
 use super::run::Job;
 use crate::error::Result;
 use crate::limits;
-use crate::method::{Failure, Method, Observer, Setup};
+use crate::method::{Failure, Method, Observer, Setup, Solution};
 use crate::reference;
 
 /// A vector of populations larger than this leaves the cache, where one population would not.
@@ -64,19 +65,38 @@ pub fn run_jobs(
             continue;
         }
         for Job { number, setup, seed } in batch {
-            let solution = match machine.engine {
-                Engine::Reference => reference::solve(
-                    &setup,
-                    seed,
-                    observer.as_deref_mut().map(|observer| observer as _),
-                ),
-                _ => Ordered::new(setup, seed, machine.backend, machine.pool.clone())
-                    .solve(observer, &mut |_| Ok(())),
-            };
-            finish(number, solution?);
+            finish(number, run_alone(setup, seed, machine, observer)?);
         }
     }
     Ok(())
+}
+
+/// Sorting out which children are sure to count costs more than a cheap call, so functions that
+/// gain nothing from threads get scalar code. The first population shows what they cost.
+fn run_alone(
+    setup: Arc<Setup>,
+    seed: u64,
+    machine: &Machine,
+    observer: &mut Observer,
+) -> Result<Solution, Failure> {
+    let may_be_scalar = machine.engine == Engine::Auto
+        && setup.method != Method::Auto
+        && setup.problem.functions().is_some_and(|functions| functions.are_plain());
+    let mut first_values = Vec::new();
+    if machine.engine != Engine::Reference && !(may_be_scalar && machine.pool.threads() == 1) {
+        let mut ordered = Ordered::new(setup.clone(), seed, machine.backend, machine.pool.clone());
+        match may_be_scalar.then(|| ordered.first_values_if_cheap(observer)) {
+            Some(Ok(Some(values))) => first_values = values,
+            Some(Err(cause)) => return ordered.conclude(cause),
+            _ => return ordered.solve(observer, &mut |_| Ok(())),
+        }
+    }
+    reference::solve(
+        &setup,
+        seed,
+        observer.as_deref_mut().map(|observer| observer as _),
+        &first_values,
+    )
 }
 
 /// Whole vectors of one seed and one population size load their donors contiguously. The other

@@ -56,6 +56,8 @@ pub struct AutoRecord {
     pub omissions: Vec<String>,
     /// The evaluations spent when the best point last became clearly better.
     pub improved_at: u64,
+    /// The evaluations spent when that was last looked at.
+    pub followed_at: u64,
     /// Whether a local search has converged there since.
     pub is_local_optimum: bool,
 }
@@ -312,7 +314,8 @@ impl Record {
                 evidence: self.evidence.clone(),
                 omissions: self.auto.omissions.clone(),
                 derivative_evaluations: Some(self.auto.derivative_evaluations),
-                improved_at: Some(self.auto.improved_at),
+                improved_at: (counts.evaluations <= self.auto.followed_at)
+                    .then_some(self.auto.improved_at),
                 is_local_optimum: self.auto.is_local_optimum,
             },
             history,

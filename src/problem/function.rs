@@ -130,6 +130,13 @@ impl Functions {
         }
     }
 
+    /// Whether every point costs one call of each, and no more is to be gained from a batch.
+    pub fn are_plain(&self) -> bool {
+        let are_of_points =
+            self.eager.iter().chain(&self.lazy).all(|part| matches!(part.call, Call::Point(_)));
+        are_of_points && self.guards.is_empty() && !self.allow_speculation
+    }
+
     /// Whether any of them takes a whole batch in one call.
     pub fn takes_batches(&self) -> bool {
         self.eager.iter().chain(&self.lazy).any(|part| matches!(part.call, Call::Batch(_)))

@@ -55,9 +55,13 @@ impl Simulation {
 }
 
 impl Problem {
+    pub(crate) fn is_simulated(&self) -> bool {
+        self.shape.file.is_some() && self.functions().is_some()
+    }
+
     /// The same problem with its `outputs` computed, if it has any.
     pub(crate) fn with_simulator(&self, simulator: &Arc<dyn Simulator>) -> Option<Result<Self>> {
-        let file = self.shape.file.as_ref().filter(|_| self.functions().is_some())?;
+        let file = self.shape.file.as_ref().filter(|_| self.is_simulated())?;
         Some(file.read_again(self, &|given| given.simulator = Some(simulator.clone())))
     }
 }

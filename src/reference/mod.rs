@@ -18,7 +18,13 @@ use crate::error::{Error, Result};
 use crate::method::{Failure, Halt, Method, Observer, Record, Setup, Solution, Stop, Trace};
 use crate::problem::{CallPlan, Staging};
 
-pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution, Failure> {
+/// `first_values` are those of the first population, if it has been evaluated and observed already.
+pub fn solve(
+    setup: &Setup,
+    seed: u64,
+    observer: Observer,
+    first_values: &[f64],
+) -> Result<Solution, Failure> {
     let mut run = ScalarRun {
         setup,
         record: Record::new(setup, seed),
@@ -29,6 +35,7 @@ pub fn solve(setup: &Setup, seed: u64, observer: Observer) -> Result<Solution, F
         registers: Vec::new(),
         staging: Staging::default(),
         halted: None,
+        first_values,
     };
     let stop = match setup.method {
         Method::Auto => auto::solve(&mut run),
@@ -74,6 +81,7 @@ struct ScalarRun<'a, 'o> {
     staging: Staging,
     /// Why a point was not evaluated. An error then carries the method out of its loops.
     halted: Option<Stop>,
+    first_values: &'a [f64],
 }
 
 struct OnePoint<'a> {
@@ -116,7 +124,12 @@ impl ScalarRun<'_, '_> {
         point.clear();
         point.extend_from_slice(genes);
         setup.problem.space().snap(point);
+        let first = self.record.tally.counts.evaluations as usize * values.len();
         match setup.problem.functions() {
+            _ if first < self.first_values.len() => {
+                let count = values.len();
+                values.copy_from_slice(&self.first_values[first..][..count]);
+            }
             Some(functions) => {
                 let plan = OnePoint { setup, limit, halt: self.record.halt(setup) };
                 let (done, outcome) =
@@ -160,7 +173,13 @@ impl ScalarRun<'_, '_> {
 
     /// Returns the reason to stop, if there is one.
     fn end_generation(&mut self, trace: Trace) -> Option<Stop> {
-        self.record.end_generation(self.setup, trace, &mut self.observer);
+        let is_observed = self.record.generations == 0 && !self.first_values.is_empty();
+        let mut nobody = None;
+        self.record.end_generation(
+            self.setup,
+            trace,
+            if is_observed { &mut nobody } else { &mut self.observer },
+        );
         self.record.stop(self.setup)
     }
 }

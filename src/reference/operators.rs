@@ -86,7 +86,8 @@ impl Child {
         let [a, b, c] = donors.map(|donor| &population[donor].x);
         let parent = &population[parent].x;
         for j in 0..self.x.len() {
-            self.x[j] = if self.taken[j] { repair(a[j] + f * (b[j] - c[j]), j) } else { parent[j] };
+            let mutant = repair(a[j] + f * (b[j] - c[j]), j);
+            self.x[j] = std::hint::select_unpredictable(self.taken[j], mutant, parent[j]);
         }
     }
 

@@ -40,10 +40,13 @@ impl Axis {
         if let Some((least, most)) =
             places.map(|at| (at, at)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
         {
-            let margin = (0.06 * (most - least)).max(1e-6 * least.abs().max(most.abs()));
-            let is_flat = margin < 1e-150
-                || (most - least < 1e-3 && matches!(axis.scale, Scale::Logarithmic));
-            let margin = if is_flat { 1.0 } else { margin };
+            let size = least.abs().max(most.abs());
+            let margin = match axis.scale {
+                Scale::Logarithmic if most - least < 1e-3 => 1.0,
+                _ if size < 1e-150 => 1.0,
+                _ if most - least < 1e-7 * size => 0.1 * size,
+                _ => 0.06 * (most - least),
+            };
             axis.range = least - margin..most + margin;
         }
         axis

@@ -22,30 +22,52 @@ impl Sums {
     }
 }
 
+/// Of one method on one problem.
 #[derive(Default)]
 pub struct Importance {
-    pub is_of_speed: bool,
+    hits: f64,
+    speed: Variance,
+    gap: Variance,
+}
+
+#[derive(Default)]
+struct Variance {
     all: Sums,
     /// By factor, then by its level.
     levels: BTreeMap<usize, BTreeMap<usize, Sums>>,
 }
 
 impl Importance {
-    pub fn add(&mut self, run: &MeasuredRun, levels: &mut dyn Iterator<Item = (usize, usize)>) {
-        self.is_of_speed = run.extent.has_hits;
-        let cost = match run.outcome.is_hit {
-            true => run.outcome.spent_on_goal.log10(),
-            false if self.is_of_speed => run.outcome.spent_on_goal.log10() + COST_OF_A_MISS,
-            false => run.gap().map_or(GAP_IF_INFEASIBLE, |gap| gap.log10().min(GAP_IF_INFEASIBLE)),
-        };
+    /// `levels` has the run's level of each factor.
+    pub fn add(&mut self, run: &MeasuredRun, levels: &[(usize, usize)]) {
+        let miss = if run.outcome.is_hit { 0.0 } else { COST_OF_A_MISS };
+        self.hits += f64::from(run.outcome.is_hit);
+        self.speed.add(run.outcome.spent_on_goal.log10() + miss, levels);
+        self.gap.add(
+            run.gap().map_or(GAP_IF_INFEASIBLE, |gap| gap.log10().min(GAP_IF_INFEASIBLE)),
+            levels,
+        );
+    }
+
+    /// What is explained, and each factor's share. Where most runs hit, their gaps say little.
+    pub fn shares(&self) -> (&'static str, Vec<(usize, f64)>) {
+        match 2.0 * self.hits > self.speed.all.0[0] {
+            true => ("the evaluations to a hit", self.speed.shares()),
+            false => ("the gap to the best", self.gap.shares()),
+        }
+    }
+}
+
+impl Variance {
+    fn add(&mut self, cost: f64, levels: &[(usize, usize)]) {
         self.all.add(cost);
-        for (factor, level) in levels {
+        for &(factor, level) in levels {
             self.levels.entry(factor).or_default().entry(level).or_default().add(cost);
         }
     }
 
     /// Each factor's ω², which leaves out what chance would explain, the greatest first.
-    pub fn shares(&self) -> Vec<(usize, f64)> {
+    fn shares(&self) -> Vec<(usize, f64)> {
         let total = self.all.squared_deviations();
         let share = |(&factor, levels): (&usize, &BTreeMap<usize, Sums>)| {
             let count = levels.len() as f64;

@@ -77,7 +77,7 @@ impl Results {
         } else {
             String::new()
         };
-        page.paragraph(SUMMARY, &format!("Objectives are those of feasible runs.{hit}"));
+        page.paragraph(SUMMARY, &format!("Objectives are those of feasible runs.{hit} The charts below show gaps to the best objective of the same problem and parameters. Gaps under 1e-9 plus 1e-8 of that objective are ties, and are drawn at that level."));
         page.table(SUMMARY, &summarizer.finish(true)?.sheet().shown()?)
     }
 }

@@ -27,7 +27,7 @@ tr:nth-child(even) td { background: #f6f8fb; }
 figure { display: inline-block; width: 560px; max-width: 100%; margin: 0 1.2em 1em 0; vertical-align: bottom; }
 figcaption { font-weight: 600; font-size: 14px; overflow-wrap: anywhere; }
 .legend { font-size: 13px; margin: 0; }
-.legend span { margin-right: .7em; }
+.legend span { display: inline-block; margin-right: .7em; }
 svg { max-width: 100%; height: auto; }
 .tip { fill: transparent; }
 .tip:hover { stroke: #1c2330; }

@@ -17,7 +17,6 @@ const MOST_KEYS: usize = 3;
 const BINS_OF_A_CURVE: usize = 100;
 const BINS_OF_A_MAP: usize = 32;
 const BINS_OF_A_FACTOR: usize = 12;
-const METHOD_FACTOR: usize = usize::MAX;
 
 /// The totals by the method's colour, and then by a bin of each key that is shown.
 type View = BTreeMap<(usize, [usize; 2]), Totals>;
@@ -27,7 +26,8 @@ struct OfProblem {
     extent: Extent,
     /// By the keys that are shown.
     views: BTreeMap<[Option<usize>; 2], View>,
-    importance: Importance,
+    /// By the method's colour.
+    importance: BTreeMap<usize, Importance>,
 }
 
 pub struct Settings {
@@ -132,7 +132,7 @@ impl Settings {
         }
         let levels =
             (0..self.keys.len()).filter_map(|key| Some((key, bin(key, BINS_OF_A_FACTOR)?)));
-        problem.importance.add(run, &mut levels.chain([(METHOD_FACTOR, method)]));
+        problem.importance.entry(method).or_default().add(run, &levels.collect::<Vec<_>>());
     }
 
     pub fn draw(&self, page: &mut Page) -> Result<()> {
@@ -140,7 +140,13 @@ impl Settings {
             page.reserve(section);
         }
         for (name, problem) in &self.problems {
-            self.draw_importance(page, name, &problem.importance)?;
+            for (&method, importance) in &problem.importance {
+                self.draw_importance(
+                    page,
+                    &format!("{name}, {}", Method::ALL[method]),
+                    importance,
+                )?;
+            }
             for (keys, view) in &problem.views {
                 match keys.map(|key| Some(&self.keys[key?])) {
                     [Some(x), Some(y)] => heat_maps(page, name, problem.extent, [x, y], view)?,
@@ -158,15 +164,12 @@ impl Settings {
         problem: &str,
         importance: &Importance,
     ) -> Result<()> {
-        let name =
-            |factor: usize| self.keys.get(factor).map_or("method".into(), |key| key.name.clone());
+        let (cost, shares) = importance.shares();
         let shares: Vec<_> =
-            importance.shares().into_iter().map(|(factor, share)| (name(factor), share)).collect();
-        if shares.is_empty() || self.keys.is_empty() {
+            shares.into_iter().map(|(key, share)| (self.keys[key].name.clone(), share)).collect();
+        if shares.is_empty() {
             return Ok(());
         }
-        let cost =
-            if importance.is_of_speed { "the evaluations to a hit" } else { "the gap to the best" };
         let caption =
             format!("{problem}: how much of the spread in {cost} each setting explains alone");
         page.figure("Which settings matter", &caption, &|| {
@@ -211,7 +214,7 @@ fn heat_maps(
                 .filter(|((own, _), _)| *own == colour)
                 .map(cell)
                 .collect::<Result<Vec<_>>>()?;
-            if !cells.is_empty() {
+            if cells.iter().any(|cell| metric == Metric::Gap || cell.value.is_ok()) {
                 let caption = format!("{problem}, {method}: {title}");
                 page.figure("Two swept keys", &caption, &|| charts::heat_map(&x, &y, &cells))?;
             }

@@ -97,7 +97,7 @@ fn names_and_labels_stay_text() {
     assert!(
         page.contains("&lt;script&gt;")
             && page.contains("&lt;img")
-            && !page.contains("<script")
+            && page.matches("<script").count() == 1
             && !page.contains("<img")
     );
 }

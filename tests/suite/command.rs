@@ -186,3 +186,24 @@ fn bench_covers_each_engine_and_instruction_set_on_a_users_file() {
             && lines[0]["engine"] == "reference"
     );
 }
+
+#[test]
+fn bench_writes_its_scaling_as_json_or_as_a_page() {
+    let folder = Folder::new();
+    let bench = "bench g06 --max-evals 200 --threads 3 --out";
+    folder.ok(&format!("{bench} all.json"));
+    let all: serde_json::Value = serde_json::from_str(&folder.read("all.json")).unwrap();
+    let lines = all["scaling"].as_array().unwrap();
+    let shown: Vec<_> = lines
+        .iter()
+        .map(|line| format!("{} {}", line["threads"], line["pin"].as_str().unwrap()))
+        .collect();
+    assert_eq!(shown, ["1 on", "1 off", "2 on", "2 off", "3 on", "3 off"]);
+    let times = ["least_", "", "most_"]
+        .map(|prefix| lines[0][format!("{prefix}ns_per_evaluation")].as_f64().unwrap());
+    assert!(times.is_sorted() && all["processor"]["cores"].as_u64() >= Some(1));
+    folder.refused(&format!("{bench} all.json"), &["--overwrite"]);
+    folder.refused(&format!("{bench} all.txt"), &[".json or .html"]);
+    folder.ok(&format!("{bench} all.html"));
+    assert!(folder.read("all.html").contains("<title>3 threads, unpinned"));
+}

@@ -173,3 +173,56 @@ fn runs_are_pooled_only_if_they_are_alike_and_counted_only_once() {
     sweep("p.toml", "b");
     assert_eq!(column("best").iter().map(|best| best.floor()).collect::<Vec<_>>(), [1.0, 101.0]);
 }
+
+#[test]
+fn a_gap_of_rounding_names_no_winner() {
+    let folder = with_outcomes("minimize");
+    let rows =
+        json_lines(&folder.read("rows.jsonl")).into_iter().enumerate().map(|(index, mut row)| {
+            row["objective"] = json!(-30665.5 + 1e-10 * index as f64);
+            row["feasible"] = json!(true);
+            row["evaluations_to_target"] = json!(null);
+            format!("{row}\n")
+        });
+    folder.write("rows.jsonl", rows.collect::<String>());
+    let test = &json_lines(&folder.ok("summary rows.jsonl --compare eade,dde --json"))[0];
+    assert_eq!((&test["better"], &test["p_value"]), (&json!(null), &json!(1.0)));
+    assert!(
+        json_lines(&folder.ok("summary rows.jsonl --json")).iter().all(|line| line["rank"] == 1)
+    );
+}
+
+#[test]
+fn infeasible_runs_are_never_drawn_as_results() {
+    let folder = Folder::new();
+    folder.ok("sweep g07 --method eade --runs 12 --max-evals 9000 --grid f0=0.3,0.7 --grid population=10,20 --history --out rows.csv");
+    folder.ok("report rows.csv --out page.html");
+    let page = folder.read("page.html");
+    assert!(page.contains("f0 = 0.3, population = 20: 8% feasible"));
+    assert!(
+        page.contains("some runs infeasible") && page.contains("<h2>Which settings matter</h2>")
+    );
+    let is_feasible_at_first = |row: &str| row.contains("\"\"violation\"\":[0.0");
+    assert!(!folder.read("rows.csv").lines().any(is_feasible_at_first));
+    let first_gap = page.split("<title>gap ").nth(1).unwrap().split(' ').nth(2).unwrap();
+    assert!(first_gap.parse::<u64>().unwrap() > 500, "{first_gap}");
+}
+
+#[test]
+fn tables_fit_a_terminal_and_lose_no_column() {
+    let folder = Folder::new();
+    folder.copy("examples/tank.toml");
+    let outputs = [
+        folder.ok("sweep tank.toml --method auto,eade --runs 2 --max-evals 3000 --grid volume=1,10 --grid f0=0.5,0.6 --out rows.csv"),
+        folder.ok("summary rows.csv"),
+        folder.ok("summary rows.csv --compare auto,eade"),
+        folder.ok("list"),
+        folder.ok("bench g06 --max-evals 100 --repeat 1 --threads 2"),
+    ];
+    for line in outputs.iter().flat_map(|text| text.lines()) {
+        assert!(line.chars().count() <= 80, "{line}");
+    }
+    for word in ["problem tank", "radius", "rib[3]", "ordered[1]", "deviation", "p-value"] {
+        assert!(outputs[1].contains(word), "{word}: {}", outputs[1]);
+    }
+}

@@ -87,7 +87,7 @@ impl Findings {
                     "work on one thread",
                     "engine",
                     "isa",
-                    "million a second>",
+                    "million/s>",
                     "range>",
                     "times reference>",
                 ],
@@ -97,7 +97,7 @@ impl Findings {
                 &[
                     "threads>",
                     "workers",
-                    "million a second>",
+                    "million/s>",
                     "range>",
                     "times one thread>",
                     "efficiency>",

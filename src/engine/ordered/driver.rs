@@ -184,6 +184,23 @@ impl Ordered {
         solve()
     }
 
+    /// Takes a published method's first step. Returns its points' values if their calls were cheap.
+    pub fn first_values_if_cheap(
+        &mut self,
+        observer: &mut Observer,
+    ) -> Result<Option<Vec<f64>>, Cause> {
+        let setup = &self.setup().clone();
+        if let Step::Evaluate = self.with_run(Run::plan) {
+            self.evaluate_points(self.run.record.halt(setup), observer)?;
+        }
+        // A function may give up at once on hopeless points, and be costly at all others.
+        let is_typical = self.points.values.iter().all(|value| value.is_finite());
+        let is_cheap = is_typical
+            && self.evaluator.has_trivial_calls()
+            && self.run.record.stop(setup).is_none();
+        Ok(is_cheap.then(|| std::mem::take(&mut self.points.values)))
+    }
+
     fn evaluate_points(&mut self, halt: Halt, observer: &mut Observer) -> Result<(), Cause> {
         self.with_run(|run, workspace| run.evaluate_points(workspace, halt, observer)).map_err(
             |unfinished| {
@@ -218,7 +235,7 @@ impl Ordered {
     }
 
     /// The end of a run whose open step was cut short. Its result counts the points that were told.
-    pub(super) fn conclude(&self, cause: Cause) -> Result<Solution, Failure> {
+    pub fn conclude(&self, cause: Cause) -> Result<Solution, Failure> {
         let setup = self.setup();
         let mut record = self.run.record.clone();
         for (&position, values) in &self.pending.told {

@@ -25,12 +25,15 @@ pub struct Resumable {
 }
 
 fn snapshot(ordered: &mut Ordered, uncut: &Option<Box<Snapshot>>) -> Snapshot {
-    Snapshot {
-        run: ordered.run.clone(),
-        members: ordered.members(),
-        pending: ordered.pending.clone(),
-        uncut: uncut.clone(),
+    let mut pending = ordered.pending.clone();
+    // A stop leaves a run's first point without values if it cuts its call short. It is tried again.
+    if ordered.run.record.tally.counts.evaluations == 0
+        && pending.told.len() == 1
+        && ordered.setup().problem.is_simulated()
+    {
+        pending.told.retain(|_, values| !values[0].is_nan());
     }
+    Snapshot { run: ordered.run.clone(), members: ordered.members(), pending, uncut: uncut.clone() }
 }
 
 /// The last state from which a larger budget can go on.

@@ -272,6 +272,7 @@ impl Schedule {
     }
 
     pub(super) fn follow_best(&mut self, context: &mut Context) {
+        context.record.auto.followed_at = context.record.tally.counts.evaluations;
         if self.evidence.follow(context.record, self.objective_scale, self.accuracy) {
             self.polish = Polish::default();
             context.record.auto.improved_at = context.record.tally.counts.evaluations;
