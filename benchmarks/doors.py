@@ -60,7 +60,10 @@ def compiled_misfit(count: int, rates: np.ndarray) -> float:
 
 @numba.cfunc(SIGNATURE)
 def sphere(count: int, x: np.ndarray) -> float:
-    return x[0] * x[0] + x[1] * x[1]
+    total = 0.0
+    for i in range(count):
+        total += (x[i] - 1) ** 2
+    return total
 
 
 def nanoseconds_a_call(dimension: int) -> float:
@@ -87,7 +90,7 @@ def programs(folder: Path) -> list[list[str]]:
     alive = "--keep-alive --method eade --max-evals 100000 --threads 1"
     rows = [["A kept-alive program, µs a call", [10 * seconds(0, alive) for _ in range(ROUNDS)]]]
     for method in "auto", "eade":
-        slow = f"--method {method} --max-evals 120 --threads"
+        slow = f"--method {method} --max-evals 200 --threads"
         gains = [seconds(0.05, f"{slow} 1") / seconds(0.05, f"{slow} 2") for _ in range(3)]
         rows.append([f"A 50 ms program under `{method}`, two threads against one", gains])
     return [[name, summarized(rounds)] for name, rounds in rows]

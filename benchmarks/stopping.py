@@ -1,45 +1,67 @@
 """What `auto` costs and finds with no target, on the 29 built-in problems that have a solution."""
 
 import argparse
+import subprocess
 import tempfile
 import time
 from pathlib import Path
-from statistics import geometric_mean, mean
+from statistics import geometric_mean, mean, median
 
-from common import EPSADE, ROOT, Record, json_lines, print_table
+from common import EPSADE, ROOT, Record, json_lines, print_table, summarized
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--other", help="the `epsade` command of another commit, to compare with")
 parser.add_argument("--efforts", nargs="+", default=["quick", "normal", "thorough"])
+parser.add_argument("--rounds", type=int, default=3)
 arguments = parser.parse_args()
 
 NAMES = [path.stem for path in sorted(ROOT.glob("problems/*.toml")) if path.stem != "g20"]
+SEEDS = 25
 
 
-def runs(name: str, build: str, *flags: str) -> tuple[list[Record], float]:
+def sweep(name: str, build: str, *flags: str) -> list[str]:
+    return [build, "sweep", name, "--runs", str(SEEDS), "--threads", "1", "--json", *flags]
+
+
+def rows(command: list[str]) -> list[Record]:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "rows.jsonl")
-        started = time.perf_counter()
-        json_lines(
-            build, "sweep", name, "--runs", 25, "--threads", 1, "--json", "--out", out, *flags
-        )
-        spent = time.perf_counter() - started
-        return json_lines("cat", out), spent
+        json_lines(*command, "--out", out)
+        return json_lines("cat", out)
 
 
-commands = {effort: [EPSADE, "--set", f"effort={effort}"] for effort in arguments.efforts}
+def seconds(command: list[str]) -> float:
+    """Of the whole process. It writes no file, since the disk can take longer than the runs."""
+    started = time.perf_counter()
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - started
+
+
+builds = {effort: [EPSADE, "--set", f"effort={effort}"] for effort in arguments.efforts}
 if arguments.other:
-    commands["the other build"] = [arguments.other]
-# The commands take turns, problem by problem, so that they meet the same noise.
-results = [{label: runs(name, *words) for label, words in commands.items()} for name in NAMES]
+    builds["the other build"] = [arguments.other]
+times: dict[str, list[float]] = {label: [] for label in builds}
+for _ in range(arguments.rounds):
+    # The builds take turns, problem by problem, so that they meet the same noise.
+    spent = [[seconds(sweep(name, *words)) for words in builds.values()] for name in NAMES]
+    for own, column in zip(times.values(), zip(*spent, strict=True), strict=True):
+        own.append(geometric_mean(column))
 
 
 def line(label: str) -> list[str]:
-    own = [result[label] for result in results]
-    hits = sum(row["evaluations_to_target"] is not None for rows, _ in own for row in rows)
-    cost = geometric_mean(mean(row["evaluations"] for row in rows) for rows, _ in own)
-    seconds = geometric_mean(spent for _, spent in own)
-    return [label, f"{hits} of {25 * len(NAMES)}", f"{cost:,.0f}", f"{40 * seconds:.1f}"]
+    own = [rows(sweep(name, *builds[label])) for name in NAMES]
+    hits = sum(row["evaluations_to_target"] is not None for runs in own for row in runs)
+    cost = geometric_mean(mean(row["evaluations"] for row in runs) for runs in own)
+    ratios = [last / time for last, time in zip([*times.values()][-1], times[label], strict=True)]
+    milliseconds = f"{1000 * median(times[label]) / SEEDS:.1f}"
+    return [
+        label,
+        f"{hits} of {SEEDS * len(NAMES)}",
+        f"{cost:,.0f}",
+        milliseconds,
+        summarized(ratios),
+    ]
 
 
-print_table(["effort", "hits", "evaluations", "ms for a run"], map(line, commands))
+headings = ["effort", "hits", "evaluations", "ms for a run", "speed against the last line"]
+print_table(headings, map(line, builds))

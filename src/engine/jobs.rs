@@ -40,7 +40,7 @@ pub fn runs_at_a_time(setup: &Setup, machine: &Machine) -> u64 {
     };
     if suits_lockstep(setup, machine) {
         let runs = within(1 << 30).max(within(1 << 32).min(64));
-        runs.clamp(1, 1024).next_multiple_of(machine.backend.width() as u64)
+        runs.clamp(1, 4096).next_multiple_of(machine.backend.width() as u64)
     } else {
         within(1 << 28).clamp(1, 1024)
     }

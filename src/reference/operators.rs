@@ -1,5 +1,7 @@
 //! The references' random draws, crossovers and repairs, one number at a time.
 
+use std::hint::select_unpredictable;
+
 use epsade_kernels::operators::Bound;
 use epsade_kernels::score::Score;
 use rand::{Rng, SeedableRng};
@@ -87,7 +89,7 @@ impl Child {
         let parent = &population[parent].x;
         for j in 0..self.x.len() {
             let mutant = repair(a[j] + f * (b[j] - c[j]), j);
-            self.x[j] = std::hint::select_unpredictable(self.taken[j], mutant, parent[j]);
+            self.x[j] = select_unpredictable(self.taken[j], mutant, parent[j]);
         }
     }
 
@@ -98,13 +100,9 @@ impl Child {
 }
 
 pub fn reflect(value: f64, bound: &Bound) -> f64 {
-    if value < bound.lower {
-        bound.lower + (bound.lower - value)
-    } else if value > bound.upper {
-        bound.upper + (bound.upper - value)
-    } else {
-        value
-    }
+    let from_above =
+        select_unpredictable(value > bound.upper, bound.upper + (bound.upper - value), value);
+    select_unpredictable(value < bound.lower, bound.lower + (bound.lower - value), from_above)
 }
 
 /// Draws a value outside its range again, with word `coordinate` of the key's SplitMix64 sequence.

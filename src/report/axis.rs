@@ -151,7 +151,7 @@ pub struct Levels {
 }
 
 impl Levels {
-    pub fn of<'a>(name: &str, values: &mut dyn Iterator<Item = &'a Value>) -> Self {
+    pub fn of(name: &str, values: &mut dyn Iterator<Item = &Value>) -> Self {
         let mut levels = Self {
             name: name.into(),
             numbers: Vec::new(),

@@ -160,7 +160,14 @@ impl<'a> Study<'a> {
                     self.heat_map(output)
                 })?;
             }
+            if output == 0 {
+                self.draw_activity(page)?;
+            }
         }
+        Ok(())
+    }
+
+    fn draw_activity(&self, page: &mut Page) -> Result<()> {
         if self.cases.iter().any(|case| case.active().is_none()) {
             page.paragraph(
                 SECTION,

@@ -22,6 +22,8 @@ use crate::storage;
 /// With more groups than this, the summary that a sweep returns is by problem and method alone.
 const MOST_GROUPS: u64 = 1000;
 
+type RowObserver<'a> = &'a mut dyn FnMut(&Row) -> ControlFlow<()>;
+
 /// Who takes part in a sweep besides this process's threads.
 #[derive(Default)]
 pub struct Participants<'a> {
@@ -32,7 +34,7 @@ pub struct Participants<'a> {
     /// Is told the sum of the budgets of the runs that are to be done.
     pub announce: Option<&'a mut dyn FnMut(f64)>,
     /// Sees each row, and may stop the sweep.
-    pub observer: Option<&'a mut dyn FnMut(&Row) -> ControlFlow<()>>,
+    pub observer: Option<RowObserver<'a>>,
 }
 
 impl Sweep {

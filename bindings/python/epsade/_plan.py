@@ -92,7 +92,9 @@ def _columns(title: str, values: Any, problems: list[Problem]) -> list[CaseColum
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValueError(f"cases: `{title}` needs a value for each case, not {values!r:.60}")
     is_plain = isinstance(values, np.ndarray) and values.dtype.kind != "O"
-    cells: Any = values if is_plain else [getattr(cell, "as_py", lambda c=cell: c)() for cell in values]
+    cells: Any = (
+        values if is_plain else [getattr(cell, "as_py", lambda c=cell: c)() for cell in values]
+    )
     if not any(np.ndim(cell) > 0 for cell in cells[:1]):
         are_numbers = np.asarray(cells).dtype.kind in "biuf"
         return [(title, floats(cells) if are_numbers else [word(cell) for cell in cells])]
