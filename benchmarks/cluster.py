@@ -18,6 +18,4 @@ if __name__ == "__main__":
         table = epsade.sweep("g06", **plan, executor=client, out=f"{folder}/rows.csv")
         seconds = time.perf_counter() - started
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"{len(table['seed']):,} runs in {seconds:.0f} s; {megabytes:.0f} MB, the scheduler included"
-    )
+    print(f"{len(table['seed']):,} runs in {seconds:.0f} s; {megabytes:.0f} MB with the scheduler")

@@ -28,9 +28,9 @@ for _ in range(arguments.rounds):
         lines = json_lines(*shlex.split(arguments.baseline))
         each = {line.get("problem"): line.get("ns_per_evaluation", 0) for line in lines}
         times["baseline", "-", 1].append(geometric_mean(each[name] for name in G_SUITE))
-    for line in epsade_json("bench"):
+    for line in epsade_json("bench --repeat 1 --threads 1"):
         keep(line)
-    for line in epsade_json(f"bench {files} --engine lockstep --threads 1"):
+    for line in epsade_json(f"bench {files} --engine lockstep --threads 1 --repeat 1"):
         if line["work"] == "64 seeds":
             keep(line, ", from files")
 

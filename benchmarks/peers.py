@@ -5,6 +5,7 @@ all use rand/1/bin with F = 0.7 and CR = 0.9.
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Callable
 from statistics import geometric_mean
@@ -144,6 +145,7 @@ results = {
     "epsade eade, 64 seeds": with_epsade("eade", "lockstep"),
     "epsade eade, one run": with_epsade("eade", "ordered"),
     "epsade auto, to the target": with_epsade("auto", "ordered", target="known"),
+    "JAX DE, 64 seeds": json_lines(sys.executable, ROOT / "benchmarks/jax_peer.py"),
     "pygmo de": each(with_pygmo, 10),
     "SciPy DE, vectorized": each(with_scipy, arguments.slow_runs),
     "pymoo ISRES": each(with_pymoo, arguments.slow_runs),

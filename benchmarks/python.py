@@ -3,6 +3,7 @@
 import time
 import timeit
 from collections.abc import Callable
+from statistics import median
 from typing import Any
 
 import epsade
@@ -39,7 +40,7 @@ def nanoseconds(run: Callable[[], int]) -> float:
         evaluations = run()
         return 1e9 * (time.perf_counter() - started) / evaluations
 
-    return min(once() for _ in range(5))
+    return median(once() for _ in range(5))
 
 
 def cheap(x: Any) -> Any:
@@ -60,6 +61,6 @@ print_table(
     [[how, f"{ns:,.0f}", f"{times['SciPy, vectorized'] / ns:.1f}"] for how, ns in times.items()],
 )
 names = {"cheap": cheap, "x": np.ones(10)}
-alone = min(timeit.repeat("cheap(x)", globals=names, number=10**5)) * 1e4
+alone = median(timeit.repeat("cheap(x)", globals=names, number=10**5)) * 1e4
 called = nanoseconds(lambda: with_epsade(cheap, constraints=()))
 print(f"A plain callback costs {called - alone:.0f} ns on top of the function's {alone:.0f} ns.")

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 from common import G_SUITE, epsade_json, measure, print_table
 
@@ -17,7 +17,7 @@ def nanoseconds(sweeps: list[tuple[str, int, int]], rounds: int) -> list[float]:
         return 1e9 * measure(f"sweep {words} --runs {runs} --max-evals {budget}")[0] / runs / budget
 
     times = [[once(*sweep) for sweep in sweeps] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+    return [median(column) for column in zip(*times, strict=True)]
 
 
 def methods() -> Iterator[list[str]]:

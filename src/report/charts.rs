@@ -28,8 +28,11 @@ const COLOURS: [RGBColor; 11] = [
     RGBColor(213, 94, 0),
 ];
 
+/// The colour of what is infeasible.
+pub const RED: usize = usize::MAX;
+
 fn colour(number: usize) -> RGBColor {
-    COLOURS[number % COLOURS.len()]
+    if number == RED { WARNING } else { COLOURS[number % COLOURS.len()] }
 }
 
 /// A method has the same colour in every chart.
@@ -170,8 +173,9 @@ pub fn curves(
     let svg = plot(x, y, 24, &mut |canvas| {
         let pixel = canvas.pixel;
         let at = |dot: &Dot, value: f64| pixel(x.place(dot.x), y.place(value).min(y.range.end));
-        for Series { dots, colour: number, .. } in series {
+        for Series { dots, colour: number, name } in series {
             let colour = colour(*number);
+            let ink = if name.is_empty() { WARNING } else { colour };
             for part in dots.split(|dot| dot.y.is_none()).filter(|part| part.len() > 1) {
                 let edge = |side: usize| {
                     part.iter().filter_map(move |dot| Some(at(dot, dot.spread?[side])))
@@ -193,7 +197,7 @@ pub fn curves(
                 let centre =
                     (across, if dot.y.is_some() { down } else { pixel(0.0, y.range.end).1 });
                 if dot.y.is_none() {
-                    canvas.area.draw(&Cross::new(centre, 4, WARNING.stroke_width(2)))?;
+                    canvas.area.draw(&Cross::new(centre, 4, ink.stroke_width(2)))?;
                 } else if dot.is_doubtful {
                     canvas.area.draw(&Circle::new(centre, 5, WARNING.stroke_width(2)))?;
                 } else if marks != Marks::Lines || dots.len() == 1 {
@@ -208,7 +212,11 @@ pub fn curves(
     let named = series.iter().filter(|series| !series.name.is_empty());
     let mut entries: Vec<_> =
         named.map(|series| ("●", colour(series.colour), &*series.name)).collect();
-    entries.extend(dots().any(|dot| dot.y.is_none()).then_some(("×", WARNING, missing)));
+    entries.extend(dots().any(|dot| dot.y.is_none()).then_some((
+        "×",
+        if entries.is_empty() { WARNING } else { BLACK },
+        missing,
+    )));
     entries.extend(dots().any(|dot| dot.is_doubtful && dot.y.is_some()).then_some((
         "○",
         WARNING,

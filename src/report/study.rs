@@ -266,7 +266,7 @@ impl<'a> Study<'a> {
         }
         let series = sets.into_iter().enumerate().map(|(colour, (names, dots))| Series {
             name: names.into(),
-            colour,
+            colour: if names == INFEASIBLE { charts::RED } else { colour },
             dots,
         });
         charts::curves(

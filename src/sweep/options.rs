@@ -38,6 +38,7 @@ pub struct Sweep {
     pub(super) parameters: Vec<(String, Vec<f64>)>,
     pub(super) grids: Vec<(String, Vec<String>)>,
     pub(super) cases: Option<CaseSource>,
+    pub(super) function_digests: Vec<Option<String>>,
     pub(super) shard: Option<[u64; 2]>,
     pub(crate) request: Request,
     pub(super) execution: Execution,
@@ -130,6 +131,12 @@ impl Sweep {
     #[doc(hidden)]
     pub fn case_columns(self, columns: Vec<(String, Vec<Value>)>) -> Self {
         Self { cases: Some(CaseSource::Columns(columns.into())), ..self }
+    }
+
+    /// For each problem of functions, a digest of their code, which the description keeps.
+    #[doc(hidden)]
+    pub fn function_digests(self, function_digests: Vec<Option<String>>) -> Self {
+        Self { function_digests, ..self }
     }
 
     /// Keeps only part `index`, from 1, of `count` consecutive parts.

@@ -37,7 +37,7 @@ pub struct Plan {
 pub struct PlannedProblem {
     pub name: String,
     pub fingerprint: String,
-    /// The fingerprint of a file without its comments and layout. The first release stored none.
+    /// The fingerprint of a file without its comments and layout, or of functions' code. The first release stored none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub content: Option<String>,
     /// The text of a file that needs no other, in a study over parameters.

@@ -121,7 +121,13 @@ impl Resolved {
         let stores_activity = is_study && problems.iter().any(must_store_activity);
         let settings = sweep.settings();
         let plan = Plan {
-            problems: problems.iter().map(|problem| planned(problem, is_study)).collect(),
+            problems: problems
+                .iter()
+                .zip(0..)
+                .map(|(problem, position)| {
+                    planned(problem, is_study, sweep.function_digests.get(position))
+                })
+                .collect(),
             methods: methods.iter().map(Method::to_string).collect(),
             seed,
             runs,
@@ -296,11 +302,11 @@ fn must_store_activity(problem: &Problem) -> bool {
     !is_model && source(problem).is_none() && !problem.inequalities().is_empty()
 }
 
-fn planned(problem: &Problem, is_study: bool) -> PlannedProblem {
+fn planned(problem: &Problem, is_study: bool, digest: Option<&Option<String>>) -> PlannedProblem {
     PlannedProblem {
         name: problem.name().to_owned(),
         fingerprint: problem.fingerprint(),
-        content: problem.content_fingerprint(),
+        content: problem.content_fingerprint().or_else(|| digest?.clone()),
         source: source(problem).filter(|_| is_study).map(String::from),
         variables: problem.variables().to_vec(),
         parameters: problem.parameters().map(|(name, value)| (name.to_owned(), value)).collect(),

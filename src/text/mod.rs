@@ -54,8 +54,11 @@ pub fn number(value: f64) -> String {
     text.strip_suffix(".0").unwrap_or(text).to_owned()
 }
 
-/// Rounded to this many significant digits.
+/// Rounded to this many significant digits, but never to zeros that would pass for exact.
 pub fn digits(value: f64, count: usize) -> String {
+    if (10f64.powi(count as i32)..1e9).contains(&value.abs()) {
+        return format!("{value:.0}");
+    }
     let rounded: f64 = format!("{value:.*e}", count - 1).parse().unwrap_or(value);
     if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
         number(rounded + 0.0)

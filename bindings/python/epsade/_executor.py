@@ -47,6 +47,10 @@ class Tasks:
         return max(_FEWEST_TASKS, _TASKS_FOR_A_THREAD * self._threads)
 
     def _submit(self, function: Any, *arguments: Any) -> Any:
+        if not hasattr(self._executor, "submit"):
+            raise TypeError(
+                f"executor must be a Dask client or an Executor, not {self._executor!r}"
+            )
         # Dask takes tasks with equal keys for one, and hashes the arguments if it gets no key.
         key = {"key": f"epsade-{uuid.uuid4().hex}"} if self._is_dask else {}
         return self._executor.submit(function, *arguments, **key)

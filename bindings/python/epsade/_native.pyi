@@ -37,7 +37,7 @@ class Problem:
         variables: _Box,
         parts: Sequence[Part],
         vectorized: bool,
-        keywords: Sequence[tuple[str, Sequence[int]]],
+        keywords: Sequence[tuple[str, Sequence[int], bool]],
         parameters: Sequence[tuple[str, float]],
     ) -> Problem: ...
     @staticmethod

@@ -37,6 +37,8 @@ def numbers(name: str, value: ArrayLike) -> Floats:
 class Parameters:
     shapes: dict[str, Shape]
     values: Floats
+    counts: frozenset[str]
+    """Those that were given as an ``int``, and are passed as one while they are whole."""
 
     @classmethod
     def of(cls, given: Mapping[str, ArrayLike] | None) -> "Parameters":
@@ -45,7 +47,8 @@ class Parameters:
                 raise ValueError(f"a parameter's name must be usable as a keyword, not {name!r}")
         arrays = {name: numbers(name, value) for name, value in (given or {}).items()}
         values = np.concatenate([np.empty(0), *(array.ravel() for array in arrays.values())])
-        return cls({name: array.shape for name, array in arrays.items()}, values)
+        counts = frozenset(name for name, value in (given or {}).items() if isinstance(value, int))
+        return cls({name: array.shape for name, array in arrays.items()}, values, counts)
 
     @property
     def names(self) -> list[str]:
@@ -62,6 +65,8 @@ class Parameters:
         for name, shape in self.shapes.items():
             own = values[start : start + math.prod(shape)]
             keywords[name] = own.reshape(shape).copy() if shape else own[0]
+            if name in self.counts and own.dtype == float and own[0].is_integer():
+                keywords[name] = int(own[0])
             start += len(own)
         return keywords
 

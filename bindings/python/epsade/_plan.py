@@ -41,6 +41,7 @@ class Plan:
     cases_file: Path | None
     case_columns: list[CaseColumn] | None
     shard: tuple[int, int]
+    digests: list[str | None]
     out: Path | None
     resume: bool
     overwrite: bool
@@ -78,8 +79,8 @@ def case_columns(cases: Any, problems: list[Problem]) -> list[CaseColumn]:
         columns = {title: cases[title] for title in titles}
         if len(columns) < len(titles):
             raise ValueError("cases: two columns have the same title")
-        if hasattr(cases, "iloc") and cases.index.dtype.kind not in "iuf" and "case" not in columns:
-            columns = {"case": [str(label) for label in cases.index]} | columns
+        if hasattr(cases, "iloc"):
+            columns = _of_index(cases.index) | columns
     else:
         raise TypeError(
             "cases must be a DataFrame, a mapping of columns or the path of a CSV file, "
@@ -88,15 +89,26 @@ def case_columns(cases: Any, problems: list[Problem]) -> list[CaseColumn]:
     return [each for title in columns for each in _columns(str(title), columns[title], problems)]
 
 
+def _of_index(index: Any) -> dict[Any, Any]:
+    """A level with a name is a column like any other. Without one, text labels the cases."""
+    named = {name: index.get_level_values(name) for name in index.names if name is not None}
+    return named or ({} if index.dtype.kind in "iuf" else {"case": [*map(str, index)]})
+
+
 def _columns(title: str, values: Any, problems: list[Problem]) -> list[CaseColumn]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValueError(f"cases: `{title}` needs a value for each case, not {values!r:.60}")
+    values = list(values.values()) if isinstance(values, Mapping) else values
     is_plain = isinstance(values, np.ndarray) and values.dtype.kind != "O"
     cells: Any = (
         values if is_plain else [getattr(cell, "as_py", lambda c=cell: c)() for cell in values]
     )
     if not any(np.ndim(cell) > 0 for cell in cells[:1]):
-        are_numbers = np.asarray(cells).dtype.kind in "biuf"
+        for problem in problems:
+            if problem._keywords.shapes.get(title):
+                raise ValueError(f"cases: `{title}` is an array, so it needs one for each case")
+        # Whole numbers go as text, since a label may have more digits than a float.
+        are_numbers = np.asarray(cells).dtype.kind in "bf"
         return [(title, floats(cells) if are_numbers else [word(cell) for cell in cells])]
     try:
         array = floats(cells)
@@ -120,7 +132,8 @@ def _check_whole(title: str, shape: Shape, problem: Problem) -> None:
     ]
     is_known = problem._native.can_set(name) or name in problem._keywords.shapes
     if is_known and (not has(shape) or any(map(has, beyond))):
+        own = problem._keywords.shapes.get(name, "as a file has it, with at most 1,000 numbers")
         raise ValueError(
             f"cases: `{title}` has shape {shape} in each case, which is not its shape in "
-            f"`{problem.name}`; in a problem file it may have at most 1,000 numbers"
+            f"`{problem.name}`: {own}"
         )

@@ -232,7 +232,7 @@ def of_functions(
         problem._check_trace = check
     else:
         functions = name, box.variables(), [objective, *parts], bool(vectorized)
-        shapes = list(parameters.shapes.items())
+        shapes = [(*each, each[0] in parameters.counts) for each in parameters.shapes.items()]
         recipe = _made, ("from_functions", *functions, shapes, parameters.named_values)
         problem = _restored(recipe, {})
     problem._keywords = parameters

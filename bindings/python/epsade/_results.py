@@ -36,6 +36,9 @@ class Table(Columns):
         table.description = description
         return table
 
+    def copy(self) -> "Table":
+        return self.of(self, self.description)
+
 
 class ExistingFileError(FileExistsError, ValueError):
     """Bad input, as on the command line, and also what Python programs expect."""
@@ -49,6 +52,8 @@ def _warn(notes: list[str], missing: int) -> None:
 
 def _opened(paths: list[Path]) -> _native.Results:
     for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"expected one table, or paths of files, not a {type(path).__name__}")
         os.stat(path)
     return _native.Results(paths)
 
@@ -74,8 +79,9 @@ def _cell(value: Any) -> Any:
 
 def _write(table: Any, path: pathlib.Path) -> None:
     columns = {str(name): np.asarray(table[name]) for name in getattr(table, "columns", table)}
-    if len({len(column) for column in columns.values()}) != 1:
-        raise ValueError("the table's columns must all have the same length")
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) != 1 or lengths == {0}:
+        raise ValueError("the table needs rows, and all its columns the same number of them")
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
@@ -100,10 +106,10 @@ def _results(rows: Any) -> Iterator[tuple[_native.Results, list[str]]]:
         _write(rows, path)
         try:
             results = _native.Results([path])
+            notes = [note.removeprefix(f"{path}: ") for note in results.notes()]
+            yield results, [note for note in notes if "minimized" in note]
         except ValueError as error:
             raise ValueError(str(error).replace(str(path), "the table")) from None
-        notes = [note.removeprefix(f"{path}: ") for note in results.notes()]
-        yield results, [note for note in notes if "minimized" in note]
 
 
 def _words(given: str | Iterable[str] | None) -> list[str]:
@@ -117,7 +123,7 @@ def summary(
 
     Args:
         rows: The table of `sweep` or `read`, a DataFrame of it, or one or more result files. A
-            DataFrame does not say what is maximized, so there problems are taken to be minimized.
+            DataFrame or a plain dict does not say what is maximized, and then gives a warning.
         by: Of ``problem``, ``method``, ``seed`` and the swept keys; by default all but the seed.
         compare: Two methods, for a rank-sum test in each group in place of the statistics.
     """

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _native
+from . import _native, _resuming
 from ._executor import Tasks
 from ._options import Path, Settings, checked, count
 from ._plan import Plan, Shared, case_columns, grid_words, problems_of
@@ -93,12 +93,15 @@ def sweep(
         cases_file=cases if is_file else None,
         case_columns=None if is_file else case_columns(cases, shared.problems),
         shard=(count("shard", shard[0]), count("shard", shard[1])),
+        digests=[None if out is None else _resuming.digest(each) for each in shared.problems],
         out=out,
         resume=bool(resume),
         overwrite=bool(overwrite),
         progress=bool(progress),
     )
     is_resumed = resume and out is not None and os.path.exists(out)
+    if is_resumed and out is not None:
+        _resuming.check(shared.problems, plan.digests, out)
     table: Columns = _run(plan, executor)
     if is_resumed and out is not None:
         # A sweep that has grown gives its old rows first, and only the file is sorted.
@@ -144,11 +147,7 @@ def _check_trace(problem: Problem, table: Columns) -> None:
         return
     rows = np.flatnonzero(table["problem"] == problem.name)
     points = np.array([table[f"x.{name}"][rows] for name in problem.variables]).T
-    columns = {name: table.get(f"param.{name}") for name in problem.parameters}
-    fields = list(table)
-    swept = fields[fields.index("seed") + 1 : fields.index("objective")]
-    columns |= {name: table[name] for name in columns if name in swept}
-    varied = {name: column[rows] for name, column in columns.items() if column is not None}
+    varied = {name: each[rows] for name, each in _resuming.swept_parameters(problem, table).items()}
     if not varied:
         problem._check_trace(problem._native, np.unique(points, axis=0))
         return

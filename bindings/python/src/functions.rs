@@ -13,8 +13,8 @@ use crate::compiled::Compiled;
 /// An output `sign * (value - side)`, where `value` is one of a function's: its index, sign and side.
 type Pick = (usize, f64, f64);
 
-/// Each parameter's keyword and shape.
-pub type Keywords = Arc<[(Py<PyString>, Vec<usize>)]>;
+/// Each parameter's keyword and shape, and whether it is an `int` while it is whole.
+pub type Keywords = Arc<[(Py<PyString>, Vec<usize>, bool)]>;
 
 /// `_constraints.Part`
 #[derive(FromPyObject)]
@@ -53,10 +53,13 @@ fn keyword_arguments<'py>(
         return Ok(None);
     }
     let arguments = PyDict::new(py);
-    for (name, shape) in keywords.iter() {
+    for (name, shape, is_count) in keywords.iter() {
         let own;
         (own, values) = values.split_at(shape.iter().product());
         match shape[..] {
+            [] if *is_count && own[0] as i64 as f64 == own[0] => {
+                arguments.set_item(name, own[0] as i64)
+            }
             [] => arguments.set_item(name, own[0]),
             _ => arguments.set_item(name, PyArray1::from_slice(py, own).reshape(&shape[..])?),
         }?;

@@ -130,7 +130,7 @@ impl Problem {
         variables: Ranges,
         parts: Vec<PythonFunction>,
         vectorized: bool,
-        keywords: Vec<(Py<PyString>, Vec<usize>)>,
+        keywords: Vec<(Py<PyString>, Vec<usize>, bool)>,
         parameters: Vec<(String, f64)>,
     ) -> PyResult<Self> {
         let keywords = Keywords::from(keywords);

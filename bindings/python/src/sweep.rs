@@ -40,6 +40,7 @@ pub struct Plan<'py> {
     cases_file: Option<PathBuf>,
     case_columns: Option<Vec<(String, CaseColumn<'py>)>>,
     shard: (u64, u64),
+    digests: Vec<Option<String>>,
     out: Option<PathBuf>,
     resume: bool,
     overwrite: bool,
@@ -62,7 +63,12 @@ impl Shared {
 
 impl Plan<'_> {
     fn sweep(&self, py: Python) -> PyResult<Sweep> {
-        let mut sweep = self.shared.sweep(py)?.runs(self.runs).shard(self.shard.0, self.shard.1);
+        let mut sweep = self
+            .shared
+            .sweep(py)?
+            .runs(self.runs)
+            .shard(self.shard.0, self.shard.1)
+            .function_digests(self.digests.clone());
         for method in &self.methods {
             sweep = sweep.method(method.parse().map_err(raise)?);
         }

@@ -189,3 +189,33 @@ def test_a_report_replaces_only_a_report(tmp_path):
     with pytest.raises(FileExistsError):
         epsade.report(table, page)
     assert page.read_text() == "mine"
+
+
+def test_resuming_refuses_other_functions_but_not_other_code(tmp_path):
+    calls = []
+
+    def run(function, shifts, **arguments):
+        problem = epsade.Problem.from_function(
+            function, [(-9, 9)], parameters={"a": 1}, **arguments
+        )
+        return epsade.sweep(problem, cases={"a": shifts}, out=tmp_path / "rows.csv", resume=True)
+
+    def counted(x, a):
+        calls.append(a)
+        return (x[0] - a) ** 2
+
+    run(counted, [1, 2.5])
+    assert {type(a) for a in calls} == {int, float}
+    calls.clear()
+    run(counted, [1, 2.5])
+    assert not calls
+    with pytest.raises(ValueError, match="no longer give"):
+        run(lambda x, a: (x[0] + a) ** 2, [1, 2.5, 3])
+    assert run(lambda x, a: (a - x[0]) ** 2, [1, 2.5, 3])["x.x[1]"] == pytest.approx([1, 2.5, 3])
+
+
+def test_no_form_of_a_column_is_lost_or_rounded():
+    frame = pd.DataFrame({"volume": [2, 3], "id": [2**60, 2**60 + 1]})
+    for cases in frame.set_index("volume"), frame.set_index(["volume", "id"]), frame.to_dict():
+        table = epsade.sweep(epsade.Problem.parse(CAN), cases=cases, max_evals=50)
+        assert (list(table["volume"]), list(table["id"])) == ([2, 3], [*map(str, frame["id"])])

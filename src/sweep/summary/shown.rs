@@ -31,6 +31,9 @@ pub struct Shown<'a> {
 struct Content {
     says_something: bool,
     has_text: bool,
+    last: Option<f64>,
+    /// Whether rounding would make neighbours look alike.
+    needs_all_digits: bool,
 }
 
 impl<'a> Sheet<'a> {
@@ -56,6 +59,11 @@ impl<'a> Sheet<'a> {
             let is_one_run = runs.is_some_and(|runs| row[runs] == 1);
             for ((content, cell), column) in contents.iter_mut().zip(&row).zip(&self.columns) {
                 content.has_text |= cell.is_string();
+                if let (Style::Key, Some(number)) = (column.style, cell.as_f64()) {
+                    let is_close =
+                        |last: f64| last != number && (last - number).abs() < 1e-5 * number.abs();
+                    content.needs_all_digits |= content.last.replace(number).is_some_and(is_close);
+                }
                 content.says_something |= match (column.name.as_str(), column.style) {
                     ("rank", _) => *cell != 1,
                     ("runs" | "median" | "mean" | "worst" | "p_value", _) if is_one_run => false,
@@ -98,8 +106,10 @@ impl<'a> Sheet<'a> {
         let len = self.len;
         let row = move |number: usize| {
             let row = (self.row)(number)?;
-            let cells =
-                kept.iter().map(|&position| show(&row[position], self.columns[position].style));
+            let cells = kept.iter().map(|&position| match row[position].as_f64() {
+                Some(number) if contents[position].needs_all_digits => text::number(number),
+                _ => show(&row[position], self.columns[position].style),
+            });
             Ok(hides_elements.then(|| (number + 1).to_string()).into_iter().chain(cells).collect())
         };
         Ok(Shown { headings, len, row: Box::new(row) })

@@ -42,6 +42,8 @@ def scipy_method(
     """
     start = floats(x0).reshape(-1)
     pairs = (lmfit.bounds(fun) or [(-np.inf, np.inf)] * len(start)) if bounds is None else bounds
+    if isinstance(pairs, list | tuple) and len(pairs) == 1:
+        pairs = [*pairs] * len(start)
     box = _bounds.read(pairs, options.get("integrality"), len(start))
     if len(box) != len(start):
         raise ValueError(f"there are {len(box)} bounds for the {len(start)} entries of x0")
@@ -64,7 +66,13 @@ def scipy_method(
     if bounds is None or not np.isfinite([box.lower, box.upper]).all():
         functions.forgive((ValueError, ArithmeticError), but_at=start)
     observer = observer_of(callback, lambda result: (result.x.copy(),))
-    driver = Driver(functions, box, members, observer, bool(options.get("disp")))
+
+    def watch(result: Any) -> None:
+        """Unlike a callback of differential evolution, this one stops a run only by raising."""
+        if observer is not None:
+            observer(result)
+
+    driver = Driver(functions, box, members, observer and watch, bool(options.get("disp")))
     with map_of(options.get("workers") or 1) as mapping:
         return driver.run(mapping, arguments)
 
