@@ -62,14 +62,3 @@ impl Backend {
         dispatch!(self, lanes => width_of(lanes))
     }
 }
-
-/// Runs plain code on groups of four numbers, which must be `#[inline(always)]`, in registers of that
-/// width if there are any. The compiler neither fuses nor reorders, so the bits are the same.
-#[inline(always)]
-pub fn with_wide_registers<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(lanes) = Avx2::detect() {
-        return lanes.vectorize(work);
-    }
-    work()
-}

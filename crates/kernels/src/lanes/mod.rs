@@ -35,10 +35,9 @@ mod rows;
 mod scalar;
 mod several;
 
-pub use backend::{Backend, with_wide_registers};
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};
-pub use {portable::Portable, rows::RowBlock, rows::RowPick, several::Several};
+pub use {backend::Backend, portable::Portable, rows::RowBlock, rows::RowPick, several::Several};
 
 /// The most lanes that any back end has.
 pub const MAX_WIDTH: usize = 8;

@@ -5,8 +5,6 @@
 
 use std::ops::Range;
 
-use epsade_kernels::lanes::with_wide_registers;
-
 use super::super::vector::{add_scaled, dot, is_finite, largest, padded, zero};
 use crate::problem::analysis::Interval;
 
@@ -28,16 +26,13 @@ pub struct Program {
 /// Calls a function with the stride as its constant, so that short loops unroll, or else with 0.
 macro_rules! with_stride {
     ($size:expr, $($function:ident).+($($argument:expr),*)) => {
-        with_wide_registers(
-            #[inline(always)]
-            || match padded($size) {
-                4 => $($function).+::<4>($($argument),*),
-                8 => $($function).+::<8>($($argument),*),
-                12 => $($function).+::<12>($($argument),*),
-                16 => $($function).+::<16>($($argument),*),
-                _ => $($function).+::<0>($($argument),*),
-            },
-        )
+        match padded($size) {
+            4 => $($function).+::<4>($($argument),*),
+            8 => $($function).+::<8>($($argument),*),
+            12 => $($function).+::<12>($($argument),*),
+            16 => $($function).+::<16>($($argument),*),
+            _ => $($function).+::<0>($($argument),*),
+        }
     };
 }
 
@@ -80,7 +75,6 @@ pub fn inverse_factor(hessian: &mut [f64], size: usize, least: f64, basis: &mut 
     with_stride!(size, eliminate(hessian, size, least, basis))
 }
 
-#[inline(always)]
 fn eliminate<const STRIDE: usize>(
     hessian: &mut [f64],
     size: usize,
@@ -139,7 +133,6 @@ impl ActiveSet {
         self.active.iter().map(|active| (active.row, -active.side * active.multiplier))
     }
 
-    #[inline(always)]
     fn descend<const STRIDE: usize>(&mut self, program: &mut Program) -> bool {
         let stride = stride_of::<STRIDE>(self.size);
         for column in program.basis.chunks_exact(stride) {
