@@ -30,7 +30,10 @@
 //! documentation, and the feature `test-hooks`, may change in any release.
 
 #![warn(missing_docs)]
-#![cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command shows some texts"))]
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, unused_imports, reason = "some items serve only the command")
+)]
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

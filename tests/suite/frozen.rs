@@ -1,18 +1,22 @@
 //! What releases have promised: the bits of some runs, and a sample of each stored format.
 //!
-//! The files in `tests/formats/1` were written by format 1 and never change. A new format gets a
+//! The files in `tests/formats` never change. A new format gets a
 //! folder of its own. Only the rows of `auto` may change, when its revision rises.
 
 use epsade::{Isa, Problem, Solver};
 
 use crate::checkpoints::tell_some;
 use crate::methods::all;
-use crate::support::{Folder, project};
+use crate::support::{Folder, json_lines, project};
 
 fn samples() -> Folder {
+    samples_in("tests/formats/1")
+}
+
+fn samples_in(path: &str) -> Folder {
     let folder = Folder::new();
-    for entry in std::fs::read_dir(project("tests/formats/1")).unwrap() {
-        folder.copy(&format!("tests/formats/1/{}", entry.unwrap().file_name().display()));
+    for entry in std::fs::read_dir(project(path)).unwrap() {
+        folder.copy(&format!("{path}/{}", entry.unwrap().file_name().display()));
     }
     folder
 }
@@ -71,4 +75,24 @@ fn checkpoints_of_format_1_open_and_go_on() {
             assert_eq!(resumed, solver.solve(&problem).unwrap());
         }
     }
+}
+
+#[test]
+fn the_additions_to_format_1_open_and_go_on() {
+    let folder = samples_in("tests/formats/1-additions");
+    let studies = [
+        ("can.toml --grid volume=10,60", "source.csv", ["holds", "holds, fits"]),
+        ("level.toml --grid most=2,9", "active.jsonl", ["capped", ""]),
+    ];
+    for (words, file, active) in studies {
+        let lines = json_lines(&folder.ok(&format!("summary {file} --json")));
+        assert_eq!([0, 1].map(|line| lines[line]["active"].as_str().unwrap()), active);
+        let whole = folder.read(file);
+        folder.write(file, &whole[..whole.len() - 20]);
+        folder.ok(&format!("sweep {words} --method eade --out {file} --resume"));
+        assert_eq!(folder.read(file), whole);
+    }
+    let resumed = &json_lines(&folder.ok("solve can.toml --checkpoint auto.checkpoint --json"))[0];
+    assert!((resumed["x"][1].as_f64().unwrap() - 2.33509).abs() < 1e-5, "{resumed}");
+    assert_eq!(Problem::load(folder.path("outputs.toml")).unwrap().variables(), ["radius"]);
 }
