@@ -21,9 +21,10 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
         _ if setup.problem.functions().is_some() => false,
         // Lanes hold copies of the population, even for one run.
         Engine::Lockstep => lockstep::vector_bytes(setup, machine.backend) <= limits::COPIED_BYTES,
-        // `auto` spends much of its time between generations, and rows of data fill the lanes.
+        // `auto` spends much of its time between generations, runs of `rdde` differ in their numbers of
+        // children, and rows of data fill the lanes.
         Engine::Auto => {
-            setup.method != Method::Auto
+            !matches!(setup.method, Method::Auto | Method::Rdde)
                 && !setup.problem.has_loops()
                 && lockstep::vector_bytes(setup, machine.backend) <= LARGEST_VECTOR_BYTES
         }

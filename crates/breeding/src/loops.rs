@@ -117,7 +117,7 @@ impl<L: Lanes, R: Rules> Loops for Specialized<L, R> {
     fn window(&self, generation: &Generation, run: &mut RunState, mut window: Window) {
         window.make_room(generation);
         self.update_mirror(run.population);
-        with_quads!(R, L, generation.layout, QUADS => self.0.vectorize(
+        with_quads!(R::IS_UNROLLED, L, generation.layout, QUADS => self.0.vectorize(
             #[inline(always)]
             || window.breed::<L, R, QUADS>(self.0, generation, run),
         ));
@@ -172,11 +172,11 @@ impl<L: Lanes, R: Rules> Loops for Specialized<L, R> {
         child: &mut [f64],
     ) {
         with_breeder!(self, generation, |breeder| {
-            breeder.build_one(
+            breeder.build_each(
                 population.blocks(),
                 block,
                 cast_slice(recipes),
-                index,
+                index..index + 1,
                 cast_slice_mut(child),
             )
         });

@@ -1,12 +1,14 @@
 //! Building children from their recipes: mutation, crossover and repair.
 
+use std::ops::Range;
+
 use epsade_kernels::lanes::{Lanes, RowPick, Word};
 use epsade_kernels::offspring::{Donors, RowDonors, SharedDonors, Siblings, recipe};
 use epsade_kernels::per_lane::word_at;
 use epsade_kernels::population::Blocks;
 use epsade_kernels::unrolled;
 
-use super::Breeder;
+use super::{Breeder, with_quads, with_size};
 use crate::rules::{Inheritance, Rules};
 
 impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
@@ -51,26 +53,30 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         }
     }
 
-    /// Builds a block's child `index` from donors in the mirror.
+    /// Builds one or all of a block's children, one after another, from donors in the mirror. A pair is
+    /// built by [`Self::build_from_rows`].
     #[inline(always)]
-    pub fn build_one(
+    pub fn build_each(
         &self,
         population: Blocks<L>,
         block: usize,
         recipes: &[L::Cell],
-        index: usize,
-        child: &mut [L::Cell],
+        indices: Range<usize>,
+        children: &mut [L::Cell],
     ) {
         self.step(
             #[inline(always)]
             move || {
-                let donors = [self.row_donors(population.mirror, recipes, index)];
-                self.build(
-                    &donors,
-                    [self.recipe(recipes, index)],
-                    self.genes(population, block),
-                    [child],
-                );
+                let count = if R::CHILDREN.is_some() { 1 } else { indices.len() };
+                with_size!(self, |sized| for done in 0..count {
+                    let index = if R::CHILDREN == Some(1) { 0 } else { indices.start + done };
+                    sized.build(
+                        &[sized.row_donors(population.mirror, recipes, index)],
+                        [sized.recipe(recipes, index)],
+                        sized.genes(population, block),
+                        [&mut children[done * sized.child_cells()..]],
+                    );
+                })
             },
         );
     }
@@ -84,26 +90,18 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         recipes: &[L::Cell],
         children: &mut [L::Cell],
     ) {
+        if const { !matches!(R::CHILDREN, Some(2)) } {
+            return self.build_each(population, block, recipes, 0..self.children(), children);
+        }
         self.step(
             #[inline(always)]
             move || {
-                if const { matches!(R::CHILDREN, Some(2)) } {
-                    let donors = [
-                        self.row_donors(population.mirror, recipes, 0),
-                        self.row_donors(population.mirror, recipes, 1),
-                    ];
-                    let (recipes, children) = self.pairs(recipes, children);
-                    return self.build(&donors, recipes, self.genes(population, block), children);
-                }
-                for index in 0..self.children() {
-                    self.build_one(
-                        population,
-                        block,
-                        recipes,
-                        index,
-                        &mut children[index * self.child_cells()..],
-                    );
-                }
+                let donors = [
+                    self.row_donors(population.mirror, recipes, 0),
+                    self.row_donors(population.mirror, recipes, 1),
+                ];
+                let (recipes, children) = self.pairs(recipes, children);
+                self.build(&donors, recipes, self.genes(population, block), children);
             },
         );
     }

@@ -6,7 +6,7 @@ use epsade_kernels::population::Blocks;
 use epsade_kernels::random::{RandomSource, Recording, Replay, Stream};
 use epsade_kernels::unrolled;
 
-use super::Breeder;
+use super::{Breeder, with_quads, with_size};
 use crate::rules::{Draw, Rules};
 
 /// Where a donor's genes start, given its slot.
@@ -92,7 +92,9 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
             #[inline(always)]
             move || {
                 let mut stream = Stream::load(self.lanes, streams);
-                self.draw_with(&mut stream, population.genes, block, slots, places, recipes);
+                with_size!(self, |sized| {
+                    sized.draw_with(&mut stream, population.genes, block, slots, places, recipes)
+                });
                 *streams = stream.cells(self.lanes);
             },
         );

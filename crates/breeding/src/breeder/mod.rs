@@ -56,18 +56,18 @@ pub struct Breeder<'a, L: Lanes, R, const QUADS: usize = 0> {
     rules: PhantomData<R>,
 }
 
-/// Evaluates an expression with `$quads` as a constant for [`Breeder`]. Only the fastest back ends and
-/// rules that ask for it are worth the code.
+/// Evaluates an expression with `$quads` as a constant for [`Breeder`]: 0, unless the size is small and
+/// `$is_worth_it`, the code, on this back end.
 macro_rules! with_quads {
-    ($rules:ty, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
-        with_quads!($rules, $lanes, $layout, $quads => $body, 1 2 3 4 5)
+    ($is_worth_it:expr, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
+        with_quads!($is_worth_it, $lanes, $layout, $quads => $body, 1 2 3 4 5)
     };
-    ($rules:ty, $lanes:ty, $layout:expr, $quads:ident => $body:expr, $($count:literal)*) => {
+    ($is_worth_it:expr, $lanes:ty, $layout:expr, $quads:ident => $body:expr, $($count:literal)*) => {
         'chosen: {
-            if const { <$rules>::IS_UNROLLED && <$lanes>::IS_DISPATCHED } {
+            if const { $is_worth_it && <$lanes>::IS_DISPATCHED } {
                 $(if $layout.variable_quads() == $count {
                     const $quads: usize = $count;
-                    break 'chosen $body;
+                    break 'chosen ($body);
                 })*
             }
             const $quads: usize = 0;
@@ -76,7 +76,23 @@ macro_rules! with_quads {
     };
 }
 
+/// Evaluates an expression with a breeder that knows a small size, where the loop around it does not.
+macro_rules! with_size {
+    ($breeder:ident, |$sized:ident| $body:expr) => {
+        if const { R::IS_UNROLLED || L::WIDTH < 8 } {
+            let $sized = $breeder;
+            $body
+        } else {
+            with_quads!(true, L, $breeder.layout, SIZE => {
+                let $sized = &$breeder.with_quads::<SIZE>();
+                $body
+            })
+        }
+    };
+}
+
 pub(crate) use with_quads;
+use with_size;
 
 impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
     #[inline(always)]
@@ -103,6 +119,12 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
         'a: 'd,
     {
         Breeder { parameter_cells, ..*self }
+    }
+
+    #[inline(always)]
+    fn with_quads<const COUNT: usize>(&self) -> Breeder<'a, L, R, COUNT> {
+        let Self { lanes, layout, bounds, children, values, parameter_cells, rules } = *self;
+        Breeder { lanes, layout, bounds, children, values, parameter_cells, rules }
     }
 
     /// Takes one step, which must be `#[inline(always)]`. Only loops compiled for one size gain enough

@@ -78,7 +78,7 @@ impl Lockstep<'_> {
         if vectors.len() > 1 {
             return self.take_generations::<L, R, 0>(lanes, &mut vectors);
         }
-        with_quads!(R, L, self.generation.layout, QUADS => self.take_generations::<L, R, QUADS>(lanes, &mut vectors))
+        with_quads!(R::IS_UNROLLED, L, self.generation.layout, QUADS => self.take_generations::<L, R, QUADS>(lanes, &mut vectors))
     }
 
     /// Where `Q` is not 0, there is one vector.
