@@ -2,8 +2,8 @@
 
 One thread, the files' own bounds, no target: 3 s up to 50 variables, 4 s to 200, 8 s beyond. A hit
 is feasible, and within 1e-3 of the best known value, relatively where that exceeds 1. The peers get
-the files' plain formulas, and may use the equalities' tolerance as `auto` may. Ipopt starts from
-random points until the time is up.
+the files' plain formulas, at their own tolerances. Ipopt starts from random points until the time
+is up.
 """
 
 import argparse
@@ -84,6 +84,7 @@ def with_scip(model: Model, seed: int) -> tuple[bool, bool]:
     scip.hideOutput()
     scip.setParams({"limits/time": model.size[1], "randomization/randomseedshift": seed})
     names = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+    names["log10"] = lambda value: pyscipopt.log(value) / float(np.log(10))
     for name, each in model.variables.items():
         lower, upper = (bound if np.isfinite(bound) else None for bound in each["bounds"])
         names[name] = scip.addVar(name, "I" if each.get("integer") else "C", lower, upper)
@@ -101,7 +102,7 @@ def with_ipopt(model: Model, seed: int) -> tuple[bool, bool]:
     import casadi
 
     symbols = {name: casadi.SX.sym(name) for name in model.variables}
-    names = {name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+    names = {name: getattr(casadi, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos")}
     objective, constraints = model.formulas(names | symbols | {"abs": casadi.fabs})
     values = casadi.vertcat(*(value for value, _ in constraints))
     problem = {"x": casadi.vertcat(*symbols.values()), "f": objective, "g": casadi.SX(values)}
@@ -142,7 +143,7 @@ def main() -> None:
                 continue
             try:
                 is_hit, has_converged = SOLVERS[name](model, arguments.seed)
-            except (TypeError, NotImplementedError, RecursionError, NameError) as error:
+            except (TypeError, NotImplementedError, RecursionError, NameError, SyntaxError) as error:
                 print(f"{name} cannot take {path.stem}: {error}")
                 continue
             counts[group, name] += is_hit

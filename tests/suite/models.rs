@@ -234,3 +234,32 @@ fn integers_may_have_infinite_bounds() {
             .contains("`k` has run off towards infinity")
     );
 }
+
+/// Twenty stirred reactors in a row, with side feeds. Its balances repeat each other.
+const REACTORS: &str = "maximize = 'out[20] * c[20] / 100'
+constraints = [
+    'feed[i] == 100 * share[i] for i in 1..20',
+    'sum(i in 1..20, share[i]) == 1',
+    'sum(i in 1..20, feed[i]) == 100',
+    'sum(i in 1..20, volume[i]) == 50',
+    'out[1] == feed[1]',
+    'out[i] == out[i - 1] + feed[i] for i in 2..20',
+    'out[20] == 100',
+    'out[1] * c[1] == volume[1] * (1 - c[1])^2',
+    'out[i] * c[i] == out[i - 1] * c[i - 1] + volume[i] * (1 - c[i])^2 for i in 2..20',
+]
+[variables]
+feed = { bounds = [0, 1000], size = 20 }
+out = { bounds = [0, 1000], size = 20 }
+volume = { bounds = [0, 1000], size = 20 }
+share = { bounds = [0, 1], size = 20 }
+c = { bounds = [0, 1], size = 20 }";
+
+#[test]
+fn dependent_equalities_do_not_stall_the_sparse_search() {
+    let solver = Solver::new().set("effort", "quick");
+    let solution = solver.solve(&Problem::parse(REACTORS).unwrap()).unwrap();
+    assert_reaches(&solution, 0.32893048375, 1e-8);
+    assert_eq!(solution.stop, Stop::Converged);
+    assert!(solution.evaluations < 5000, "{}", solution.evaluations);
+}

@@ -187,3 +187,14 @@ fn the_progress_bar_moves_before_any_run_has_finished() {
         .collect();
     assert!(counts.iter().any(|&count| count > 0 && count < 1_000_000_000), "{shown}");
 }
+
+#[test]
+fn a_steep_wall_does_not_make_different_optima_agree() {
+    let text = "minimize = 'sum(i in 1..6, x[i]^2 / 100 - cos(3 * x[i]) + (x[i] / 3)^40)'\n\
+                variables = { x = { bounds = [-10, 10], size = 6 } }";
+    let problem = Problem::parse(text).unwrap();
+    for (seed, effort) in [(1, "quick"), (2, "quick"), (1, "normal"), (1, "thorough")] {
+        let solution = Solver::new().seed(seed).set("effort", effort).solve(&problem).unwrap();
+        assert!(solution.objective.unwrap() < -6.0 + 1e-9, "{effort}: {}", solution.explanation());
+    }
+}

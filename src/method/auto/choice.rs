@@ -226,7 +226,7 @@ impl Schedule {
         let start =
             Start::at(context.members.genes(slot).collect(), starts::chance(context.rng, 0.5));
         let start = Start { is_near_optimum: rank.is_feasible(), ..start };
-        Some((Role::Refine, start.search(context, Purpose::Polish, 0.0)))
+        Some((Role::Refine, from_member(context, start, Purpose::Polish)))
     }
 
     fn check_basin(&self, context: &mut Context) -> Choice {
@@ -240,7 +240,7 @@ impl Schedule {
         } else {
             Purpose::Explore(self.epoch.best.objective + self.accuracy)
         };
-        Some((role, start.search(context, purpose, 0.0)))
+        Some((role, from_member(context, start, purpose)))
     }
 
     fn repair(&self, context: &mut Context) -> Choice {
@@ -254,4 +254,10 @@ impl Schedule {
             )
         })
     }
+}
+
+/// Beyond small problems, one dense search from a poor member can cost as much as hundreds of sparse ones.
+fn from_member(context: &mut Context, start: Start, purpose: Purpose) -> Search {
+    let facts = context.setup.facts();
+    start.search(context, purpose, f64::from(!facts.is_small && facts.is_smooth))
 }

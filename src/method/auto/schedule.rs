@@ -35,6 +35,8 @@ pub struct Schedule {
     restarts: u32,
     /// The best of the finished epochs.
     record: Rank,
+    /// The objective's scale in the first population, and as it now counts.
+    first_scale: f64,
     pub(super) objective_scale: f64,
     /// That of the search that last reached the point to beat.
     pub(super) accuracy: f64,
@@ -103,6 +105,7 @@ impl Schedule {
             is_mostly_infeasible: false,
             restarts: 0,
             record: Rank::WORST,
+            first_scale: 0.0,
             objective_scale: 0.0,
             accuracy: 0.0,
             evidence: Evidence::default(),
@@ -180,8 +183,9 @@ impl Schedule {
             }
             return self.generation.is_none();
         } else if self.running.0.is_empty() {
-            if self.objective_scale == 0.0 {
-                self.objective_scale = rank::objective_scale(&context.points.scores).unwrap_or(0.0);
+            if self.first_scale == 0.0 {
+                self.first_scale = rank::objective_scale(&context.points.scores).unwrap_or(0.0);
+                self.objective_scale = self.first_scale;
             }
             self.is_populated = true;
             return self.epoch.eade.absorb_points(context);
@@ -272,6 +276,9 @@ impl Schedule {
     }
 
     pub(super) fn follow_best(&mut self, context: &mut Context) {
+        // Beside a pole or a steep wall, random points make the scale so large that all optima would agree.
+        let size = incumbent::rank(context.record).objective.abs().max(1.0);
+        self.objective_scale = self.first_scale.min(1e3 * size);
         context.record.auto.followed_at = context.record.tally.counts.evaluations;
         if self.evidence.follow(context.record, self.objective_scale, self.accuracy) {
             self.polish = Polish::default();

@@ -20,9 +20,8 @@ pub const FAR: f64 = 1e19;
 /// Gradients are scaled to between 1 and this.
 const STEEPEST: f64 = 100.0;
 const FIRST_PENALTY: f64 = 1e4;
-/// On the system's diagonal, for variables and for constraints, so that no pivot is 0.
+/// On the system's diagonal, so that no variable's pivot is 0.
 const LEAST_SHIFT: f64 = 1e-9;
-const LEAST_SOFTNESS: f64 = 1e-12;
 /// A pull towards a variable's only bound, lest the barrier push it away for ever.
 const PULL: f64 = 1e-4;
 
@@ -283,7 +282,7 @@ impl Barrier {
     pub fn write_diagonal(
         &mut self,
         x: &[f64],
-        [shift, curvature]: [f64; 2],
+        [shift, curvature, softness]: [f64; 3],
         entries: &mut Vec<f64>,
     ) {
         zero(&mut self.stiffness, self.gradient.len());
@@ -303,7 +302,7 @@ impl Barrier {
         }
         let first = entries.len() - 1;
         entries.extend(
-            self.scales[1..].iter().map(|&scale| if scale == 0.0 { -1.0 } else { -LEAST_SOFTNESS }),
+            self.scales[1..].iter().map(|&scale| if scale == 0.0 { -1.0 } else { -softness }),
         );
         for (slack, stiffness) in self.slacks.iter().zip(&self.stiffness[x.len()..]) {
             entries[first + slack.row as usize] -= 1.0 / stiffness;

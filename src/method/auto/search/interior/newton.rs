@@ -15,6 +15,9 @@ const JAMMED_STEPS: u32 = 20;
 const SHORT_STEP: f64 = 0.1;
 const MOST_TRIALS: u32 = 14;
 const MOST_CORRECTIONS: u32 = 2;
+/// On the constraints' diagonal. Tiny pivots there drown the Hessian in rounding errors, which look like
+/// wrong curvature, so a search that has needed a shift takes the larger value.
+const SOFTNESS: [f64; 2] = [1e-12, 1e-8];
 
 pub enum Verdict {
     Accepted,
@@ -101,11 +104,9 @@ impl Newton {
     fn write_entries(&mut self, setup: &Setup, barrier: &mut Barrier, slopes: &Slopes, x: &[f64]) {
         let entries = &mut self.entries;
         entries.clear();
-        barrier.write_diagonal(
-            x,
-            [self.shift, slopes.secants.as_ref().map_or(0.0, |secants| secants.diagonal)],
-            entries,
-        );
+        let curvature = slopes.secants.as_ref().map_or(0.0, |secants| secants.diagonal);
+        let softness = SOFTNESS[usize::from(self.last_shift > 0.0)];
+        barrier.write_diagonal(x, [self.shift, curvature, softness], entries);
         let dense = slopes.secants.iter().flat_map(|secants| &secants.rows);
         entries.extend(dense.clone().zip([-1.0, 1.0].into_iter().cycle()).map(|(_, sign)| sign));
         let jacobian = slopes.jacobian(setup);
