@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import G_SUITE, epsade_json, measure, print_table
+from common import G_SUITE, epsade_json, measure, print_table, summarized
 
 METHODS = ["eade", "chde", "dde", "adde", "rdde", "dedp1", "dedp2", "dedp3", "ade", "rade"]
 
@@ -21,10 +21,17 @@ def nanoseconds(sweeps: list[tuple[str, int, int]], rounds: int) -> list[float]:
 
 
 def methods() -> Iterator[list[str]]:
+    def once(method: str) -> dict[str, float]:
+        lines = epsade_json(f"bench --method {method} --isa avx512 --threads 1 --repeat 1")
+        times = {line["engine"]: line["ns_per_evaluation"] for line in reversed(lines)}
+        return times | {"sweep": times["ordered" if method == "rdde" else "lockstep"]}
+
+    rounds = [{method: once(method) for method in METHODS} for _ in range(3)]
     for method in METHODS:
-        lines = epsade_json(f"bench --method {method} --engine lockstep --isa avx512 --threads 1")
-        reference, seeds = (line["ns_per_evaluation"] for line in lines[:2])
-        yield [method, f"{reference:.0f}", f"{seeds:.1f}", f"{reference / seeds:.1f}"]
+        engines = ("reference", "ordered", "sweep")
+        times = [f"{median(each[method][engine] for each in rounds):.1f}" for engine in engines]
+        ratios = [each[method]["sweep"] / each["eade"]["sweep"] for each in rounds]
+        yield [method, *times, summarized(ratios)]
 
 
 def populations() -> Iterator[list[str]]:
@@ -76,4 +83,4 @@ def large_files(folder: str) -> Iterator[list[str]]:
 
 with tempfile.TemporaryDirectory() as scratch:
     print_table(["what", "measured"], [*populations(), *second_thread(), *large_files(scratch)])
-print_table(["method", "reference, ns", "64 seeds, ns", "ratio"], methods())
+print_table(["method", "reference, ns", "one run, ns", "64 seeds, ns", "against eade"], methods())

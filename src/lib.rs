@@ -47,6 +47,7 @@ mod reference;
 #[cfg(feature = "report")]
 mod report;
 mod solve;
+mod sorting;
 mod storage;
 mod sweep;
 mod text;

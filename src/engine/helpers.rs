@@ -18,6 +18,7 @@ use super::pool::{Pool, worker_thread};
 use crate::error::{Error, Result};
 use crate::method::{Halt, Request};
 use crate::problem::{Problem, Staging};
+use crate::sorting::sort_by_key;
 
 /// A batch that threads take pieces of.
 pub struct SharedBatch {
@@ -146,7 +147,7 @@ impl Helpers {
             .into_iter()
             .flat_map(|pieces| pieces.unwrap_or_else(|panic| resume_unwind(panic)))
             .collect();
-        pieces.sort_unstable_by_key(|piece| piece.first);
+        sort_by_key(&mut pieces, |piece| piece.first);
         pieces
     }
 }

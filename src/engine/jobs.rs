@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::limits;
 use crate::method::{Failure, Method, Observer, Setup, Solution};
 use crate::reference;
+use crate::sorting::sort_by_key;
 
 /// A vector of populations larger than this leaves the cache, where one population would not.
 const LARGEST_VECTOR_BYTES: usize = 1 << 20;
@@ -109,7 +110,7 @@ fn run_in_lockstep(
     finish: Finish,
 ) -> Result<()> {
     let draws = |job: &Job| (Reverse(job.setup.config.population), job.seed);
-    batch.sort_by_key(draws);
+    sort_by_key(&mut batch, draws);
     let mut together = Vec::new();
     let mut loose = Vec::new();
     for alike in batch.chunk_by(|a, b| draws(a) == draws(b)) {

@@ -66,7 +66,7 @@ pub fn sorted_objectives(scores: &[Score]) -> Vec<f64> {
     let finite =
         scores.iter().map(|score| score.objective).filter(|objective| objective.is_finite());
     let mut objectives: Vec<_> = finite.collect();
-    objectives.sort_by(f64::total_cmp);
+    objectives.sort_unstable_by(f64::total_cmp);
     objectives
 }
 

@@ -86,7 +86,7 @@ impl Domain {
                     return refuse("needs finite values".into(), "list at least one finite number");
                 }
                 let mut values = values.clone();
-                values.sort_by(f64::total_cmp);
+                values.sort_unstable_by(f64::total_cmp);
                 values.dedup();
                 Ok(((values[0], values[values.len() - 1]), Some(Grid::Listed(values))))
             }

@@ -19,7 +19,7 @@ pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
     let size = population.len() as f64;
 
     let mut violations = finite_violations(&population).collect::<Vec<_>>();
-    violations.sort_by(f64::total_cmp);
+    violations.sort_unstable_by(f64::total_cmp);
     let rank = ((theta * size) as usize).max(1);
     let epsilon0 = violations.get(rank - 1).or(violations.last()).copied().unwrap_or(0.0);
     let mut epsilon = epsilon0;

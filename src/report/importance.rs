@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::gaps::MeasuredRun;
+use crate::sorting::sort_by;
 
 /// In powers of ten: a run that misses counts as so much slower, and one that is infeasible as this gap.
 const COST_OF_A_MISS: f64 = 2.0;
@@ -80,7 +81,7 @@ impl Variance {
             is_measurable.then(|| (factor, share.clamp(0.0, 1.0)))
         };
         let mut shares: Vec<_> = self.levels.iter().filter_map(share).collect();
-        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort_by(&mut shares, |a, b| b.1.total_cmp(&a.1));
         shares
     }
 }

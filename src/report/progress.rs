@@ -161,7 +161,7 @@ impl Histories {
                     .filter(|value| !value.is_nan())
             };
             let mut values: Vec<_> = self.kept.iter().filter_map(at).collect();
-            values.sort_by(f64::total_cmp);
+            values.sort_unstable_by(f64::total_cmp);
             let median = *values.get(values.len() / 2)?;
             let [low, high] = [1, 3].map(|quarters| values[quarters * values.len() / 4]);
             let low = if is_logarithmic && low <= 0.0 { median } else { low };

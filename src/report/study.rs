@@ -6,6 +6,7 @@ use super::axis::{Axis, Levels, rounded};
 use super::charts::{self, Cell, Dot, Marks, Series};
 use super::page::Page;
 use crate::error::Result;
+use crate::sorting::sort_by;
 use crate::sweep::{RankedGroups, Totals, Value};
 use crate::text::digits;
 
@@ -203,7 +204,7 @@ impl<'a> Study<'a> {
         }
         let are_lines = lines.len() <= MOST_LINES && !self.has_hidden_keys;
         let line = |(colour, (levels, mut dots)): (usize, (Vec<usize>, Vec<Dot>))| {
-            dots.sort_by(|a, b| a.x.total_cmp(&b.x));
+            sort_by(&mut dots, |a, b| a.x.total_cmp(&b.x));
             let named = |(other, level): (usize, usize)| {
                 format!("{} = {}", self.keys[other].name, self.keys[other].label(level))
             };

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::row::Value;
+use crate::sorting::sort_by_key;
 use crate::storage::digest;
 use crate::text;
 
@@ -198,7 +199,7 @@ impl Plan {
 
     /// The same plan with the seeds of these ranges, which may overlap.
     pub fn with_seeds(&self, mut ranges: Vec<[u64; 2]>) -> Self {
-        ranges.sort_unstable();
+        sort_by_key(&mut ranges, |range| *range);
         let mut seeds = Vec::<[u64; 2]>::new();
         for [first, last] in ranges {
             match seeds.last_mut() {

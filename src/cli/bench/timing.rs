@@ -38,7 +38,7 @@ pub struct Spread {
 impl Spread {
     fn of(times: impl Iterator<Item = f64>) -> Self {
         let mut times: Vec<_> = times.collect();
-        times.sort_by(f64::total_cmp);
+        times.sort_unstable_by(f64::total_cmp);
         let last = times.len() - 1;
         Self {
             least: times[0],

@@ -24,6 +24,7 @@ mod schedule;
 mod search;
 mod searches;
 mod starts;
+mod stored;
 mod survey;
 
 use discrete::Memory;
@@ -83,9 +84,9 @@ pub struct Auto {
     revision: u32,
     /// None before the first step. A checkpoint of an earlier revision has none either: its open
     /// step is counted, and the run then starts afresh with its best point and its counts.
-    #[serde(default)]
+    #[serde(default, rename = "schedule 2", with = "stored")]
     schedule: Option<Schedule>,
-    #[serde(default)]
+    #[serde(default, rename = "memory 2", with = "stored")]
     memory: Option<Memory>,
 }
 

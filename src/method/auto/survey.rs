@@ -9,6 +9,7 @@ use super::evidence::Effort;
 use super::extent::reach;
 use super::search::{Outcome, Point};
 use crate::method::Setup;
+use crate::sorting::sort_by;
 
 /// With more optima than this, the best must be found often, and an evolution must confirm it.
 const MOST_OPTIMA: usize = 3;
@@ -142,7 +143,7 @@ impl Survey {
                     accuracy: outcome.accuracy,
                 }),
             }
-            self.optima.sort_by(|a, b| a.point.values[0].total_cmp(&b.point.values[0]));
+            sort_by(&mut self.optima, |a, b| a.point.values[0].total_cmp(&b.point.values[0]));
         }
         self.is_abandoned |= self.is_best_rare()
             || self.searches() > MOST_SEARCHES

@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use toml::de::DeValue;
 
+use crate::sorting::sort_by_key;
 use crate::text::{Item, Table, number};
 
 /// The tables whose order is that of a point, of its values, or of evaluation.
@@ -27,7 +28,7 @@ pub fn canonical(top: Table) -> String {
 fn entries<'a>(table: Table<'a>, is_ordered: bool) -> Vec<(&'a str, Item<'a>)> {
     let mut entries: Vec<_> = table.entries().map(|(key, _, item)| (key, item)).collect();
     if !is_ordered {
-        entries.sort_unstable_by_key(|(key, _)| *key);
+        sort_by_key(&mut entries, |(key, _)| *key);
     }
     entries
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use super::row_file::{Numbering, RowFile};
 use super::writer::{Existing, Writer};
 use crate::error::{Result, input, require};
+use crate::sorting::sort_by_key;
 use crate::storage;
 use crate::sweep::plan::Plan;
 
@@ -128,7 +129,7 @@ fn sweeps_of(mut files: Vec<RowFile>) -> Result<Vec<Vec<RowFile>>> {
             None => sweeps.push(vec![file]),
         }
     }
-    sweeps.sort_unstable_by_key(|shards| shards[0].plan.seed);
+    sort_by_key(&mut sweeps, |shards| shards[0].plan.seed);
     let largest = sweeps.iter().rev().max_by_key(|shards| shards.len()).map(|shards| &shards[0]);
     let largest = largest.map(|file| (file.path.clone(), file.plan.clone()));
     for shards in &mut sweeps {
@@ -155,7 +156,7 @@ fn sweeps_of(mut files: Vec<RowFile>) -> Result<Vec<Vec<RowFile>>> {
 fn check_shards(files: &mut [RowFile]) -> Vec<String> {
     let kin = |count: &u64| files.iter().filter(|file| file.shard[1] == *count).count();
     let count = files.iter().take(16).rev().map(|file| file.shard[1]).max_by_key(kin).unwrap_or(1);
-    files.sort_unstable_by_key(|file| file.shard);
+    sort_by_key(files, |file| file.shard);
     let (own, others): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.shard[1] == count);
     let foreign = |file: &RowFile| {
         format!(

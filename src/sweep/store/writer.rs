@@ -15,6 +15,7 @@ use super::lock::open_locked;
 use super::row_file::{Numbering, RowFile};
 use crate::error::{Error, Result, require};
 use crate::method::Stop;
+use crate::sorting::sort_by_key;
 use crate::storage::{self, Draft};
 use crate::sweep::plan::Plan;
 use crate::sweep::row::Row;
@@ -270,7 +271,7 @@ impl Writer {
 
     fn in_plan_order(&self) -> Vec<(Stretch, u64)> {
         let mut stretches = self.stretches.clone();
-        stretches.sort_unstable_by_key(|(stretch, _)| stretch.first_run);
+        sort_by_key(&mut stretches, |(stretch, _)| stretch.first_run);
         stretches
     }
 

@@ -6,6 +6,7 @@ use super::summarizer::Summarizer;
 use super::totals::Totals;
 use crate::error::{Result, require};
 use crate::method::Method;
+use crate::sorting::sort_by;
 use crate::sweep::row::Value;
 
 const SIGNIFICANCE: f64 = 0.05;
@@ -18,7 +19,7 @@ pub fn tie_margin(objective: f64) -> f64 {
 /// Gives values that tie the least among them.
 fn level_ties<'v>(values: impl Iterator<Item = &'v mut f64>) {
     let mut values: Vec<_> = values.collect();
-    values.sort_unstable_by(|a, b| a.total_cmp(b));
+    sort_by(&mut values, |a, b| a.total_cmp(b));
     let mut least = f64::NEG_INFINITY;
     for value in values {
         if *value - least > tie_margin(least) {
@@ -61,7 +62,7 @@ impl Summarizer<'_> {
             for objective in [3, 4] {
                 level_ties(rivals.iter_mut().map(|(merit, _)| &mut merit[objective]));
             }
-            rivals.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+            sort_by(&mut rivals, |a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
             let leader = rivals[0].1;
             for (place, pair) in (2..).zip(rivals.windows(2)) {
                 let [(merit_before, before), (merit, position)] = [pair[0], pair[1]];

@@ -124,7 +124,7 @@ mod tests {
                 values.push(centre + rng.random_range(-1.0..1.0));
                 sample.push(values[values.len() - 1]);
             }
-            values.sort_by(f64::total_cmp);
+            values.sort_unstable_by(f64::total_cmp);
             assert_eq!(sample.spilled.is_some(), count > KEPT_IN_MEMORY);
             assert_eq!(
                 sample.median().unwrap(),

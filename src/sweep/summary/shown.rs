@@ -4,6 +4,7 @@ use serde_json::Value as Json;
 
 use super::sheet::{Column, Printer, Sheet, Style};
 use crate::error::Result;
+use crate::sorting::sort_by_key;
 use crate::text;
 
 /// With more keys than this that are elements of arrays, none of those is shown.
@@ -93,7 +94,7 @@ impl<'a> Sheet<'a> {
         });
         // A study's answer comes before the statistics of its runs.
         if variables > 0 {
-            kept.sort_by_key(|&position| !self.columns[position].is_of_answer());
+            sort_by_key(&mut kept, |&position| !self.columns[position].is_of_answer());
         }
         let heading = |&position: &usize| Heading {
             text: self.columns[position].heading.replace(char::is_control, " "),

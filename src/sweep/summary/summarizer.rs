@@ -7,6 +7,7 @@ use hashbrown::HashTable;
 use super::grouping::{Code, Digest, Grouping};
 use super::keys::GroupKey;
 use super::totals::Totals;
+use crate::sorting::{sort_by, sort_by_key};
 use crate::sweep::row::Row;
 
 pub struct Summarizer<'a> {
@@ -102,9 +103,9 @@ impl<'a> Summarizer<'a> {
             (0..self.grouping.by.len()).filter(|&key| counts(&self.grouping.by[key])).collect();
         let shared = |position: usize| keys.iter().map(move |&key| self.codes_of(position)[key]);
         let mut positions: Vec<_> = (0..self.groups.len()).collect();
-        positions.sort_unstable_by(|&a, &b| shared(a).cmp(shared(b)).then(a.cmp(&b)));
+        sort_by(&mut positions, |&a, &b| shared(a).cmp(shared(b)).then(a.cmp(&b)));
         let mut sets: Vec<_> = positions.chunk_by(|&a, &b| shared(a).eq(shared(b))).collect();
-        sets.sort_unstable_by_key(|set| set[0]);
+        sort_by_key(&mut sets, |set| set[0]);
         sets.into_iter().try_for_each(each)
     }
 }

@@ -12,6 +12,7 @@ use super::super::search::Point;
 use super::super::starts::{chance, index_below};
 use super::digest;
 use crate::method::{Context, Setup, uniform};
+use crate::sorting::sort_by;
 
 const CHAINS: usize = 40;
 const LONGEST_CHAIN: usize = 24;
@@ -121,7 +122,7 @@ impl Moves {
         self.moves.retain(|each| {
             each.objective.is_finite() && each.effects.iter().all(|(_, effect)| effect.is_finite())
         });
-        self.moves.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        sort_by(&mut self.moves, |a, b| a.objective.total_cmp(&b.objective));
         // With no real variable to solve for, measuring has tried each single move.
         if setup.facts().reals.is_empty() {
             self.singles = self.moves.len();

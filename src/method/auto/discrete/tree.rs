@@ -9,6 +9,7 @@ use super::super::search::Tools;
 use super::super::search::interior::{Ending, Interior, Task};
 use crate::method::{Setup, uniform};
 use crate::problem::analysis::{Interval, Propagator};
+use crate::sorting::sort_by;
 
 /// A variable this close to one of its values, in steps, is taken to be there.
 const WHOLE: f64 = 1e-3;
@@ -244,7 +245,7 @@ impl Tree {
                 None => costs.score(each.variable, each.fraction) * uniform(rng, [0.8, 1.0]),
             };
         }
-        fractions.sort_by(|a, b| b.priority.total_cmp(&a.priority));
+        sort_by(&mut fractions, |a, b| b.priority.total_cmp(&a.priority));
         let Some(&first) = fractions.first() else { return };
         let threshold = self.dive.map_or_else(|| uniform(rng, [0.2, 0.6]), |dive| dive.threshold);
         for is_up in [first.fraction <= threshold, first.fraction > threshold] {
