@@ -2,7 +2,7 @@
 //! was run and how far it got.
 
 use std::collections::BTreeMap;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -59,7 +59,8 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
 pub fn save(path: &Path, snapshot: Snapshot, setup: &Setup, seed: u64) -> Result<()> {
     let mut body = Vec::new();
     let content = (identity(setup, seed), snapshot);
-    ciborium::into_writer(&content, &mut body).map_err(|error| Error::System(error.to_string()))?;
+    ciborium::into_writer(&content, &mut body as &mut dyn Write)
+        .map_err(|error| Error::System(error.to_string()))?;
     storage::replace(path, &[MARK, &VERSION.to_le_bytes(), &Sha256::digest(&body), &body].concat())
 }
 
@@ -67,7 +68,7 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
     let shown = path.display();
     let mut bytes = Vec::new();
     let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
-    file.by_ref().take(MARK.len() as u64).read_to_end(&mut bytes).map_err(Error::at(path))?;
+    (&mut file).take(MARK.len() as u64).read_to_end(&mut bytes).map_err(Error::at(path))?;
     require!(
         bytes == MARK,
         "{shown}: this is not an epsade checkpoint; it was left as it is, so choose another file"
@@ -86,7 +87,7 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
         .filter(|(sum, body)| Sha256::digest(body)[..] == **sum)
         .ok_or_else(damaged)?;
     let (mut stored, snapshot): (BTreeMap<String, String>, Snapshot) =
-        ciborium::from_reader(body).map_err(|_| damaged())?;
+        ciborium::from_reader(&mut &*body as &mut dyn Read).map_err(|_| damaged())?;
 
     // A setting that a later release adds is not in an older file, and is fine at its default.
     let mut now = identity(setup, seed);

@@ -86,7 +86,7 @@ macro_rules! with_size {
             with_quads!(true, L, $breeder.layout, SIZE => {
                 let $sized = &$breeder.with_quads::<SIZE>();
                 $body
-            })
+            }, 1 2 3 4)
         }
     };
 }

@@ -75,13 +75,13 @@ impl Lockstep<'_> {
     ) {
         let mut vectors = ArrayVec::new();
         open(lanes, &mut self, storage, runs, &mut vectors);
-        if vectors.len() > 1 {
+        if vectors.len() > 1 || vectors.iter().any(RunVector::shares_copied_columns) {
             return self.take_generations::<L, R, 0>(lanes, &mut vectors);
         }
         with_quads!(R::IS_UNROLLED, L, self.generation.layout, QUADS => self.take_generations::<L, R, QUADS>(lanes, &mut vectors))
     }
 
-    /// Where `Q` is not 0, there is one vector.
+    /// Where `Q` is not 0, there is one vector, and any donors that it shares are its present members.
     fn take_generations<L: Lanes, R: Rules, const Q: usize>(
         mut self,
         lanes: L,
@@ -122,8 +122,7 @@ impl Lockstep<'_> {
     ) {
         let (recipe_cells, child_cells) = breeder.block_cells();
         let children = &mut self.children.cells_mut::<L>()[..vectors.len() * child_cells];
-        if Q > 0 && R::CHILDREN.is_some_and(|children| children <= 2) && vectors[0].shares_columns()
-        {
+        if const { Q > 0 } && vectors[0].shares_donors {
             return vectors[0].take_shared_generation(
                 breeder,
                 self.slots,

@@ -3,7 +3,7 @@
 use epsade_kernels::lanes::{Bits, Lanes, MAX_WIDTH, Mask, Real, Word};
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::per_lane::{at, load_words, store_words};
-use epsade_kernels::population::{Blocks, BlocksMut};
+use epsade_kernels::population::{Blocks, BlocksMut, Layout};
 use epsade_kernels::random::from_integer;
 
 use super::best::{Improving, LaneRecords};
@@ -11,10 +11,10 @@ use super::runs::{LaneRun, LaneRuns};
 use crate::breeder::Breeder;
 use crate::counts::{PackedCounts, evaluations};
 use crate::feedback::{Adapted, Feedback, GenerationOutcome, Violations};
-use crate::parameters::parameters_of;
+use crate::parameters::{ParameterCells, parameters_of};
 use crate::rules::Rules;
 
-/// Every method takes a breeder that has this vector's parameters.
+/// Its methods take a breeder that has this vector's parameters.
 pub struct Selector<'a, 'r, L: Lanes> {
     runs: &'a mut LaneRuns<'r>,
     counts: PackedCounts<L::Word>,
@@ -148,17 +148,31 @@ impl<'a, 'r, L: Lanes> Selector<'a, 'r, L> {
 
     /// Hands each run its best point, counts and feedback. `adapted` is the number of generations,
     /// if the rules adapted between them.
-    #[inline(always)]
-    pub fn close<R: Rules, const Q: usize>(
+    #[inline(never)]
+    pub fn close(
         &mut self,
-        breeder: &Breeder<L, R, Q>,
-        population: Blocks<L>,
+        lanes: L,
+        (layout, genes): (Layout, &[[L::Cell; 4]]),
+        parameters: &ParameterCells<L>,
         outcome: &GenerationOutcome<L::Real>,
         adapted: Option<u64>,
     ) {
         if self.is_strict {
-            self.records.offer_noted(breeder.lanes, self.runs, breeder.layout, population.genes);
+            self.records.offer_noted(lanes, self.runs, layout, genes);
         }
+        lanes.vectorize(
+            #[inline(always)]
+            || self.give_feedback(parameters, outcome, adapted),
+        );
+    }
+
+    #[inline(always)]
+    fn give_feedback(
+        &mut self,
+        parameters: &ParameterCells<L>,
+        outcome: &GenerationOutcome<L::Real>,
+        adapted: Option<u64>,
+    ) {
         let evaluated = store_words::<L>(self.counts.evaluated);
         let invalid = store_words::<L>(self.counts.invalid);
         let won = store_words::<L>(self.counts.won);
@@ -175,7 +189,7 @@ impl<'a, 'r, L: Lanes> Selector<'a, 'r, L> {
                 },
                 adapted: adapted.map(|generations| Adapted {
                     generations,
-                    parameters: parameters_of::<L>(breeder.parameter_cells, lane),
+                    parameters: parameters_of::<L>(parameters, lane),
                 }),
                 ..Feedback::default()
             };

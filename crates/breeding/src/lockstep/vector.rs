@@ -20,7 +20,7 @@ pub struct RunVector<'a, 'r, L: Lanes> {
     pub selector: Selector<'a, 'r, L>,
     is_continuous: bool,
     /// All lanes have one seed, so they draw once and load their donors as whole columns.
-    shares_donors: bool,
+    pub shares_donors: bool,
 }
 
 /// The first busy lane, if all busy lanes draw the same donors for each of `slots`.
@@ -101,7 +101,7 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
         let breeder = breeder.with_parameters(if Q > 0 { copied } else { &self.parameters });
         let lanes = breeder.lanes;
         let population = self.population.read();
-        if self.shares_donors {
+        if const { Q == 0 } && self.shares_donors {
             return breeder.draw_shared(population, slot, self.streams, self.recording, recipes);
         }
         let places = breeder.places_in_rows(L::WIDTH, lanes.lane_numbers());
@@ -119,7 +119,7 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
     ) {
         let breeder = breeder.with_parameters(&self.parameters);
         let population = self.population.read();
-        if !self.shares_donors {
+        if const { Q > 0 } || !self.shares_donors {
             return breeder.build_from_rows(population, slot, recipes, children);
         }
         let columns = match self.is_continuous {
@@ -142,13 +142,12 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
         self.selector.settle(breeder, &mut self.population, mirrors_now, slot, recipes, children);
     }
 
-    /// Whether [`Self::take_shared_generation`] can serve.
-    #[inline(always)]
-    pub fn shares_columns(&self) -> bool {
-        self.shares_donors && self.is_continuous
+    /// Whether its shared donors are the members as the generation began.
+    pub fn shares_copied_columns(&self) -> bool {
+        self.shares_donors && !self.is_continuous
     }
 
-    /// A whole generation of a lone vector with at most two children for a parent. Its recipes are
+    /// A whole generation of a lone vector that shares its donors. Its recipes are
     /// local, so that they stay in registers.
     #[inline(always)]
     pub fn take_shared_generation<R: Rules, const Q: usize>(
@@ -198,12 +197,8 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
             self.selector.is_strict = adapt::<L, R>(breeder.lanes, &mut self.parameters, &outcome);
         }
         if is_last {
-            self.selector.close(
-                &breeder.with_parameters(&self.parameters),
-                population,
-                &outcome,
-                adapted,
-            );
+            let members = (breeder.layout, population.genes);
+            self.selector.close(breeder.lanes, members, &self.parameters, &outcome, adapted);
         }
     }
 }

@@ -137,7 +137,8 @@ pub trait Rules: 'static {
     /// The method measures by [`Measure::count`](epsade_kernels::score::Measure::count).
     const COUNTS_VIOLATIONS: bool = false;
     const HAS_TRAITS: bool = false;
-    /// The engines are compiled again for each small dimension, which costs build time.
+    /// Whole loops are compiled again for each small dimension, which costs build time. They take at most
+    /// two children. Other rules get only their draws and children so compiled.
     const IS_UNROLLED: bool = false;
 
     /// Writes one recipe for each child, taking the same number of words whatever the settings.
