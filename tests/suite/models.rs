@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use epsade::{Engine, Execution, Isa, Outputs, Problem, Solution, Solver, Stop, Variable};
 
 use crate::checkpoints::tell_some;
-use crate::support::{Folder, watched};
+use crate::support::{Folder, values_at, watched};
 
 fn solve(text: &str) -> Solution {
     Solver::new().solve(&Problem::parse(text).unwrap()).unwrap()
@@ -262,4 +262,30 @@ fn dependent_equalities_do_not_stall_the_sparse_search() {
     assert_reaches(&solution, 0.32893048375, 1e-8);
     assert_eq!(solution.stop, Stop::Converged);
     assert!(solution.evaluations < 5000, "{}", solution.evaluations);
+}
+
+#[test]
+fn every_mixture_of_formulas_and_variables_gives_a_true_result() {
+    let objectives = [
+        "a + 2 * b",
+        "(a - 1)^2 + (a * b - 2)^2",
+        "floor(a + 0.5)^2 + (b - 1)^2",
+        "(abs(a) - 1)^2 + max(a, b)^2",
+        "if(a < b, a, 2 * b)^2",
+        "sqrt(a) - ln(b) + a / b",
+    ];
+    let constraints = ["", "'a + b >= 3'", "'a * b == 2'", "'round(a) <= b', 'a == b'"];
+    let variables = ["[-4, 9]", "[0, inf]", "[1, 1]", "{ bounds = [0, 9], integer = true }"];
+    for (objective, constraint) in objectives.iter().flat_map(|a| constraints.map(|b| (a, b))) {
+        for variable in variables {
+            let text = format!(
+                "minimize = '{objective}'\nconstraints = [{constraint}]\n\
+                 variables = {{ a = {variable}, b = [0.5, 5] }}"
+            );
+            let problem = Problem::parse(&text).unwrap();
+            let solution = Solver::new().max_evals(1500).solve(&problem).unwrap();
+            assert!(solution.feasible && solution.evaluations <= 1500, "{text}");
+            assert_eq!(solution.objective, Some(values_at(&problem, &solution.x)[0]), "{text}");
+        }
+    }
 }

@@ -60,6 +60,8 @@ impl Facts {
             } else {
                 MOST_DENSE_WORK_BY_DIFFERENCES
             };
+        let has_jumps =
+            analysis.is_some_and(|analysis| analysis.has_jumps(|variable| !is_discrete(variable)));
         let uses_band = setup.settings.is_tolerance_given || setup.request.target.is_some();
         let mut facts = Self {
             effort: Effort::of(setup),
@@ -73,13 +75,13 @@ impl Facts {
             is_least_squares: suits_dense_steps
                 && has_linear_constraints
                 && !is_linear
+                && !has_jumps
                 && problem.derivatives(Order::GaussNewton).is_some(),
             is_linear,
             can_relax: !space.grids.is_empty()
                 && linear_values.is_some()
                 && !analysis.is_some_and(|analysis| analysis.has_jumps(is_discrete)),
-            has_jumps: analysis
-                .is_some_and(|analysis| analysis.has_jumps(|variable| !is_discrete(variable))),
+            has_jumps,
             is_smooth: analysis
                 .is_some_and(|analysis| !analysis.has_kinks(|variable| !is_discrete(variable))),
             evaluation_work: match problem.work() {
