@@ -289,3 +289,12 @@ fn every_mixture_of_formulas_and_variables_gives_a_true_result() {
         }
     }
 }
+
+#[test]
+fn a_constraint_that_is_billions_of_moves_away_does_not_hold_up_the_run() {
+    let text = "minimize = 'sum(i in 1..9, floor(k[i] / 2))'\n\
+                constraints = ['k[i] >= 9e11 for i in 1..9', 'y >= 1e150']\n\
+                variables = { k = { bounds = [0, 1e12], integer = true, size = 9 }, y = [0, 1] }";
+    let solution = Solver::new().max_evals(3000).solve(&Problem::parse(text).unwrap()).unwrap();
+    assert!(!solution.feasible && solution.evaluations <= 3000);
+}

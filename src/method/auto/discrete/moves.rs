@@ -182,7 +182,9 @@ impl Moves {
         let mut kicks = kicks.iter();
         // Among moves that mend nothing on balance, the cheapest may lead further.
         let mut detours = index_below(context.rng, 4);
-        for _ in 0..LONGEST_CHAIN + 2 * violation(&values) as usize {
+        // A constraint may be billions of moves away, and is then the evolution's to reach.
+        let mending = (2.0 * violation(&values)).min((200 + self.moves.len()) as f64);
+        for _ in 0..LONGEST_CHAIN + mending as usize {
             let is_open = |each: &&Move| {
                 let gene = genes[each.variable];
                 is_allowed(setup, each.variable, gene + each.step)
