@@ -143,7 +143,13 @@ def main() -> None:
                 continue
             try:
                 is_hit, has_converged = SOLVERS[name](model, arguments.seed)
-            except (TypeError, NotImplementedError, RecursionError, NameError, SyntaxError) as error:
+            except (
+                TypeError,
+                NotImplementedError,
+                RecursionError,
+                NameError,
+                SyntaxError,
+            ) as error:
                 print(f"{name} cannot take {path.stem}: {error}")
                 continue
             counts[group, name] += is_hit

@@ -96,12 +96,12 @@ def with_pygmo(name: str, seed: int) -> Record:
     return {"problem": name, **figures}
 
 
-def with_epsade(method: str, engine: str, **mode: Any) -> list[Record]:
+def with_epsade(method: str, engine: str) -> list[Record]:
     runs = []
     for name in G_SUITE:
         started = time.perf_counter()
         plan = {"method": method, "runs": 64, "max_evals": BUDGET, "engine": engine, "threads": 1}
-        table = epsade.sweep(name, options={"population": POPULATION}, **plan, **mode)
+        table = epsade.sweep(name, options={"population": POPULATION}, **plan)
         run = {"problem": name, "seconds": (time.perf_counter() - started) / 64}
         runs += [
             {**run, "evaluations": count, "evaluations_to_target": hit if hit > 0 else None}
@@ -144,7 +144,6 @@ results = {
     "genoxide DE": json_lines("cargo", "run", "-q", *build, "--target-dir", "target/genoxide"),
     "epsade eade, 64 seeds": with_epsade("eade", "lockstep"),
     "epsade eade, one run": with_epsade("eade", "ordered"),
-    "epsade auto, to the target": with_epsade("auto", "ordered", target="known"),
     "JAX DE, 64 seeds": json_lines(sys.executable, ROOT / "benchmarks/jax_peer.py"),
     "pygmo de": each(with_pygmo, 10),
     "SciPy DE, vectorized": each(with_scipy, arguments.slow_runs),
@@ -173,4 +172,4 @@ print_table(
 )
 print("Time to a solution is over", ", ".join(G_SUITE[i] for i in common) + ", which all solve.")
 if arguments.chart:
-    draw({peer: time for peer, time in times.items() if "auto" not in peer}, arguments.chart)
+    draw(times, arguments.chart)
