@@ -75,6 +75,7 @@ pub struct Interior {
     barrier: Barrier,
     newton: Newton,
     iterations: u32,
+    relaxed_points: u64,
     setbacks: u32,
     rescalings: u32,
     /// How much lower than its objective that of the optimum may be.
@@ -101,6 +102,7 @@ impl Interior {
             barrier: Barrier::default(),
             newton: Newton::default(),
             iterations: 0,
+            relaxed_points: 0,
             setbacks: 0,
             rescalings: 0,
             gap: 0.0,
@@ -168,6 +170,11 @@ impl Interior {
             return if is_whole { self.review(tools) } else { Need::Values };
         } else if !self.is_relaxed {
             return self.judge(tools, genes, values);
+        }
+        // At a kink a relaxation can take thousands of points, none of which is of use to the run.
+        self.relaxed_points += 1;
+        if self.relaxed_points > (tools.setup.config.budget / 10).max(100) {
+            return self.end(tools.setup, Ending::Failed);
         }
         tools.scratch.inputs.clone_from(&self.wanted);
         tools.differentiate(Order::Values);
