@@ -172,11 +172,11 @@ impl<L: Lanes, R: Rules> Loops for Specialized<L, R> {
         child: &mut [f64],
     ) {
         with_breeder!(self, generation, |breeder| {
-            breeder.build_each(
+            breeder.build_one(
                 population.blocks(),
                 block,
                 cast_slice(recipes),
-                index..index + 1,
+                index,
                 cast_slice_mut(child),
             )
         });

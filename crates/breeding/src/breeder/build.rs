@@ -53,10 +53,22 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         }
     }
 
-    /// Builds one or all of a block's children, one after another, from donors in the mirror. A pair is
-    /// built by [`Self::build_from_rows`].
+    /// Builds a block's child `index` from donors in the mirror.
     #[inline(always)]
-    pub fn build_each(
+    pub fn build_one(
+        &self,
+        population: Blocks<L>,
+        block: usize,
+        recipes: &[L::Cell],
+        index: usize,
+        child: &mut [L::Cell],
+    ) {
+        self.build_each(population, block, recipes, index..index + 1, child);
+    }
+
+    /// Rules with a fixed number of children ask for one at a time, so their loop is compiled away.
+    #[inline(always)]
+    fn build_each(
         &self,
         population: Blocks<L>,
         block: usize,

@@ -56,15 +56,15 @@ pub struct Breeder<'a, L: Lanes, R, const QUADS: usize = 0> {
     rules: PhantomData<R>,
 }
 
-/// Evaluates an expression with `$quads` as a constant for [`Breeder`]: 0, unless the size is small and
-/// `$is_worth_it`, the code, on this back end.
+/// Evaluates an expression with `$quads` as a constant for [`Breeder`]: the number of quads where
+/// it is small, `$is_wanted` holds and the back end is a fast one, and else 0.
 macro_rules! with_quads {
-    ($is_worth_it:expr, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
-        with_quads!($is_worth_it, $lanes, $layout, $quads => $body, 1 2 3 4 5)
+    ($is_wanted:expr, $lanes:ty, $layout:expr, $quads:ident => $body:expr) => {
+        with_quads!($is_wanted, $lanes, $layout, $quads => $body, 1 2 3 4 5)
     };
-    ($is_worth_it:expr, $lanes:ty, $layout:expr, $quads:ident => $body:expr, $($count:literal)*) => {
+    ($is_wanted:expr, $lanes:ty, $layout:expr, $quads:ident => $body:expr, $($count:literal)*) => {
         'chosen: {
-            if const { $is_worth_it && <$lanes>::IS_DISPATCHED } {
+            if const { $is_wanted && <$lanes>::IS_DISPATCHED } {
                 $(if $layout.variable_quads() == $count {
                     const $quads: usize = $count;
                     break 'chosen ($body);
@@ -83,8 +83,8 @@ macro_rules! with_size {
             let $sized = $breeder;
             $body
         } else {
-            with_quads!(true, L, $breeder.layout, SIZE => {
-                let $sized = &$breeder.with_quads::<SIZE>();
+            with_quads!(true, L, $breeder.layout, COUNT => {
+                let $sized = &$breeder.sized::<COUNT>();
                 $body
             }, 1 2 3 4)
         }
@@ -122,7 +122,7 @@ impl<'a, L: Lanes, R: Rules, const QUADS: usize> Breeder<'a, L, R, QUADS> {
     }
 
     #[inline(always)]
-    fn with_quads<const COUNT: usize>(&self) -> Breeder<'a, L, R, COUNT> {
+    fn sized<const COUNT: usize>(&self) -> Breeder<'a, L, R, COUNT> {
         let Self { lanes, layout, bounds, children, values, parameter_cells, rules } = *self;
         Breeder { lanes, layout, bounds, children, values, parameter_cells, rules }
     }

@@ -190,13 +190,7 @@ impl<L: Lanes> BlockLoop<'_, L> {
                 // The index is in range already; this lets the compiler see so.
                 let index = index.min(breeder.children() - 1);
                 let child = &mut children[index * breeder.child_cells()..][..breeder.child_cells()];
-                breeder.build_each(
-                    committer.population.read(),
-                    block,
-                    recipes,
-                    index..index + 1,
-                    child,
-                );
+                breeder.build_one(committer.population.read(), block, recipes, index, child);
                 evaluation.run::<L>(child);
             }
         }

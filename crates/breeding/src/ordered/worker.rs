@@ -195,13 +195,7 @@ impl<L: Lanes, R: Rules, const Q: usize> ChunkLoop<'_, '_, '_, L, R, Q> {
                 for index in set_lanes(outdated_children(breeder, recipes, replaced)) {
                     let child =
                         &mut children[index * breeder.child_cells()..][..breeder.child_cells()];
-                    breeder.build_each(
-                        committer.population.read(),
-                        block,
-                        recipes,
-                        index..index + 1,
-                        child,
-                    );
+                    breeder.build_one(committer.population.read(), block, recipes, index, child);
                     self.evaluation.run::<L>(child);
                 }
 
