@@ -2,7 +2,7 @@
 //! was run and how far it got.
 
 use std::collections::BTreeMap;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use crate::engine::{Resumable, Snapshot};
 use crate::error::{Error, Result, input, require};
 use crate::method::{Failure, Observer, Setup, Solution};
-use crate::storage::{self, digest};
+use crate::storage::{self, cbor, digest};
 
 const MARK: &[u8] = b"epsade checkpoint\n";
 const VERSION: u32 = 1;
@@ -57,9 +57,7 @@ fn identity(setup: &Setup, seed: u64) -> BTreeMap<String, String> {
 }
 
 pub fn save(path: &Path, snapshot: Snapshot, setup: &Setup, seed: u64) -> Result<()> {
-    let mut body = Vec::new();
-    let content = (identity(setup, seed), snapshot);
-    ciborium::into_writer(&content, &mut body as &mut dyn Write)
+    let body = cbor::encode(&(identity(setup, seed), snapshot))
         .map_err(|error| Error::System(error.to_string()))?;
     storage::replace(path, &[MARK, &VERSION.to_le_bytes(), &Sha256::digest(&body), &body].concat())
 }
@@ -68,7 +66,7 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
     let shown = path.display();
     let mut bytes = Vec::new();
     let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
-    (&mut file).take(MARK.len() as u64).read_to_end(&mut bytes).map_err(Error::at(path))?;
+    file.by_ref().take(MARK.len() as u64).read_to_end(&mut bytes).map_err(Error::at(path))?;
     require!(
         bytes == MARK,
         "{shown}: this is not an epsade checkpoint; it was left as it is, so choose another file"
@@ -87,7 +85,7 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
         .filter(|(sum, body)| Sha256::digest(body)[..] == **sum)
         .ok_or_else(damaged)?;
     let (mut stored, snapshot): (BTreeMap<String, String>, Snapshot) =
-        ciborium::from_reader(&mut &*body as &mut dyn Read).map_err(|_| damaged())?;
+        cbor::decode(body).map_err(|_| damaged())?;
 
     // A setting that a later release adds is not in an older file, and is fine at its default.
     let mut now = identity(setup, seed);

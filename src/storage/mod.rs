@@ -1,5 +1,6 @@
 //! What all stored files share.
 
+pub mod cbor;
 mod draft;
 mod identity;
 

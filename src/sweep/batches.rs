@@ -13,6 +13,7 @@ use super::row::{Row, Value};
 use super::scheduler::{Packer, Scheduler, Sink};
 use crate::error::{Error, Result, require};
 use crate::method::{Failure, History, Method, Solution, Stop};
+use crate::storage::cbor;
 use crate::text::by_name;
 
 /// Enough batches to balance a cluster, if there are that many runs.
@@ -79,13 +80,11 @@ struct SentSolution {
 struct SentRow(#[serde(with = "SentSolution")] Solution, Option<Box<str>>);
 
 fn packed(value: &impl Serialize) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    ciborium::into_writer(value, &mut bytes).expect("writing to memory cannot fail");
-    bytes
+    cbor::encode(value).expect("writing to memory cannot fail")
 }
 
 fn unpacked<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    ciborium::from_reader(bytes).map_err(|error| {
+    cbor::decode(bytes).map_err(|error| {
         Error::System(format!(
             "a batch is damaged, or a worker has another version of epsade: {error}"
         ))

@@ -103,7 +103,7 @@ impl<'a> Summarizer<'a> {
             (0..self.grouping.by.len()).filter(|&key| counts(&self.grouping.by[key])).collect();
         let shared = |position: usize| keys.iter().map(move |&key| self.codes_of(position)[key]);
         let mut positions: Vec<_> = (0..self.groups.len()).collect();
-        sort_by(&mut positions, |&a, &b| shared(a).cmp(shared(b)).then(a.cmp(&b)));
+        sort_by(&mut positions, |&a, &b| shared(a).cmp(shared(b)));
         let mut sets: Vec<_> = positions.chunk_by(|&a, &b| shared(a).eq(shared(b))).collect();
         sort_by_key(&mut sets, |set| set[0]);
         sets.into_iter().try_for_each(each)
