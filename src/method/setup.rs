@@ -1,5 +1,6 @@
 //! Everything that defines a run but its seed, checked.
 
+use std::any::Any;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -12,7 +13,6 @@ use epsade_kernels::score::{Assessment, Score};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::auto::Facts;
 use super::{Config, Method, Settings};
 use crate::error::{Error, Result, input, require};
 use crate::limits;
@@ -77,6 +77,19 @@ pub struct Request {
     pub abandoned: Option<Arc<AtomicBool>>,
     /// Counts the budget that runs have spent, or have left unspent at their end.
     pub meter: Option<Arc<AtomicU64>>,
+    pub decision_log: Option<DecisionLog>,
+}
+
+/// Takes a line for each decision of `auto`, with the run's problem name and seed.
+#[derive(Clone)]
+pub struct DecisionLog(pub Arc<TakeDecision>);
+
+type TakeDecision = dyn Fn(&str, u64, &str) + Send + Sync;
+
+impl std::fmt::Debug for DecisionLog {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("DecisionLog")
+    }
 }
 
 impl Request {
@@ -100,7 +113,8 @@ pub struct Setup {
     pub padded_bounds: Vec<[Bound; 4]>,
     /// The minimized objective that counts as a hit: the target, or else by the best known value.
     pub goal: Option<f64>,
-    facts: OnceLock<Facts>,
+    /// What the method works out once for all seeds.
+    shared: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Setup {
@@ -179,13 +193,15 @@ impl Setup {
             bounds,
             padded_bounds,
             goal,
-            facts: OnceLock::new(),
+            shared: OnceLock::new(),
         })
     }
 
+    /// What the method works out once for all seeds. A method keeps one type here.
     #[inline]
-    pub(super) fn facts(&self) -> &Facts {
-        self.facts.get_or_init(|| Facts::new(self))
+    pub fn shared<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> &T {
+        let shared = self.shared.get_or_init(|| Box::new(make()));
+        shared.downcast_ref().expect("a method shares one type")
     }
 
     /// How the run's course depends on its budget, if it does.

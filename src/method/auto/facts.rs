@@ -38,6 +38,12 @@ pub struct Facts {
     exact_system: OnceLock<Option<(Order, Kkt)>>,
 }
 
+impl Setup {
+    pub(super) fn facts(&self) -> &Facts {
+        self.shared(|| Facts::new(self))
+    }
+}
+
 impl Facts {
     pub fn new(setup: &Setup) -> Self {
         let problem = &setup.problem;

@@ -29,7 +29,6 @@ mod survey;
 
 use discrete::Memory;
 use epsade_breeding::Feedback;
-pub(super) use facts::Facts;
 use schedule::Schedule;
 use serde::{Deserialize, Serialize};
 

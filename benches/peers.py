@@ -139,12 +139,12 @@ parser.add_argument("--slow-runs", type=int, default=5, help="seeds for SciPy an
 parser.add_argument("--chart", help="draw the times in this SVG file")
 arguments = parser.parse_args()
 
-build = ["--manifest-path", ROOT / "benchmarks/genoxide/Cargo.toml", "--locked", "--release"]
+build = ["--manifest-path", ROOT / "benches/genoxide/Cargo.toml", "--locked", "--release"]
 results = {
     "genoxide DE": json_lines("cargo", "run", "-q", *build, "--target-dir", "target/genoxide"),
     "epsade eade, 64 seeds": with_epsade("eade", "lockstep"),
     "epsade eade, one run": with_epsade("eade", "ordered"),
-    "JAX DE, 64 seeds": json_lines(sys.executable, ROOT / "benchmarks/jax_peer.py"),
+    "JAX DE, 64 seeds": json_lines(sys.executable, ROOT / "benches/jax_peer.py"),
     "pygmo de": each(with_pygmo, 10),
     "SciPy DE, vectorized": each(with_scipy, arguments.slow_runs),
     "pymoo ISRES": each(with_pymoo, arguments.slow_runs),
