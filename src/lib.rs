@@ -26,8 +26,8 @@
 //! - `cli` (default): the `epsade` command. It implies `report`.
 //! - `report`: HTML pages of a sweep's results.
 //!
-//! Without them the library installs no signal handler and prints nothing. What is hidden from this
-//! documentation, and the feature `test-hooks`, may change in any release.
+//! Without them the library installs no signal handler and prints nothing. The module [`internal`],
+//! and the feature `test-hooks`, may change in any release.
 
 #![warn(missing_docs)]
 #![cfg_attr(
@@ -36,10 +36,10 @@
 )]
 
 #[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
+mod cli;
 mod engine;
 mod error;
+pub mod internal;
 mod limits;
 mod method;
 mod problem;
@@ -58,14 +58,7 @@ pub use method::{Failure, History, Method, Progress, Solution, Stop, Target};
 pub use problem::{
     Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };
-#[doc(hidden)]
-pub use problem::{NlFile, TracedGraph};
-#[cfg(feature = "test-hooks")]
-#[doc(hidden)]
-pub use solve::test_hooks;
 pub use solve::{Session, Solver, Trial};
 pub use sweep::{
     Comparison, Existing, Group, Results, Row, Summary, Sweep, SweepSize, Value, merge,
 };
-#[doc(hidden)]
-pub use sweep::{Field, Participants, Resolved, Workers};

@@ -1,5 +1,5 @@
 //! The `epsade` command.
 
 fn main() -> std::process::ExitCode {
-    epsade::cli::run(std::env::args_os()).into()
+    epsade::internal::run_command(std::env::args_os()).into()
 }

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use super::flags::assignment;
 use super::{Exit, signals, terminal};
 use crate::error::{Result, input};
+use crate::problem::NlFile;
 use crate::text::{number, parse_count, parse_duration};
-use crate::{Execution, NlFile, Solution, Solver, Stop, Target, storage};
+use crate::{Execution, Solution, Solver, Stop, Target, storage};
 
 pub const VERSION: &str = concat!("epsade ", env!("CARGO_PKG_VERSION"));
 

@@ -1,8 +1,9 @@
-//! The `epsade` command. It is public only so that the Python package can offer it too.
+//! The `epsade` command.
 
 mod ampl;
 mod bench;
 mod eval;
+mod exit;
 mod flags;
 mod list;
 mod merge;
@@ -19,6 +20,7 @@ mod terminal;
 use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
+use exit::Exit;
 
 use crate::error::Error;
 
@@ -51,27 +53,6 @@ enum Command {
     Bench(bench::Bench),
     /// Built-in problems, methods and their settings
     List(list::List),
-}
-
-#[derive(Clone, Copy)]
-enum Exit {
-    Done,
-    SystemFailure,
-    BadInput,
-    Infeasible,
-    Interrupted,
-}
-
-impl Exit {
-    fn status(self) -> u8 {
-        match self {
-            Self::Done => 0,
-            Self::SystemFailure => 1,
-            Self::BadInput => 2,
-            Self::Infeasible => 3,
-            Self::Interrupted => signals::status(),
-        }
-    }
 }
 
 /// Runs the command with these arguments, its own name first, and returns its exit status.

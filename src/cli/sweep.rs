@@ -12,8 +12,9 @@ use super::flags::{ExistingFlags, RunFlags, assignment};
 use super::terminal::{self, Bar};
 use super::{Exit, signals, table};
 use crate::error::{Result, input, require};
+use crate::sweep::Participants;
 use crate::text::parse_count;
-use crate::{Existing, Method, Participants, Problem, Sweep};
+use crate::{Existing, Method, Problem, Sweep};
 
 #[derive(Args)]
 pub struct SweepCommand {

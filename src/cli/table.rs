@@ -39,7 +39,7 @@ pub fn paragraph(text: &str) -> String {
 }
 
 #[derive(Clone)]
-struct Column {
+struct PrintedColumn {
     /// Its place among the cells of a row. Past them is the number of the row.
     cell: usize,
     heading: Heading,
@@ -48,14 +48,14 @@ struct Column {
     constant: Option<String>,
 }
 
-fn width_of(columns: &[Column]) -> usize {
+fn width_of(columns: &[PrintedColumn]) -> usize {
     columns.iter().map(|column| column.width + GAP).sum::<usize>().saturating_sub(GAP)
 }
 
-fn measured(shown: &Shown) -> Result<Vec<Column>> {
+fn measured(shown: &Shown) -> Result<Vec<PrintedColumn>> {
     let column = |(cell, heading): (usize, &Heading)| {
         let width = heading.text.split(' ').map(UnicodeWidthStr::width).max().unwrap_or(0);
-        Column { cell, heading: heading.clone(), width, constant: None }
+        PrintedColumn { cell, heading: heading.clone(), width, constant: None }
     };
     let mut columns: Vec<_> = shown.headings.iter().enumerate().map(column).collect();
     for position in 0..shown.len {
@@ -72,7 +72,7 @@ fn measured(shown: &Shown) -> Result<Vec<Column>> {
 }
 
 /// The columns with their texts wrapped so that they fit, if that is enough.
-fn narrowed(columns: &[Column]) -> Option<Vec<Column>> {
+fn narrowed(columns: &[PrintedColumn]) -> Option<Vec<PrintedColumn>> {
     let mut columns = columns.to_vec();
     while width_of(&columns) > WIDTH {
         let texts = columns
@@ -84,13 +84,14 @@ fn narrowed(columns: &[Column]) -> Option<Vec<Column>> {
 }
 
 /// Sets of columns that fit, each beginning with what tells the rows apart.
-fn stacked(columns: Vec<Column>, rows: usize) -> Vec<Vec<Column>> {
+fn stacked(columns: Vec<PrintedColumn>, rows: usize) -> Vec<Vec<PrintedColumn>> {
     let cell = usize::MAX;
     let (mut keys, mut others): (Vec<_>, Vec<_>) =
         columns.into_iter().partition(|column| column.heading.is_key);
     if width_of(&keys) > WIDEST_KEYS || (keys.is_empty() && rows > 1) {
         let heading = Heading { text: "row".into(), is_number: true, is_key: true };
-        let number = Column { cell, heading, width: rows.to_string().len().max(3), constant: None };
+        let number =
+            PrintedColumn { cell, heading, width: rows.to_string().len().max(3), constant: None };
         others.splice(..0, std::mem::replace(&mut keys, vec![number]));
     }
     let mut blocks = vec![keys.clone()];
@@ -105,7 +106,11 @@ fn stacked(columns: Vec<Column>, rows: usize) -> Vec<Vec<Column>> {
 }
 
 /// Headings stand at the bottom of their lines, and other cells at the top.
-fn lines(columns: &[Column], text_of: &dyn Fn(&Column) -> String, is_heading: bool) -> String {
+fn lines(
+    columns: &[PrintedColumn],
+    text_of: &dyn Fn(&PrintedColumn) -> String,
+    is_heading: bool,
+) -> String {
     let texts: Vec<_> = columns.iter().map(text_of).collect();
     let cells: Vec<_> =
         columns.iter().zip(&texts).map(|(column, text)| wrapped(text, column.width)).collect();
@@ -129,9 +134,9 @@ fn lines(columns: &[Column], text_of: &dyn Fn(&Column) -> String, is_heading: bo
 
 pub fn print(shown: &Shown, print: &mut dyn FnMut(&str) -> Result<bool>) -> Result<()> {
     let mut columns = measured(shown)?;
-    let is_shared = |column: &mut Column| column.heading.is_key && column.constant.is_some();
+    let is_shared = |column: &mut PrintedColumn| column.heading.is_key && column.constant.is_some();
     if width_of(&columns) > WIDTH {
-        let named = |column: Column| {
+        let named = |column: PrintedColumn| {
             format!("{} {}", column.heading.text, column.constant.unwrap_or_default())
         };
         let shared: Vec<_> = columns.extract_if(.., is_shared).map(named).collect();
@@ -151,7 +156,7 @@ pub fn print(shown: &Shown, print: &mut dyn FnMut(&str) -> Result<bool>) -> Resu
         print(&lines(&block, &|column| column.heading.text.clone(), true))?;
         for position in 0..shown.len {
             let row = (shown.row)(position)?;
-            let cell = |column: &Column| {
+            let cell = |column: &PrintedColumn| {
                 row.get(column.cell).cloned().unwrap_or_else(|| (position + 1).to_string())
             };
             if !print(&lines(&block, &cell, false))? {

@@ -43,7 +43,7 @@ struct StartedJob {
     feedback: Feedback,
 }
 
-struct Batch<'a, 'o> {
+struct LaneBatch<'a, 'o> {
     /// Any one of the runs', for what they have in common.
     setup: &'a Setup,
     layout: Layout,
@@ -77,7 +77,7 @@ pub fn run(
     let Some(Job { setup, .. }) = jobs.first() else { return Ok(()) };
     let layout = setup.layout(backend.width());
     let vectors = vectors_for(setup, backend).min(jobs.len().div_ceil(layout.width));
-    let mut batch = Batch {
+    let mut batch = LaneBatch {
         setup,
         layout,
         backend,
@@ -127,7 +127,7 @@ fn vectors_for(setup: &Setup, backend: Backend) -> usize {
     (children_wanted / setup.config.children).min(fitting).clamp(1, MOST_VECTORS)
 }
 
-impl Batch<'_, '_> {
+impl LaneBatch<'_, '_> {
     /// Brings each lane of a vector to its next generation, and returns whether any has one.
     fn prepare(&mut self, vector: usize) -> Result<bool> {
         let Policy { keeps_seeds_together, hands_over } = self.policy;

@@ -42,7 +42,7 @@ pub struct Workspace<'a> {
 impl Run {
     pub fn new(setup: &Setup, seed: u64) -> Self {
         Self {
-            controller: (setup.method.entry().start)(setup),
+            controller: Controller::new(setup),
             record: Record::new(setup, seed),
             rng: Setup::run_stream(seed),
         }

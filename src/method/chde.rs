@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::drawn;
 use super::setup::uniform;
-use super::{Config, Context, Control, Controller, Entry, Kind, Setting, Step, Trace};
+use super::{Config, Context, Control, Entry, Kind, Setting, Setup, Step, Trace};
 
 pub static CHDE: Entry = Entry {
     summary: "DE with simple feasibility rules",
@@ -27,16 +27,6 @@ pub static CHDE: Entry = Entry {
         ..Config::plain(settings, budget.unwrap_or(348_000))
     },
     needs_budget: |_| None,
-    start: |setup| {
-        let settings = &setup.settings;
-        let drawn = None;
-        let ranges = [settings.range("f"), settings.range("cr")];
-        Controller::Chde(Chde {
-            ranges,
-            draws_each_generation: settings.is("draw", "generation"),
-            drawn,
-        })
-    },
 };
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -45,6 +35,16 @@ pub struct Chde {
     ranges: [[f64; 2]; 2],
     draws_each_generation: bool,
     drawn: Option<[f64; 2]>,
+}
+
+impl Chde {
+    pub(super) fn new(Setup { settings, .. }: &Setup) -> Self {
+        Self {
+            ranges: [settings.range("f"), settings.range("cr")],
+            draws_each_generation: settings.is("draw", "generation"),
+            drawn: None,
+        }
+    }
 }
 
 impl Control for Chde {

@@ -5,9 +5,8 @@ use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::Members;
 use epsade_kernels::score::Score;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde::{Deserialize, Serialize};
 
-use super::{Record, Setup, Stop};
+use super::{Record, Setup, Stop, Trace};
 
 /// A state machine that an engine asks for one step after another.
 pub trait Control {
@@ -34,23 +33,6 @@ pub enum Step {
     Evaluate,
     Breed(Breeding),
     Stop(Stop),
-}
-
-/// What a method shows of its state.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Trace {
-    pub epsilon: Option<f64>,
-    pub f: Option<f64>,
-    pub cr: Option<f64>,
-    /// εADE's first and second children so far.
-    pub born: [u64; 2],
-    pub won: [u64; 2],
-}
-
-impl Trace {
-    pub fn of(f: f64, cr: f64) -> Self {
-        Self { f: Some(f), cr: Some(cr), ..Self::default() }
-    }
 }
 
 /// Points that a method wants evaluated outside a generation, row by row.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::drawn;
 use super::setup::uniform;
-use super::{Config, Context, Control, Controller, Entry, Kind, Method};
+use super::{Config, Context, Control, Entry, Kind, Method};
 use super::{Setting, Settings, Setup, Step, Trace};
 use crate::limits;
 
@@ -68,7 +68,6 @@ const fn entry(
         needs_budget: |settings| {
             settings.optional("sr_end_min").map(|_| "its `sr` falls over the budget")
         },
-        start: |setup| Controller::Dde(Dde::new(setup)),
     }
 }
 
@@ -90,7 +89,7 @@ pub struct Dde {
 }
 
 impl Dde {
-    fn new(setup: &Setup) -> Self {
+    pub(super) fn new(setup: &Setup) -> Self {
         let [f, cr, [fewest, most]] =
             ["f", "cr", "offspring"].map(|name| setup.settings.range(name));
         Self { ranges: [f, cr, [fewest, (most + 1.0).next_down()]], values: [0.0; 3], sr: [0.0; 2] }

@@ -6,7 +6,7 @@ use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
 use super::control::sorted_objectives;
-use super::{Config, Context, Control, Controller, Entry, Kind, Method};
+use super::{Config, Context, Control, Entry, Kind, Method};
 use super::{Setting, Setup, Step, Stop, Trace};
 
 const COMMON: &[Setting] = &[
@@ -55,14 +55,6 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
                 .is_none()
                 .then_some("its penalty grows over the budget, unless `generations` is set")
         },
-        start: |setup| {
-            let settings = &setup.settings;
-            let last_generation = last_generation(setup);
-            let f = settings.number("f");
-            let cr = settings.number("cr");
-            let alpha = settings.optional("alpha").unwrap_or(1.0);
-            Controller::Dedp(Dedp { f, cr, alpha, penalty: 0.0, last_generation })
-        },
     }
 }
 
@@ -94,6 +86,18 @@ pub struct Dedp {
     alpha: f64,
     penalty: f64,
     last_generation: u64,
+}
+
+impl Dedp {
+    pub(super) fn new(setup: &Setup) -> Self {
+        Self {
+            f: setup.settings.number("f"),
+            cr: setup.settings.number("cr"),
+            alpha: setup.settings.optional("alpha").unwrap_or(1.0),
+            penalty: 0.0,
+            last_generation: last_generation(setup),
+        }
+    }
 }
 
 impl Control for Dedp {

@@ -6,7 +6,7 @@ use epsade_breeding::{Breeding, Feedback, GenerationOutcome};
 use epsade_kernels::score::Measure;
 use serde::{Deserialize, Serialize};
 
-use super::{Config, Context, Control, Controller, Entry, Kind, Setting, Settings, Step, Trace};
+use super::{Config, Context, Control, Entry, Kind, Setting, Settings, Step, Trace};
 
 pub(super) const REPLACEMENT: Setting = Setting::new(
     "replacement",
@@ -67,9 +67,6 @@ pub static EADE: Entry = Entry {
         ..Config::plain(settings, budget.unwrap_or(100_000))
     },
     needs_budget: |_| None,
-    start: |setup| {
-        Controller::Eade(Eade::new(Tuning::from(&setup.settings), setup.config.population))
-    },
 };
 
 /// The paper's parameters, under its names.

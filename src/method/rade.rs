@@ -5,7 +5,7 @@ use epsade_kernels::lanes::Real;
 use epsade_kernels::score::{Measure, Score};
 use serde::{Deserialize, Serialize};
 
-use super::{Config, Context, Control, Controller, Entry, Kind, Setting, Setup, Step, Stop, Trace};
+use super::{Config, Context, Control, Entry, Kind, Setting, Setup, Step, Stop, Trace};
 
 const COMMON: &[Setting] = &[
     Setting::optional(
@@ -80,7 +80,6 @@ const fn entry(summary: &'static str, settings: &'static [&'static [Setting]]) -
                     "its local phase begins at a share of the budget, unless `generations` is set",
                 )
         },
-        start: |setup| Controller::Rade(Rade::new(setup)),
     }
 }
 
@@ -116,7 +115,7 @@ pub struct Rade {
 }
 
 impl Rade {
-    fn new(setup: &Setup) -> Self {
+    pub(super) fn new(setup: &Setup) -> Self {
         let [f, cr, eps_d, k1, k2] =
             ["f", "cr", "eps_d", "k1", "k2"].map(|name| setup.settings.number(name));
         let (last_generation, last_global) = phases(setup);

@@ -10,7 +10,7 @@ use epsade_kernels::score::{Assessment, Measure};
 use serde::{Deserialize, Serialize};
 
 use super::solution::Unstored;
-use super::{Failure, Halt, History, Progress, Setup, Solution, Stop, Trace};
+use super::{Failure, Halt, History, Setup, Solution, Stop, Trace};
 use crate::error::Error;
 use crate::limits;
 
@@ -327,4 +327,33 @@ impl Record {
 fn unsampled_until(setup: &Setup, history: &History) -> u64 {
     let last = history.evaluations.last().copied().unwrap_or(0);
     last + (last / 8).min(setup.config.budget / 100)
+}
+
+/// What an observer sees after each generation.
+pub struct Progress<'a> {
+    setup: &'a Setup,
+    record: &'a Record,
+}
+
+impl Progress<'_> {
+    /// The generations finished, the first population among them.
+    pub fn generations(&self) -> u64 {
+        self.record.generations
+    }
+
+    /// The evaluations spent.
+    pub fn evaluations(&self) -> u64 {
+        self.record.tally.counts.evaluations
+    }
+
+    /// The run's budget.
+    pub fn max_evals(&self) -> u64 {
+        self.record.tally.budget
+    }
+
+    /// The result so far, with the reason [`Stop::Interrupted`].
+    pub fn solution(&self) -> Solution {
+        let _mode = epsade_kernels::float_mode::standard();
+        self.record.solution(self.setup, Stop::Interrupted)
+    }
 }

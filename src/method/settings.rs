@@ -1,6 +1,5 @@
 //! Methods' settings: what each allows, and the values of one run.
 
-use super::Method;
 use crate::error::{Error, Result, input, require};
 use crate::limits;
 use crate::text::{self, number};
@@ -115,24 +114,26 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn new<'a>(
-        method: Method,
+    /// `unknown` words the refusal of a name that is not declared.
+    pub(super) fn new<'a>(
+        declared: impl Iterator<Item = &'static Setting> + Clone,
         given: impl IntoIterator<Item = (&'a str, &'a str)>,
+        unknown: impl Fn(&str) -> Error,
     ) -> Result<Self> {
         let mut values: Vec<_> =
-            method.settings().map(|setting| (setting, setting.default)).collect();
+            declared.clone().map(|setting| (setting, setting.default)).collect();
         let mut is_tolerance_given = false;
         for (name, given) in given {
             is_tolerance_given |= name == "tolerance";
             let Some((setting, value)) =
                 values.iter_mut().find(|(setting, _)| setting.name == name)
             else {
-                return Err(Self::unknown(name, &[method]));
+                return Err(unknown(name));
             };
             *value = Some(setting.parse(given)?);
         }
         let settings = Self { values, is_tolerance_given };
-        for stem in method.settings().filter_map(|setting| setting.name.strip_suffix("_min")) {
+        for stem in declared.filter_map(|setting| setting.name.strip_suffix("_min")) {
             let [least, most] = settings.range(stem).map(number);
             require!(
                 settings.range(stem).is_sorted(),
@@ -140,31 +141,6 @@ impl Settings {
             );
         }
         Ok(settings)
-    }
-
-    /// Refuses a name that none of `methods` has, and says which method does have it.
-    pub fn unknown(name: &str, methods: &[Method]) -> Error {
-        let mut known: Vec<_> = Vec::new();
-        for setting in methods.iter().flat_map(|method| method.settings()) {
-            if !known.contains(&setting.name) {
-                known.push(setting.name);
-            }
-        }
-        let names = |methods: &mut dyn Iterator<Item = &Method>| {
-            methods.map(|method| method.name()).collect::<Vec<_>>().join(", ")
-        };
-        let owners = names(
-            &mut Method::ALL
-                .iter()
-                .filter(|method| method.settings().any(|setting| setting.name == name)),
-        );
-        let message =
-            text::unknown(&format!("{} setting", names(&mut methods.iter())), name, known);
-        Error::Input(if owners.is_empty() {
-            message
-        } else {
-            format!("{message}; or use a method that has it: {owners}")
-        })
     }
 
     /// Takes a problem's own tolerance, unless the user has given one.

@@ -13,7 +13,7 @@ use epsade_kernels::score::{Assessment, Score};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Config, Method, Settings};
+use super::{Config, Entry, Method, Settings};
 use crate::error::{Error, Result, input, require};
 use crate::limits;
 use crate::problem::Problem;
@@ -105,6 +105,7 @@ impl Request {
 pub struct Setup {
     pub problem: Problem,
     pub method: Method,
+    entry: &'static Entry,
     pub settings: Settings,
     pub config: Config,
     pub request: Request,
@@ -118,9 +119,10 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub fn new(
+    pub(super) fn new(
         problem: Problem,
         method: Method,
+        entry: &'static Entry,
         mut settings: Settings,
         request: Request,
     ) -> Result<Self> {
@@ -141,7 +143,7 @@ impl Setup {
             settings.default_tolerance_to(tolerance);
         }
         let dimension = problem.space().len();
-        let config = (method.entry().config)(&settings, dimension, request.max_evals);
+        let config = (entry.config)(&settings, dimension, request.max_evals);
         let Config { population, budget, children, .. } = config;
         let numbers = population.saturating_mul(children * (dimension + problem.value_count()));
         require!(
@@ -187,6 +189,7 @@ impl Setup {
         Ok(Self {
             problem,
             method,
+            entry,
             settings,
             config,
             request,
@@ -206,7 +209,7 @@ impl Setup {
 
     /// How the run's course depends on its budget, if it does.
     pub fn needs_budget(&self) -> Option<&'static str> {
-        (self.method.entry().needs_budget)(&self.settings)
+        (self.entry.needs_budget)(&self.settings)
     }
 
     /// Whether a generation might not fit in so many evaluations.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Method, Record, Setup};
+use super::Method;
 use crate::error::Error;
 
 crate::text::named_enum! {
@@ -129,8 +129,7 @@ impl Solution {
     }
 
     /// Whether `auto` found this local optimum in the first half of the run.
-    #[doc(hidden)]
-    pub fn is_settled(&self) -> bool {
+    pub(crate) fn is_settled(&self) -> bool {
         self.unstored.is_local_optimum && self.improved_at() <= self.evaluations / 2
     }
 
@@ -185,8 +184,7 @@ pub struct History {
 
 impl History {
     /// All but `evaluations`, by name.
-    #[doc(hidden)]
-    pub fn columns(&self) -> [(&'static str, &[f64]); 5] {
+    pub(crate) fn columns(&self) -> [(&'static str, &[f64]); 5] {
         [
             ("objective", &self.objective),
             ("violation", &self.violation),
@@ -206,34 +204,5 @@ impl PartialEq for History {
                 .map(|(_, column)| column.iter().map(|value| value.to_bits()).collect::<Vec<_>>())
         };
         self.evaluations == other.evaluations && bits(self) == bits(other)
-    }
-}
-
-/// What an observer sees after each generation.
-pub struct Progress<'a> {
-    pub(super) setup: &'a Setup,
-    pub(super) record: &'a Record,
-}
-
-impl Progress<'_> {
-    /// The generations finished, the first population among them.
-    pub fn generations(&self) -> u64 {
-        self.record.generations
-    }
-
-    /// The evaluations spent.
-    pub fn evaluations(&self) -> u64 {
-        self.record.tally.counts.evaluations
-    }
-
-    /// The run's budget.
-    pub fn max_evals(&self) -> u64 {
-        self.record.tally.budget
-    }
-
-    /// The result so far, with the reason [`Stop::Interrupted`].
-    pub fn solution(&self) -> Solution {
-        let _mode = epsade_kernels::float_mode::standard();
-        self.record.solution(self.setup, Stop::Interrupted)
     }
 }

@@ -46,6 +46,13 @@ pub(super) fn elements(
     (1..=count.min(limits::VARIABLES + 1)).map(move |i| (format!("{name}[{i}]"), variable.clone()))
 }
 
+impl Problem {
+    /// Starts a problem whose values come from functions of your own.
+    pub fn builder() -> ProblemBuilder {
+        ProblemBuilder::default()
+    }
+}
+
 impl ProblemBuilder {
     /// The name that results carry.
     pub fn name(self, name: impl Into<String>) -> Self {
@@ -139,8 +146,7 @@ impl ProblemBuilder {
     }
 
     /// The same, with the parameters' values after the variables'.
-    #[doc(hidden)]
-    pub fn point_function_of_parameters<R: Returned<()>>(
+    pub(crate) fn point_function_of_parameters<R: Returned<()>>(
         mut self,
         outputs: Outputs,
         function: impl Fn(&[f64], &[f64], &mut [f64]) -> R + Send + Sync + 'static,
@@ -163,8 +169,7 @@ impl ProblemBuilder {
     }
 
     /// The same, with the parameters' values after the variables'.
-    #[doc(hidden)]
-    pub fn batch_function_of_parameters<R: Returned<()>>(
+    pub(crate) fn batch_function_of_parameters<R: Returned<()>>(
         mut self,
         outputs: Outputs,
         function: impl Fn(&[&[f64]], &[f64], &mut [&mut [f64]]) -> R + Send + Sync + 'static,
@@ -177,14 +182,12 @@ impl ProblemBuilder {
     }
 
     /// The parameters of the functions that take them.
-    #[doc(hidden)]
-    pub fn parameters(self, parameters: Vec<(String, f64)>) -> Self {
+    pub(crate) fn parameters(self, parameters: Vec<(String, f64)>) -> Self {
         Self { parameters, ..self }
     }
 
     /// Keeps an objective that is given apart from being called where one of these inequalities fails.
-    #[doc(hidden)]
-    pub fn guard_objective(self, inequalities: &[usize]) -> Self {
+    pub(crate) fn guard_objective(self, inequalities: &[usize]) -> Self {
         Self { guards: inequalities.iter().map(|index| index + 1).collect(), ..self }
     }
 

@@ -40,8 +40,7 @@ impl Problem {
     }
 
     /// The problems that a word stands for: a built-in, a range of them, or a file under `folder`.
-    #[doc(hidden)]
-    pub fn resolve(word: &str, folder: &Path) -> Result<Vec<Self>> {
+    pub(crate) fn resolve(word: &str, folder: &Path) -> Result<Vec<Self>> {
         let path = folder.join(word);
         if position(word).is_some() {
             return Ok(vec![Self::builtin(word)?]);

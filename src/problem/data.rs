@@ -25,18 +25,6 @@ impl Data {
         Self { values: values.into(), columns: Some(columns) }
     }
 
-    /// The numbers, row by row.
-    #[doc(hidden)]
-    pub fn values(&self) -> &[f64] {
-        &self.values
-    }
-
-    /// The columns of a matrix; `None` for a list.
-    #[doc(hidden)]
-    pub fn columns(&self) -> Option<usize> {
-        self.columns
-    }
-
     pub(crate) fn rows(&self) -> usize {
         self.values.len() / self.columns.unwrap_or(1)
     }

@@ -7,30 +7,30 @@ use crate::error::{BoxError, Error, Result, input};
 
 /// What a user's function may return: a plain `T`, or a `Result` with an error of its own, which
 /// ends the run and reaches the caller as [`Error::Function`].
-pub trait Returned<T>: sealed::Sealed<T> {}
+pub trait Returned<T>: sealed::IntoResult<T> {}
 
-impl<T, R: sealed::Sealed<T>> Returned<T> for R {}
+impl<T, R: sealed::IntoResult<T>> Returned<T> for R {}
 
 pub(super) mod sealed {
     use super::BoxError;
 
-    pub trait Sealed<T> {
+    pub trait IntoResult<T> {
         fn into_result(self) -> Result<T, BoxError>;
     }
 
-    impl Sealed<f64> for f64 {
+    impl IntoResult<f64> for f64 {
         fn into_result(self) -> Result<f64, BoxError> {
             Ok(self)
         }
     }
 
-    impl Sealed<()> for () {
+    impl IntoResult<()> for () {
         fn into_result(self) -> Result<(), BoxError> {
             Ok(())
         }
     }
 
-    impl<T, E: Into<BoxError>> Sealed<T> for Result<T, E> {
+    impl<T, E: Into<BoxError>> IntoResult<T> for Result<T, E> {
         fn into_result(self) -> Result<T, BoxError> {
             self.map_err(Into::into)
         }
@@ -289,7 +289,9 @@ impl Part {
                 }
             }
             (Call::Simulation(simulation), _) => {
-                let simulated = simulation.evaluate(plan, x, scratch, values)?;
+                let is_halted = &|| plan.is_halted();
+                let simulated =
+                    simulation.evaluate(x, plan.constants(), is_halted, scratch, values)?;
                 return Ok(!matches!(simulated, Simulated::Abandoned));
             }
             (Call::Batch(_) | Call::External, _) => {

@@ -4,20 +4,20 @@ mod activity;
 pub(crate) mod analysis;
 mod builder;
 mod catalogue;
+mod changes;
 mod data;
 mod file;
 mod fingerprint;
 mod formula;
 mod function;
+mod load;
 mod model;
 mod nl;
 mod simulation;
 mod trace;
 mod variable;
 
-use std::collections::HashMap;
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 
 use epsade_evaluation::gsuite::Compiled;
@@ -37,9 +37,6 @@ pub(crate) use simulation::{Simulated, Simulator};
 pub use trace::TracedGraph;
 pub(crate) use variable::Space;
 pub use variable::Variable;
-
-use crate::error::{Error, Result, require};
-use crate::text::{self, Document};
 
 const DEFAULT_TOLERANCE: f64 = 1e-4;
 
@@ -74,7 +71,7 @@ pub(crate) struct Shape {
     /// None for users' functions.
     pub analysis: Option<analysis::Analysis>,
     pub is_traced: bool,
-    pub file: Option<file::Origin>,
+    pub file: Option<file::FileOrigin>,
     /// Of the data in formulas that came from no file.
     pub data_fingerprint: String,
 }
@@ -102,153 +99,9 @@ impl Problem {
         }
     }
 
-    /// Starts a problem whose values come from functions of your own.
-    pub fn builder() -> ProblemBuilder {
-        ProblemBuilder::default()
-    }
-
-    /// Reads a problem file, or one of AMPL's if its name ends in `.nl`.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("nl")) {
-            return NlFile::load(path)?.problem();
-        }
-        let text = text::read(path, crate::limits::FILE_BYTES)?;
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let given =
-            file::Given { folder: path.parent().unwrap_or(path).into(), ..file::Given::default() };
-        file::read(Document { origin: path.display().to_string(), text }, &stem, given)
-    }
-
-    /// Reads the text of a problem file.
-    ///
-    /// ```
-    /// let problem = epsade::Problem::parse("minimize = '(x - 1)^2'\n[variables]\nx = [0, 5]")?;
-    /// assert_eq!(problem.variables(), ["x"]);
-    /// # Ok::<(), epsade::Error>(())
-    /// ```
-    pub fn parse(text: &str) -> Result<Self> {
-        Self::parse_with_data(text, &[])
-    }
-
-    /// Reads the text of a problem file whose formulas may also use these lists and matrices. Each
-    /// replaces any parameter of its name.
-    ///
-    /// ```
-    /// use epsade::{Data, Problem};
-    ///
-    /// let text = "minimize = 'sum(i in 1..len(y), (level - y[i])^2)'\n[variables]\nlevel = [0, 9]";
-    /// let problem = Problem::parse_with_data(text, &[("y", Data::list([1.0, 2.0, 6.0]))])?;
-    /// assert_eq!(problem.evaluate(&[[3.0]])?.objective, [14.0]);
-    /// # Ok::<(), epsade::Error>(())
-    /// ```
-    pub fn parse_with_data(text: &str, data: &[(&str, Data)]) -> Result<Self> {
-        let mut given = file::Given::default();
-        for (name, data) in data {
-            data.check(name)?;
-            require!(
-                given.data.insert((*name).to_owned(), data.clone()).is_none(),
-                "the data `{name}` is given twice"
-            );
-        }
-        let limit = crate::limits::FILE_BYTES;
-        require!(
-            text.len() as u64 <= limit,
-            "the text is larger than the limit of {} MiB",
-            limit >> 20
-        );
-        let text = text::decode(text.as_bytes())?;
-        file::read(Document { origin: "problem".into(), text }, "problem", given)
-    }
-
-    /// The same problem with another value for one of its parameters, or for an element such as `w[2]`.
-    pub fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
-        self.with_values(&[(name, &[value])])
-    }
-
-    /// Sets parameters, elements and whole lists, as users name them.
-    #[doc(hidden)]
-    pub fn with_values(&self, values: &[(&str, &[f64])]) -> Result<Self> {
-        let mut problem = self.clone();
-        let mut singles = Vec::new();
-        for &(name, values) in values {
-            match *values {
-                [value] => singles.push((name, value)),
-                _ => problem = problem.with_data(name, Data::list(values))?,
-            }
-        }
-        let problem =
-            problem.opened_for(&singles.iter().map(|single| single.0).collect::<Vec<_>>())?;
-        let indices = problem.parameter_indices();
-        let changes = singles.iter().map(|&(name, value)| {
-            Ok((
-                indices
-                    .get(name)
-                    .map_or_else(|| problem.parameter_index(name), |&index| Ok(index))?,
-                value,
-            ))
-        });
-        problem.with_parameters(&changes.collect::<Result<Vec<_>>>()?)
-    }
-
-    /// Whether [`Self::with_values`] knows this name.
-    #[doc(hidden)]
-    pub fn can_set(&self, name: &str) -> bool {
-        self.has_list(name)
-            || self.shape.parameters.iter().chain(self.elements()).any(|known| known == name)
-    }
-
-    pub(crate) fn parameter_indices(&self) -> HashMap<&str, usize> {
-        self.shape.parameters.iter().map(String::as_str).zip(0..).collect()
-    }
-
-    pub(crate) fn parameter_index(&self, name: &str) -> Result<usize> {
-        let known = self.shape.parameters.iter().map(String::as_str);
-
-        require!(
-            !self.has_list(name),
-            "parameter `{name}` is a list; give all its numbers, as in `{name}=1,2,4`, or name one, as in `{name}[1]`"
-        );
-        known
-            .clone()
-            .position(|known| known == name)
-            .ok_or_else(|| Error::Input(text::unknown("parameter", name, known)))
-    }
-
-    /// Whether these changes of parameters move a range, an index or a bound, and so need another tape.
-    pub(crate) fn is_reshaped_by(&self, changes: &[(usize, f64)]) -> bool {
-        let moves = |file: &file::Origin, &(index, value): &(usize, f64)| {
-            file.is_structural(index) && self.parameters[index] != value
-        };
-        self.shape
-            .file
-            .as_ref()
-            .is_some_and(|file| changes.iter().any(|change| moves(file, change)))
-    }
-
-    pub(crate) fn with_parameters(&self, changes: &[(usize, f64)]) -> Result<Self> {
-        if changes.is_empty() {
-            return Ok(self.clone());
-        }
-        let mut values = self.parameters.to_vec();
-        for &(index, value) in changes {
-            let name = &self.shape.parameters[index];
-            require!(value.is_finite(), "parameter `{name}` must be a finite number, not {value}");
-            values[index] = value;
-        }
-        match &self.shape.file {
-            Some(file) if self.is_reshaped_by(changes) => file.read_again(self, &|given| {
-                given.values =
-                    self.shape.parameters.iter().cloned().zip(values.iter().copied()).collect()
-            }),
-            _ => Ok(Self::new(self.shape.clone(), values)),
-        }
-    }
-
     /// Lets a language's runtime set up each worker thread once, and clean up after it.
-    #[doc(hidden)]
     #[must_use]
-    pub fn with_thread_scope(
+    pub(crate) fn with_thread_scope(
         &self,
         scope: impl Fn(&mut (dyn FnMut() + Send)) + Send + Sync + 'static,
     ) -> Self {
@@ -269,7 +122,7 @@ impl Problem {
 
     /// The text of the problem file that this was read from, if it was.
     pub fn text(&self) -> Option<&str> {
-        self.shape.file.as_ref().map(file::Origin::text)
+        self.shape.file.as_ref().map(file::FileOrigin::text)
     }
 
     /// The variables' names, in the order of a point.

@@ -60,29 +60,29 @@ pub struct Condition<'m> {
 }
 
 /// A formula or a plain number.
-pub trait Operand: sealed::Sealed {}
+pub trait Operand: sealed::IntoExpr {}
 
-impl<T: sealed::Sealed> Operand for T {}
+impl<T: sealed::IntoExpr> Operand for T {}
 
 mod sealed {
-    pub trait Sealed {
+    pub trait IntoExpr {
         fn expr(self, model: &super::Model) -> super::Expr<'_>;
     }
 }
 
-impl sealed::Sealed for f64 {
+impl sealed::IntoExpr for f64 {
     fn expr(self, model: &Model) -> Expr<'_> {
         Expr { model, value: Scalar::Known(self) }
     }
 }
 
-impl sealed::Sealed for i32 {
+impl sealed::IntoExpr for i32 {
     fn expr(self, model: &Model) -> Expr<'_> {
         Expr { model, value: Scalar::Known(self.into()) }
     }
 }
 
-impl sealed::Sealed for Expr<'_> {
+impl sealed::IntoExpr for Expr<'_> {
     fn expr(self, model: &Model) -> Expr<'_> {
         if std::ptr::eq(self.model, model) {
             return Expr { model, value: self.value };
@@ -189,7 +189,7 @@ impl Model {
     /// Adds a constraint made with [`Expr::le`], [`Expr::ge`] or [`Expr::eq`].
     pub fn constraint(&self, name: impl Into<String>, condition: Condition<'_>) {
         let name = name.into();
-        let left = sealed::Sealed::expr(condition.left, self).value;
+        let left = sealed::IntoExpr::expr(condition.left, self).value;
         if !condition.relation.is_constraint() {
             self.mistake(format!("constraint `{name}` must be made with le, ge or eq"));
         } else if std::ptr::eq(condition.left.model, self) {
@@ -325,7 +325,7 @@ macro_rules! operators {
         impl<'m> std::ops::$trait<Expr<'m>> for f64 {
             type Output = Expr<'m>;
             fn $method(self, other: Expr<'m>) -> Expr<'m> {
-                sealed::Sealed::expr(self, other.model).binary(Binary::$trait, other)
+                sealed::IntoExpr::expr(self, other.model).binary(Binary::$trait, other)
             }
         }
     )*};

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use epsade_evaluation::program::Program;
 
-use super::{CallPlan, Problem};
 use crate::error::{Result, input};
 
 pub(crate) enum Simulated {
@@ -36,8 +35,9 @@ impl Simulation {
     /// Fills in a point's values, unless it fails. `inputs` is room to work in.
     pub fn evaluate(
         &self,
-        plan: &impl CallPlan,
         x: &[f64],
+        constants: &[f64],
+        is_halted: &dyn Fn() -> bool,
         inputs: &mut Vec<f64>,
         values: &mut [f64],
     ) -> Result<Simulated> {
@@ -46,22 +46,10 @@ impl Simulation {
         })?;
         x.clone_into(inputs);
         inputs.resize(x.len() + self.outputs, f64::NAN);
-        let simulated = simulator.simulate(x, &mut inputs[x.len()..], &|| plan.is_halted())?;
+        let simulated = simulator.simulate(x, &mut inputs[x.len()..], is_halted)?;
         if matches!(simulated, Simulated::Answered) {
-            self.formulas.evaluate_point(inputs, plan.constants(), &mut Vec::new(), values);
+            self.formulas.evaluate_point(inputs, constants, &mut Vec::new(), values);
         }
         Ok(simulated)
-    }
-}
-
-impl Problem {
-    pub(crate) fn is_simulated(&self) -> bool {
-        self.shape.file.is_some() && self.functions().is_some()
-    }
-
-    /// The same problem with its `outputs` computed, if it has any.
-    pub(crate) fn with_simulator(&self, simulator: &Arc<dyn Simulator>) -> Option<Result<Self>> {
-        let file = self.shape.file.as_ref().filter(|_| self.is_simulated())?;
-        Some(file.read_again(self, &|given| given.simulator = Some(simulator.clone())))
     }
 }

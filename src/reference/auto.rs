@@ -8,11 +8,11 @@ use rand::SeedableRng;
 use super::{Individual, ScalarRun, Xoshiro, eade};
 use crate::error::Result;
 use crate::method::eade::Tuning;
-use crate::method::{Context, Points, Step, Stop};
+use crate::method::{Context, Controller, Points, Step, Stop};
 
 pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
     let setup = run.setup;
-    let mut controller = (setup.method.entry().start)(setup);
+    let mut controller = Controller::new(setup);
     let control = controller.control();
     let mut points = Points::default();
     let mut population = Population::new(setup.layout(1));

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::sweep::{Digest, Outcome, Row, Summarizer, tie_margin};
+use crate::sweep::{Digest, Row, RunOutcome, Summarizer, tie_margin};
 
 /// What a problem's runs have among them.
 #[derive(Clone, Copy, Default)]
@@ -35,7 +35,7 @@ impl Extent {
 }
 
 pub struct MeasuredRun {
-    pub outcome: Outcome,
+    pub outcome: RunOutcome,
     pub has_goal: bool,
     pub extent: Extent,
     /// None if nothing feasible is known for its case.

@@ -12,7 +12,7 @@ mod study;
 use gaps::Gaps;
 use page::Page;
 use progress::Trajectories;
-use settings::Settings;
+use settings::SettingEffects;
 
 use crate::error::Result;
 use crate::sweep::{Grouping, Plan, Results};
@@ -32,7 +32,7 @@ impl Results {
         let cases = self.gather(Grouping::by_case(&plans))?.0.finish(false)?;
         study::draw(&mut page, &cases)?;
         let mut gaps = Gaps::new(&cases.summarizer);
-        let mut settings = Settings::new(&plans);
+        let mut settings = SettingEffects::new(&plans);
         let mut trajectories = Trajectories::default();
         self.read_with_plans(&mut |plan, row| {
             if let Some(run) = gaps.measure(plan, row) {
@@ -46,8 +46,7 @@ impl Results {
     }
 
     /// Puts the page in a file's place once it is whole.
-    #[doc(hidden)]
-    pub fn write_report(&self, out: &std::path::Path) -> Result<()> {
+    pub(crate) fn write_report(&self, out: &std::path::Path) -> Result<()> {
         crate::storage::replace(out, self.report()?.as_bytes())
     }
 

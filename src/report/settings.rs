@@ -9,7 +9,7 @@ use super::importance::Importance;
 use super::page::Page;
 use crate::error::Result;
 use crate::method::Method;
-use crate::sweep::{Outcome, Plan, Role, Row, Totals};
+use crate::sweep::{Plan, Role, Row, RunOutcome, Totals};
 use crate::text::{digits, percent};
 
 /// Curves are drawn for this many keys, and heat maps for each pair of them.
@@ -30,7 +30,7 @@ struct OfProblem {
     importance: BTreeMap<usize, Importance>,
 }
 
-pub struct Settings {
+pub struct SettingEffects {
     keys: Vec<Levels>,
     problems: Vec<(String, OfProblem)>,
 }
@@ -79,7 +79,7 @@ impl Metric {
     }
 }
 
-impl Settings {
+impl SettingEffects {
     pub fn new(plans: &[&Plan]) -> Self {
         let mut keys = Vec::<Levels>::new();
         for column in plans.iter().flat_map(|plan| varied_columns(plan)) {
@@ -106,7 +106,7 @@ impl Settings {
             let levels = &self.keys[key];
             Some(levels.bin(levels.position(row.key(&levels.name)?), most))
         };
-        let mut outcome: Outcome = run.outcome;
+        let mut outcome: RunOutcome = run.outcome;
         outcome.objective = run.gap();
         let mut count = |keys: [Option<usize>; 2], bins: [Option<usize>; 2]| {
             if let [Some(first), Some(second)] = bins {

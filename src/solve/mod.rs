@@ -18,9 +18,7 @@ pub use session::{Session, Trial};
 use crate::engine::Job;
 use crate::engine::{self, Engine, Execution, Resumable};
 use crate::error::{Error, Result, require};
-use crate::method::{
-    Failure, Method, Observer, Progress, Request, Settings, Setup, Solution, Target,
-};
+use crate::method::{Failure, Method, Observer, Progress, Request, Setup, Solution, Target};
 use crate::problem::Problem;
 use crate::storage;
 
@@ -184,11 +182,10 @@ impl Solver {
     }
 
     pub(crate) fn setup(&self, problem: &Problem) -> Result<Arc<Setup>> {
-        let settings = Settings::new(
-            self.method,
+        let settings = self.method.parse_settings(
             self.settings.iter().map(|(name, value)| (name.as_str(), value.as_str())),
         )?;
-        Setup::new(problem.clone(), self.method, settings, self.request.clone()).map(Arc::new)
+        self.method.setup(problem.clone(), settings, self.request.clone()).map(Arc::new)
     }
 
     /// Finds a checkpoint that is foreign or cannot be written, changing nothing.

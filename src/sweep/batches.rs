@@ -93,8 +93,7 @@ fn unpacked<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 
 impl Sweep {
     /// Runs a batch on this sweep's problems and settings, and returns the rows' seeds and the rows.
-    #[doc(hidden)]
-    pub fn run_batch(&self, batch: &[u8]) -> Result<(Vec<u64>, Vec<u8>), Failure> {
+    pub(crate) fn run_batch(&self, batch: &[u8]) -> Result<(Vec<u64>, Vec<u8>), Failure> {
         let _mode = epsade_kernels::float_mode::standard();
         let Batch { problem, method, seed, seeds, keys, points, stores_activity } =
             unpacked(batch)?;

@@ -12,7 +12,7 @@ use super::options::{Sweep, SweepSize};
 use super::resolve::Resolved;
 use super::row::Row;
 use super::scheduler::{FinishedRuns, Packer, Scheduler};
-use super::store::{Description, Ending, Existing, RowFile, Writer};
+use super::store::{Description, Existing, RowFile, RowOrder, Writer};
 use super::summary::{Grouping, Summarizer, Summary};
 use crate::error::{Result, require};
 use crate::method::AUTO_REVISION;
@@ -85,15 +85,13 @@ impl Sweep {
     }
 
     /// Checks the plan.
-    #[doc(hidden)]
-    pub fn resolve(&self) -> Result<Resolved> {
+    pub(crate) fn resolve(&self) -> Result<Resolved> {
         self.execution.resolve()?;
         Resolved::new(self)
     }
 
     /// Runs the plan that [`Self::resolve`] gave.
-    #[doc(hidden)]
-    pub fn carry_out(
+    pub(crate) fn carry_out(
         &self,
         resolved: &Resolved,
         participants: Participants,
@@ -154,7 +152,7 @@ impl Sweep {
         };
         let ending = writer.map(Writer::finish).transpose();
         outcome?;
-        if let (Some(Ending::Sorted), Some((path, _))) = (ending?, out) {
+        if let (Some(RowOrder::Sorted), Some((path, _))) = (ending?, out) {
             // Groups come in plan order, and sums depend on their order.
             summarizer = Summarizer::new(grouping.clone());
             RowFile::open(path)?.read(&mut |_, row| {

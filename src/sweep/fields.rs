@@ -46,8 +46,7 @@ pub enum Field<'a> {
 
 impl Solution {
     /// Every field but `x` and `history`.
-    #[doc(hidden)]
-    pub fn fields(&self) -> impl Iterator<Item = (&str, Field<'_>)> + Clone {
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, Field<'_>)> + Clone {
         let values: [_; PLAIN_FIELDS] = [
             Field::Text(&self.problem),
             Field::Text(self.method.name()),
@@ -71,8 +70,7 @@ impl Solution {
 
 impl Row {
     /// The solution's fields, with the swept keys in their place among them.
-    #[doc(hidden)]
-    pub fn fields(&self) -> impl Iterator<Item = (&str, Field<'_>)> {
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, Field<'_>)> {
         let own = self.solution.fields();
         let keys = self.keys().map(|(name, value)| (name, Field::Key(value)));
         own.clone()

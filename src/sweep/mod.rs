@@ -33,5 +33,5 @@ pub use store::{Existing, merge};
 pub use summary::{Comparison, Group, Summary};
 #[cfg(feature = "report")]
 pub(crate) use summary::{
-    Digest, Grouping, Heading, Outcome, RankedGroups, Shown, Summarizer, Totals, tie_margin,
+    Digest, Grouping, Heading, RankedGroups, RunOutcome, Shown, Summarizer, Totals, tie_margin,
 };

@@ -128,14 +128,12 @@ impl Sweep {
     }
 
     /// The same from columns with titles.
-    #[doc(hidden)]
-    pub fn case_columns(self, columns: Vec<(String, Vec<Value>)>) -> Self {
+    pub(crate) fn case_columns(self, columns: Vec<(String, Vec<Value>)>) -> Self {
         Self { cases: Some(CaseSource::Columns(columns.into())), ..self }
     }
 
     /// For each problem of functions, a digest of their code, which the description keeps.
-    #[doc(hidden)]
-    pub fn function_digests(self, function_digests: Vec<Option<String>>) -> Self {
+    pub(crate) fn function_digests(self, function_digests: Vec<Option<String>>) -> Self {
         Self { function_digests, ..self }
     }
 

@@ -14,7 +14,7 @@ use super::row::Value;
 use super::store::Description;
 use crate::error::{Result, input, require};
 use crate::limits;
-use crate::method::{Kind, Method, Request, Settings, Setup};
+use crate::method::{Kind, Method, Request, Setup};
 use crate::problem::Problem;
 use crate::text;
 
@@ -64,7 +64,9 @@ impl Resolved {
 
         let names = Names::new(&problems, &methods);
         for name in sweep.settings().keys() {
-            names.kind(name, Role::Setting).ok_or_else(|| Settings::unknown(name, &methods))?;
+            names
+                .kind(name, Role::Setting)
+                .ok_or_else(|| Method::unknown_setting(name, &methods))?;
         }
         let mut cases =
             sweep.cases.as_ref().map_or(Ok(Cases::default()), |source| source.read(&names))?;
@@ -234,14 +236,10 @@ impl Resolved {
         }
         given.retain(|(name, _)| method.settings().any(|setting| setting.name == *name));
         let settings =
-            Settings::new(method, given.iter().map(|(name, value)| (*name, value.as_str())))?;
-        Setup::new(
-            self.changed(position.problem, &changes)?,
-            method,
-            settings,
-            self.request.clone(),
-        )
-        .map(Arc::new)
+            method.parse_settings(given.iter().map(|(name, value)| (*name, value.as_str())))?;
+        method
+            .setup(self.changed(position.problem, &changes)?, settings, self.request.clone())
+            .map(Arc::new)
     }
 
     /// Runs that agree on the parameters that shape a problem get one tape, and so can share a batch.

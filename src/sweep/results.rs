@@ -117,8 +117,7 @@ impl Results {
     }
 
     /// Shows `each` the cells of `summary --json`, row by row. Returns their names and the missing runs.
-    #[doc(hidden)]
-    pub fn summary_cells(
+    pub(crate) fn summary_cells(
         &self,
         by: &[&str],
         compared: &[Method],
@@ -137,8 +136,7 @@ impl Results {
     }
 
     /// The first file's problems with their variables, and its description if it has one.
-    #[doc(hidden)]
-    pub fn layout(&self) -> (Vec<(&str, &[String])>, Option<String>) {
+    pub(crate) fn layout(&self) -> (Vec<(&str, &[String])>, Option<String>) {
         let ResultFile { rows, is_described, .. } = &self.files[0];
         let problems =
             rows.plan.problems.iter().map(|problem| (&*problem.name, &*problem.variables));

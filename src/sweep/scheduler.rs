@@ -61,7 +61,7 @@ impl Packer<'_> {
 }
 
 /// A chunk's place among the chunks, and its runs.
-type Order = (usize, Vec<u64>);
+type Assignment = (usize, Vec<u64>);
 type Delivery = (usize, std::thread::Result<FinishedRuns>);
 
 /// The runs that have not been given out yet.
@@ -99,7 +99,7 @@ impl Scheduler<'_> {
             return Ok(());
         }
 
-        let (give, orders) = mpsc::channel::<Order>();
+        let (give, orders) = mpsc::channel::<Assignment>();
         let (report, reports) = mpsc::channel();
         let orders = &Mutex::new(orders);
         let pinning = &pool.pinning(with_functions.is_some());
@@ -123,7 +123,7 @@ impl Scheduler<'_> {
         })
     }
 
-    fn serve(&self, orders: &Mutex<mpsc::Receiver<Order>>, report: &mpsc::Sender<Delivery>) {
+    fn serve(&self, orders: &Mutex<mpsc::Receiver<Assignment>>, report: &mpsc::Sender<Delivery>) {
         let next = || orders.lock().unwrap_or_else(PoisonError::into_inner).recv();
         while let Ok((place, runs)) = next() {
             // A user's function may panic; the caller must not wait for its chunk for ever.
@@ -136,7 +136,7 @@ impl Scheduler<'_> {
     fn gather(
         &self,
         mut backlog: Backlog,
-        give: mpsc::Sender<Order>,
+        give: mpsc::Sender<Assignment>,
         reports: &mpsc::Receiver<Delivery>,
         sink: Sink,
     ) -> Result<(), Failure> {

@@ -1,6 +1,6 @@
 //! Data in formulas: CSV files, lists that can be set, and bounds made of parameters.
 
-use epsade::{Data, Method, Model, Problem, Solver, Variable};
+use epsade::{Data, Method, Model, Problem, Solver, Variable, internal};
 
 use crate::support::{Folder, json_lines, numbers, project, utf16, values_at};
 
@@ -15,7 +15,7 @@ fn read(parameter: &str, content: impl AsRef<[u8]>) -> Result<Data, String> {
     folder.write("d.csv", content);
     folder.write("p.toml", reading(parameter));
     let problem = Problem::load(folder.path("p.toml")).map_err(|error| error.to_string())?;
-    Ok(problem.data().next().unwrap().1.clone())
+    Ok(internal::data(&problem).next().unwrap().1.clone())
 }
 
 #[test]
@@ -33,7 +33,8 @@ fn a_column_is_read_in_every_form_that_spreadsheets_save() {
     }
     assert_eq!(read(", column = 2", "1,0.5\n2,1234.5\n3,-2"), expected);
     let late_evidence = format!("t;u\n{}1,5;1\n", "1.250;1\n".repeat(300));
-    assert_eq!(read(", column = 't'", late_evidence).unwrap().values()[299..], [1250.0, 1.5]);
+    let late = read(", column = 't'", late_evidence).unwrap();
+    assert_eq!(internal::data_parts(&late).0[299..], [1250.0, 1.5]);
     assert!(
         read(", column = 't'", "t;u\n1.250;1\n")
             .unwrap_err()

@@ -1,6 +1,6 @@
 //! The promise: every engine, schedule, instruction set and thread count gives the reference's bits.
 
-use epsade::test_hooks::{METHODS, Policy, Schedule, batched, reopened, scheduled};
+use epsade::internal::test_hooks::{METHODS, Policy, Schedule, batched, reopened, scheduled};
 use epsade::{Engine, Execution, Isa, Method, Pin, Problem, Solution, Solver, Variable};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};

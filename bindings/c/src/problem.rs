@@ -11,12 +11,12 @@ use crate::boundary::{Slot, Status, Text, array, create, guard, required, text, 
 /// inequalities g <= 0, then its equalities h = 0. Threads may share a problem that none changes.
 #[derive_ReprC(rename = "epsade_problem")]
 #[repr(opaque)]
-pub struct Problem {
+pub struct ProblemHandle {
     pub inner: epsade::Problem,
     has_callback: bool,
 }
 
-impl Problem {
+impl ProblemHandle {
     fn of_formulas(inner: epsade::Problem) -> Self {
         Self { inner, has_callback: false }
     }
@@ -36,8 +36,10 @@ impl Problem {
 
 /// A problem from the text of a problem file.
 #[ffi_export]
-fn epsade_problem_parse(formulas: Text<'_>, out: Slot<'_, Problem>) -> Status {
-    create(out, || epsade::Problem::parse(text(formulas, "formulas")?).map(Problem::of_formulas))
+fn epsade_problem_parse(formulas: Text<'_>, out: Slot<'_, ProblemHandle>) -> Status {
+    create(out, || {
+        epsade::Problem::parse(text(formulas, "formulas")?).map(ProblemHandle::of_formulas)
+    })
 }
 
 /// A list, or a matrix row by row, that formulas read by its name.
@@ -58,7 +60,7 @@ unsafe fn epsade_problem_parse_with_data(
     formulas: Text<'_>,
     data: *const NamedData,
     count: usize,
-    out: Slot<'_, Problem>,
+    out: Slot<'_, ProblemHandle>,
 ) -> Status {
     create(out, || {
         let mut copies = Vec::new();
@@ -72,20 +74,20 @@ unsafe fn epsade_problem_parse_with_data(
             copies.push((text(name, "name")?, copy));
         }
         epsade::Problem::parse_with_data(text(formulas, "formulas")?, &copies)
-            .map(Problem::of_formulas)
+            .map(ProblemHandle::of_formulas)
     })
 }
 
 /// A problem from a problem file.
 #[ffi_export]
-fn epsade_problem_load(path: Text<'_>, out: Slot<'_, Problem>) -> Status {
-    create(out, || epsade::Problem::load(text(path, "path")?).map(Problem::of_formulas))
+fn epsade_problem_load(path: Text<'_>, out: Slot<'_, ProblemHandle>) -> Status {
+    create(out, || epsade::Problem::load(text(path, "path")?).map(ProblemHandle::of_formulas))
 }
 
 /// A built-in problem, such as "g07".
 #[ffi_export]
-fn epsade_problem_builtin(name: Text<'_>, out: Slot<'_, Problem>) -> Status {
-    create(out, || epsade::Problem::builtin(text(name, "name")?).map(Problem::of_formulas))
+fn epsade_problem_builtin(name: Text<'_>, out: Slot<'_, ProblemHandle>) -> Status {
+    create(out, || epsade::Problem::builtin(text(name, "name")?).map(ProblemHandle::of_formulas))
 }
 
 struct UserPointer(*mut c_void);
@@ -112,7 +114,7 @@ unsafe fn epsade_problem_from_callback(
     equalities: usize,
     callback: Option<unsafe extern "C" fn(*mut c_void, usize, *const f64, *mut f64) -> c_int>,
     user: *mut c_void,
-    out: Slot<'_, Problem>,
+    out: Slot<'_, ProblemHandle>,
 ) -> Status {
     create(out, || {
         let step_count = if steps.is_null() { 0 } else { variables };
@@ -136,7 +138,7 @@ unsafe fn epsade_problem_from_callback(
         let outputs = Outputs::minimize().inequalities(inequalities).equalities(equalities);
         let user = UserPointer(user);
         let Some(callback) = callback else {
-            return builder.external(outputs).build().map(Problem::of_formulas);
+            return builder.external(outputs).build().map(ProblemHandle::of_formulas);
         };
         let builder = builder.batch_function(outputs, move |columns, results| {
             let user = &user;
@@ -150,14 +152,14 @@ unsafe fn epsade_problem_from_callback(
             }
             if code == 0 { Ok(()) } else { Err(format!("it returned {code}")) }
         });
-        Ok(Problem { inner: builder.build()?, has_callback: true })
+        Ok(ProblemHandle { inner: builder.build()?, has_callback: true })
     })
 }
 
 /// Changes one of a problem's parameters.
 #[ffi_export]
 fn epsade_problem_set_parameter(
-    problem: Option<&mut Problem>,
+    problem: Option<&mut ProblemHandle>,
     name: Text<'_>,
     value: f64,
 ) -> Status {
@@ -170,19 +172,19 @@ fn epsade_problem_set_parameter(
 
 /// The number of variables; 0 for NULL.
 #[ffi_export]
-fn epsade_problem_variables(problem: Option<&Problem>) -> usize {
+fn epsade_problem_variables(problem: Option<&ProblemHandle>) -> usize {
     problem.map_or(0, |problem| problem.inner.variables().len())
 }
 
 /// The number of inequalities; 0 for NULL.
 #[ffi_export]
-fn epsade_problem_inequalities(problem: Option<&Problem>) -> usize {
+fn epsade_problem_inequalities(problem: Option<&ProblemHandle>) -> usize {
     problem.map_or(0, |problem| problem.inner.inequalities().len())
 }
 
 /// The number of equalities; 0 for NULL.
 #[ffi_export]
-fn epsade_problem_equalities(problem: Option<&Problem>) -> usize {
+fn epsade_problem_equalities(problem: Option<&ProblemHandle>) -> usize {
     problem.map_or(0, |problem| problem.inner.equalities().len())
 }
 
@@ -190,7 +192,7 @@ fn epsade_problem_equalities(problem: Option<&Problem>) -> usize {
 /// `values[k * count + i]`.
 #[ffi_export]
 unsafe fn epsade_problem_evaluate(
-    problem: Option<&Problem>,
+    problem: Option<&ProblemHandle>,
     count: usize,
     x: *const f64,
     values: *mut f64,
@@ -212,6 +214,6 @@ unsafe fn epsade_problem_evaluate(
 
 /// Frees a problem. NULL is allowed.
 #[ffi_export]
-fn epsade_problem_free(problem: Option<repr_c::Box<Problem>>) {
+fn epsade_problem_free(problem: Option<repr_c::Box<ProblemHandle>>) {
     drop(problem);
 }

@@ -13,14 +13,14 @@ use crate::boundary::c_string;
 /// gets NULL, NaN, 0 or false.
 #[derive_ReprC(rename = "epsade_result")]
 #[repr(opaque)]
-pub struct Outcome {
+pub struct ResultHandle {
     solution: Solution,
     stop: CString,
     explanation: CString,
     json: CString,
 }
 
-impl From<Solution> for Outcome {
+impl From<Solution> for ResultHandle {
     fn from(solution: Solution) -> Self {
         Self {
             stop: c_string(solution.stop.name()),
@@ -33,66 +33,66 @@ impl From<Solution> for Outcome {
 
 /// The best point: one number for each variable.
 #[ffi_export]
-fn epsade_result_x(result: Option<&Outcome>) -> *const f64 {
+fn epsade_result_x(result: Option<&ResultHandle>) -> *const f64 {
     result.map_or(null(), |result| result.solution.x.as_ptr())
 }
 
 /// Each inequality's `g <= 0` at the best point.
 #[ffi_export]
-fn epsade_result_inequalities(result: Option<&Outcome>) -> *const f64 {
+fn epsade_result_inequalities(result: Option<&ResultHandle>) -> *const f64 {
     result.map_or(null(), |result| result.solution.inequalities.as_ptr())
 }
 
 /// Each equality's `h` at the best point, before the tolerance.
 #[ffi_export]
-fn epsade_result_equalities(result: Option<&Outcome>) -> *const f64 {
+fn epsade_result_equalities(result: Option<&ResultHandle>) -> *const f64 {
     result.map_or(null(), |result| result.solution.equalities.as_ptr())
 }
 
 /// The best point's objective; NaN if every point was invalid.
 #[ffi_export]
-fn epsade_result_objective(result: Option<&Outcome>) -> f64 {
+fn epsade_result_objective(result: Option<&ResultHandle>) -> f64 {
     result.and_then(|result| result.solution.objective).unwrap_or(f64::NAN)
 }
 
 /// The best point's sum of violations.
 #[ffi_export]
-fn epsade_result_violation(result: Option<&Outcome>) -> f64 {
+fn epsade_result_violation(result: Option<&ResultHandle>) -> f64 {
     result.map_or(f64::NAN, |result| result.solution.violation)
 }
 
 /// Whether the best point's sum of violations is exactly 0.
 #[ffi_export]
-fn epsade_result_feasible(result: Option<&Outcome>) -> bool {
+fn epsade_result_feasible(result: Option<&ResultHandle>) -> bool {
     result.is_some_and(|result| result.solution.feasible)
 }
 
 /// The evaluations spent.
 #[ffi_export]
-fn epsade_result_evaluations(result: Option<&Outcome>) -> u64 {
+fn epsade_result_evaluations(result: Option<&ResultHandle>) -> u64 {
     result.map_or(0, |result| result.solution.evaluations)
 }
 
 /// Why the run stopped, such as "converged".
 #[ffi_export]
-fn epsade_result_stop(result: Option<&Outcome>) -> *const c_char {
+fn epsade_result_stop(result: Option<&ResultHandle>) -> *const c_char {
     result.map_or(null(), |result| result.stop.as_ptr().cast())
 }
 
 /// The same in plain words, with the evidence for the best point.
 #[ffi_export]
-fn epsade_result_explanation(result: Option<&Outcome>) -> *const c_char {
+fn epsade_result_explanation(result: Option<&ResultHandle>) -> *const c_char {
     result.map_or(null(), |result| result.explanation.as_ptr().cast())
 }
 
 /// Every field, as `epsade solve --json` prints it.
 #[ffi_export]
-fn epsade_result_json(result: Option<&Outcome>) -> *const c_char {
+fn epsade_result_json(result: Option<&ResultHandle>) -> *const c_char {
     result.map_or(null(), |result| result.json.as_ptr().cast())
 }
 
 /// Frees a result. NULL is allowed.
 #[ffi_export]
-fn epsade_result_free(result: Option<repr_c::Box<Outcome>>) {
+fn epsade_result_free(result: Option<repr_c::Box<ResultHandle>>) {
     drop(result);
 }

@@ -6,14 +6,14 @@ use epsade::{Error, Trial};
 use safer_ffi::prelude::*;
 
 use crate::boundary::{Slot, Status, Text, array, create, guard, required, text, write};
-use crate::problem::Problem;
-use crate::result::Outcome;
-use crate::solver::Solver;
+use crate::problem::ProblemHandle;
+use crate::result::ResultHandle;
+use crate::solver::SolverHandle;
 
 /// A run that hands out points and takes their values in any order. Its result is that of `epsade_solve`.
 #[derive_ReprC(rename = "epsade_session")]
 #[repr(opaque)]
-pub struct Session {
+pub struct SessionHandle {
     inner: epsade::Session,
     dimension: usize,
     /// Points that did not fit the caller's arrays.
@@ -23,14 +23,18 @@ pub struct Session {
 /// Starts a session. The solver and the problem may be freed afterwards.
 #[ffi_export]
 fn epsade_session_new(
-    solver: Option<&Solver>,
-    problem: Option<&Problem>,
-    out: Slot<'_, Session>,
+    solver: Option<&SolverHandle>,
+    problem: Option<&ProblemHandle>,
+    out: Slot<'_, SessionHandle>,
 ) -> Status {
     create(out, || {
         let problem = required(problem, "problem")?;
         let inner = required(solver, "solver")?.for_problem(problem).session(&problem.inner)?;
-        Ok(Session { inner, dimension: problem.inner.variables().len(), waiting: VecDeque::new() })
+        Ok(SessionHandle {
+            inner,
+            dimension: problem.inner.variables().len(),
+            waiting: VecDeque::new(),
+        })
     })
 }
 
@@ -38,7 +42,7 @@ fn epsade_session_new(
 /// `count`. Point i is named `ids[i]`, and its variable j is `x[i * variables + j]`.
 #[ffi_export]
 unsafe fn epsade_session_ask(
-    session: Option<&mut Session>,
+    session: Option<&mut SessionHandle>,
     capacity: usize,
     ids: *mut u64,
     x: *mut f64,
@@ -67,7 +71,7 @@ unsafe fn epsade_session_ask(
 /// Gives one point's `count` values: its objective, its inequalities, then its equalities.
 #[ffi_export]
 unsafe fn epsade_session_tell(
-    session: Option<&mut Session>,
+    session: Option<&mut SessionHandle>,
     id: u64,
     values: *const f64,
     count: usize,
@@ -83,27 +87,27 @@ unsafe fn epsade_session_tell(
 
 /// Whether the run has stopped; true for NULL.
 #[ffi_export]
-fn epsade_session_finished(session: Option<&Session>) -> bool {
+fn epsade_session_finished(session: Option<&SessionHandle>) -> bool {
     session.is_none_or(|session| session.inner.is_finished())
 }
 
 /// The result so far. There is none until the first batch is told.
 #[ffi_export]
-fn epsade_session_result(session: Option<&Session>, out: Slot<'_, Outcome>) -> Status {
+fn epsade_session_result(session: Option<&SessionHandle>, out: Slot<'_, ResultHandle>) -> Status {
     let unstarted = || Error::Input("there is no result until the first batch is told".into());
     create(out, || {
-        required(session, "session")?.inner.solution().map(Outcome::from).ok_or_else(unstarted)
+        required(session, "session")?.inner.solution().map(ResultHandle::from).ok_or_else(unstarted)
     })
 }
 
 /// Writes a checkpoint, atomically, with every value told so far.
 #[ffi_export]
-fn epsade_session_save(session: Option<&mut Session>, path: Text<'_>) -> Status {
+fn epsade_session_save(session: Option<&mut SessionHandle>, path: Text<'_>) -> Status {
     guard(|| required(session, "session")?.inner.save(text(path, "path")?))
 }
 
 /// Frees a session. NULL is allowed.
 #[ffi_export]
-fn epsade_session_free(session: Option<repr_c::Box<Session>>) {
+fn epsade_session_free(session: Option<repr_c::Box<SessionHandle>>) {
     drop(session);
 }

@@ -7,8 +7,8 @@ use epsade::{Error, Result, Solution};
 use safer_ffi::prelude::*;
 
 use crate::boundary::{Slot, Status, Text, array, create, guard, required, text};
-use crate::problem::Problem;
-use crate::result::Outcome;
+use crate::problem::ProblemHandle;
+use crate::result::ResultHandle;
 
 thread_local! {
 static BEST_BEFORE_FAILURE: RefCell<Option<Box<Solution>>> = const { RefCell::new(None) };
@@ -18,20 +18,20 @@ static BEST_BEFORE_FAILURE: RefCell<Option<Box<Solution>>> = const { RefCell::ne
 #[derive_ReprC(rename = "epsade_solver")]
 #[repr(opaque)]
 #[derive(Default)]
-pub struct Solver {
+pub struct SolverHandle {
     inner: epsade::Solver,
     threads: Option<usize>,
 }
 
-impl Solver {
-    pub fn for_problem(&self, problem: &Problem) -> epsade::Solver {
+impl SolverHandle {
+    pub fn for_problem(&self, problem: &ProblemHandle) -> epsade::Solver {
         self.inner.clone().execution(problem.execution(self.threads))
     }
 }
 
 /// A failed change leaves the solver as it was.
 fn change(
-    solver: Option<&mut Solver>,
+    solver: Option<&mut SolverHandle>,
     changed: impl FnOnce(epsade::Solver) -> Result<epsade::Solver>,
 ) -> Status {
     guard(|| {
@@ -43,43 +43,43 @@ fn change(
 
 /// A solver with the method "auto" and seed 1.
 #[ffi_export]
-fn epsade_solver_new(out: Slot<'_, Solver>) -> Status {
-    create(out, || Ok(Solver::default()))
+fn epsade_solver_new(out: Slot<'_, SolverHandle>) -> Status {
+    create(out, || Ok(SolverHandle::default()))
 }
 
 /// Chooses the method by name, such as "eade".
 #[ffi_export]
-fn epsade_solver_set_method(solver: Option<&mut Solver>, name: Text<'_>) -> Status {
+fn epsade_solver_set_method(solver: Option<&mut SolverHandle>, name: Text<'_>) -> Status {
     change(solver, |solver| Ok(solver.method(text(name, "name")?.parse()?)))
 }
 
 /// Gives one of the method's settings a number or a named choice, as text.
 #[ffi_export]
-fn epsade_solver_set(solver: Option<&mut Solver>, name: Text<'_>, value: Text<'_>) -> Status {
+fn epsade_solver_set(solver: Option<&mut SolverHandle>, name: Text<'_>, value: Text<'_>) -> Status {
     change(solver, |solver| Ok(solver.set(text(name, "name")?, text(value, "value")?)))
 }
 
 /// Chooses the seed. The same seed gives the same bits.
 #[ffi_export]
-fn epsade_solver_set_seed(solver: Option<&mut Solver>, seed: u64) -> Status {
+fn epsade_solver_set_seed(solver: Option<&mut SolverHandle>, seed: u64) -> Status {
     change(solver, |solver| Ok(solver.seed(seed)))
 }
 
 /// Sets the budget, which is never exceeded.
 #[ffi_export]
-fn epsade_solver_set_max_evals(solver: Option<&mut Solver>, evaluations: u64) -> Status {
+fn epsade_solver_set_max_evals(solver: Option<&mut SolverHandle>, evaluations: u64) -> Status {
     change(solver, |solver| Ok(solver.max_evals(evaluations)))
 }
 
 /// Stops a run once a feasible point is this good.
 #[ffi_export]
-fn epsade_solver_set_target(solver: Option<&mut Solver>, objective: f64) -> Status {
+fn epsade_solver_set_target(solver: Option<&mut SolverHandle>, objective: f64) -> Status {
     change(solver, |solver| Ok(solver.target(objective)))
 }
 
 /// Stops a run after this long.
 #[ffi_export]
-fn epsade_solver_set_max_time(solver: Option<&mut Solver>, seconds: f64) -> Status {
+fn epsade_solver_set_max_time(solver: Option<&mut SolverHandle>, seconds: f64) -> Status {
     let refusal = |_| {
         Error::Input(format!(
             "the time must be a finite number of seconds from 0 up, not {seconds}"
@@ -92,14 +92,14 @@ fn epsade_solver_set_max_time(solver: Option<&mut Solver>, seconds: f64) -> Stat
 
 /// Sets the number of threads. A callback gets one unless this is set, and must be thread-safe for more.
 #[ffi_export]
-fn epsade_solver_set_threads(solver: Option<&mut Solver>, threads: usize) -> Status {
+fn epsade_solver_set_threads(solver: Option<&mut SolverHandle>, threads: usize) -> Status {
     guard(|| required(solver, "solver").map(|solver| solver.threads = Some(threads)))
 }
 
 /// Puts a point of `variables` numbers in the first population.
 #[ffi_export]
 unsafe fn epsade_solver_add_start(
-    solver: Option<&mut Solver>,
+    solver: Option<&mut SolverHandle>,
     x: *const f64,
     variables: usize,
 ) -> Status {
@@ -109,16 +109,16 @@ unsafe fn epsade_solver_add_start(
 
 /// Makes a run go on from this file if it exists. `epsade_solve` also saves to it as it goes.
 #[ffi_export]
-fn epsade_solver_set_checkpoint(solver: Option<&mut Solver>, path: Text<'_>) -> Status {
+fn epsade_solver_set_checkpoint(solver: Option<&mut SolverHandle>, path: Text<'_>) -> Status {
     change(solver, |solver| Ok(solver.checkpoint(text(path, "path")?)))
 }
 
 /// Runs to the end. OK does not mean feasible: ask `epsade_result_feasible`.
 #[ffi_export]
 fn epsade_solve(
-    solver: Option<&Solver>,
-    problem: Option<&Problem>,
-    out: Slot<'_, Outcome>,
+    solver: Option<&SolverHandle>,
+    problem: Option<&ProblemHandle>,
+    out: Slot<'_, ResultHandle>,
 ) -> Status {
     create(out, || {
         let problem = required(problem, "problem")?;
@@ -126,16 +126,16 @@ fn epsade_solve(
         let _ = BEST_BEFORE_FAILURE.try_with(|best| {
             best.replace(outcome.as_ref().err().and_then(|failure| failure.best.clone()))
         });
-        Ok(Outcome::from(outcome?))
+        Ok(ResultHandle::from(outcome?))
     })
 }
 
 /// The best point that this thread's last `epsade_solve` had found, if it failed after finding one.
 #[ffi_export]
-fn epsade_best_before_failure(out: Slot<'_, Outcome>) -> Status {
+fn epsade_best_before_failure(out: Slot<'_, ResultHandle>) -> Status {
     create(out, || {
         let best = BEST_BEFORE_FAILURE.try_with(|best| best.borrow().clone()).ok().flatten();
-        best.map(|best| Outcome::from(*best)).ok_or_else(|| {
+        best.map(|best| ResultHandle::from(*best)).ok_or_else(|| {
             Error::Input("the last run did not fail, or had evaluated no point".into())
         })
     })
@@ -143,6 +143,6 @@ fn epsade_best_before_failure(out: Slot<'_, Outcome>) -> Status {
 
 /// Frees a solver. NULL is allowed.
 #[ffi_export]
-fn epsade_solver_free(solver: Option<repr_c::Box<Solver>>) {
+fn epsade_solver_free(solver: Option<repr_c::Box<SolverHandle>>) {
     drop(solver);
 }

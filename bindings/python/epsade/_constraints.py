@@ -67,7 +67,7 @@ def _function(label: str, function: Any, args: tuple[Any, ...]) -> Function:
     if isinstance(function, tuple) and hasattr(function, "user_data"):
         if args:
             raise TypeError(f"{label} is compiled, so it takes its data in `user_data`, not `args`")
-        return _native.Compiled(function)
+        return _native.CompiledFunction(function)
     if not callable(function):
         raise TypeError(f"{label} must be callable, not {function!r:.100}")
     return cast(Function, function)
@@ -133,7 +133,7 @@ def _part(
 def _size(
     label: str, function: Function, x: Floats, args: tuple[Any, ...], keywords: Mapping[str, Any]
 ) -> int:
-    if isinstance(function, _native.Compiled):
+    if isinstance(function, _native.CompiledFunction):
         return 1
     with np.errstate(all="ignore"):
         returned = function(x.copy(), *args, **keywords)

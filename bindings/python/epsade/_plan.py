@@ -24,7 +24,7 @@ class Shared:
         self.options = options
 
     @property
-    def native_problems(self) -> list[_native.Problem]:
+    def native_problems(self) -> list[_native.NativeProblem]:
         return [problem._native for problem in self.problems]
 
     def result(self, found: dict[str, Any] | None) -> Result | None:
@@ -58,7 +58,7 @@ def problems_of(given: Problem | Path | Iterable[Problem | Path]) -> list[Proble
             and ".." in each
             and not {os.sep, "."} & set(each.replace("..", ""))
         ):
-            problems += map(Problem.builtin, _native.Problem.names_in_range(each))
+            problems += map(Problem.builtin, _native.NativeProblem.names_in_range(each))
         else:
             problems.append(as_problem(each))
     return problems

@@ -15,7 +15,7 @@ from ._constraints import Function
 from ._options import Floats, Path, checked, count, floats
 from ._parameters import Parameters
 
-_Recipe = tuple[Callable[..., _native.Problem], tuple[Any, ...]]
+_Recipe = tuple[Callable[..., _native.NativeProblem], tuple[Any, ...]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,14 +45,14 @@ class Problem:
     whenever its functions, if it has any, can.
     """
 
-    def __init__(self, _problem: _native.Problem, _recipe: _Recipe) -> None:
+    def __init__(self, _problem: _native.NativeProblem, _recipe: _Recipe) -> None:
         self._native = _problem
         self._recipe = _recipe
         self._check_trace: _tracing.Check | None = None
         self._keywords = Parameters.of(None)
 
     @classmethod
-    def _from_text(cls, problem: _native.Problem) -> "Problem":
+    def _from_text(cls, problem: _native.NativeProblem) -> "Problem":
         return cls(problem, (_parsed, (problem.text, problem.name)))
 
     @classmethod
@@ -60,14 +60,14 @@ class Problem:
         """Read a problem file, or one of AMPL's if its name ends in ``.nl``."""
         os.stat(path)
         if os.fspath(path).lower().endswith(".nl"):
-            return _restored((_made, ("from_nl", _native.Problem.read_nl(path))), {})
-        return cls._from_text(_native.Problem.load(path))
+            return _restored((_made, ("from_nl", _native.NativeProblem.read_nl(path))), {})
+        return cls._from_text(_native.NativeProblem.load(path))
 
     @classmethod
     def parse(cls, text: str, data: Mapping[str, ArrayLike] | None = None) -> "Problem":
         """Read the text of a problem file, whose formulas may also use the arrays in ``data``."""
         arrays = {} if data is None else {name: _array(name, data[name]) for name in data}
-        return cls._from_text(_native.Problem.parse(text, arrays))
+        return cls._from_text(_native.NativeProblem.parse(text, arrays))
 
     @classmethod
     def builtin(cls, name: str) -> "Problem":
@@ -254,8 +254,8 @@ def as_problem(problem: "Problem | Path") -> Problem:
     return Problem.load(problem)
 
 
-def _made(constructor: str, *arguments: Any) -> _native.Problem:
-    problem: _native.Problem = getattr(_native.Problem, constructor)(*arguments)
+def _made(constructor: str, *arguments: Any) -> _native.NativeProblem:
+    problem: _native.NativeProblem = getattr(_native.NativeProblem, constructor)(*arguments)
     return problem
 
 
@@ -266,12 +266,12 @@ def _array(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def _parsed(text: str, name: str, data: dict[str, Floats] | None = None) -> _native.Problem:
+def _parsed(text: str, name: str, data: dict[str, Floats] | None = None) -> _native.NativeProblem:
     """A file without a name of its own had that of its path."""
-    problem = _native.Problem.parse(text, data or {})
+    problem = _native.NativeProblem.parse(text, data or {})
     if problem.name == name:
         return problem
-    return _native.Problem.parse(
+    return _native.NativeProblem.parse(
         f"name = {json.dumps(name, ensure_ascii=False)}\n{text}", data or {}
     )
 

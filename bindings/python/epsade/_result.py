@@ -105,7 +105,7 @@ class Result(Mapping[str, Any]):
         return as_html(self._sections())
 
 
-def result_of(found: dict[str, Any], problem: _native.Problem) -> Result:
+def result_of(found: dict[str, Any], problem: _native.NativeProblem) -> Result:
     variables, inequalities, equalities = problem.names
     values = [*found["inequalities"].tolist(), *found["equalities"].tolist()]
     return Result(

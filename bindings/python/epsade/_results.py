@@ -50,12 +50,12 @@ def _warn(notes: list[str], missing: int) -> None:
         warnings.warn("; ".join(notes), stacklevel=3)
 
 
-def _opened(paths: list[Path]) -> _native.Results:
+def _opened(paths: list[Path]) -> _native.NativeResults:
     for path in paths:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"expected one table, or paths of files, not a {type(path).__name__}")
         os.stat(path)
-    return _native.Results(paths)
+    return _native.NativeResults(paths)
 
 
 def read(path: Path) -> Columns:
@@ -93,7 +93,7 @@ def _write(table: Any, path: pathlib.Path) -> None:
 
 
 @contextlib.contextmanager
-def _results(rows: Any) -> Iterator[tuple[_native.Results, list[str]]]:
+def _results(rows: Any) -> Iterator[tuple[_native.NativeResults, list[str]]]:
     """The rows, and what had to be assumed of them."""
     if isinstance(rows, str | os.PathLike | list | tuple):
         results = _opened(list(rows) if isinstance(rows, list | tuple) else [rows])
@@ -105,7 +105,7 @@ def _results(rows: Any) -> Iterator[tuple[_native.Results, list[str]]]:
         path = pathlib.Path(folder, "table.csv")
         _write(rows, path)
         try:
-            results = _native.Results([path])
+            results = _native.NativeResults([path])
             notes = [note.removeprefix(f"{path}: ") for note in results.notes()]
             yield results, [note for note in notes if "minimized" in note]
         except ValueError as error:

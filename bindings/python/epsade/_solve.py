@@ -215,7 +215,7 @@ class Session:
         shared = checked(
             seed=seed, max_evals=max_evals, target=target, options=options, history=history
         )
-        self._native = _native.Session(
+        self._native = _native.NativeSession(
             problem._native, Run(method, _starts(x0), checkpoint, shared)
         )
         self._problem = problem._native

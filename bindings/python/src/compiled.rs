@@ -15,20 +15,20 @@ use pyo3::types::{PyCapsule, PyTuple};
 const ON_STACK: usize = 32;
 
 #[derive(Clone, Copy)]
-enum Entry {
+enum FunctionPointer {
     Plain(unsafe extern "C" fn(c_int, *mut f64) -> f64),
     WithData(unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> f64),
 }
 
 #[pyclass(frozen, module = "epsade._native")]
-pub struct Compiled {
-    entry: Entry,
+pub struct CompiledFunction {
+    entry: FunctionPointer,
     user_data: usize,
     /// Keeps the code and its data alive.
     callable: Py<PyTuple>,
 }
 
-impl Compiled {
+impl CompiledFunction {
     /// The function gets the variables and then the parameters, in a copy that it may write to.
     pub fn call(&self, x: &[f64], parameters: &[f64]) -> f64 {
         let count = x.len() + parameters.len();
@@ -42,8 +42,8 @@ impl Compiled {
         // SAFETY: the capsule's name vouches for the signature, and `numbers` has `count` elements.
         unsafe {
             match self.entry {
-                Entry::Plain(entry) => entry(count as c_int, numbers.as_mut_ptr().cast()),
-                Entry::WithData(entry) => entry(
+                FunctionPointer::Plain(entry) => entry(count as c_int, numbers.as_mut_ptr().cast()),
+                FunctionPointer::WithData(entry) => entry(
                     count as c_int,
                     numbers.as_mut_ptr().cast(),
                     self.user_data as *mut c_void,
@@ -54,7 +54,7 @@ impl Compiled {
 }
 
 #[pymethods]
-impl Compiled {
+impl CompiledFunction {
     /// A `LowLevelCallable` is a tuple that begins with a capsule, named by the signature.
     #[new]
     fn new(callable: Bound<PyTuple>) -> PyResult<Self> {
@@ -73,9 +73,11 @@ impl Compiled {
             type Plain = unsafe extern "C" fn(c_int, *mut f64) -> f64;
             type WithData = unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> f64;
             match &*signature.replace("const", "").replace(' ', "") {
-                "double(int,double*)" => Entry::Plain(transmute::<*mut c_void, Plain>(address)),
+                "double(int,double*)" => {
+                    FunctionPointer::Plain(transmute::<*mut c_void, Plain>(address))
+                }
                 "double(int,double*,void*)" => {
-                    Entry::WithData(transmute::<*mut c_void, WithData>(address))
+                    FunctionPointer::WithData(transmute::<*mut c_void, WithData>(address))
                 }
                 _ => {
                     return Err(PyValueError::new_err(format!(

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use epsade::{Outputs, ProblemBuilder};
+use epsade::{Outputs, ProblemBuilder, internal};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat, PyString, PyTuple};
 
-use crate::compiled::Compiled;
+use crate::compiled::CompiledFunction;
 
 /// An output `sign * (value - side)`, where `value` is one of a function's: its index, sign and side.
 type Pick = (usize, f64, f64);
@@ -68,7 +68,7 @@ fn keyword_arguments<'py>(
 }
 
 impl PythonFunction {
-    fn compiled(&self, py: Python) -> Option<Py<Compiled>> {
+    fn compiled(&self, py: Python) -> Option<Py<CompiledFunction>> {
         self.function.as_ref()?.bind(py).cast().ok().cloned().map(Bound::unbind)
     }
 
@@ -108,7 +108,7 @@ impl PythonFunction {
             });
         }
         if let Some(compiled) = self.compiled(py) {
-            return builder.point_function_of_parameters(outputs, move |x, parameters, out| {
+            return internal::point_function(builder, outputs, move |x, parameters, out| {
                 let value = compiled.get().call(x, parameters);
                 for (out, &(_, sign, side)) in out.iter_mut().zip(&picks) {
                     *out = sign * (value - side);
@@ -116,7 +116,7 @@ impl PythonFunction {
             });
         }
         if !vectorized {
-            return builder.point_function_of_parameters(outputs, move |x, parameters, out| {
+            return internal::point_function(builder, outputs, move |x, parameters, out| {
                 Python::attach(|py| {
                     let keywords = keyword_arguments(py, &keywords, parameters)?;
                     self.call(PyArray1::from_slice(py, x).into_any(), keywords, None, |values| {
@@ -127,7 +127,7 @@ impl PythonFunction {
                 })
             });
         }
-        builder.batch_function_of_parameters(outputs, move |columns, parameters, out| {
+        internal::batch_function(builder, outputs, move |columns, parameters, out| {
             Python::attach(|py| {
                 let count = columns[0].len();
                 let x = PyArray1::from_vec(py, columns.concat()).reshape([columns.len(), count])?;

@@ -3,25 +3,26 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use epsade::{Data, NlFile, Outputs, Variable};
+use epsade::internal::{self, NlFile};
+use epsade::{Data, Outputs, Variable};
 use numpy::{
     IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyString;
 
+use crate::errors::raise;
 use crate::functions::{self, Keywords, PythonFunction};
-use crate::raise;
 use crate::running::Options;
 
 #[pyclass(frozen, module = "epsade._native")]
-pub struct Problem {
+pub struct NativeProblem {
     pub inner: epsade::Problem,
     /// Whether evaluating it runs Python code.
     pub calls_python: bool,
 }
 
-impl Problem {
+impl NativeProblem {
     /// The problem for one call from this thread. Each worker keeps one Python thread state for as
     /// long as it lives, and takes on the caller's context.
     pub fn for_this_caller(&self, py: Python) -> PyResult<epsade::Problem> {
@@ -29,7 +30,7 @@ impl Problem {
             return Ok(self.inner.clone());
         }
         let adopt = py.import("epsade._context")?.call_method0("capture")?.unbind();
-        Ok(self.inner.with_thread_scope(move |work| {
+        Ok(internal::with_thread_scope(&self.inner, move |work| {
             Python::attach(|py| {
                 if let Err(error) = adopt.call0(py) {
                     error.write_unraisable(py, None);
@@ -40,8 +41,8 @@ impl Problem {
     }
 }
 
-pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<Problem> {
-    Ok(Problem { inner: problem.map_err(raise)?, calls_python: false })
+pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<NativeProblem> {
+    Ok(NativeProblem { inner: problem.map_err(raise)?, calls_python: false })
 }
 
 /// Each variable's name and bounds, and whether it is an integer.
@@ -75,10 +76,10 @@ fn data_of(array: &PyReadonlyArrayDyn<f64>) -> Data {
     }
 }
 
-type Column<'py> = Bound<'py, PyArray1<f64>>;
+type NumberArray<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pymethods]
-impl Problem {
+impl NativeProblem {
     #[staticmethod]
     fn load(py: Python, path: PathBuf) -> PyResult<Self> {
         native(py.detach(|| epsade::Problem::load(path)))
@@ -102,12 +103,12 @@ impl Problem {
 
     #[staticmethod]
     fn names_in_range(range: &str) -> PyResult<Vec<String>> {
-        let problems = epsade::Problem::resolve(range, "".as_ref()).map_err(raise)?;
+        let problems = internal::problems_named(range).map_err(raise)?;
         Ok(problems.iter().map(|problem| problem.name().into()).collect())
     }
 
     fn can_set(&self, name: &str) -> bool {
-        self.inner.can_set(name)
+        internal::can_set(&self.inner, name)
     }
 
     #[staticmethod]
@@ -135,9 +136,11 @@ impl Problem {
     ) -> PyResult<Self> {
         let keywords = Keywords::from(keywords);
         let calls_python = parts.iter().any(|part| part.calls_python(py));
-        let mut builder = with_variables(name, variables)
-            .parameters(parameters)
-            .guard_objective(&functions::guards(&parts));
+        let mut builder = internal::with_parameters_and_guards(
+            with_variables(name, variables),
+            parameters,
+            &functions::guards(&parts),
+        );
         for (position, part) in parts.into_iter().enumerate() {
             builder = part.add_to(py, builder, position == 0, vectorized, keywords.clone());
         }
@@ -165,7 +168,10 @@ impl Problem {
             .iter()
             .map(|(name, value)| (name.as_str(), std::slice::from_ref(value)))
             .collect();
-        Ok(Self { calls_python: self.calls_python, ..native(self.inner.with_values(&values))? })
+        Ok(Self {
+            calls_python: self.calls_python,
+            ..native(internal::with_values(&self.inner, &values))?
+        })
     }
 
     fn with_data(&self, name: &str, values: PyReadonlyArrayDyn<f64>) -> PyResult<Self> {
@@ -175,12 +181,12 @@ impl Problem {
     #[getter]
     fn data<'py>(&self, py: Python<'py>) -> PyResult<BTreeMap<&str, Bound<'py, PyArrayDyn<f64>>>> {
         let array = |(name, data): (_, &Data)| {
-            let count = data.values().len();
-            let shape =
-                data.columns().map_or(vec![count], |columns| vec![count / columns, columns]);
-            Ok((name, PyArray1::from_slice(py, data.values()).reshape(shape)?))
+            let (values, columns) = internal::data_parts(data);
+            let count = values.len();
+            let shape = columns.map_or(vec![count], |columns| vec![count / columns, columns]);
+            Ok((name, PyArray1::from_slice(py, values).reshape(shape)?))
         };
-        self.inner.data().map(array).collect()
+        internal::data(&self.inner).map(array).collect()
     }
 
     #[getter]
@@ -229,7 +235,7 @@ impl Problem {
         py: Python<'py>,
         columns: PyReadonlyArray2<f64>,
         options: Options,
-    ) -> PyResult<Vec<Column<'py>>> {
+    ) -> PyResult<Vec<NumberArray<'py>>> {
         // Other threads may write to the array once the lock is released, so it is copied.
         let columns: Vec<_> =
             columns.as_array().rows().into_iter().map(|column| column.to_vec()).collect();

@@ -55,13 +55,13 @@ impl TermLike for Line {
     }
 }
 
-pub struct Bar {
+pub struct NotebookBar {
     bar: ProgressBar,
     line: Line,
     next_drawing: Instant,
 }
 
-impl Bar {
+impl NotebookBar {
     pub fn new(unit: &str) -> Self {
         let template = format!("{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
         let style = ProgressStyle::with_template(&template)

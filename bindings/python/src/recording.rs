@@ -1,19 +1,20 @@
 //! The graph that the tracer builds.
 
+use epsade::internal::TracedGraph;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::problem::{Problem, Ranges, named, native};
-use crate::raise;
+use crate::errors::raise;
+use crate::problem::{NativeProblem, Ranges, named, native};
 
 #[pyclass(module = "epsade._native")]
-pub struct Recording(epsade::TracedGraph);
+pub struct Recording(TracedGraph);
 
 #[pymethods]
 impl Recording {
     #[new]
     fn new() -> Self {
-        Self(epsade::TracedGraph::default())
+        Self(TracedGraph::default())
     }
 
     fn variable(&mut self, index: u32) -> PyResult<u32> {
@@ -55,7 +56,7 @@ impl Recording {
         outputs: Vec<u32>,
         inequalities: Vec<String>,
         equalities: Vec<String>,
-    ) -> PyResult<Problem> {
+    ) -> PyResult<NativeProblem> {
         native(self.0.problem(name, &named(variables), &outputs, inequalities, equalities))
     }
 }

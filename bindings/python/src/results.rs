@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use epsade::{Method, Value};
+use epsade::{Method, Value, internal};
 use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::raise;
-use crate::table::Table;
+use crate::errors::raise;
+use crate::table::RowTable;
 
 #[pyclass(frozen, module = "epsade._native")]
-pub struct Results(epsade::Results);
+pub struct NativeResults(epsade::Results);
 
 /// One column of a summary. It holds numbers until its first text.
 #[derive(Default)]
@@ -43,7 +43,7 @@ impl Cells {
 }
 
 #[pymethods]
-impl Results {
+impl NativeResults {
     #[new]
     fn new(py: Python, paths: Vec<PathBuf>) -> PyResult<Self> {
         py.detach(|| epsade::Results::open(paths)).map(Self).map_err(raise)
@@ -55,8 +55,8 @@ impl Results {
 
     /// The columns of one file, its description, and how many runs are missing.
     fn table<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyDict>, Option<String>, u64)> {
-        let (problems, description) = self.0.layout();
-        let mut table = Table::new(&problems);
+        let (problems, description) = internal::results_layout(&self.0);
+        let mut table = RowTable::new(&problems);
         let missing = py.detach(|| self.0.read(|row| table.push(row))).map_err(raise)?;
         Ok((table.into_columns(py)?, description, missing))
     }
@@ -76,7 +76,7 @@ impl Results {
             .map_err(raise)?;
         let mut cells = Vec::<Cells>::new();
         let summarize = || {
-            self.0.summary_cells(&by, &compared, &mut |row| {
+            internal::summary_cells(&self.0, &by, &compared, &mut |row| {
                 cells.resize_with(row.len(), Cells::default);
                 for (column, cell) in cells.iter_mut().zip(row) {
                     column.push(cell);
@@ -93,6 +93,6 @@ impl Results {
     }
 
     fn report(&self, py: Python, out: PathBuf) -> PyResult<()> {
-        py.detach(|| self.0.write_report(&out)).map_err(raise)
+        py.detach(|| internal::write_report(&self.0, &out)).map_err(raise)
     }
 }

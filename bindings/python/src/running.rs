@@ -7,7 +7,7 @@ use std::time::Duration;
 use epsade::Execution;
 use pyo3::prelude::*;
 
-use crate::raise;
+use crate::errors::raise;
 
 /// How often signals are looked for while no Python runs.
 pub const SIGNAL_CHECK: Duration = Duration::from_millis(50);
@@ -59,7 +59,8 @@ macro_rules! configured {
             builder = builder.max_evals(budget);
         }
         if let Some(target) = &$options.target {
-            builder = builder.target(target.parse::<epsade::Target>().map_err(crate::raise)?);
+            builder =
+                builder.target(target.parse::<epsade::Target>().map_err(crate::errors::raise)?);
         }
         if let Some(seconds) = $options.max_time {
             builder = builder.max_time(

@@ -6,15 +6,16 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use epsade::{Failure, Field, History, Solution, Solver};
+use epsade::internal::{self, Field};
+use epsade::{Failure, History, Solution, Solver};
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::problem::Problem;
-use crate::progress::Bar;
-use crate::raise;
+use crate::errors::raise;
+use crate::problem::NativeProblem;
+use crate::progress::NotebookBar;
 use crate::running::{Options, SIGNAL_CHECK, configured, interruptibly};
 
 /// `_solve.Run`
@@ -27,7 +28,7 @@ pub struct RunRequest {
 }
 
 impl RunRequest {
-    fn solver(self, problem: &Problem) -> PyResult<Solver> {
+    fn solver(self, problem: &NativeProblem) -> PyResult<Solver> {
         let solver =
             Solver::new().method(self.method.parse().map_err(raise)?).start_population(self.starts);
         Ok(self
@@ -40,7 +41,7 @@ impl RunRequest {
 pub fn history_columns<'py>(py: Python<'py>, history: &History) -> PyResult<Bound<'py, PyDict>> {
     let columns = PyDict::new(py);
     columns.set_item("evaluations", history.evaluations.to_pyarray(py))?;
-    for (name, column) in history.columns() {
+    for (name, column) in internal::history_columns(history) {
         columns.set_item(name, column.to_pyarray(py))?;
     }
     Ok(columns)
@@ -51,7 +52,7 @@ fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
     let fields = PyDict::new(py);
     fields.set_item("explanation", solution.explanation())?;
     fields.set_item("derivative_evaluations", solution.derivative_evaluations())?;
-    for (name, field) in solution.fields() {
+    for (name, field) in internal::solution_fields(&solution) {
         match field {
             Field::Text(text) => fields.set_item(name, text),
             Field::Seed(count) | Field::Count(count) => fields.set_item(name, count),
@@ -95,7 +96,7 @@ pub fn ending<'py>(
 #[pyfunction]
 pub fn solve<'py>(
     py: Python<'py>,
-    problem: &Problem,
+    problem: &NativeProblem,
     run: RunRequest,
     callback: Option<Py<PyAny>>,
     shows_progress: bool,
@@ -110,7 +111,7 @@ pub fn solve<'py>(
     // The user's code stays on the caller's thread, where Python sees signals.
     let mut stopped = Ok(false);
     let mut checked = Instant::now();
-    let mut bar = shows_progress.then(|| Bar::new("evaluations"));
+    let mut bar = shows_progress.then(|| NotebookBar::new("evaluations"));
     let outcome = py.detach(|| {
         solver.try_solve_with(inner, |progress| {
             if let Some(bar) = &mut bar {
@@ -141,9 +142,9 @@ pub fn solve<'py>(
 }
 
 #[pyclass(frozen, module = "epsade._native")]
-pub struct Session(Mutex<epsade::Session>);
+pub struct NativeSession(Mutex<epsade::Session>);
 
-impl Session {
+impl NativeSession {
     /// The lock is taken without Python's, so that threads cannot wait for each other in a ring.
     fn with<T: Send>(&self, py: Python, work: impl FnOnce(&mut epsade::Session) -> T + Send) -> T {
         py.detach(|| work(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
@@ -151,9 +152,9 @@ impl Session {
 }
 
 #[pymethods]
-impl Session {
+impl NativeSession {
     #[new]
-    fn new(problem: &Problem, run: RunRequest) -> PyResult<Self> {
+    fn new(problem: &NativeProblem, run: RunRequest) -> PyResult<Self> {
         Ok(Self(Mutex::new(run.solver(problem)?.session(&problem.inner).map_err(raise)?)))
     }
 
@@ -173,7 +174,7 @@ impl Session {
     }
 
     fn is_settled(&self, py: Python) -> bool {
-        self.with(py, |session| session.solution().is_some_and(|solution| solution.is_settled()))
+        self.with(py, |session| session.solution().as_ref().is_some_and(internal::is_settled))
     }
 
     fn result<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {

@@ -5,22 +5,23 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use epsade::{Existing, Participants, Sweep, Value, Workers};
+use epsade::internal::{self, Participants, Workers};
+use epsade::{Existing, Sweep, Value};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::problem::Problem;
-use crate::progress::Bar;
-use crate::raise;
+use crate::errors::raise;
+use crate::problem::NativeProblem;
+use crate::progress::NotebookBar;
 use crate::running::{Options, configured, interruptibly};
 use crate::solve::{Ending, ending};
-use crate::table::Table;
+use crate::table::RowTable;
 
 /// `_plan.Shared`
 #[derive(FromPyObject)]
 pub struct Shared {
-    native_problems: Vec<Py<Problem>>,
+    native_problems: Vec<Py<NativeProblem>>,
     options: Options,
 }
 
@@ -32,7 +33,7 @@ enum CaseColumn<'py> {
 
 /// `_plan.Plan`
 #[derive(FromPyObject)]
-pub struct Plan<'py> {
+pub struct SweepRequest<'py> {
     shared: Shared,
     methods: Vec<String>,
     runs: u64,
@@ -54,21 +55,17 @@ impl Shared {
 
     fn sweep(&self, py: Python) -> PyResult<Sweep> {
         let sweep = configured!(Sweep::new(), self.options, self.calls_python());
-        let add = |sweep: Sweep, problem: &Py<Problem>| {
+        let add = |sweep: Sweep, problem: &Py<NativeProblem>| {
             Ok(sweep.problem(problem.get().for_this_caller(py)?))
         };
         self.native_problems.iter().try_fold(sweep, add)
     }
 }
 
-impl Plan<'_> {
+impl SweepRequest<'_> {
     fn sweep(&self, py: Python) -> PyResult<Sweep> {
-        let mut sweep = self
-            .shared
-            .sweep(py)?
-            .runs(self.runs)
-            .shard(self.shard.0, self.shard.1)
-            .function_digests(self.digests.clone());
+        let sweep = self.shared.sweep(py)?.runs(self.runs).shard(self.shard.0, self.shard.1);
+        let mut sweep = internal::with_function_digests(sweep, self.digests.clone());
         for method in &self.methods {
             sweep = sweep.method(method.parse().map_err(raise)?);
         }
@@ -79,7 +76,8 @@ impl Plan<'_> {
                 }
                 CaseColumn::Texts(texts) => texts.iter().cloned().map(Value::Text).collect(),
             };
-            sweep = sweep.case_columns(
+            sweep = internal::with_case_columns(
+                sweep,
                 columns.iter().map(|(title, column)| (title.clone(), values(column))).collect(),
             );
         }
@@ -116,14 +114,14 @@ impl Workers for Tasks {
 #[pyfunction]
 pub fn sweep<'py>(
     py: Python<'py>,
-    plan: Plan,
+    plan: SweepRequest,
     tasks: Option<Py<PyAny>>,
 ) -> PyResult<(Bound<'py, PyDict>, String, Vec<String>, Ending<'py>)> {
     let flag = Arc::new(AtomicBool::new(false));
     let sweep = plan.sweep(py)?.interrupt(flag.clone());
-    let resolved = py.detach(|| sweep.resolve()).map_err(raise)?;
+    let resolved = py.detach(|| internal::resolve(&sweep)).map_err(raise)?;
     let total = resolved.size.runs;
-    let Plan { shared, out, resume, overwrite, progress, .. } = plan;
+    let SweepRequest { shared, out, resume, overwrite, progress, .. } = plan;
     // One thread is the caller's, and so is the first of a lone run's.
     let is_alone = shared.options.threads.is_none_or(|threads| threads == 1) || total <= 1;
     let stays_here = tasks.is_some() || (shared.calls_python() && is_alone);
@@ -133,10 +131,10 @@ pub fn sweep<'py>(
         _ => Existing::Refuse,
     };
     let problems = shared.native_problems.iter().map(|problem| &problem.get().inner);
-    let mut table = Table::new(
+    let mut table = RowTable::new(
         &problems.map(|problem| (problem.name(), problem.variables())).collect::<Vec<_>>(),
     );
-    let mut bar = progress.then(|| Bar::new("runs"));
+    let mut bar = progress.then(|| NotebookBar::new("runs"));
     let mut tasks = tasks.map(Tasks);
     let mut signal = None;
     let mut run = || {
@@ -154,7 +152,7 @@ pub fn sweep<'py>(
             announce: None,
             observer: Some(&mut observer),
         };
-        sweep.carry_out(&resolved, participants)
+        internal::carry_out(&sweep, &resolved, participants)
     };
     let (outcome, waited_for) =
         if stays_here { (py.detach(&mut run), None) } else { interruptibly(py, &flag, run)? };
@@ -175,7 +173,7 @@ pub fn run_batch<'py>(
 ) -> PyResult<(Vec<u64>, Vec<u8>, Ending<'py>)> {
     let sweep = shared.sweep(py)?;
     let mut finished = Default::default();
-    let outcome = py.detach(|| sweep.run_batch(batch)).map(|rows| finished = rows);
+    let outcome = py.detach(|| internal::run_batch(&sweep, batch)).map(|rows| finished = rows);
     let (seeds, rows) = finished;
     Ok((seeds, rows, ending(py, outcome.map(|()| None), None)?))
 }

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use epsade::{Field, History, Row, Value};
+use epsade::internal::{Field, row_fields};
+use epsade::{History, Row, Value};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -10,7 +11,7 @@ use pyo3::types::{PyDict, PyString};
 use crate::solve::history_columns;
 
 /// A field's values are all of one kind.
-enum Column {
+enum FieldColumn {
     /// Each text's position among the distinct ones.
     Texts(Vec<u32>, HashMap<String, u32>),
     Seeds(Vec<u64>),
@@ -23,7 +24,7 @@ fn finite(number: Option<f64>) -> f64 {
     number.filter(|number| number.is_finite()).unwrap_or(f64::NAN)
 }
 
-impl Column {
+impl FieldColumn {
     fn for_field(field: Field) -> Self {
         match field {
             Field::Text(_) | Field::Key(Value::Text(_)) => Self::Texts(Vec::new(), HashMap::new()),
@@ -81,8 +82,8 @@ impl Column {
 
 /// The columns of a result file. A missing number is NaN.
 #[derive(Default)]
-pub struct Table {
-    fields: Vec<(String, Column)>,
+pub struct RowTable {
+    fields: Vec<(String, FieldColumn)>,
     variables: Vec<(String, Vec<f64>)>,
     /// For each problem, the column of each of its variables.
     places: HashMap<String, Vec<usize>>,
@@ -90,7 +91,7 @@ pub struct Table {
     pub rows: u64,
 }
 
-impl Table {
+impl RowTable {
     pub fn new(problems: &[(&str, &[String])]) -> Self {
         let mut table = Self::default();
         let mut columns = HashMap::new();
@@ -109,10 +110,11 @@ impl Table {
 
     pub fn push(&mut self, row: &Row) {
         if self.rows == 0 {
-            self.fields =
-                row.fields().map(|(name, field)| (name.into(), Column::for_field(field))).collect();
+            self.fields = row_fields(row)
+                .map(|(name, field)| (name.into(), FieldColumn::for_field(field)))
+                .collect();
         }
-        for ((_, column), (_, field)) in self.fields.iter_mut().zip(row.fields()) {
+        for ((_, column), (_, field)) in self.fields.iter_mut().zip(row_fields(row)) {
             column.push(field);
         }
         let solution = row.solution();

@@ -74,13 +74,13 @@ impl<W: Word> RandomSource<W> for Stream<W> {
 }
 
 /// Draws for a vector of slots and keeps the results, so that runs with one seed draw only once.
-pub struct Recording<'a, L: Lanes> {
+pub struct RecordingStream<'a, L: Lanes> {
     pub lanes: L,
     pub stream: Stream<L::Word>,
     pub cells: std::slice::IterMut<'a, L::Cell>,
 }
 
-impl<L: Lanes> RandomSource<L::Word> for Recording<'_, L> {
+impl<L: Lanes> RandomSource<L::Word> for RecordingStream<'_, L> {
     #[inline(always)]
     fn common<const N: usize>(
         &mut self,
@@ -102,7 +102,7 @@ impl<L: Lanes> RandomSource<L::Word> for Recording<'_, L> {
     }
 }
 
-/// Gives every lane what one lane of a [`Recording`] drew.
+/// Gives every lane what one lane of a [`RecordingStream`] drew.
 pub struct Replay<'a, L: Lanes> {
     pub lanes: L,
     /// From that lane of the next cell on.

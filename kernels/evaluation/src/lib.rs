@@ -3,6 +3,7 @@
 //! Each is handed out as an [`Evaluate`](epsade_kernels::evaluate::Evaluate) object, so no other
 //! crate compiles it again. This crate is internal.
 
+pub mod data_loop;
 pub mod grid;
 pub mod gsuite;
 #[cfg(target_arch = "x86_64")]

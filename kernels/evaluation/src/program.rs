@@ -6,10 +6,11 @@ use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::Layout;
 
+use crate::data_loop::{DataLoop, identity};
 use crate::grid::Grid;
 use crate::runner::{SharedTape, TapeRunner};
 use crate::staged::StagedProgram;
-use crate::tape::{Binary, Tape, TapeLayout};
+use crate::tape::{Tape, TapeLayout};
 
 /// The inputs of `values` and of each loop's `invariants` are the variables, then the totals of all
 /// the loops' folds in order.
@@ -19,33 +20,6 @@ pub struct Program {
     /// Each needs only the totals of those before it.
     pub loops: Vec<DataLoop>,
     pub values: Arc<SharedTape>,
-}
-
-/// Folds over the same number of rows, each of which takes its terms in the order of the rows.
-pub struct DataLoop {
-    /// Computes what is the same for all rows.
-    pub invariants: Arc<SharedTape>,
-    /// There is at least one, and all have the same length.
-    pub columns: Vec<Arc<[f64]>>,
-    /// Its inputs are a row of the columns, its constants the invariants, and its outputs the terms.
-    pub body: Arc<SharedTape>,
-    pub folds: Vec<Binary>,
-}
-
-impl DataLoop {
-    pub fn rows(&self) -> usize {
-        self.columns[0].len()
-    }
-}
-
-/// The number that a fold leaves every first term unchanged with.
-pub(crate) fn identity(fold: Binary) -> f64 {
-    match fold {
-        Binary::Mul => 1.0,
-        Binary::Min => f64::INFINITY,
-        Binary::Max => f64::NEG_INFINITY,
-        _ => -0.0,
-    }
 }
 
 impl Program {
@@ -70,7 +44,7 @@ impl Program {
 
     /// `grids` has the variables whose genes are to be snapped.
     pub fn evaluator(
-        self: &Arc<Self>,
+        &self,
         backend: Backend,
         layout: Layout,
         grids: Vec<(usize, Grid)>,
@@ -86,7 +60,7 @@ impl Program {
 
     /// The records have two cells between their inputs and their outputs, with a score or not.
     pub fn evaluator_of_records(
-        self: &Arc<Self>,
+        &self,
         backend: Backend,
         records: TapeLayout,
         variables: usize,
@@ -94,7 +68,7 @@ impl Program {
         if self.loops.is_empty() {
             Box::new(TapeRunner::new(&self.values, records, backend))
         } else {
-            Box::new(StagedProgram::new(self, records, variables, backend))
+            Box::new(StagedProgram::new(&self.loops, &self.values, records, variables, backend))
         }
     }
 

@@ -20,23 +20,23 @@ use epsade_kernels::elementary::{max, min};
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::{Backend, Quad};
 
-use crate::program::{DataLoop, Program, identity};
-use crate::runner::TapeRunner;
+use crate::data_loop::{DataLoop, identity};
+use crate::runner::{SharedTape, TapeRunner};
 use crate::tape::{Binary, TapeLayout};
 
 const BLOCK_ROWS: usize = 256;
 const MOST_LANES: usize = 8;
 
 pub struct StagedProgram {
-    program: Arc<Program>,
     children: TapeLayout,
     variables: usize,
     width: usize,
-    loops: Vec<LoopRunners>,
+    loops: Vec<(DataLoop, LoopRunners)>,
     values: TapeRunner,
+    value_count: usize,
     /// One vector of points: the variables, the totals, a score, and a tape's outputs.
     record: Buffer,
-    block: RowBlock,
+    block: BlockBuffers,
 }
 
 struct LoopRunners {
@@ -45,7 +45,7 @@ struct LoopRunners {
 }
 
 #[derive(Default)]
-struct RowBlock {
+struct BlockBuffers {
     /// A record for each vector of rows: the columns, then the terms.
     records: Buffer,
     /// For each point, a spare cell and then each invariant across a whole cell.
@@ -56,18 +56,16 @@ struct RowBlock {
 
 impl StagedProgram {
     pub fn new(
-        program: &Arc<Program>,
+        loops: &[DataLoop],
+        values: &Arc<SharedTape>,
         children: TapeLayout,
         variables: usize,
         backend: Backend,
     ) -> Self {
-        let values = &program.values.tape;
-        let first_output = values.inputs + 2;
-        let outputs = program
-            .loops
-            .iter()
-            .map(|each| each.invariants.tape.outputs)
-            .fold(values.outputs, usize::max);
+        let value_count = values.tape.outputs;
+        let first_output = values.tape.inputs + 2;
+        let outputs =
+            loops.iter().map(|each| each.invariants.tape.outputs).fold(value_count, usize::max);
         let points =
             TapeLayout { stride: first_output + outputs, first_output, ..children.clone() };
         let runners = |each: &DataLoop| {
@@ -87,14 +85,14 @@ impl StagedProgram {
             }
         };
         Self {
-            program: program.clone(),
             children,
             variables,
             width: backend.width(),
-            loops: program.loops.iter().map(runners).collect(),
+            loops: loops.iter().map(|each| (each.clone(), runners(each))).collect(),
             record: Buffer::new(points.stride * backend.width()),
-            values: TapeRunner::new(&program.values, points, backend),
-            block: RowBlock::default(),
+            values: TapeRunner::new(values, points, backend),
+            value_count,
+            block: BlockBuffers::default(),
         }
     }
 }
@@ -109,7 +107,7 @@ impl Evaluate for StagedProgram {
             let constants = Constants { cells, group: usize::MAX, ..*constants };
             record[..variables * width].copy_from_slice(&child[..variables * width]);
             let mut first_total = variables;
-            for (each, runners) in self.program.loops.iter().zip(&mut self.loops) {
+            for (each, runners) in &mut self.loops {
                 runners.invariants.evaluate(&constants, record);
                 let (inputs, outputs) = record.split_at_mut(first_output * width);
                 let invariants = &outputs[..each.invariants.tape.outputs * width];
@@ -118,15 +116,14 @@ impl Evaluate for StagedProgram {
                 first_total += each.folds.len();
             }
             self.values.evaluate(&constants, record);
-            let results = &record[(first_output - 2) * width..]
-                [..(2 + self.program.values.tape.outputs) * width];
+            let results = &record[(first_output - 2) * width..][..(2 + self.value_count) * width];
             child[(self.children.first_output - 2) * width..][..results.len()]
                 .copy_from_slice(results);
         }
     }
 }
 
-impl RowBlock {
+impl BlockBuffers {
     /// Fills in a cell of `totals` for each fold.
     fn run(
         &mut self,

@@ -16,7 +16,7 @@ const QUICK: Duration = Duration::from_micros(200);
 /// How long a program may take to end once its input has.
 const GRACE: Duration = Duration::from_secs(1);
 
-pub enum Failure {
+pub enum CallFailure {
     TimedOut,
     /// The run is stopping.
     Halted,
@@ -89,14 +89,14 @@ impl Process {
         stays: bool,
         timeout: Duration,
         is_halted: &dyn Fn() -> bool,
-    ) -> Result<String, Failure> {
+    ) -> Result<String, CallFailure> {
         let started = Instant::now();
         let mut unwritten = line.as_bytes();
         self.complaint.clear();
         // What it printed since its last answer would be taken for the next.
         drain(&mut self.child.stdout, &mut self.printed);
         if !self.printed.trim_ascii().is_empty() && stays {
-            return Err(Failure::Other("it printed a line that answers no point".into()));
+            return Err(CallFailure::Other("it printed a line that answers no point".into()));
         }
         loop {
             if let Some(input) = self.child.stdin.as_mut().filter(|_| !unwritten.is_empty()) {
@@ -111,7 +111,7 @@ impl Process {
             if stays && self.printed.ends_with(b"\n") && !self.printed.trim_ascii().is_empty() {
                 break;
             } else if self.printed.len() > MOST_ANSWER_BYTES {
-                return Err(Failure::Other("it printed without end".into()));
+                return Err(CallFailure::Other("it printed without end".into()));
             } else if let Some(status) = self.child.try_wait().ok().flatten().filter(|_| !has_read)
             {
                 self.wait_for_pipes(false);
@@ -120,9 +120,9 @@ impl Process {
                 }
                 return Err(self.crash(status));
             } else if started.elapsed() > timeout {
-                return Err(Failure::TimedOut);
+                return Err(CallFailure::TimedOut);
             } else if is_halted() {
-                return Err(Failure::Halted);
+                return Err(CallFailure::Halted);
             }
         }
         let answer = String::from_utf8_lossy(&self.printed).into_owned();
@@ -167,7 +167,7 @@ impl Process {
         self.printed.len() > before
     }
 
-    fn crash(&self, status: ExitStatus) -> Failure {
+    fn crash(&self, status: ExitStatus) -> CallFailure {
         let complaint = String::from_utf8_lossy(&self.complaint);
         let words = complaint
             .lines()
@@ -180,7 +180,7 @@ impl Process {
         } else {
             format!(", and said: {}", words.replace(char::is_control, " "))
         };
-        Failure::Other(format!(
+        CallFailure::Other(format!(
             "it ended {}({status}){words}",
             if status.success() { "with no answer " } else { "" }
         ))

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::process::{Failure, Process};
+use super::process::{CallFailure, Process};
 use crate::error::{Result, input};
 use crate::problem::{Simulated, Simulator};
 use crate::text::{clip, number};
@@ -30,7 +30,7 @@ struct State {
     first_failure: Option<String>,
 }
 
-fn parse(answer: &str, outputs: &mut [f64]) -> Result<(), Failure> {
+fn parse(answer: &str, outputs: &mut [f64]) -> Result<(), CallFailure> {
     let words =
         answer.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty());
     // Fortran may write its exponents with a D.
@@ -41,7 +41,7 @@ fn parse(answer: &str, outputs: &mut [f64]) -> Result<(), Failure> {
             outputs.copy_from_slice(&values);
             Ok(())
         }
-        _ => Err(Failure::Other(format!(
+        _ => Err(CallFailure::Other(format!(
             "expected one line with {} numbers, but it printed `{}`",
             outputs.len(),
             clip(&answer.trim().replace('\n', "\\n"))
@@ -70,18 +70,23 @@ impl ExternalProgram {
         ))
     }
 
-    fn count_failure(&self, line: &str, failure: &Failure, timeout: Duration) -> Result<Simulated> {
+    fn count_failure(
+        &self,
+        line: &str,
+        failure: &CallFailure,
+        timeout: Duration,
+    ) -> Result<Simulated> {
         let mut state = self.state();
         let cause = match failure {
-            Failure::Halted if state.answers > 0 => return Ok(Simulated::Abandoned),
-            Failure::Halted => "it had not answered when the run stopped".into(),
-            Failure::TimedOut => format!(
+            CallFailure::Halted if state.answers > 0 => return Ok(Simulated::Abandoned),
+            CallFailure::Halted => "it had not answered when the run stopped".into(),
+            CallFailure::TimedOut => format!(
                 "it gave no answer within {}; --call-timeout allows more",
                 humantime::format_duration(timeout)
             ),
-            Failure::Other(cause) => cause.clone(),
+            CallFailure::Other(cause) => cause.clone(),
         };
-        let is_silent = !matches!(failure, Failure::Other(_));
+        let is_silent = !matches!(failure, CallFailure::Other(_));
         let hint = if is_silent && self.keeps_alive {
             "; a program that is kept alive must flush each line"
         } else {
@@ -91,7 +96,7 @@ impl ExternalProgram {
             .first_failure
             .get_or_insert_with(|| format!("at `{}`: {cause}{hint}", clip(line.trim())));
         state.failures += 1;
-        if matches!(failure, Failure::Halted) {
+        if matches!(failure, CallFailure::Halted) {
             return Ok(Simulated::Abandoned);
         }
         state.timeouts += u64::from(is_silent);

@@ -32,9 +32,7 @@ use epsade_breeding::Feedback;
 use schedule::Schedule;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    Config, Context, Control, Controller, Entry, Kind, Points, Setting, Step, Trace, eade,
-};
+use super::{Config, Context, Control, Entry, Kind, Points, Setting, Setup, Step, Trace, eade};
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
@@ -73,9 +71,6 @@ pub static AUTO: Entry = Entry {
         }
     },
     needs_budget: |_| Some("it sizes its populations and its searches by the budget"),
-    start: |_| {
-        Controller::Auto(Box::new(Auto { revision: REVISION, schedule: None, memory: None }))
-    },
 };
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -87,6 +82,12 @@ pub struct Auto {
     schedule: Option<Schedule>,
     #[serde(default, rename = "memory 2", with = "stored")]
     memory: Option<Memory>,
+}
+
+impl Auto {
+    pub fn new(_: &Setup) -> Self {
+        Self { revision: REVISION, schedule: None, memory: None }
+    }
 }
 
 impl Control for Auto {

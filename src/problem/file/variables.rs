@@ -1,5 +1,6 @@
 //! The `[variables]` table of a problem file.
 
+use super::relocate::relocate;
 use crate::limits;
 use crate::problem::formula::{Node, Symbol, Unroller};
 use crate::problem::variable::{Refusal, Space, Variable};
@@ -17,9 +18,7 @@ pub fn read(
     document: &Document,
 ) -> Result<Symbol, Fault> {
     let mut number = |item: Item| match item.text() {
-        Ok(formula) => {
-            unroller.bound(formula).map_err(|fault| super::relocate(document, fault, item))
-        }
+        Ok(formula) => unroller.bound(formula).map_err(|fault| relocate(document, fault, item)),
         Err(_) => item.number(),
     };
     let table = item.value().as_table().map(Table);

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use epsade_evaluation::program::{DataLoop, Program};
+use epsade_evaluation::data_loop::DataLoop;
+use epsade_evaluation::program::Program;
 use epsade_evaluation::runner::SharedTape;
 use epsade_evaluation::tape::{Binary, Tape};
 

@@ -2,12 +2,13 @@
 
 use std::hash::{Hash, Hasher};
 use std::hint::black_box;
+use std::sync::Arc;
 
 use epsade_evaluation::tape::{Binary, Unary};
 use epsade_kernels::elementary::{LARGEST_WHOLE_EXPONENT, whole_power};
 use hashbrown::HashTable;
 
-use super::columns::Columns;
+use super::columns::{Columns, Numbers};
 use crate::limits;
 
 /// A node's position. Its operands come before it.
@@ -190,6 +191,60 @@ impl Graph {
     /// A node as an operand.
     pub fn scalar(&self, id: Id) -> Scalar {
         self.constant(id).map_or(Scalar::Node(id), Scalar::Known)
+    }
+
+    /// `values` is not empty. All columns that meet in an operation must have the same length.
+    pub fn column(&mut self, values: Arc<[f64]>) -> Scalar {
+        if self.is_full() {
+            return Scalar::Known(f64::NAN);
+        }
+        let index = self.columns.intern(values);
+        self.insert(Node::Column(index))
+    }
+
+    /// 0 for a single number.
+    pub fn rows_of(&self, value: Scalar) -> usize {
+        match value {
+            Scalar::Known(_) => 0,
+            Scalar::Node(id) => self.rows[id as usize] as usize,
+        }
+    }
+
+    /// What a value is, if no variable or parameter enters it.
+    pub fn numbers(&self, value: Scalar) -> Option<Numbers> {
+        match value {
+            Scalar::Known(number) => Some(Numbers::One(number)),
+            Scalar::Node(id) => match self.nodes[id as usize] {
+                Node::Column(index) => Some(Numbers::Column(self.columns.get(index).clone())),
+                _ => None,
+            },
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_data<const N: usize>(&self, operands: [Scalar; N]) -> bool {
+        let is_known = |operand| match operand {
+            Scalar::Known(_) => true,
+            Scalar::Node(id) => matches!(self.nodes[id as usize], Node::Column(_)),
+        };
+        operands.into_iter().all(is_known)
+    }
+
+    /// Folds an operation on columns as one on constants is folded.
+    fn compute_column<const N: usize>(
+        &mut self,
+        operands: [Scalar; N],
+        compute: impl Fn([f64; N]) -> f64,
+    ) -> Scalar {
+        let _mode = epsade_kernels::float_mode::standard();
+        let rows = operands.iter().map(|&operand| self.rows_of(operand)).max().unwrap_or(0);
+        let operands =
+            operands.map(|operand| self.numbers(operand).expect("the operands are data"));
+        self.column(
+            (0..rows)
+                .map(|row| compute(operands.each_ref().map(|operand| operand.at(row))))
+                .collect(),
+        )
     }
 
     pub fn unary(&mut self, function: Unary, x: Scalar) -> Scalar {

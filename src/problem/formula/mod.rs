@@ -13,6 +13,7 @@ mod graph;
 mod indices;
 mod lexer;
 mod parser;
+mod rows;
 mod scope;
 mod term;
 mod unroll;

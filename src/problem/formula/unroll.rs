@@ -5,10 +5,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use epsade_evaluation::tape::Binary;
 
-use super::columns::LEAST_LOOP_ROWS;
 use super::constraints::Constraints;
 use super::graph::{Graph, Id, Scalar};
 use super::parser::{self, Placed, Postfix};
+use super::rows::LEAST_LOOP_ROWS;
 use super::scope::Scope;
 use crate::limits;
 use crate::text::{Fault, Span, number};

@@ -2,15 +2,14 @@
 
 use epsade_evaluation::tape::{Binary, Unary};
 
-use super::input::Input;
-use super::unsupported;
+use super::input::{Input, unsupported};
 use crate::error::{Result, input, require};
 use crate::limits;
 use crate::problem::formula::Scalar::Known;
 use crate::problem::formula::{Graph, Relation, Scalar};
 
 #[derive(Clone, Copy)]
-enum Operation {
+enum Operator {
     Unary(Unary),
     /// Of any number of operands, from the left.
     Binary(Binary),
@@ -25,37 +24,37 @@ enum Operation {
 }
 
 /// The operation with this code, and how many operands it has, unless the file says so next.
-fn operation(code: i32) -> Result<(Operation, Option<usize>)> {
+fn operation(code: i32) -> Result<(Operator, Option<usize>)> {
     use Unary::*;
-    let unary = |function| (Operation::Unary(function), Some(1));
-    let binary = |function| (Operation::Binary(function), Some(2));
-    let compare = |relation| (Operation::Compare(relation), Some(2));
+    let unary = |function| (Operator::Unary(function), Some(1));
+    let binary = |function| (Operator::Binary(function), Some(2));
+    let compare = |relation| (Operator::Compare(relation), Some(2));
     Ok(match code {
         0..=5 => binary(
             [Binary::Add, Binary::Sub, Binary::Mul, Binary::Div, Binary::Fmod, Binary::Pow]
                 [code as usize],
         ),
-        6 => (Operation::Excess, Some(2)),
-        11 => (Operation::Binary(Binary::Min), None),
-        12 => (Operation::Binary(Binary::Max), None),
+        6 => (Operator::Excess, Some(2)),
+        11 => (Operator::Binary(Binary::Min), None),
+        12 => (Operator::Binary(Binary::Max), None),
         13..=16 => unary([Floor, Ceil, Abs, Neg][code as usize - 13]),
-        20 => (Operation::Logical(Binary::Max), Some(2)),
-        21 => (Operation::Logical(Binary::Min), Some(2)),
+        20 => (Operator::Logical(Binary::Max), Some(2)),
+        21 => (Operator::Logical(Binary::Min), Some(2)),
         22..=24 => compare([Relation::Less, Relation::AtMost, Relation::Equal][code as usize - 22]),
         28..=30 => {
             compare([Relation::AtLeast, Relation::Greater, Relation::Unequal][code as usize - 28])
         }
-        34 => (Operation::Not, Some(1)),
-        35 => (Operation::If, Some(3)),
+        34 => (Operator::Not, Some(1)),
+        35 => (Operator::If, Some(3)),
         37..=47 => unary(
             [Tanh, Tan, Sqrt, Sinh, Sin, Log10, Ln, Exp, Cosh, Cos, Atanh][code as usize - 37],
         ),
         48 => binary(Binary::Atan2),
         49..=53 => unary([Atan, Asinh, Asin, Acosh, Acos][code as usize - 49]),
-        54 => (Operation::Binary(Binary::Add), None),
-        55 => (Operation::Quotient, Some(2)),
-        70 => (Operation::Logical(Binary::Min), None),
-        71 => (Operation::Logical(Binary::Max), None),
+        54 => (Operator::Binary(Binary::Add), None),
+        55 => (Operator::Quotient, Some(2)),
+        70 => (Operator::Logical(Binary::Min), None),
+        71 => (Operator::Logical(Binary::Max), None),
         56..=58 => return Err(unsupported("`precision`, `round` and `trunc`")),
         59..=63 | 66..=69 => {
             return Err(unsupported("counting operators, such as `count` and `numberof`,"));
@@ -67,33 +66,33 @@ fn operation(code: i32) -> Result<(Operation, Option<usize>)> {
     })
 }
 
-fn apply(graph: &mut Graph, operation: Operation, operands: &[Scalar]) -> Scalar {
+fn apply(graph: &mut Graph, operation: Operator, operands: &[Scalar]) -> Scalar {
     let first = operands[0];
     match operation {
-        Operation::Unary(function) => graph.unary(function, first),
-        Operation::Binary(function) => {
+        Operator::Unary(function) => graph.unary(function, first),
+        Operator::Binary(function) => {
             operands[1..].iter().fold(first, |total, &next| graph.binary(function, total, next))
         }
-        Operation::Compare(relation) => graph.compare(relation, first, operands[1]),
-        Operation::Excess => {
+        Operator::Compare(relation) => graph.compare(relation, first, operands[1]),
+        Operator::Excess => {
             let difference = graph.binary(Binary::Sub, first, operands[1]);
             graph.binary(Binary::Max, difference, Known(0.0))
         }
-        Operation::Quotient => {
+        Operator::Quotient => {
             let remainder = graph.binary(Binary::Fmod, first, operands[1]);
             let multiple = graph.binary(Binary::Sub, first, remainder);
             let quotient = graph.binary(Binary::Div, multiple, operands[1]);
             graph.unary(Unary::Round, quotient)
         }
-        Operation::Not => graph.compare(Relation::Equal, first, Known(0.0)),
-        Operation::Logical(function) => {
+        Operator::Not => graph.compare(Relation::Equal, first, Known(0.0)),
+        Operator::Logical(function) => {
             let truths: Vec<_> = operands
                 .iter()
                 .map(|&value| graph.compare(Relation::Unequal, value, Known(0.0)))
                 .collect();
-            apply(graph, Operation::Binary(function), &truths)
+            apply(graph, Operator::Binary(function), &truths)
         }
-        Operation::If => graph.select(first, operands[1], operands[2]),
+        Operator::If => graph.select(first, operands[1], operands[2]),
     }
 }
 
@@ -106,7 +105,7 @@ pub fn variable(input: &mut Input, variables: &[Option<Scalar>]) -> Result<Scala
 /// It keeps its own stack, so no depth of nesting can overflow the thread's.
 pub fn read(input: &mut Input, graph: &mut Graph, variables: &[Option<Scalar>]) -> Result<Scalar> {
     // Each open operation, with where its operands begin and end among the values.
-    let mut open: Vec<(Operation, usize, usize)> = Vec::new();
+    let mut open: Vec<(Operator, usize, usize)> = Vec::new();
     let mut values = Vec::new();
     loop {
         require!(

@@ -1,7 +1,6 @@
 //! The ten lines that begin an `.nl` file.
 
-use super::input::{Encoding, Input};
-use super::unsupported;
+use super::input::{Encoding, Input, unsupported};
 use crate::error::{Result, input, require};
 use crate::limits;
 

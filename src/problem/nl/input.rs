@@ -144,3 +144,7 @@ impl<'a> Input<'a> {
 fn cut_short() -> Error {
     input!("the file is cut short")
 }
+
+pub fn unsupported(what: &str) -> Error {
+    input!("{what} are not supported")
+}

@@ -16,7 +16,7 @@ use segments::Segments;
 use super::analysis::Analysis;
 use super::formula::{Constraints, Relation, Scalar, compile};
 use super::{Problem, Shape, Source, Space, Variable};
-use crate::error::{Error, Result, input, require};
+use crate::error::{Error, Result, require};
 use crate::{limits, storage, text};
 
 /// An `.nl` file, with the names in the `.col` and `.row` files beside it.
@@ -30,10 +30,6 @@ pub struct NlFile {
     pub columns: String,
     /// The same for the constraints, and then the objective.
     pub rows: String,
-}
-
-fn unsupported(what: &str) -> Error {
-    input!("{what} are not supported")
 }
 
 fn names(listed: &str, count: usize, letter: char, extension: &str) -> Result<Vec<String>> {

@@ -2,9 +2,9 @@
 
 use epsade_evaluation::tape::Binary;
 
+use super::expression;
 use super::header::Header;
-use super::input::Input;
-use super::{expression, unsupported};
+use super::input::{Input, unsupported};
 use crate::error::{Result, input, require};
 use crate::problem::formula::{Graph, Node, Scalar};
 

@@ -17,4 +17,4 @@ pub use merge::merge;
 pub(crate) use resaved::ResultFile;
 pub(crate) use row_file::RowFile;
 pub use writer::Existing;
-pub(crate) use writer::{Ending, Writer};
+pub(crate) use writer::{RowOrder, Writer};

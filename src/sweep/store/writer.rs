@@ -34,7 +34,7 @@ pub enum Existing {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Ending {
+pub enum RowOrder {
     InOrder,
     /// The rows came out of order, and have been sorted.
     Sorted,
@@ -290,21 +290,21 @@ impl Writer {
         self.append(&self.encoder.encode_runs(std::slice::from_ref(row), &[run]))
     }
 
-    pub fn finish(mut self) -> Result<Ending> {
+    pub fn finish(mut self) -> Result<RowOrder> {
         self.file.sync_data().map_err(Error::at(&self.path))?;
         if self.successor.is_some() {
             if !self.missing().is_empty() {
-                return Ok(Ending::Pending);
+                return Ok(RowOrder::Pending);
             }
             self.publish()?;
         }
         if self.stretches.is_sorted_by_key(|(stretch, _)| stretch.first_run) {
-            return Ok(Ending::InOrder);
+            return Ok(RowOrder::InOrder);
         }
         let draft = Draft::new(&self.path)?;
         self.copy_in_order(draft.file()).map_err(Error::at(&self.path))?;
         drop(self);
-        draft.commit().map(|()| Ending::Sorted)
+        draft.commit().map(|()| RowOrder::Sorted)
     }
 
     fn copy_in_order(&self, to: &File) -> std::io::Result<()> {

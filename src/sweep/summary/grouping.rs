@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use super::keys::{GroupKey, Naming};
-use super::totals::{Design, Outcome};
+use super::statistics::Design;
+use super::totals::RunOutcome;
 use crate::error::{Error, Result};
 use crate::sweep::plan::{Plan, PlannedProblem, Role};
 use crate::sweep::row::{Row, Value};
@@ -16,7 +17,7 @@ const FIRST_TEXT: Code = 0xfff9 << 48;
 const ABSENT: Code = Code::MAX;
 
 #[derive(Clone, Copy)]
-enum Source {
+enum KeySource {
     Fixed(Code),
     /// The swept key at this position.
     Swept(usize),
@@ -30,7 +31,7 @@ pub struct Origin<'a> {
     pub problem: &'a PlannedProblem,
     /// The same for all the problems of one name.
     pub name_code: Code,
-    sources: Vec<Source>,
+    sources: Vec<KeySource>,
 }
 
 impl Origin<'_> {
@@ -41,7 +42,7 @@ impl Origin<'_> {
     /// The swept parameters among a group's keys.
     pub fn parameters(&self, codes: &[Code]) -> impl Iterator<Item = (&str, f64)> {
         self.sources.iter().zip(codes).filter_map(|(source, &code)| match *source {
-            Source::Swept(key) if self.plan.keys[key].role == Role::Parameter => {
+            KeySource::Swept(key) if self.plan.keys[key].role == Role::Parameter => {
                 Some((self.plan.keys[key].name.as_str(), f64::from_bits(code)))
             }
             _ => None,
@@ -54,7 +55,7 @@ impl Origin<'_> {
 pub struct Digest {
     /// Row by row.
     pub codes: Vec<Code>,
-    pub outcomes: Vec<Outcome>,
+    pub outcomes: Vec<RunOutcome>,
     /// Empty unless groups have designs.
     pub designs: Vec<Design>,
 }
@@ -146,15 +147,15 @@ impl<'a> Grouping<'a> {
                 let name_code = texts.add(&problem.name);
                 let mut sources = HashMap::new();
                 for (key, value) in naming.fixed_values(plan, problem) {
-                    sources.insert(key.name, Source::Fixed(texts.add_value(&value)));
+                    sources.insert(key.name, KeySource::Fixed(texts.add_value(&value)));
                 }
                 let swept = plan.keys.iter().map(|key| key.column.clone());
-                sources.extend(swept.zip((0..).map(Source::Swept)));
-                sources.insert("problem".into(), Source::Fixed(name_code));
-                sources.insert("method".into(), Source::Method);
-                sources.insert("seed".into(), Source::Seed);
+                sources.extend(swept.zip((0..).map(KeySource::Swept)));
+                sources.insert("problem".into(), KeySource::Fixed(name_code));
+                sources.insert("method".into(), KeySource::Method);
+                sources.insert("seed".into(), KeySource::Seed);
                 let source =
-                    |key: &GroupKey| *sources.get(&key.name).unwrap_or(&Source::Fixed(ABSENT));
+                    |key: &GroupKey| *sources.get(&key.name).unwrap_or(&KeySource::Fixed(ABSENT));
                 origins.push(Origin {
                     plan,
                     problem,
@@ -173,15 +174,15 @@ impl<'a> Grouping<'a> {
         let solution = &row.solution;
         let origin = self.positions[plan][solution.problem.as_str()];
         digest.codes.extend(self.origins[origin].sources.iter().map(|source| match *source {
-            Source::Fixed(code) => code,
-            Source::Swept(key) => match &row.values[key] {
+            KeySource::Fixed(code) => code,
+            KeySource::Swept(key) => match &row.values[key] {
                 Value::Number(number) => number.to_bits(),
                 Value::Text(text) => self.texts.code(text),
             },
-            Source::Method => self.texts.code(solution.method.name()),
-            Source::Seed => solution.seed,
+            KeySource::Method => self.texts.code(solution.method.name()),
+            KeySource::Seed => solution.seed,
         }));
-        digest.outcomes.push(Outcome::of(solution, origin));
+        digest.outcomes.push(RunOutcome::of(solution, origin));
         if self.has_designs {
             digest
                 .designs

@@ -20,7 +20,7 @@ pub(crate) use summarizer::Summarizer;
 pub(crate) use {
     ranking::tie_margin,
     shown::{Heading, Shown},
-    totals::{Outcome, Totals},
+    totals::{RunOutcome, Totals},
 };
 
 pub use statistics::{Comparison, Group, Summary};

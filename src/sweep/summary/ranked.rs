@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::grouping::Origin;
-use super::statistics::{Answer, Group, Summary};
+use super::statistics::{BestDesign, Group, Summary};
 use super::summarizer::Summarizer;
 use crate::error::Result;
 use crate::problem::Problem;
@@ -71,7 +71,7 @@ impl RankedGroups<'_> {
         let Summarizer { grouping, groups, .. } = &self.summarizer;
         let totals = &groups[position];
         let (rank, p_value) = self.ranks[position];
-        let answer = (grouping.has_designs && !totals.mixes_problems).then(|| Answer {
+        let answer = (grouping.has_designs && !totals.mixes_problems).then(|| BestDesign {
             variables: self.variables[totals.origin].clone(),
             design: totals.design.clone(),
         });

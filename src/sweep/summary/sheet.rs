@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde_json::{Map, Value as Json, json};
 
 use super::ranked::RankedGroups;
-use super::statistics::{Answer, Comparison, Group, Summary};
+use super::statistics::{BestDesign, Comparison, Group, Summary};
 use crate::error::Result;
 use crate::sweep::row::Value;
 use crate::sweep::store::{csv_bytes, guarded};
@@ -221,7 +221,7 @@ impl<'a> Sheet<'a> {
         let row = move |position| {
             let group = group(position)?;
             let mut row = keys.row(&group.keys, &group, GROUP);
-            if let Some(Answer { variables: names, design: Some(design) }) = &group.answer {
+            if let Some(BestDesign { variables: names, design: Some(design) }) = &group.answer {
                 row.extend(variables.cells(names.iter().zip(design.x.iter().map(|x| json!(x)))));
                 row.push(json!(design.active));
             } else if has_designs {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::totals::Design;
 use crate::method::Method;
 use crate::sweep::row::Value;
 
@@ -59,14 +58,21 @@ pub struct Group {
     /// The rank-sum test against the first-ranked of those groups. A running sweep does not make it.
     pub p_value: Option<f64>,
     /// Only in a study over parameters.
-    pub(crate) answer: Option<Answer>,
+    pub(crate) answer: Option<BestDesign>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Answer {
+pub(crate) struct BestDesign {
     pub variables: Arc<[String]>,
     /// None if no run is feasible.
     pub design: Option<Design>,
+}
+
+/// A point, and the names of its active inequalities if they are known.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Design {
+    pub x: Box<[f64]>,
+    pub active: Option<Box<str>>,
 }
 
 /// A two-sided rank-sum test between two methods. Infeasible runs tie for last.

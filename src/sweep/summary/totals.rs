@@ -1,13 +1,13 @@
 //! The running totals of one group.
 
 use super::sample::Sample;
-use super::statistics::Group;
+use super::statistics::{Design, Group};
 use crate::error::{Error, Result};
 use crate::method::Solution;
 
 /// What the totals need of one run.
 #[derive(Clone, Copy)]
-pub struct Outcome {
+pub struct RunOutcome {
     /// The position of its plan and problem in the grouping.
     pub origin: usize,
     pub is_feasible: bool,
@@ -20,7 +20,7 @@ pub struct Outcome {
     child_rates: [Option<f64>; 2],
 }
 
-impl Outcome {
+impl RunOutcome {
     pub fn of(solution: &Solution, origin: usize) -> Self {
         Self {
             origin,
@@ -33,13 +33,6 @@ impl Outcome {
             child_rates: [solution.first_child_rate, solution.second_child_rate],
         }
     }
-}
-
-/// A point, and the names of its active inequalities if they are known.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Design {
-    pub x: Box<[f64]>,
-    pub active: Option<Box<str>>,
 }
 
 #[derive(Default)]
@@ -71,7 +64,7 @@ impl Totals {
     }
 
     #[inline]
-    pub fn add(&mut self, outcome: &Outcome, design: Option<Design>) {
+    pub fn add(&mut self, outcome: &RunOutcome, design: Option<Design>) {
         self.runs += 1;
         self.feasible += u64::from(outcome.is_feasible);
         self.hits += u64::from(outcome.is_hit);

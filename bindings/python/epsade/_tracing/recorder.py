@@ -50,7 +50,7 @@ class Recorder:
         return f"; {self.elements_for} makes it go element by element" if self.elements_for else ""
 
 
-def replay(steps: list[Step], *problem: Any) -> _native.Problem:
+def replay(steps: list[Step], *problem: Any) -> _native.NativeProblem:
     """The same problem again, as after pickling."""
     graph = _native.Recording()
     for method, arguments in steps:

@@ -96,16 +96,18 @@ class _Functions:
 class Check:
     """Compares a trace with its functions. One that is random or keeps state traces silently."""
 
-    problem: _native.Problem
+    problem: _native.NativeProblem
     functions: _Functions
     typical: Floats
 
-    def __call__(self, problem: _native.Problem, points: Floats) -> None:
+    def __call__(self, problem: _native.NativeProblem, points: Floats) -> None:
         """``problem`` is the trace, perhaps with other parameters."""
         parameters = np.array([value for _, value in problem.parameters])
         self.compare(problem, points, _real_values(self.functions, points, parameters))
 
-    def compare(self, problem: _native.Problem, points: Floats, computed: NDArray[Any]) -> None:
+    def compare(
+        self, problem: _native.NativeProblem, points: Floats, computed: NDArray[Any]
+    ) -> None:
         real = computed.astype(float)
         with np.errstate(all="ignore"):
             first, _, *others = problem.evaluate(points.T, Options())
@@ -152,7 +154,7 @@ def trace(
 ) -> tuple[Check, tuple[Any, ...]]:
     """A check that holds the problem, and the arguments from which `replay` makes it again."""
     for part in (objective, *constraints):
-        if isinstance(part.function, _native.Compiled):
+        if isinstance(part.function, _native.CompiledFunction):
             raise TraceError(f"{part.label} is compiled already; leave trace=False")
     functions = _Functions(objective, constraints, parameters, vectorized)
     recorder, outputs, caught = _record(functions, len(box), None)

@@ -3,7 +3,7 @@
 use epsade_kernels::lanes::{Lanes, Word};
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::population::Blocks;
-use epsade_kernels::random::{RandomSource, Recording, Replay, Stream};
+use epsade_kernels::random::{RandomSource, RecordingStream, Replay, Stream};
 use epsade_kernels::unrolled;
 
 use super::{Breeder, with_quads, with_size};
@@ -121,7 +121,7 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
                 let number = lanes.word(slot as u64);
                 if slot.is_multiple_of(L::WIDTH) {
                     let streams = &mut streams[slot / L::WIDTH];
-                    let mut chance = Recording {
+                    let mut chance = RecordingStream {
                         lanes,
                         stream: Stream::load(lanes, streams),
                         cells: recording.iter_mut(),

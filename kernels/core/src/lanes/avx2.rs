@@ -20,32 +20,32 @@ impl Avx2 {
 }
 
 #[derive(Clone, Copy)]
-pub struct Reals(__m256d);
+pub struct Avx2Real(__m256d);
 #[derive(Clone, Copy)]
-pub struct Words(__m256i);
+pub struct Avx2Word(__m256i);
 #[derive(Clone, Copy)]
-pub struct Flags(__m256d);
+pub struct Avx2Mask(__m256d);
 
-operators! { Reals:
+operators! { Avx2Real:
     Add add |a, b| intrinsic!(_mm256_add_pd(a, b));
     Sub sub |a, b| intrinsic!(_mm256_sub_pd(a, b));
     Mul mul |a, b| intrinsic!(_mm256_mul_pd(a, b));
     Div div |a, b| intrinsic!(_mm256_div_pd(a, b));
 }
-operators! { Words:
+operators! { Avx2Word:
     Add add |a, b| intrinsic!(_mm256_add_epi64(a, b));
     Sub sub |a, b| intrinsic!(_mm256_sub_epi64(a, b));
     BitAnd bitand |a, b| intrinsic!(_mm256_and_si256(a, b));
     BitOr bitor |a, b| intrinsic!(_mm256_or_si256(a, b));
     BitXor bitxor |a, b| intrinsic!(_mm256_xor_si256(a, b));
 }
-operators! { Flags:
+operators! { Avx2Mask:
     BitAnd bitand |a, b| intrinsic!(_mm256_and_pd(a, b));
     BitOr bitor |a, b| intrinsic!(_mm256_or_pd(a, b));
 }
-mixed_arithmetic!(Reals);
+mixed_arithmetic!(Avx2Real);
 
-impl std::ops::Not for Flags {
+impl std::ops::Not for Avx2Mask {
     type Output = Self;
     #[inline(always)]
     fn not(self) -> Self {
@@ -53,7 +53,7 @@ impl std::ops::Not for Flags {
     }
 }
 
-impl Mask for Flags {
+impl Mask for Avx2Mask {
     #[inline(always)]
     fn all(self) -> bool {
         self.bits() == 0b1111
@@ -64,15 +64,15 @@ impl Mask for Flags {
     }
 }
 
-impl Bits for Flags {
+impl Bits for Avx2Mask {
     #[inline(always)]
     fn bits(self) -> u32 {
         intrinsic!(_mm256_movemask_pd(self.0)) as u32
     }
 }
 
-impl Word for Words {
-    type Mask = Flags;
+impl Word for Avx2Word {
+    type Mask = Avx2Mask;
 
     #[inline(always)]
     fn splat(self, value: u64) -> Self {
@@ -95,20 +95,20 @@ impl Word for Words {
         Self(intrinsic!(mul_low(self.0, other.0)))
     }
     #[inline(always)]
-    fn equals(self, other: Self) -> Flags {
-        Flags(cast!(intrinsic!(_mm256_cmpeq_epi64(self.0, other.0))))
+    fn equals(self, other: Self) -> Avx2Mask {
+        Avx2Mask(cast!(intrinsic!(_mm256_cmpeq_epi64(self.0, other.0))))
     }
     #[inline(always)]
-    fn less(self, other: Self) -> Flags {
-        Flags(cast!(intrinsic!(_mm256_cmpgt_epi64(other.0, self.0))))
+    fn less(self, other: Self) -> Avx2Mask {
+        Avx2Mask(cast!(intrinsic!(_mm256_cmpgt_epi64(other.0, self.0))))
     }
     #[inline(always)]
-    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
-        Reals::select(mask, Reals::from_word(then), Reals::from_word(otherwise)).to_word()
+    fn select(mask: Avx2Mask, then: Self, otherwise: Self) -> Self {
+        Avx2Real::select(mask, Avx2Real::from_word(then), Avx2Real::from_word(otherwise)).to_word()
     }
 }
 
-impl Halves for Words {
+impl Halves for Avx2Word {
     #[inline(always)]
     fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         Self(intrinsic!(_mm256_blendv_epi8(
@@ -127,28 +127,28 @@ impl Halves for Words {
     }
 }
 
-impl Real for Reals {
-    type Mask = Flags;
-    type Word = Words;
+impl Real for Avx2Real {
+    type Mask = Avx2Mask;
+    type Word = Avx2Word;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
         Self(intrinsic!(_mm256_set1_pd(value)))
     }
     #[inline(always)]
-    fn less(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm256_cmp_pd::<_CMP_LT_OQ>(self.0, other.0)))
+    fn less(self, other: Self) -> Avx2Mask {
+        Avx2Mask(intrinsic!(_mm256_cmp_pd::<_CMP_LT_OQ>(self.0, other.0)))
     }
     #[inline(always)]
-    fn at_most(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm256_cmp_pd::<_CMP_LE_OQ>(self.0, other.0)))
+    fn at_most(self, other: Self) -> Avx2Mask {
+        Avx2Mask(intrinsic!(_mm256_cmp_pd::<_CMP_LE_OQ>(self.0, other.0)))
     }
     #[inline(always)]
-    fn equals(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm256_cmp_pd::<_CMP_EQ_OQ>(self.0, other.0)))
+    fn equals(self, other: Self) -> Avx2Mask {
+        Avx2Mask(intrinsic!(_mm256_cmp_pd::<_CMP_EQ_OQ>(self.0, other.0)))
     }
     #[inline(always)]
-    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
+    fn select(mask: Avx2Mask, then: Self, otherwise: Self) -> Self {
         Self(intrinsic!(_mm256_blendv_pd(otherwise.0, then.0, mask.0)))
     }
     #[inline(always)]
@@ -168,20 +168,20 @@ impl Real for Reals {
         Self(intrinsic!(_mm256_max_pd(self.0, other.0)))
     }
     #[inline(always)]
-    fn to_word(self) -> Words {
-        Words(cast!(self.0))
+    fn to_word(self) -> Avx2Word {
+        Avx2Word(cast!(self.0))
     }
     #[inline(always)]
-    fn from_word(word: Words) -> Self {
+    fn from_word(word: Avx2Word) -> Self {
         Self(cast!(word.0))
     }
     #[inline(always)]
-    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+    fn patch(self, mask: Avx2Mask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
         super::patch(self, mask, x, y, function)
     }
 }
 
-impl Vector for Reals {
+impl Vector for Avx2Real {
     type Array = [f64; 4];
 
     #[inline(always)]
@@ -194,18 +194,20 @@ impl Vector for Reals {
     }
 }
 
+impl super::sealed::Sealed for Avx2 {}
+
 impl Lanes for Avx2 {
     four_lanes!();
-    type Mask = Flags;
-    type Word = Words;
-    type Real = Reals;
+    type Mask = Avx2Mask;
+    type Word = Avx2Word;
+    type Real = Avx2Real;
 
     #[inline(always)]
-    fn load(self, cell: &Quad) -> Reals {
-        Reals(cast!(*cell))
+    fn load(self, cell: &Quad) -> Avx2Real {
+        Avx2Real(cast!(*cell))
     }
     #[inline(always)]
-    fn cell(self, value: Reals) -> Quad {
+    fn cell(self, value: Avx2Real) -> Quad {
         cast!(value.0)
     }
     #[inline(always)]
@@ -229,24 +231,24 @@ impl Lanes for Avx2 {
         unsafe { enabled(self, a, b, work) }
     }
     #[inline(always)]
-    fn real(self, value: f64) -> Reals {
-        Reals(intrinsic!(_mm256_set1_pd(value)))
+    fn real(self, value: f64) -> Avx2Real {
+        Avx2Real(intrinsic!(_mm256_set1_pd(value)))
     }
     #[inline(always)]
-    fn mask(self, bits: u32) -> Flags {
-        self.word(bits.into()).meets(Words(cast!([1u64, 2, 4, 8])))
+    fn mask(self, bits: u32) -> Avx2Mask {
+        self.word(bits.into()).meets(Avx2Word(cast!([1u64, 2, 4, 8])))
     }
 }
 
 #[inline(always)]
-fn transposed([a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
+fn transposed([a, b, c, d]: [Avx2Real; 4]) -> [Avx2Real; 4] {
     let even = intrinsic!([_mm256_unpacklo_pd(a.0, b.0), _mm256_unpacklo_pd(c.0, d.0)]);
     let odd = intrinsic!([_mm256_unpackhi_pd(a.0, b.0), _mm256_unpackhi_pd(c.0, d.0)]);
     intrinsic!([
-        Reals(_mm256_permute2f128_pd::<0x20>(even[0], even[1])),
-        Reals(_mm256_permute2f128_pd::<0x20>(odd[0], odd[1])),
-        Reals(_mm256_permute2f128_pd::<0x31>(even[0], even[1])),
-        Reals(_mm256_permute2f128_pd::<0x31>(odd[0], odd[1]))
+        Avx2Real(_mm256_permute2f128_pd::<0x20>(even[0], even[1])),
+        Avx2Real(_mm256_permute2f128_pd::<0x20>(odd[0], odd[1])),
+        Avx2Real(_mm256_permute2f128_pd::<0x31>(even[0], even[1])),
+        Avx2Real(_mm256_permute2f128_pd::<0x31>(odd[0], odd[1]))
     ])
 }
 

@@ -27,32 +27,32 @@ impl Avx512 {
 pub struct Octet([f64; 8]);
 
 #[derive(Clone, Copy)]
-pub struct Reals(__m512d);
+pub struct Avx512Real(__m512d);
 #[derive(Clone, Copy)]
-pub struct Words(__m512i);
+pub struct Avx512Word(__m512i);
 #[derive(Clone, Copy)]
-pub struct Flags(__mmask8);
+pub struct Avx512Mask(__mmask8);
 
-operators! { Reals:
+operators! { Avx512Real:
     Add add |a, b| intrinsic!(_mm512_add_pd(a, b));
     Sub sub |a, b| intrinsic!(_mm512_sub_pd(a, b));
     Mul mul |a, b| intrinsic!(_mm512_mul_pd(a, b));
     Div div |a, b| intrinsic!(_mm512_div_pd(a, b));
 }
-operators! { Words:
+operators! { Avx512Word:
     Add add |a, b| intrinsic!(_mm512_add_epi64(a, b));
     Sub sub |a, b| intrinsic!(_mm512_sub_epi64(a, b));
     BitAnd bitand |a, b| intrinsic!(_mm512_and_si512(a, b));
     BitOr bitor |a, b| intrinsic!(_mm512_or_si512(a, b));
     BitXor bitxor |a, b| intrinsic!(_mm512_xor_si512(a, b));
 }
-operators! { Flags:
+operators! { Avx512Mask:
     BitAnd bitand |a, b| a & b;
     BitOr bitor |a, b| a | b;
 }
-mixed_arithmetic!(Reals);
+mixed_arithmetic!(Avx512Real);
 
-impl std::ops::Not for Flags {
+impl std::ops::Not for Avx512Mask {
     type Output = Self;
     #[inline(always)]
     fn not(self) -> Self {
@@ -60,7 +60,7 @@ impl std::ops::Not for Flags {
     }
 }
 
-impl Mask for Flags {
+impl Mask for Avx512Mask {
     #[inline(always)]
     fn all(self) -> bool {
         self.0 == u8::MAX
@@ -71,15 +71,15 @@ impl Mask for Flags {
     }
 }
 
-impl Bits for Flags {
+impl Bits for Avx512Mask {
     #[inline(always)]
     fn bits(self) -> u32 {
         self.0.into()
     }
 }
 
-impl Word for Words {
-    type Mask = Flags;
+impl Word for Avx512Word {
+    type Mask = Avx512Mask;
 
     #[inline(always)]
     fn splat(self, value: u64) -> Self {
@@ -106,28 +106,28 @@ impl Word for Words {
         Self(intrinsic!(_mm512_mullo_epi64(self.0, other.0)))
     }
     #[inline(always)]
-    fn equals(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm512_cmpeq_epi64_mask(self.0, other.0)))
+    fn equals(self, other: Self) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_cmpeq_epi64_mask(self.0, other.0)))
     }
     #[inline(always)]
-    fn less(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm512_cmplt_epi64_mask(self.0, other.0)))
+    fn less(self, other: Self) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_cmplt_epi64_mask(self.0, other.0)))
     }
     #[inline(always)]
-    fn count(self, mask: Flags) -> Self {
+    fn count(self, mask: Avx512Mask) -> Self {
         Self::select(mask, self + Self(cast!(intrinsic!(opaque(cast!([1u64; 8]))))), self)
     }
     #[inline(always)]
-    fn meets(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm512_test_epi64_mask(self.0, other.0)))
+    fn meets(self, other: Self) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_test_epi64_mask(self.0, other.0)))
     }
     #[inline(always)]
-    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
+    fn select(mask: Avx512Mask, then: Self, otherwise: Self) -> Self {
         Self(intrinsic!(_mm512_mask_blend_epi64(mask.0, otherwise.0, then.0)))
     }
 }
 
-impl Halves for Words {
+impl Halves for Avx512Word {
     #[inline(always)]
     fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         Self(intrinsic!(_mm512_mask_blend_epi32(
@@ -146,37 +146,37 @@ impl Halves for Words {
     }
 }
 
-impl Real for Reals {
-    type Mask = Flags;
-    type Word = Words;
+impl Real for Avx512Real {
+    type Mask = Avx512Mask;
+    type Word = Avx512Word;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
         Self(intrinsic!(_mm512_set1_pd(value)))
     }
     #[inline(always)]
-    fn less(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(self.0, other.0)))
+    fn less(self, other: Self) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_cmp_pd_mask::<_CMP_LT_OQ>(self.0, other.0)))
     }
     #[inline(always)]
-    fn at_most(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm512_cmp_pd_mask::<_CMP_LE_OQ>(self.0, other.0)))
+    fn at_most(self, other: Self) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_cmp_pd_mask::<_CMP_LE_OQ>(self.0, other.0)))
     }
     #[inline(always)]
-    fn equals(self, other: Self) -> Flags {
-        Flags(intrinsic!(_mm512_cmp_pd_mask::<_CMP_EQ_OQ>(self.0, other.0)))
+    fn equals(self, other: Self) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_cmp_pd_mask::<_CMP_EQ_OQ>(self.0, other.0)))
     }
     #[inline(always)]
-    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
+    fn select(mask: Avx512Mask, then: Self, otherwise: Self) -> Self {
         Self(intrinsic!(_mm512_mask_blend_pd(mask.0, otherwise.0, then.0)))
     }
     #[inline(always)]
-    fn less_among(self, other: Self, among: Flags) -> Flags {
-        Flags(intrinsic!(_mm512_mask_cmp_pd_mask::<_CMP_LT_OQ>(among.0, self.0, other.0)))
+    fn less_among(self, other: Self, among: Avx512Mask) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_mask_cmp_pd_mask::<_CMP_LT_OQ>(among.0, self.0, other.0)))
     }
     #[inline(always)]
-    fn at_most_among(self, other: Self, among: Flags) -> Flags {
-        Flags(intrinsic!(_mm512_mask_cmp_pd_mask::<_CMP_LE_OQ>(among.0, self.0, other.0)))
+    fn at_most_among(self, other: Self, among: Avx512Mask) -> Avx512Mask {
+        Avx512Mask(intrinsic!(_mm512_mask_cmp_pd_mask::<_CMP_LE_OQ>(among.0, self.0, other.0)))
     }
     #[inline(always)]
     fn minus_exact_product(self, a: Self, b: Self) -> Self {
@@ -186,7 +186,7 @@ impl Real for Reals {
     fn add_excess(self, value: Self) -> Self {
         // A maximum would take the adder's turn, which is the busiest unit; a comparison does not.
         let counts = intrinsic!(_mm512_cmp_pd_mask::<_CMP_NLE_UQ>(value.0, self.splat(0.0).0));
-        Self::select(Flags(counts), self + value, self)
+        Self::select(Avx512Mask(counts), self + value, self)
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
@@ -205,20 +205,20 @@ impl Real for Reals {
         Self(intrinsic!(_mm512_max_pd(self.0, other.0)))
     }
     #[inline(always)]
-    fn to_word(self) -> Words {
-        Words(cast!(self.0))
+    fn to_word(self) -> Avx512Word {
+        Avx512Word(cast!(self.0))
     }
     #[inline(always)]
-    fn from_word(word: Words) -> Self {
+    fn from_word(word: Avx512Word) -> Self {
         Self(cast!(word.0))
     }
     #[inline(always)]
-    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+    fn patch(self, mask: Avx512Mask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
         super::patch(self, mask, x, y, function)
     }
 }
 
-impl Vector for Reals {
+impl Vector for Avx512Real {
     type Array = [f64; 8];
 
     #[inline(always)]
@@ -231,11 +231,13 @@ impl Vector for Reals {
     }
 }
 
+impl super::sealed::Sealed for Avx512 {}
+
 impl Lanes for Avx512 {
     const WIDTH: usize = 8;
-    type Mask = Flags;
-    type Word = Words;
-    type Real = Reals;
+    type Mask = Avx512Mask;
+    type Word = Avx512Word;
+    type Real = Avx512Real;
     type Cell = Octet;
     type Narrow = Avx2;
 
@@ -245,11 +247,11 @@ impl Lanes for Avx512 {
         Avx2(())
     }
     #[inline(always)]
-    fn load(self, cell: &Octet) -> Reals {
-        Reals(cast!(*cell))
+    fn load(self, cell: &Octet) -> Avx512Real {
+        Avx512Real(cast!(*cell))
     }
     #[inline(always)]
-    fn cell(self, value: Reals) -> Octet {
+    fn cell(self, value: Avx512Real) -> Octet {
         cast!(value.0)
     }
     #[inline(always)]
@@ -273,15 +275,15 @@ impl Lanes for Avx512 {
         unsafe { enabled(self, a, b, work) }
     }
     #[inline(always)]
-    fn real(self, value: f64) -> Reals {
-        Reals(intrinsic!(_mm512_set1_pd(value)))
+    fn real(self, value: f64) -> Avx512Real {
+        Avx512Real(intrinsic!(_mm512_set1_pd(value)))
     }
     #[inline(always)]
-    fn mask(self, bits: u32) -> Flags {
-        Flags(bits as u8)
+    fn mask(self, bits: u32) -> Avx512Mask {
+        Avx512Mask(bits as u8)
     }
     #[inline(always)]
-    fn columns_of(self, rows: &[Quad; MAX_WIDTH]) -> [Reals; 4] {
+    fn columns_of(self, rows: &[Quad; MAX_WIDTH]) -> [Avx512Real; 4] {
         let mut joined = [self.real(0.0).0; 4];
         unrolled!(i in 4 => {
             let low = cast!(rows[JOINED_ROWS[i]]);
@@ -292,7 +294,7 @@ impl Lanes for Avx512 {
         columns_of_joined(joined)
     }
     #[inline(always)]
-    fn transpose(self, rows: &[Reals; MAX_WIDTH]) -> [[Reals; 4]; 2] {
+    fn transpose(self, rows: &[Avx512Real; MAX_WIDTH]) -> [[Avx512Real; 4]; 2] {
         let [mut front, mut back] = [[rows[0].0; 4]; 2];
         unrolled!(i in 4 => {
             let low = rows[JOINED_ROWS[i]].0;
@@ -303,7 +305,7 @@ impl Lanes for Avx512 {
         [columns_of_joined(front), columns_of_joined(back)]
     }
     #[inline(always)]
-    fn rows_of(self, [a, b, c, d]: [Reals; 4]) -> [Quad; MAX_WIDTH] {
+    fn rows_of(self, [a, b, c, d]: [Avx512Real; 4]) -> [Quad; MAX_WIDTH] {
         let even = intrinsic!([_mm512_unpacklo_pd(a.0, b.0), _mm512_unpacklo_pd(c.0, d.0)]);
         let odd = intrinsic!([_mm512_unpackhi_pd(a.0, b.0), _mm512_unpackhi_pd(c.0, d.0)]);
         let orders: [__m512i; 2] =
@@ -323,15 +325,15 @@ impl Lanes for Avx512 {
 const JOINED_ROWS: [usize; 4] = [0, 4, 1, 5];
 
 #[inline(always)]
-fn columns_of_joined([a, b, c, d]: [__m512d; 4]) -> [Reals; 4] {
+fn columns_of_joined([a, b, c, d]: [__m512d; 4]) -> [Avx512Real; 4] {
     let front =
         intrinsic!([_mm512_shuffle_f64x2::<0x88>(a, b), _mm512_shuffle_f64x2::<0x88>(c, d)]);
     let back = intrinsic!([_mm512_shuffle_f64x2::<0xdd>(a, b), _mm512_shuffle_f64x2::<0xdd>(c, d)]);
     intrinsic!([
-        Reals(_mm512_unpacklo_pd(opaque(front[0]), opaque(front[1]))),
-        Reals(_mm512_unpackhi_pd(opaque(front[0]), opaque(front[1]))),
-        Reals(_mm512_unpacklo_pd(opaque(back[0]), opaque(back[1]))),
-        Reals(_mm512_unpackhi_pd(opaque(back[0]), opaque(back[1])))
+        Avx512Real(_mm512_unpacklo_pd(opaque(front[0]), opaque(front[1]))),
+        Avx512Real(_mm512_unpackhi_pd(opaque(front[0]), opaque(front[1]))),
+        Avx512Real(_mm512_unpacklo_pd(opaque(back[0]), opaque(back[1]))),
+        Avx512Real(_mm512_unpackhi_pd(opaque(back[0]), opaque(back[1])))
     ])
 }
 

@@ -50,11 +50,11 @@ macro_rules! four_lanes {
             self
         }
         #[inline(always)]
-        fn columns_of(self, [a, b, c, d, ..]: &[Quad; MAX_WIDTH]) -> [Reals; 4] {
+        fn columns_of(self, [a, b, c, d, ..]: &[Quad; MAX_WIDTH]) -> [Self::Real; 4] {
             transposed([self.load(a), self.load(b), self.load(c), self.load(d)])
         }
         #[inline(always)]
-        fn rows_of(self, columns: [Reals; 4]) -> [Quad; MAX_WIDTH] {
+        fn rows_of(self, columns: [Self::Real; 4]) -> [Quad; MAX_WIDTH] {
             let [a, b, c, d] = transposed(columns);
             cast([a.0, b.0, c.0, d.0, a.0, b.0, c.0, d.0])
         }

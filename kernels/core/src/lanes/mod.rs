@@ -273,11 +273,6 @@ pub struct Quad(pub [f64; 4]);
 /// Only this module's back ends are [`Lanes`], so `unsafe` code may rely on what they compute.
 mod sealed {
     pub trait Sealed {}
-    impl Sealed for super::Portable {}
-    #[cfg(target_arch = "x86_64")]
-    impl Sealed for super::Avx2 {}
-    #[cfg(target_arch = "x86_64")]
-    impl Sealed for super::Avx512 {}
 }
 
 /// A back end. Holding one proves that the processor runs it.

@@ -9,32 +9,32 @@ use super::{Bits, Halves, Lanes, MAX_WIDTH, Mask, Quad, Real, Vector, Word};
 pub struct Portable;
 
 #[derive(Clone, Copy)]
-pub struct Reals(f64x4);
+pub struct PortableReal(f64x4);
 #[derive(Clone, Copy)]
-pub struct Words(u64x4);
+pub struct PortableWord(u64x4);
 #[derive(Clone, Copy)]
-pub struct Flags(f64x4);
+pub struct PortableMask(f64x4);
 
-operators! { Reals:
+operators! { PortableReal:
     Add add |a, b| a + b;
     Sub sub |a, b| a - b;
     Mul mul |a, b| a * b;
     Div div |a, b| a / b;
 }
-operators! { Words:
+operators! { PortableWord:
     Add add |a, b| a + b;
     Sub sub |a, b| a - b;
     BitAnd bitand |a, b| a & b;
     BitOr bitor |a, b| a | b;
     BitXor bitxor |a, b| a ^ b;
 }
-operators! { Flags:
+operators! { PortableMask:
     BitAnd bitand |a, b| a & b;
     BitOr bitor |a, b| a | b;
 }
-mixed_arithmetic!(Reals);
+mixed_arithmetic!(PortableReal);
 
-impl std::ops::Not for Flags {
+impl std::ops::Not for PortableMask {
     type Output = Self;
     #[inline(always)]
     fn not(self) -> Self {
@@ -42,7 +42,7 @@ impl std::ops::Not for Flags {
     }
 }
 
-impl Mask for Flags {
+impl Mask for PortableMask {
     #[inline(always)]
     fn all(self) -> bool {
         self.0.all()
@@ -53,15 +53,15 @@ impl Mask for Flags {
     }
 }
 
-impl Bits for Flags {
+impl Bits for PortableMask {
     #[inline(always)]
     fn bits(self) -> u32 {
         self.0.to_bitmask()
     }
 }
 
-impl Word for Words {
-    type Mask = Flags;
+impl Word for PortableWord {
+    type Mask = PortableMask;
 
     #[inline(always)]
     fn splat(self, value: u64) -> Self {
@@ -89,20 +89,25 @@ impl Word for Words {
         Self(self.0 * other.0)
     }
     #[inline(always)]
-    fn equals(self, other: Self) -> Flags {
-        Flags(cast(self.0.simd_eq(other.0)))
+    fn equals(self, other: Self) -> PortableMask {
+        PortableMask(cast(self.0.simd_eq(other.0)))
     }
     #[inline(always)]
-    fn less(self, other: Self) -> Flags {
-        Flags(cast(i64x4::simd_lt(self.0.cast_signed(), other.0.cast_signed())))
+    fn less(self, other: Self) -> PortableMask {
+        PortableMask(cast(i64x4::simd_lt(self.0.cast_signed(), other.0.cast_signed())))
     }
     #[inline(always)]
-    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
-        Reals::select(mask, Reals::from_word(then), Reals::from_word(otherwise)).to_word()
+    fn select(mask: PortableMask, then: Self, otherwise: Self) -> Self {
+        PortableReal::select(
+            mask,
+            PortableReal::from_word(then),
+            PortableReal::from_word(otherwise),
+        )
+        .to_word()
     }
 }
 
-impl Halves for Words {
+impl Halves for PortableWord {
     #[inline(always)]
     fn replace_halves(self, taken: Self, stand_in: Self) -> Self {
         let own: u32x8 = cast(self.0);
@@ -119,28 +124,28 @@ impl Halves for Words {
     }
 }
 
-impl Real for Reals {
-    type Mask = Flags;
-    type Word = Words;
+impl Real for PortableReal {
+    type Mask = PortableMask;
+    type Word = PortableWord;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
         Self(f64x4::splat(value))
     }
     #[inline(always)]
-    fn less(self, other: Self) -> Flags {
-        Flags(self.0.simd_lt(other.0))
+    fn less(self, other: Self) -> PortableMask {
+        PortableMask(self.0.simd_lt(other.0))
     }
     #[inline(always)]
-    fn at_most(self, other: Self) -> Flags {
-        Flags(self.0.simd_le(other.0))
+    fn at_most(self, other: Self) -> PortableMask {
+        PortableMask(self.0.simd_le(other.0))
     }
     #[inline(always)]
-    fn equals(self, other: Self) -> Flags {
-        Flags(self.0.simd_eq(other.0))
+    fn equals(self, other: Self) -> PortableMask {
+        PortableMask(self.0.simd_eq(other.0))
     }
     #[inline(always)]
-    fn select(mask: Flags, then: Self, otherwise: Self) -> Self {
+    fn select(mask: PortableMask, then: Self, otherwise: Self) -> Self {
         Self(mask.0.bitselect(then.0, otherwise.0))
     }
     #[inline(always)]
@@ -156,20 +161,20 @@ impl Real for Reals {
         Self::select(self.abs().less(whole_from), below, self)
     }
     #[inline(always)]
-    fn to_word(self) -> Words {
-        Words(cast(self.0))
+    fn to_word(self) -> PortableWord {
+        PortableWord(cast(self.0))
     }
     #[inline(always)]
-    fn from_word(word: Words) -> Self {
+    fn from_word(word: PortableWord) -> Self {
         Self(cast(word.0))
     }
     #[inline(always)]
-    fn patch(self, mask: Flags, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
+    fn patch(self, mask: PortableMask, x: Self, y: Self, function: fn(f64, f64) -> f64) -> Self {
         super::patch(self, mask, x, y, function)
     }
 }
 
-impl Vector for Reals {
+impl Vector for PortableReal {
     type Array = [f64; 4];
 
     #[inline(always)]
@@ -182,19 +187,21 @@ impl Vector for Reals {
     }
 }
 
+impl super::sealed::Sealed for Portable {}
+
 impl Lanes for Portable {
     four_lanes!();
     const IS_DISPATCHED: bool = false;
-    type Mask = Flags;
-    type Word = Words;
-    type Real = Reals;
+    type Mask = PortableMask;
+    type Word = PortableWord;
+    type Real = PortableReal;
 
     #[inline(always)]
-    fn load(self, cell: &Quad) -> Reals {
-        Reals(cast(*cell))
+    fn load(self, cell: &Quad) -> PortableReal {
+        PortableReal(cast(*cell))
     }
     #[inline(always)]
-    fn cell(self, value: Reals) -> Quad {
+    fn cell(self, value: PortableReal) -> Quad {
         cast(value.0)
     }
     #[inline(always)]
@@ -211,17 +218,17 @@ impl Lanes for Portable {
         work(self, a, b);
     }
     #[inline(always)]
-    fn real(self, value: f64) -> Reals {
-        Reals(f64x4::splat(value))
+    fn real(self, value: f64) -> PortableReal {
+        PortableReal(f64x4::splat(value))
     }
     #[inline(always)]
-    fn mask(self, bits: u32) -> Flags {
-        self.word(bits.into()).meets(Words(cast([1u64, 2, 4, 8])))
+    fn mask(self, bits: u32) -> PortableMask {
+        self.word(bits.into()).meets(PortableWord(cast([1u64, 2, 4, 8])))
     }
 }
 
 #[inline(always)]
-fn transposed([a, b, c, d]: [Reals; 4]) -> [Reals; 4] {
+fn transposed([a, b, c, d]: [PortableReal; 4]) -> [PortableReal; 4] {
     let [a, b, c, d] = f64x4::transpose([a.0, b.0, c.0, d.0]);
-    [Reals(a), Reals(b), Reals(c), Reals(d)]
+    [PortableReal(a), PortableReal(b), PortableReal(c), PortableReal(d)]
 }

@@ -1,0 +1,143 @@
+//! What the command and the bindings need beyond the public API. Any release may change it.
+
+use std::path::Path;
+
+#[cfg(feature = "cli")]
+pub use crate::cli::run as run_command;
+pub use crate::problem::{NlFile, TracedGraph};
+#[cfg(feature = "test-hooks")]
+pub use crate::solve::test_hooks;
+pub use crate::sweep::{Field, Participants, Resolved, Workers};
+use crate::{Data, Failure, History, Method, Outputs, Problem, ProblemBuilder, Result, Results};
+use crate::{Returned, Row, Solution, Summary, Sweep, Value};
+
+/// Gives functions their parameters. An objective that is given apart is not called where one of
+/// the inequalities in `guards` fails.
+pub fn with_parameters_and_guards(
+    builder: ProblemBuilder,
+    parameters: Vec<(String, f64)>,
+    guards: &[usize],
+) -> ProblemBuilder {
+    builder.parameters(parameters).guard_objective(guards)
+}
+
+/// [`ProblemBuilder::point_function`], with the parameters' values after the variables'.
+pub fn point_function<R: Returned<()>>(
+    builder: ProblemBuilder,
+    outputs: Outputs,
+    function: impl Fn(&[f64], &[f64], &mut [f64]) -> R + Send + Sync + 'static,
+) -> ProblemBuilder {
+    builder.point_function_of_parameters(outputs, function)
+}
+
+/// [`ProblemBuilder::batch_function`], with the parameters' values after the variables'.
+pub fn batch_function<R: Returned<()>>(
+    builder: ProblemBuilder,
+    outputs: Outputs,
+    function: impl Fn(&[&[f64]], &[f64], &mut [&mut [f64]]) -> R + Send + Sync + 'static,
+) -> ProblemBuilder {
+    builder.batch_function_of_parameters(outputs, function)
+}
+
+/// The problems that a word stands for: a built-in, a range of them, or a file.
+pub fn problems_named(word: &str) -> Result<Vec<Problem>> {
+    Problem::resolve(word, Path::new(""))
+}
+
+/// Sets parameters, elements and whole lists, as users name them.
+pub fn with_values(problem: &Problem, values: &[(&str, &[f64])]) -> Result<Problem> {
+    problem.with_values(values)
+}
+
+/// Whether [`with_values`] knows this name.
+pub fn can_set(problem: &Problem, name: &str) -> bool {
+    problem.can_set(name)
+}
+
+/// Lets a language's runtime set up each worker thread once, and clean up after it.
+pub fn with_thread_scope(
+    problem: &Problem,
+    scope: impl Fn(&mut (dyn FnMut() + Send)) + Send + Sync + 'static,
+) -> Problem {
+    problem.with_thread_scope(scope)
+}
+
+/// The lists and matrices that came from data files or were given, by name.
+pub fn data(problem: &Problem) -> impl Iterator<Item = (&str, &Data)> {
+    problem.data()
+}
+
+/// The numbers row by row, and the columns if it is a matrix.
+pub fn data_parts(data: &Data) -> (&[f64], Option<usize>) {
+    (&data.values, data.columns)
+}
+
+/// Whether `auto` found this local optimum in the first half of the run.
+pub fn is_settled(solution: &Solution) -> bool {
+    solution.is_settled()
+}
+
+/// Every field but `x` and `history`.
+pub fn solution_fields(solution: &Solution) -> impl Iterator<Item = (&str, Field<'_>)> {
+    solution.fields()
+}
+
+/// The solution's fields, with the swept keys in their place among them.
+pub fn row_fields(row: &Row) -> impl Iterator<Item = (&str, Field<'_>)> {
+    row.fields()
+}
+
+/// All columns but `evaluations`, by name.
+pub fn history_columns(history: &History) -> [(&'static str, &[f64]); 5] {
+    history.columns()
+}
+
+/// [`Sweep::cases`] from columns with titles.
+pub fn with_case_columns(sweep: Sweep, columns: Vec<(String, Vec<Value>)>) -> Sweep {
+    sweep.case_columns(columns)
+}
+
+/// For each problem of functions, a digest of their code, which the description keeps.
+pub fn with_function_digests(sweep: Sweep, digests: Vec<Option<String>>) -> Sweep {
+    sweep.function_digests(digests)
+}
+
+/// Checks the plan.
+pub fn resolve(sweep: &Sweep) -> Result<Resolved> {
+    sweep.resolve()
+}
+
+/// Runs the plan that [`resolve`] gave.
+pub fn carry_out(
+    sweep: &Sweep,
+    resolved: &Resolved,
+    participants: Participants,
+) -> Result<Summary, Failure> {
+    sweep.carry_out(resolved, participants)
+}
+
+/// Runs a batch that [`Workers`] were given, and returns the rows' seeds and the packed rows.
+pub fn run_batch(sweep: &Sweep, batch: &[u8]) -> Result<(Vec<u64>, Vec<u8>), Failure> {
+    sweep.run_batch(batch)
+}
+
+/// The first file's problems with their variables, and its description if it has one.
+pub fn results_layout(results: &Results) -> (Vec<(&str, &[String])>, Option<String>) {
+    results.layout()
+}
+
+/// Shows `each` the cells of `summary --json`, row by row. Returns their names and the missing runs.
+pub fn summary_cells(
+    results: &Results,
+    by: &[&str],
+    compared: &[Method],
+    each: &mut dyn FnMut(Vec<Option<Value>>),
+) -> Result<(Vec<String>, u64)> {
+    results.summary_cells(by, compared, each)
+}
+
+/// Puts the page in a file's place once it is whole.
+#[cfg(feature = "report")]
+pub fn write_report(results: &Results, out: &Path) -> Result<()> {
+    results.write_report(out)
+}
