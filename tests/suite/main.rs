@@ -2,6 +2,7 @@
 
 mod api;
 mod auto;
+mod branching;
 mod cases_files;
 mod catalogue;
 mod checkpoints;

@@ -8,6 +8,8 @@ mod partials;
 mod propagation;
 mod reverse;
 mod squares;
+#[cfg(test)]
+mod tests;
 
 use std::sync::OnceLock;
 

@@ -220,3 +220,150 @@ impl Kkt {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus as Rng;
+
+    use super::*;
+
+    type Matrix = Vec<Vec<f64>>;
+
+    /// A system, and the row and column of each entry that it is given.
+    fn random_pattern(
+        rng: &mut Rng,
+        variables: usize,
+        constraints: usize,
+        dense: usize,
+    ) -> (Kkt, Vec<[usize; 2]>) {
+        let size = variables + constraints + dense;
+        let density = rng.random_range(0.0..0.6);
+        let mut pattern: Vec<_> = (0..size).map(|unknown| [unknown; 2]).collect();
+        let mut jacobian = Sparsity::default();
+        for row in 0..=constraints {
+            for variable in (0..variables).filter(|_| rng.random_bool(density)) {
+                jacobian.variables.push(variable as u32);
+                // The objective's row is no part of the system.
+                if row > 0 {
+                    pattern.push([variable, variables + row - 1]);
+                }
+            }
+            jacobian.ends.push(jacobian.variables.len() as u32);
+        }
+        // In either triangle, on the diagonal, and repeated.
+        let hessian: Vec<_> = (0..rng.random_range(0..=2 * variables))
+            .map(|_| [(); 2].map(|()| rng.random_range(0..variables as u32)))
+            .collect();
+        pattern.extend(hessian.iter().map(|pair| pair.map(|variable| variable as usize)));
+        for row in size - dense..size {
+            pattern.extend((0..variables).map(|variable| [variable, row]));
+        }
+        (Kkt::new(variables, &jacobian, &hessian, dense).unwrap(), pattern)
+    }
+
+    fn dense_matrix(size: usize, pattern: &[[usize; 2]], entries: &[f64]) -> Matrix {
+        let mut matrix = vec![vec![0.0; size]; size];
+        for (&[i, j], entry) in pattern.iter().zip(entries) {
+            matrix[i][j] += entry;
+            matrix[j][i] = matrix[i][j];
+        }
+        matrix
+    }
+
+    /// The eigenvalues and an eigenvector for each, by Jacobi's rotations.
+    fn eigendecomposition(mut matrix: Matrix) -> (Vec<f64>, Matrix) {
+        let size = matrix.len();
+        let axis = |i: usize| (0..size).map(|j| f64::from(i == j)).collect();
+        let mut vectors: Matrix = (0..size).map(axis).collect();
+        let pairs = (0..size).flat_map(|q| (0..q).map(move |p| (p, q)));
+        for (p, q) in std::iter::repeat_n(pairs, 12).flatten() {
+            if matrix[p][q].abs() < 1e-18 {
+                continue;
+            }
+            let angle = 0.5 * libm::atan(2.0 * matrix[p][q] / (matrix[q][q] - matrix[p][p]));
+            let (sine, cosine) = libm::sincos(angle);
+            let rotated = |a: f64, b: f64| (cosine * a - sine * b, sine * a + cosine * b);
+            for k in 0..size {
+                (matrix[p][k], matrix[q][k]) = rotated(matrix[p][k], matrix[q][k]);
+                (vectors[p][k], vectors[q][k]) = rotated(vectors[p][k], vectors[q][k]);
+            }
+            for row in &mut matrix {
+                (row[p], row[q]) = rotated(row[p], row[q]);
+            }
+        }
+        ((0..size).map(|i| matrix[i][i]).collect(), vectors)
+    }
+
+    /// Asserts the inertia and one solution, and returns the number of positive eigenvalues.
+    fn assert_matches_dense(
+        kkt: &mut Kkt,
+        entries: &[f64],
+        matrix: Matrix,
+        right: &[f64],
+    ) -> usize {
+        let (eigenvalues, eigenvectors) = eigendecomposition(matrix);
+        let positive = eigenvalues.iter().filter(|&&eigenvalue| eigenvalue > 0.0).count();
+        assert_eq!(kkt.factor(entries), Some(positive));
+
+        let mut expected = vec![0.0; right.len()];
+        for (eigenvalue, vector) in eigenvalues.iter().zip(&eigenvectors) {
+            let component: f64 = vector.iter().zip(right).map(|(a, b)| a * b).sum();
+            for (sum, entry) in expected.iter_mut().zip(vector) {
+                *sum += component / eigenvalue * entry;
+            }
+        }
+        let mut found = right.to_vec();
+        let (residual, _) = kkt.solve(&mut found, 4);
+        assert!(residual <= 1e-7, "the residual is {residual:e}");
+        let least = eigenvalues.iter().fold(f64::INFINITY, |least, value| least.min(value.abs()));
+        let error = (residual + 1e-12) * eigenvalues.len() as f64 / least;
+        let tolerance = error * (1.0 + largest(&expected));
+        for (found, expected) in found.iter().zip(&expected) {
+            assert!((found - expected).abs() <= tolerance, "{found} and {expected}");
+        }
+        positive
+    }
+
+    #[test]
+    fn solutions_and_inertia_match_a_dense_decomposition() {
+        let rng = &mut Rng::seed_from_u64(1);
+        let mut wrong_inertias = 0;
+        for dense in [0, 0, 2, 12].repeat(50) {
+            let variables = rng.random_range(1..15);
+            let constraints = rng.random_range(0..=variables);
+            let sparse = variables + constraints;
+            let (mut kkt, pattern) = random_pattern(rng, variables, constraints, dense);
+            // One pattern is factored again and again, as under inertia correction.
+            for shift in [0.0, 1.0, 100.0] {
+                let mut entries: Vec<f64> =
+                    pattern.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
+                for (unknown, entry) in entries[..sparse + dense].iter_mut().enumerate() {
+                    *entry = match unknown {
+                        _ if unknown < variables => *entry + shift,
+                        _ if unknown < sparse => -libm::exp10(rng.random_range(-8.0..1.0)),
+                        _ => [-1.0, 1.0][(unknown - sparse) % 2],
+                    };
+                }
+                let matrix = dense_matrix(sparse + dense, &pattern, &entries);
+                let right: Vec<_> = (0..sparse).map(|_| rng.random_range(-1.0..1.0)).collect();
+                let positive = assert_matches_dense(&mut kkt, &entries, matrix, &right);
+                let is_convex = positive == variables + dense / 2;
+                assert!(is_convex || shift < 100.0);
+                wrong_inertias += usize::from(!is_convex);
+            }
+        }
+        assert!(wrong_inertias > 100, "only {wrong_inertias} systems needed correction");
+    }
+
+    #[test]
+    fn a_singular_matrix_has_no_inertia_and_spoils_no_later_factors() {
+        let jacobian = Sparsity { ends: vec![0], variables: Vec::new() };
+        let mut kkt = Kkt::new(2, &jacobian, &[[1, 0]], 0).unwrap();
+        assert_eq!(kkt.factor(&[1.0, 4.0, 2.0]), None);
+        assert_eq!(kkt.factor(&[2.0, 4.0, 2.0]), Some(2));
+        let mut vector = [4.0, 6.0];
+        assert_eq!(kkt.solve(&mut vector, 4), (0.0, 1));
+        assert_eq!(vector, [1.0, 1.0]);
+    }
+}

@@ -362,62 +362,134 @@ impl ActiveSet {
 #[cfg(test)]
 mod tests {
     use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
     use super::*;
 
+    /// Every size that has a compiled stride, and two strides of the general code.
+    const SIZES: Range<usize> = 1..23;
+
+    fn random_vector(rng: &mut Rng, size: usize) -> Vec<f64> {
+        let mut vector: Vec<_> = (0..size).map(|_| rng.random_range(-1.0..1.0)).collect();
+        vector.resize(padded(size), 0.0);
+        vector
+    }
+
+    /// `R Rᵀ + shift I`, for a random `R`.
+    fn random_hessian(rng: &mut Rng, size: usize, shift: f64) -> Vec<f64> {
+        let stride = padded(size);
+        let roots: Vec<_> = (0..size).map(|_| random_vector(rng, size)).collect();
+        let mut hessian = vec![0.0; size * stride];
+        for i in 0..size {
+            for j in 0..size {
+                hessian[i * stride + j] = dot(&roots[i], &roots[j]) + shift * f64::from(i == j);
+            }
+        }
+        hessian
+    }
+
+    /// An equality, a range, or a limit on one side or none.
+    fn random_limit(rng: &mut Rng, value: f64) -> Interval {
+        let mut slack = || [0.0, 0.1, 0.5, f64::INFINITY][rng.random_range(0..4)];
+        Interval::new(value - slack(), value + slack())
+    }
+
+    /// A feasible program with redundant rows, and its Hessian.
+    fn random_program(rng: &mut Rng, size: usize, bounded: usize) -> (Program, Vec<f64>) {
+        let hessian = random_hessian(rng, size, 0.01);
+        let inside = random_vector(rng, size);
+        let count = rng.random_range(0..size + 3);
+        let mut normals: Vec<_> = (0..count).map(|_| random_vector(rng, size)).collect();
+        normals.extend_from_within(..count.min(2));
+        let products = normals.iter().map(|normal| dot(normal, &inside));
+        let values = products.chain(inside[..bounded].iter().copied());
+        let limits: Vec<_> = values.map(|value| random_limit(rng, value)).collect();
+        let mut program = Program {
+            size,
+            gradient: random_vector(rng, size),
+            basis: Vec::new(),
+            normals: normals.concat(),
+            likely: (0..limits.len()).filter(|_| rng.random_range(0..4) == 0).collect(),
+            limits,
+        };
+        assert!(inverse_factor(&mut hessian.clone(), size, 0.0, &mut program.basis));
+        (program, hessian)
+    }
+
+    /// That of a bound is its axis.
+    fn normal(program: &Program, row: usize) -> Vec<f64> {
+        let stride = padded(program.size);
+        match row.checked_sub(program.normals.len() / stride) {
+            Some(axis) => (0..stride).map(|i| f64::from(i == axis)).collect(),
+            None => program.normals[row * stride..][..stride].to_vec(),
+        }
+    }
+
+    fn assert_is_optimal(solver: &ActiveSet, program: &Program, hessian: &[f64]) {
+        let size = program.size;
+        for (row, limit) in program.limits.iter().enumerate() {
+            let value = dot(&normal(program, row), &solver.x);
+            assert!((limit.nearest(value) - value).abs() <= 1e-9, "feasibility at size {size}");
+        }
+        let mut residual = program.gradient.clone();
+        for (sum, row) in residual.iter_mut().zip(hessian.chunks(padded(size))) {
+            *sum += dot(row, &solver.x);
+        }
+        for (row, multiplier) in solver.multipliers() {
+            let normal = normal(program, row);
+            let Interval { lower, upper } = program.limits[row];
+            let gap = dot(&normal, &solver.x) - if multiplier > 0.0 { upper } else { lower };
+            assert!(multiplier.abs() < 1e-9 || gap.abs() < 1e-9, "complementarity at size {size}");
+            add_scaled(&mut residual, multiplier, &normal);
+        }
+        assert!(is_finite(&residual) && largest(&residual) < 1e-7, "stationarity at size {size}");
+    }
+
     #[test]
     fn solutions_meet_the_optimality_conditions_despite_redundant_rows() {
-        let rng = &mut rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        for size in (1..9).cycle().take(400) {
-            let stride = padded(size);
-            let mut vector = || -> Vec<f64> {
-                (0..stride)
-                    .map(|i| if i < size { rng.random_range(-1.0..1.0) } else { 0.0 })
-                    .collect()
-            };
-            let roots: Vec<_> = (0..size + 1).map(|_| vector()).collect();
-            let gradient = vector();
-            let inside = vector();
-            let entry = |i: usize, j: usize| {
-                roots.iter().map(|root| root[i] * root[j]).sum::<f64>() + 0.01 * f64::from(i == j)
-            };
-            let hessian: Vec<_> =
-                (0..size * stride).map(|at| entry(at / stride, at % stride)).collect();
-            let mut normals: Vec<_> = (0..size + 2).map(|_| vector()).collect();
-            normals.extend_from_within(..2);
-            let limit = |(index, normal): (usize, &Vec<f64>)| {
-                let slack = 0.1 * (index % 3) as f64;
-                Interval::new(dot(normal, &inside) - slack, dot(normal, &inside) + slack)
-            };
-            let limits: Vec<_> = normals.iter().enumerate().map(limit).collect();
-            let mut program = Program {
-                size,
-                gradient: gradient.clone(),
-                basis: Vec::new(),
-                normals: normals.concat(),
-                limits,
-                likely: vec![size],
-            };
-            assert!(inverse_factor(&mut hessian.clone(), size, 0.0, &mut program.basis));
+        let rng = &mut Rng::seed_from_u64(1);
+        // One solver serves all, so that whatever it keeps from the last program would show.
+        let mut solver = ActiveSet::default();
+        for size in SIZES.cycle().take(50 * SIZES.len()) {
+            for bounded in [0, size / 2, size] {
+                let (mut program, hessian) = random_program(rng, size, bounded);
+                assert!(solver.solve(&mut program), "size {size} with {bounded} bounds");
+                assert_is_optimal(&solver, &program, &hessian);
+            }
+        }
+    }
 
-            let mut solver = ActiveSet::default();
-            assert!(solver.solve(&mut program));
-            let mut residual = gradient;
-            for (sum, row) in residual.iter_mut().zip(hessian.chunks(stride)) {
-                *sum += dot(row, &solver.x);
+    #[test]
+    fn a_row_beyond_the_bounds_has_no_solution() {
+        let rng = &mut Rng::seed_from_u64(2);
+        for size in SIZES.cycle().take(10 * SIZES.len()) {
+            for (margin, is_feasible) in [(-1e-6, true), (1e-6, false)] {
+                let (mut program, hessian) = random_program(rng, size, 0);
+                program.likely.clear();
+                program.normals = random_vector(rng, size);
+                let greatest: f64 = program.normals.iter().map(|entry| entry.abs()).sum();
+                program.limits = vec![Interval::new(greatest + margin, f64::INFINITY)];
+                program.limits.resize(1 + size, Interval::new(-1.0, 1.0));
+                let mut solver = ActiveSet::default();
+                assert_eq!(solver.solve(&mut program), is_feasible, "size {size}");
+                if is_feasible {
+                    assert_is_optimal(&solver, &program, &hessian);
+                }
             }
-            for (normal, limit) in normals.iter().zip(&program.limits) {
-                let value = dot(normal, &solver.x);
-                assert!((limit.nearest(value) - value).abs() <= 1e-9);
-            }
-            for (row, multiplier) in solver.multipliers() {
-                let Interval { lower, upper } = program.limits[row];
-                let gap =
-                    dot(&normals[row], &solver.x) - if multiplier > 0.0 { upper } else { lower };
-                assert!((multiplier * gap).abs() < 1e-7);
-                add_scaled(&mut residual, multiplier, &normals[row]);
-            }
-            assert!(largest(&residual) < 1e-7);
+        }
+    }
+
+    #[test]
+    fn an_indefinite_hessian_is_reported_and_gets_a_finite_factor() {
+        let rng = &mut Rng::seed_from_u64(3);
+        for size in SIZES {
+            let mut hessian = random_hessian(rng, size, 0.01);
+            hessian[rng.random_range(0..size) * (padded(size) + 1)] = -1.0;
+            let mut basis = Vec::new();
+            assert!(!inverse_factor(&mut hessian, size, 1e-8, &mut basis));
+            assert!(is_finite(&basis));
+            // The factor is triangular, so this makes its product positive definite.
+            assert!((0..size).all(|i| basis[i * (padded(size) + 1)] > 0.0));
         }
     }
 
