@@ -44,6 +44,12 @@ impl Graph {
         self.binary(Binary::Div, ONE, x)
     }
 
+    /// `factor * power`, which is 0 with its factor even where a base of 0 makes the power infinite.
+    fn power_term(&mut self, factor: Scalar, power: Scalar) -> Scalar {
+        let product = self.times(power, factor);
+        self.select(factor, product, ZERO)
+    }
+
     /// `constant + sign * x²`
     fn quadratic(&mut self, constant: f64, sign: f64, x: Scalar) -> Scalar {
         let square = self.product([x, x, Known(sign)]);
@@ -207,7 +213,7 @@ fn binary(
         Pow => {
             let lowered = graph.plus(y, minus);
             let lower_power = graph.binary(Pow, x, lowered);
-            let by_x = graph.times(lower_power, y);
+            let by_x = graph.power_term(y, lower_power);
             let logarithm = graph.unary(Unary::Ln, x);
             // A power of 0 does not change with its exponent.
             let logarithm = graph.select(x, logarithm, ZERO);
@@ -218,9 +224,10 @@ fn binary(
             let twice_lowered = graph.plus(y, Known(-2.0));
             let lowest_power = graph.binary(Pow, x, twice_lowered);
             let factor = graph.times(y, lowered);
+            let twice_by_x = graph.power_term(factor, lowest_power);
             let mixed = graph.times(by_x, logarithm);
             let mixed = graph.plus(mixed, lower_power);
-            ([by_x, by_y], [graph.times(lowest_power, factor), mixed, graph.times(by_y, logarithm)])
+            ([by_x, by_y], [twice_by_x, mixed, graph.times(by_y, logarithm)])
         }
     }
 }

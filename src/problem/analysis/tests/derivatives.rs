@@ -250,6 +250,21 @@ fn fractional_powers_of_zero_have_their_one_sided_derivatives() {
 }
 
 #[test]
+fn whole_powers_of_zero_have_finite_derivatives() {
+    for exponent in 0..=19 {
+        assert_whole_power(f64::from(exponent), 0.0);
+    }
+    let problem_of_both = operation("power", &[X, Y]);
+    for (exponent, first, second) in [(0.0, 0.0, 0.0), (1.0, 1.0, 0.0), (2.0, 0.0, 2.0)] {
+        assert_eq!(gradient(&problem_of_both, &[0.0, exponent])[0], first);
+        assert_eq!(hessian(&problem_of_both, &[0.0, exponent])[0][0], second);
+    }
+    // So long a sum stays a loop, with the exponents as data.
+    let series = "sum(i in 0..299, y * x^i)";
+    assert_matches_differences(&problem(series), &[0.0, 0.7, 0.55], &[0.1; 3], 1e-9, series);
+}
+
+#[test]
 fn a_kink_has_the_derivative_of_one_side() {
     for name in ["minimum", "maximum"] {
         assert_eq!(gradient(&operation(name, &[X, Y]), &[0.5, 0.5]), [1.0, 0.0]);
