@@ -5,6 +5,8 @@ use epsade_evaluation::tape::{Binary, Unary};
 use serde::{Deserialize, Serialize};
 
 const INFINITY: f64 = f64::INFINITY;
+/// The relative error that an end may have gathered.
+const END_ERROR: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
@@ -83,6 +85,12 @@ impl Interval {
         Self { lower: self.lower.max(-self.upper).max(0.0), upper: self.upper.max(-self.lower) }
     }
 
+    /// With room for the rounding of its ends.
+    fn widened(self) -> Self {
+        let error = |end: f64| END_ERROR * (1.0 + end.abs());
+        Self::new(self.lower - error(self.lower), self.upper + error(self.upper))
+    }
+
     fn rising(self, function: impl Fn(f64) -> f64) -> Self {
         Self::new(function(self.lower), function(self.upper))
     }
@@ -115,6 +123,8 @@ impl Interval {
             Sin | Cos => Self::new(-1.0, 1.0),
             Cosh => x.magnitude().rising(apply),
             Sqrt | Ln | Log2 | Log10 => x.within(Self::POSITIVE).rising(apply),
+            // A jump would turn an end's last bit into a whole step.
+            Floor | Ceil | Round => x.widened().rising(apply),
             Tan | Acos | Erfc => Self::ALL,
             _ => x.rising(apply),
         }

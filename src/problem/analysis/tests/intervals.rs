@@ -101,3 +101,17 @@ fn the_range_of_a_choice_encloses_the_branch_that_is_taken() {
         assert!(encloses(result, taken), "{values:?} in {ranges:?} gave {result:?}");
     }
 }
+
+#[test]
+fn a_jump_does_not_magnify_the_rounding_of_an_end() {
+    for function in [Unary::Floor, Unary::Ceil, Unary::Round] {
+        for (x, y) in (-200..200).flat_map(|x| (1..100).map(move |y| (f64::from(x), f64::from(y))))
+        {
+            for divisor in [Interval::new(y, y + 1.0), Interval::new(y - 0.5, y)] {
+                let quotient = Interval::of_binary(Binary::Div, Interval::point(x), divisor, false);
+                let result = Interval::of_unary(function, quotient);
+                assert!(encloses(result, function.of(x / y)), "{function:?}({x} / {y})");
+            }
+        }
+    }
+}
