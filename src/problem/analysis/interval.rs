@@ -138,6 +138,8 @@ impl Interval {
             Sub => x.plus(y.negated()),
             Mul if is_same => x.magnitude().rising(|x| x * x),
             Mul => x.times(y),
+            // Ends do not keep the sign of a zero, which decides between π and -π.
+            Atan2 if x.lower == 0.0 && y.lower <= 0.0 => Self::ALL,
             _ if x.lower == x.upper && y.lower == y.upper => {
                 Self::point(function.of(x.lower, y.lower))
             }

@@ -115,3 +115,12 @@ fn a_jump_does_not_magnify_the_rounding_of_an_end() {
         }
     }
 }
+
+#[test]
+fn the_range_of_an_angle_holds_for_both_signs_of_zero() {
+    for (x, y) in [(0.0, -1.0), (-0.0, -1.0), (0.0, -0.0), (-0.0, -0.0)] {
+        let [first, second] = [x, y].map(|value| Interval::point(value + 0.0));
+        let result = Interval::of_binary(Binary::Atan2, first, second, false);
+        assert!(encloses(result, Binary::Atan2.of(x, y)), "atan2({x}, {y}) is not in {result:?}");
+    }
+}
