@@ -9,7 +9,7 @@ pub use crate::problem::{NlFile, TracedGraph};
 pub use crate::solve::test_hooks;
 pub use crate::sweep::{Field, Participants, Resolved, Workers};
 use crate::{Data, Failure, History, Method, Outputs, Problem, ProblemBuilder, Result, Results};
-use crate::{Returned, Row, Solution, Summary, Sweep, Value};
+use crate::{Returned, Row, Solution, Solver, Summary, Sweep, Value};
 
 /// Gives functions their parameters. An objective that is given apart is not called where one of
 /// the inequalities in `guards` fails.
@@ -70,6 +70,16 @@ pub fn data(problem: &Problem) -> impl Iterator<Item = (&str, &Data)> {
 /// The numbers row by row, and the columns if it is a matrix.
 pub fn data_parts(data: &Data) -> (&[f64], Option<usize>) {
     (&data.values, data.columns)
+}
+
+/// [`Solver::verbose`], with `write` in place of standard error. Any thread may call it.
+pub fn verbose_solver(solver: Solver, write: fn(&str)) -> Solver {
+    solver.verbose_to(write)
+}
+
+/// The same for [`Sweep::verbose`].
+pub fn verbose_sweep(sweep: Sweep, write: fn(&str)) -> Sweep {
+    sweep.verbose_to(write)
 }
 
 /// Whether `auto` found this local optimum in the first half of the run.

@@ -26,8 +26,8 @@
 //! - `cli` (default): the `epsade` command. It implies `report`.
 //! - `report`: HTML pages of a sweep's results.
 //!
-//! Without them the library installs no signal handler and prints nothing. The module [`internal`],
-//! and the feature `test-hooks`, may change in any release.
+//! Without them the library installs no signal handler and prints nothing unasked.
+//! The module [`internal`] and the feature `test-hooks` may change in any release.
 
 #![warn(missing_docs)]
 #![cfg_attr(

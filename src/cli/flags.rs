@@ -34,6 +34,9 @@ pub struct RunFlags {
     /// Record how each run converges, in the field `history`
     #[arg(long)]
     pub history: bool,
+    /// Print a line on standard error for each decision of `auto`
+    #[arg(long)]
+    pub verbose: bool,
     #[command(flatten)]
     pub program: ProgramFlags,
     #[command(flatten)]
@@ -44,7 +47,7 @@ pub struct RunFlags {
 macro_rules! apply {
     ($flags:expr, $builder:expr) => {{
         let flags = &$flags;
-        let mut builder = $builder.execution(flags.machine.execution());
+        let mut builder = $builder.execution(flags.machine.execution()).verbose(flags.verbose);
         builder = flags.seed.into_iter().fold(builder, |builder, seed| builder.seed(seed));
         builder =
             flags.max_evals.into_iter().fold(builder, |builder, budget| builder.max_evals(budget));

@@ -60,10 +60,12 @@ impl Solve {
         });
         let writer = writer.transpose()?.filter(|_| !is_stored);
 
-        let mut bar = Bar::new(setup.config.budget, "evaluations");
+        // A bar would be drawn over the lines of `--verbose`.
+        let mut bar = (!self.flags.verbose).then(|| Bar::new(setup.config.budget, "evaluations"));
         let solution = solver.run(
             &problem,
             Some(&mut |progress| {
+                let Some(bar) = &mut bar else { return ControlFlow::Continue(()) };
                 bar.set(progress.evaluations(), || match progress.solution() {
                     Solution { feasible: true, objective: Some(objective), .. } => {
                         format!("(best {objective:.6e})")

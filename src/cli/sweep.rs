@@ -91,7 +91,9 @@ impl SweepCommand {
         let meter = Arc::new(AtomicU64::new(0));
         if !self.dry_run {
             sweep = sweep.interrupt(signals::interrupt_flag());
-            sweep.request.meter = std::io::stderr().is_terminal().then(|| meter.clone());
+            // A bar would be drawn over the lines of `--verbose`.
+            let shows_bar = std::io::stderr().is_terminal() && !self.flags.verbose;
+            sweep.request.meter = shows_bar.then(|| meter.clone());
         }
         let resolved = sweep.resolve()?;
         terminal::notes(&resolved.notes);

@@ -28,7 +28,7 @@ pub(crate) use record::{Observer, Record};
 pub(crate) use registry::Controller;
 pub(crate) use settings::{Kind, Setting, Settings};
 pub use setup::Target;
-pub(crate) use setup::{Request, Setup, uniform};
+pub(crate) use setup::{DecisionLog, Request, Setup, uniform};
 pub(crate) use solution::Unstored;
 pub use solution::{Failure, History, Solution, Stop};
 pub(crate) use trace::Trace;

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use epsade_breeding::{Generation, ParameterBuffer};
+use epsade_kernels::float_mode::as_host;
 use epsade_kernels::operators::Bound;
 use epsade_kernels::population::Layout;
 use epsade_kernels::random::{between, stream_seed, unit};
@@ -85,6 +86,20 @@ pub struct Request {
 pub struct DecisionLog(pub Arc<TakeDecision>);
 
 type TakeDecision = dyn Fn(&str, u64, &str) + Send + Sync;
+
+impl DecisionLog {
+    /// For one run. `write` gets each line with its newline, so that threads cannot split it.
+    pub fn plain(write: fn(&str)) -> Self {
+        Self(Arc::new(move |_, _, line| as_host(|| write(&format!("{line}\n")))))
+    }
+
+    /// For many runs, whose lines mix: each begins with its problem and seed.
+    pub fn labelled(write: fn(&str)) -> Self {
+        Self(Arc::new(move |problem, seed, line| {
+            as_host(|| write(&format!("{problem} seed {seed}: {line}\n")))
+        }))
+    }
+}
 
 impl std::fmt::Debug for DecisionLog {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {

@@ -18,7 +18,9 @@ pub use session::{Session, Trial};
 use crate::engine::Job;
 use crate::engine::{self, Engine, Execution, Resumable};
 use crate::error::{Error, Result, require};
-use crate::method::{Failure, Method, Observer, Progress, Request, Setup, Solution, Target};
+use crate::method::{
+    DecisionLog, Failure, Method, Observer, Progress, Request, Setup, Solution, Target,
+};
 use crate::problem::Problem;
 use crate::storage;
 
@@ -56,9 +58,9 @@ impl Default for Solver {
     }
 }
 
-/// The builder methods that a solver and a sweep share.
+/// The builder methods that a solver and a sweep share. `$log` makes a [`DecisionLog`] of a writer.
 macro_rules! run_options {
-    () => {
+    ($log:path) => {
         /// The evaluations that a run may spend, in place of the method's own budget.
         pub fn max_evals(mut self, evaluations: u64) -> Self {
             self.request.max_evals = Some(evaluations);
@@ -81,6 +83,23 @@ macro_rules! run_options {
         /// Records how each run converges, in [`Solution::history`](crate::Solution::history).
         pub fn history(mut self, record: bool) -> Self {
             self.request.history = record;
+            self
+        }
+
+        /// Prints a line on standard error for each decision of `auto`. In a sweep, each begins with
+        /// the run's problem and seed. The wording may change in any release.
+        pub fn verbose(mut self, verbose: bool) -> Self {
+            // A closed stream must not end the run.
+            let write = |text: &str| {
+                let _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
+            };
+            self.request.decision_log = verbose.then(|| $log(write));
+            self
+        }
+
+        /// [`Self::verbose`], on another stream.
+        pub(crate) fn verbose_to(mut self, write: fn(&str)) -> Self {
+            self.request.decision_log = Some($log(write));
             self
         }
 
@@ -140,7 +159,7 @@ impl Solver {
         Self { checkpoint: Some(path.into()), ..self }
     }
 
-    run_options!();
+    run_options!(DecisionLog::plain);
 
     /// Runs to the end.
     pub fn solve(&self, problem: &Problem) -> Result<Solution> {

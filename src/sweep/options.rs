@@ -11,7 +11,7 @@ use super::grid;
 use super::plan::Role;
 use super::row::Value;
 use crate::engine::Execution;
-use crate::method::{Method, Request, Target};
+use crate::method::{DecisionLog, Method, Request, Target};
 use crate::problem::Problem;
 use crate::solve::run_options;
 
@@ -142,7 +142,7 @@ impl Sweep {
         Self { shard: Some([index, count]), ..self }
     }
 
-    run_options!();
+    run_options!(DecisionLog::labelled);
 
     pub(super) fn methods(&self) -> Vec<Method> {
         if self.methods.is_empty() { vec![Method::default()] } else { self.methods.clone() }

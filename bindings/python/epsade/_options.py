@@ -50,6 +50,7 @@ class Options:
     max_time: float | None = None
     settings: list[tuple[str, str]] = field(default_factory=list)
     history: bool = False
+    verbose: bool = False
     engine: str = "auto"
     isa: str = "auto"
     threads: int | None = None
@@ -64,6 +65,7 @@ def checked(
     max_time: float | None = None,
     options: Settings | None = None,
     history: bool = False,
+    verbose: bool = False,
     engine: str = "auto",
     isa: str = "auto",
     threads: int | None = None,
@@ -78,6 +80,7 @@ def checked(
         max_time=max_time,
         settings=[(name, word(value)) for name, value in (options or {}).items()],
         history=bool(history),
+        verbose=bool(verbose),
         engine=engine,
         isa=isa,
         threads=None if threads is None else count("threads", threads),

@@ -56,6 +56,7 @@ def minimize(
     history: bool = False,
     checkpoint: Path | None = None,
     progress: bool = False,
+    verbose: bool = False,
 ) -> Result:
     """Minimize ``fun(x, *args)`` within bounds and constraints.
 
@@ -87,6 +88,7 @@ def minimize(
         history: Record how the run converges, in `Result.history`.
         checkpoint: Save the run's state in this file as it goes, and go on from it if it exists.
         progress: Show a bar on standard error, in a terminal or a notebook.
+        verbose: Write a line to ``sys.stderr`` for each decision of ``"auto"``.
 
     An exception of a function's own, or Ctrl-C, comes through as it was raised. Its attribute
     ``epsade_result`` holds the best `Result` so far, or ``None``.
@@ -108,6 +110,7 @@ def minimize(
         threads=threads,
         options=options,
         history=history,
+        verbose=verbose,
         checkpoint=checkpoint,
         progress=progress,
     )
@@ -132,6 +135,7 @@ def solve(
     isa: str = "auto",
     pin: str = "auto",
     progress: bool = False,
+    verbose: bool = False,
 ) -> Result:
     """Solve a `Problem`, a built-in or a problem file, as ``epsade solve`` does.
 
@@ -158,6 +162,7 @@ def solve(
         max_time=max_time,
         options=options,
         history=history,
+        verbose=verbose,
         threads=threads,
         engine=engine,
         isa=isa,
@@ -210,10 +215,16 @@ class Session:
         options: Settings | None = None,
         history: bool = False,
         checkpoint: Path | None = None,
+        verbose: bool = False,
     ) -> None:
         problem = as_problem(problem)
         shared = checked(
-            seed=seed, max_evals=max_evals, target=target, options=options, history=history
+            seed=seed,
+            max_evals=max_evals,
+            target=target,
+            options=options,
+            history=history,
+            verbose=verbose,
         )
         self._native = _native.NativeSession(
             problem._native, Run(method, _starts(x0), checkpoint, shared)

@@ -41,6 +41,7 @@ def sweep(
     overwrite: bool = False,
     shard: tuple[int, int] = (1, 1),
     progress: bool = False,
+    verbose: bool = False,
 ) -> Columns:
     """Run problems x methods x seeds x cases x grid points, as ``epsade sweep`` does.
 
@@ -58,6 +59,8 @@ def sweep(
             ``resume`` or ``overwrite`` is given.
         resume: Keep the file's rows and add those that are missing. The sweep may have grown.
         shard: ``(i, n)`` runs only the i-th of n consecutive parts, from 1.
+        verbose: Each line begins with its run's problem and seed. An executor's workers write to
+            their own ``sys.stderr``.
 
     The other arguments are those of `solve`.
 
@@ -78,6 +81,7 @@ def sweep(
             max_time=max_time,
             options=options,
             history=history,
+            verbose=verbose,
             threads=threads,
             engine=engine,
             isa=isa,

@@ -9,6 +9,7 @@ mod recording;
 mod results;
 mod running;
 mod solve;
+mod stderr;
 mod sweep;
 mod table;
 

@@ -1,11 +1,12 @@
-//! A progress bar on Python's standard error, which in a notebook is the cell's output.
+//! A progress bar on Python's standard error.
 
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
-use pyo3::prelude::*;
+
+use crate::stderr;
 
 const WIDTH: u16 = 79;
 const REDRAWN_EVERY: Duration = Duration::from_millis(100);
@@ -88,11 +89,6 @@ impl NotebookBar {
         self.bar.set_position(position);
         self.bar.force_draw();
         let line = self.line.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        // A closed or missing stream must not end the work.
-        let _ = Python::attach(|py| {
-            let stream = py.import("sys")?.getattr("stderr")?;
-            stream.call_method1("write", (format!("\r{line}{ending}"),))?;
-            stream.call_method0("flush").map(drop)
-        });
+        stderr::write(&format!("\r{line}{ending}"));
     }
 }

@@ -21,6 +21,7 @@ pub struct Options {
     pub max_time: Option<f64>,
     pub settings: Vec<(String, String)>,
     pub history: bool,
+    pub verbose: bool,
     engine: String,
     isa: String,
     pub threads: Option<usize>,
@@ -46,7 +47,7 @@ impl Options {
 
 /// Applies [`Options`] to a solver or a sweep, whose builder methods have the same names.
 macro_rules! configured {
-    ($builder:expr, $options:expr, $calls_python:expr) => {{
+    ($builder:expr, $options:expr, $calls_python:expr, $verbose:path) => {{
         let mut builder = $builder
             .seed($options.seed)
             .history($options.history)
@@ -55,6 +56,9 @@ macro_rules! configured {
             .settings
             .iter()
             .fold(builder, |builder, (name, value)| builder.set(name, value));
+        if $options.verbose {
+            builder = $verbose(builder, crate::stderr::write);
+        }
         if let Some(budget) = $options.max_evals {
             builder = builder.max_evals(budget);
         }

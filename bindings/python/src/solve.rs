@@ -31,10 +31,9 @@ impl RunRequest {
     fn solver(self, problem: &NativeProblem) -> PyResult<Solver> {
         let solver =
             Solver::new().method(self.method.parse().map_err(raise)?).start_population(self.starts);
-        Ok(self
-            .checkpoint
-            .into_iter()
-            .fold(configured!(solver, self.options, problem.calls_python), Solver::checkpoint))
+        let solver =
+            configured!(solver, self.options, problem.calls_python, internal::verbose_solver);
+        Ok(self.checkpoint.into_iter().fold(solver, Solver::checkpoint))
     }
 }
 
@@ -154,8 +153,9 @@ impl NativeSession {
 #[pymethods]
 impl NativeSession {
     #[new]
-    fn new(problem: &NativeProblem, run: RunRequest) -> PyResult<Self> {
-        Ok(Self(Mutex::new(run.solver(problem)?.session(&problem.inner).map_err(raise)?)))
+    fn new(py: Python, problem: &NativeProblem, run: RunRequest) -> PyResult<Self> {
+        let solver = run.solver(problem)?;
+        Ok(Self(Mutex::new(py.detach(|| solver.session(&problem.inner)).map_err(raise)?)))
     }
 
     fn ask<'py>(&self, py: Python<'py>) -> Vec<(u64, Bound<'py, PyArray1<f64>>)> {

@@ -54,7 +54,8 @@ impl Shared {
     }
 
     fn sweep(&self, py: Python) -> PyResult<Sweep> {
-        let sweep = configured!(Sweep::new(), self.options, self.calls_python());
+        let sweep =
+            configured!(Sweep::new(), self.options, self.calls_python(), internal::verbose_sweep);
         let add = |sweep: Sweep, problem: &Py<NativeProblem>| {
             Ok(sweep.problem(problem.get().for_this_caller(py)?))
         };
