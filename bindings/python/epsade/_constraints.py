@@ -4,7 +4,7 @@ They are recognised by their attributes, so SciPy is never imported.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
 
@@ -32,10 +32,73 @@ class Part:
     equalities: list[Pick] = field(default_factory=list)
     guards: list[int] = field(default_factory=list)
     """The inequalities that must hold wherever the objective is called."""
+    matrix: Floats | None = None
+    """The rows again with their zeros, for NumPy to multiply."""
 
     @property
     def coerce(self) -> Callable[[Any, int | None], Floats]:
         return partial(_coerce, self.label, self.size)
+
+    def call(self, x: Any, keywords: Mapping[str, Any]) -> Any:
+        """What it returns for numbers or for symbols, unchecked."""
+        if self.function is not None:
+            return self.function(x.copy(), *self.args, **keywords)
+        if self.matrix is not None:
+            return (self.matrix * x).sum(axis=1)
+        return [sum((factor * x[column] for column, factor in row), 0.0) for row in self.rows]
+
+    def values(self, points: Floats, vectorized: bool, keywords: Mapping[str, Any]) -> Floats:
+        """One row for each point."""
+        if self.function is None:
+            return np.array([self.call(x, keywords) for x in points])
+        if vectorized:
+            values = self.coerce(self.call(points.T, keywords), len(points))
+            return values.reshape(self.size, len(points)).T
+        return np.array([self.coerce(self.call(x, keywords), None) for x in points])
+
+    def dense(self, dimension: int) -> "Part":
+        matrix = np.zeros((len(self.rows), dimension))
+        for row, entries in zip(matrix, self.rows, strict=True):
+            for column, factor in entries:
+                row[column] = factor
+        return replace(self, matrix=matrix)
+
+
+class Constraints:
+    """Evaluates parts together. A point's outputs are all inequalities, then all equalities."""
+
+    def __init__(self, parts: list[Part], vectorized: bool) -> None:
+        self.parts = parts
+        self._vectorized = vectorized
+        self._ends = np.cumsum([0, *(part.size for part in parts)])
+        inequalities: list[Pick] = []
+        equalities: list[Pick] = []
+        self._guards: list[int] = []
+        for part, first in zip(parts, self._ends[:-1], strict=True):
+            self._guards += [len(inequalities) + guard for guard in part.guards]
+            inequalities += [(first + index, sign, side) for index, sign, side in part.inequalities]
+            equalities += [(first + index, sign, side) for index, sign, side in part.equalities]
+        self.inequalities, self.equalities = len(inequalities), len(equalities)
+        indices, self._signs, self._sides = np.reshape(inequalities + equalities, (-1, 3)).T
+        self._indices = indices.astype(int)
+
+    def outputs(self, points: Floats, keywords: Mapping[str, Any]) -> Floats:
+        """One row for each point."""
+        each = [part.values(points, self._vectorized, keywords) for part in self.parts]
+        values = np.hstack([np.empty((len(points), 0)), *each])
+        outputs: Floats = self._signs * (values[:, self._indices] - self._sides)
+        return outputs
+
+    def allow_objective(self, outputs: Floats) -> Any:
+        """For each point, whether the objective may be called there."""
+        return (outputs[..., self._guards] <= 0).all(axis=-1)
+
+    def violations(self, outputs: Floats) -> list[Floats]:
+        """For each part, how far each of its values is out of range at one point."""
+        split = self.inequalities
+        excess = np.concatenate([np.maximum(outputs[:split], 0), abs(outputs[split:])])
+        sums = np.bincount(self._indices, excess, self._ends[-1]).astype(float)
+        return np.split(sums, self._ends[1:-1])
 
 
 def _numbers(label: str, returned: Any) -> Floats:

@@ -108,8 +108,10 @@ class Driver:
 
     def run(self, mapping: Map, arguments: Mapping[str, Any]) -> Any:
         """``arguments`` are those of `Session`."""
-        functions = self.functions
-        problem = external("problem", self.box, False, functions.inequalities, functions.equalities)
+        constraints = self.functions.constraints
+        problem = external(
+            "problem", self.box, False, constraints.inequalities, constraints.equalities
+        )
         session = Session(problem, **arguments)
         try:
             return self._generations(session, mapping, arguments["max_evals"])
@@ -180,8 +182,8 @@ class Driver:
             ),
             population_energies=np.resize(np.append(objective, values[others, 0]), self.members),
         )
-        if self.functions.constraints:
-            violations = self.functions.violations(
+        if self.functions.constraints.parts:
+            violations = self.functions.constraints.violations(
                 np.append(result.inequalities, result.equalities)
             )
             worst = np.max(np.concatenate(violations), initial=0.0)

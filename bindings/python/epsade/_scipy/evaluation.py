@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._constraints import Function, Part
+from .._constraints import Constraints, Function, Part
 from .._options import Floats, unmasked
 
 Map = Callable[[Function, Iterable[Any]], Iterable[Any]]
@@ -50,34 +50,6 @@ class _Objective:
             return np.full(x.shape[1:], np.inf)
 
 
-class _Constraint:
-    def __init__(self, part: Part, dimension: int) -> None:
-        self.part = part
-        self.matrix = np.zeros((len(part.rows), dimension))
-        for row, entries in zip(self.matrix, part.rows, strict=True):
-            for column, factor in entries:
-                row[column] = factor
-        picks = np.array(part.inequalities + part.equalities).reshape(-1, 3)
-        self.indices = picks[:, 0].astype(int)
-        self.signs = picks[:, 1]
-        self.sides = picks[:, 2]
-
-    def outputs(self, points: Floats, vectorized: bool) -> Floats:
-        """For each point, the inequalities and then the equalities."""
-        part = self.part
-        if part.function is None:
-            values = np.array([(self.matrix * x).sum(axis=1) for x in points])
-        elif vectorized:
-            returned = part.function(points.T.copy(), *part.args)
-            values = part.coerce(returned, len(points)).reshape(part.size, len(points)).T
-        else:
-            values = np.array(
-                [part.coerce(part.function(x.copy(), *part.args), None) for x in points]
-            )
-        outputs: Floats = self.signs * (values[:, self.indices] - self.sides)
-        return outputs
-
-
 class Functions:
     """SciPy never calls an objective where a constraint fails, so it may be undefined there."""
 
@@ -90,41 +62,31 @@ class Functions:
         self.vectorized = vectorized
         self.failures = 0
         """Points that met the constraints, and yet had no finite objective."""
-        self.constraints = [_Constraint(part, dimension) for part in constraints]
-        kinds = [
-            (is_equality, not is_equality and place in part.guards)
-            for part in constraints
-            for place in range(len(part.inequalities) + len(part.equalities))
-            for is_equality in [place >= len(part.inequalities)]
-        ]
-        is_equality, is_guard = np.array(kinds, dtype=bool).reshape(-1, 2).T
-        self.order = np.argsort(is_equality, kind="stable")
-        self.is_guard = is_guard[self.order]
-        self.equalities = int(is_equality.sum())
-        self.inequalities = len(kinds) - self.equalities
+        self.constraints = Constraints([part.dense(dimension) for part in constraints], vectorized)
 
     def forgive(self, errors: Errors, *, but_at: Floats) -> None:
         self.inside = replace(self.inside, forgiven=errors, start=but_at)
 
     def evaluate(self, points: Floats, mapping: Map) -> tuple[Floats, Floats]:
         """Each point's objective, inequalities and equalities, and how far it is from feasible."""
-        values = np.full((len(points), 1 + len(self.order)), np.inf)
-        if not self.constraints:
+        constraints = self.constraints
+        first_equality = 1 + constraints.inequalities
+        values = np.full((len(points), first_equality + constraints.equalities), np.inf)
+        if not constraints.parts:
             values[:, 0] = self._objectives(points, mapping, self.inside)
             self.failures += len(points) - int(np.isfinite(values[:, 0]).sum())
             return values, np.zeros(len(points))
-        outputs = [constraint.outputs(points, self.vectorized) for constraint in self.constraints]
-        values[:, 1:] = np.hstack(outputs)[:, self.order]
-        excess = np.maximum(values[:, 1 : 1 + self.inequalities], 0).sum(axis=1)
+        values[:, 1:] = constraints.outputs(points, {})
+        excess = np.maximum(values[:, 1:first_equality], 0).sum(axis=1)
         inside = excess == 0
-        outside = ~inside & (values[:, 1:][:, self.is_guard] <= 0).all(axis=1)
+        outside = ~inside & constraints.allow_objective(values[:, 1:])
         if inside.any():
             values[inside, 0] = self._objectives(points[inside], mapping, self.inside)
             self.failures += int((~np.isfinite(values[inside, 0])).sum())
         if outside.any():
             objectives = self._objectives(points[outside], mapping, self.outside)
             values[outside, 0] = np.where(np.isfinite(objectives), objectives, np.inf)
-        return values, excess + abs(values[:, 1 + self.inequalities :]).sum(axis=1)
+        return values, excess + abs(values[:, first_equality:]).sum(axis=1)
 
     def _objectives(self, points: Floats, mapping: Map, objective: _Objective) -> Floats:
         if self.vectorized:
@@ -150,16 +112,3 @@ class Functions:
             if self.vectorized
             else "func(x, *args) must return a scalar value"
         )
-
-    def violations(self, outputs: Floats) -> list[Floats]:
-        """How far each value is out of its range, given a point's inequalities and equalities."""
-        excess = np.empty(len(outputs))
-        excess[self.order] = np.concatenate(
-            [np.maximum(outputs[: self.inequalities], 0), abs(outputs[self.inequalities :])]
-        )
-        violations = []
-        for constraint in self.constraints:
-            own, excess = np.split(excess, [len(constraint.indices)])
-            sums = np.bincount(constraint.indices, own, constraint.part.size)
-            violations.append(sums.astype(float))
-        return violations

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._bounds import Box
-from .._constraints import Part, check_shape
+from .._constraints import Constraints, Part, check_shape
 from .._options import Floats, Options
 from .._parameters import Parameters
 from .exceptions import Place, exceptions_met
@@ -24,37 +24,22 @@ _OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
 @dataclass(frozen=True)
 class _Functions:
     objective: Part
-    constraints: list[Part]
+    constraints: Constraints
     parameters: Parameters
     vectorized: bool
-
-    def call(self, part: Part, x: Any, keywords: dict[str, Any]) -> Any:
-        if part.function is None:
-            return [sum((factor * x[column] for column, factor in row), 0.0) for row in part.rows]
-        x = x.reshape(-1, 1) if self.vectorized else x
-        return part.function(x.copy(), *part.args, **keywords)
 
     def values(self, x: Floats, parameters: Floats) -> list[float | None]:
         """The objective, unless it must not be called here, the inequalities and the equalities."""
         keywords = self.parameters.keywords(parameters)
-        points = 1 if self.vectorized else None
-        inequalities: list[float] = []
-        equalities: list[float] = []
-        is_allowed = True
-        for part in self.constraints:
-            own = part.coerce(self.call(part, x, keywords), points)
-            excesses = [sign * (own[index] - side) for index, sign, side in part.inequalities]
-            is_allowed &= all(excesses[guard] <= 0 for guard in part.guards)
-            inequalities += excesses
-            equalities += [own[index] - side for index, _, side in part.equalities]
-        if not is_allowed:
-            return [None, *inequalities, *equalities]
-        objective = self.objective.coerce(self.call(self.objective, x, keywords), points)[0]
-        return [objective, *inequalities, *equalities]
+        (outputs,) = self.constraints.outputs(x[None], keywords)
+        if not self.constraints.allow_objective(outputs):
+            return [None, *outputs]
+        return [self.objective.values(x[None], self.vectorized, keywords).item(), *outputs]
 
     def terms(self, recorder: Recorder, part: Part, x: Any, keywords: dict[str, Any]) -> list[Term]:
         try:
-            returned = self.call(part, x, keywords)
+            is_column = self.vectorized and part.function is not None
+            returned = part.call(x.reshape(-1, 1) if is_column else x, keywords)
             if isinstance(returned, Rows):
                 check_shape(part.label, part.size, returned.shape, 1 if self.vectorized else None)
                 returned = returned.elements()
@@ -80,7 +65,7 @@ class _Functions:
         (objective,) = self.terms(recorder, self.objective, x, keywords)
         inequalities: dict[str, Term] = {}
         equalities: dict[str, Term] = {}
-        for part in self.constraints:
+        for part in self.constraints.parts:
             values = self.terms(recorder, part, x, keywords)
             for kind, picks in ((inequalities, part.inequalities), (equalities, part.equalities)):
                 for index, sign, side in picks:
@@ -156,7 +141,7 @@ def trace(
     for part in (objective, *constraints):
         if isinstance(part.function, _native.CompiledFunction):
             raise TraceError(f"{part.label} is compiled already; leave trace=False")
-    functions = _Functions(objective, constraints, parameters, vectorized)
+    functions = _Functions(objective, Constraints(constraints, vectorized), parameters, vectorized)
     recorder, outputs, caught = _record(functions, len(box), None)
     shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
     points = np.array([box.point(share) for share in shares])
