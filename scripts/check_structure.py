@@ -119,7 +119,7 @@ def circles(modules: dict[Name, Module]) -> Iterator[str]:
         for module in modules.values()
     }
     for start in edges:
-        routes, reached = [[start]], set()
+        routes, reached = [[start]], {start}
         for route in routes:
             if start in edges[route[-1]]:
                 first = route.index(min(route))
