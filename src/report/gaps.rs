@@ -6,7 +6,7 @@ use crate::sweep::{Digest, Row, RunOutcome, Summarizer, tie_margin};
 
 /// What a problem's runs have among them.
 #[derive(Clone, Copy, Default)]
-pub struct Extent {
+pub struct Coverage {
     pub cases: usize,
     pub has_hits: bool,
 }
@@ -28,7 +28,7 @@ impl Reference {
     }
 }
 
-impl Extent {
+impl Coverage {
     pub fn gap_title(&self) -> &'static str {
         if self.cases > 1 { "relative gap to its case's best" } else { "gap to the best" }
     }
@@ -37,7 +37,7 @@ impl Extent {
 pub struct MeasuredRun {
     pub outcome: RunOutcome,
     pub has_goal: bool,
-    pub extent: Extent,
+    pub extent: Coverage,
     /// None if nothing feasible is known for its case.
     pub reference: Option<Reference>,
 }
@@ -50,13 +50,13 @@ impl MeasuredRun {
 
 pub struct Gaps<'a> {
     cases: &'a Summarizer<'a>,
-    extents: HashMap<u64, Extent>,
+    extents: HashMap<u64, Coverage>,
     digest: Digest,
 }
 
 impl<'a> Gaps<'a> {
     pub fn new(cases: &'a Summarizer<'a>) -> Self {
-        let mut extents = HashMap::<_, Extent>::new();
+        let mut extents = HashMap::<_, Coverage>::new();
         for case in &cases.groups {
             let extent = extents.entry(cases.grouping.origins[case.origin].name_code).or_default();
             extent.cases += 1;

@@ -6,7 +6,7 @@ use epsade_kernels::random::stream_seed;
 
 use super::axis::Axis;
 use super::charts::{self, Dot, Marks, Series, colour_of};
-use super::gaps::{Extent, MeasuredRun, Reference};
+use super::gaps::{Coverage, MeasuredRun, Reference};
 use super::page::Page;
 use crate::error::Result;
 use crate::method::{History, Method, Solution};
@@ -51,7 +51,7 @@ pub struct Trajectories {
     /// Over the runs that have a goal.
     solved: BTreeMap<usize, Solved>,
     longest: u64,
-    histories: BTreeMap<String, (Extent, BTreeMap<usize, Histories>)>,
+    histories: BTreeMap<String, (Coverage, BTreeMap<usize, Histories>)>,
 }
 
 fn series(colour: usize, dots: Vec<Dot>) -> Series {

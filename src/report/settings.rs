@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::axis::{Axis, Levels};
 use super::charts::{self, Cell, Dot, Marks, Series, colour_of};
-use super::gaps::{Extent, MeasuredRun};
+use super::gaps::{Coverage, MeasuredRun};
 use super::importance::Importance;
 use super::page::Page;
 use crate::error::Result;
@@ -23,7 +23,7 @@ type View = BTreeMap<(usize, [usize; 2]), Totals>;
 
 #[derive(Default)]
 struct OfProblem {
-    extent: Extent,
+    extent: Coverage,
     /// By the keys that are shown.
     views: BTreeMap<[Option<usize>; 2], View>,
     /// By the method's colour.
@@ -69,7 +69,7 @@ enum Metric {
 }
 
 impl Metric {
-    fn all_for(extent: Extent) -> impl Iterator<Item = (Self, String)> {
+    fn all_for(extent: Coverage) -> impl Iterator<Item = (Self, String)> {
         let speed = extent.has_hits.then(|| (Self::Speed, "evaluations per hit".to_owned()));
         [(Self::Gap, format!("median {}", extent.gap_title()))].into_iter().chain(speed)
     }
@@ -187,7 +187,7 @@ fn level(levels: &Levels, bin: usize, most: usize) -> String {
 fn heat_maps(
     page: &mut Page,
     problem: &str,
-    extent: Extent,
+    extent: Coverage,
     keys: [&Levels; 2],
     view: &View,
 ) -> Result<()> {
@@ -223,7 +223,13 @@ fn heat_maps(
     Ok(())
 }
 
-fn curves(page: &mut Page, problem: &str, extent: Extent, key: &Levels, view: &View) -> Result<()> {
+fn curves(
+    page: &mut Page,
+    problem: &str,
+    extent: Coverage,
+    key: &Levels,
+    view: &View,
+) -> Result<()> {
     for (metric, title) in Metric::all_for(extent) {
         let mut series = Vec::<Series>::new();
         for (&(colour, [bin, _]), totals) in view {
@@ -263,7 +269,7 @@ fn curves(page: &mut Page, problem: &str, extent: Extent, key: &Levels, view: &V
 fn distribution(
     page: &mut Page,
     problem: &str,
-    extent: Extent,
+    extent: Coverage,
     view: &View,
     pools_settings: bool,
 ) -> Result<()> {

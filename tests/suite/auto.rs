@@ -258,3 +258,28 @@ fn the_json_has_every_constraint_and_the_evidence() {
     assert_eq!(numbers(&printed["equalities"]), solution.equalities);
     assert_eq!(printed["explanation"], solution.explanation());
 }
+
+#[test]
+fn verbose_tells_each_decision_and_changes_no_result() {
+    let folder = Folder::new();
+    let quiet = folder.run("solve g08 --json");
+    let told = folder.run("solve g08 --json --verbose");
+    assert_eq!((&quiet.out, &quiet.error[..]), (&told.out, ""));
+    let lines: Vec<_> = told.error.lines().collect();
+    assert!(lines[0].contains("smooth formulas; free real variables 2"), "{}", lines[0]);
+    for words in [
+        "starts SQP from a random point, for the survey",
+        "the search has converged at objective -0.0958",
+        "evolution 1 starts with 30 members",
+    ] {
+        assert!(lines.iter().any(|line| line.contains(words)), "{words}");
+    }
+    let explanation = Solver::new().solve(&builtin("g08")).unwrap().explanation();
+    assert!(lines.last().unwrap().ends_with(&format!("the run stops: {explanation}")));
+
+    let swept = folder.run("sweep pressure-vessel --runs 2 --verbose").error;
+    let is_a_trees_end =
+        |line: &str| line.starts_with("pressure-vessel seed 2:") && line.contains("a tree over");
+    assert!(swept.lines().any(is_a_trees_end));
+    assert_eq!(folder.run("solve g08 --method eade --verbose").error, "");
+}

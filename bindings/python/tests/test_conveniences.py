@@ -112,3 +112,15 @@ def test_scipys_names_are_answered_with_ours(theirs, ours):
         epsade.minimize(bowl, [(0, 1)] * 2, **{theirs: 2})
     with pytest.raises(ValueError, match=ours):
         epsade.minimize(bowl, [(0, 1)] * 2, options={theirs: 2})
+
+
+def test_verbose_writes_the_decisions_to_stderr(capsys):
+    def bowl(x):
+        return (x[0] - 1) ** 2
+
+    quiet = epsade.minimize(bowl, [(0, 3)])
+    assert capsys.readouterr().err == ""
+    told = epsade.minimize(bowl, [(0, 3)], verbose=True)
+    lines = capsys.readouterr().err.splitlines()
+    assert "the problem: functions" in lines[0] and "the run stops: 33 of 33" in lines[-1]
+    assert (told.x, told.nfev) == (quiet.x, quiet.nfev)

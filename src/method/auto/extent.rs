@@ -2,13 +2,10 @@
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::search::NonlinearProgram;
+use super::tuning::extent::*;
 use crate::method::{Setup, uniform};
 use crate::problem::analysis::Interval;
-
-/// Bounds so many times wider than a variable's own scale stand for none.
-const OPEN_WIDTH: f64 = 1e8;
-/// The mean of the natural logarithm of how far a draw goes, in units of the scale.
-const MEAN_MAGNITUDE: f64 = 2.5;
 
 #[derive(Clone, Copy)]
 pub enum Extent {
@@ -35,7 +32,7 @@ pub fn start_value(setup: &Setup, variable: usize) -> Option<f64> {
 }
 
 impl Extent {
-    pub fn of(setup: &Setup, variable: usize, implied: impl FnOnce() -> Interval) -> Self {
+    fn of(setup: &Setup, variable: usize, implied: impl FnOnce() -> Interval) -> Self {
         let space = setup.problem.space();
         let start = start_value(setup, variable);
         let centre_in = |range: Interval| range.nearest(start.unwrap_or(0.0));
@@ -53,7 +50,7 @@ impl Extent {
             let within =
                 Interval::new(grid.nearest(values.lower), grid.nearest(values.upper) + 0.99);
             let centre = grid.nearest(centre_in(values)) + 0.5;
-            return if within.width() < 1e4 {
+            return if within.width() < MOST_UNIFORM_VALUES {
                 Self::Implied(within)
             } else {
                 Self::Open { centre, scale: 1.0, within }
@@ -63,7 +60,7 @@ impl Extent {
         }
         let within = implied();
         let centre = centre_in(within);
-        if !is_open(within) && within.width() > 1e-3 * centre.abs().max(1.0) {
+        if !is_open(within) && within.width() > LEAST_IMPLIED_WIDTH * centre.abs().max(1.0) {
             return Self::Implied(within);
         }
         let scale = if start == Some(centre) && centre != 0.0 {
@@ -75,47 +72,64 @@ impl Extent {
     }
 }
 
-/// The size of a long step from `gene`.
-pub fn reach(setup: &Setup, variable: usize, gene: f64) -> f64 {
-    let width = setup.bounds[variable].upper - setup.bounds[variable].lower;
-    match setup.facts().extents[variable] {
-        Extent::Bounds => width,
-        Extent::Logarithmic => gene.min(width),
-        Extent::Implied(range) => range.width(),
-        Extent::Open { scale, .. } => gene.abs().max(scale),
-    }
-}
-
 /// The point so far from the centre, on the other side if need be.
 pub fn offset_within(range: Interval, centre: f64, offset: f64) -> f64 {
     let is_inside = (range.lower..=range.upper).contains(&(centre + offset));
     range.nearest(if is_inside { centre + offset } else { centre - offset })
 }
 
-/// Draws again the genes of a uniform point that their bounds do not describe.
-pub fn redraw(setup: &Setup, rng: &mut Xoshiro256PlusPlus, genes: &mut [f64]) {
-    let facts = setup.facts();
-    let mut trusts_bounds = None;
-    for (variable, &extent) in facts.extents.iter().enumerate() {
-        let (lower, upper) = setup.problem.bounds()[variable];
-        let drawn = match extent {
-            Extent::Bounds => continue,
-            Extent::Logarithmic => libm::exp(uniform(rng, [libm::log(lower), libm::log(upper)])),
-            Extent::Implied(range) => uniform(rng, [range.lower, range.upper]),
-            Extent::Open { centre, scale, within } => {
-                // Wide bounds are sometimes meant, so some points stay uniform in them.
-                if (upper - lower).is_finite()
-                    && *trusts_bounds.get_or_insert_with(|| uniform(rng, [0.0, 1.0]) < 0.2)
-                {
-                    continue;
-                }
-                let share = uniform(rng, [-1.0, 1.0]);
-                let magnitude = -MEAN_MAGNITUDE * libm::log(share.abs().max(1e-9));
-                offset_within(within, centre, (scale * libm::sinh(magnitude)).copysign(share))
-            }
+/// Each variable's extent, with the width of its bounds.
+pub struct Extents(Vec<(Extent, f64)>);
+
+impl Extents {
+    pub fn new(setup: &Setup, program: &NonlinearProgram) -> Self {
+        let of_variable = |variable: usize| {
+            let extent = Extent::of(setup, variable, || program.implied_bounds()[variable]);
+            (extent, setup.bounds[variable].upper - setup.bounds[variable].lower)
         };
-        genes[variable] =
-            drawn.clamp(setup.bounds[variable].lower, setup.bounds[variable].upper) + 0.0;
+        Self((0..setup.bounds.len()).map(of_variable).collect())
+    }
+
+    pub fn get(&self, variable: usize) -> Extent {
+        self.0[variable].0
+    }
+
+    /// The size of a long step from `gene`.
+    pub fn reach(&self, variable: usize, gene: f64) -> f64 {
+        match self.0[variable] {
+            (Extent::Bounds, width) => width,
+            (Extent::Logarithmic, width) => gene.min(width),
+            (Extent::Implied(range), _) => range.width(),
+            (Extent::Open { scale, .. }, _) => gene.abs().max(scale),
+        }
+    }
+
+    /// Draws again the genes of a uniform point that their bounds do not describe.
+    pub fn redraw(&self, setup: &Setup, rng: &mut Xoshiro256PlusPlus, genes: &mut [f64]) {
+        let mut trusts_bounds = None;
+        for (variable, &(extent, _)) in self.0.iter().enumerate() {
+            let (lower, upper) = setup.problem.bounds()[variable];
+            let drawn = match extent {
+                Extent::Bounds => continue,
+                Extent::Logarithmic => {
+                    libm::exp(uniform(rng, [libm::log(lower), libm::log(upper)]))
+                }
+                Extent::Implied(range) => uniform(rng, [range.lower, range.upper]),
+                Extent::Open { centre, scale, within } => {
+                    if (upper - lower).is_finite()
+                        && *trusts_bounds
+                            .get_or_insert_with(|| uniform(rng, [0.0, 1.0]) < UNIFORM_CHANCE)
+                    {
+                        continue;
+                    }
+                    let share = uniform(rng, [-1.0, 1.0]);
+                    let magnitude = -MEAN_MAGNITUDE * libm::log(share.abs().max(LEAST_DRAW));
+                    offset_within(within, centre, (scale * libm::sinh(magnitude)).copysign(share))
+                }
+            };
+            genes[variable] =
+                drawn.clamp(setup.bounds[variable].lower, setup.bounds[variable].upper) + 0.0;
+        }
     }
 }
 
@@ -126,7 +140,7 @@ pub fn escaped_variable(setup: &Setup, genes: &[f64]) -> Option<usize> {
         let bound = setup.bounds[variable];
         let [low, high] = match setup.problem.space().grid(variable) {
             Some(_) => [1.0, bound.upper - 1.0],
-            None => [1e-11 * bound.lower, 1e-11 * bound.upper],
+            None => [ESCAPED * bound.lower, ESCAPED * bound.upper],
         };
         (lower.is_infinite() && genes[variable] < low)
             || (upper.is_infinite() && genes[variable] >= high)

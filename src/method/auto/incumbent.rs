@@ -3,6 +3,7 @@
 
 use super::rank::Rank;
 use super::search::{Outcome, Point};
+use super::tuning::comparison::{ANSWER_BAND_FACTOR, SAME_OBJECTIVE};
 use crate::method::record::Answer;
 use crate::method::{Context, Record};
 
@@ -26,8 +27,8 @@ pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
     let Some(band_gain) = outcome.band_gain else { return };
     let record = &mut *context.record;
     let objective = outcome.point.values[0];
-    let rounding = outcome.accuracy + 1e-9 * objective.abs();
-    let mut floor = objective - 4.0 * band_gain - rounding;
+    let rounding = outcome.accuracy + SAME_OBJECTIVE * objective.abs();
+    let mut floor = objective - ANSWER_BAND_FACTOR * band_gain - rounding;
     let covered =
         if is_from_the_best { record.tally.best.score().objective } else { f64::INFINITY };
     let mut counts = record.tally.counts;

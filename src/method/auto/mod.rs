@@ -1,43 +1,36 @@
 //! `auto`: εADE with restarts, helped by local searches and by branching on discrete variables.
 //!
-//! ```text
-//! survey the box with local searches; stop if they keep ending at the same few optima
-//! until there is evidence enough:
-//!     evolve a population, and spend what that earns on searches, repairs and branching
-//! polish the best point, and move it onto its equalities
-//! ```
-//!
-//! A search's result stays out of the population, so that restarts are independent.
+//! `portfolio.rs` has the loop, and `docs/architecture.md` a picture of the parts.
 
 mod allowance;
-mod choice;
-mod discrete;
-mod epoch;
+mod chance;
+mod decisions;
 mod evidence;
 mod extent;
-mod facts;
 mod incumbent;
-mod outcomes;
-mod polish;
+mod memory;
+mod portfolio;
 mod rank;
-mod schedule;
 mod search;
 mod searches;
 mod starts;
+mod stopping;
 mod stored;
-mod survey;
+mod strategy;
+mod structure;
+mod tuning;
 
-use discrete::Memory;
 use epsade_breeding::Feedback;
-use schedule::Schedule;
+use memory::Memory;
+use portfolio::Portfolio;
 use serde::{Deserialize, Serialize};
+use tuning::{budget, evolution::FIRST_POPULATION};
 
 use super::{Config, Context, Control, Entry, Kind, Points, Setting, Setup, Step, Trace, eade};
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
 pub(crate) const REVISION: u32 = 2;
-const FIRST_POPULATION: u64 = 30;
 
 pub static AUTO: Entry = Entry {
     summary: "εADE with restarts, local searches and branching; nothing to tune",
@@ -59,8 +52,11 @@ pub static AUTO: Entry = Entry {
     ]],
     default_budget: "50000, plus 25000 for each of the first 40 variables and 1000 for each further one",
     config: |settings, dimension, budget| {
-        let budget =
-            budget.unwrap_or(50_000 + 24_000 * dimension.min(40) as u64 + 1000 * dimension as u64);
+        let budget = budget.unwrap_or(
+            budget::BASE
+                + budget::PER_VARIABLE * dimension as u64
+                + budget::EXTRA_PER_FIRST_VARIABLE * dimension.min(budget::FIRST_VARIABLES) as u64,
+        );
         Config {
             population: settings
                 .optional("population")
@@ -78,33 +74,33 @@ pub struct Auto {
     revision: u32,
     /// None before the first step. A checkpoint of an earlier revision has none either: its open
     /// step is counted, and the run then starts afresh with its best point and its counts.
-    #[serde(default, rename = "schedule 2", with = "stored")]
-    schedule: Option<Schedule>,
-    #[serde(default, rename = "memory 2", with = "stored")]
+    #[serde(default, rename = "portfolio 3", with = "stored")]
+    portfolio: Option<Portfolio>,
+    #[serde(default, rename = "memory 3", with = "stored")]
     memory: Option<Memory>,
 }
 
 impl Auto {
     pub fn new(_: &Setup) -> Self {
-        Self { revision: REVISION, schedule: None, memory: None }
+        Self { revision: REVISION, portfolio: None, memory: None }
     }
 }
 
 impl Control for Auto {
     fn plan(&mut self, context: &mut Context) -> Step {
-        let schedule = self.schedule.get_or_insert_with(|| {
+        let portfolio = self.portfolio.get_or_insert_with(|| {
             self.revision = REVISION;
             self.memory = Memory::if_useful(context.setup);
-            Schedule::new(context)
+            Portfolio::new(context)
         });
         loop {
-            let step = schedule.plan(context, self.memory.as_ref().map(Memory::len));
+            let step = portfolio.plan(context, self.memory.as_ref().map(Memory::len));
             let is_known = matches!(step, Step::Evaluate)
                 && self.memory.as_mut().is_some_and(|memory| memory.leave_out_known(context));
             if !is_known {
                 return step;
             }
-            schedule.absorb_points(context);
+            portfolio.absorb_points(context);
             *context.points = Points::default();
             if let Some(stop) = context.record.halt(context.setup).reason() {
                 return Step::Stop(stop);
@@ -114,25 +110,26 @@ impl Control for Auto {
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {
         // The budget may have cut the batch short, and then the run is over.
-        let Some(schedule) =
-            self.schedule.as_mut().filter(|_| context.record.tally.remaining() > 0)
+        let Some(portfolio) =
+            self.portfolio.as_mut().filter(|_| context.record.tally.remaining() > 0)
         else {
             return true;
         };
         if let Some(memory) = &mut self.memory {
             memory.complete(context);
         }
-        schedule.absorb_points(context)
+        portfolio.absorb_points(context)
     }
 
     fn absorb_generation(&mut self, context: &mut Context, feedback: &Feedback) {
-        if let Some(schedule) = &mut self.schedule {
-            schedule.absorb_generation(context, feedback);
+        if let Some(portfolio) = &mut self.portfolio {
+            portfolio.absorb_generation(context, feedback);
         }
     }
 
     fn trace(&self, context: &Context) -> Trace {
-        let trace = self.schedule.as_ref().map(|schedule| schedule.epoch.eade.trace(context));
+        let trace =
+            self.portfolio.as_ref().map(|portfolio| portfolio.evolution.epoch.eade.trace(context));
         Trace { born: [0; 2], won: [0; 2], ..trace.unwrap_or_default() }
     }
 }

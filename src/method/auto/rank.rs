@@ -3,10 +3,8 @@
 use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
+use super::tuning::comparison::{AGREEMENT, ROUNDING, VIOLATION_AGREEMENT};
 use crate::method::control::sorted_objectives;
-
-/// Results agree if they are this close, as a share of the objective's scale or of their violation.
-const AGREEMENT: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rank {
@@ -53,9 +51,9 @@ impl Rank {
     /// The least lead over this that means anything, given the least that matters in the objective.
     pub fn rounding(self, least_objective: f64) -> f64 {
         if self.is_feasible() {
-            least_objective.max(4.0 * f64::EPSILON * self.objective.abs())
+            least_objective.max(ROUNDING * self.objective.abs())
         } else {
-            1e-6 * self.violation
+            VIOLATION_AGREEMENT * self.violation
         }
     }
 

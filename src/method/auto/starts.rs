@@ -1,22 +1,18 @@
-//! Where local searches and repairs start, and which search is run from there.
+//! Where local searches start, and which search is run from there.
 
 use epsade_kernels::operators::Bound;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::extent::{Extent, offset_within, reach, redraw, start_value};
+use super::chance::{chance, index_below, one_of};
+use super::extent::{Extent, offset_within, start_value};
 use super::search::Search;
-use super::search::interior::{Interior, Task};
+use super::search::interior::{Interior, InteriorTask};
 use super::search::sqp::{Purpose, Sqp};
+use super::structure::Structure;
+use super::tuning::extent::WIDE_RATIO;
+use super::tuning::starts::*;
 use crate::method::{Context, Setup, uniform};
 use crate::problem::analysis::{Interval, Order};
-
-pub fn index_below(rng: &mut Xoshiro256PlusPlus, count: usize) -> usize {
-    (uniform(rng, [0.0, count as f64]) as usize).min(count - 1)
-}
-
-pub fn chance(rng: &mut Xoshiro256PlusPlus, share: f64) -> bool {
-    uniform(rng, [0.0, 1.0]) < share
-}
 
 pub struct Start {
     pub genes: Vec<f64>,
@@ -31,59 +27,61 @@ impl Start {
         Self { genes, has_own_scales, is_near_optimum: false }
     }
 
-    pub fn dense(self, setup: &Setup, purpose: Purpose) -> Sqp {
+    pub fn dense(self, structure: &Structure, purpose: Purpose) -> Sqp {
         let axis = |&variable: &usize| {
             let gene = self.genes[variable];
-            let width = reach(setup, variable, gene);
+            let width = structure.extents.reach(variable, gene);
             (
                 variable,
                 if self.has_own_scales {
-                    gene.abs().max(1e-4 * width.min(100.0)).min(width)
+                    gene.abs().max(LEAST_OWN_SCALE * width.min(MOST_OWN_WIDTH)).min(width)
                 } else {
                     width
                 },
             )
         };
-        let axes = setup.facts().reals.iter().map(axis).collect();
-        Sqp::new(setup, purpose, self.genes, axes)
+        let axes = structure.program.reals.iter().map(axis).collect();
+        Sqp::new(&structure.program, purpose, self.genes, axes)
     }
 
     /// With the discrete variables held.
-    pub fn interior(mut self, setup: &Setup, rng: &mut Xoshiro256PlusPlus, cutoff: f64) -> Search {
-        let space = setup.problem.space();
+    fn interior(
+        mut self,
+        structure: &Structure,
+        rng: &mut Xoshiro256PlusPlus,
+        cutoff: f64,
+    ) -> Search {
+        let program = &structure.program;
+        let space = program.problem.space();
         space.snap(&mut self.genes);
-        let mut bounds = setup.facts().implied_bounds(setup).to_vec();
+        let mut bounds = program.implied_bounds().to_vec();
         for (variable, _) in &space.grids {
             bounds[*variable] = Interval::point(self.genes[*variable]);
         }
-        let first_mu = if self.is_near_optimum {
-            1e-6
-        } else {
-            [0.1, 1.0, 1e-2, 10.0, 1e-3][index_below(rng, 5)]
-        };
+        let first_mu = if self.is_near_optimum { NEAR_MU } else { one_of(rng, &FIRST_MUS) };
         Search::Interior(Box::new(Interior::new(
-            setup,
-            Task { first_mu, cutoff },
+            program,
+            InteriorTask { first_mu, cutoff },
             &self.genes,
             bounds,
         )))
     }
 
     /// The search that suits the problem. Where two kinds do, chance decides.
-    pub fn search(self, context: &mut Context, purpose: Purpose, interior_share: f64) -> Search {
+    pub fn search(self, context: &mut Context, purpose: Purpose, interior_chance: f64) -> Search {
         let setup = context.setup;
-        let facts = setup.facts();
-        let has_choice = setup.problem.analysis().is_some() && !facts.is_least_squares;
-        if !facts.suits_dense_steps || (has_choice && chance(context.rng, interior_share)) {
+        let structure = Structure::of(setup);
+        let has_choice = setup.problem.analysis().is_some() && !structure.is_least_squares;
+        if !structure.suits_dense_steps || (has_choice && chance(context.rng, interior_chance)) {
             let cutoff = if let Purpose::Explore(rival) = purpose { rival } else { f64::INFINITY };
-            return self.interior(setup, context.rng, cutoff);
+            return self.interior(structure, context.rng, cutoff);
         }
-        let search = self.dense(setup, purpose);
-        let has_hessian = facts.is_smooth && setup.problem.derivatives(Order::Second).is_some();
-        Search::Sqp(Box::new(if facts.is_least_squares {
-            search.by_gauss_newton(chance(context.rng, 0.5))
+        let search = self.dense(structure, purpose);
+        let has_hessian = structure.is_smooth && setup.problem.derivatives(Order::Second).is_some();
+        Search::Sqp(Box::new(if structure.is_least_squares {
+            search.by_gauss_newton(chance(context.rng, MARQUARDT_CHANCE))
         } else if has_hessian {
-            search.by_newton(setup)
+            search.by_newton(&structure.program)
         } else {
             search
         }))
@@ -93,40 +91,43 @@ impl Start {
 fn uniform_point(context: &mut Context) -> Vec<f64> {
     let mut genes = Vec::new();
     context.setup.draw_population(context.rng, 1, false, &mut genes);
-    redraw(context.setup, context.rng, &mut genes);
+    Structure::of(context.setup).extents.redraw(context.setup, context.rng, &mut genes);
     genes
 }
 
 /// The range of a variable that covers so many magnitudes that uniform points never see the small ones.
 fn wide_range(setup: &Setup, variable: usize) -> Option<Interval> {
     let Bound { lower, upper, .. } = setup.bounds[variable];
-    let range = match setup.facts().extents[variable] {
+    let range = match Structure::of(setup).extents.get(variable) {
         Extent::Bounds => Interval { lower, upper },
         Extent::Implied(range) => range,
         _ => return None,
     };
-    (range.upper.max(-range.lower) > 1e3 * range.lower.max(-range.upper).max(1.0)).then_some(range)
+    (range.upper.max(-range.lower) > WIDE_RATIO * range.lower.max(-range.upper).max(1.0))
+        .then_some(range)
 }
 
 /// Start `number` of a series of independent ones. The kinds take turns.
 pub fn anywhere(context: &mut Context, number: u32) -> Start {
     let setup = context.setup;
-    let facts = setup.facts();
+    let structure = Structure::of(setup);
     let has_start = !setup.request.starts.is_empty() || !setup.problem.space().starts.is_empty();
-    let is_open = |&variable: &usize| matches!(facts.extents[variable], Extent::Open { .. });
+    let is_open =
+        |&variable: &usize| matches!(structure.extents.get(variable), Extent::Open { .. });
     let mut genes = uniform_point(context);
-    if has_start && number.is_multiple_of(4) {
-        around_the_start(context, &mut genes, if number == 0 { 0.0 } else { 2.0 });
+    if has_start && number.is_multiple_of(NEAR_START_PERIOD) {
+        around_the_start(context, &mut genes, if number == 0 { 0.0 } else { NEAR_START_SPREAD });
         return Start::at(genes, true);
-    } else if number % 4 != 3
-        && (!facts.is_small || number % 2 == 1)
-        && facts.reals.iter().filter(|variable| is_open(variable)).count() > 3
+    } else if !(number + 1).is_multiple_of(NEAR_START_PERIOD)
+        && (!structure.is_small || number % 2 == 1)
+        && structure.program.reals.iter().filter(|variable| is_open(variable)).count()
+            > MOST_SEPARATE_MAGNITUDES
     {
         at_one_magnitude(context, &mut genes);
         return Start::at(genes, false);
     }
     let mut is_by_magnitude = false;
-    for &variable in facts.reals.iter().filter(|_| number.is_multiple_of(2)) {
+    for &variable in structure.program.reals.iter().filter(|_| number.is_multiple_of(2)) {
         if let Some(range) = wide_range(setup, variable) {
             let ends = [range.lower, range.upper].map(libm::asinh);
             genes[variable] = range.nearest(libm::sinh(uniform(context.rng, ends)));
@@ -154,11 +155,11 @@ fn around_the_start(context: &mut Context, genes: &mut [f64], spread: f64) {
 /// Among many open variables, some would otherwise always be huge.
 fn at_one_magnitude(context: &mut Context, genes: &mut [f64]) {
     let setup = context.setup;
-    let magnitude = [1.0, 1.0, 0.1, 3.0, 10.0, 100.0][index_below(context.rng, 6)];
-    let least = [0.0, -1.0][index_below(context.rng, 2)];
-    for &variable in &setup.facts().reals {
+    let magnitude = one_of(context.rng, &SHARED_MAGNITUDES);
+    let least = one_of(context.rng, &[0.0, -1.0]);
+    for &variable in &Structure::of(setup).program.reals {
         let (centre, scale, within) =
-            match (setup.facts().extents[variable], wide_range(setup, variable)) {
+            match (Structure::of(setup).extents.get(variable), wide_range(setup, variable)) {
                 (Extent::Open { centre, scale, within }, _) => (centre, scale, within),
                 (_, Some(range)) => (range.nearest(0.0), 1.0, range),
                 _ => continue,
@@ -176,9 +177,9 @@ pub fn near_the_best(context: &mut Context) -> Vec<f64> {
     let other = anywhere(context, 1).genes;
     let rng = &mut *context.rng;
     let grids = &setup.problem.space().grids;
-    let reals = &setup.facts().reals;
-    if reals.len() > 10 && chance(rng, 0.5) {
-        let share = uniform(rng, [0.0, 0.5]);
+    let reals = &Structure::of(setup).program.reals;
+    if reals.len() > MANY_VARIABLES && chance(rng, MOVE_ALL_CHANCE) {
+        let share = uniform(rng, [0.0, MOST_MOVE]);
         let is_shaken = chance(rng, 0.5);
         for &variable in reals {
             let part = if is_shaken { share } else { f64::from(chance(rng, share)) };
@@ -188,15 +189,15 @@ pub fn near_the_best(context: &mut Context) -> Vec<f64> {
         }
         return genes;
     }
-    for _ in 0..=index_below(rng, 3) {
-        let is_discrete = !grids.is_empty() && chance(rng, 0.75);
+    for _ in 0..=index_below(rng, MOST_CHANGED) {
+        let is_discrete = !grids.is_empty() && chance(rng, DISCRETE_CHANCE);
         let variable = if is_discrete {
             grids[index_below(rng, grids.len())].0
         } else {
             index_below(rng, genes.len())
         };
         let bound = setup.bounds[variable];
-        let step = [-1.0, 1.0][index_below(rng, 2)];
+        let step = one_of(rng, &[-1.0, 1.0]);
         let neighbour = [step, -step]
             .into_iter()
             .map(|step| genes[variable] + step)
@@ -204,18 +205,4 @@ pub fn near_the_best(context: &mut Context) -> Vec<f64> {
         genes[variable] = neighbour.unwrap_or(other[variable]);
     }
     genes
-}
-
-/// A parent's slot, and a rand/1 child for it.
-pub fn child(context: &mut Context, size: usize) -> (usize, Vec<f64>) {
-    let [parent, a, b, c] = [(); 4].map(|()| index_below(context.rng, size));
-    let members = &context.members;
-    let bounds = &context.setup.bounds;
-    let gene = |j: usize| {
-        (members.gene(a, j) + 0.7 * (members.gene(b, j) - members.gene(c, j)))
-            .max(bounds[j].lower)
-            .min(bounds[j].upper)
-            + 0.0
-    };
-    (parent, (0..bounds.len()).map(gene).collect())
 }

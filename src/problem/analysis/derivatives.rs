@@ -6,7 +6,7 @@ use std::sync::Arc;
 use epsade_evaluation::program::Program;
 use serde::{Deserialize, Serialize};
 
-use super::Analysis;
+use super::dependencies::{Dependencies, is_stepwise};
 use super::partials::is_zero;
 use super::reverse::{Curvature, Differentiator};
 use super::squares::squares;
@@ -67,12 +67,16 @@ pub struct Derivatives {
 }
 
 impl Derivatives {
-    pub(super) fn new(analysis: &Analysis, order: Order) -> Option<Self> {
-        let Analysis { graph, outputs, variables, parameters, .. } = analysis;
-        let formulas = analysis.formulas()?;
+    pub(super) fn new(
+        graph: &Graph,
+        outputs: &[Id],
+        [variables, parameters]: [usize; 2],
+        formulas: &Dependencies,
+        order: Order,
+    ) -> Option<Self> {
         if order == Order::Values {
             let values: Vec<_> = outputs.iter().map(|&id| graph.scalar(id)).collect();
-            return Some(Self::compiled(graph, &values, *variables, *parameters));
+            return Some(Self::compiled(graph, &values, variables, parameters));
         }
         let squares = match order {
             Order::GaussNewton => Some(squares(graph, &formulas.varies, outputs[0])?),
@@ -96,11 +100,11 @@ impl Derivatives {
             }
             jacobian.ends.push(entries.len() as u32);
             let varies = |slope: &Scalar| matches!(slope, Scalar::Node(id) if differentiator.graph.varies[*id as usize]);
-            let jumps = |&id: &Id| super::is_stepwise(graph.nodes[id as usize]);
+            let jumps = |&id: &Id| is_stepwise(graph.nodes[id as usize]);
             is_linear.push(!entries[first..].iter().any(varies) && !nodes.iter().any(jumps));
         }
 
-        let mut inputs = *variables;
+        let mut inputs = variables;
         let second = if let Some(squares) = &squares {
             let weight = [(outputs[0], Scalar::Known(1.0))];
             differentiator
@@ -127,7 +131,7 @@ impl Derivatives {
             jacobian,
             hessian: second.keys().map(|ids| ids.map(variable)).collect(),
             is_linear,
-            ..Self::compiled(&differentiator.graph, &entries, inputs, *parameters)
+            ..Self::compiled(&differentiator.graph, &entries, inputs, parameters)
         })
     }
 

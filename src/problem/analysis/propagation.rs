@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 
 use epsade_evaluation::grid::Grid;
 
-use super::{Analysis, Formulas, Interval};
+use super::{Analysis, Dependencies, Interval};
 use crate::problem::Problem;
 use crate::problem::formula::{Id, Node};
 
@@ -35,7 +35,7 @@ pub struct Propagator {
 impl Propagator {
     pub fn new(problem: &Problem, tolerance: f64) -> Option<Self> {
         let analysis = problem.analysis()?;
-        let formulas = analysis.formulas()?;
+        let formulas = analysis.dependencies()?;
         let mut allowed = vec![Interval::ALL];
         allowed.resize(1 + problem.inequalities().len(), Interval::new(f64::NEG_INFINITY, 0.0));
         allowed.resize(problem.value_count(), Interval::new(-tolerance, tolerance));
@@ -65,7 +65,7 @@ impl Propagator {
         changed: impl IntoIterator<Item = usize>,
     ) -> bool {
         let Some(analysis) = problem.analysis() else { return true };
-        let Some(formulas) = analysis.formulas() else { return true };
+        let Some(formulas) = analysis.dependencies() else { return true };
         for variable in changed {
             self.enqueue(formulas, variable);
         }
@@ -81,7 +81,7 @@ impl Propagator {
         is_possible
     }
 
-    fn enqueue(&mut self, formulas: &Formulas, variable: usize) {
+    fn enqueue(&mut self, formulas: &Dependencies, variable: usize) {
         for &output in &formulas.outputs_of[variable] {
             if self.allowed[output as usize] != Interval::ALL
                 && !std::mem::replace(&mut self.is_queued[output as usize], true)
@@ -95,7 +95,7 @@ impl Propagator {
         &mut self,
         problem: &Problem,
         analysis: &Analysis,
-        formulas: &Formulas,
+        formulas: &Dependencies,
         output: usize,
         bounds: &mut [Interval],
     ) -> bool {
@@ -155,7 +155,7 @@ impl Propagator {
 
     /// What lies wholly outside a node's range, which only rounding can cause, leaves its nearer end.
     #[inline]
-    fn cut(&mut self, formulas: &Formulas, id: Id, allowed: Interval) {
+    fn cut(&mut self, formulas: &Dependencies, id: Id, allowed: Interval) {
         let range = &mut self.ranges[id as usize];
         if formulas.varies[id as usize]
             && (allowed.lower > range.lower || allowed.upper < range.upper)

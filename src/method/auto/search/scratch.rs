@@ -2,9 +2,9 @@
 
 use epsade_kernels::lanes::Backend;
 
-use super::interior::Kkt;
+use super::NonlinearProgram;
+use super::interior::kkt::Kkt;
 use super::sqp::StepSolver;
-use crate::method::Setup;
 use crate::problem::analysis::{DerivativeEvaluator, Order, Propagator};
 
 #[derive(Default)]
@@ -30,7 +30,7 @@ impl Clone for KeptScratch {
 
 /// What a run lends its searches for one step.
 pub struct Tools<'a> {
-    pub setup: &'a Setup,
+    pub program: &'a NonlinearProgram,
     pub backend: Option<Backend>,
     pub scratch: &'a mut Scratch,
     /// Arithmetic done, in units of about a nanosecond. It is counted, never timed.
@@ -41,7 +41,7 @@ pub struct Tools<'a> {
 impl Tools<'_> {
     /// Turns the scratch's inputs into entries, and returns how many each point has.
     pub fn differentiate(&mut self, order: Order) -> usize {
-        let problem = &self.setup.problem;
+        let problem = &self.program.problem;
         let derivatives = problem.derivatives(order).expect("searches ask only for what exists");
         let Scratch { evaluators, inputs, entries, .. } = self.scratch;
         let evaluator = evaluators[order as usize]

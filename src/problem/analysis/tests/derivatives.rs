@@ -82,31 +82,31 @@ fn assert_matches_differences(
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Operand {
+enum TestedOperand {
     Variable(u32),
     Constant(f64),
     Parameter(f64),
 }
 
 /// One operation as the objective.
-fn operation(name: &str, operands: &[Operand]) -> Problem {
+fn operation(name: &str, operands: &[TestedOperand]) -> Problem {
     let mut graph = TracedGraph::default();
     let mut count = 0;
-    let node = |operand: &Operand| match *operand {
-        Operand::Variable(index) => {
+    let node = |operand: &TestedOperand| match *operand {
+        TestedOperand::Variable(index) => {
             count = count.max(index as usize + 1);
             graph.variable(index).unwrap()
         }
-        Operand::Constant(value) => graph.number(value).unwrap(),
-        Operand::Parameter(value) => graph.parameter("p".into(), value).unwrap(),
+        TestedOperand::Constant(value) => graph.number(value).unwrap(),
+        TestedOperand::Parameter(value) => graph.parameter("p".into(), value).unwrap(),
     };
     let operands: Vec<_> = operands.iter().map(node).collect();
     let objective = graph.apply(name, &operands).unwrap();
     traced_problem(&graph, &vec![Variable::real(0.0, 1.0); count], &[objective])
 }
 
-const X: Operand = Operand::Variable(0);
-const Y: Operand = Operand::Variable(1);
+const X: TestedOperand = TestedOperand::Variable(0);
+const Y: TestedOperand = TestedOperand::Variable(1);
 
 fn problem(objective: &str) -> Problem {
     let text = format!(
@@ -182,7 +182,7 @@ fn every_binary_function_matches_differences_in_each_quadrant() {
             }
             assert_matches_differences(&of_both, &[x, y], &[0.1; 2], 1e-9, name);
             assert_matches_differences(&of_one_twice, &[x], &[0.1], 1e-9, name);
-            for held in [Operand::Constant, Operand::Parameter] {
+            for held in [TestedOperand::Constant, TestedOperand::Parameter] {
                 let of_first = operation(name, &[X, held(y)]);
                 let of_second = operation(name, &[held(x), X]);
                 assert_matches_differences(&of_first, &[x], &[0.1], 1e-9, name);
@@ -218,7 +218,7 @@ fn binary_functions_match_differences_on_the_axes_and_at_extreme_sizes() {
 
 /// Asserts the derivatives of a power at one base, however its exponent is given.
 fn assert_whole_power(exponent: f64, base: f64) {
-    for held in [Operand::Constant(exponent), Operand::Parameter(exponent)] {
+    for held in [TestedOperand::Constant(exponent), TestedOperand::Parameter(exponent)] {
         let problem = operation("power", &[X, held]);
         assert_matches_differences(&problem, &[base], &[1.0], 1e-12, &format!("x^{held:?}"));
     }
@@ -238,7 +238,7 @@ fn fractional_powers_of_zero_have_their_one_sided_derivatives() {
     for (exponent, first, second) in
         [(0.5, infinity, -infinity), (1.5, 0.0, infinity), (2.5, 0.0, 0.0)]
     {
-        for held in [Operand::Constant(exponent), Operand::Parameter(exponent)] {
+        for held in [TestedOperand::Constant(exponent), TestedOperand::Parameter(exponent)] {
             let problem = operation("power", &[X, held]);
             assert_eq!(gradient(&problem, &[0.0]), [first], "{held:?}");
             assert_eq!(hessian(&problem, &[0.0]), [[second]], "{held:?}");

@@ -5,33 +5,24 @@
 //! where     c(x) = slack + over - under,   with the slack within what the constraint allows
 //! ```
 //!
-//! `over` and `under` keep it feasible and its multipliers bounded, even where the constraints
+//! The elastic variables `over` and `under` keep it feasible and its multipliers bounded, even where the constraints
 //! contradict each other or leave no interior. Each value is scaled by its gradient.
 
 use serde::{Deserialize, Serialize};
 
+use super::super::super::tuning::interior::*;
+use super::super::NonlinearProgram;
 use super::super::vector::{largest, zero};
-use super::slopes::Slopes;
-use crate::method::Setup;
+use super::derivatives::SparseDerivatives;
 use crate::problem::analysis::Interval;
-
-/// A bound beyond this is none.
-pub const FAR: f64 = 1e19;
-/// Gradients are scaled to between 1 and this.
-const STEEPEST: f64 = 100.0;
-const FIRST_PENALTY: f64 = 1e4;
-/// On the system's diagonal, so that no variable's pivot is 0.
-const LEAST_SHIFT: f64 = 1e-9;
-/// A pull towards a variable's only bound, lest the barrier push it away for ever.
-const PULL: f64 = 1e-4;
 
 /// One bound on one unknown.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Limit {
+struct BoundTerm {
     unknown: u32,
     /// 1 for a lower bound, -1 for an upper.
     sign: f64,
-    pull: f64,
+    damping: f64,
     gap: f64,
     multiplier: f64,
 }
@@ -59,10 +50,10 @@ pub struct Barrier {
     multipliers: Vec<f64>,
     is_free: Vec<bool>,
     slacks: Vec<Slack>,
-    limits: Vec<Limit>,
+    limits: Vec<BoundTerm>,
     /// For each unknown: the barrier's curvature and slope, and the step.
-    stiffness: Vec<f64>,
-    slopes: Vec<f64>,
+    barrier_hessian: Vec<f64>,
+    barrier_gradient: Vec<f64>,
     pub step: Vec<f64>,
     /// The gradient of the scaled objective, and that of the scaled Lagrangian.
     objective_gradient: Vec<f64>,
@@ -73,7 +64,7 @@ pub struct Barrier {
 
 /// The scale of a value whose gradient's greatest entry is `slope`.
 pub fn scale_for(slope: f64) -> f64 {
-    if slope > 0.0 { (slope.clamp(1.0, STEEPEST) / slope).min(1e4) } else { 1.0 }
+    if slope > 0.0 { (slope.clamp(1.0, STEEPEST) / slope).min(MOST_SCALE) } else { 1.0 }
 }
 
 /// Moves a start value off its bounds, by about a share of their size or of the room between them.
@@ -86,17 +77,17 @@ pub fn pushed_inside(value: f64, bound: Interval, share: f64) -> f64 {
 
 impl Barrier {
     pub fn new(
-        setup: &Setup,
+        program: &NonlinearProgram,
         x: &[f64],
         values: &[f64],
         bounds: &[Interval],
-        slopes: &Slopes,
+        derivatives: &SparseDerivatives,
         [mu, band]: [f64; 2],
     ) -> Self {
         let is_free: Vec<_> = bounds.iter().map(|bound| bound.width() > 0.0).collect();
         let mut barrier = Self { mu, penalty: FIRST_PENALTY, is_free, ..Self::default() };
         barrier.scales =
-            (0..values.len()).map(|row| barrier.fitting_scale(setup, slopes, row)).collect();
+            (0..values.len()).map(|row| barrier.fitting_scale(program, derivatives, row)).collect();
         barrier.multipliers = vec![0.0; values.len()];
         barrier.multipliers[0] = 1.0;
         for (variable, &bound) in bounds.iter().enumerate().filter(|(_, bound)| bound.width() > 0.0)
@@ -105,12 +96,12 @@ impl Barrier {
         }
         for row in 1..values.len() {
             let scale = barrier.scales[row];
-            let is_equality = row > setup.problem.inequalities().len();
+            let is_equality = row > program.problem.inequalities().len();
             if scale == 0.0 {
                 continue;
             }
             let elastic = Interval::new(0.0, f64::INFINITY);
-            let least = mu / barrier.penalty * 100.0;
+            let least = mu / barrier.penalty * ELASTIC_FACTOR;
             barrier.add_slack(row, 1.0, true, least, elastic);
             if is_equality {
                 barrier.add_slack(row, -1.0, true, least, elastic);
@@ -122,21 +113,30 @@ impl Barrier {
             };
             if allowed.width() > 0.0 {
                 let excess = if is_equality { 0.0 } else { (scale * values[row]).max(0.0) };
-                let value = pushed_inside(scale * values[row], allowed, mu.clamp(1e-6, 0.1));
+                let value = pushed_inside(
+                    scale * values[row],
+                    allowed,
+                    mu.clamp(BOUND_PUSH[0], BOUND_PUSH[1]),
+                );
                 barrier.add_slack(row, 1.0, false, value - excess, allowed);
             }
         }
         barrier
     }
 
-    pub fn fitting_scale(&self, setup: &Setup, slopes: &Slopes, row: usize) -> f64 {
-        let entries = slopes.jacobian(setup).entries(row, &slopes.entries);
+    pub fn fitting_scale(
+        &self,
+        program: &NonlinearProgram,
+        derivatives: &SparseDerivatives,
+        row: usize,
+    ) -> f64 {
+        let entries = derivatives.jacobian(program).entries(row, &derivatives.entries);
         let free =
             entries.filter(|&(variable, _)| self.is_free[variable]).map(|(_, slope)| slope.abs());
         match free.reduce(f64::max) {
             Some(slope) => scale_for(slope),
             // Only formulas show that a constraint stays as it is.
-            None => f64::from(row == 0 || slopes.order.is_none()),
+            None => f64::from(row == 0 || derivatives.order.is_none()),
         }
     }
 
@@ -144,13 +144,13 @@ impl Barrier {
         let ends = [(1.0, bound.lower), (-1.0, bound.upper)]
             .into_iter()
             .filter(|(_, end)| end.abs() < FAR);
-        let pull = if ends.clone().count() == 1 { PULL } else { 0.0 };
+        let damping = if ends.clone().count() == 1 { DAMPING } else { 0.0 };
         for (sign, end) in ends {
             let gap = (sign * (value - end)).max(1e-30);
-            self.limits.push(Limit {
+            self.limits.push(BoundTerm {
                 unknown: unknown as u32,
                 sign,
-                pull,
+                damping,
                 gap,
                 multiplier: (self.mu / gap).max(self.mu),
             });
@@ -190,16 +190,21 @@ impl Barrier {
     /// How far the scaled objective may be above the optimum's, if the problem is convex nearby. It
     /// follows [`Self::dual_error`].
     pub fn gap(&self, x: &[f64], residuals: &[f64]) -> f64 {
-        let held: f64 = self.limits.iter().map(|limit| limit.gap * limit.multiplier).sum();
-        let unbalanced: f64 =
-            self.slopes.iter().zip(x).map(|(error, x)| error.abs() * (1.0 + x.abs())).sum();
+        let complementarity: f64 =
+            self.limits.iter().map(|limit| limit.gap * limit.multiplier).sum();
+        let unbalanced: f64 = self
+            .barrier_gradient
+            .iter()
+            .zip(x)
+            .map(|(error, x)| error.abs() * (1.0 + x.abs()))
+            .sum();
         let unmet: f64 = self
             .multipliers
             .iter()
             .zip(residuals)
             .map(|(price, residual)| (price * residual).abs())
             .sum();
-        held + unbalanced + unmet
+        complementarity + unbalanced + unmet
     }
 
     /// What the violated constraints cost.
@@ -209,7 +214,7 @@ impl Barrier {
 
     /// Whether some constraint is violated because that is cheaper than meeting it.
     pub fn pays_to_violate(&self) -> bool {
-        self.slacks.iter().any(|slack| self.cost(slack) * slack.value > 100.0 * self.mu)
+        self.slacks.iter().any(|slack| self.cost(slack) * slack.value > ELASTIC_FACTOR * self.mu)
     }
 
     pub fn raise_penalty(&mut self, factor: f64) {
@@ -220,8 +225,8 @@ impl Barrier {
         }
     }
 
-    /// Each constraint's residual, with the slacks a share of the way along the step.
-    pub fn residuals(&self, values: &[f64], share: f64, residuals: &mut Vec<f64>) {
+    /// Each constraint's residual, with the slacks so far along the step.
+    pub fn residuals(&self, values: &[f64], step_length: f64, residuals: &mut Vec<f64>) {
         residuals.clear();
         residuals.extend(values.iter().zip(&self.scales).map(|(value, scale)| value * scale));
         residuals[0] = 0.0;
@@ -232,20 +237,20 @@ impl Barrier {
             .iter()
             .chain(std::iter::repeat(&0.0));
         for (slack, step) in self.slacks.iter().zip(steps) {
-            let step = if share == 0.0 { 0.0 } else { share * step };
+            let step = if step_length == 0.0 { 0.0 } else { step_length * step };
             residuals[slack.row as usize] -= slack.sign * (slack.value + step);
         }
     }
 
-    /// Follows new slopes or multipliers.
-    pub fn find_gradients(&mut self, setup: &Setup, slopes: &Slopes) {
+    /// Follows new derivatives or multipliers.
+    pub fn find_gradients(&mut self, program: &NonlinearProgram, derivatives: &SparseDerivatives) {
         let mut gradient = std::mem::take(&mut self.gradient);
         zero(&mut gradient, self.is_free.len());
-        slopes.add_gradient(setup, self.weights().take(1), &mut gradient);
+        derivatives.add_gradient(program, self.weights().take(1), &mut gradient);
         self.objective_gradient.clone_from(&gradient);
         let constraints =
             self.weights().enumerate().map(|(row, weight)| if row == 0 { 0.0 } else { weight });
-        slopes.add_gradient(setup, constraints, &mut gradient);
+        derivatives.add_gradient(program, constraints, &mut gradient);
         gradient.extend(
             self.slacks
                 .iter()
@@ -259,14 +264,14 @@ impl Barrier {
 
     /// How far the multipliers are from those of the barrier problem's solution.
     pub fn dual_error(&mut self) -> f64 {
-        self.slopes.clone_from(&self.gradient);
+        self.barrier_gradient.clone_from(&self.gradient);
         let mut off_centre: f64 = 0.0;
         for limit in &self.limits {
-            self.slopes[limit.unknown as usize] -=
-                limit.sign * (limit.multiplier - limit.pull * self.mu);
+            self.barrier_gradient[limit.unknown as usize] -=
+                limit.sign * (limit.multiplier - limit.damping * self.mu);
             off_centre = off_centre.max((limit.gap * limit.multiplier - self.mu).abs());
         }
-        let (of_variables, of_slacks) = self.slopes.split_at(self.is_free.len());
+        let (of_variables, of_slacks) = self.barrier_gradient.split_at(self.is_free.len());
         let typical = self.multipliers.iter().map(|multiplier| multiplier.abs()).sum::<f64>()
             / self.multipliers.len() as f64;
         let of_slacks = self
@@ -282,30 +287,32 @@ impl Barrier {
     pub fn write_diagonal(
         &mut self,
         x: &[f64],
-        [shift, curvature, softness]: [f64; 3],
+        [correction, curvature, regularization]: [f64; 3],
         entries: &mut Vec<f64>,
     ) {
-        zero(&mut self.stiffness, self.gradient.len());
-        zero(&mut self.slopes, self.gradient.len());
+        zero(&mut self.barrier_hessian, self.gradient.len());
+        zero(&mut self.barrier_gradient, self.gradient.len());
         for limit in &self.limits {
             let inverse = 1.0 / limit.gap;
-            self.stiffness[limit.unknown as usize] += limit.multiplier * inverse;
-            self.slopes[limit.unknown as usize] += limit.sign * self.mu * (limit.pull - inverse);
+            self.barrier_hessian[limit.unknown as usize] += limit.multiplier * inverse;
+            self.barrier_gradient[limit.unknown as usize] +=
+                limit.sign * self.mu * (limit.damping - inverse);
         }
-        for ((stiffness, x), is_free) in self.stiffness.iter().zip(x).zip(&self.is_free) {
+        for ((barrier_hessian, x), is_free) in self.barrier_hessian.iter().zip(x).zip(&self.is_free)
+        {
             let size = x.abs().max(1.0);
             entries.push(if *is_free {
-                stiffness + curvature + (LEAST_SHIFT + shift) / (size * size)
+                barrier_hessian + curvature + (LEAST_CORRECTION + correction) / (size * size)
             } else {
                 1.0
             });
         }
         let first = entries.len() - 1;
         entries.extend(
-            self.scales[1..].iter().map(|&scale| if scale == 0.0 { -1.0 } else { -softness }),
+            self.scales[1..].iter().map(|&scale| if scale == 0.0 { -1.0 } else { -regularization }),
         );
-        for (slack, stiffness) in self.slacks.iter().zip(&self.stiffness[x.len()..]) {
-            entries[first + slack.row as usize] -= 1.0 / stiffness;
+        for (slack, barrier_hessian) in self.slacks.iter().zip(&self.barrier_hessian[x.len()..]) {
+            entries[first + slack.row as usize] -= 1.0 / barrier_hessian;
         }
     }
 
@@ -317,40 +324,41 @@ impl Barrier {
     pub fn write_right_side(&mut self, residuals: &[f64]) {
         let variables = self.is_free.len();
         self.solution.clear();
-        self.solution
-            .extend(self.gradient[..variables].iter().zip(&self.slopes).map(|(a, b)| -a - b));
+        self.solution.extend(
+            self.gradient[..variables].iter().zip(&self.barrier_gradient).map(|(a, b)| -a - b),
+        );
         self.solution.extend(residuals[1..].iter().map(|residual| -residual));
         for (unknown, slack) in (variables..).zip(&self.slacks) {
-            let pressure =
-                (self.gradient[unknown] + self.slopes[unknown]) / self.stiffness[unknown];
+            let pressure = (self.gradient[unknown] + self.barrier_gradient[unknown])
+                / self.barrier_hessian[unknown];
             self.solution[variables + slack.row as usize - 1] -= slack.sign * pressure;
         }
     }
 
-    /// Completes the step from the system's solution, and returns the share of it that stays inside.
+    /// Completes the step from the system's solution, and returns its length by the fraction-to-the-boundary rule.
     pub fn complete_step(&mut self) -> f64 {
         let variables = self.is_free.len();
         self.solution[..variables].clone_into(&mut self.step);
         for (unknown, slack) in (variables..).zip(&self.slacks) {
             let change = self.solution[variables + slack.row as usize - 1];
             self.step.push(
-                (slack.sign * change - self.gradient[unknown] - self.slopes[unknown])
-                    / self.stiffness[unknown],
+                (slack.sign * change - self.gradient[unknown] - self.barrier_gradient[unknown])
+                    / self.barrier_hessian[unknown],
             );
         }
-        let mut share = 1.0;
-        let most = self.most_of_gap();
+        let mut step_length = 1.0;
+        let most = self.fraction_to_boundary();
         for limit in &self.limits {
             let closing = -limit.sign * self.step[limit.unknown as usize];
-            if share * closing > most * limit.gap {
-                share = most * limit.gap / closing;
+            if step_length * closing > most * limit.gap {
+                step_length = most * limit.gap / closing;
             }
         }
-        share
+        step_length
     }
 
-    fn most_of_gap(&self) -> f64 {
-        (1.0 - self.mu).max(0.99)
+    fn fraction_to_boundary(&self) -> f64 {
+        (1.0 - self.mu).max(FRACTION_TO_BOUNDARY)
     }
 
     /// The slope of the barrier problem's objective along the step.
@@ -361,21 +369,21 @@ impl Barrier {
             .copied()
             .chain(self.slacks.iter().map(|slack| self.cost(slack)));
         costs
-            .zip(&self.slopes)
+            .zip(&self.barrier_gradient)
             .zip(&self.step)
             .map(|((cost, slope), step)| (cost + slope) * step)
             .sum()
     }
 
-    /// How much the penalty and the barrier rise over a share of the step.
-    pub fn rise(&self, share: f64) -> f64 {
+    /// How much the penalty and the barrier rise over so much of the step.
+    pub fn rise(&self, step_length: f64) -> f64 {
         let steps = self.slacks.iter().zip(&self.step[self.is_free.len()..]);
-        let mut rise: f64 = steps.map(|(slack, step)| self.cost(slack) * share * step).sum();
+        let mut rise: f64 = steps.map(|(slack, step)| self.cost(slack) * step_length * step).sum();
         // One logarithm serves many gaps.
         let mut product = 1.0;
         for limit in &self.limits {
-            let widening = limit.sign * share * self.step[limit.unknown as usize];
-            rise += self.mu * limit.pull * widening;
+            let widening = limit.sign * step_length * self.step[limit.unknown as usize];
+            rise += self.mu * limit.damping * widening;
             product *= 1.0 + widening / limit.gap;
             if !(1e-100..1e100).contains(&product) {
                 rise -= self.mu * libm::log(std::mem::replace(&mut product, 1.0));
@@ -385,40 +393,42 @@ impl Barrier {
     }
 
     /// Moves the slacks and the multipliers. The variables are the caller's.
-    pub fn advance(&mut self, share: f64) {
+    pub fn advance(&mut self, step_length: f64) {
         let variables = self.is_free.len();
         let mu = self.mu;
-        let change = |limit: &Limit, step: &[f64]| {
+        let change = |limit: &BoundTerm, step: &[f64]| {
             (mu - limit.multiplier * limit.sign * step[limit.unknown as usize]) / limit.gap
                 - limit.multiplier
         };
-        let most = self.most_of_gap();
-        let mut dual_share = 1.0;
+        let most = self.fraction_to_boundary();
+        let mut dual_length = 1.0;
         for limit in &self.limits {
             let fall = -change(limit, &self.step);
-            if dual_share * fall > most * limit.multiplier {
-                dual_share = most * limit.multiplier / fall;
+            if dual_length * fall > most * limit.multiplier {
+                dual_length = most * limit.multiplier / fall;
             }
         }
         for limit in &mut self.limits {
-            let multiplier = (limit.multiplier + dual_share * change(limit, &self.step))
+            let multiplier = (limit.multiplier + dual_length * change(limit, &self.step))
                 .max((1.0 - most) * limit.multiplier);
-            limit.gap += limit.sign * share * self.step[limit.unknown as usize];
+            limit.gap += limit.sign * step_length * self.step[limit.unknown as usize];
             let central = mu / limit.gap;
-            limit.multiplier = multiplier.max(1e-10 * central).min(1e10 * central);
+            limit.multiplier = multiplier
+                .max(MULTIPLIER_FACTORS[0] * central)
+                .min(MULTIPLIER_FACTORS[1] * central);
         }
         for (slack, step) in self.slacks.iter_mut().zip(&self.step[variables..]) {
-            slack.value += share * step;
+            slack.value += step_length * step;
         }
         for (multiplier, change) in
             self.multipliers[1..].iter_mut().zip(&self.solution[variables..])
         {
-            *multiplier = (*multiplier + share * change).clamp(-self.penalty, self.penalty);
+            *multiplier = (*multiplier + step_length * change).clamp(-self.penalty, self.penalty);
         }
     }
 
     /// Lets the slack of each inequality that has more room than it shows take that room.
-    pub fn take_room(&mut self, inequalities: usize, residuals: &mut [f64]) {
+    pub fn reset_slacks(&mut self, inequalities: usize, residuals: &mut [f64]) {
         for slack in self
             .slacks
             .iter_mut()
@@ -432,9 +442,8 @@ impl Barrier {
         }
     }
 
-    /// Makes every residual 0 by paying for it, and centres the multipliers: a fresh start for a
-    /// search that is stuck.
-    pub fn pay_for(&mut self, residuals: &mut [f64]) {
+    /// Feasibility restoration: the elastic variables take up every residual, and the multipliers are centred.
+    pub fn reset_elastic_variables(&mut self, residuals: &mut [f64]) {
         for slack in self.slacks.iter_mut().filter(|slack| slack.is_penalized) {
             let least = self.mu / self.penalty;
             let residual = &mut residuals[slack.row as usize];
@@ -450,11 +459,11 @@ impl Barrier {
     }
 
     /// The variables that a multiplier holds against a bound, each with the side: 1 for the lower.
-    pub fn held(&self) -> impl Iterator<Item = (usize, f64)> {
+    pub fn active_bounds(&self) -> impl Iterator<Item = (usize, f64)> {
         let of_variables =
             self.limits.iter().take_while(|limit| (limit.unknown as usize) < self.is_free.len());
         of_variables
-            .filter(|limit| limit.gap < 1e-3 * limit.multiplier.min(1e-2))
+            .filter(|limit| limit.gap < ACTIVE_GAP * limit.multiplier.min(MOST_ACTIVE_MULTIPLIER))
             .map(|limit| (limit.unknown as usize, limit.sign))
     }
 }

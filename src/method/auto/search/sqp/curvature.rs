@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::super::vector::{add_scaled, dot, largest, padded, zero};
 use super::linearization::Linearization;
-use super::step::{Move, StepSolver};
+use super::step::{SqpStep, StepSolver};
 
 pub fn set_identity(matrix: &mut Vec<f64>, size: usize, diagonal: f64) {
     zero(matrix, size * padded(size));
@@ -240,7 +240,7 @@ impl Newton {
     }
 
     /// Takes a step's multipliers, less what the stiffness across `stiffened` put into them.
-    pub fn take_multipliers(&mut self, model: &Linearization, stiffened: &[usize], step: &Move) {
+    pub fn take_multipliers(&mut self, model: &Linearization, stiffened: &[usize], step: &SqpStep) {
         if step.is_relaxed {
             return self.multipliers.fill(0.0);
         }

@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::super::tuning::feasibility::EXACT_BAND;
+use super::super::NonlinearProgram;
 use super::super::Point;
-use super::super::limits::{EXACT_BAND, nudge};
+use super::super::limits::nudge;
 use super::super::vector::{dot, largest, padded, zero};
-use crate::method::Setup;
 use crate::problem::analysis::Sparsity;
 
 /// Difference steps, as shares of a variable's size: about the square and the cube root of the rounding.
@@ -64,21 +65,21 @@ impl Linearization {
         self.axis_of[variable].map(|axis| (axis as usize, self.axes[axis as usize].1))
     }
 
-    pub fn tolerance(&self, setup: &Setup) -> f64 {
-        if self.is_exact { 0.0 } else { setup.config.tolerance }
+    pub fn tolerance(&self, program: &NonlinearProgram) -> f64 {
+        if self.is_exact { 0.0 } else { program.tolerance }
     }
 
-    pub fn is_feasible(&self, setup: &Setup) -> bool {
-        let mut equalities = 1 + setup.problem.inequalities().len()..self.at.values.len();
+    pub fn is_feasible(&self, program: &NonlinearProgram) -> bool {
+        let mut equalities = 1 + program.problem.inequalities().len()..self.at.values.len();
         let is_met =
             |index: usize| self.at.values[index].abs() <= 2.0 * EXACT_BAND * self.roundings[index];
-        setup.measure(&self.at.values).violation == 0.0
+        program.measure(&self.at.values).violation == 0.0
             && (!self.is_exact || equalities.all(is_met))
     }
 
     /// Whether the equalities that a step can change are met as well as a noisy function allows.
-    pub fn is_nearly_exact(&self, setup: &Setup) -> bool {
-        let mut equalities = 1 + setup.problem.inequalities().len()..self.at.values.len();
+    pub fn is_nearly_exact(&self, program: &NonlinearProgram) -> bool {
+        let mut equalities = 1 + program.problem.inequalities().len()..self.at.values.len();
         !self.roundings.is_empty()
             && equalities.all(|index| {
                 let slope = largest(self.gradient(index));
@@ -122,10 +123,10 @@ impl Linearization {
     }
 
     /// Appends the points of one batch of differences. Each lies in the box.
-    pub fn differences(&self, setup: &Setup, genes: &mut Vec<f64>) {
+    pub fn differences(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
         for &(variable, scale) in &self.axes {
             let x = self.at.genes[variable];
-            let bound = setup.bounds[variable];
+            let bound = program.bounds[variable];
             let size = x.abs().max((0.1 * scale).min((0.1 * scale).sqrt())).min(100.0 * scale);
             let step = (size * if self.is_central { CENTRAL_STEP } else { FORWARD_STEP })
                 .max(4.0 * f64::EPSILON * x.abs());
@@ -171,12 +172,18 @@ impl Linearization {
     }
 
     /// The genes after part of a step. One that comes within rounding of a bound lands on it.
-    pub fn moved(&self, setup: &Setup, direction: &[f64], share: f64, genes: &mut Vec<f64>) {
+    pub fn moved(
+        &self,
+        program: &NonlinearProgram,
+        direction: &[f64],
+        share: f64,
+        genes: &mut Vec<f64>,
+    ) {
         self.at.genes.clone_into(genes);
         let noise = 1e-15 * share * largest(direction);
         for (&(variable, scale), part) in self.axes.iter().zip(direction) {
             let change = share * part * scale;
-            let bound = setup.bounds[variable];
+            let bound = program.bounds[variable];
             let x = genes[variable] + change;
             let rounding = 1e-11 * change.abs() + noise * scale;
             genes[variable] = if x - bound.lower <= rounding {
@@ -190,13 +197,13 @@ impl Linearization {
     }
 
     /// The genes after [`nudge`] for each violated constraint.
-    pub fn nudged(&self, setup: &Setup, turn: usize, genes: &mut Vec<f64>) {
+    pub fn nudged(&self, program: &NonlinearProgram, turn: usize, genes: &mut Vec<f64>) {
         self.at.genes.clone_into(genes);
-        let values = setup.problem.point_values(&self.at.values, setup.config.tolerance);
+        let values = program.problem.point_values(&self.at.values, program.tolerance);
         for (index, excess) in (1..).zip(values.excesses()).filter(|&(_, excess)| excess > 0.0) {
             let slopes = self.axes.iter().zip(self.gradient(index));
             let slopes = slopes.map(|(&(variable, scale), slope)| (variable, slope / scale));
-            nudge(setup, genes, excess.copysign(self.at.values[index]), slopes, turn);
+            nudge(program, genes, excess.copysign(self.at.values[index]), slopes, turn);
         }
     }
 }

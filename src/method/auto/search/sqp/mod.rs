@@ -11,13 +11,13 @@ use epsade_kernels::score::Score;
 pub(super) use linearization::FORWARD_STEP;
 use linearization::Linearization;
 use serde::{Deserialize, Serialize};
-use step::Move;
+use step::SqpStep;
 pub(super) use step::StepSolver;
 
-use super::limits::MARGIN;
+use super::super::tuning::feasibility::MARGIN;
+use super::NonlinearProgram;
 use super::vector::{add_scaled, is_finite, largest, zero};
 use super::{Need, Outcome, Point, Tools};
-use crate::method::Setup;
 use crate::problem::analysis::Order;
 
 /// The first step goes about this far, in units of the variables' scales.
@@ -42,7 +42,7 @@ pub enum Purpose {
 
 /// What the points that are out are for.
 #[derive(Clone, Serialize, Deserialize)]
-enum Phase {
+enum SqpPhase {
     Start,
     Differences,
     /// A point of the line search; `is_bent` once the step has been bent along the constraints.
@@ -60,7 +60,7 @@ enum Phase {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Sqp {
     purpose: Purpose,
-    phase: Phase,
+    phase: SqpPhase,
     model: Linearization,
     has_derivatives: bool,
     /// The next point, unless differences are due.
@@ -75,7 +75,7 @@ pub struct Sqp {
     /// The weight of each constraint in the merit function, and their sum at the present point.
     weights: Vec<f64>,
     penalty: f64,
-    step: Move,
+    step: SqpStep,
     /// The fall in merit that the linear model promises for the whole step.
     promised: f64,
     iterations: u32,
@@ -87,19 +87,23 @@ pub struct Sqp {
 }
 
 impl Sqp {
-    pub fn new(setup: &Setup, purpose: Purpose, genes: Vec<f64>, axes: Vec<(usize, f64)>) -> Self {
+    pub fn new(
+        program: &NonlinearProgram,
+        purpose: Purpose,
+        genes: Vec<f64>,
+        axes: Vec<(usize, f64)>,
+    ) -> Self {
         Self {
             purpose,
-            phase: Phase::Start,
+            phase: SqpPhase::Start,
             model: Linearization::new(
                 genes.len(),
                 axes,
-                setup.facts().meets_equalities
-                    && !matches!(purpose, Purpose::Repair | Purpose::UseBand),
+                program.meets_equalities && !matches!(purpose, Purpose::Repair | Purpose::UseBand),
             ),
             // Differences feel a jump that is near, and derivatives do not.
-            has_derivatives: setup.problem.derivatives(Order::First).is_some()
-                && !setup.facts().has_jumps,
+            has_derivatives: program.problem.derivatives(Order::First).is_some()
+                && !program.has_jumps,
             wanted: genes,
             objective_scale: 0.0,
             bfgs: Bfgs::default(),
@@ -108,7 +112,7 @@ impl Sqp {
             newton: None,
             weights: Vec::new(),
             penalty: 0.0,
-            step: Move::default(),
+            step: SqpStep::default(),
             promised: 0.0,
             iterations: 0,
             failures: 0,
@@ -124,8 +128,8 @@ impl Sqp {
     }
 
     /// For smooth formulas.
-    pub fn by_newton(self, setup: &Setup) -> Self {
-        Self { newton: Some(Newton::new(setup.problem.value_count() - 1)), ..self }
+    pub fn by_newton(self, program: &NonlinearProgram) -> Self {
+        Self { newton: Some(Newton::new(program.problem.value_count() - 1)), ..self }
     }
 
     /// The genes that it last moved to, once it has left its start.
@@ -142,10 +146,10 @@ impl Sqp {
     }
 
     /// Appends the variables' values at which it needs derivatives.
-    pub fn request_derivatives(&self, setup: &Setup, inputs: &mut Vec<f64>) {
+    pub fn request_derivatives(&self, program: &NonlinearProgram, inputs: &mut Vec<f64>) {
         let first = inputs.len();
         inputs.extend_from_slice(&self.model.at.genes);
-        setup.problem.space().snap(&mut inputs[first..]);
+        program.problem.space().snap(&mut inputs[first..]);
         if let Some(newton) = &self.newton {
             inputs.push(1.0);
             inputs.extend(
@@ -154,16 +158,16 @@ impl Sqp {
         }
     }
 
-    pub fn request(&self, setup: &Setup, genes: &mut Vec<f64>) {
+    pub fn request(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
         match self.phase {
-            Phase::Differences => self.model.differences(setup, genes),
+            SqpPhase::Differences => self.model.differences(program, genes),
             _ => genes.extend_from_slice(&self.wanted),
         }
     }
 
-    pub fn outcome(&self, setup: &Setup) -> Outcome {
+    pub fn outcome(&self, program: &NonlinearProgram) -> Outcome {
         let end = &self.model.at;
-        let is_feasible = end.score(setup).violation == 0.0;
+        let is_feasible = end.score(program).violation == 0.0;
         let multipliers = || {
             self.step.multipliers.iter().map(|multiplier| multiplier.abs() * self.objective_scale)
         };
@@ -171,9 +175,9 @@ impl Sqp {
             .zip(self.model.roundings.iter().skip(1))
             .map(|(price, rounding)| price * rounding)
             .sum();
-        let band: f64 = multipliers().skip(setup.problem.inequalities().len()).sum();
+        let band: f64 = multipliers().skip(program.problem.inequalities().len()).sum();
         let accuracy = 10.0 * (self.promised.abs() * self.objective_scale + MARGIN * inset);
-        let is_exact = self.model.is_exact && is_feasible && self.model.is_nearly_exact(setup);
+        let is_exact = self.model.is_exact && is_feasible && self.model.is_nearly_exact(program);
         Outcome {
             point: if is_exact { end } else { &self.best }.clone(),
             is_converged: self.is_converged,
@@ -182,7 +186,7 @@ impl Sqp {
             band_gain: is_exact.then_some(if self.step.is_relaxed {
                 0.0
             } else {
-                band * setup.config.tolerance
+                band * program.tolerance
             }),
         }
     }
@@ -194,7 +198,7 @@ impl Sqp {
         values: &[f64],
         score: Score,
     ) -> Need {
-        if let Phase::Differences = self.phase {
+        if let SqpPhase::Differences = self.phase {
             // One-sided differences that fall where the problem is undefined are taken again on both sides.
             let is_whole = self.model.differentiate(genes, values);
             tools.work += 4 * values.len();
@@ -208,7 +212,7 @@ impl Sqp {
             self.best.set(genes, values);
             self.best_score = [score.violation, score.objective];
         }
-        if let Phase::Trial { share, tries, is_bent } = self.phase {
+        if let SqpPhase::Trial { share, tries, is_bent } = self.phase {
             return self.judge_trial(tools, values, share, tries, is_bent);
         } else if !is_finite(values) {
             return Need::Nothing;
@@ -220,20 +224,20 @@ impl Sqp {
             {
                 Need::Nothing
             }
-            (Phase::Start, _) | (_, Purpose::Repair) => self.want_slopes(),
-            (Phase::Restore { tries }, _) => self.restore(tools, tries + 1),
+            (SqpPhase::Start, _) | (_, Purpose::Repair) => self.want_slopes(),
+            (SqpPhase::Restore { tries }, _) => self.restore(tools, tries + 1),
             _ => Need::Nothing,
         }
     }
 
     fn want_slopes(&mut self) -> Need {
-        self.phase = Phase::Differences;
+        self.phase = SqpPhase::Differences;
         if self.has_derivatives { Need::Derivatives } else { Need::Values }
     }
 
     /// Takes the entries of its [`Self::order`]. Where they are not finite, differences may be.
     pub fn absorb_derivatives(&mut self, tools: &mut Tools, entries: &[f64]) -> Need {
-        let Some(derivatives) = tools.setup.problem.derivatives(self.order()) else {
+        let Some(derivatives) = tools.program.problem.derivatives(self.order()) else {
             return Need::Nothing;
         };
         if !self.model.set_jacobian(&derivatives.jacobian, entries) {
@@ -327,11 +331,11 @@ impl Sqp {
         }
         zero(&mut solver.gradient, self.model.stride());
         add_scaled(&mut solver.gradient, 1.0 / self.objective_scale, self.model.gradient(0));
-        is_factored && solver.solve(tools.setup, &self.model, MARGIN, &self.step, &mut tools.work)
+        is_factored && solver.solve(tools.program, &self.model, MARGIN, &self.step, &mut tools.work)
     }
 
-    fn penalty_of(&self, setup: &Setup, values: &[f64]) -> f64 {
-        let values = setup.problem.point_values(values, self.model.tolerance(setup));
+    fn penalty_of(&self, program: &NonlinearProgram, values: &[f64]) -> f64 {
+        let values = program.problem.point_values(values, self.model.tolerance(program));
         self.weights.iter().zip(values.excesses()).map(|(weight, excess)| weight * excess).sum()
     }
 
@@ -345,7 +349,7 @@ impl Sqp {
     }
 
     fn start_line_search(&mut self, tools: &mut Tools) -> Need {
-        let setup = tools.setup;
+        let program = tools.program;
         tools.scratch.step_solver.values.clone_from(&self.model.at.values);
         if !self.solve_step(tools, false) {
             return self.recover(tools);
@@ -366,9 +370,9 @@ impl Sqp {
         let objective = self.model.at.values[0];
         let length = largest(&self.step.direction);
         let slope = self.model.change(0, &self.step.direction) / self.objective_scale;
-        self.penalty = self.penalty_of(setup, &solver.values);
+        self.penalty = self.penalty_of(program, &solver.values);
         self.predict(&mut solver.values, 1.0, false);
-        self.promised = self.penalty - self.penalty_of(setup, &solver.values) - slope;
+        self.promised = self.penalty - self.penalty_of(program, &solver.values) - slope;
 
         let is_within_rounding = self.promised
             <= (f64::EPSILON * objective / self.objective_scale).abs()
@@ -385,8 +389,8 @@ impl Sqp {
         {
             return Need::Nothing;
         }
-        self.model.moved(setup, &self.step.direction, 1.0, &mut self.wanted);
-        self.phase = Phase::Trial { share: 1.0, tries: 0, is_bent: false };
+        self.model.moved(program, &self.step.direction, 1.0, &mut self.wanted);
+        self.phase = SqpPhase::Trial { share: 1.0, tries: 0, is_bent: false };
         Need::Values
     }
 
@@ -398,8 +402,8 @@ impl Sqp {
         tries: u32,
         is_bent: bool,
     ) -> Need {
-        let setup = tools.setup;
-        let penalty = self.penalty_of(setup, values);
+        let program = tools.program;
+        let penalty = self.penalty_of(program, values);
         // An offset in the objective cancels first.
         let rise =
             (values[0] - self.model.at.values[0]) / self.objective_scale + (penalty - self.penalty);
@@ -417,26 +421,26 @@ impl Sqp {
             self.predict(&mut tools.scratch.step_solver.values, -1.0, true);
             if self.solve_step(tools, true) && !tools.scratch.step_solver.answer.is_relaxed {
                 self.model.moved(
-                    setup,
+                    program,
                     &tools.scratch.step_solver.answer.direction,
                     1.0,
                     &mut self.wanted,
                 );
-                self.phase = Phase::Trial { share, tries, is_bent: true };
+                self.phase = SqpPhase::Trial { share, tries, is_bent: true };
                 return Need::Values;
             }
         }
         let parabola = 0.5 * share * self.promised / (share * self.promised + rise);
         let shrinking = if parabola > 0.1 { parabola.min(0.5) } else { 0.1 };
         let share = share * if is_bent { 0.5 } else { shrinking };
-        self.model.moved(setup, &self.step.direction, share, &mut self.wanted);
+        self.model.moved(program, &self.step.direction, share, &mut self.wanted);
         if tries == MOST_TRIALS
             || share * largest(&self.step.direction) < 1e-11
             || self.wanted == self.model.at.genes
         {
             return self.recover(tools);
         }
-        self.phase = Phase::Trial { share, tries: tries + 1, is_bent: false };
+        self.phase = SqpPhase::Trial { share, tries: tries + 1, is_bent: false };
         Need::Values
     }
 
@@ -485,8 +489,8 @@ impl Sqp {
     /// Steps onto the constraints with the gradients at hand, aiming further inside at each try. The
     /// last tries are for constraints that have no inside.
     fn restore(&mut self, tools: &mut Tools, tries: u32) -> Need {
-        let setup = tools.setup;
-        if tries == MOST_RESTORATIONS || self.model.is_feasible(setup) {
+        let program = tools.program;
+        if tries == MOST_RESTORATIONS || self.model.is_feasible(program) {
             return Need::Nothing;
         }
         let solver = &mut tools.scratch.step_solver;
@@ -496,14 +500,14 @@ impl Sqp {
             solver.values.clone_from(&self.model.at.values);
             let margin = MARGIN * f64::from(1 << (2 * tries));
             solver.factor(self.model.axes.len(), 0.0, &mut tools.work)
-                && solver.solve(setup, &self.model, margin, &Move::default(), &mut tools.work)
+                && solver.solve(program, &self.model, margin, &SqpStep::default(), &mut tools.work)
         };
         if has_step && (tries == 0 || !solver.answer.is_relaxed) {
-            self.model.moved(setup, &solver.answer.direction, 1.0, &mut self.wanted);
-            self.phase = Phase::Restore { tries };
+            self.model.moved(program, &solver.answer.direction, 1.0, &mut self.wanted);
+            self.phase = SqpPhase::Restore { tries };
         } else {
-            self.model.nudged(setup, tries as usize, &mut self.wanted);
-            self.phase = Phase::Restore { tries: tries.max(MOST_RESTORATIONS / 2) };
+            self.model.nudged(program, tries as usize, &mut self.wanted);
+            self.phase = SqpPhase::Restore { tries: tries.max(MOST_RESTORATIONS / 2) };
             if self.wanted == self.model.at.genes {
                 return Need::Nothing;
             }

@@ -10,7 +10,7 @@ use crate::problem::analysis::Interval;
 
 /// Minimize `gradient . x + xᵀ H x / 2` within the limits.
 #[derive(Default)]
-pub struct Program {
+pub struct QuadraticProgram {
     pub size: usize,
     pub gradient: Vec<f64>,
     /// The columns of `J`, where `J Jᵀ` is the inverse of `H`. Solving uses them up.
@@ -114,7 +114,7 @@ fn eliminate<const STRIDE: usize>(
 
 impl ActiveSet {
     /// Leaves the minimum in `x`. False if the limits contradict each other.
-    pub fn solve(&mut self, program: &mut Program) -> bool {
+    pub fn solve(&mut self, program: &mut QuadraticProgram) -> bool {
         let size = program.size;
         self.size = size;
         self.dense = program.normals.len() / padded(size);
@@ -133,7 +133,7 @@ impl ActiveSet {
         self.active.iter().map(|active| (active.row, -active.side * active.multiplier))
     }
 
-    fn descend<const STRIDE: usize>(&mut self, program: &mut Program) -> bool {
+    fn descend<const STRIDE: usize>(&mut self, program: &mut QuadraticProgram) -> bool {
         let stride = stride_of::<STRIDE>(self.size);
         for column in program.basis.chunks_exact(stride) {
             add_scaled(&mut self.x[..stride], -dot(column, &program.gradient[..stride]), column);
@@ -161,7 +161,7 @@ impl ActiveSet {
     }
 
     #[inline(always)]
-    fn product<const STRIDE: usize>(&self, program: &Program, row: usize) -> f64 {
+    fn product<const STRIDE: usize>(&self, program: &QuadraticProgram, row: usize) -> f64 {
         let stride = stride_of::<STRIDE>(self.size);
         match row.checked_sub(self.dense) {
             Some(axis) => self.x[axis],
@@ -170,7 +170,7 @@ impl ActiveSet {
     }
 
     #[inline(always)]
-    fn miss<const STRIDE: usize>(&self, program: &Program, row: usize, side: f64) -> f64 {
+    fn miss<const STRIDE: usize>(&self, program: &QuadraticProgram, row: usize, side: f64) -> f64 {
         let Interval { lower, upper } = program.limits[row];
         side * (if side > 0.0 { lower } else { upper } - self.product::<STRIDE>(program, row))
     }
@@ -178,7 +178,7 @@ impl ActiveSet {
     #[inline(always)]
     fn most_missed<const STRIDE: usize>(
         &mut self,
-        program: &Program,
+        program: &QuadraticProgram,
         rows: Range<usize>,
         noise: f64,
     ) -> Option<(f64, usize, f64)> {
@@ -202,7 +202,7 @@ impl ActiveSet {
     #[inline(always)]
     fn enforce<const STRIDE: usize>(
         &mut self,
-        program: &mut Program,
+        program: &mut QuadraticProgram,
         row: usize,
         side: f64,
         misses_by_rounding: bool,
@@ -342,7 +342,7 @@ impl ActiveSet {
     /// The path starts at the unconstrained minimum, which may be far away; this removes the rounding
     /// that it leaves in the active rows.
     #[inline(always)]
-    fn refine<const STRIDE: usize>(&mut self, program: &Program) {
+    fn refine<const STRIDE: usize>(&mut self, program: &QuadraticProgram) {
         let stride = stride_of::<STRIDE>(self.size);
         for (position, active) in self.active.iter().enumerate() {
             let earlier = self.shifts[..position].iter().zip(&self.triangle[position * stride..]);
@@ -395,7 +395,7 @@ mod tests {
     }
 
     /// A feasible program with redundant rows, and its Hessian.
-    fn random_program(rng: &mut Rng, size: usize, bounded: usize) -> (Program, Vec<f64>) {
+    fn random_program(rng: &mut Rng, size: usize, bounded: usize) -> (QuadraticProgram, Vec<f64>) {
         let hessian = random_hessian(rng, size, 0.01);
         let inside = random_vector(rng, size);
         let count = rng.random_range(0..size + 3);
@@ -404,7 +404,7 @@ mod tests {
         let products = normals.iter().map(|normal| dot(normal, &inside));
         let values = products.chain(inside[..bounded].iter().copied());
         let limits: Vec<_> = values.map(|value| random_limit(rng, value)).collect();
-        let mut program = Program {
+        let mut program = QuadraticProgram {
             size,
             gradient: random_vector(rng, size),
             basis: Vec::new(),
@@ -417,7 +417,7 @@ mod tests {
     }
 
     /// That of a bound is its axis.
-    fn normal(program: &Program, row: usize) -> Vec<f64> {
+    fn normal(program: &QuadraticProgram, row: usize) -> Vec<f64> {
         let stride = padded(program.size);
         match row.checked_sub(program.normals.len() / stride) {
             Some(axis) => (0..stride).map(|i| f64::from(i == axis)).collect(),
@@ -425,7 +425,7 @@ mod tests {
         }
     }
 
-    fn assert_is_optimal(solver: &ActiveSet, program: &Program, hessian: &[f64]) {
+    fn assert_is_optimal(solver: &ActiveSet, program: &QuadraticProgram, hessian: &[f64]) {
         let size = program.size;
         for (row, limit) in program.limits.iter().enumerate() {
             let value = dot(&normal(program, row), &solver.x);
@@ -497,7 +497,7 @@ mod tests {
     fn contradictory_rows_have_no_solution() {
         let unit = vec![1.0, 0.0, 0.0, 0.0];
         let limits = vec![Interval::new(1.0, 2.0), Interval::new(-2.0, 0.5)];
-        let mut program = Program {
+        let mut program = QuadraticProgram {
             size: 1,
             gradient: vec![0.0; 4],
             basis: unit.clone(),

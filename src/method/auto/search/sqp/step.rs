@@ -2,18 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::NonlinearProgram;
 use super::super::limits::aim;
 use super::super::vector::{add_scaled, dot, padded, zero};
 use super::linearization::Linearization;
-use super::quadratic::{ActiveSet, Program, inverse_factor};
-use crate::method::Setup;
+use super::quadratic::{ActiveSet, QuadraticProgram, inverse_factor};
 use crate::problem::analysis::Interval;
 
 /// The most slack variables that contradictory constraints get; more of them share.
 const MOST_SLACKS: usize = 60;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Move {
+pub struct SqpStep {
     pub direction: Vec<f64>,
     /// One for each constraint.
     pub multipliers: Vec<f64>,
@@ -29,8 +29,8 @@ pub struct StepSolver {
     pub hessian: Vec<f64>,
     pub gradient: Vec<f64>,
     pub values: Vec<f64>,
-    pub answer: Move,
-    program: Program,
+    pub answer: SqpStep,
+    program: QuadraticProgram,
     active_set: ActiveSet,
     basis: Vec<f64>,
     narrow_normals: Vec<f64>,
@@ -48,14 +48,14 @@ impl StepSolver {
     /// Follows [`Self::factor`]. Returns whether there is an answer.
     pub fn solve(
         &mut self,
-        setup: &Setup,
+        program: &NonlinearProgram,
         model: &Linearization,
         margin: f64,
-        last: &Move,
+        last: &SqpStep,
         work: &mut usize,
     ) -> bool {
         let size = model.axes.len();
-        self.pose(setup, model, margin);
+        self.pose(program, model, margin);
         self.program.likely.clone_from(&last.active);
         self.answer.is_relaxed = !self.active_set.solve(&mut self.program);
         let is_solved = !self.answer.is_relaxed || {
@@ -64,7 +64,7 @@ impl StepSolver {
         };
         *work +=
             500 + std::mem::take(&mut self.active_set.work) / 2 + 3 * self.program.normals.len();
-        let Move { direction, multipliers, active, .. } = &mut self.answer;
+        let SqpStep { direction, multipliers, active, .. } = &mut self.answer;
         zero(direction, padded(size));
         direction[..size].copy_from_slice(&self.active_set.x[..size]);
         zero(multipliers, self.inverse_lengths.len());
@@ -78,8 +78,8 @@ impl StepSolver {
         is_solved
     }
 
-    fn pose(&mut self, setup: &Setup, model: &Linearization, margin: f64) {
-        let Program { size, gradient, basis, normals, limits, .. } = &mut self.program;
+    fn pose(&mut self, program: &NonlinearProgram, model: &Linearization, margin: f64) {
+        let QuadraticProgram { size, gradient, basis, normals, limits, .. } = &mut self.program;
         *size = model.axes.len();
         gradient.clone_from(&self.gradient);
         basis.clone_from(&self.basis);
@@ -94,7 +94,7 @@ impl StepSolver {
                 .filter(|inverse| inverse.is_finite())
                 .unwrap_or(0.0);
             let Interval { lower, upper } =
-                aim(setup, index, model.roundings[index], margin, model.is_exact);
+                aim(program, index, model.roundings[index], margin, model.is_exact);
             add_scaled(normal, inverse, slopes);
             let limit =
                 Interval { lower: (lower - value) * inverse, upper: (upper - value) * inverse };
@@ -103,14 +103,14 @@ impl StepSolver {
         }
         limits.extend(model.axes.iter().map(|&(variable, scale)| {
             let x = model.at.genes[variable];
-            let bound = setup.bounds[variable];
+            let bound = program.bounds[variable];
             Interval { lower: (bound.lower - x) / scale, upper: (bound.upper - x) / scale }
         }));
     }
 
     /// Gives each violated row a dear slack variable, so that the zero step is allowed.
     fn relax(&mut self) {
-        let Program { size, gradient, basis, normals, limits, .. } = &mut self.program;
+        let QuadraticProgram { size, gradient, basis, normals, limits, .. } = &mut self.program;
         let narrow = padded(*size);
         let misses = limits[..self.inverse_lengths.len()].iter().map(|limit| limit.nearest(0.0));
         let violated = misses.enumerate().filter(|&(_, miss)| miss != 0.0);

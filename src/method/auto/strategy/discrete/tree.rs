@@ -5,18 +5,15 @@ use epsade_evaluation::grid::Grid;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::super::search::Tools;
-use super::super::search::interior::{Ending, Interior, Task};
-use crate::method::{Setup, uniform};
+use crate::method::auto::search::NonlinearProgram;
+use crate::method::auto::search::Tools;
+use crate::method::auto::search::interior::{Interior, InteriorEnding, InteriorTask};
+use crate::method::auto::tuning::branching::*;
+use crate::method::uniform;
 use crate::problem::analysis::{Interval, Propagator};
 use crate::sorting::sort_by;
 
-/// A variable this close to one of its values, in steps, is taken to be there.
-const WHOLE: f64 = 1e-3;
-/// With more open nodes than this, the search goes depth first.
-const MOST_OPEN_NODES: usize = 10_000;
-
-/// What each unit of moving a variable down, and up, has cost: a sum and a count.
+/// Bénichou's pseudocosts: what each unit of moving a variable down, and up, has cost: a sum and a count.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Pseudocosts {
     of_variables: Vec<[[f64; 2]; 2]>,
@@ -25,13 +22,13 @@ pub struct Pseudocosts {
 
 impl Pseudocosts {
     pub fn new(variables: usize) -> Self {
-        Self { of_variables: vec![[[0.0; 2]; 2]; variables], of_all: [1e-9, 1.0] }
+        Self { of_variables: vec![[[0.0; 2]; 2]; variables], of_all: [FIRST_PSEUDOCOST, 1.0] }
     }
 
     fn learn(&mut self, Branch { variable, is_up, distance }: Branch, rise: f64) {
         for [sum, count] in [&mut self.of_variables[variable][usize::from(is_up)], &mut self.of_all]
         {
-            *sum += rise.max(0.0) / distance.max(0.01);
+            *sum += rise.max(0.0) / distance.max(LEAST_DISTANCE);
             *count += 1.0;
         }
     }
@@ -42,7 +39,7 @@ impl Pseudocosts {
 
     fn score(&self, variable: usize, fraction: f64) -> f64 {
         let [down, up] = self.of_variables[variable]
-            .map(|[sum, count]| (sum + 0.3 * self.typical()) / (count + 0.3));
+            .map(|[sum, count]| (sum + PRIOR_WEIGHT * self.typical()) / (count + PRIOR_WEIGHT));
         down * fraction * up * (1.0 - fraction)
     }
 }
@@ -55,7 +52,7 @@ struct Branch {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-struct Node {
+struct TreeNode {
     /// From the root's box.
     changes: Vec<(usize, Interval)>,
     /// The parent's objective, and what its accuracy allows.
@@ -66,7 +63,7 @@ struct Node {
     is_leaf: bool,
 }
 
-impl Node {
+impl TreeNode {
     fn bound(&self) -> f64 {
         self.objective.map_or(f64::NEG_INFINITY, |objective| objective - self.gap)
     }
@@ -85,9 +82,9 @@ pub struct Dive {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tree {
     root: Vec<Interval>,
-    open: Vec<Node>,
+    open: Vec<TreeNode>,
     /// The node that is being solved, with its narrowed box.
-    node: Node,
+    node: TreeNode,
     bounds: Vec<Interval>,
     /// Whether the last open node is a child of that one.
     is_descending: bool,
@@ -106,14 +103,14 @@ fn narrow(
     changed: impl IntoIterator<Item = usize>,
     cutoff: f64,
 ) -> bool {
-    let setup = tools.setup;
+    let program = tools.program;
     let kept = &mut tools.scratch.propagator;
     if kept.is_none() {
-        *kept = Propagator::new(&setup.problem, setup.config.tolerance);
+        *kept = Propagator::new(&program.problem, program.tolerance);
     }
     let Some(propagator) = kept else { return true };
     propagator.allowed[0].upper = cutoff;
-    let is_possible = propagator.narrow(&setup.problem, bounds, changed);
+    let is_possible = propagator.narrow(&program.problem, bounds, changed);
     tools.work += 8 * std::mem::take(&mut propagator.work) + bounds.len();
     is_possible
 }
@@ -132,8 +129,8 @@ impl Tree {
         Self {
             bounds: root.clone(),
             root,
-            open: vec![Node::default()],
-            node: Node::default(),
+            open: vec![TreeNode::default()],
+            node: TreeNode::default(),
             is_descending: false,
             x: start,
             dive,
@@ -150,7 +147,7 @@ impl Tree {
         costs: &mut Pseudocosts,
         cutoff: f64,
     ) -> Option<Interior> {
-        let setup = tools.setup;
+        let program = tools.program;
         loop {
             let is_child = std::mem::take(&mut self.is_descending);
             if !is_child {
@@ -181,10 +178,10 @@ impl Tree {
                     self.root.clone_from(&self.bounds);
                 }
                 self.nodes += 1;
-                let first_mu = if self.node.is_leaf { 1e-3 } else { 0.1 };
+                let first_mu = if self.node.is_leaf { LEAF_MU } else { NODE_MU };
                 return Some(Interior::new(
-                    setup,
-                    Task { first_mu, cutoff },
+                    program,
+                    InteriorTask { first_mu, cutoff },
                     &self.x,
                     self.bounds.clone(),
                 ));
@@ -196,7 +193,7 @@ impl Tree {
     fn close(&mut self, costs: &mut Pseudocosts, cutoff: f64) {
         self.dead_ends += 1;
         if let (Some(branch), Some(objective)) = (self.node.branch, self.node.objective) {
-            costs.learn(branch, (cutoff - objective).min(4.0 * costs.typical()));
+            costs.learn(branch, (cutoff - objective).min(DEAD_END_COST * costs.typical()));
         }
     }
 
@@ -209,8 +206,8 @@ impl Tree {
         cutoff: f64,
     ) {
         let [objective, gap] = search.objective();
-        if search.ending != Ending::Solved {
-            self.failures += u32::from(search.ending == Ending::Failed);
+        if search.ending != InteriorEnding::Solved {
+            self.failures += u32::from(search.ending == InteriorEnding::Failed);
             return self.close(costs, cutoff);
         } else if let (Some(branch), Some(before)) = (self.node.branch, self.node.objective) {
             costs.learn(branch, objective - before);
@@ -219,15 +216,15 @@ impl Tree {
             return;
         }
         self.x.clone_from(&search.x);
-        let child = Node {
+        let child = TreeNode {
             changes: self.node.changes.clone(),
             objective: Some(objective),
             gap,
             branch: None,
             is_leaf: false,
         };
-        let mut fractions = self.fractions(tools.setup);
-        let is_whole = |fraction: f64| fraction.min(1.0 - fraction) < WHOLE;
+        let mut fractions = self.fractions(tools.program);
+        let is_whole = |fraction: f64| fraction.min(1.0 - fraction) < INTEGRALITY;
         let all_whole = fractions.iter().all(|each| is_whole(each.fraction));
         fractions.retain(|each| all_whole || !is_whole(each.fraction));
         for each in &mut fractions {
@@ -242,22 +239,22 @@ impl Tree {
                     };
                     certainty + uniform(rng, [0.0, dive.noise])
                 }
-                None => costs.score(each.variable, each.fraction) * uniform(rng, [0.8, 1.0]),
+                None => costs.score(each.variable, each.fraction) * uniform(rng, SCORE_NOISE),
             };
         }
         sort_by(&mut fractions, |a, b| b.priority.total_cmp(&a.priority));
         let Some(&first) = fractions.first() else { return };
-        let threshold = self.dive.map_or_else(|| uniform(rng, [0.2, 0.6]), |dive| dive.threshold);
+        let threshold = self.dive.map_or_else(|| uniform(rng, THRESHOLDS), |dive| dive.threshold);
         for is_up in [first.fraction <= threshold, first.fraction > threshold] {
-            let mut node = Node { gap: if all_whole { 0.0 } else { gap }, ..child.clone() };
-            node.changes.push((first.variable, self.side(tools.setup, first, is_up)));
+            let mut node = TreeNode { gap: if all_whole { 0.0 } else { gap }, ..child.clone() };
+            node.changes.push((first.variable, self.side(tools.program, first, is_up)));
             let distance = if is_up { 1.0 - first.fraction } else { first.fraction };
             node.branch = Some(Branch { variable: first.variable, is_up, distance });
             self.open.push(node);
         }
         self.is_descending = true;
         if all_whole {
-            self.push_leaf(tools.setup, child, &fractions);
+            self.push_leaf(tools.program, child, &fractions);
         } else if let Some(dive) = self.dive {
             let count = (dive.share * fractions.len() as f64) as usize;
             self.push_rounded(tools, child, &fractions[..count], threshold, cutoff);
@@ -265,8 +262,8 @@ impl Tree {
     }
 
     /// Of each discrete variable that is not fixed.
-    fn fractions(&self, setup: &Setup) -> Vec<Fraction> {
-        let free = setup
+    fn fractions(&self, program: &NonlinearProgram) -> Vec<Fraction> {
+        let free = program
             .problem
             .space()
             .grids
@@ -287,32 +284,37 @@ impl Tree {
         .collect()
     }
 
-    fn side(&self, setup: &Setup, of: Fraction, is_up: bool) -> Interval {
+    fn side(&self, program: &NonlinearProgram, of: Fraction, is_up: bool) -> Interval {
         let range = self.bounds[of.variable];
-        setup
+        program
             .problem
             .space()
             .grid(of.variable)
             .map_or(range, |grid| side(grid, range, of.index, is_up))
     }
 
-    fn push_leaf(&mut self, setup: &Setup, mut leaf: Node, fractions: &[Fraction]) {
+    fn push_leaf(
+        &mut self,
+        program: &NonlinearProgram,
+        mut leaf: TreeNode,
+        fractions: &[Fraction],
+    ) {
         for &each in fractions {
             let is_up = each.fraction > 0.5;
-            let range = self.side(setup, each, is_up);
+            let range = self.side(program, each, is_up);
             leaf.changes.push((
                 each.variable,
                 Interval::point(if is_up { range.lower } else { range.upper }),
             ));
         }
-        self.open.push(Node { is_leaf: true, ..leaf });
+        self.open.push(TreeNode { is_leaf: true, ..leaf });
     }
 
     /// Rounds one variable after another, the other way where the constraints forbid the first.
     fn push_rounded(
         &mut self,
         tools: &mut Tools,
-        mut node: Node,
+        mut node: TreeNode,
         fractions: &[Fraction],
         threshold: f64,
         cutoff: f64,
@@ -323,7 +325,7 @@ impl Tree {
             let is_up = each.fraction > threshold;
             let Some(range) = [is_up, !is_up]
                 .into_iter()
-                .map(|is_up| self.side(tools.setup, each, is_up))
+                .map(|is_up| self.side(tools.program, each, is_up))
                 .find(|&range| {
                     trial.clone_from(&bounds);
                     trial[each.variable] = bounds[each.variable].within(range);

@@ -1,23 +1,21 @@
-//! The search over the assignments of formulas. A tree over the whole box shares its effort with
+//! Branch and bound over the assignments of formulas. A tree over the whole box shares its effort with
 //! short ones: dives, and trees around the best assignment.
 
 use serde::{Deserialize, Serialize};
 
-use super::super::evidence::Evidence;
-use super::super::incumbent;
-use super::super::search::Tools;
-use super::super::search::interior::Interior;
-use super::super::starts::{self, chance, index_below};
 use super::neighbourhood::{self, KINDS};
 use super::tree::{Dive, Pseudocosts, Tree};
-use crate::method::{Context, Setup};
-
-/// The short trees' nodes for each node of the whole one, and the dead ends after which one is left.
-const SHORT_NODES: f64 = 1.5;
-const NEIGHBOURHOOD_DEAD_ENDS: u32 = 25;
-const DIVE_DEAD_ENDS: u32 = 8;
-/// Trees that may end with no search at all, before the turn goes to something else.
-const MOST_EMPTY_TREES: usize = 8;
+use crate::method::Context;
+use crate::method::auto::chance::{chance, index_below, one_of};
+use crate::method::auto::decisions::log;
+use crate::method::auto::evidence::Evidence;
+use crate::method::auto::incumbent;
+use crate::method::auto::search::Tools;
+use crate::method::auto::search::interior::Interior;
+use crate::method::auto::starts;
+use crate::method::auto::structure::Structure;
+use crate::method::auto::tuning::branching::*;
+use crate::method::auto::tuning::comparison::CUTOFF_GAP;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Branching {
@@ -36,18 +34,22 @@ pub struct Branching {
 /// The objective that a node must be able to beat.
 fn cutoff(context: &Context) -> f64 {
     let best = incumbent::rank(context.record);
-    if best.violation == 0.0 { best.objective - 1e-7 * best.objective.abs() } else { f64::INFINITY }
+    if best.violation == 0.0 {
+        best.objective - CUTOFF_GAP * best.objective.abs()
+    } else {
+        f64::INFINITY
+    }
 }
 
 impl Branching {
-    pub fn new(setup: &Setup) -> Self {
+    pub fn new(variables: usize) -> Self {
         Self {
             whole: None,
             short: None,
             short_balance: 0.0,
             is_short_under_way: false,
-            costs: Pseudocosts::new(setup.bounds.len()),
-            shares: [0.3; KINDS],
+            costs: Pseudocosts::new(variables),
+            shares: [FIRST_FREE_SHARE; KINDS],
             starts: 0,
         }
     }
@@ -72,10 +74,13 @@ impl Branching {
                 if search.is_some() {
                     self.whole = Some(tree);
                 } else if tree.failures
-                    <= tree.nodes / if setup.facts().is_linear { u32::MAX } else { 10 }
+                    <= tree.nodes
+                        / if Structure::of(setup).is_linear { u32::MAX } else { NODES_PER_FAILURE }
                 {
-                    // A box that bounds alone rule out is as good as searched.
-                    evidence.count_tree(tree.nodes.max(10));
+                    log(context, || {
+                        format!("a tree over the whole box ends after {} nodes", tree.nodes)
+                    });
+                    evidence.count_tree(tree.nodes.max(LEAST_NODES));
                 }
                 search
             };
@@ -87,8 +92,8 @@ impl Branching {
     }
 
     fn new_tree(&mut self, context: &mut Context, dive: Option<Dive>) -> Tree {
-        let setup = context.setup;
-        Tree::new(setup.facts().implied_bounds(setup).to_vec(), self.random_start(context), dive)
+        let program = &Structure::of(context.setup).program;
+        Tree::new(program.implied_bounds().to_vec(), self.random_start(context), dive)
     }
 
     fn random_start(&mut self, context: &mut Context) -> Vec<f64> {
@@ -112,37 +117,43 @@ impl Branching {
             self.short = Some((tree, kind));
         } else if let Some(kind) = kind {
             let factor = if is_over {
-                0.8
-            } else if tree.nodes < 10 {
-                1.1
+                SHRINKING
+            } else if tree.nodes < TINY_TREE_NODES {
+                GROWTH_IF_TINY
             } else {
-                1.03
+                GROWTH
             };
-            self.shares[kind] = (factor * self.shares[kind]).clamp(0.02, 0.9);
+            self.shares[kind] = (factor * self.shares[kind]).clamp(FREE_SHARES[0], FREE_SHARES[1]);
         }
         search
     }
 
     fn new_short(&mut self, context: &mut Context, cutoff: f64) -> (Tree, Option<usize>) {
         let setup = context.setup;
-        if cutoff.is_infinite() || chance(context.rng, 0.1) {
-            let mut pick = |choices: &[f64]| choices[index_below(context.rng, choices.len())];
+        if cutoff.is_infinite() || chance(context.rng, DIVE_CHANCE) {
             let dive = Dive {
-                share: pick(&[0.0, 0.1, 0.25, 0.5]),
-                threshold: pick(&[0.5, 0.3, 0.1]),
-                noise: pick(&[0.01, 0.1, 0.5]),
+                share: one_of(context.rng, &DIVE_SHARES),
+                threshold: one_of(context.rng, &DIVE_THRESHOLDS),
+                noise: one_of(context.rng, &DIVE_NOISES),
             };
             return (self.new_tree(context, Some(dive)), None);
         }
         let mut best = incumbent::point(context.record).genes;
         setup.problem.space().snap(&mut best);
         let kind = index_below(context.rng, KINDS);
-        let bounds = neighbourhood::around(setup, context.rng, &best, kind, self.shares[kind]);
-        let start = if chance(context.rng, 0.5) { best } else { self.random_start(context) };
+        let bounds = neighbourhood::around(
+            &Structure::of(setup).program,
+            context.rng,
+            &best,
+            kind,
+            self.shares[kind],
+        );
+        let start =
+            if chance(context.rng, FROM_BEST_CHANCE) { best } else { self.random_start(context) };
         (Tree::new(bounds, start, None), Some(kind))
     }
 
-    pub fn absorb(&mut self, context: &mut Context, tools: &mut Tools, search: &Interior) {
+    pub fn observe(&mut self, context: &mut Context, tools: &mut Tools, search: &Interior) {
         let cutoff = cutoff(context);
         let tree = if self.is_short_under_way {
             self.short.as_mut().map(|short| &mut short.0)

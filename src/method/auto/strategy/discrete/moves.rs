@@ -1,4 +1,4 @@
-//! Assignments near the best one, for problems that cannot be evaluated between discrete values.
+//! Glover's ejection chains: assignments near the best one, for problems that cannot be evaluated between discrete values.
 //!
 //! The effect of moving each discrete variable by one value is measured at the best point, and taken
 //! to add up. A random move is then followed by those that best mend the constraints, so that a chain
@@ -8,17 +8,13 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::super::search::Point;
-use super::super::starts::{chance, index_below};
-use super::digest;
+use super::digest::digest;
+use crate::method::auto::chance::{chance, index_below, one_of};
+use crate::method::auto::search::{NonlinearProgram, Point};
+use crate::method::auto::structure::Structure;
+use crate::method::auto::tuning::moves::*;
 use crate::method::{Context, Setup, uniform};
 use crate::sorting::sort_by;
-
-const CHAINS: usize = 40;
-const LONGEST_CHAIN: usize = 24;
-const MOST_TRIED: usize = 100_000;
-/// The genes in the batch that measures. Where there are more moves than fit, a random part is measured.
-const MOST_GENES: usize = 4_000_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Move {
@@ -87,10 +83,11 @@ impl Moves {
             }
         }
         let mut genes = self.centre.genes.clone();
-        for &variable in &setup.facts().reals {
+        let structure = Structure::of(setup);
+        for &variable in &structure.program.reals {
             let bound = setup.bounds[variable];
-            let shift = uniform(context.rng, [1e-4, 2e-4])
-                * super::super::extent::reach(setup, variable, genes[variable]);
+            let shift =
+                uniform(context.rng, PROBE) * structure.extents.reach(variable, genes[variable]);
             genes[variable] += if genes[variable] + shift <= bound.upper { shift } else { -shift };
         }
         for each in &self.moves {
@@ -101,7 +98,7 @@ impl Moves {
         Some(Point { genes, values: Vec::new() })
     }
 
-    pub fn absorb_measurement(&mut self, setup: &Setup, points: &Point) {
+    pub fn observe_measurement(&mut self, program: &NonlinearProgram, points: &Point) {
         let centre = &self.centre.values;
         let (shifted, moved) = points.values.split_at(centre.len());
         self.weights = vec![0.0; centre.len()];
@@ -124,7 +121,7 @@ impl Moves {
         });
         sort_by(&mut self.moves, |a, b| a.objective.total_cmp(&b.objective));
         // With no real variable to solve for, measuring has tried each single move.
-        if setup.facts().reals.is_empty() {
+        if program.reals.is_empty() {
             self.singles = self.moves.len();
         }
     }
@@ -144,10 +141,10 @@ impl Moves {
             }
         }
         let mut best: Option<([f64; 2], Vec<f64>)> = None;
-        for _ in 0..CHAINS.min(4 * self.moves.len()) {
-            let kicks = [(); 3].map(|()| index_below(context.rng, self.moves.len()));
-            let count = [1, 1, 2, 2, 3][index_below(context.rng, 5)];
-            let (promise, genes) = self.chain(context, &kicks[..count], work);
+        for _ in 0..CHAINS.min(CHAINS_PER_MOVE * self.moves.len()) {
+            let random_moves = [(); 3].map(|()| index_below(context.rng, self.moves.len()));
+            let count = one_of(context.rng, &RANDOM_MOVES);
+            let (promise, genes) = self.chain(context, &random_moves[..count], work);
             if best.as_ref().is_none_or(|(other, _)| promise < *other)
                 && !self.tried.contains(&assignment(setup, &genes))
             {
@@ -164,7 +161,7 @@ impl Moves {
     fn chain(
         &self,
         context: &mut Context,
-        kicks: &[usize],
+        random_moves: &[usize],
         work: &mut usize,
     ) -> ([f64; 2], Vec<f64>) {
         let setup = context.setup;
@@ -172,25 +169,26 @@ impl Moves {
             let is_equality = row > setup.problem.inequalities().len();
             let excess = self.weights[row]
                 * if is_equality { value.abs() - setup.config.tolerance } else { value };
-            if excess > 1e-12 { excess } else { 0.0 }
+            if excess > LEAST_EXCESS { excess } else { 0.0 }
         };
         let mut genes = self.centre.genes.clone();
         let mut values = self.centre.values.clone();
         let mut objective = 0.0;
         let violation =
             |values: &[f64]| (1..values.len()).map(|row| excess(row, values[row])).sum::<f64>();
-        let mut kicks = kicks.iter();
+        let mut random_moves = random_moves.iter();
         // Among moves that mend nothing on balance, the cheapest may lead further.
-        let mut detours = index_below(context.rng, 4);
+        let mut detours = index_below(context.rng, DETOURS);
         // A constraint may be billions of moves away, and is then the evolution's to reach.
-        let mending = (2.0 * violation(&values)).min((200 + self.moves.len()) as f64);
+        let mending = (MOVES_PER_VIOLATION * violation(&values))
+            .min((MOST_MENDING_MOVES + self.moves.len()) as f64);
         for _ in 0..LONGEST_CHAIN + mending as usize {
             let is_open = |each: &&Move| {
                 let gene = genes[each.variable];
                 is_allowed(setup, each.variable, gene + each.step)
                     && (gene - self.centre.genes[each.variable]) * each.step >= 0.0
             };
-            let mut chosen = kicks.by_ref().map(|&kick| &self.moves[kick]).find(is_open);
+            let mut chosen = random_moves.by_ref().map(|&index| &self.moves[index]).find(is_open);
             if chosen.is_none() && violation(&values) > 0.0 {
                 let mut least = [f64::INFINITY; 2];
                 for each in self.moves.iter().filter(is_open) {
@@ -203,14 +201,15 @@ impl Moves {
                         [if detours > 0 && change <= 0.0 { 0.0 } else { change }, each.objective];
                     if rank < least
                         && changes.clone().any(|change| change < 0.0)
-                        && !chance(context.rng, 0.05)
+                        && !chance(context.rng, SKIP_CHANCE)
                     {
                         least = rank;
                         chosen = Some(each);
                     }
                 }
-                detours = detours
-                    .saturating_sub(usize::from(least[0] == 0.0 && chance(context.rng, 0.5)));
+                detours = detours.saturating_sub(usize::from(
+                    least[0] == 0.0 && chance(context.rng, DETOUR_CHANCE),
+                ));
             }
             let Some(each) = chosen else { break };
             genes[each.variable] += each.step;

@@ -2,12 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::method::auto::decisions::log;
+use crate::method::auto::structure::Structure;
+use crate::method::auto::tuning::enumeration::{BATCH, FEW_POINTS, MOST_POINTS};
 use crate::method::{Context, Step, Stop};
 
-/// Evolution needs about as many evaluations to be sure of its answer.
-const FEW_POINTS: f64 = 5000.0;
-const MOST_POINTS: f64 = 1e9;
-const BATCH: u64 = 64;
 /// A prime above [`MOST_POINTS`]. Its multiples visit every point, spread out from the start.
 const STRIDE: u64 = 2_654_435_761;
 
@@ -22,7 +21,7 @@ impl Enumeration {
     pub fn if_due(context: &Context, remembered: Option<usize>) -> Option<Self> {
         let setup = context.setup;
         let grids = &setup.problem.space().grids;
-        if grids.is_empty() || !setup.facts().reals.is_empty() {
+        if grids.is_empty() || !Structure::of(setup).program.reals.is_empty() {
             return None;
         }
         let tally = &context.record.tally;
@@ -34,6 +33,9 @@ impl Enumeration {
             Some(points) => is_half_seen(points as u64),
             None => fits && is_half_seen(tally.counts.evaluations),
         };
+        if is_due {
+            log(context, || format!("all {count} points will be tried"));
+        }
         is_due.then_some(Self { done: 0, count: count as u64 })
     }
 

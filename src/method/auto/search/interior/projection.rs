@@ -3,18 +3,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::super::limits::{MARGIN, aim, nudge};
+use super::super::super::tuning::feasibility::MARGIN;
+use super::super::super::tuning::interior::*;
+use super::super::NonlinearProgram;
+use super::super::limits::{aim, nudge};
 use super::super::{Point, Tools};
-use super::secants;
-use super::slopes::Slopes;
-use crate::method::Setup;
+use super::derivatives::SparseDerivatives;
+use super::lbfgs;
 use crate::problem::analysis::Interval;
 
-const NEWTON_STEPS: u32 = 10;
-const NUDGES: u32 = 8;
-
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Landing {
+pub struct Projection {
     /// Where to begin again if it fails from the bounds.
     inside: Option<Vec<f64>>,
     tries: u32,
@@ -23,22 +22,22 @@ pub struct Landing {
     is_exact: bool,
 }
 
-pub enum Landed {
+pub enum Projected {
     Yes,
     NotYet,
     Never,
 }
 
-fn is_real(setup: &Setup, variable: usize) -> bool {
-    setup.facts().reals.binary_search(&variable).is_ok()
+fn is_real(program: &NonlinearProgram, variable: usize) -> bool {
+    program.reals.binary_search(&variable).is_ok()
 }
 
-impl Landing {
-    pub fn new(setup: &Setup, inside: Vec<f64>, is_exact: bool) -> Self {
+impl Projection {
+    pub fn new(program: &NonlinearProgram, inside: Vec<f64>, is_exact: bool) -> Self {
         Self {
             inside: Some(inside),
             tries: 0,
-            is_active: vec![false; setup.problem.value_count()],
+            is_active: vec![false; program.problem.value_count()],
             is_exact,
         }
     }
@@ -47,87 +46,90 @@ impl Landing {
     pub fn absorb(
         &mut self,
         tools: &mut Tools,
-        slopes: &Slopes,
+        derivatives: &SparseDerivatives,
         at: &Point,
         x: &mut Vec<f64>,
-    ) -> Landed {
-        let setup = tools.setup;
-        let jacobian = slopes.jacobian(setup);
-        let margin = MARGIN * f64::from(1 << self.tries.min(NEWTON_STEPS).saturating_sub(2));
+    ) -> Projected {
+        let program = tools.program;
+        let jacobian = derivatives.jacobian(program);
+        let margin = MARGIN * f64::from(1 << self.tries.min(PROJECTION_STEPS).saturating_sub(2));
         let mut misses = vec![0.0; at.values.len()];
         let mut is_rounded = true;
         for (row, &value) in at.values.iter().enumerate().skip(1) {
             let terms = jacobian
-                .entries(row, &slopes.entries)
+                .entries(row, &derivatives.entries)
                 .map(|(variable, slope)| (slope * x[variable]).abs());
             let rounding = f64::EPSILON * terms.sum::<f64>();
-            let is_equality = row > setup.problem.inequalities().len();
-            let aim = aim(setup, row, rounding, margin, self.is_exact);
+            let is_equality = row > program.problem.inequalities().len();
+            let aim = aim(program, row, rounding, margin, self.is_exact);
             misses[row] =
                 value - if is_equality && self.is_exact { 0.0 } else { aim.nearest(value) };
             self.is_active[row] |= misses[row] != 0.0;
             is_rounded &= !(is_equality && self.is_exact) || value.abs() <= 2.0 * aim.upper;
         }
-        if at.score(setup).violation == 0.0 && (is_rounded || self.tries >= 3) {
-            return Landed::Yes;
+        if at.score(program).violation == 0.0
+            && (is_rounded || self.tries >= EXACT_PROJECTION_STEPS)
+        {
+            return Projected::Yes;
         }
         self.tries += 1;
-        if !at.is_finite() || self.tries > NEWTON_STEPS + NUDGES {
-            let Some(inside) = self.inside.take() else { return Landed::Never };
+        if !at.is_finite() || self.tries > PROJECTION_STEPS + NUDGES {
+            let Some(inside) = self.inside.take() else { return Projected::Never };
             *x = inside;
             self.tries = 0;
             self.is_active.fill(false);
-        } else if self.tries > NEWTON_STEPS || self.newton_step(tools, slopes, &misses, x).is_none()
+        } else if self.tries > PROJECTION_STEPS
+            || self.newton_step(tools, derivatives, &misses, x).is_none()
         {
-            let values = setup.problem.point_values(&at.values, setup.config.tolerance);
+            let values = program.problem.point_values(&at.values, program.tolerance);
             for (row, excess) in (1..).zip(values.excesses()).filter(|&(_, excess)| excess > 0.0) {
                 let real = jacobian
-                    .entries(row, &slopes.entries)
-                    .filter(|&(variable, _)| is_real(setup, variable));
-                nudge(setup, x, excess.copysign(at.values[row]), real, self.tries as usize);
+                    .entries(row, &derivatives.entries)
+                    .filter(|&(variable, _)| is_real(program, variable));
+                nudge(program, x, excess.copysign(at.values[row]), real, self.tries as usize);
             }
         }
-        Landed::NotYet
+        Projected::NotYet
     }
 
     /// The least move that removes the misses, in which a variable moves less the nearer it is to a bound.
     fn newton_step(
         &self,
         tools: &mut Tools,
-        slopes: &Slopes,
+        derivatives: &SparseDerivatives,
         misses: &[f64],
         x: &mut [f64],
     ) -> Option<()> {
-        let setup = tools.setup;
-        let jacobian = slopes.jacobian(setup);
+        let program = tools.program;
+        let jacobian = derivatives.jacobian(program);
         let bound = |variable: usize| {
-            Interval::new(setup.bounds[variable].lower, setup.bounds[variable].upper)
+            Interval::new(program.bounds[variable].lower, program.bounds[variable].upper)
         };
         let mut mobility = vec![0.0; x.len()];
-        for &variable in &setup.facts().reals {
+        for &variable in &program.reals {
             let room =
                 (x[variable] - bound(variable).lower).min(bound(variable).upper - x[variable]);
             mobility[variable] = room.min(x[variable].abs().max(1.0)).sqrt();
         }
         let mut entries = vec![1.0; x.len()];
-        entries.resize(x.len() + misses.len() - 1, -1e-11);
-        let dense = if slopes.secants.is_some() { secants::ROWS } else { 0 };
+        entries.resize(x.len() + misses.len() - 1, -PROJECTION_REGULARIZATION);
+        let dense = if derivatives.lbfgs.is_some() { lbfgs::ROWS } else { 0 };
         entries.extend(std::iter::repeat_n(1.0, dense));
         let mut vector = vec![0.0; x.len()];
         for (row, miss) in misses.iter().enumerate().skip(1) {
             let moving = jacobian
-                .entries(row, &slopes.entries)
+                .entries(row, &derivatives.entries)
                 .map(|(variable, slope)| slope * mobility[variable]);
             let length = moving.clone().fold(0.0, |most: f64, slope| most.max(slope.abs()));
             let scale = if self.is_active[row] && length > 1e-100 { 1.0 / length } else { 0.0 };
             entries.extend(moving.map(|slope| slope * scale));
             vector.push(-miss * scale);
         }
-        let kkt = slopes.system(setup, &mut tools.scratch.kkt)?;
+        let kkt = derivatives.system(program, &mut tools.scratch.kkt)?;
         tools.work += kkt.factor_work + 2 * kkt.solve_work;
         kkt.factor(&entries)?;
-        kkt.solve(&mut vector, 3);
-        for &variable in &setup.facts().reals {
+        kkt.solve(&mut vector, PROJECTION_SOLVES);
+        for &variable in &program.reals {
             let step = mobility[variable] * vector[variable];
             x[variable] =
                 bound(variable).nearest(x[variable] + if step.is_finite() { step } else { 0.0 });

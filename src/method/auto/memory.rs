@@ -4,11 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::digest;
+use super::strategy::digest;
+use super::tuning::memory::MOST_NUMBERS;
 use crate::method::{Context, Setup};
-
-/// Past so many numbers, all is forgotten.
-const MOST_NUMBERS: usize = 8_000_000;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Memory {

@@ -3,13 +3,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::super::tuning::interior::{DIAGONAL_DECAY, DIAGONALS, LBFGS_PAIRS, LEAST_COSINE};
 use super::super::vector::{add_scaled, dot, padded};
 
-const PAIRS: usize = 6;
-pub const ROWS: usize = 2 * PAIRS;
+pub const ROWS: usize = 2 * LBFGS_PAIRS;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Secants {
+pub struct LimitedMemoryBfgs {
     pub diagonal: f64,
     /// Each `b`, then its `a`. Unused ones are zero.
     pub rows: Vec<Vec<f64>>,
@@ -20,7 +20,7 @@ pub struct Secants {
     pub change: Vec<f64>,
 }
 
-impl Secants {
+impl LimitedMemoryBfgs {
     pub fn new(variables: usize) -> Self {
         let zeros = vec![0.0; padded(variables)];
         Self {
@@ -38,9 +38,10 @@ impl Secants {
         let seen = dot(&self.moved, &self.change);
         if length == 0.0 {
             return;
-        } else if seen > 1e-6 * (length * dot(&self.change, &self.change)).sqrt() {
-            self.diagonal = (dot(&self.change, &self.change) / length).sqrt().clamp(1e-10, 1e10);
-            if self.pairs.len() < PAIRS {
+        } else if seen > LEAST_COSINE * (length * dot(&self.change, &self.change)).sqrt() {
+            self.diagonal =
+                (dot(&self.change, &self.change) / length).sqrt().clamp(DIAGONALS[0], DIAGONALS[1]);
+            if self.pairs.len() < LBFGS_PAIRS {
                 self.pairs.insert(0, Default::default());
             }
             self.pairs.rotate_left(1);
@@ -49,7 +50,7 @@ impl Secants {
                 change.clone_from(&self.change);
             }
         } else {
-            self.diagonal = (0.2 * self.diagonal).max(1e-10);
+            self.diagonal = (DIAGONAL_DECAY * self.diagonal).max(DIAGONALS[0]);
             self.pairs.drain(..self.pairs.len().div_ceil(2));
         }
         self.moved.fill(0.0);

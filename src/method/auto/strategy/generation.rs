@@ -5,7 +5,8 @@ use epsade_breeding::rules::eade::parameter;
 use epsade_breeding::{Feedback, Violations};
 use serde::{Deserialize, Serialize};
 
-use super::super::starts::{chance, index_below};
+use super::super::chance::{chance, index_below};
+use super::super::tuning::evolution::F_LIMITS;
 use crate::method::eade::Eade;
 use crate::method::{Context, uniform};
 
@@ -89,7 +90,7 @@ impl ScalarGeneration {
                 for (_, f, cr) in &mut self.children {
                     *f = (parameters[parameter::MEAN_F]
                         + eade.tuning.wf * uniform(context.rng, [-0.5, 0.5]))
-                    .clamp(0.4, 0.9);
+                    .clamp(F_LIMITS[0], F_LIMITS[1]);
                     *cr = (parameters[parameter::MEAN_CR]
                         + eade.tuning.wcr * uniform(context.rng, [-0.5, 0.5]))
                     .clamp(0.0, 1.0);

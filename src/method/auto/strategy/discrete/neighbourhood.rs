@@ -1,11 +1,12 @@
-//! Boxes around the best assignment, in which only some discrete variables may move.
+//! Large neighbourhood search: boxes around the best assignment, in which only some discrete variables may move.
 
 use std::collections::VecDeque;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::super::starts::{chance, index_below};
-use crate::method::Setup;
+use crate::method::auto::chance::{chance, index_below};
+use crate::method::auto::search::NonlinearProgram;
+use crate::method::auto::tuning::branching::{REVISIT_CHANCE, WALK_STEPS};
 use crate::problem::analysis::Interval;
 
 pub const KINDS: usize = 3;
@@ -13,15 +14,15 @@ pub const KINDS: usize = 3;
 /// About `share` of the variables stay free: of all, of those not at their least value, or those
 /// that constraints link to one of them.
 pub fn around(
-    setup: &Setup,
+    program: &NonlinearProgram,
     rng: &mut Xoshiro256PlusPlus,
     best: &[f64],
     kind: usize,
     share: f64,
 ) -> Vec<Interval> {
-    let mut bounds = setup.facts().implied_bounds(setup).to_vec();
-    let linked = if kind == 2 { linked_variables(setup, rng, share) } else { Vec::new() };
-    for &(variable, _) in &setup.problem.space().grids {
+    let mut bounds = program.implied_bounds().to_vec();
+    let linked = if kind == 2 { linked_variables(program, rng, share) } else { Vec::new() };
+    for &(variable, _) in &program.problem.space().grids {
         let is_free = match kind {
             0 => chance(rng, share),
             // In an assignment, the choices that stay made rule the others out.
@@ -36,13 +37,17 @@ pub fn around(
 }
 
 /// A random walk through the constraints, which takes in all variables of each that it meets.
-fn linked_variables(setup: &Setup, rng: &mut Xoshiro256PlusPlus, share: f64) -> Vec<bool> {
-    let space = setup.problem.space();
+fn linked_variables(
+    program: &NonlinearProgram,
+    rng: &mut Xoshiro256PlusPlus,
+    share: f64,
+) -> Vec<bool> {
+    let space = program.problem.space();
     let mut is_linked = vec![false; space.len()];
-    let Some(analysis) = setup.problem.analysis() else { return is_linked };
+    let Some(analysis) = program.problem.analysis() else { return is_linked };
     let mut wanted = (share * space.grids.len() as f64).ceil() as usize;
     let mut queue = VecDeque::new();
-    for _ in 0..4 * space.len() {
+    for _ in 0..WALK_STEPS * space.len() {
         let variable =
             queue.pop_front().unwrap_or_else(|| space.grids[index_below(rng, space.grids.len())].0);
         let outputs = analysis.outputs_of(variable);
@@ -60,7 +65,7 @@ fn linked_variables(setup: &Setup, rng: &mut Xoshiro256PlusPlus, share: f64) -> 
         }
         if wanted == 0 {
             break;
-        } else if chance(rng, 0.7) {
+        } else if chance(rng, REVISIT_CHANCE) {
             queue.push_back(variable);
         }
     }

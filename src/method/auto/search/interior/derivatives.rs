@@ -3,66 +3,69 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::super::tuning::interior::{BATCH_GENES, DIFFERENCE_WIDTH};
+use super::super::NonlinearProgram;
 use super::super::sqp::FORWARD_STEP;
 use super::super::{Point, Tools};
 use super::kkt::Kkt;
-use super::secants::{self, Secants};
-use crate::method::Setup;
-use crate::problem::analysis::{Interval, Order, Sparsity};
-
-/// The genes in one batch of differences.
-const BATCH_GENES: usize = 1 << 18;
+use super::lbfgs::{self, LimitedMemoryBfgs};
+use crate::problem::analysis::{Derivatives, Interval, Order, Sparsity};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Slopes {
+pub struct SparseDerivatives {
     /// None for differences.
     pub order: Option<Order>,
     /// Every entry that a difference has shown so far.
     found: Sparsity,
     /// The Jacobian's entries, then the Hessian's.
     pub entries: Vec<f64>,
-    /// The differences under way: the next variable, and each value's slopes before it.
+    /// The differences under way: the next variable, and each value's derivatives before it.
     next: usize,
     rows: Vec<Vec<(u32, f64)>>,
-    pub secants: Option<Secants>,
+    pub lbfgs: Option<LimitedMemoryBfgs>,
 }
 
 /// The best derivatives whose system can be factored, and that system.
-pub fn exact_system(setup: &Setup) -> Option<(Order, Kkt)> {
-    [(Order::Second, 0), (Order::First, secants::ROWS)].into_iter().find_map(|(order, dense)| {
-        let derivatives = setup.problem.derivatives(order)?;
-        Some((
-            order,
-            Kkt::new(setup.bounds.len(), &derivatives.jacobian, &derivatives.hessian, dense)?,
-        ))
-    })
+pub fn exact_system(program: &NonlinearProgram) -> Option<&(Order, Kkt)> {
+    let system = |(order, dense)| {
+        let Derivatives { jacobian, hessian, .. } = program.problem.derivatives(order)?;
+        Some((order, Kkt::new(program.bounds.len(), jacobian, hessian, dense)?))
+    };
+    let orders = [(Order::Second, 0), (Order::First, lbfgs::ROWS)];
+    program.exact_system.get_or_init(|| orders.into_iter().find_map(system)).as_ref()
 }
 
-impl Slopes {
-    pub fn new(setup: &Setup) -> Self {
-        let order = setup.facts().exact_system(setup).map(|(order, _)| *order);
-        let secants = (order != Some(Order::Second)).then(|| Secants::new(setup.bounds.len()));
-        let found = Sparsity { ends: vec![0; setup.problem.value_count()], variables: Vec::new() };
-        Self { order, secants, found, ..Self::default() }
+impl SparseDerivatives {
+    pub fn new(program: &NonlinearProgram) -> Self {
+        let order = exact_system(program).map(|(order, _)| *order);
+        let lbfgs =
+            (order != Some(Order::Second)).then(|| LimitedMemoryBfgs::new(program.bounds.len()));
+        let found =
+            Sparsity { ends: vec![0; program.problem.value_count()], variables: Vec::new() };
+        Self { order, lbfgs, found, ..Self::default() }
     }
 
     #[inline]
-    pub fn jacobian<'a>(&'a self, setup: &'a Setup) -> &'a Sparsity {
-        let derivatives = self.order.and_then(|order| setup.problem.derivatives(order));
+    pub fn jacobian<'a>(&'a self, program: &'a NonlinearProgram) -> &'a Sparsity {
+        let derivatives = self.order.and_then(|order| program.problem.derivatives(order));
         derivatives.map_or(&self.found, |derivatives| &derivatives.jacobian)
     }
 
-    pub fn hessian<'a>(&self, setup: &'a Setup) -> &'a [[u32; 2]] {
-        let derivatives = self.order.and_then(|order| setup.problem.derivatives(order));
+    pub fn hessian<'a>(&self, program: &'a NonlinearProgram) -> &'a [[u32; 2]] {
+        let derivatives = self.order.and_then(|order| program.problem.derivatives(order));
         derivatives.map_or(&[], |derivatives| &derivatives.hessian)
     }
 
     /// The system that fits, made anew if need be. None if it is too dense.
-    pub fn system<'a>(&self, setup: &Setup, kept: &'a mut Option<Kkt>) -> Option<&'a mut Kkt> {
+    pub fn system<'a>(
+        &self,
+        program: &NonlinearProgram,
+        kept: &'a mut Option<Kkt>,
+    ) -> Option<&'a mut Kkt> {
         if kept.as_ref().is_none_or(|kkt| self.order.is_none() && kkt.jacobian != self.found) {
-            *kept = match setup.facts().exact_system(setup) {
+            *kept = match exact_system(program) {
                 Some((_, kkt)) => Some(kkt.clone()),
-                None => Kkt::new(setup.bounds.len(), &self.found, &[], secants::ROWS),
+                None => Kkt::new(program.bounds.len(), &self.found, &[], lbfgs::ROWS),
             };
         }
         kept.as_mut()
@@ -98,7 +101,7 @@ impl Slopes {
         for variable in self.batch(bounds) {
             let x = at[variable];
             let bound = bounds[variable];
-            let step = FORWARD_STEP * x.abs().max((0.1 * bound.width()).min(1.0));
+            let step = FORWARD_STEP * x.abs().max((DIFFERENCE_WIDTH * bound.width()).min(1.0));
             let first = genes.len();
             genes.extend_from_slice(at);
             genes[first + variable] =
@@ -145,8 +148,13 @@ impl Slopes {
     }
 
     /// Adds the gradient of a weighted sum of the values.
-    pub fn add_gradient(&self, setup: &Setup, weights: impl Iterator<Item = f64>, sum: &mut [f64]) {
-        let jacobian = self.jacobian(setup);
+    pub fn add_gradient(
+        &self,
+        program: &NonlinearProgram,
+        weights: impl Iterator<Item = f64>,
+        sum: &mut [f64],
+    ) {
+        let jacobian = self.jacobian(program);
         for (row, weight) in weights.enumerate().filter(|&(_, weight)| weight != 0.0) {
             for (variable, slope) in jacobian.entries(row, &self.entries) {
                 sum[variable] += weight * slope;

@@ -1,0 +1,15 @@
+//! The strategies. Each owns its state, proposes work, and observes how that work ended.
+
+mod discrete;
+mod epoch;
+mod evolution;
+mod generation;
+mod multistart;
+mod polish;
+mod survey;
+
+pub use discrete::{Branching, Enumeration, Moves, digest};
+pub use evolution::Evolution;
+pub use multistart::Multistart;
+pub use polish::Polish;
+pub use survey::Occasion;

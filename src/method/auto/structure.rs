@@ -1,0 +1,127 @@
+//! What `auto` knows of a problem before any run: the same for all seeds, and worked out once.
+
+use super::extent::Extents;
+use super::search::NonlinearProgram;
+use super::search::interior::exact_system;
+use super::tuning::{self, Effort, work};
+use crate::method::Setup;
+use crate::problem::analysis::Order;
+
+pub struct Structure {
+    pub program: NonlinearProgram,
+    pub extents: Extents,
+    pub effort: &'static Effort,
+    /// Whether a step with dense matrices is cheap, and whether it is affordable.
+    pub is_small: bool,
+    pub suits_dense_steps: bool,
+    pub is_least_squares: bool,
+    pub is_linear: bool,
+    /// Whether formulas show no jumps and no kinks along real variables.
+    pub is_smooth: bool,
+    pub is_discrete: bool,
+    /// Whether the formulas mean something between a discrete variable's values.
+    pub can_relax: bool,
+    /// What the evolution spends on one evaluation.
+    pub evaluation_work: f64,
+}
+
+impl Structure {
+    #[inline]
+    pub fn of(setup: &Setup) -> &Self {
+        setup.shared(|| Self::new(setup))
+    }
+
+    fn new(setup: &Setup) -> Self {
+        let problem = &setup.problem;
+        let space = problem.space();
+        let analysis = problem.analysis();
+        let is_discrete = |variable| space.grid(variable).is_some();
+        let uses_band = setup.settings.is_tolerance_given || setup.request.target.is_some();
+        let program = NonlinearProgram::new(
+            problem,
+            &setup.bounds,
+            setup.config.tolerance,
+            uses_band,
+            (setup.config.budget / tuning::interior::RELAXED_BUDGET_DIVISOR)
+                .max(tuning::interior::LEAST_RELAXED_POINTS),
+        );
+
+        let reals = program.reals.len();
+        let step_work = (reals as f64).powi(2) * (reals + problem.value_count()) as f64;
+        let linear_values = problem.derivatives(Order::First).map(|first| &first.is_linear[..]);
+        let has_derivatives = linear_values.is_some();
+        let has_linear_constraints =
+            linear_values.is_some_and(|linear| !linear[1..].contains(&false));
+        let is_linear = has_linear_constraints && linear_values.is_some_and(|linear| linear[0]);
+        let suits_dense_steps = match has_derivatives {
+            true => step_work <= work::MOST_DENSE_STEP,
+            false => step_work <= work::MOST_DENSE_STEP_BY_DIFFERENCES,
+        };
+        let efforts = [("quick", &tuning::QUICK), ("thorough", &tuning::THOROUGH)];
+        let effort = efforts.into_iter().find(|(name, _)| setup.settings.is("effort", name));
+        Self {
+            extents: Extents::new(setup, &program),
+            effort: effort.map_or(&tuning::NORMAL, |(_, effort)| effort),
+            is_small: suits_dense_steps
+                && (!has_derivatives || step_work <= work::CHEAP_DENSE_STEP),
+            suits_dense_steps,
+            is_least_squares: suits_dense_steps
+                && has_linear_constraints
+                && !is_linear
+                && !program.has_jumps
+                && problem.derivatives(Order::GaussNewton).is_some(),
+            is_linear,
+            is_smooth: analysis
+                .is_some_and(|analysis| !analysis.has_kinks(|variable| !is_discrete(variable))),
+            is_discrete: !space.grids.is_empty(),
+            can_relax: !space.grids.is_empty()
+                && has_derivatives
+                && !analysis.is_some_and(|analysis| analysis.has_jumps(is_discrete)),
+            evaluation_work: match analysis {
+                // The same for a built-in problem as for its file.
+                Some(analysis) => {
+                    (work::FORMULA_BASE + work::FORMULA_PER_VARIABLE * space.len()) as f64
+                        + analysis.operations() as f64 / work::OPERATIONS_PER_UNIT
+                }
+                None => {
+                    let numbers = space.len() + problem.value_count();
+                    (work::CALL_BASE + work::CALL_PER_NUMBER * numbers) as f64
+                }
+            },
+            program,
+        }
+    }
+
+    pub fn can_branch(&self) -> bool {
+        self.can_relax && exact_system(&self.program).is_some()
+    }
+
+    /// So much arithmetic, in evaluations.
+    pub fn worth(&self, work: usize) -> f64 {
+        work as f64 / (work::LEAST_PER_EVALUATION + self.evaluation_work)
+    }
+
+    pub fn in_words(&self) -> String {
+        let problem = &self.program.problem;
+        let kind = if problem.analysis().is_none() {
+            "functions"
+        } else if self.program.has_jumps {
+            "formulas with jumps"
+        } else if self.is_linear {
+            "linear formulas"
+        } else if self.is_least_squares {
+            "a sum of squares"
+        } else if self.is_smooth {
+            "smooth formulas"
+        } else {
+            "formulas with kinks"
+        };
+        format!(
+            "the problem: {kind}; free real variables {}, discrete variables {}, inequalities {}, equalities {}",
+            self.program.reals.len(),
+            problem.space().grids.len(),
+            problem.inequalities().len(),
+            problem.equalities().len()
+        )
+    }
+}
