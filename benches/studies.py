@@ -1,156 +1,104 @@
-"""10,000 cases of a design and 10,000 fits, at the defaults on one thread, beside loops over peers.
+"""Sweeps of designs and of fits on one core, as whole processes in turns, beside peers.
 
 A case is right if it is feasible and within 1e-5, relatively, of the best that any tool found. The
-peers start each case from the same plausible point.
+peers run one search for each case, from a plausible point. A slow tool solves a part of the cases,
+and the time of its loop is scaled up.
 """
 
 import argparse
+import os
+import subprocess
+import sys
+import tempfile
 import time
-import warnings
-from collections.abc import Callable
-from statistics import median
-from typing import Any
+from dataclasses import dataclass, field
+from pathlib import Path
 
-import casadi
 import epsade
 import numpy as np
 from common import print_table, summarized
-from scipy.optimize import curve_fit, minimize
+from study_tools import STUDIES, Springs
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--cases", type=int, default=10_000)
-parser.add_argument("--peer-cases", type=int, default=1000, help="the peers' time is scaled up")
+parser.add_argument("--studies", nargs="+", default=list(STUDIES), choices=list(STUDIES))
+parser.add_argument("--other", help="a Python that has another build of epsade, to compare with")
+parser.add_argument("--isa", nargs="+", default=["auto"])
+parser.add_argument("--peers", nargs="*", default=["scipy", "ipopt", "jax"])
+parser.add_argument("--yardstick", nargs="*", default=[], help="programs that fit 10,000 sines")
 parser.add_argument("--rounds", type=int, default=3)
 arguments = parser.parse_args()
-warnings.simplefilter("ignore")
-RANDOM = np.random.default_rng(1)
-QUIET = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
 
-# A tension spring of least weight: the wire, the coil and the turns, for a load and a deflection.
-SPRING_BOUNDS = np.array([(0.05, 2), (0.25, 1.3), (2, 15)])
-SPRINGS = RANDOM.uniform(0.7, 1.4, (arguments.cases, 2))
+WORKER = Path(__file__).with_name("study_tools.py")
+# The cases that are judged, and the most that a slow tool solves.
+JUDGED = 1000
 
 
-def weight(x: Any, **_: Any) -> Any:
-    return (x[2] + 2) * x[1] * x[0] ** 2
+@dataclass
+class Entry:
+    label: str
+    # The worker's tool, the cases that it solves, and the instruction set if it takes one.
+    tool: str
+    count: int
+    isa: list[str] = field(default_factory=list)
+    python: str = sys.executable
+    seconds: list[float] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
 
 
-def slacks(x: Any, load: Any, deflection: Any) -> list[Any]:
-    wire, coil, turns = x[0], x[1], x[2]
-    shear = (4 * coil**2 - wire * coil) / (12566 * (coil * wire**3 - wire**4))
-    return [
-        load * coil**3 * turns / (71785 * wire**4) - deflection,
-        1 - load * (shear + 1 / (5108 * wire**2)),
-        140.45 * wire / (coil**2 * turns) - 1,
-        1 - (wire + coil) / 1.5,
-    ]
-
-
-# A damped sine with noise: its size, decay and frequency.
-FIT_BOUNDS = np.array([(0.1, 5), (0, 2), (1, 10)])
-T = np.linspace(0, 3, 30)
-
-
-def wave(t: Any, size: Any, decay: Any, frequency: Any) -> Any:
-    return size * np.exp(-decay * t) * np.sin(frequency * t)
-
-
-TRUTHS = RANDOM.uniform([1, 0.1, 2], [4, 1, 9], (arguments.cases, 3))
-DATA = wave(T, *TRUTHS.T[:, :, None]) + RANDOM.normal(0, 0.05, (arguments.cases, len(T)))
-
-
-def misfit(x: Any, y: Any) -> Any:
-    return np.sum((wave(T, *x) - y) ** 2)
-
-
-def swept(problem: epsade.Problem, cases: dict[str, Any], **options: Any) -> np.ndarray:
-    table = epsade.sweep(problem, cases=cases, threads=1, options=options)
-    return np.column_stack([table[f"x.{name}"] for name in problem.variables])
-
-
-def springs_by_epsade(cases: np.ndarray, **options: Any) -> np.ndarray:
-    limits = {"type": "ineq", "fun": slacks}
-    columns = dict(zip(["load", "deflection"], cases.T, strict=True))
-    first = dict.fromkeys(columns, 1)
-    problem = epsade.Problem.from_function(
-        weight, SPRING_BOUNDS, constraints=limits, parameters=first, trace=True
-    )
-    return swept(problem, columns, **options)
-
-
-def fits_by_epsade(cases: np.ndarray, **options: Any) -> np.ndarray:
-    parameters = {"y": cases[0]}
-    problem = epsade.Problem.from_function(misfit, FIT_BOUNDS, parameters=parameters, trace=True)
-    return swept(problem, {"y": cases}, **options)
-
-
-def springs_by_scipy(cases: np.ndarray) -> list[np.ndarray]:
-    def solve(case: np.ndarray) -> np.ndarray:
-        limits = {"type": "ineq", "fun": slacks, "args": tuple(case)}
-        start = [0.1, 0.5, 8]
-        return minimize(weight, start, method="SLSQP", bounds=SPRING_BOUNDS, constraints=limits).x
-
-    return [solve(case) for case in cases]
-
-
-def fits_by_scipy(cases: np.ndarray) -> list[np.ndarray]:
-    def solve(y: np.ndarray) -> np.ndarray:
-        try:
-            return curve_fit(wave, T, y, [2.5, 0.5, 5.5])[0]
-        except RuntimeError:
-            return np.full(3, np.nan)
-
-    return [solve(y) for y in cases]
-
-
-def springs_by_ipopt(cases: np.ndarray) -> list[np.ndarray]:
-    x, p = casadi.SX.sym("x", 3), casadi.SX.sym("p", 2)
-    model = {"x": x, "p": p, "f": weight(x), "g": casadi.vertcat(*slacks(x, p[0], p[1]))}
-    solver = casadi.nlpsol("springs", "ipopt", model, QUIET)
-    sides = {"lbx": SPRING_BOUNDS[:, 0], "ubx": SPRING_BOUNDS[:, 1], "lbg": 0}
-    return [solver(x0=[0.1, 0.5, 8], p=case, **sides)["x"].full().ravel() for case in cases]
-
-
-def fits_by_ipopt(cases: np.ndarray) -> list[np.ndarray]:
-    x, y = casadi.SX.sym("x", 3), casadi.SX.sym("y", len(T))
-    fitted = x[0] * casadi.exp(-x[1] * casadi.DM(T)) * casadi.sin(x[2] * casadi.DM(T))
-    solver = casadi.nlpsol("fits", "ipopt", {"x": x, "p": y, "f": casadi.sumsqr(fitted - y)}, QUIET)
-    sides = {"lbx": FIT_BOUNDS[:, 0], "ubx": FIT_BOUNDS[:, 1]}
-    return [solver(x0=[2.5, 0.5, 5.5], p=case, **sides)["x"].full().ravel() for case in cases]
-
-
-def spring_value(x: np.ndarray, case: np.ndarray) -> float:
-    return weight(x) if min(slacks(x, *case)) >= -1e-6 else np.inf
-
-
-def compare(
-    title: str, cases: np.ndarray, value: Callable[..., float], tools: dict[str, Any]
-) -> None:
-    seconds: dict[str, list[float]] = {name: [] for name in tools}
-    values = {}
-    for _ in range(arguments.rounds):
-        for name, tool in tools.items():
-            own = cases if name.startswith("epsade") else cases[: arguments.peer_cases]
-            started = time.perf_counter()
-            points = tool(own)
-            seconds[name].append((time.perf_counter() - started) * len(cases) / len(own))
-            values[name] = [*map(value, points[: arguments.peer_cases], own)]
-    best = np.nanmin(list(values.values()), axis=0)
-    rows = [
-        [name, summarized(own), f"{np.mean(values[name] <= best * (1 + 1e-5)):.1%}"]
-        for name, own in sorted(seconds.items(), key=lambda item: median(item[1]))
-    ]
-    print_table([f"{len(cases):,} {title}", "seconds", "right"], rows)
-
-
-for title, cases, value, ours, scipy, ipopt in [
-    ("springs", SPRINGS, spring_value, springs_by_epsade, springs_by_scipy, springs_by_ipopt),
-    ("fits", DATA, misfit, fits_by_epsade, fits_by_scipy, fits_by_ipopt),
-]:
-    tools = {
-        "epsade": ours,
-        "epsade, `effort=quick`": lambda cases, ours=ours: ours(cases, effort="quick"),
-        "SciPy's `curve_fit`" if title == "fits" else "SciPy's SLSQP": scipy,
-        "CasADi's Ipopt": ipopt,
+def entries_of(name: str) -> list[Entry]:
+    """The first is what the others are compared with."""
+    study = STUDIES[name]
+    is_design = isinstance(study, Springs)
+    effort = "local" if name.startswith("similar") else "normal"
+    entries = []
+    for isa in arguments.isa:
+        entries.append(Entry(f"epsade, {effort}, {isa}", effort, study.count, [isa]))
+        if arguments.other and effort == "normal":
+            count = study.count // (50 if name == "peaks-1024" else 20 if "peaks" in name else 2)
+            entries.append(Entry(f"the other build, {isa}", effort, count, [isa], arguments.other))
+    peers = {
+        "scipy": Entry("SciPy's " + ("SLSQP" if is_design else "`curve_fit`"), "scipy", JUDGED),
+        "ipopt": name in ("springs", "sines") and Entry("CasADi's Ipopt", "ipopt", JUDGED // 4),
+        "jax": "sines" in name and Entry("JAX with Optimistix", "jax", study.count),
     }
-    compare(title, cases, value, tools)
+    entries += [peers[peer] for peer in arguments.peers if peers[peer]]
+    return entries + [Entry(path, "", 0) for path in arguments.yardstick if name == "sines"]
+
+
+def run(name: str, entry: Entry, cases: np.ndarray, out: str) -> None:
+    worker = [entry.python, WORKER, name, entry.tool, str(entry.count), out, *entry.isa]
+    started = time.perf_counter()
+    printed = subprocess.check_output(worker if entry.tool else [entry.label])
+    entry.seconds.append(time.perf_counter() - started)
+    if not entry.tool:
+        return
+    entry.values = [*map(STUDIES[name].value, np.load(out + ".npy")[:JUDGED], cases)]
+    entry.seconds[-1] += float(printed) * (len(cases) / entry.count - 1)
+
+
+def compare(name: str, out: str) -> None:
+    cases = STUDIES[name].cases()
+    np.save(out + ".cases.npy", cases)
+    entries = entries_of(name)
+    for entry in entries * arguments.rounds:
+        run(name, entry, cases, out)
+    best = np.full(JUDGED, np.inf)
+    for entry in entries:
+        best[: len(entry.values)] = np.fmin(best[: len(entry.values)], entry.values)
+
+    def line(entry: Entry) -> list[str]:
+        is_right = np.array(entry.values) <= best[: len(entry.values)] * (1 + 1e-5)
+        ratios = np.divide(entry.seconds, entries[0].seconds)
+        right = f"{is_right.mean():.1%}" if entry.values else "-"
+        return [entry.label, summarized(entry.seconds), summarized(list(ratios)), right]
+
+    headings = [f"{len(cases):,} {name}", "seconds", "time against the first line", "right"]
+    print_table(headings, map(line, entries))
+
+
+print(f"epsade {epsade.__version__}\n")
+# JAX would otherwise take every core.
+os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+with tempfile.TemporaryDirectory() as folder:
+    for each in arguments.studies:
+        compare(each, str(Path(folder, "points")))

@@ -7,7 +7,7 @@ pub use crate::cli::run as run_command;
 pub use crate::problem::{NlFile, TracedGraph};
 #[cfg(feature = "test-hooks")]
 pub use crate::solve::test_hooks;
-pub use crate::sweep::{Field, Participants, Resolved, Workers};
+pub use crate::sweep::{CaseColumn, Field, Participants, Resolved, Workers};
 use crate::{Data, Failure, History, Method, Outputs, Problem, ProblemBuilder, Result, Results};
 use crate::{Returned, Row, Solution, Solver, Summary, Sweep, Value};
 
@@ -103,7 +103,7 @@ pub fn history_columns(history: &History) -> [(&'static str, &[f64]); 5] {
 }
 
 /// [`Sweep::cases`] from columns with titles.
-pub fn with_case_columns(sweep: Sweep, columns: Vec<(String, Vec<Value>)>) -> Sweep {
+pub fn with_case_columns(sweep: Sweep, columns: Vec<(String, CaseColumn)>) -> Sweep {
     sweep.case_columns(columns)
 }
 

@@ -7,9 +7,10 @@ use super::execution::{Engine, Machine};
 use super::lockstep::{self, Finish, Policy, can_share_a_batch};
 use super::ordered::Ordered;
 use super::run::Job;
+use super::shared_lanes::{self, can_share_lanes};
 use crate::error::Result;
 use crate::limits;
-use crate::method::{Failure, Method, Observer, Setup, Solution};
+use crate::method::{Failure, Method, Observer, SearchLanes, Setup, Solution};
 use crate::reference;
 use crate::sorting::sort_by_key;
 
@@ -33,6 +34,14 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
     }
 }
 
+/// Runs that take turns on a thread would spend each other's time limits.
+fn shares_search_lanes(setup: &Setup, machine: &Machine) -> bool {
+    setup.method == Method::Auto
+        && matches!(machine.engine, Engine::Auto | Engine::Ordered)
+        && setup.request.max_time.is_none()
+        && SearchLanes::suit(setup)
+}
+
 /// How many runs like this one are worth taking together: about a tenth of a second's work, but
 /// enough to fill the lanes. Runs under way are lost to an interrupt, so no more than that.
 pub fn runs_at_a_time(setup: &Setup, machine: &Machine) -> u64 {
@@ -43,6 +52,9 @@ pub fn runs_at_a_time(setup: &Setup, machine: &Machine) -> u64 {
     if suits_lockstep(setup, machine) {
         let runs = within(1 << 30).max(within(1 << 32).min(64));
         runs.clamp(1, 4096).next_multiple_of(machine.backend.width() as u64)
+    } else if shares_search_lanes(setup, machine) {
+        // Such runs mostly stop long before their budget.
+        within(1 << 33).clamp(4 * machine.backend.width() as u64, 1024)
     } else {
         within(1 << 28).clamp(1, 1024)
     }
@@ -56,6 +68,11 @@ pub fn run_jobs(
     finish: Finish,
 ) -> Result<(), Failure> {
     while let Some(first) = jobs.first().map(|job| job.setup.clone()) {
+        if jobs.len() > 1 && observer.is_none() && shares_search_lanes(&first, machine) {
+            let batch = jobs.extract_if(.., |job| can_share_lanes(&first, &job.setup)).collect();
+            shared_lanes::run(batch, machine, finish)?;
+            continue;
+        }
         let in_lanes = suits_lockstep(&first, machine);
         let is_alike = |job: &mut Job| {
             can_share_a_batch(&first, &job.setup) && suits_lockstep(&job.setup, machine) == in_lanes

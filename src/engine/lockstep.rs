@@ -199,6 +199,7 @@ impl LaneBatch<'_, '_> {
             points: &mut self.points,
             evaluator: &mut self.evaluator,
             pool: &self.pool,
+            has_search_lanes: false,
         };
         loop {
             match run.plan(workspace) {
@@ -209,6 +210,7 @@ impl LaneBatch<'_, '_> {
                         unfinished.cause?;
                     }
                 }
+                Step::AwaitLanes | Step::Searched { .. } => unreachable!("lanes hold runs here"),
                 Step::Breed(next) => {
                     parameters.set_lane(self.layout.width, lane, &next);
                     *breeding = next;
@@ -262,6 +264,7 @@ impl LaneBatch<'_, '_> {
                     points: &mut self.points,
                     evaluator: &mut self.evaluator,
                     pool: &self.pool,
+                    has_search_lanes: false,
                 };
                 run.absorb_generation(workspace, feedback, self.observer);
             }

@@ -14,6 +14,7 @@ pub(crate) mod lockstep;
 mod ordered;
 mod pool;
 mod run;
+mod shared_lanes;
 
 pub use columns::Evaluations;
 #[cfg(feature = "cli")]

@@ -11,7 +11,9 @@ use super::calls::{PointBatch, Unfinished};
 use super::evaluator::Evaluator;
 use super::pool::Pool;
 use crate::error::Result;
-use crate::method::{Context, Control, Controller, Halt, Observer, Points, Record, Setup, Step};
+use crate::method::{
+    Context, Control, Controller, Halt, Observer, Points, Record, Searches, Setup, Step,
+};
 
 /// One run that is to be done.
 #[derive(Clone)]
@@ -37,6 +39,7 @@ pub struct Workspace<'a> {
     pub points: &'a mut Points,
     pub evaluator: &'a mut Evaluator,
     pub pool: &'a Pool,
+    pub has_search_lanes: bool,
 }
 
 impl Run {
@@ -64,6 +67,7 @@ impl Run {
             members: workspace.members.reborrow(),
             points: workspace.points,
             backend: Some(workspace.evaluator.backend()),
+            has_search_lanes: workspace.has_search_lanes,
         };
         (self.controller.control(), context)
     }
@@ -114,9 +118,19 @@ impl Run {
         }
         let (control, mut context) = self.lend(workspace);
         if control.absorb_points(&mut context) {
-            let trace = control.trace(&context);
-            self.record.end_generation(setup, trace, observer);
+            self.end_generation(workspace, observer);
         }
+    }
+
+    pub fn end_generation(&mut self, workspace: &mut Workspace, observer: &mut Observer) {
+        let (control, context) = self.lend(workspace);
+        let trace = control.trace(&context);
+        self.record.end_generation(workspace.setup, trace, observer);
+    }
+
+    pub fn searches(&mut self) -> Option<&mut Searches> {
+        let Controller::Auto(auto) = &mut self.controller else { return None };
+        auto.searches()
     }
 
     #[inline(always)]

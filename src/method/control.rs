@@ -33,6 +33,12 @@ pub enum Step {
     Evaluate,
     Breed(Breeding),
     Stop(Stop),
+    /// These two come only if the context has search lanes. Nothing can be done before a search has ended there.
+    AwaitLanes,
+    /// One has, and is counted. It may be the end of a generation.
+    Searched {
+        is_seen: bool,
+    },
 }
 
 /// Points that a method wants evaluated outside a generation, row by row.
@@ -61,6 +67,8 @@ pub struct Context<'a> {
     pub points: &'a mut Points,
     /// None for plain scalar code.
     pub backend: Option<Backend>,
+    /// Whether the engine takes whole local searches into lanes.
+    pub has_search_lanes: bool,
 }
 
 impl Context<'_> {

@@ -18,7 +18,7 @@ mod setup;
 mod solution;
 mod trace;
 
-pub(crate) use auto::REVISION as AUTO_REVISION;
+pub(crate) use auto::{REVISION as AUTO_REVISION, SearchLanes, Searches};
 pub(crate) use control::{Context, Control, Points, Step};
 pub(crate) use entry::{Config, Entry};
 pub(crate) use halt::Halt;

@@ -24,6 +24,8 @@ crate::text::named_enum! {
         Interrupted = "interrupted",
         /// The objective improves without end along a variable with an infinite bound.
         Unbounded = "unbounded",
+        /// The one search of `effort=local` stopped short of an optimum.
+        Stalled = "stalled",
     }
 }
 
@@ -36,6 +38,7 @@ impl Stop {
             Self::Target => "the target was reached",
             Self::Converged => "the evidence for this point sufficed",
             Self::Unbounded => "the objective improves without end",
+            Self::Stalled => "the local search stopped short of an optimum",
             Self::MaxTime => "the time ran out",
             Self::Callback => "the callback asked to stop",
             Self::Interrupted => "the run is not finished",

@@ -20,6 +20,7 @@ mod variable;
 use std::fmt;
 use std::sync::Arc;
 
+use epsade_evaluation::data_loop::Fill;
 use epsade_evaluation::gsuite::Compiled;
 use epsade_evaluation::program::Program;
 use epsade_kernels::float_mode;
@@ -47,7 +48,7 @@ const DEFAULT_TOLERANCE: f64 = 1e-4;
 pub struct Problem {
     pub(crate) shape: Arc<Shape>,
     /// The value of each of the shape's parameters.
-    parameters: Arc<[f64]>,
+    pub(crate) parameters: Arc<[f64]>,
     /// What the program reads besides the variables, computed from the parameters.
     pub(crate) constants: Arc<[f64]>,
     thread_scope: Option<ThreadScope>,
@@ -205,9 +206,14 @@ impl Problem {
         }
     }
 
-    /// Whether it loops over data, in which case a spare lane costs as much as a useful one.
+    /// Whether its lanes hold rows of data, in which case a spare lane costs as much as a useful one.
     pub(crate) fn has_loops(&self) -> bool {
-        matches!(&self.shape.source, Source::Formulas(program) if !program.loops.is_empty())
+        matches!(&self.shape.source, Source::Formulas(program) if program.fill() == Fill::Rows)
+    }
+
+    /// Whether some loop over data reads parameters.
+    pub(crate) fn has_parameter_rows(&self) -> bool {
+        matches!(&self.shape.source, Source::Formulas(program) if !program.row_parameters.is_empty())
     }
 
     /// How its values have been computed on a back end, or with none in scalar code.

@@ -95,6 +95,15 @@ impl TracedGraph {
         self.finish(node)
     }
 
+    /// Further parameters, with their first values, as one value with a row for each.
+    pub fn parameter_column(&mut self, parameters: Vec<(String, f64)>) -> Result<Id> {
+        require!(!parameters.is_empty(), "a column needs a row");
+        let first = self.parameters.len() as u32;
+        self.parameters.extend(parameters);
+        let value = self.graph.parameter_column(first..self.parameters.len() as u32);
+        self.finish(value)
+    }
+
     /// A constant.
     pub fn number(&mut self, value: f64) -> Result<Id> {
         self.finish(Scalar::Known(value))

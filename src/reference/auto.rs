@@ -25,6 +25,7 @@ pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
                 members: population.members(Placement::Whole),
                 points: &mut points,
                 backend: None,
+                has_search_lanes: false,
             }
         };
     }
@@ -49,6 +50,7 @@ pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
                 points.genes.truncate(points.scores.len() * setup.bounds.len());
                 control.absorb_points(&mut context!())
             }
+            Step::AwaitLanes | Step::Searched { .. } => unreachable!("there are no lanes"),
             Step::Breed(breeding) => {
                 let feedback = breed(run, &mut population, &breeding)?;
                 control.absorb_generation(&mut context!(), &feedback);

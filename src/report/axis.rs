@@ -151,7 +151,7 @@ pub struct Levels {
 }
 
 impl Levels {
-    pub fn of(name: &str, values: &mut dyn Iterator<Item = &Value>) -> Self {
+    pub fn of(name: &str, values: &mut dyn Iterator<Item = Value>) -> Self {
         let mut levels = Self {
             name: name.into(),
             numbers: Vec::new(),
@@ -159,7 +159,7 @@ impl Levels {
             positions: HashMap::new(),
         };
         for value in values {
-            match value {
+            match &value {
                 Value::Number(number) => levels.numbers.push(*number),
                 Value::Text(text) if levels.positions.contains_key(text) => {}
                 Value::Text(text) => {

@@ -124,8 +124,10 @@ impl<'a> Study<'a> {
         let naming = if naming.is_empty() { vec![numbering] } else { naming };
         let columns = if columns.is_empty() { &naming[..1] } else { &columns };
 
-        let keys: Vec<_> =
-            columns.iter().map(|(name, values)| Levels::of(name, &mut values.iter())).collect();
+        let keys: Vec<_> = columns
+            .iter()
+            .map(|(name, values)| Levels::of(name, &mut values.iter().cloned()))
+            .collect();
         let case = |(case, &number): (usize, &usize)| Case {
             totals: &summarizer.groups[positions[number]],
             levels: keys

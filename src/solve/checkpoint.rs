@@ -100,9 +100,11 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
         drop(now.remove(&name));
     }
     let stored_content = stored.remove(CONTENT);
-    // The first release knew a traced function by a text that is no longer made.
+    // The first release knew a traced function by a text that is no longer made, and the second
+    // unrolled its arrays.
+    let was_known_otherwise = stored_content.is_none() || setup.problem.has_parameter_rows();
     let is_old_trace =
-        stored_content.is_none() && setup.problem.is_traced() && snapshot.fits(&setup.problem);
+        was_known_otherwise && setup.problem.is_traced() && snapshot.fits(&setup.problem);
     if now.remove(CONTENT).is_some_and(|content| Some(content) == stored_content) || is_old_trace {
         stored.remove(FINGERPRINT);
         now.remove(FINGERPRINT);

@@ -5,6 +5,7 @@ use std::ops::{ControlFlow, Range};
 
 use serde::{Deserialize, Serialize};
 
+use super::case_table::CaseTable;
 use super::cases::Cases;
 use super::options::Sweep;
 use super::plan::Key;
@@ -100,7 +101,7 @@ impl Sweep {
         let problems = self.problems.get(problem..=problem).unwrap_or_default().to_vec();
         let sweep = Self { problems, methods: vec![method.parse()?], ..self.clone() };
         let columns = keys.into_iter().map(|key| (key.name, key.role)).collect();
-        let cases = Cases { columns, rows: points, ..Cases::default() };
+        let cases = Cases { columns, table: CaseTable::of_rows(&points), ..Cases::default() };
         let mut resolved = Resolved::of_checked(&sweep.seed(seed).runs(seeds), cases)?;
         resolved.plan.stores_activity = stores_activity;
         let packer = &Packer { encoder: None, grouping: None, keeps_rows: true };
@@ -136,7 +137,7 @@ impl Resolved {
             seeds,
             keys: plan.keys.clone(),
             points: (position.point..position.point + count)
-                .map(|point| plan.values(point))
+                .map(|point| plan.values(point).collect())
                 .collect(),
             stores_activity: plan.stores_activity,
         };
@@ -179,7 +180,7 @@ impl Resolved {
             let row = |(SentRow(solution, active), run): (SentRow, &u64)| Row {
                 solution,
                 names: names.clone(),
-                values: self.plan.values(run % self.plan.points()),
+                values: self.plan.values(run % self.plan.points()).collect(),
                 active,
             };
             let rows = sent.into_iter().zip(&runs).map(row).collect();

@@ -1,9 +1,11 @@
 //! A sweep's cases: a CSV as any spreadsheet saves it, or columns from a program.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::case_table::{CaseColumn, CaseTable};
 use super::names::Names;
 use super::plan::Role;
 use super::row::Value;
@@ -18,17 +20,18 @@ const LABEL_NAMES: [&str; 4] = ["case", "id", "label", "name"];
 #[derive(Default)]
 pub struct Cases {
     pub columns: Vec<(String, Role)>,
-    pub rows: Vec<Vec<Value>>,
+    pub table: CaseTable,
     /// Each row's line in the file.
     pub lines: Vec<usize>,
     /// How the columns were taken, where a user might not expect it.
     pub notes: Vec<String>,
+    pub(super) seen: HashSet<(String, Role)>,
 }
 
 #[derive(Clone, Debug)]
 pub enum CaseSource {
     File(PathBuf),
-    Columns(Arc<[(String, Vec<Value>)]>),
+    Columns(Arc<[(String, CaseColumn)]>),
 }
 
 impl CaseSource {
@@ -61,7 +64,12 @@ impl Cases {
     ) -> Result<()> {
         let place = format!("column {}", position + 1);
         let column = classify(title, cells, names).map_err(|error| error.within(&place))?;
-        require!(!self.columns.contains(&column), "{place}: `{}` is in the header twice", column.0);
+        require!(
+            self.seen.insert(column.clone()),
+            "{place}: `{}` is in the header twice",
+            column.0
+        );
+
         if column.1 != Role::Label && key_in(title, names) != Some(title) {
             self.notes.push(format!(
                 "the column `{title}` gives `{}`; its unit is not converted",
@@ -90,11 +98,10 @@ impl Cases {
     }
 }
 
-fn of_columns(columns: &[(String, Vec<Value>)], names: &Names) -> Result<Cases> {
+fn of_columns(columns: &[(String, CaseColumn)], names: &Names) -> Result<Cases> {
     let count = columns.first().map_or(0, |(_, values)| values.len());
     require!(count > 0, "there is no case");
-    let mut cases =
-        Cases { rows: vec![Vec::new(); count], lines: (1..=count).collect(), ..Cases::default() };
+    let mut cases = Cases { lines: (1..=count).collect(), ..Cases::default() };
     for (position, (title, values)) in columns.iter().enumerate() {
         require!(
             values.len() == count,
@@ -102,28 +109,33 @@ fn of_columns(columns: &[(String, Vec<Value>)], names: &Names) -> Result<Cases> 
             values.len(),
             columns[0].0
         );
+        let shown = if key_in(title, names).is_some() { 0 } else { 100 };
         let sample: Vec<_> =
-            values.iter().take(100).map(|value| value.to_string().into()).collect();
+            values.values().take(shown).map(|value| value.to_string().into()).collect();
         cases.add_column(position, title, &sample, names)?;
         let (name, role) = &cases.columns[position];
         let is_choice = names.is_choice(name, *role);
-        for ((row, value), line) in cases.rows.iter_mut().zip(values).zip(1..) {
-            let number = match value {
+        let taken = |(value, line): (Value, usize)| {
+            let number = match &value {
                 Value::Number(number) => Some(*number).filter(|number| number.is_finite()),
                 Value::Text(text) => text::parse_number(text),
             };
-            row.push(match number {
-                _ if *role == Role::Label => Value::Text(value.to_string()),
-                _ if is_choice => Value::Text(value.to_string().to_lowercase()),
-                Some(number) => Value::Number(number),
-                None => {
-                    return Err(input!(
-                        "row {line}, column `{name}`: expected a finite number, not `{}`",
-                        clip(&value.to_string())
-                    ));
-                }
-            });
-        }
+            match number {
+                _ if *role == Role::Label => Ok(Value::Text(value.to_string())),
+                _ if is_choice => Ok(Value::Text(value.to_string().to_lowercase())),
+                Some(number) => Ok(Value::Number(number)),
+                None => Err(input!(
+                    "row {line}, column `{name}`: expected a finite number, not `{}`",
+                    clip(&value.to_string())
+                )),
+            }
+        };
+        let is_ready = *role == Role::Parameter
+            && matches!(values, CaseColumn::Numbers(all) if all.iter().all(|each| each.is_finite()));
+        cases.table.columns.push(match is_ready {
+            true => values.clone(),
+            false => values.values().zip(1..).map(taken).collect::<Result<_>>()?,
+        });
     }
     cases.note_labels(names)?;
     Ok(cases)
@@ -165,6 +177,7 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
             mark.note(&row.cell(position));
         }
     }
+    let mut values = Vec::new();
     for (number, row) in (1..).zip(rows) {
         let may_be_totals = rows.len() > 2 && number == rows.len();
         let value = |(column, &position): (&(String, Role), &usize)| {
@@ -179,9 +192,10 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
             };
             value.map_err(|error| error.within(format!("row {}, column `{}`", row.line, column.0)))
         };
-        cases.rows.push(cases.columns.iter().zip(&positions).map(value).collect::<Result<_>>()?);
+        values.push(cases.columns.iter().zip(&positions).map(value).collect::<Result<_>>()?);
         cases.lines.push(row.line);
     }
+    cases.table = CaseTable::of_rows(&values);
     Ok(cases)
 }
 

@@ -2,8 +2,10 @@
 
 use std::collections::HashMap;
 
+use super::case_table::CaseTable;
 use super::plan::Plan;
 use super::row::{Row, Value};
+use crate::storage::digest;
 
 /// Equal for values that are equal to twelve digits, which is what other programs keep.
 fn identity(values: &[Value]) -> String {
@@ -11,20 +13,20 @@ fn identity(values: &[Value]) -> String {
         Value::Number(number) => format!("{:.11e}\0", number + 0.0),
         Value::Text(text) => format!("{text}\0"),
     };
-    values.iter().map(shown).collect()
+    digest(values.iter().map(shown).collect::<String>().as_bytes())
 }
 
 /// The cases, or the values of one grid.
-struct Choices<'a> {
-    all: Vec<&'a [Value]>,
+struct Choices {
+    all: CaseTable,
     by_identity: HashMap<String, Vec<usize>>,
 }
 
-impl<'a> Choices<'a> {
-    fn new(all: Vec<&'a [Value]>) -> Self {
+impl Choices {
+    fn new(all: CaseTable) -> Self {
         let mut by_identity = HashMap::<_, Vec<_>>::new();
-        for (position, values) in all.iter().enumerate() {
-            by_identity.entry(identity(values)).or_default().push(position);
+        for (position, values) in all.rows().enumerate() {
+            by_identity.entry(identity(&values)).or_default().push(position);
         }
         Self { all, by_identity }
     }
@@ -32,8 +34,8 @@ impl<'a> Choices<'a> {
     /// The positions of these values, or failing that of those that they were rounded from.
     fn find(&self, values: &[Value]) -> Vec<usize> {
         let close = self.by_identity.get(&identity(values)).cloned().unwrap_or_default();
-        let exact: Vec<_> =
-            close.iter().copied().filter(|&position| self.all[position] == values).collect();
+        let is_exact = |&position: &usize| self.all.row(position).eq(values.iter().cloned());
+        let exact: Vec<_> = close.iter().copied().filter(is_exact).collect();
         if exact.is_empty() { close } else { exact }
     }
 }
@@ -41,14 +43,16 @@ impl<'a> Choices<'a> {
 pub struct Lookup<'a> {
     plan: &'a Plan,
     /// The cases, then each grid.
-    axes: Vec<Choices<'a>>,
+    axes: Vec<Choices>,
 }
 
 impl<'a> Lookup<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        let cases =
-            (!plan.cases.is_empty()).then(|| plan.cases.iter().map(Vec::as_slice).collect());
-        let grids = plan.grids.iter().map(|grid| grid.chunks(1).collect());
+        let cases = (plan.cases.len() > 0).then(|| plan.cases.clone());
+        let grids = plan
+            .grids
+            .iter()
+            .map(|grid| CaseTable { columns: vec![grid.iter().cloned().collect()] });
         Self { plan, axes: cases.into_iter().chain(grids).map(Choices::new).collect() }
     }
 
@@ -65,7 +69,7 @@ impl<'a> Lookup<'a> {
         let mut values = &row.values[..];
         for axis in axes {
             let own;
-            (own, values) = values.split_at(axis.all[0].len());
+            (own, values) = values.split_at(axis.all.columns.len());
             let positions = axis.find(own);
             let size = axis.all.len() as u64;
             runs = runs

@@ -1,6 +1,7 @@
 //! Many runs: the plan, its scheduler, result files and their statistics.
 
 mod batches;
+mod case_table;
 mod cases;
 mod execute;
 mod fields;
@@ -19,6 +20,7 @@ mod store;
 mod summary;
 
 pub use batches::Workers;
+pub use case_table::CaseColumn;
 pub use execute::Participants;
 pub use fields::Field;
 pub use options::{Sweep, SweepSize};

@@ -12,6 +12,7 @@ pub struct Names<'a> {
     problems: &'a [Problem],
     methods: &'a [Method],
     all: Vec<(&'a str, Role)>,
+    known: HashSet<(&'a str, Role)>,
 }
 
 impl<'a> Names<'a> {
@@ -26,7 +27,7 @@ impl<'a> Names<'a> {
             .chain(elements.map(|name| (name.as_str(), Role::Parameter)))
             .filter(|&key| seen.insert(key))
             .collect();
-        Self { problems, methods, all }
+        Self { problems, methods, all, known: seen }
     }
 
     fn settings(&self) -> impl Iterator<Item = &'static Setting> {
@@ -34,13 +35,16 @@ impl<'a> Names<'a> {
     }
 
     /// The keys that `given` may mean. With `any_case`, an exact match still comes first.
-    pub fn matching(&self, given: &str, any_case: bool) -> Vec<(&str, Role)> {
+    pub fn matching<'g>(&'g self, given: &'g str, any_case: bool) -> Vec<(&'g str, Role)> {
         let lowered = given.to_lowercase();
         let is_named = |given: &str, name: &str, role: Role| {
             given == name || given.strip_prefix(role.prefix()) == Some(name)
         };
-        let mut exact: Vec<_> =
-            self.all.iter().copied().filter(|&(name, role)| is_named(given, name, role)).collect();
+        let known = |role: Role| {
+            let names = [Some(given), given.strip_prefix(role.prefix())].into_iter().flatten();
+            names.filter_map(move |name| self.known.get(&(name, role)).copied())
+        };
+        let mut exact: Vec<_> = known(Role::Parameter).chain(known(Role::Setting)).collect();
         // A setting that came after the first release leaves its bare name to a parameter.
         if given == "effort" && exact.len() > 1 {
             exact.retain(|&(_, role)| role == Role::Parameter);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::case_table::CaseColumn;
 use super::cases::CaseSource;
 use super::grid;
 use super::plan::Role;
@@ -128,7 +129,7 @@ impl Sweep {
     }
 
     /// The same from columns with titles.
-    pub(crate) fn case_columns(self, columns: Vec<(String, Vec<Value>)>) -> Self {
+    pub(crate) fn case_columns(self, columns: Vec<(String, CaseColumn)>) -> Self {
         Self { cases: Some(CaseSource::Columns(columns.into())), ..self }
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::case_table::{CaseColumn, CaseTable};
 use super::row::Value;
 use crate::sorting::sort_by_key;
 use crate::storage::digest;
@@ -30,7 +31,7 @@ pub struct Plan {
     pub settings: BTreeMap<String, Value>,
     /// The columns of the cases, then one key for each grid.
     pub keys: Vec<Key>,
-    pub cases: Vec<Vec<Value>>,
+    pub cases: CaseTable,
     pub grids: Vec<Vec<Value>>,
 }
 
@@ -140,26 +141,31 @@ impl Plan {
     }
 
     /// The value of each key at a point.
-    pub fn values(&self, mut point: u64) -> Vec<Value> {
-        let mut values = Vec::with_capacity(self.keys.len());
-        for grid in self.grids.iter().rev() {
-            values.push(grid[(point % grid.len() as u64) as usize].clone());
-            point /= grid.len() as u64;
-        }
-        values.extend(self.cases.get(point as usize).into_iter().flatten().rev().cloned());
-        values.reverse();
-        values
+    pub fn values(&self, point: u64) -> impl Iterator<Item = Value> {
+        let mut stride: u64 = self.grids.iter().map(|grid| grid.len() as u64).product();
+        let case = self.cases.row((point / stride) as usize);
+        case.chain(self.grids.iter().map(move |grid| {
+            stride /= grid.len() as u64;
+            grid[(point / stride % grid.len() as u64) as usize].clone()
+        }))
     }
 
     /// What the cases or a grid hold in this column of the rows.
-    pub fn values_in(&self, column: &str) -> Vec<&Value> {
+    #[cfg(feature = "report")]
+    pub fn values_in(&self, column: &str) -> Vec<Value> {
         let Some(key) = self.keys.iter().position(|key| key.column == column) else {
             return Vec::new();
         };
-        match key.checked_sub(self.keys.len() - self.grids.len()) {
-            Some(grid) => self.grids[grid].iter().collect(),
-            None => self.cases.iter().map(|case| &case[key]).collect(),
+        match key.checked_sub(self.cases.columns.len()) {
+            Some(grid) => self.grids[grid].clone(),
+            None => self.cases.columns[key].values().collect(),
         }
+    }
+
+    /// For each key, values that include all its texts.
+    pub fn texts(&self) -> impl Iterator<Item = &[Value]> {
+        let of_cases = self.cases.columns.iter().map(CaseColumn::with_text);
+        of_cases.chain(self.grids.iter().map(Vec::as_slice))
     }
 
     /// Whether the two plans may have runs in common.
@@ -218,12 +224,7 @@ impl Plan {
 
     /// Whether a stored plan has the shape that its methods above rely on.
     pub fn is_sound(&self) -> bool {
-        let case_columns = self.keys.len().checked_sub(self.grids.len());
-        let cases_fit = case_columns.is_some_and(|columns| {
-            self.cases.iter().all(|case| case.len() == columns)
-                && (columns == 0 || !self.cases.is_empty())
-        });
-        cases_fit
+        self.keys.len() == self.cases.columns.len() + self.grids.len()
             && (1..=crate::limits::SWEEP_RUNS).contains(&self.total())
             && self.seed.checked_add(self.runs - 1).is_some()
             && self.seeds.iter().all(|[first, last]| first <= last && last - first < self.runs)
@@ -250,7 +251,10 @@ impl Plan {
 
     /// Why some run of this plan is not one of `now`, in words; empty if all are.
     pub fn obstacles_to_growing(&self, now: &Self) -> String {
-        fn holds<T>(all: &[T], some: &[T], identity: fn(&T) -> String) -> bool {
+        fn holds<T>(all: T, some: T, identity: fn(T::Item) -> String) -> bool
+        where
+            T: IntoIterator,
+        {
             let mut counts = HashMap::<_, isize>::new();
             for (items, step) in [(all, 1), (some, -1)] {
                 for item in items {
@@ -271,11 +275,12 @@ impl Plan {
         if now.with_seeds(now.seed_ranges().chain(self.seed_ranges()).collect()).runs == now.runs {
             grown = grown.with_seeds(now.seed_ranges().collect());
         }
-        if holds(&now.cases, &self.cases, |case| format!("{case:?}")) {
+        if holds(now.cases.rows(), self.cases.rows(), |case| digest(format!("{case:?}").as_bytes()))
+        {
             grown.cases.clone_from(&now.cases);
         }
         for (grid, wider) in grown.grids.iter_mut().zip(&now.grids) {
-            if holds(wider, grid, Value::to_string) {
+            if holds(wider, &*grid, Value::to_string) {
                 grid.clone_from(wider);
             }
         }
@@ -304,7 +309,9 @@ impl Plan {
         add("history".into(), Some(self.history.to_string()));
         add("the field `active`".into(), self.stores_activity.then(|| "stored".into()));
         add("the list of swept keys".into(), Some(format!("[{}]", self.columns().join(","))));
-        add("the cases' fingerprint".into(), Some(digest(format!("{:?}", self.cases).as_bytes())));
+        let cases: String =
+            self.cases.rows().map(|case| digest(format!("{case:?}").as_bytes())).collect();
+        add("the cases' fingerprint".into(), Some(digest(cases.as_bytes())));
         for (name, value) in &self.settings {
             add(format!("setting `{name}`"), Some(value.to_string()));
         }

@@ -1,6 +1,6 @@
 //! From what a user asked for to a checked plan, and from the plan to each run's setup.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
@@ -141,7 +141,7 @@ impl Resolved {
             stores_activity,
             keys: keys(&cases.columns, &settings, sweep, stores_activity)?,
             settings,
-            cases: cases.rows,
+            cases: cases.table,
             grids,
         };
         let indices = |problem: &Problem| {
@@ -191,9 +191,10 @@ impl Resolved {
         Ok((SweepSize { runs: runs.end - runs.start, evaluations }, mean_budgets))
     }
 
-    /// What `NAME.meta.json` would hold.
-    pub fn description(&self) -> String {
-        Description::new(self.plan.clone(), self.shard).to_json()
+    /// Makes what `NAME.meta.json` would hold.
+    pub fn description(&self) -> Box<dyn Fn() -> String + Send + Sync> {
+        let description = Description::new(self.plan.clone(), self.shard);
+        Box::new(move || description.to_json())
     }
 
     /// About the sum of these runs' budgets.
@@ -210,7 +211,7 @@ impl Resolved {
         let indices = &self.parameter_indices[position.problem];
         let method = self.methods[position.method];
         let values = self.plan.values(position.point);
-        let mut changes = Vec::new();
+        let mut changes = Vec::with_capacity(indices.len());
         let mut given: Vec<_> = self
             .plan
             .settings
@@ -218,9 +219,9 @@ impl Resolved {
             .map(|(name, value)| (name.as_str(), value.to_string()))
             .collect();
         for ((Key { name, role, .. }, value), index) in
-            self.plan.keys.iter().zip(&values).zip(indices)
+            self.plan.keys.iter().zip(values).zip(indices)
         {
-            match (role, value) {
+            match (role, &value) {
                 (Role::Setting, _) => given.push((name, value.to_string())),
                 (Role::Parameter, Value::Number(number)) => {
                     changes.extend(index.map(|index| (index, *number)));
@@ -320,17 +321,22 @@ fn keys(
     sweep: &Sweep,
     stores_activity: bool,
 ) -> Result<Vec<Key>> {
-    let key = |(position, (name, role)): (usize, &(String, Role))| {
+    let mut roles = HashMap::<_, Vec<_>>::new();
+    for (name, role) in swept {
+        roles.entry(name).or_default().push(*role);
+    }
+    let key = |(name, role): &(String, Role)| {
+        let same_roles = roles[name].iter().filter(|other| *other == role).count();
         let is_fixed = match role {
             Role::Setting => settings.contains_key(name),
             Role::Parameter => sweep.parameters.iter().any(|(fixed, _)| fixed == name),
             Role::Label => false,
         };
         require!(
-            !is_fixed && !swept[..position].contains(&swept[position]),
+            !is_fixed && same_roles == 1,
             "`{name}` is given in two places; set it, put it in a grid, or put it in the cases"
         );
-        let is_shared = swept.iter().any(|(other, other_role)| other == name && other_role != role);
+        let is_shared = roles[name].len() > 1;
         let clashes = is_shared
             || (stores_activity && name == ACTIVE)
             || FIELDS.contains(&name.as_str())
@@ -341,5 +347,5 @@ fn keys(
             column: if clashes { format!("{}{name}", role.prefix()) } else { name.clone() },
         })
     };
-    swept.iter().enumerate().map(key).collect()
+    swept.iter().map(key).collect()
 }

@@ -239,7 +239,7 @@ impl Scheduler<'_> {
         let row = |((solution, active), run): (_, &u64)| Row {
             solution,
             names: names.clone(),
-            values: plan.values(run % plan.points()),
+            values: plan.values(run % plan.points()).collect(),
             active,
         };
         let rows =

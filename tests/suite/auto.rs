@@ -225,13 +225,13 @@ fn a_small_discrete_space_is_tried_once() {
 }
 
 #[test]
-fn a_sweep_of_revision_1_keeps_its_rows_and_says_where_revision_2_begins() {
+fn a_sweep_of_revision_1_keeps_its_rows_and_says_where_the_present_one_begins() {
     let folder = Folder::new();
     folder.copy("tests/formats/1/auto.csv");
     folder.copy("tests/formats/1/auto.csv.meta.json");
     let old = folder.read("auto.csv");
     let outcome = folder.run("sweep g06 --runs 3 --out auto.csv --resume");
-    assert!(outcome.error.contains("from run 3 on, are of revision 2"), "{outcome:?}");
+    assert!(outcome.error.contains("from run 3 on, are of revision 3"), "{outcome:?}");
     assert_eq!(folder.read("auto.csv").strip_prefix(&old).unwrap().lines().count(), 1);
 }
 

@@ -23,6 +23,7 @@ mod replacing;
 mod resaved;
 mod resuming;
 mod same_bits;
+mod search_lanes;
 mod statistics;
 mod stopping;
 mod support;

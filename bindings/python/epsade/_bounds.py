@@ -1,13 +1,13 @@
 """Bounds and integrality, in the forms that SciPy's optimizers take."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ._options import Floats
+from ._options import Floats, floats
 
 _TITLES = [("lower", "upper"), ("lb", "ub"), ("min", "max"), ("low", "high"), ("lo", "hi")]
 
@@ -18,13 +18,23 @@ class Box:
     lower: Floats
     upper: Floats
     is_integer: NDArray[np.bool_]
+    start: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
 
-    def variables(self) -> list[tuple[str, float, float, bool]]:
-        columns = self.lower.tolist(), self.upper.tolist(), self.is_integer.tolist()
-        return list(zip(self.names, *columns, strict=True))
+    def variables(self) -> list[Any]:
+        columns = self.lower, self.upper, self.is_integer, self.start
+        given = [column.tolist() for column in columns if column is not None]
+        return list(zip(self.names, *given, strict=True))
+
+    def started_at(self, x0: ArrayLike | None) -> "Box":
+        if x0 is None:
+            return self
+        start = np.atleast_1d(floats(x0))
+        if start.shape != self.lower.shape:
+            raise ValueError(f"x0: expected shape {self.lower.shape}, but got {start.shape}")
+        return replace(self, start=start)
 
     def nearest(self, points: Floats) -> Floats:
         """The allowed points that are closest to these."""

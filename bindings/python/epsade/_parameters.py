@@ -58,14 +58,17 @@ class Parameters:
     def named_values(self) -> list[tuple[str, float]]:
         return list(zip(self.names, self.values.tolist(), strict=True))
 
+    def named_values_of(self, name: str) -> list[tuple[str, float]]:
+        return self.elements(name, self.keywords(self.values)[name])
+
     def keywords(self, values: NDArray[Any]) -> dict[str, Any]:
-        """What the functions are passed if the parameters have these values, or these symbols."""
+        """What the functions are passed if the parameters have these values."""
         keywords = {}
         start = 0
         for name, shape in self.shapes.items():
             own = values[start : start + math.prod(shape)]
             keywords[name] = own.reshape(shape).copy() if shape else own[0]
-            if name in self.counts and own.dtype == float and own[0].is_integer():
+            if name in self.counts and own[0].is_integer():
                 keywords[name] = int(own[0])
             start += len(own)
         return keywords

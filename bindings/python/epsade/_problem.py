@@ -87,14 +87,16 @@ class Problem:
         trace: bool = False,
         name: str = "problem",
         parameters: Mapping[str, ArrayLike] | None = None,
+        x0: ArrayLike | None = None,
     ) -> "Problem":
         """A function to minimize. The arguments are those of `epsade.minimize`, and further:
 
         Args:
             parameters: Numbers or arrays that every function gets by keyword. A sweep and
                 `with_parameters` can change them. A compiled function finds them after ``x``.
+            x0: The start values of every run, as a file's ``start`` gives them.
         """
-        box = _bounds.read(bounds, integrality)
+        box = _bounds.read(bounds, integrality).started_at(x0)
         keywords = Parameters.of(parameters)
         return of_functions(name, box, fun, args, constraints, keywords, vectorized, trace)
 

@@ -62,8 +62,9 @@ class Result(Mapping[str, Any]):
 
     @property
     def success(self) -> bool:
-        """Whether ``x`` is feasible, and the objective finite and not unbounded."""
-        return self.feasible and math.isfinite(self.fun) and self.stop != "unbounded"
+        """Whether ``x`` is feasible with a finite objective, unless unbounded or stalled."""
+        is_sound = self.stop not in ("unbounded", "stalled")
+        return self.feasible and math.isfinite(self.fun) and is_sound
 
     @property
     def nfev(self) -> int:

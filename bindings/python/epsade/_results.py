@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import json
 import math
 import os
@@ -28,16 +29,22 @@ _ROWS_AT_A_TIME = 10_000
 class Table(Columns):
     """Columns by name. It keeps the sweep's description, which says what is maximized."""
 
-    description: str | None = None
+    _description: object = None
+
+    @functools.cached_property
+    def description(self) -> str | None:
+        return None if self._description is None else str(self._description)
 
     @classmethod
-    def of(cls, columns: Columns, description: str | None) -> "Table":
+    def of(cls, columns: Columns, description: object) -> "Table":
         table = cls(columns)
-        table.description = description
+        table._description = description
         return table
 
     def copy(self) -> "Table":
-        return self.of(self, self.description)
+        table = Table(self)
+        vars(table).update(vars(self))
+        return table
 
 
 class ExistingFileError(FileExistsError, ValueError):

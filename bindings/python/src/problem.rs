@@ -45,17 +45,30 @@ pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<NativeProble
     Ok(NativeProblem { inner: problem.map_err(raise)?, calls_python: false })
 }
 
-/// Each variable's name and bounds, and whether it is an integer.
-pub type Ranges = Vec<(String, f64, f64, bool)>;
+/// A variable's name and bounds, whether it is an integer, and its start if it has one.
+#[derive(FromPyObject)]
+pub enum Declaration {
+    Plain(String, f64, f64, bool),
+    Started(String, f64, f64, bool, f64),
+}
+
+pub type Ranges = Vec<Declaration>;
 
 /// The fields of an [`NlFile`].
 type NlParts = (String, Vec<u8>, String, String);
 
 pub fn named(variables: Ranges) -> Vec<(String, Variable)> {
-    let variable = |(name, lower, upper, is_integer)| {
-        let variable =
-            if is_integer { Variable::integer(lower, upper) } else { Variable::real(lower, upper) };
-        (name, variable)
+    let between = |lower, upper, is_integer| match is_integer {
+        true => Variable::integer(lower, upper),
+        false => Variable::real(lower, upper),
+    };
+    let variable = |range| match range {
+        Declaration::Plain(name, lower, upper, is_integer) => {
+            (name, between(lower, upper, is_integer))
+        }
+        Declaration::Started(name, lower, upper, is_integer, start) => {
+            (name, between(lower, upper, is_integer).start(start))
+        }
     };
     variables.into_iter().map(variable).collect()
 }

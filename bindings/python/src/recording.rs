@@ -25,6 +25,10 @@ impl Recording {
         self.0.parameter(name, value).map_err(raise)
     }
 
+    fn parameter_column(&mut self, parameters: Vec<(String, f64)>) -> PyResult<u32> {
+        self.0.parameter_column(parameters).map_err(raise)
+    }
+
     fn number(&mut self, value: f64) -> PyResult<u32> {
         self.0.number(value).map_err(raise)
     }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use epsade::internal::{self, Participants, Workers};
+use epsade::internal::{self, CaseColumn, Participants, Workers};
 use epsade::{Existing, Sweep, Value};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString, PyType};
 
 use crate::errors::raise;
 use crate::problem::NativeProblem;
@@ -26,7 +26,7 @@ pub struct Shared {
 }
 
 #[derive(FromPyObject)]
-enum CaseColumn<'py> {
+enum GivenColumn<'py> {
     Numbers(PyReadonlyArray1<'py, f64>),
     Texts(Vec<String>),
 }
@@ -39,7 +39,7 @@ pub struct SweepRequest<'py> {
     runs: u64,
     grids: Vec<(String, Vec<String>)>,
     cases_file: Option<PathBuf>,
-    case_columns: Option<Vec<(String, CaseColumn<'py>)>>,
+    case_columns: Option<Vec<(String, GivenColumn<'py>)>>,
     shard: (u64, u64),
     digests: Vec<Option<String>>,
     out: Option<PathBuf>,
@@ -71,11 +71,11 @@ impl SweepRequest<'_> {
             sweep = sweep.method(method.parse().map_err(raise)?);
         }
         if let Some(columns) = &self.case_columns {
-            let values = |column: &CaseColumn| match column {
-                CaseColumn::Numbers(numbers) => {
-                    numbers.as_array().iter().copied().map(Value::Number).collect()
+            let values = |column: &GivenColumn| match column {
+                GivenColumn::Numbers(numbers) => {
+                    CaseColumn::Numbers(numbers.as_array().iter().copied().collect())
                 }
-                CaseColumn::Texts(texts) => texts.iter().cloned().map(Value::Text).collect(),
+                GivenColumn::Texts(texts) => texts.iter().cloned().map(Value::Text).collect(),
             };
             sweep = internal::with_case_columns(
                 sweep,
@@ -111,13 +111,28 @@ impl Workers for Tasks {
     }
 }
 
+/// The text holds every number of the cases, so it is made only when it is wanted.
+#[pyclass(frozen, module = "epsade._native")]
+pub struct SweepDescription(Box<dyn Fn() -> String + Send + Sync>);
+
+#[pymethods]
+impl SweepDescription {
+    fn __str__(&self) -> String {
+        self.0()
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (String,)) {
+        (py.get_type::<PyString>(), (self.__str__(),))
+    }
+}
+
 /// The columns of the finished rows, the description, notes, and how the sweep ended.
 #[pyfunction]
 pub fn sweep<'py>(
     py: Python<'py>,
     plan: SweepRequest,
     tasks: Option<Py<PyAny>>,
-) -> PyResult<(Bound<'py, PyDict>, String, Vec<String>, Ending<'py>)> {
+) -> PyResult<(Bound<'py, PyDict>, SweepDescription, Vec<String>, Ending<'py>)> {
     let flag = Arc::new(AtomicBool::new(false));
     let sweep = plan.sweep(py)?.interrupt(flag.clone());
     let resolved = py.detach(|| internal::resolve(&sweep)).map_err(raise)?;
@@ -162,7 +177,7 @@ pub fn sweep<'py>(
     }
     let notes = outcome.as_ref().map_or(Vec::new(), |summary| summary.notes.clone());
     let ending = ending(py, outcome.map(|_| None), signal.or(waited_for))?;
-    Ok((table.into_columns(py)?, resolved.description(), notes, ending))
+    Ok((table.into_columns(py)?, SweepDescription(resolved.description()), notes, ending))
 }
 
 /// The runs' seeds, their packed rows, and how the batch ended.

@@ -8,6 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import epsade
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -57,3 +58,18 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_rows(tmp_path):
     with cluster, Client(cluster) as client:
         assert frame(problems, executor=client).equals(frame(problems))
     assert marker.exists()
+
+
+@pytest.mark.parametrize("trace", [False, True])
+def test_a_local_effort_starts_each_case_at_x0(trace):
+    def wells(x, y):
+        return np.sum((x[0] ** 2 - y) ** 2)
+
+    cases = {"y": np.outer([1.0, 4.0, 9.0], np.ones(300))}
+    for start in (-2, 2):
+        given = {"parameters": {"y": cases["y"][0]}, "trace": trace, "x0": [start]}
+        problem = epsade.Problem.from_function(wells, [(-5, 5)], **given)
+        table = epsade.sweep(problem, cases=cases, options={"effort": "local"})
+        assert table["x.x[1]"] == pytest.approx(np.sign(start) * np.array([1, 2, 3]))
+    with pytest.raises(ValueError, match="outside its bounds"):
+        epsade.Problem.from_function(np.sum, [(-5, 5)], x0=[6])

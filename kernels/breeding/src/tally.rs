@@ -93,7 +93,7 @@ impl Tally {
 
     /// Keeps a point if it is the best so far. `counts` include the point itself.
     #[inline]
-    pub(crate) fn offer(
+    pub fn offer(
         &mut self,
         score: Score,
         counts: Counts,

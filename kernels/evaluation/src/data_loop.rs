@@ -5,21 +5,40 @@ use std::sync::Arc;
 use crate::runner::SharedTape;
 use crate::tape::Binary;
 
+/// What the lanes hold in a loop over data.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fill {
+    /// So one point fills them.
+    Rows,
+    /// Each with its own constants.
+    Points,
+}
+
 /// Folds over the same number of rows, each of which takes its terms in the order of the rows.
 #[derive(Clone)]
 pub struct DataLoop {
     /// Computes what is the same for all rows.
     pub invariants: Arc<SharedTape>,
-    /// There is at least one, and all have the same length.
-    pub columns: Vec<Arc<[f64]>>,
+    pub rows: usize,
+    pub columns: Vec<LoopColumn>,
     /// Its inputs are a row of the columns, its constants the invariants, and its outputs the terms.
     pub body: Arc<SharedTape>,
     pub folds: Vec<Binary>,
 }
 
-impl DataLoop {
-    pub fn rows(&self) -> usize {
-        self.columns[0].len()
+#[derive(Clone)]
+pub enum LoopColumn {
+    Numbers(Arc<[f64]>),
+    /// The program's constants from this one on, which may differ from lane to lane.
+    Constants(usize),
+}
+
+impl LoopColumn {
+    pub fn at(&self, row: usize, constants: &[f64]) -> f64 {
+        match self {
+            Self::Numbers(numbers) => numbers[row],
+            Self::Constants(first) => constants[first + row],
+        }
     }
 }
 

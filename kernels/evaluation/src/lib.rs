@@ -8,6 +8,7 @@ pub mod grid;
 pub mod gsuite;
 #[cfg(target_arch = "x86_64")]
 mod native;
+mod point_loop;
 pub mod program;
 pub mod runner;
 pub mod scoring;

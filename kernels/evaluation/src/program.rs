@@ -6,7 +6,7 @@ use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::Layout;
 
-use crate::data_loop::{DataLoop, identity};
+use crate::data_loop::{DataLoop, Fill, identity};
 use crate::grid::Grid;
 use crate::runner::{SharedTape, TapeRunner};
 use crate::staged::StagedProgram;
@@ -17,6 +17,8 @@ use crate::tape::{Tape, TapeLayout};
 pub struct Program {
     /// Computes the constants from the parameters.
     pub prelude: Tape,
+    /// The parameters that loops read by row. They follow the prelude's outputs among the constants.
+    pub row_parameters: Vec<u32>,
     /// Each needs only the totals of those before it.
     pub loops: Vec<DataLoop>,
     pub values: Arc<SharedTape>,
@@ -25,13 +27,25 @@ pub struct Program {
 impl Program {
     pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
         let mut constants = vec![0.0; self.prelude.outputs];
-        evaluate(&self.prelude, parameters, &[], &mut Vec::new(), &mut constants);
+        if !constants.is_empty() {
+            evaluate(&self.prelude, parameters, &[], &mut Vec::new(), &mut constants);
+        }
+        constants.extend(self.row_parameters.iter().map(|&index| parameters[index as usize]));
         constants
+    }
+
+    /// The best for single points, unless each lane may have its own rows.
+    pub fn fill(&self) -> Fill {
+        if self.loops.is_empty() || !self.row_parameters.is_empty() {
+            Fill::Points
+        } else {
+            Fill::Rows
+        }
     }
 
     /// About how many instructions one vector of points takes.
     pub fn work(&self) -> usize {
-        let of_loop = |each: &DataLoop| each.rows() * (each.body.tape.instructions.len() + 1);
+        let of_loop = |each: &DataLoop| each.rows * (each.body.tape.instructions.len() + 1);
         self.values.tape.instructions.len() + self.loops.iter().map(of_loop).sum::<usize>()
     }
 
@@ -55,7 +69,7 @@ impl Program {
             grids,
             inequalities: Some(layout.inequalities),
         };
-        self.evaluator_of_records(backend, children, layout.variables)
+        self.evaluator_of_records(backend, children, layout.variables, self.fill())
     }
 
     /// The records have two cells between their inputs and their outputs, with a score or not.
@@ -64,11 +78,19 @@ impl Program {
         backend: Backend,
         records: TapeLayout,
         variables: usize,
+        fill: Fill,
     ) -> Box<dyn Evaluate> {
         if self.loops.is_empty() {
             Box::new(TapeRunner::new(&self.values, records, backend))
         } else {
-            Box::new(StagedProgram::new(&self.loops, &self.values, records, variables, backend))
+            Box::new(StagedProgram::new(
+                &self.loops,
+                &self.values,
+                records,
+                variables,
+                backend,
+                fill,
+            ))
         }
     }
 
@@ -91,9 +113,9 @@ impl Program {
             evaluate(&each.invariants.tape, &inputs, constants, registers, &mut invariants);
             let mut cells = Vec::new();
             let mut terms = vec![0.0; each.folds.len()];
-            for row in 0..each.rows() {
+            for row in 0..each.rows {
                 cells.clear();
-                cells.extend(each.columns.iter().map(|column| column[row]));
+                cells.extend(each.columns.iter().map(|column| column.at(row, constants)));
                 evaluate(&each.body.tape, &cells, &invariants, registers, &mut terms);
                 for ((total, fold), &term) in
                     inputs[first_total..].iter_mut().zip(&each.folds).zip(&terms)
@@ -117,6 +139,6 @@ fn evaluate(
 ) {
     registers.resize(tape.registers, 0.0);
     registers[..inputs.len()].copy_from_slice(inputs);
-    registers[inputs.len()..][..constants.len()].copy_from_slice(constants);
+    registers[inputs.len()..][..tape.constants].copy_from_slice(&constants[..tape.constants]);
     tape.evaluate_point(registers, outputs);
 }

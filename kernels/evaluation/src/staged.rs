@@ -7,7 +7,7 @@
 //! compute the values from the variables and the totals
 //! ```
 //!
-//! Departures for speed: a body's lanes hold rows, so one point fills them as well as eight do. Rows
+//! Departures for speed: unless it is a [`PointLoop`], a body's lanes hold rows, so one point fills them. Rows
 //! come in blocks that stay in the cache for all the points. A block's terms are folded for four
 //! points at a time, since each total waits for its last term. Points with equal invariants, such as
 //! those in spare lanes, are computed once.
@@ -16,11 +16,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use epsade_kernels::buffer::Buffer;
+use epsade_kernels::dispatch;
 use epsade_kernels::elementary::{max, min};
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::{Backend, Quad};
 
-use crate::data_loop::{DataLoop, identity};
+use crate::data_loop::{DataLoop, Fill, LoopColumn, identity};
+use crate::point_loop::PointLoop;
 use crate::runner::{SharedTape, TapeRunner};
 use crate::tape::{Binary, TapeLayout};
 
@@ -30,7 +32,8 @@ const MOST_LANES: usize = 8;
 pub struct StagedProgram {
     children: TapeLayout,
     variables: usize,
-    width: usize,
+    backend: Backend,
+    fill: Fill,
     loops: Vec<(DataLoop, LoopRunners)>,
     values: TapeRunner,
     value_count: usize,
@@ -61,6 +64,7 @@ impl StagedProgram {
         children: TapeLayout,
         variables: usize,
         backend: Backend,
+        fill: Fill,
     ) -> Self {
         let value_count = values.tape.outputs;
         let first_output = values.tape.inputs + 2;
@@ -87,7 +91,8 @@ impl StagedProgram {
         Self {
             children,
             variables,
-            width: backend.width(),
+            backend,
+            fill,
             loops: loops.iter().map(|each| (each.clone(), runners(each))).collect(),
             record: Buffer::new(points.stride * backend.width()),
             values: TapeRunner::new(values, points, backend),
@@ -99,7 +104,8 @@ impl StagedProgram {
 
 impl Evaluate for StagedProgram {
     fn evaluate(&mut self, constants: &Constants, children: &mut [f64]) {
-        let Self { variables, width, .. } = *self;
+        let Self { variables, backend, fill, .. } = *self;
+        let width = backend.width();
         let TapeLayout { stride, first_output, .. } = *self.values.layout();
         let record = &mut self.record.reals_mut()[..stride * width];
         for (vector, child) in children.chunks_mut(self.children.stride * width).enumerate() {
@@ -109,10 +115,24 @@ impl Evaluate for StagedProgram {
             let mut first_total = variables;
             for (each, runners) in &mut self.loops {
                 runners.invariants.evaluate(&constants, record);
-                let (inputs, outputs) = record.split_at_mut(first_output * width);
-                let invariants = &outputs[..each.invariants.tape.outputs * width];
+                let (inputs, outputs) = record.split_at_mut((first_output - 1) * width);
+                let invariants = &outputs[..(1 + each.invariants.tape.outputs) * width];
                 let totals = &mut inputs[first_total * width..][..each.folds.len() * width];
-                self.block.run(each, &mut runners.body, width, invariants, totals);
+                let body = &mut runners.body;
+                if fill == Fill::Rows {
+                    self.block.run(each, body, width, &invariants[width..], totals);
+                } else {
+                    let records = &mut self.block.records;
+                    let points = PointLoop {
+                        data: each,
+                        body,
+                        invariants,
+                        constants: cells,
+                        records,
+                        totals,
+                    };
+                    dispatch!(backend, lanes => points.run(lanes));
+                }
                 first_total += each.folds.len();
             }
             self.values.evaluate(&constants, record);
@@ -141,8 +161,8 @@ impl BlockBuffers {
         let count = 1 + invariants.len() / width;
         self.records.grow(stride * BLOCK_ROWS);
         self.terms.grow(each.folds.len() * MOST_LANES * BLOCK_ROWS);
-        for first in (0..each.rows()).step_by(BLOCK_ROWS) {
-            let rows = first..each.rows().min(first + BLOCK_ROWS);
+        for first in (0..each.rows).step_by(BLOCK_ROWS) {
+            let rows = first..each.rows.min(first + BLOCK_ROWS);
             let length = rows.len().next_multiple_of(width) * stride;
             self.load(each, rows.clone(), stride, width);
             for point in 0..points {
@@ -210,6 +230,9 @@ impl BlockBuffers {
     fn load(&mut self, each: &DataLoop, rows: Range<usize>, stride: usize, width: usize) {
         let quads_in_cell = width / 4;
         for (position, column) in each.columns.iter().enumerate() {
+            let LoopColumn::Numbers(column) = column else {
+                unreachable!("lanes then hold points")
+            };
             let (whole, rest) = column[rows.clone()].as_chunks::<4>();
             // Spare lanes repeat a row: stale numbers could send a function down its slow path.
             let mut last = [column[rows.start]; 4];

@@ -19,7 +19,7 @@ use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::engine::run::{Run, Workspace};
 use crate::error::Result;
-use crate::method::{Failure, Halt, Observer, Points, Setup, Solution, Step, Stop};
+use crate::method::{Failure, Halt, Observer, Points, SearchLanes, Setup, Solution, Step, Stop};
 
 /// Why a step was cut short.
 pub type Cause = Result<Stop>;
@@ -140,6 +140,7 @@ impl Ordered {
             points: &mut self.points,
             evaluator: &mut self.evaluator,
             pool: &self.pool,
+            has_search_lanes: true,
         };
         step(&mut self.run, &mut workspace)
     }
@@ -160,6 +161,75 @@ impl Ordered {
         observer: &mut Observer,
         after_step: AfterStep,
     ) -> Result<Solution, Failure> {
+        let mut planned = planned;
+        let mut lanes = None;
+        loop {
+            if let Some(solution) = self.solve_until_lanes(planned.take(), observer, after_step)? {
+                return Ok(solution);
+            }
+            let backend = self.evaluator.backend();
+            if !self.declines_lone_search() {
+                let lanes = lanes.get_or_insert_with(|| SearchLanes::new(self.setup(), backend));
+                self.search(lanes, 0);
+            }
+        }
+    }
+
+    /// Another run of the same problem and tolerance, in this one's storage.
+    pub fn restart(&mut self, setup: Arc<Setup>, seed: u64) {
+        self.run = Run::new(&setup, seed);
+        self.pending = Pending::default();
+        self.fixed.setup = setup;
+    }
+
+    /// `run` is the caller's number for this one.
+    pub fn offer_searches(&mut self, lanes: &mut SearchLanes, run: usize) {
+        if let Some(searches) = self.run.searches() {
+            lanes.take_from(run, &self.fixed.setup, searches);
+        }
+    }
+
+    pub fn take_delivery(&mut self, lanes: &mut SearchLanes, lane: usize) {
+        if let Some(searches) = self.run.searches() {
+            lanes.deliver(lane, searches);
+        }
+    }
+
+    /// Whether it has stopped waiting for the lanes. A run that is halted waits for nothing.
+    pub fn can_go_on(&mut self) -> bool {
+        let is_halted = self.run.record.halt(&self.fixed.setup).reason().is_some();
+        let Some(searches) = self.run.searches().filter(|searches| searches.await_lanes()) else {
+            return true;
+        };
+        if is_halted {
+            searches.decline_first();
+        }
+        is_halted
+    }
+
+    /// One search is sooner done in scalar code, where rows of data fill the lanes.
+    pub fn declines_lone_search(&mut self) -> bool {
+        let lone = self.run.searches().filter(|searches| searches.is_lone());
+        lone.map(|searches| searches.decline_first()).is_some()
+    }
+
+    /// Works in lanes that no other run uses, until this one can go on.
+    fn search(&mut self, lanes: &mut SearchLanes, run: usize) {
+        while !self.can_go_on() {
+            self.offer_searches(lanes, run);
+            for (lane, _) in lanes.run() {
+                self.take_delivery(lanes, lane);
+            }
+        }
+    }
+
+    /// Runs until a rule stops it, or until it waits for a search in lanes.
+    pub fn solve_until_lanes(
+        &mut self,
+        planned: Option<Breeding>,
+        observer: &mut Observer,
+        after_step: AfterStep,
+    ) -> Result<Option<Solution>, Failure> {
         let pool = self.pool.clone();
         let setup = &self.setup().clone();
         let schedule = self.schedule(setup.config.population, setup.config.children);
@@ -167,12 +237,19 @@ impl Ordered {
         let mut solve = || loop {
             let halt = self.run.record.halt(setup);
             let cut_short = match planned.take().unwrap_or_else(|| self.with_run(Run::plan)) {
-                Step::Stop(stop) => return Ok(self.run.record.finish(setup, stop)),
+                Step::Stop(stop) => return Ok(Some(self.run.record.finish(setup, stop))),
+                Step::AwaitLanes => return Ok(None),
+                Step::Searched { is_seen } => {
+                    if is_seen {
+                        self.with_run(|run, workspace| run.end_generation(workspace, observer));
+                    }
+                    Ok(())
+                }
                 Step::Evaluate => self.evaluate_points(halt, observer),
                 Step::Breed(breeding) => self.take_generation(&breeding, halt, observer),
             };
             if let Err(cause) = cut_short {
-                return self.conclude(cause);
+                return self.conclude(cause).map(Some);
             }
             after_step(self).map_err(|error| self.run.record.failure(setup, error))?;
         };

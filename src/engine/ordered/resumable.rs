@@ -9,7 +9,7 @@ use super::driver::Ordered;
 use super::snapshot::{OpenStep, Pending, Snapshot};
 use crate::engine::calls::PointBatch;
 use crate::engine::execution::Machine;
-use crate::engine::run::Run;
+use crate::engine::run::{Run, Workspace};
 use crate::error::{Result, input, require};
 use crate::method::{Failure, Observer, Setup, Solution, Step, Stop};
 
@@ -196,7 +196,14 @@ impl Resumable {
     /// Goes on until values are needed, or returns why the run is over.
     pub fn advance(&mut self) -> Option<Stop> {
         while self.close_if_complete(&mut None) {
-            let step = match self.ordered.with_run(Run::plan) {
+            let plan = |run: &mut Run, workspace: &mut Workspace| {
+                workspace.has_search_lanes = false;
+                run.plan(workspace)
+            };
+            let step = match self.ordered.with_run(plan) {
+                Step::AwaitLanes | Step::Searched { .. } => {
+                    unreachable!("the caller evaluates every point")
+                }
                 Step::Stop(stop) => return Some(stop),
                 Step::Evaluate => OpenStep::Points(
                     self.ordered.with_run(|_, workspace| workspace.points.genes.clone()),

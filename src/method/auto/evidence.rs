@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::incumbent;
 use super::rank::{self, Rank};
-use super::search::sqp::Purpose;
 use super::search::{NonlinearProgram, Outcome};
 use super::tuning::comparison::{CUTOFF_GAP, MOST_SCALE};
 use crate::method::{Points, Record};
+use epsade_search::Purpose;
 
 /// All is counted from the last time that the point to beat clearly improved.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

@@ -8,6 +8,7 @@ mod decisions;
 mod evidence;
 mod extent;
 mod incumbent;
+mod lanes;
 mod memory;
 mod portfolio;
 mod rank;
@@ -21,8 +22,10 @@ mod structure;
 mod tuning;
 
 use epsade_breeding::Feedback;
+pub use lanes::SearchLanes;
 use memory::Memory;
 use portfolio::Portfolio;
+pub use searches::Searches;
 use serde::{Deserialize, Serialize};
 use tuning::{budget, evolution::FIRST_POPULATION};
 
@@ -30,7 +33,7 @@ use super::{Config, Context, Control, Entry, Kind, Points, Setting, Setup, Step,
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
-pub(crate) const REVISION: u32 = 2;
+pub(crate) const REVISION: u32 = 3;
 
 pub static AUTO: Entry = Entry {
     summary: "εADE with restarts, local searches and branching; nothing to tune",
@@ -45,9 +48,9 @@ pub static AUTO: Entry = Entry {
         eade::REPLACEMENT,
         Setting::new(
             "effort",
-            Kind::Choice(&["quick", "normal", "thorough"]),
+            Kind::Choice(&["quick", "normal", "thorough", "local"]),
             1.0,
-            "how much evidence the run wants before it stops",
+            "how much evidence the run wants before it stops; local is one search from the start values",
         ),
     ]],
     default_budget: "50000, plus 25000 for each of the first 40 variables and 1000 for each further one",
@@ -83,6 +86,10 @@ pub struct Auto {
 impl Auto {
     pub fn new(_: &Setup) -> Self {
         Self { revision: REVISION, portfolio: None, memory: None }
+    }
+
+    pub fn searches(&mut self) -> Option<&mut Searches> {
+        self.portfolio.as_mut().map(|portfolio| &mut portfolio.searches)
     }
 }
 

@@ -11,16 +11,16 @@ use epsade_breeding::Feedback;
 use serde::{Deserialize, Serialize};
 
 use super::allowance::Allowance;
-use super::chance::chance;
+
 use super::decisions::{described, log};
 use super::evidence::{Evidence, Resolution};
 use super::rank::Rank;
 use super::search::interior::InteriorEnding;
-use super::search::{Need, Point, Search};
+use super::search::{Point, Search};
 use super::searches::{Proposal, Running, SearchRole, Searches};
 use super::starts::Start;
 use super::stopping::{self, Grounds};
-use super::strategy::{Branching, Enumeration, Evolution, Moves, Multistart, Occasion, Polish};
+use super::strategy::{Branching, Enumeration, Evolution, Local, Moves, Multistart, Polish};
 use super::structure::Structure;
 use super::tuning::shares::*;
 use super::tuning::{budget, stopping::UNBOUNDED_OBJECTIVE};
@@ -36,10 +36,12 @@ pub struct Portfolio {
     moves: Option<Moves>,
     enumeration: Option<Enumeration>,
     polish: Polish,
+    /// Given if it is the only one.
+    local: Option<Local>,
 
     evidence: Evidence,
     resolution: Resolution,
-    searches: Searches,
+    pub searches: Searches,
     can_search: bool,
     allowance: Allowance,
     /// How many searches the allowance has paid for.
@@ -58,7 +60,7 @@ impl Portfolio {
         let has_derivatives = setup.problem.derivatives(Order::First).is_some();
         let is_affordable =
             has_derivatives || budget::LEAST_PER_DIFFERENCE * reals as f64 <= budget;
-        let can_branch = structure.can_branch();
+        let can_branch = !structure.is_local && structure.can_branch();
 
         log(context, || structure.in_words());
         context.record.auto.omissions.clear();
@@ -74,7 +76,7 @@ impl Portfolio {
                 "exact derivatives were left out, since the formulas are too large or fold data by other than a sum",
             );
         }
-        if has_derivatives && structure.is_discrete && !can_branch {
+        if has_derivatives && structure.is_discrete && !can_branch && !structure.is_local {
             omit(
                 context,
                 "branching was left out, since the formulas jump between discrete values or are too dense",
@@ -90,6 +92,7 @@ impl Portfolio {
             moves: (structure.is_discrete && !can_branch).then(Moves::default),
             enumeration: None,
             polish: Polish::default(),
+            local: structure.is_local.then(Local::default),
             evidence: Evidence::default(),
             resolution: Resolution::default(),
             searches: Searches::default(),
@@ -103,15 +106,18 @@ impl Portfolio {
     /// The loop. `remembered` is the number of points in the run's memory, if it has one.
     pub fn plan(&mut self, context: &mut Context, remembered: Option<usize>) -> Step {
         // A small discrete space is tried whole.
-        let is_generation_open = self.evolution.open_generation.is_some();
-
-        if self.enumeration.is_none() && self.searches.is_empty() && !is_generation_open {
+        let is_idle = self.searches.is_empty() && self.evolution.open_generation.is_none();
+        if self.enumeration.is_none() && self.local.is_none() && is_idle {
             self.enumeration = Enumeration::if_due(context, remembered);
         }
         if let Some(enumeration) = &mut self.enumeration {
             return enumeration.plan(context);
         }
-        self.extend_budget(context);
+        let program = &Structure::of(context.setup).program;
+        let may_decide = !self.searches.is_within_serial_search(program);
+        if may_decide {
+            self.extend_budget(context);
+        }
 
         while self.evolution.open_generation.is_none() {
             // Searches do the arithmetic that they are waiting for.
@@ -126,10 +132,14 @@ impl Portfolio {
             }
 
             // Strategies propose searches, and those get their points.
-            if self.evolution.has_begun() {
+            if may_decide && (self.evolution.has_begun() || self.local.is_some()) {
                 self.start_searches(context);
             }
-            if !self.searches.is_empty() {
+            if context.has_search_lanes && program.fits_lanes() && self.searches.await_lanes() {
+                return Step::AwaitLanes;
+            } else if self.searches.absorb_from_lanes(context) {
+                return Step::Searched { is_seen: self.finish_searches(context) };
+            } else if !self.searches.is_empty() {
                 self.searches.request(context);
                 return Step::Evaluate;
             }
@@ -167,17 +177,10 @@ impl Portfolio {
             self.evolution.absorb_population(context);
             return true;
         }
-        self.charge(context.points.scores.len() as f64);
-        let survey = &mut self.multistart.survey;
-        let cost = self.searches.absorb(context, |context, running| {
-            let Search::Sqp(search) = &running.search else { return false };
-            let is_open = running.role == SearchRole::Survey && running.need != Need::Nothing;
-            search.position().filter(|_| is_open).is_some_and(|genes| {
-                let has_arrived = survey.absorb_arrival(Structure::of(context.setup), genes);
-                survey.review(context, Occasion::Arrival);
-                has_arrived
-            })
-        });
+        if !self.searches.are_serial(&Structure::of(context.setup).program) {
+            self.charge(context.points.scores.len() as f64);
+        }
+        let cost = self.searches.absorb(context);
         self.charge(cost);
         self.finish_searches(context)
     }
@@ -205,18 +208,15 @@ impl Portfolio {
 
     fn start_searches(&mut self, context: &mut Context) {
         let best = incumbent::rank(context.record);
+        if self.local.is_none() {
+            let are_serial = self.searches.are_serial(&Structure::of(context.setup).program);
+            let side_by_side = if are_serial { 0 } else { self.searches.under_way().len() };
+            self.multistart.survey.review(context, self.can_search, side_by_side);
+        }
         if self.multistart.survey.is_abandoned() {
             self.searches.drop_dense_survey();
         }
-        loop {
-            let under_way = self.searches.under_way().len();
-            let survey = &mut self.multistart.survey;
-            let occasion = Occasion::NextSearch { can_search: self.can_search, under_way };
-            if survey.review(context, occasion) && survey.attempts() > 0 {
-                // The survey has had the searches that come before the first generation.
-                self.allowance = Allowance { balance: 0.0, rate: SEARCH_RATE_AFTER_SURVEY };
-            }
-            let Some((role, search)) = self.choose(context) else { return };
+        while let Some((role, search)) = self.choose(context) {
             log(context, || format!("starts {} {}", search.kind(), role.in_words()));
             self.searches.push(role, search, best);
         }
@@ -224,9 +224,12 @@ impl Portfolio {
 
     /// Asks the strategies for a search, in the order of their claims.
     fn choose(&mut self, context: &mut Context) -> Option<Proposal> {
+        if let Some(local) = &mut self.local {
+            return local.propose(context, self.can_search);
+        }
         let setup = context.setup;
-        let effort = Structure::of(setup).effort;
-        let is_surveying = self.multistart.survey.is_under_way(effort);
+        let structure = Structure::of(setup);
+        let is_surveying = self.multistart.survey.is_under_way(structure);
         if !self.searches.is_empty() {
             let under_way = self.searches.under_way();
             return is_surveying.then(|| self.multistart.next_of_survey(context, under_way))?;
@@ -282,7 +285,7 @@ impl Portfolio {
         }
 
         // What helps the evolution, unless that only checks a survey.
-        if self.multistart.survey.census(effort).is_some() {
+        if self.multistart.survey.census(structure).is_some() {
             return None;
         }
         let in_turn = may_spend.then(|| self.next_in_turn(context)).flatten();
@@ -294,29 +297,25 @@ impl Portfolio {
     fn next_in_turn(&mut self, context: &mut Context) -> Option<Proposal> {
         let structure = Structure::of(context.setup);
         self.turns += 1;
-        let period = if self.branching.is_some() { HELD_PERIOD_WITH_TREES } else { HELD_PERIOD };
-        if !(self.can_search && self.turns % period == 1) {
-            if self.branching.is_some() && !stopping::has_enough_trees(structure, &self.evidence) {
-                return self.next_node(context);
-            } else if let Some(proposal) = self.next_move(context) {
-                return Some(proposal);
-            }
+        let holds_discrete = self.can_search && self.turns % HELD_PERIOD == 1;
+        if self.branching.is_some() && !stopping::has_enough_trees(structure, &self.evidence) {
+            return self.next_node(context);
+        } else if !holds_discrete && let Some(proposal) = self.next_move(context) {
+            return Some(proposal);
         }
         if !self.can_search {
             return None;
         }
         let turn = if self.evolution.is_refined() { (self.turns + 2) % 3 } else { 0 };
-        let is_worth_refining =
-            self.lag < HOPELESS_LAG || chance(context.rng, HOPELESS_REFINING_CHANCE);
+
         if turn == 0
-            && is_worth_refining
             && let Some(proposal) = self.refine(context)
         {
             return Some(proposal);
         }
         let (role, start) =
             if turn == 2 { Multistart::hop(context) } else { self.multistart.explore(context) };
-        let interior_chance = match (structure.is_small, self.lag > LAG) {
+        let interior_chance = match (structure.program.is_small, self.lag > LAG) {
             (true, false) => 0.0,
             (true, true) => INTERIOR_CHANCE_IF_SMALL,
             (false, _) => INTERIOR_CHANCE,
@@ -360,7 +359,11 @@ impl Portfolio {
     fn charge(&mut self, cost: f64) {
         let first = self.searches.under_way().first();
         let is_interior = first.is_some_and(|first| matches!(first.search, Search::Interior(_)));
-        match first.map(|first| first.role) {
+        self.charge_to(first.map(|first| first.role), is_interior, cost);
+    }
+
+    fn charge_to(&mut self, role: Option<SearchRole>, is_interior: bool, cost: f64) {
+        match role {
             Some(SearchRole::Repair(_)) => self.evolution.charge_repair(cost),
             Some(SearchRole::CheckBasin(_)) => self.evolution.epoch.basin_check_balance -= cost,
             Some(SearchRole::Survey) => self.multistart.survey.charge(cost, is_interior),
@@ -373,21 +376,30 @@ impl Portfolio {
     fn finish_searches(&mut self, context: &mut Context) -> bool {
         let mut is_seen = false;
         while let Some(running) = self.searches.take_finished() {
-            is_seen |= !matches!(running.role, SearchRole::Repair(_));
-            self.observe(context, running);
+            is_seen |= self.observe(context, running);
         }
         is_seen
     }
 
-    /// Shows the end of a search to the evidence, and to the strategy that proposed it.
+    /// Shows the end of a search to the evidence, and to the strategy that proposed it. Returns whether
+    /// observers should see it.
     fn observe(
         &mut self,
         context: &mut Context,
-        Running { role, search, best_before, .. }: Running,
-    ) {
+        Running { role, mut search, best_before, .. }: Running,
+    ) -> bool {
         let structure = Structure::of(context.setup);
         let program = &structure.program;
+        let cost = self.searches.settle(structure, &search);
+        self.charge_to(Some(role), false, cost);
         let outcome = search.outcome(program);
+        if let Some(optimum) = outcome.arrival {
+            log(context, || {
+                "the search is closing in on a known optimum, and counts for it".into()
+            });
+            self.multistart.survey.observe_arrival(optimum);
+            return false;
+        }
         let found = Rank::from(outcome.point.score(program));
         log(context, || search.ending_in_words(&outcome, &described(context, found)));
         if matches!(&search, Search::Interior(search) if search.ending == InteriorEnding::TooDense)
@@ -411,7 +423,6 @@ impl Portfolio {
         if role == SearchRole::Survey {
             let is_interior = matches!(search, Search::Interior(_));
             self.multistart.survey.observe(structure, &outcome, is_interior);
-            self.multistart.survey.review(context, Occasion::Outcome);
         }
         self.follow_best(context);
         context.record.auto.is_local_optimum |= has_converged_at_the_best;
@@ -423,7 +434,10 @@ impl Portfolio {
             }
             (SearchRole::Polish, _) => {
                 self.polish.observe_round(context, best_before);
-                self.multistart.survey.review(context, Occasion::OtherBest);
+                self.multistart.survey.observe_best(context);
+            }
+            (SearchRole::Local, _) => {
+                self.local.iter_mut().for_each(|own| own.observe(structure, &outcome))
             }
             (SearchRole::Project, _) => self.polish.observe_projection(context),
             (SearchRole::Node, Search::Interior(search)) => {
@@ -447,6 +461,7 @@ impl Portfolio {
             };
             self.allowance.adapt(factor, SEARCH_RATES);
         }
+        !matches!(role, SearchRole::Repair(_))
     }
 
     /// Starts the evidence again if the point to beat has clearly improved.
@@ -463,9 +478,9 @@ impl Portfolio {
         context.record.auto.improved_at = evaluations;
         context.record.auto.is_local_optimum = false;
         let survey = &mut self.multistart.survey;
-        let is_surveyed = survey.census(Structure::of(context.setup).effort).is_some();
+        let is_surveyed = survey.census(Structure::of(context.setup)).is_some();
         if is_surveyed && !self.searches.has(SearchRole::Survey) {
-            survey.review(context, Occasion::OtherBest);
+            survey.observe_best(context);
         }
     }
 
@@ -490,7 +505,7 @@ impl Portfolio {
     /// With a target, only that ends the run.
     fn grounds(&self, Context { setup, .. }: &Context) -> Option<Grounds> {
         let structure = Structure::of(setup);
-        let census = self.multistart.survey.census(structure.effort);
+        let census = self.multistart.survey.census(structure);
         stopping::grounds(structure, &self.evidence, census, self.evolution.age())
             .filter(|_| setup.request.target.is_none())
     }
@@ -514,14 +529,17 @@ impl Portfolio {
             let words = format!("the objective improves without end along `{name}`");
             return Some((Stop::Unbounded, words));
         }
-        let mut words = self.grounds(context)?.to_string();
+        let (stop, mut words) = match &self.local {
+            Some(local) => local.ending(Structure::of(setup)),
+            None => (Stop::Converged, self.grounds(context)?.to_string()),
+        };
         if let Some(name) = escaped() {
             words +=
                 &format!("; but `{name}` has run off towards infinity, so there may be no optimum");
         } else if self.polish.is_unfinished() {
             words += "; but the last local searches still gained a little";
         }
-        Some((Stop::Converged, words))
+        Some((stop, words))
     }
 }
 

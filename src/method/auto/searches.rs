@@ -1,13 +1,15 @@
-//! The searches that are under way. They go side by side, so that their points fill a vector, and
-//! how many there are never depends on its width.
+//! The searches that are under way.
+//!
+//! Those that take differences go side by side, so that their points fill the threads. Those with exact
+//! derivatives count one after another, in the order of their starts, though lanes may take many ahead.
 
+use epsade_breeding::Counts;
 use serde::{Deserialize, Serialize};
 
 use super::rank::Rank;
-use super::search::{KeptScratch, Need, Search, Tools};
+use super::search::{DenseSearch, KeptScratch, LaneStatus, Need, NonlinearProgram, Search, Tools};
 use super::structure::Structure;
 use crate::method::Context;
-use crate::problem::analysis::Order;
 
 /// Why a search is under way.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -32,6 +34,8 @@ pub enum SearchRole {
     Node,
     /// The best point with each discrete variable moved by one value.
     MeasureMoves,
+    /// From the start values, as the only one.
+    Local,
 }
 
 impl SearchRole {
@@ -50,6 +54,7 @@ impl SearchRole {
             Self::Repair(_) => "from a child, since most members are infeasible",
             Self::Polish => "from the best point, to polish it",
             Self::Project => "from the best point, onto its equalities",
+            Self::Local => "from the start values",
             Self::Node => "of a node in a tree",
             Self::MeasureMoves => "of each single move from the best assignment",
         }
@@ -96,7 +101,7 @@ impl Searches {
     }
 
     pub fn needs_work(&self) -> bool {
-        self.running.iter().any(|running| running.need == Need::Work)
+        self.running.first().is_some_and(|running| running.need == Need::Work)
     }
 
     pub fn drop_dense_survey(&mut self) {
@@ -125,39 +130,129 @@ impl Searches {
         (result, structure.worth(tools.work))
     }
 
+    /// Those that have had no point yet.
+    pub fn dense_mut(&mut self) -> impl Iterator<Item = &mut DenseSearch> {
+        self.running.iter_mut().filter_map(|running| match &mut running.search {
+            Search::Sqp(search) if !search.has_begun() => Some(&mut **search),
+            _ => None,
+        })
+    }
+
+    fn first_dense(&self) -> Option<&DenseSearch> {
+        match &self.running.first()?.search {
+            Search::Sqp(search) => Some(search),
+            _ => None,
+        }
+    }
+
+    /// Whether they count one after another. A lane does such a search in one step, so it pays only at
+    /// its end, and nothing is decided before that.
+    pub fn are_serial(&self, program: &NonlinearProgram) -> bool {
+        program.has_derivatives && self.first_dense().is_some()
+    }
+
+    pub fn is_within_serial_search(&self, program: &NonlinearProgram) -> bool {
+        program.has_derivatives && self.first_dense().is_some_and(DenseSearch::has_begun)
+    }
+
+    /// Whether the first is for the lanes, and has not ended there.
+    pub fn await_lanes(&self) -> bool {
+        self.first_dense().is_some_and(|first| {
+            !first.has_begun() && matches!(first.status, LaneStatus::Waiting | LaneStatus::Taken(_))
+        })
+    }
+
+    /// Whether there is just one, which no lane has taken.
+    pub fn is_lone(&self) -> bool {
+        self.running.len() == 1
+            && self.first_dense().is_some_and(|first| first.status == LaneStatus::Waiting)
+    }
+
+    /// Makes the first go point by point.
+    pub fn decline_first(&mut self) {
+        if let Some(first) = self.dense_mut().next() {
+            first.status = LaneStatus::Declined;
+        }
+    }
+
+    /// Counts the first search's points, if it has ended in a lane. Returns whether it had. One in
+    /// which the run would stop is taken again point by point.
+    pub fn absorb_from_lanes(
+        &mut self,
+        Context { setup, record, points, .. }: &mut Context,
+    ) -> bool {
+        let Some(Running { search: Search::Sqp(search), need, .. }) = self.running.first_mut()
+        else {
+            return false;
+        };
+        let DenseSearch { status: status @ LaneStatus::Ended, end, at, .. } = &mut **search else {
+            return false;
+        };
+        let tally = &mut record.tally;
+        let meets_target = end.evaluations_to_goal.is_some() && setup.request.target.is_some();
+        if end.evaluations >= tally.remaining() || meets_target {
+            *status = LaneStatus::Declined;
+            return false;
+        }
+        let program = &Structure::of(setup).program;
+        let before = tally.counts;
+        let after = |evaluations: u64| Counts {
+            evaluations: before.evaluations + evaluations,
+            objective_evaluations: before.objective_evaluations + evaluations,
+            invalid: before.invalid + end.invalid_evaluations,
+        };
+        let to_goal = end.evaluations_to_goal.map(|count| after(count).evaluations);
+        tally.evaluations_to_target = tally.evaluations_to_target.or(to_goal);
+        points.genes.clone_from(&at.genes);
+        DenseSearch::put(program, &end.best, &mut points.genes);
+        tally.offer(
+            program.score(&end.best_values),
+            after(end.evaluations_to_best),
+            points.genes.drain(..),
+            end.best_values.iter().copied(),
+        );
+        tally.counts = after(end.evaluations);
+        record.auto.derivative_evaluations += end.derivative_evaluations;
+        *need = Need::Nothing;
+        true
+    }
+
     pub fn request(&mut self, Context { setup, points, .. }: &mut Context) {
         let program = &Structure::of(setup).program;
-        for running in &mut self.running {
+        let asking = if self.are_serial(program) { 1 } else { self.running.len() };
+        for running in &mut self.running[..asking] {
             let before = points.genes.len();
             running.search.request(program, &mut points.genes);
             running.asked = (points.genes.len() - before) / program.bounds.len();
         }
     }
 
-    /// Takes the points' values, drops the searches that need not be finished, and returns the cost.
-    pub fn absorb(
-        &mut self,
-        context: &mut Context,
-        mut is_needless: impl FnMut(&Context, &Running) -> bool,
-    ) -> f64 {
+    /// Takes the points' values, and returns the cost of the arithmetic that followed.
+    pub fn absorb(&mut self, context: &mut Context) -> f64 {
         let dimension = context.setup.bounds.len();
         let count = context.setup.problem.value_count();
         let mut searches = std::mem::take(&mut self.running);
         let ((), cost) = self.with_tools(context, |context, tools| {
             let mut first = 0;
-            for running in &mut searches {
+            for running in searches.iter_mut().take_while(|running| running.asked > 0) {
                 let end = first + running.asked;
                 let genes = &context.points.genes[first * dimension..end * dimension];
                 let values = &context.points.values[first * count..end * count];
-                let scores = &context.points.scores[first..end];
-                running.need = running.search.absorb(tools, genes, values, scores);
+                running.need = running.search.absorb(tools, genes, values);
                 first = end;
             }
-            searches.retain(|running| !is_needless(context, running));
-            differentiate(&mut searches, tools);
         });
         self.running = searches;
         cost
+    }
+
+    /// What a search that has ended has not paid yet.
+    pub fn settle(&mut self, structure: &Structure, search: &Search) -> f64 {
+        let Search::Sqp(search) = search else { return 0.0 };
+        let (evaluations, work) = search.cost(&structure.program);
+        self.work_done += work as f64;
+        structure.worth(work)
+            + if structure.program.has_derivatives { evaluations as f64 } else { 0.0 }
     }
 
     /// Does one piece of arithmetic for each search that waits for that, and returns the cost.
@@ -177,36 +272,5 @@ impl Searches {
     pub fn take_finished(&mut self) -> Option<Running> {
         let position = self.running.iter().position(|running| running.need == Need::Nothing)?;
         Some(self.running.remove(position))
-    }
-}
-
-/// Gives derivatives to all that need them, from one evaluation in lanes.
-fn differentiate(searches: &mut [Running], tools: &mut Tools) {
-    for order in [Order::First, Order::Second, Order::GaussNewton] {
-        tools.scratch.inputs.clear();
-        for running in searches.iter().filter(|running| running.need == Need::Derivatives) {
-            match &running.search {
-                Search::Sqp(search) if search.order() == order => {
-                    search.request_derivatives(tools.program, &mut tools.scratch.inputs)
-                }
-                _ => {}
-            }
-        }
-        if tools.scratch.inputs.is_empty() {
-            continue;
-        }
-        let length = tools.differentiate(order);
-        let entries = std::mem::take(&mut tools.scratch.entries);
-        let mut rest = &entries[..];
-        for running in searches.iter_mut().filter(|running| running.need == Need::Derivatives) {
-            match &mut running.search {
-                Search::Sqp(search) if search.order() == order => {
-                    running.need = search.absorb_derivatives(tools, &rest[..length]);
-                    rest = &rest[length..];
-                }
-                _ => {}
-            }
-        }
-        tools.scratch.entries = entries;
     }
 }

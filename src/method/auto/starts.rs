@@ -5,14 +5,14 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::chance::{chance, index_below, one_of};
 use super::extent::{Extent, offset_within, start_value};
-use super::search::Search;
 use super::search::interior::{Interior, InteriorTask};
-use super::search::sqp::{Purpose, Sqp};
+use super::search::{DenseSearch, Search};
 use super::structure::Structure;
 use super::tuning::extent::WIDE_RATIO;
 use super::tuning::starts::*;
 use crate::method::{Context, Setup, uniform};
 use crate::problem::analysis::{Interval, Order};
+use epsade_search::{HessianKind, Purpose};
 
 pub struct Start {
     pub genes: Vec<f64>,
@@ -27,21 +27,29 @@ impl Start {
         Self { genes, has_own_scales, is_near_optimum: false }
     }
 
-    pub fn dense(self, structure: &Structure, purpose: Purpose) -> Sqp {
+    pub fn dense(self, structure: &Structure, purpose: Purpose, hessian: HessianKind) -> Search {
+        let program = &structure.program;
         let axis = |&variable: &usize| {
             let gene = self.genes[variable];
             let width = structure.extents.reach(variable, gene);
-            (
-                variable,
-                if self.has_own_scales {
-                    gene.abs().max(LEAST_OWN_SCALE * width.min(MOST_OWN_WIDTH)).min(width)
-                } else {
-                    width
-                },
-            )
+            let own = gene.abs().max(LEAST_OWN_SCALE * width.min(MOST_OWN_WIDTH)).min(width);
+            let Bound { lower, upper, .. } = program.bounds[variable];
+            [gene, if self.has_own_scales { own } else { width }, lower, upper]
         };
-        let axes = structure.program.reals.iter().map(axis).collect();
-        Sqp::new(&structure.program, purpose, self.genes, axes)
+        let is_fit = matches!(hessian, HessianKind::Levenberg | HessianKind::Marquardt);
+        let is_linear = |&real: &usize| program.derivatives().linear_variables[real];
+        let mut search = Box::<DenseSearch>::default();
+        let task = &mut search.task;
+        task.purpose = purpose;
+        task.hessian = hessian;
+        task.axes.extend(program.reals.iter().map(axis));
+        task.tolerance = program.tolerance;
+        task.is_exact =
+            program.meets_equalities && !matches!(purpose, Purpose::Repair | Purpose::UseBand);
+        task.solves_linear_part =
+            is_fit && !self.is_near_optimum && program.reals.iter().any(is_linear);
+        search.at.genes = self.genes;
+        Search::Sqp(search)
     }
 
     /// With the discrete variables held.
@@ -71,21 +79,46 @@ impl Start {
     pub fn search(self, context: &mut Context, purpose: Purpose, interior_chance: f64) -> Search {
         let setup = context.setup;
         let structure = Structure::of(setup);
-        let has_choice = setup.problem.analysis().is_some() && !structure.is_least_squares;
-        if !structure.suits_dense_steps || (has_choice && chance(context.rng, interior_chance)) {
+        let has_choice = setup.problem.analysis().is_some() && !structure.program.is_least_squares;
+        if !structure.program.suits_dense_steps
+            || (has_choice && chance(context.rng, interior_chance))
+        {
             let cutoff = if let Purpose::Explore(rival) = purpose { rival } else { f64::INFINITY };
             return self.interior(structure, context.rng, cutoff);
         }
-        let search = self.dense(structure, purpose);
-        let has_hessian = structure.is_smooth && setup.problem.derivatives(Order::Second).is_some();
-        Search::Sqp(Box::new(if structure.is_least_squares {
-            search.by_gauss_newton(chance(context.rng, MARQUARDT_CHANCE))
-        } else if has_hessian {
-            search.by_newton(&structure.program)
-        } else {
-            search
-        }))
+        let hessian = match structure.program.has_derivatives.then(|| structure.program.order()) {
+            Some(Order::GaussNewton)
+                if !structure.is_local && chance(context.rng, MARQUARDT_CHANCE) =>
+            {
+                HessianKind::Marquardt
+            }
+            Some(Order::GaussNewton) => HessianKind::Levenberg,
+            Some(Order::Second) => HessianKind::Newton,
+            _ => HessianKind::Bfgs,
+        };
+        self.dense(structure, purpose, hessian)
     }
+}
+
+/// The start values. A variable that has none starts in the middle of its range.
+pub fn given(setup: &Setup) -> Start {
+    let extents = &Structure::of(setup).extents;
+    let middle = |(variable, &Bound { lower, upper, .. }): (usize, &Bound)| {
+        let gene = match extents.get(variable) {
+            Extent::Bounds => lower + 0.5 * (upper - lower),
+            Extent::Logarithmic => lower.sqrt() * upper.sqrt(),
+            Extent::Implied(range) => range.lower + 0.5 * range.width(),
+            Extent::Open { centre, .. } => centre,
+        };
+        gene.clamp(lower, upper) + 0.0
+    };
+    let mut genes: Vec<_> = setup.bounds.iter().enumerate().map(middle).collect();
+    setup.put_starts(&mut genes);
+    Start::at(genes, has_start(setup))
+}
+
+fn has_start(setup: &Setup) -> bool {
+    !setup.request.starts.is_empty() || !setup.problem.space().starts.is_empty()
 }
 
 fn uniform_point(context: &mut Context) -> Vec<f64> {
@@ -111,15 +144,14 @@ fn wide_range(setup: &Setup, variable: usize) -> Option<Interval> {
 pub fn anywhere(context: &mut Context, number: u32) -> Start {
     let setup = context.setup;
     let structure = Structure::of(setup);
-    let has_start = !setup.request.starts.is_empty() || !setup.problem.space().starts.is_empty();
     let is_open =
         |&variable: &usize| matches!(structure.extents.get(variable), Extent::Open { .. });
     let mut genes = uniform_point(context);
-    if has_start && number.is_multiple_of(NEAR_START_PERIOD) {
+    if has_start(setup) && number.is_multiple_of(NEAR_START_PERIOD) {
         around_the_start(context, &mut genes, if number == 0 { 0.0 } else { NEAR_START_SPREAD });
         return Start::at(genes, true);
     } else if !(number + 1).is_multiple_of(NEAR_START_PERIOD)
-        && (!structure.is_small || number % 2 == 1)
+        && (!structure.program.is_small || number % 2 == 1)
         && structure.program.reals.iter().filter(|variable| is_open(variable)).count()
             > MOST_SEPARATE_MAGNITUDES
     {

@@ -8,7 +8,6 @@ use super::tuning::stopping::{
     INFEASIBLE_RESTARTS_FACTOR, RESTARTS_DIVISOR_WITH_SEARCHES, RESTARTS_DIVISOR_WITH_TREES,
     UNBRANCHED_RESTARTS_FACTOR,
 };
-use super::tuning::survey::MOST_OPTIMA;
 
 /// What a finished survey has found.
 #[derive(Clone, Copy)]
@@ -16,6 +15,8 @@ pub struct Census {
     pub searches: u32,
     pub at_the_best: u32,
     pub optima: usize,
+    /// Whether it needs no evolution to confirm it.
+    pub suffices: bool,
 }
 
 /// How far the evolution has come.
@@ -44,9 +45,9 @@ pub fn grounds(
     if let Some(census) = census {
         // Constraints can lead all searches into the feasible region at the same place.
         let is_checked = structure.program.problem.value_count() == 1
-            || !structure.is_small
+            || !structure.program.is_small
             || age.generation >= effort.checking_generations;
-        let is_enough = age.restarts > 0 || (census.optima <= MOST_OPTIMA && is_checked);
+        let is_enough = age.restarts > 0 || (census.suffices && is_checked);
         return is_enough.then_some(Grounds::Survey(census));
     }
 
@@ -57,7 +58,7 @@ pub fn grounds(
         evidence.evolutions >= if is_thorough { restarts } else { restarts / divisor }
     };
     let has_trees = has_enough_trees(structure, evidence);
-    let is_proven = structure.is_linear && !is_thorough;
+    let is_proven = structure.program.is_linear && !is_thorough;
     if has_trees && is_feasible && (is_proven || has_evolved(RESTARTS_DIVISOR_WITH_TREES)) {
         return Some(Grounds::Trees(*evidence));
     }
@@ -74,7 +75,7 @@ pub fn grounds(
 }
 
 pub fn has_enough_trees(structure: &Structure, evidence: &Evidence) -> bool {
-    let is_proof = structure.is_linear && evidence.trees > 0;
+    let is_proof = structure.program.is_linear && evidence.trees > 0;
     is_proof
         || (evidence.trees >= structure.effort.trees && evidence.nodes >= structure.effort.nodes)
 }
@@ -87,17 +88,17 @@ pub fn has_enough_searches(structure: &Structure, evidence: &Evidence) -> bool {
 impl fmt::Display for Grounds {
     fn fmt(&self, words: &mut fmt::Formatter) -> fmt::Result {
         match *self {
-            Self::Survey(Census { searches, at_the_best, optima }) => {
+            Self::Survey(Census { searches, at_the_best, optima, suffices }) => {
                 write!(
                     words,
-                    "{at_the_best} of {searches} local searches from random points ended at this optimum, and "
+                    "{at_the_best} of {searches} local searches from random points ended at this optimum or were closing in on it, and "
                 )?;
                 match optima.saturating_sub(1) {
                     0 => write!(words, "none found another")?,
                     1 => write!(words, "the others found one worse optimum")?,
                     count => write!(words, "the others found {count} worse optima")?,
                 }
-                if optima > MOST_OPTIMA {
+                if !suffices {
                     write!(words, "; an evolution found no better one")?;
                 }
                 Ok(())

@@ -11,13 +11,8 @@ pub struct Structure {
     pub program: NonlinearProgram,
     pub extents: Extents,
     pub effort: &'static Effort,
-    /// Whether a step with dense matrices is cheap, and whether it is affordable.
-    pub is_small: bool,
-    pub suits_dense_steps: bool,
-    pub is_least_squares: bool,
-    pub is_linear: bool,
-    /// Whether formulas show no jumps and no kinks along real variables.
-    pub is_smooth: bool,
+    /// Whether one local search is all that is wanted.
+    pub is_local: bool,
     pub is_discrete: bool,
     /// Whether the formulas mean something between a discrete variable's values.
     pub can_relax: bool,
@@ -35,7 +30,7 @@ impl Structure {
         let problem = &setup.problem;
         let space = problem.space();
         let analysis = problem.analysis();
-        let is_discrete = |variable| space.grid(variable).is_some();
+
         let uses_band = setup.settings.is_tolerance_given || setup.request.target.is_some();
         let program = NonlinearProgram::new(
             problem,
@@ -46,42 +41,22 @@ impl Structure {
                 .max(tuning::interior::LEAST_RELAXED_POINTS),
         );
 
-        let reals = program.reals.len();
-        let step_work = (reals as f64).powi(2) * (reals + problem.value_count()) as f64;
-        let linear_values = problem.derivatives(Order::First).map(|first| &first.is_linear[..]);
-        let has_derivatives = linear_values.is_some();
-        let has_linear_constraints =
-            linear_values.is_some_and(|linear| !linear[1..].contains(&false));
-        let is_linear = has_linear_constraints && linear_values.is_some_and(|linear| linear[0]);
-        let suits_dense_steps = match has_derivatives {
-            true => step_work <= work::MOST_DENSE_STEP,
-            false => step_work <= work::MOST_DENSE_STEP_BY_DIFFERENCES,
-        };
         let efforts = [("quick", &tuning::QUICK), ("thorough", &tuning::THOROUGH)];
         let effort = efforts.into_iter().find(|(name, _)| setup.settings.is("effort", name));
         Self {
             extents: Extents::new(setup, &program),
             effort: effort.map_or(&tuning::NORMAL, |(_, effort)| effort),
-            is_small: suits_dense_steps
-                && (!has_derivatives || step_work <= work::CHEAP_DENSE_STEP),
-            suits_dense_steps,
-            is_least_squares: suits_dense_steps
-                && has_linear_constraints
-                && !is_linear
-                && !program.has_jumps
-                && problem.derivatives(Order::GaussNewton).is_some(),
-            is_linear,
-            is_smooth: analysis
-                .is_some_and(|analysis| !analysis.has_kinks(|variable| !is_discrete(variable))),
+            is_local: setup.settings.is("effort", "local"),
             is_discrete: !space.grids.is_empty(),
             can_relax: !space.grids.is_empty()
-                && has_derivatives
-                && !analysis.is_some_and(|analysis| analysis.has_jumps(is_discrete)),
+                && problem.derivatives(Order::First).is_some()
+                && !analysis
+                    .is_some_and(|analysis| analysis.regularity(space).jumps_between_values),
             evaluation_work: match analysis {
                 // The same for a built-in problem as for its file.
                 Some(analysis) => {
                     (work::FORMULA_BASE + work::FORMULA_PER_VARIABLE * space.len()) as f64
-                        + analysis.operations() as f64 / work::OPERATIONS_PER_UNIT
+                        + analysis.operations as f64 / work::OPERATIONS_PER_UNIT
                 }
                 None => {
                     let numbers = space.len() + problem.value_count();
@@ -107,11 +82,11 @@ impl Structure {
             "functions"
         } else if self.program.has_jumps {
             "formulas with jumps"
-        } else if self.is_linear {
+        } else if self.program.is_linear {
             "linear formulas"
-        } else if self.is_least_squares {
+        } else if self.program.is_least_squares {
             "a sum of squares"
-        } else if self.is_smooth {
+        } else if self.program.is_smooth {
             "smooth formulas"
         } else {
             "formulas with kinks"

@@ -1,5 +1,6 @@
 //! Every tuned number of `auto`, each with its source or with the kind of problem that needs it.
 //!
+//! Those of the SQP are with it, in `kernels/search/src/tuning.rs`.
 //! A number that has no source was chosen by trial on the problems that `docs/methods.md` lists.
 //! Changing one changes results, and so needs a new revision.
 
@@ -92,6 +93,8 @@ pub mod work {
     pub const MOST_DENSE_STEP: f64 = 1e6;
     /// Functions may have more, since dense steps save evaluations.
     pub const MOST_DENSE_STEP_BY_DIFFERENCES: f64 = 4e6;
+    /// A difference, for each value.
+    pub const DIFFERENCE_PER_VALUE: usize = 4;
     /// A typical interior search: its steps, and each step's base and part for a variable or a value.
     pub const INTERIOR_STEPS: usize = 25;
     pub const INTERIOR_STEP_BASE: usize = 2000;
@@ -125,8 +128,7 @@ pub mod shares {
     /// By differences, they take at most this share of the budget.
     pub const MOST_FIRST_BALANCE: f64 = 0.2;
     pub const FIRST_SEARCH_RATE: f64 = 0.5;
-    /// A survey that cost too much has shown that searches are dear.
-    pub const SEARCH_RATE_AFTER_SURVEY: f64 = 0.1;
+
     pub const SEARCH_RATES: [f64; 2] = [0.04, 2.0];
     /// Factors on the rate after a search that improves the best point, and after one that does not.
     pub const SEARCH_REWARD: f64 = 2.0;
@@ -139,11 +141,8 @@ pub mod shares {
     /// Smooth models with many equalities need this.
     pub const LAG: f64 = 5000.0;
     pub const MOST_RATE_FROM_LAG: f64 = 20.0;
-    /// A population that has lagged for so long is refined only with this chance.
-    pub const HOPELESS_LAG: f64 = 4.0 * LAG;
-    pub const HOPELESS_REFINING_CHANCE: f64 = 0.2;
-    /// With discrete variables, one turn in so many holds them and searches the real ones alone.
-    pub const HELD_PERIOD_WITH_TREES: u32 = 61;
+
+    /// Beside moves of discrete variables, one turn in so many holds them and searches the real ones alone.
     pub const HELD_PERIOD: u32 = 4;
     /// Where either kind of search would do, the chance of an interior one: on a small problem whose
     /// evolution lags, and on a large one.
@@ -160,15 +159,17 @@ pub mod survey {
     pub const MOST_SEARCHES: u32 = 200;
     /// Searches that go side by side, so that their points fill a vector or the threads.
     pub const SIDE_BY_SIDE: u32 = 8;
+    /// Once the best optimum is confirmed, so many wait for lanes, lest a slow one leave the others idle.
+    pub const MOST_QUEUED: u32 = 24;
     /// Points this close, in units of a long step, are the same optimum.
     pub const NEAR: f64 = 1e-3;
+    /// A search that closes in on an optimum may end this close to it.
+    pub const APPROACH: f64 = 0.02;
     /// Under very wide bounds, that step is at most so many times the point's own size.
     pub const MOST_STEP_PER_SIZE: f64 = 10.0;
     /// An offset in the objective beyond this does not make optima agree.
     pub const MOST_OBJECTIVE_SIZE: f64 = 1e4;
-    /// A rugged function: so many optima, and one more for each so many searches, were found only once.
-    pub const SINGLETONS: u32 = 6;
-    pub const SEARCHES_PER_SINGLETON: u32 = 4;
+
     /// A narrow best basin: so many searches have run, and so many more for each that reached it.
     pub const SEARCHES_FOR_RARE_BEST: u32 = 30;
     pub const SEARCHES_PER_BEST: u32 = 15;
@@ -393,14 +394,15 @@ pub mod memory {
     pub const MOST_NUMBERS: usize = 8_000_000;
 }
 
-/// Meeting constraints in floating point, where feasible means a violation of exactly 0.
-pub mod feasibility {
-    /// Steps aim this many rounding errors inside the constraints.
-    pub const MARGIN: f64 = 4.0;
-    /// Even exact equalities get so many rounding errors of room, lest repeated ones contradict each other.
-    pub const EXACT_BAND: f64 = 2.0;
-    /// A variable that is moved alone to meet a constraint changes by at most this share of its size.
-    pub const MOST_NUDGE: f64 = 1e-6;
+pub mod differences {
+    /// Steps as shares of a variable's size: about the square root and the cube root of the rounding error.
+    pub const FORWARD_STEP: f64 = 2e-8;
+    pub const CENTRAL_STEP: f64 = 5e-6;
+    /// A shorter one would be lost in rounding.
+    pub const LEAST_STEP: f64 = 4.0 * f64::EPSILON;
+    /// That size stays within these multiples of the variable's scale.
+    pub const LEAST_SIZE: f64 = 0.1;
+    pub const MOST_SIZE: f64 = 100.0;
 }
 
 /// A symbol in brackets is Wächter and Biegler's, with the value of their paper or of Ipopt.

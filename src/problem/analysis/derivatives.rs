@@ -3,15 +3,20 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use epsade_evaluation::data_loop::Fill;
 use epsade_evaluation::program::Program;
+use epsade_evaluation::tape::TapeLayout;
+use epsade_kernels::evaluate::Evaluate;
+use epsade_kernels::lanes::Backend;
 use serde::{Deserialize, Serialize};
 
 use super::dependencies::{Dependencies, is_stepwise};
 use super::partials::is_zero;
 use super::reverse::{Curvature, Differentiator};
-use super::squares::squares;
+use super::squares::{linear_variables, squares};
 use crate::problem::formula::{Graph, Id, Node, Scalar, compile};
 
+/// Each ends with the values themselves.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Order {
     /// No derivatives, but the values with no variable put on its grid.
@@ -58,6 +63,8 @@ pub struct Derivatives {
     pub hessian: Vec<[u32; 2]>,
     /// Whether each value is linear in the variables.
     pub is_linear: Vec<bool>,
+    /// Of a sum of squares: variables in which all residuals are linear together.
+    pub linear_variables: Vec<bool>,
     pub(super) inputs: usize,
     pub(super) program: Arc<Program>,
     /// All the entries, right where they are constant.
@@ -127,10 +134,13 @@ impl Derivatives {
             Default::default()
         };
         entries.extend(second.values());
+        entries.extend(outputs.iter().map(|&id| graph.scalar(id)));
         Some(Self {
             jacobian,
             hessian: second.keys().map(|ids| ids.map(variable)).collect(),
             is_linear,
+            linear_variables: squares
+                .map_or(Vec::new(), |squares| linear_variables(graph, &squares, variables)),
             ..Self::compiled(&differentiator.graph, &entries, inputs, parameters)
         })
     }
@@ -152,11 +162,50 @@ impl Derivatives {
             jacobian: Sparsity::default(),
             hessian: Vec::new(),
             is_linear: Vec::new(),
+            linear_variables: Vec::new(),
             inputs,
             program: compile(graph, inputs, parameters, &outputs).into(),
             constants,
             places,
         }
+    }
+
+    pub fn first_value(&self) -> usize {
+        self.jacobian.variables.len() + self.hessian.len()
+    }
+
+    /// What the program reads besides its inputs.
+    pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
+        self.program.constants(parameters)
+    }
+
+    /// The cells of the inputs, of an unused score, and of the program's outputs.
+    pub fn record_length(&self) -> usize {
+        self.inputs + 2 + self.places.len()
+    }
+
+    pub(super) fn layout(&self) -> TapeLayout {
+        let first_output = self.inputs + 2;
+        TapeLayout { stride: self.record_length(), first_output, ..TapeLayout::default() }
+    }
+
+    /// Code for a point in each lane, its record with the constant entries appended, and each entry's cell.
+    pub fn in_records(&self, backend: Backend) -> (Box<dyn Evaluate>, Vec<f64>, Vec<u32>) {
+        let mut record = vec![0.0; self.record_length()];
+        let mut cells = vec![None; self.len()];
+        for (&place, cell) in self.places.iter().zip(self.inputs as u32 + 2..) {
+            cells[place as usize] = Some(cell);
+        }
+        let cell_of = |(cell, &constant): (Option<u32>, &f64)| {
+            cell.unwrap_or_else(|| {
+                record.push(constant);
+                record.len() as u32 - 1
+            })
+        };
+        let cells = cells.into_iter().zip(&self.constants).map(cell_of).collect();
+        let evaluator =
+            self.program.evaluator_of_records(backend, self.layout(), self.inputs, Fill::Points);
+        (evaluator, record, cells)
     }
 
     /// How many numbers one point has.

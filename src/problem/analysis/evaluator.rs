@@ -1,6 +1,5 @@
 //! Evaluating derivatives at a few points: in lanes, or with the same bits in plain scalar code.
 
-use epsade_evaluation::tape::TapeLayout;
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::Backend;
@@ -26,12 +25,7 @@ impl DerivativeEvaluator {
     pub fn new(derivatives: &Derivatives, problem: &Problem, backend: Option<Backend>) -> Self {
         let Derivatives { program, inputs, places, .. } = derivatives;
         let constants = program.constants(&problem.parameters);
-        let first_output = inputs + 2;
-        let layout = TapeLayout {
-            stride: first_output + places.len(),
-            first_output,
-            ..TapeLayout::default()
-        };
+        let layout = derivatives.layout();
         let backend = backend.filter(|_| {
             !program.loops.is_empty()
                 || (!places.is_empty() && program.work() <= MOST_INSTRUCTIONS_IN_LANES)
@@ -45,8 +39,9 @@ impl DerivativeEvaluator {
         }
         Self {
             record: Buffer::new(layout.stride * width),
-            in_lanes: backend
-                .map(|backend| (program.evaluator_of_records(backend, layout, *inputs), width)),
+            in_lanes: backend.map(|backend| {
+                (program.evaluator_of_records(backend, layout, *inputs, program.fill()), width)
+            }),
             constants,
             spread_constants,
             registers: Vec::new(),

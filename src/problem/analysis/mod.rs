@@ -21,6 +21,7 @@ pub use evaluator::DerivativeEvaluator;
 pub use interval::Interval;
 pub use propagation::Propagator;
 
+use super::Space;
 use super::formula::{Graph, Id, Node};
 
 pub struct Analysis {
@@ -29,17 +30,39 @@ pub struct Analysis {
     outputs: Vec<Id>,
     variables: usize,
     parameters: usize,
+    /// Those of one point, with each row of data counted.
+    pub operations: usize,
+    regularity: OnceLock<Regularity>,
     dependencies: OnceLock<Option<Dependencies>>,
     derivatives: [OnceLock<Option<Derivatives>>; 4],
 }
 
+#[derive(Clone, Copy)]
+pub struct Regularity {
+    /// Whether a formula, and whether it or its derivative, may jump as a real variable moves.
+    pub has_jumps: bool,
+    pub has_kinks: bool,
+    /// Whether a formula may as a discrete variable moves freely.
+    pub jumps_between_values: bool,
+}
+
+fn is_kinked(node: Node) -> bool {
+    matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
+}
+
 impl Analysis {
     pub(super) fn new(graph: &Graph, outputs: &[Id], variables: usize, parameters: usize) -> Self {
+        let nodes = graph.varies.iter().zip(&graph.rows);
         Self {
             graph: graph.trimmed(outputs),
             outputs: outputs.to_vec(),
             variables,
             parameters,
+            operations: nodes
+                .filter(|(varies, _)| **varies)
+                .map(|(_, &rows)| rows.max(1) as usize)
+                .sum(),
+            regularity: OnceLock::new(),
             dependencies: OnceLock::new(),
             derivatives: Default::default(),
         }
@@ -55,10 +78,17 @@ impl Analysis {
             .as_ref()
     }
 
-    /// Those of one point, with each row of data counted.
-    pub fn operations(&self) -> usize {
-        let nodes = self.graph.varies.iter().zip(&self.graph.rows);
-        nodes.filter(|(varies, _)| **varies).map(|(_, &rows)| rows.max(1) as usize).sum()
+    /// `space` is that of the problem, and so the same in every call.
+    pub fn regularity(&self, space: &Space) -> Regularity {
+        *self.regularity.get_or_init(|| {
+            let is_discrete = |variable| space.grid(variable).is_some();
+            let is_real = |variable| !is_discrete(variable);
+            Regularity {
+                has_jumps: self.moves_any(is_real, is_stepwise),
+                has_kinks: self.moves_any(is_real, |node| is_stepwise(node) || is_kinked(node)),
+                jumps_between_values: self.moves_any(is_discrete, is_stepwise),
+            }
+        })
     }
 
     /// The outputs that a variable enters, where 0 is the objective.
@@ -68,22 +98,6 @@ impl Analysis {
 
     pub fn variables_of(&self, output: usize) -> &[u32] {
         self.dependencies().map_or(&[], |known| &known.variables_of[output])
-    }
-
-    /// Whether a formula may jump as one of these variables moves.
-    pub fn has_jumps(&self, is_moving: impl Fn(usize) -> bool) -> bool {
-        self.moves_any(is_moving, is_stepwise)
-    }
-
-    /// Whether a formula's slope may.
-    pub fn has_kinks(&self, is_moving: impl Fn(usize) -> bool) -> bool {
-        self.moves_any(is_moving, |node| {
-            is_stepwise(node)
-                || matches!(
-                    node,
-                    Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..)
-                )
-        })
     }
 
     fn moves_any(&self, is_moving: impl Fn(usize) -> bool, is_of_kind: fn(Node) -> bool) -> bool {

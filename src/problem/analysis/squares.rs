@@ -6,6 +6,9 @@ use epsade_evaluation::tape::{Binary, Unary};
 
 use crate::problem::formula::{Graph, Id, Node};
 
+/// Testing a variable takes a pass over the graph.
+const MOST_TESTED_NODES: usize = 50_000_000;
+
 /// The nodes that square a residual. Data and parameters are taken to be positive weights.
 pub fn squares(graph: &Graph, varies: &[bool], objective: Id) -> Option<BTreeSet<Id>> {
     let varies = |id: Id| varies[id as usize];
@@ -38,4 +41,31 @@ pub fn squares(graph: &Graph, varies: &[bool], objective: Id) -> Option<BTreeSet
         }
     }
     (!squares.is_empty()).then_some(squares)
+}
+
+/// Variables in which all residuals are linear together, taken greedily in their order.
+pub fn linear_variables(graph: &Graph, squares: &BTreeSet<Id>, variables: usize) -> Vec<bool> {
+    const NONLINEAR: u8 = 2;
+    let mut is_linear = vec![false; variables];
+    let mut degrees = Vec::with_capacity(graph.nodes.len());
+    for candidate in 0..variables.min(MOST_TESTED_NODES / graph.nodes.len()) {
+        is_linear[candidate] = true;
+        degrees.clear();
+        for &node in &graph.nodes {
+            let of = |id: Id| -> u8 { degrees[id as usize] };
+            let degree = match node {
+                Node::Variable(index) => u8::from(is_linear[index as usize]),
+                Node::Binary(Binary::Add | Binary::Sub, a, b) => of(a).max(of(b)),
+                Node::Binary(Binary::Mul, a, b) => of(a) + of(b),
+                Node::Binary(Binary::Div, a, b) => of(a) + NONLINEAR * of(b),
+                Node::Select(condition, a, b) => NONLINEAR * of(condition) + of(a).max(of(b)),
+                Node::Fold(Binary::Add, term) => of(term),
+                _ => NONLINEAR * node.operands().map(of).max().unwrap_or(0),
+            };
+            degrees.push(degree.min(NONLINEAR));
+        }
+        let mut residuals = squares.iter().flat_map(|&id| graph.nodes[id as usize].operands());
+        is_linear[candidate] = residuals.all(|id| degrees[id as usize] < NONLINEAR);
+    }
+    is_linear
 }

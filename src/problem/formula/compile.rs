@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use epsade_evaluation::data_loop::DataLoop;
+use epsade_evaluation::data_loop::{DataLoop, LoopColumn};
 use epsade_evaluation::program::Program;
 use epsade_evaluation::runner::SharedTape;
 use epsade_evaluation::tape::{Binary, Tape};
@@ -21,17 +21,29 @@ struct Compiler<'a> {
     totals: HashMap<Id, usize>,
     /// In order, the nodes that the prelude computes from the parameters.
     derived: Vec<Id>,
+    /// Where each column of parameters begins among the constants.
+    starts: HashMap<u32, usize>,
 }
 
 /// `outputs` are single numbers.
 pub fn compile(graph: &Graph, variables: usize, parameters: usize, outputs: &[Id]) -> Program {
     let needed = needed(graph, outputs);
     let loops = folds_by_loop(graph, &needed);
+    let derived: Vec<_> = needed.iter().copied().filter(|&id| is_derived(graph, id)).collect();
+    let mut row_parameters = Vec::new();
+    let mut starts = HashMap::new();
+    for id in needed {
+        if let Node::ParameterColumn(column) = graph.nodes[id as usize] {
+            starts.insert(column, derived.len() + row_parameters.len());
+            row_parameters.extend(graph.columns.get(column).iter().map(|&index| index as u32));
+        }
+    }
     let compiler = Compiler {
         graph,
         variables,
         totals: loops.iter().flatten().map(|fold| fold.0).zip(0..).collect(),
-        derived: needed.into_iter().filter(|&id| is_derived(graph, id)).collect(),
+        derived,
+        starts,
     };
     let index = |id: Id| match graph.nodes[id as usize] {
         Node::Parameter(index) => index as usize,
@@ -40,6 +52,7 @@ pub fn compile(graph: &Graph, variables: usize, parameters: usize, outputs: &[Id
     let prelude = Emitter::new(Patterns { graph, is_input: &|_| false }, &compiler.derived);
     Program {
         prelude: prelude.emit(parameters, 0, &index),
+        row_parameters,
         loops: loops.iter().map(|folds| compiler.data_loop(folds)).collect(),
         values: SharedTape::new(compiler.of_points(outputs)),
     }
@@ -109,7 +122,10 @@ impl Compiler<'_> {
         let is_input = |id| is_single(graph, id);
         let body = Emitter::new(Patterns { graph, is_input: &is_input }, &terms);
         let column = |id: Id| match graph.nodes[id as usize] {
-            Node::Column(index) => Some((id, graph.columns.get(index).clone())),
+            Node::Column(index) => {
+                Some((id, LoopColumn::Numbers(graph.columns.get(index).clone())))
+            }
+            Node::ParameterColumn(index) => Some((id, LoopColumn::Constants(self.starts[&index]))),
             _ => None,
         };
         let (inputs, columns): (Vec<_>, Vec<_>) = body.needed().filter_map(column).unzip();
@@ -121,6 +137,7 @@ impl Compiler<'_> {
         };
         DataLoop {
             invariants: SharedTape::new(self.of_points(&invariants)),
+            rows: graph.rows[terms[0] as usize] as usize,
             columns,
             body: SharedTape::new(body.emit(inputs.len(), invariants.len(), &home)),
             folds: folds.iter().map(|fold| fold.1).collect(),

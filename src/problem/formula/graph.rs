@@ -26,6 +26,8 @@ pub enum Node {
     Select(Id, Id, Id),
     /// One of the graph's columns. Whatever is computed from it has a value for each row.
     Column(u32),
+    /// The same, where the column holds the index of a parameter for each row.
+    ParameterColumn(u32),
     /// The sum, product, least or greatest of a node's values, taken in the order of its rows.
     Fold(Binary, Id),
 }
@@ -124,7 +126,7 @@ impl Graph {
                 for operand in node.operands() {
                     is_needed[operand as usize] = true;
                 }
-                if let Node::Column(index) = node {
+                if let Node::Column(index) | Node::ParameterColumn(index) = node {
                     columns.push(*index);
                 }
             }
@@ -158,7 +160,7 @@ impl Graph {
                 || node.operands().any(|id| varies[id as usize]),
         );
         rows.push(match node {
-            Node::Column(index) => columns.get(index).len() as u32,
+            Node::Column(index) | Node::ParameterColumn(index) => columns.get(index).len() as u32,
             Node::Fold(..) => 0,
             _ => node.operands().map(|id| rows[id as usize]).max().unwrap_or(0),
         });
@@ -195,11 +197,20 @@ impl Graph {
 
     /// `values` is not empty. All columns that meet in an operation must have the same length.
     pub fn column(&mut self, values: Arc<[f64]>) -> Scalar {
+        self.column_of_kind(Node::Column, values)
+    }
+
+    /// Likewise, of the parameters with these indices.
+    pub fn parameter_column(&mut self, indices: impl Iterator<Item = u32>) -> Scalar {
+        self.column_of_kind(Node::ParameterColumn, indices.map(f64::from).collect())
+    }
+
+    pub(super) fn column_of_kind(&mut self, kind: fn(u32) -> Node, values: Arc<[f64]>) -> Scalar {
         if self.is_full() {
             return Scalar::Known(f64::NAN);
         }
         let index = self.columns.intern(values);
-        self.insert(Node::Column(index))
+        self.insert(kind(index))
     }
 
     /// 0 for a single number.

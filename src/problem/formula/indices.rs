@@ -22,6 +22,7 @@ impl Unroller {
         }
         let rows = self.graph.rows_of(given[0]).max(self.graph.rows_of(given[1]));
         let mut column = Vec::with_capacity(rows);
+        let mut parameters = Vec::new();
         let mut conditions = None;
         for row in 0..rows.max(1) {
             let (name, symbol) = &self.scope.symbols[symbol];
@@ -31,7 +32,10 @@ impl Unroller {
             match element {
                 _ if rows == 0 => return element,
                 Ok(Scalar::Known(value)) => column.push(value),
-                Ok(Scalar::Node(_)) => return Err(self.cannot_loop(span)),
+                Ok(Scalar::Node(id)) => match self.graph.nodes[id as usize] {
+                    Node::Parameter(index) => parameters.push(index),
+                    _ => return Err(self.cannot_loop(span)),
+                },
                 Err(fault) => {
                     let conditions = conditions.get_or_insert_with(|| self.known_conditions());
                     if conditions
@@ -45,7 +49,11 @@ impl Unroller {
                 }
             }
         }
-        Ok(self.graph.column(column.into()))
+        match (parameters.is_empty(), column.is_empty()) {
+            (true, _) => Ok(self.graph.column(column.into())),
+            (_, true) => Ok(self.graph.parameter_column(parameters.into_iter())),
+            _ => Err(self.cannot_loop(span)),
+        }
     }
 
     pub(super) fn length(
@@ -114,6 +122,12 @@ impl Unroller {
             return Ok(Numbers::One(self.settle(id)));
         }
         let nodes = self.graph.nodes_with_rows(id);
+        if nodes
+            .iter()
+            .any(|&node| matches!(self.graph.nodes[node as usize], Node::ParameterColumn(_)))
+        {
+            return Err(self.cannot_loop(span));
+        }
         for &node in &nodes {
             for operand in self.graph.nodes[node as usize].operands() {
                 if self.graph.rows[operand as usize] == 0 {
@@ -122,8 +136,11 @@ impl Unroller {
             }
         }
         let settled = |_: &_, id: Id| Scalar::Known(self.settled[&id]);
-        let column =
-            self.graph.rebuild(&nodes, &|graph, index| graph.insert(Node::Column(index)), &settled);
+        let column = self.graph.rebuild(
+            &nodes,
+            &|graph, index, _| graph.insert(Node::Column(index)),
+            &settled,
+        );
         Ok(column.and_then(|column| self.graph.numbers(column)).unwrap_or(Numbers::One(f64::NAN)))
     }
 
@@ -145,7 +162,9 @@ impl Unroller {
                     self.structural.insert(index as usize);
                     self.parameters[index as usize]
                 }
-                Node::Variable(_) | Node::Column(_) | Node::Fold(..) => f64::NAN,
+                Node::Variable(_) | Node::Column(_) | Node::ParameterColumn(_) | Node::Fold(..) => {
+                    f64::NAN
+                }
                 Node::Unary(function, x) => function.of(of(x)),
                 Node::Binary(function, x, y) => function.of(of(x), of(y)),
                 Node::Select(condition, then, otherwise) => {

@@ -56,19 +56,24 @@ impl Graph {
 
     /// A value in some of its rows, of which there is at least one.
     pub fn take(&mut self, id: Id, rows: &[usize]) -> Scalar {
-        let pick = |graph: &mut Self, column: u32| {
+        let pick = |graph: &mut Self, column: u32, of_parameters: bool| {
             let column = graph.columns.get(column);
-            graph.column(rows.iter().map(|&row| column[row]).collect())
+            let kind = if of_parameters { Node::ParameterColumn } else { Node::Column };
+            graph.column_of_kind(kind, rows.iter().map(|&row| column[row]).collect())
         };
         self.rebuild(&self.nodes_with_rows(id), &pick, &Self::scalar).unwrap_or(Scalar::Node(id))
     }
 
     fn at_row(&mut self, nodes: &[Id], row: usize) -> Option<Scalar> {
-        self.rebuild(
-            nodes,
-            &|graph, column| Scalar::Known(graph.columns.get(column)[row]),
-            &Self::scalar,
-        )
+        let pick = |graph: &mut Self, column: u32, of_parameters: bool| {
+            let number = graph.columns.get(column)[row];
+            if of_parameters {
+                graph.insert(Node::Parameter(number as u32))
+            } else {
+                Scalar::Known(number)
+            }
+        };
+        self.rebuild(nodes, &pick, &Self::scalar)
     }
 
     /// In order, those nodes with rows that `root` is computed from, and itself.
@@ -84,11 +89,11 @@ impl Graph {
     }
 
     /// Builds [`Self::nodes_with_rows`] again, with something else for each column and each single
-    /// number, and returns the last.
+    /// number, and returns the last. `column` is also told whether it is one of parameters.
     pub(super) fn rebuild(
         &mut self,
         nodes: &[Id],
-        column: &dyn Fn(&mut Self, u32) -> Scalar,
+        column: &dyn Fn(&mut Self, u32, bool) -> Scalar,
         single: &dyn Fn(&Self, Id) -> Scalar,
     ) -> Option<Scalar> {
         let mut built: Vec<Scalar> = Vec::with_capacity(nodes.len());
@@ -102,7 +107,8 @@ impl Graph {
             }
             let [x, y, z] = operands;
             built.push(match node {
-                Node::Column(index) => column(self, index),
+                Node::Column(index) => column(self, index, false),
+                Node::ParameterColumn(index) => column(self, index, true),
                 Node::Unary(function, _) => self.unary(function, x),
                 Node::Binary(function, ..) => self.binary(function, x, y),
                 Node::Select(..) => self.select(x, y, z),

@@ -118,9 +118,11 @@ impl Patterns<'_> {
             return Form::Input;
         }
         match self.graph.nodes[id as usize] {
-            Node::Variable(_) | Node::Parameter(_) | Node::Column(_) | Node::Fold(..) => {
-                Form::Input
-            }
+            Node::Variable(_)
+            | Node::Parameter(_)
+            | Node::Column(_)
+            | Node::ParameterColumn(_)
+            | Node::Fold(..) => Form::Input,
             Node::Constant(bits) => Form::Constant(f64::from_bits(bits)),
             Node::Unary(function, x) => Form::Unary(function, x),
             Node::Select(condition, then, otherwise) => Form::Select(condition, then, otherwise),

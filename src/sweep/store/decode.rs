@@ -11,7 +11,7 @@ use super::encode::guarded;
 use crate::error::{Result, input};
 use crate::method::{History, Solution};
 use crate::sweep::fields::ACTIVE;
-use crate::sweep::plan::{Key, Plan};
+use crate::sweep::plan::Plan;
 use crate::sweep::row::{Row, Value};
 use crate::text::clip;
 use crate::text::numerals::{self, DecimalMark, Reading};
@@ -190,10 +190,9 @@ fn as_number(text: &str) -> Option<String> {
 
 impl<'a> Decoder<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        let forms = |key: &Key| {
-            let values = plan.values_in(&key.column);
+        let forms = |values: &[Value]| {
             let texts = || {
-                values.iter().filter_map(|&value| {
+                values.iter().filter_map(|value| {
                     if let Value::Text(text) = value { Some((text, value)) } else { None }
                 })
             };
@@ -205,7 +204,7 @@ impl<'a> Decoder<'a> {
             Some(as_numbers.chain(as_written).collect::<HashMap<_, _>>())
                 .filter(|forms| !forms.is_empty())
         };
-        Self { plan, names: plan.columns(), texts: plan.keys.iter().map(forms).collect() }
+        Self { plan, names: plan.columns(), texts: plan.texts().map(forms).collect() }
     }
 
     pub fn row(&self, fields: &FieldReader) -> Result<Row> {

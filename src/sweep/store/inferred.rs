@@ -6,6 +6,7 @@ use super::decode::{FieldReader, ParsedLine};
 use crate::error::Result;
 use crate::method::Method;
 use crate::problem::Problem;
+use crate::sweep::case_table::CaseTable;
 use crate::sweep::fields::{ACTIVE, FIELDS, LEADING_FIELDS};
 use crate::sweep::plan::{Key, Plan, PlannedProblem, Role};
 use crate::sweep::row::Value;
@@ -119,7 +120,7 @@ impl Inference {
                 .zip(are_numeric)
                 .map(|(column, is_numeric)| self.key(column, is_numeric))
                 .collect(),
-            cases: Vec::new(),
+            cases: CaseTable::default(),
             grids: (0..self.keys.len())
                 .map(|key| distinct(points.iter().map(|point| &point[key])))
                 .collect(),
@@ -127,7 +128,7 @@ impl Inference {
         // Keys that vary together were cases, not grids.
         if plan.points() > 2 * points.len() as u64 {
             plan.grids.clear();
-            plan.cases = points;
+            plan.cases = CaseTable::of_rows(&points);
         }
         notes.extend(self.assumptions());
         (!self.seeds.is_empty())

@@ -61,7 +61,7 @@ impl<'a> Numbering<'a> {
             solution.seed == position.seed
                 && solution.problem == self.plan.problems[position.problem].name
                 && solution.method.name() == self.plan.methods[position.method]
-                && *values == self.plan.values(position.point)
+                && self.plan.values(position.point).eq(values.iter().cloned())
         }
     }
 
@@ -81,7 +81,7 @@ impl<'a> Numbering<'a> {
                 let crate::Solution { problem, method, seed, .. } = &row.solution;
                 input!("the run ({}, {method}, seed {seed}{keys}) is {fault}", clip(problem))
             })?;
-            row.values = self.plan.values(run % self.plan.points());
+            row.values = self.plan.values(run % self.plan.points()).collect();
         }
         self.seen.insert(run);
         self.next = run + 1;

@@ -135,7 +135,7 @@ impl<'a> Grouping<'a> {
         let mut origins = Vec::new();
         let mut positions = Vec::new();
         for &plan in plans {
-            for value in plan.cases.iter().chain(&plan.grids).flatten() {
+            for value in plan.texts().flatten() {
                 texts.add_value(value);
             }
             for method in &plan.methods {

@@ -25,6 +25,7 @@ _MESSAGES = {
     "max_evals": "Maximum number of iterations has been exceeded.",
     "callback": "callback function requested stop early",
     "unbounded": "The objective falls without end.",
+    "stalled": "The local search stopped short of an optimum.",
 }
 _STATUS = {
     "converged": 0,

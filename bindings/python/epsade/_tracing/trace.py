@@ -10,7 +10,7 @@ from .. import _native
 from .._bounds import Box
 from .._constraints import Constraints, Part, check_shape
 from .._options import Floats, Options
-from .._parameters import Parameters
+from .._parameters import Parameters, Shape
 from .exceptions import Place, exceptions_met
 from .recorder import NeedsElements, Recorder, Term, TraceError
 from .rows import Rows
@@ -18,7 +18,17 @@ from .series import traceable_series
 from .symbols import Symbol, objects, operand, wrap
 
 _CHECKED_POINTS = 6
+# A shorter fold is unrolled anyway.
+_LEAST_ROWS = 200
 _OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
+
+
+def _parameter(recorder: Recorder, shape: Shape, named: list[tuple[str, float]]) -> Any:
+    """A long array is one term, so that a fold over it stays a loop whatever its numbers are."""
+    if len(named) >= _LEAST_ROWS and not recorder.elements_for:
+        return Rows(recorder.record("parameter_column", named), False, shape)
+    symbols = objects([Symbol(recorder.record("parameter", *parameter)) for parameter in named])
+    return wrap(symbols.reshape(shape))
 
 
 @dataclass(frozen=True)
@@ -59,9 +69,10 @@ class _Functions:
     def record(self, recorder: Recorder, dimension: int) -> tuple[list[int], list[str], list[str]]:
         """The outputs' nodes, and the names of the inequalities and of the equalities."""
         x = wrap(objects([Symbol(recorder.record("variable", i)) for i in range(dimension)]))
-        named = self.parameters.named_values
-        symbols = [Symbol(recorder.record("parameter", *parameter)) for parameter in named]
-        keywords = self.parameters.keywords(wrap(objects(symbols)))
+        keywords = {
+            name: _parameter(recorder, shape, self.parameters.named_values_of(name))
+            for name, shape in self.parameters.shapes.items()
+        }
         (objective,) = self.terms(recorder, self.objective, x, keywords)
         inequalities: dict[str, Term] = {}
         equalities: dict[str, Term] = {}

@@ -11,6 +11,8 @@ const LN_2: [f64; 2] = [0.6931471805592082, 7.371002565167799e-13];
 const TWO_THIRDS: [f64; 2] = [2.0 / 3.0, 3.700743415417188e-17];
 /// Up to here `exp` neither overflows nor leaves the normal numbers.
 const LARGEST_EXP_ARGUMENT: f64 = 700.0;
+/// Below this it rounds to 0.
+const VANISHING_EXP_ARGUMENT: f64 = -746.0;
 /// Up to here the doubled logarithm is precise enough for `pow`.
 const LARGEST_FAST_EXPONENT: f64 = 256.0;
 /// A whole exponent up to this size means repeated multiplication.
@@ -54,7 +56,14 @@ fn exp_in_range<R: Real>(x: R, correction: R) -> R {
 #[inline(always)]
 pub fn exp<R: Real>(x: R) -> R {
     let in_range = x.abs().at_most(x.splat(LARGEST_EXP_ARGUMENT));
-    exp_in_range(x, x.splat(0.0)).patch(!in_range, x, x, |x, _| libm::exp(x))
+    let value = exp_in_range(x, x.splat(0.0));
+    if in_range.all() {
+        return value;
+    }
+    // The tails of narrow peaks are common, and must not go lane by lane.
+    let vanishes = x.less(x.splat(VANISHING_EXP_ARGUMENT));
+    R::select(vanishes, x.splat(0.0), value)
+        .patch(!(in_range | vanishes), x, x, |x, _| libm::exp(x))
 }
 
 #[inline(always)]

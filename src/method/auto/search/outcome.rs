@@ -34,8 +34,7 @@ impl Point {
 pub enum Need {
     /// The values of the points that it requests.
     Values,
-    /// Exact derivatives at its position, which searches get together.
-    Derivatives,
+
     /// Time. Its work comes in pieces, so that a run can stop between them.
     Work,
     Nothing,
@@ -54,6 +53,8 @@ pub struct Outcome {
     pub accuracy: f64,
     /// Given if the point meets its equalities to rounding: what their band would gain.
     pub band_gain: Option<f64>,
+    /// Given if it ended early near an optimum that it was told of: the name of that.
+    pub arrival: Option<u32>,
 }
 
 impl Outcome {

@@ -5,9 +5,12 @@ use std::sync::OnceLock;
 use epsade_kernels::operators::Bound;
 use epsade_kernels::score::{Assessment, Measure, Score};
 
+use epsade_search::{Dimensions, Pattern};
+
+use super::super::tuning::work;
 use super::interior::kkt::Kkt;
 use crate::problem::Problem;
-use crate::problem::analysis::{Interval, Order, Propagator};
+use crate::problem::analysis::{Derivatives, Interval, Order, Propagator};
 
 pub struct NonlinearProgram {
     pub problem: Problem,
@@ -21,8 +24,19 @@ pub struct NonlinearProgram {
     pub meets_equalities: bool,
     /// Whether formulas show jumps along real variables.
     pub has_jumps: bool,
+    /// Whether dense searches take exact derivatives. Differences feel a jump that is near, and those do not.
+    pub has_derivatives: bool,
+    /// Whether a step with dense matrices is cheap, and whether it is affordable.
+    pub is_small: bool,
+    pub suits_dense_steps: bool,
+    pub is_least_squares: bool,
+    pub is_linear: bool,
+    /// Whether formulas show no jumps and no kinks along real variables.
+    pub is_smooth: bool,
     /// The most points that the search of one relaxation may take.
     pub most_relaxed_points: u64,
+    pattern: OnceLock<Pattern>,
+    constants: OnceLock<Vec<f64>>,
     implied_bounds: OnceLock<Vec<Interval>>,
     pub(super) exact_system: OnceLock<Option<(Order, Kkt)>>,
 }
@@ -37,18 +51,103 @@ impl NonlinearProgram {
     ) -> Self {
         let is_real = |variable: usize| problem.space().grid(variable).is_none();
         let is_free = |variable: usize| bounds[variable].lower < bounds[variable].upper;
+        let reals: Vec<_> =
+            (0..bounds.len()).filter(|&each| is_real(each) && is_free(each)).collect();
+        let regularity = problem.analysis().map(|analysis| analysis.regularity(problem.space()));
+        let has_jumps = regularity.is_some_and(|regularity| regularity.has_jumps);
+        let linear_values = problem.derivatives(Order::First).map(|first| &first.is_linear[..]);
+        let has_linear_constraints =
+            linear_values.is_some_and(|linear| !linear[1..].contains(&false));
+        let is_linear = has_linear_constraints && linear_values.is_some_and(|linear| linear[0]);
+        let step_work = (reals.len() as f64).powi(2) * (reals.len() + problem.value_count()) as f64;
+        let suits_dense_steps = match linear_values {
+            Some(_) => step_work <= work::MOST_DENSE_STEP,
+            None => step_work <= work::MOST_DENSE_STEP_BY_DIFFERENCES,
+        };
         Self {
             problem: problem.clone(),
             bounds: bounds.to_vec(),
-            reals: (0..bounds.len()).filter(|&each| is_real(each) && is_free(each)).collect(),
+            reals,
             tolerance,
             uses_band,
             meets_equalities: !uses_band && !problem.equalities().is_empty(),
-            has_jumps: problem.analysis().is_some_and(|analysis| analysis.has_jumps(is_real)),
+            has_jumps,
+            has_derivatives: linear_values.is_some() && !has_jumps,
+            is_small: suits_dense_steps
+                && (linear_values.is_none() || step_work <= work::CHEAP_DENSE_STEP),
+            suits_dense_steps,
+            is_least_squares: suits_dense_steps
+                && has_linear_constraints
+                && !is_linear
+                && !has_jumps
+                && problem.derivatives(Order::GaussNewton).is_some(),
+            is_linear,
+            is_smooth: regularity.is_some_and(|regularity| !regularity.has_kinks),
             most_relaxed_points,
+            pattern: OnceLock::new(),
+            constants: OnceLock::new(),
             implied_bounds: OnceLock::new(),
             exact_system: OnceLock::new(),
         }
+    }
+
+    pub fn dimensions(&self) -> Dimensions {
+        Dimensions {
+            axes: self.reals.len(),
+            inequalities: self.problem.inequalities().len(),
+            equalities: self.problem.equalities().len(),
+        }
+    }
+
+    pub fn fits_lanes(&self) -> bool {
+        self.has_derivatives && (self.is_small || self.is_least_squares) && !self.reals.is_empty()
+    }
+
+    /// The best derivatives for a dense search.
+    pub fn order(&self) -> Order {
+        if self.is_least_squares {
+            Order::GaussNewton
+        } else if self.is_smooth && self.problem.derivatives(Order::Second).is_some() {
+            Order::Second
+        } else {
+            Order::First
+        }
+    }
+
+    /// Those of that order, if [`Self::has_derivatives`].
+    pub fn derivatives(&self) -> &Derivatives {
+        self.problem.derivatives(self.order()).expect("searches ask only for what exists")
+    }
+
+    /// What their code reads besides the variables.
+    pub fn constants(&self) -> &[f64] {
+        self.constants.get_or_init(|| self.derivatives().constants(&self.problem.parameters))
+    }
+
+    /// Where they go in a dense search.
+    pub fn pattern(&self) -> &Pattern {
+        self.pattern.get_or_init(|| {
+            let mut pattern = Pattern::default();
+            if !self.has_derivatives {
+                return pattern;
+            }
+            let Derivatives { jacobian, hessian, linear_variables, .. } = self.derivatives();
+            let axis =
+                |variable: u32| Some(self.reals.binary_search(&(variable as usize)).ok()? as u32);
+            for row in 0..jacobian.ends.len() {
+                let entry =
+                    |at: usize| Some([row as u32, axis(jacobian.variables[at])?, at as u32]);
+                pattern.jacobian.extend(jacobian.row(row).filter_map(entry));
+            }
+            let pairs = hessian.iter().zip(jacobian.variables.len() as u32..);
+            pattern
+                .hessian
+                .extend(pairs.filter_map(|(&[a, b], at)| Some([axis(a)?, axis(b)?, at])));
+            pattern
+                .is_linear
+                .extend(self.reals.iter().filter_map(|&real| linear_variables.get(real)));
+            pattern
+        })
     }
 
     /// The score of one point's values before invalid points are marked.

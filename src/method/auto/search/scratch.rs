@@ -2,9 +2,11 @@
 
 use epsade_kernels::lanes::Backend;
 
+use epsade_search::Subproblem;
+
 use super::NonlinearProgram;
 use super::interior::kkt::Kkt;
-use super::sqp::StepSolver;
+
 use crate::problem::analysis::{DerivativeEvaluator, Order, Propagator};
 
 #[derive(Default)]
@@ -13,7 +15,7 @@ pub struct Scratch {
     /// The inputs of [`Tools::differentiate`], and what it gives.
     pub inputs: Vec<f64>,
     pub entries: Vec<f64>,
-    pub(super) step_solver: StepSolver,
+    pub(super) subproblem: Option<Subproblem<f64>>,
     pub(super) kkt: Option<Kkt>,
     pub propagator: Option<Propagator>,
 }

@@ -1,17 +1,16 @@
 //! One search by either solver.
 
-use epsade_kernels::score::Score;
 use serde::{Deserialize, Serialize};
 
+use super::dense::DenseSearch;
 use super::interior::{Interior, InteriorEnding};
 use super::outcome::{Need, Outcome, Point};
 use super::program::NonlinearProgram;
 use super::scratch::Tools;
-use super::sqp::Sqp;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Search {
-    Sqp(Box<Sqp>),
+    Sqp(Box<DenseSearch>),
     Interior(Box<Interior>),
     /// Some points, evaluated as they are. Their genes and their values are each in one list.
     Batch(Point),
@@ -26,15 +25,9 @@ impl Search {
         }
     }
 
-    pub fn absorb(
-        &mut self,
-        tools: &mut Tools,
-        genes: &[f64],
-        values: &[f64],
-        scores: &[Score],
-    ) -> Need {
+    pub fn absorb(&mut self, tools: &mut Tools, genes: &[f64], values: &[f64]) -> Need {
         match self {
-            Self::Sqp(search) => search.absorb(tools, genes, values, scores[0]),
+            Self::Sqp(search) => search.absorb(tools, genes, values),
             Self::Interior(search) => search.absorb(tools, genes, values),
             Self::Batch(points) => {
                 values.clone_into(&mut points.values);
@@ -67,7 +60,7 @@ impl Search {
         }
     }
 
-    pub fn outcome(&self, program: &NonlinearProgram) -> Outcome {
+    pub fn outcome(&mut self, program: &NonlinearProgram) -> Outcome {
         match self {
             Self::Sqp(search) => search.outcome(program),
             Self::Interior(search) => search.outcome(program),

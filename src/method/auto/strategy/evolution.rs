@@ -11,7 +11,6 @@ use super::super::chance::{chance, index_below};
 use super::super::decisions::{described, log};
 use super::super::evidence::Resolution;
 use super::super::rank::Rank;
-use super::super::search::sqp::Purpose;
 use super::super::search::{Outcome, Search};
 use super::super::searches::{Proposal, SearchRole};
 use super::super::starts::Start;
@@ -22,6 +21,7 @@ use super::super::tuning::starts::OWN_SCALES_CHANCE;
 use super::epoch::Epoch;
 use super::generation::ScalarGeneration;
 use crate::method::{Context, Control, Step};
+use epsade_search::{HessianKind, Purpose};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Evolution {
@@ -188,7 +188,7 @@ impl Evolution {
     pub fn repair(&self, context: &mut Context) -> Option<Proposal> {
         let structure = Structure::of(context.setup);
         let is_due = self.is_mostly_infeasible && self.repairs.balance > 0.0;
-        if !(is_due && structure.suits_dense_steps) {
+        if !(is_due && structure.program.suits_dense_steps) {
             return None;
         }
         let [parent, a, b, c] = [(); 4].map(|()| index_below(context.rng, self.epoch.eade.size));
@@ -199,8 +199,10 @@ impl Evolution {
             mutant.max(bounds[j].lower).min(bounds[j].upper) + 0.0
         };
         let start = Start::at((0..bounds.len()).map(gene).collect(), false);
-        let search = start.dense(structure, Purpose::Repair);
-        Some((SearchRole::Repair(parent), Search::Sqp(Box::new(search))))
+        Some((
+            SearchRole::Repair(parent),
+            start.dense(structure, Purpose::Repair, HessianKind::Bfgs),
+        ))
     }
 
     pub fn charge_repair(&mut self, cost: f64) {
@@ -242,5 +244,9 @@ impl Evolution {
 /// Beyond small problems, one dense search from a poor member can cost as much as hundreds of sparse ones.
 fn from_member(context: &mut Context, start: Start, purpose: Purpose) -> Search {
     let structure = Structure::of(context.setup);
-    start.search(context, purpose, f64::from(!structure.is_small && structure.is_smooth))
+    start.search(
+        context,
+        purpose,
+        f64::from(!structure.program.is_small && structure.program.is_smooth),
+    )
 }

@@ -4,12 +4,13 @@ mod discrete;
 mod epoch;
 mod evolution;
 mod generation;
+mod local;
 mod multistart;
 mod polish;
 mod survey;
 
 pub use discrete::{Branching, Enumeration, Moves, digest};
 pub use evolution::Evolution;
+pub use local::Local;
 pub use multistart::Multistart;
 pub use polish::Polish;
-pub use survey::Occasion;

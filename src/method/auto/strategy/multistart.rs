@@ -5,15 +5,15 @@ use serde::{Deserialize, Serialize};
 
 use super::super::chance::chance;
 use super::super::search::Search;
-use super::super::search::sqp::Purpose;
 use super::super::searches::{Proposal, Running, SearchRole};
 use super::super::starts::{self, Start};
 use super::super::structure::Structure;
 use super::super::tuning::starts::OWN_SCALES_CHANCE;
-use super::super::tuning::survey::SIDE_BY_SIDE;
+use super::super::tuning::survey::{MOST_QUEUED, SIDE_BY_SIDE};
 use super::super::tuning::work::{INTERIOR_STEP_BASE, INTERIOR_STEP_PER_NUMBER, INTERIOR_STEPS};
 use super::survey::Survey;
 use crate::method::Context;
+use epsade_search::Purpose;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Multistart {
@@ -32,19 +32,28 @@ impl Multistart {
         let numbers = context.setup.bounds.len() + context.setup.problem.value_count();
         let step_work = INTERIOR_STEP_BASE + INTERIOR_STEP_PER_NUMBER * numbers;
         let expected_cost = INTERIOR_STEPS as f64 + structure.worth(INTERIOR_STEPS * step_work);
-        let is_interior = !structure.is_least_squares
-            && (!structure.is_small
-                || (structure.is_smooth && self.survey.prefers_interior(expected_cost)));
-        // The first go alone, so that a run that is cut short has finished some.
-        let most = if is_interior { 1 } else { SIDE_BY_SIDE.min(1 + self.survey.attempts()) };
+        let is_interior = !structure.program.is_least_squares
+            && (!structure.program.is_small
+                || (structure.program.is_smooth && self.survey.prefers_interior(expected_cost)));
+        let most = match (is_interior, structure.program.has_derivatives) {
+            (true, _) => 1,
+            // The first go alone, so that a run that is cut short has finished some.
+            (false, false) => SIDE_BY_SIDE.min(1 + self.survey.attempts()),
+            (false, true) if self.survey.has_converged() => MOST_QUEUED,
+            (false, true) => SIDE_BY_SIDE,
+        };
         let is_dense = |running: &Running| {
             running.role == SearchRole::Survey && matches!(running.search, Search::Sqp(_))
         };
-        let has_room = under_way.iter().all(is_dense)
-            && (under_way.len() as u32) < most.min(self.survey.searches_wanted(structure.effort));
+        let has_room = (under_way.len() as u32) < most.min(self.survey.searches_wanted(structure))
+            && under_way.iter().rev().take(1).all(is_dense);
         has_room.then(|| {
             let start = self.random_start(context);
-            (SearchRole::Survey, start.search(context, Purpose::Polish, f64::from(is_interior)))
+            let mut search = start.search(context, Purpose::Polish, f64::from(is_interior));
+            if let Search::Sqp(search) = &mut search {
+                self.survey.tell_of_optima(structure, search);
+            }
+            (SearchRole::Survey, search)
         })
     }
 

@@ -4,13 +4,13 @@ use serde::{Deserialize, Serialize};
 
 use super::super::incumbent;
 use super::super::rank::Rank;
-use super::super::search::Search;
-use super::super::search::sqp::Purpose;
+
 use super::super::searches::{Proposal, SearchRole};
 use super::super::starts::Start;
 use super::super::structure::Structure;
 use super::super::tuning::polish::{LEAST_GAIN, MOST_ROUNDS};
 use crate::method::Context;
+use epsade_search::{HessianKind, Purpose};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Polish {
@@ -35,17 +35,16 @@ impl Polish {
         let structure = Structure::of(context.setup);
         // The band may be all that there is, and a best known value may have been found in it.
         let wants_band =
-            structure.program.meets_equalities && structure.is_small && !self.has_used_band;
+            structure.program.meets_equalities && structure.program.is_small && !self.has_used_band;
         if self.is_settled && !wants_band {
             return None;
         }
         let start = start(incumbent::point(context.record).genes);
-        let by_bfgs =
-            |start: Start, purpose| Search::Sqp(Box::new(start.dense(structure, purpose)));
+        let by_bfgs = |start: Start, purpose| start.dense(structure, purpose, HessianKind::Bfgs);
         let search = if self.is_settled {
             self.has_used_band = true;
             by_bfgs(start, Purpose::UseBand)
-        } else if self.rounds % 2 == 1 && structure.suits_dense_steps {
+        } else if self.rounds % 2 == 1 && structure.program.suits_dense_steps {
             // One kind of curvature may go on where another has stalled.
             by_bfgs(start, Purpose::Polish)
         } else {
@@ -62,7 +61,7 @@ impl Polish {
         let now = incumbent::rank(context.record);
         let has_gained = now.lead_over(before) > now.rounding(LEAST_GAIN * now.objective.abs());
         self.rounds += 1;
-        let least_rounds = 1 + u32::from(Structure::of(context.setup).is_least_squares);
+        let least_rounds = 1 + u32::from(Structure::of(context.setup).program.is_least_squares);
         self.is_settled =
             self.rounds == MOST_ROUNDS || (!has_gained && self.rounds >= least_rounds);
     }

@@ -7,10 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::super::decisions::log;
 use super::super::incumbent;
-use super::super::search::{Outcome, Point};
+use super::super::search::{DenseSearch, Outcome, Point};
 use super::super::stopping::Census;
 use super::super::structure::Structure;
-use super::super::tuning::Effort;
 use super::super::tuning::comparison::SAME_OBJECTIVE;
 use super::super::tuning::survey::*;
 use crate::method::Context;
@@ -18,6 +17,8 @@ use crate::sorting::sort_by;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Optimum {
+    /// How many were found before it.
+    number: u32,
     point: Point,
     searches: u32,
     is_converged: bool,
@@ -31,40 +32,31 @@ pub struct Survey {
     /// Searches that found no feasible point, and those whose start was invalid.
     failures: u32,
     invalid_starts: u32,
+    has_missed_a_better_point: bool,
     is_abandoned: bool,
     /// For dense searches and for interior ones: their cost in evaluations, and how many converged.
     costs: [f64; 2],
     converged: [u32; 2],
 }
 
-/// When a survey is asked whether to go on.
-#[derive(Clone, Copy)]
-pub enum Occasion {
-    NextSearch {
-        can_search: bool,
-        under_way: usize,
-    },
-    Outcome,
-    Arrival,
-    /// Something else has searched from the best point, or has bettered it.
-    OtherBest,
+/// A long step from a place, along one variable.
+fn long_step(structure: &Structure, variable: usize, place: f64) -> f64 {
+    structure.extents.reach(variable, place).min(MOST_STEP_PER_SIZE * place.abs().max(1.0))
 }
 
 fn is_near(structure: &Structure, a: &[f64], b: &[f64]) -> bool {
-    let agrees = |j: usize| {
-        let step = structure.extents.reach(j, a[j]).min(MOST_STEP_PER_SIZE * a[j].abs().max(1.0));
-        (a[j] - b[j]).abs() <= NEAR * step
-    };
-    (0..a.len()).all(agrees)
+    (0..a.len()).all(|j| (a[j] - b[j]).abs() <= NEAR * long_step(structure, j, a[j]))
 }
 
 impl Optimum {
+    fn tolerance(&self) -> f64 {
+        SAME_OBJECTIVE * self.point.values[0].abs().min(MOST_OBJECTIVE_SIZE) + self.accuracy
+    }
+
     /// Whether a point is this optimum, or a mirror image of it.
     fn is_at(&self, structure: &Structure, point: &Point, accuracy: f64) -> bool {
-        let objective = self.point.values[0];
-        let rounding = SAME_OBJECTIVE * objective.abs().min(MOST_OBJECTIVE_SIZE);
-        (objective - point.values[0]).abs() <= rounding + self.accuracy + accuracy
-            || is_near(structure, &self.point.genes, &point.genes)
+        let gap = (self.point.values[0] - point.values[0]).abs();
+        gap <= self.tolerance() + accuracy || is_near(structure, &self.point.genes, &point.genes)
     }
 }
 
@@ -85,15 +77,26 @@ impl Survey {
         self.is_abandoned
     }
 
+    /// How many searches in all would let it stand without an evolution, if any number would.
+    fn searches_to_suffice(&self, structure: &Structure) -> Option<u32> {
+        let unseen = structure.effort.unseen?;
+        let needed = |optima: usize| {
+            (0.5 + (0.25 + (optima * (optima + 1)) as f64 / unseen).sqrt()).ceil() as u32
+        };
+        // A fit has poor optima wherever its curve misses the data. If most searches avoid them,
+        // they say nothing of better ones.
+        let others = self.searches() - self.at_the_best();
+        if structure.program.is_least_squares && others < self.at_the_best().min(needed(1)) {
+            return Some((needed(1) + others).min(needed(self.optima.len())));
+        }
+        (self.optima.len() <= MOST_OPTIMA).then(|| needed(self.optima.len().max(1)))
+    }
+
     /// How many more searches it takes, if none of them finds a new optimum.
-    pub fn searches_wanted(&self, effort: &Effort) -> u32 {
-        let optima = self.optima.len().max(1) as f64;
-        let (needed, confirming) = match effort.unseen {
-            Some(unseen) if self.optima.len() <= MOST_OPTIMA => (
-                (0.5 + (0.25 + optima * (optima + 1.0) / unseen).sqrt()).ceil() as u32,
-                CONFIRMING_SEARCHES,
-            ),
-            _ => (effort.searches, effort.agreeing_searches),
+    pub fn searches_wanted(&self, structure: &Structure) -> u32 {
+        let (needed, confirming) = match self.searches_to_suffice(structure) {
+            Some(needed) => (needed, CONFIRMING_SEARCHES),
+            None => (structure.effort.searches, structure.effort.agreeing_searches),
         };
         let is_confirmed = self
             .optima
@@ -102,16 +105,17 @@ impl Survey {
         needed.saturating_sub(self.searches()).max(u32::from(!is_confirmed))
     }
 
-    pub fn is_under_way(&self, effort: &Effort) -> bool {
-        !self.is_abandoned && self.searches_wanted(effort) > 0
+    pub fn is_under_way(&self, structure: &Structure) -> bool {
+        !self.is_abandoned && self.searches_wanted(structure) > 0
     }
 
     /// What it has found, if it is finished.
-    pub fn census(&self, effort: &Effort) -> Option<Census> {
-        (!self.is_abandoned && self.searches_wanted(effort) == 0).then(|| Census {
+    pub fn census(&self, structure: &Structure) -> Option<Census> {
+        (!self.is_abandoned && self.searches_wanted(structure) == 0).then(|| Census {
             searches: self.attempts() - self.invalid_starts,
             at_the_best: self.at_the_best(),
             optima: self.optima.len(),
+            suffices: self.searches_to_suffice(structure).is_some(),
         })
     }
 
@@ -126,16 +130,37 @@ impl Survey {
         self.costs[usize::from(is_interior)] += cost;
     }
 
-    /// Counts a search that is under way, if it has come close to a well-known optimum.
-    pub fn absorb_arrival(&mut self, structure: &Structure, genes: &[f64]) -> bool {
-        let mut known = self
-            .optima
-            .iter_mut()
-            .filter(|optimum| optimum.is_converged && optimum.searches >= CONFIRMING_SEARCHES);
-        let reached = known.find(|optimum| is_near(structure, &optimum.point.genes, genes));
-        let has_arrived = reached.map(|optimum| optimum.searches += 1).is_some();
-        self.converged[0] += u32::from(has_arrived);
-        has_arrived
+    pub fn has_converged(&self) -> bool {
+        self.optima.iter().any(|optimum| optimum.is_converged)
+    }
+
+    /// Lets a search end as soon as it is bound for one of the best optima.
+    pub fn tell_of_optima(&self, structure: &Structure, search: &mut DenseSearch) {
+        let converged = self.optima.iter().filter(|optimum| optimum.is_converged);
+        for (name, Optimum { number, point, .. }) in search.known.iter_mut().zip(converged) {
+            *name = *number;
+            search.task.known.push(point.values[0]);
+            for &real in &structure.program.reals {
+                let place = point.genes[real];
+                search
+                    .task
+                    .known
+                    .extend([place, 1.0 / (APPROACH * long_step(structure, real, place))]);
+            }
+        }
+    }
+
+    pub fn observe_arrival(&mut self, number: u32) {
+        self.converged[0] += 1;
+        for optimum in &mut self.optima {
+            optimum.searches += u32::from(optimum.number == number);
+        }
+    }
+
+    /// Follows another strategy's search from the best point, or its bettering that.
+    pub fn observe_best(&mut self, context: &Context) {
+        let best = incumbent::point(context.record);
+        self.has_missed_a_better_point |= !self.accounts_for(Structure::of(context.setup), &best);
     }
 
     pub fn observe(&mut self, structure: &Structure, outcome: &Outcome, is_interior: bool) {
@@ -156,6 +181,7 @@ impl Survey {
                 }
             }
             None => self.optima.push(Optimum {
+                number: self.optima.len() as u32,
                 point: end.clone(),
                 searches: 1,
                 is_converged: outcome.is_converged && outcome.has_moved,
@@ -165,59 +191,51 @@ impl Survey {
         sort_by(&mut self.optima, |a, b| a.point.values[0].total_cmp(&b.point.values[0]));
     }
 
-    /// The one place where a survey is given up. Returns whether it has been now.
-    pub fn review(&mut self, context: &Context, occasion: Occasion) -> bool {
-        let objection = (!self.is_abandoned).then(|| self.objection(context, occasion)).flatten();
-        if let Some(objection) = objection {
+    /// The one place where a survey is given up. `side_by_side` searches have paid a part of their cost.
+    pub fn review(&mut self, context: &Context, can_search: bool, side_by_side: usize) {
+        if !self.is_abandoned
+            && let Some(objection) = self.objection(context, can_search, side_by_side)
+        {
             log(context, || format!("the survey is given up: {objection}"));
             self.is_abandoned = true;
         }
-        objection.is_some()
     }
 
-    fn objection(&self, context: &Context, occasion: Occasion) -> Option<&'static str> {
-        let setup = context.setup;
-        let structure = Structure::of(setup);
+    fn objection(
+        &self,
+        context: &Context,
+        can_search: bool,
+        side_by_side: usize,
+    ) -> Option<&'static str> {
+        let structure = Structure::of(context.setup);
         let searches = self.searches();
-        Some(match occasion {
-            Occasion::NextSearch { can_search: false, .. } => "there is no local search",
-            Occasion::NextSearch { .. } if structure.effort.unseen.is_none() => {
-                "this effort wants more evidence"
-            }
-            Occasion::NextSearch { .. } if structure.program.has_jumps || structure.is_discrete => {
-                "a search says little of what lies beyond a jump"
-            }
-            Occasion::NextSearch { .. } if setup.request.target.is_some() => {
-                "only the target ends this run"
-            }
-            Occasion::NextSearch { under_way, .. } if self.is_too_costly(context, under_way) => {
-                "it would take too much of the budget"
-            }
-            Occasion::Outcome | Occasion::Arrival if searches > MOST_SEARCHES => {
-                "it has taken too many searches"
-            }
-            Occasion::Outcome if self.is_best_rare() => {
-                "there are many optima, and the best is rare"
-            }
-            Occasion::Outcome if self.failures > FAILURES + FAILURES_PER_SEARCH * searches => {
-                "most searches end infeasible"
-            }
-            Occasion::Outcome
-                if self.invalid_starts > INVALID_STARTS + INVALID_STARTS_PER_SEARCH * searches =>
-            {
-                "the problem is undefined at most starts"
-            }
-            Occasion::OtherBest
-                if !self.accounts_for(structure, &incumbent::point(context.record)) =>
-            {
-                "it has missed a better point"
-            }
-            _ => return None,
+        let is_best_rare = self.optima.len() > MOST_OPTIMA
+            && searches > SEARCHES_FOR_RARE_BEST + SEARCHES_PER_BEST * self.at_the_best();
+        Some(if !can_search {
+            "there is no local search"
+        } else if structure.effort.unseen.is_none() {
+            "this effort wants more evidence"
+        } else if structure.program.has_jumps || structure.is_discrete {
+            "a search says little of what lies beyond a jump"
+        } else if context.setup.request.target.is_some() {
+            "only the target ends this run"
+        } else if self.has_missed_a_better_point {
+            "it has missed a better point"
+        } else if is_best_rare {
+            "there are many optima, and the best is rare"
+        } else if self.failures > FAILURES + FAILURES_PER_SEARCH * searches {
+            "most searches end infeasible"
+        } else if self.invalid_starts > INVALID_STARTS + INVALID_STARTS_PER_SEARCH * searches {
+            "the problem is undefined at most starts"
+        } else if searches > MOST_SEARCHES || self.is_too_costly(context, side_by_side) {
+            "it would take too much of the budget"
+        } else {
+            return None;
         })
     }
 
     fn is_too_costly(&self, Context { setup, .. }: &Context, under_way: usize) -> bool {
-        let wanted = f64::from(self.searches_wanted(Structure::of(setup).effort));
+        let wanted = f64::from(self.searches_wanted(Structure::of(setup)));
         let attempts = f64::from(self.attempts());
         let cost = self.costs.iter().sum::<f64>() * (attempts + wanted)
             / (attempts + under_way as f64).max(PRIOR_SEARCHES.into());
@@ -225,15 +243,6 @@ impl Survey {
             setup.problem.analysis().is_some() && setup.request.max_evals.is_none();
         let share = if is_budget_loose { DEFAULT_BUDGET_SHARE } else { BUDGET_SHARE };
         wanted > 0.0 && attempts > 0.0 && cost > setup.config.budget as f64 * share
-    }
-
-    fn is_best_rare(&self) -> bool {
-        let singletons = self.optima.iter().filter(|optimum| optimum.searches == 1).count() as u32;
-        let is_rugged = singletons >= SINGLETONS + self.searches() / SEARCHES_PER_SINGLETON
-            && self.at_the_best() < CONFIRMING_SEARCHES;
-        let is_narrow =
-            self.searches() > SEARCHES_FOR_RARE_BEST + SEARCHES_PER_BEST * self.at_the_best();
-        self.optima.len() > MOST_OPTIMA && (is_rugged || is_narrow)
     }
 
     /// Whether a feasible point is no better than the best optimum, or is that optimum.

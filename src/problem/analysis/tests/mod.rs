@@ -75,7 +75,7 @@ fn traced_problem(graph: &TracedGraph, variables: &[Variable], outputs: &[Id]) -
     graph.problem("test".into(), &variables, outputs, inequalities, Vec::new()).unwrap()
 }
 
-/// Also asserts that every back end gives the same.
+/// Also asserts that every back end gives the same, and that the values follow the derivatives.
 fn entries(problem: &Problem, order: Order, inputs: &[f64]) -> Vec<f64> {
     let derivatives = problem.derivatives(order).unwrap();
     let on = |backend: Option<Backend>| {
@@ -84,12 +84,17 @@ fn entries(problem: &Problem, order: Order, inputs: &[f64]) -> Vec<f64> {
         evaluator.evaluate(derivatives, inputs, &mut entries);
         entries
     };
-    let scalar = on(None);
+    let mut scalar = on(None);
     let is_same = |(a, b): (&f64, &f64)| a == b || (a.is_nan() && b.is_nan());
     for backend in Backend::available() {
         let in_lanes = on(Some(backend));
         assert_eq!(in_lanes.len(), scalar.len());
         assert!(in_lanes.iter().zip(&scalar).all(is_same), "{in_lanes:?} and {scalar:?}");
+    }
+    if order != Order::Values {
+        let values = scalar.split_off(derivatives.first_value());
+        let alone = entries(problem, Order::Values, &inputs[..problem.variables().len()]);
+        assert!(values.len() == alone.len() && values.iter().zip(&alone).all(is_same));
     }
     scalar
 }

@@ -3,9 +3,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::super::tuning::differences::FORWARD_STEP;
 use super::super::super::tuning::interior::{BATCH_GENES, DIFFERENCE_WIDTH};
 use super::super::NonlinearProgram;
-use super::super::sqp::FORWARD_STEP;
 use super::super::{Point, Tools};
 use super::kkt::Kkt;
 use super::lbfgs::{self, LimitedMemoryBfgs};

@@ -123,6 +123,7 @@ impl Interior {
                 0.0
             },
             band_gain: (self.is_projected && program.meets_equalities).then(band_gain),
+            arrival: None,
         }
     }
 

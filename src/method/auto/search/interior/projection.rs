@@ -1,12 +1,13 @@
 //! The last steps of an interior search: onto the bounds that hold it, and onto its constraints to
 //! rounding.
 
+use epsade_search::feasibility::{aim, nudge};
+use epsade_search::tuning::MARGIN;
 use serde::{Deserialize, Serialize};
 
-use super::super::super::tuning::feasibility::MARGIN;
 use super::super::super::tuning::interior::*;
 use super::super::NonlinearProgram;
-use super::super::limits::{aim, nudge};
+
 use super::super::{Point, Tools};
 use super::derivatives::SparseDerivatives;
 use super::lbfgs;
@@ -61,7 +62,9 @@ impl Projection {
                 .map(|(variable, slope)| (slope * x[variable]).abs());
             let rounding = f64::EPSILON * terms.sum::<f64>();
             let is_equality = row > program.problem.inequalities().len();
-            let aim = aim(program, row, rounding, margin, self.is_exact);
+            let [lower, upper] =
+                aim(is_equality, rounding, margin, program.tolerance, self.is_exact);
+            let aim = Interval { lower, upper };
             misses[row] =
                 value - if is_equality && self.is_exact { 0.0 } else { aim.nearest(value) };
             self.is_active[row] |= misses[row] != 0.0;
@@ -86,7 +89,10 @@ impl Projection {
                 let real = jacobian
                     .entries(row, &derivatives.entries)
                     .filter(|&(variable, _)| is_real(program, variable));
-                nudge(program, x, excess.copysign(at.values[row]), real, self.tries as usize);
+                let bounds = |variable: usize| {
+                    [program.bounds[variable].lower, program.bounds[variable].upper]
+                };
+                nudge(x, bounds, excess.copysign(at.values[row]), real, self.tries as usize);
             }
         }
         Projected::NotYet

@@ -75,7 +75,11 @@ impl Branching {
                     self.whole = Some(tree);
                 } else if tree.failures
                     <= tree.nodes
-                        / if Structure::of(setup).is_linear { u32::MAX } else { NODES_PER_FAILURE }
+                        / if Structure::of(setup).program.is_linear {
+                            u32::MAX
+                        } else {
+                            NODES_PER_FAILURE
+                        }
                 {
                     log(context, || {
                         format!("a tree over the whole box ends after {} nodes", tree.nodes)

@@ -1,0 +1,158 @@
+//! The search for small problems. `epsade_search` has the solver. Here it is taken point by point, unless
+//! an engine takes it whole into a lane, which gives the same end.
+
+use epsade_search::tuning::KNOWN_OPTIMA;
+use epsade_search::{HessianKind, ScalarNeed, ScalarSqp, SqpEnd, SqpTask, Subproblem};
+use serde::{Deserialize, Serialize};
+
+use super::super::tuning::work::DIFFERENCE_PER_VALUE;
+use super::differences::Differences;
+use super::outcome::{Need, Outcome, Point};
+use super::program::NonlinearProgram;
+use super::scratch::Tools;
+use crate::problem::analysis::Order;
+
+/// Where a search that has had no point yet stands with the lanes.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum LaneStatus {
+    #[default]
+    Waiting,
+    /// Under this number.
+    Taken(u64),
+    Ended,
+    /// It is to go point by point.
+    Declined,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct DenseSearch {
+    pub task: SqpTask,
+    /// The caller's names for the task's known optima.
+    pub known: [u32; KNOWN_OPTIMA],
+    /// Its start. Point by point, this follows it.
+    pub at: Point,
+    scalar: Option<Box<ScalarSqp>>,
+    /// The points that it has had one by one.
+    evaluations: u64,
+    /// A checkpoint leaves these out, and the search is done again.
+    #[serde(skip)]
+    pub status: LaneStatus,
+    #[serde(skip)]
+    pub end: SqpEnd,
+}
+
+impl DenseSearch {
+    pub fn has_begun(&self) -> bool {
+        self.scalar.is_some()
+    }
+
+    /// Sets the genes of the axes.
+    pub fn put(program: &NonlinearProgram, along_axes: &[f64], genes: &mut [f64]) {
+        for (&variable, &gene) in program.reals.iter().zip(along_axes) {
+            genes[variable] = gene;
+        }
+    }
+
+    fn differences<'a>(&'a self, program: &'a NonlinearProgram) -> Option<Differences<'a>> {
+        let is_central = match self.scalar.as_ref()?.need()? {
+            ScalarNeed::ForwardDifferences => false,
+            ScalarNeed::CentralDifferences => true,
+            _ => return None,
+        };
+        Some(Differences { program, at: &self.at, axes: &self.task.axes, is_central })
+    }
+
+    pub fn request(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
+        if let Some(differences) = self.differences(program) {
+            return differences.request(genes);
+        }
+        let first = genes.len();
+        genes.extend_from_slice(&self.at.genes);
+        if let Some(scalar) = &self.scalar {
+            Self::put(program, scalar.trial(), &mut genes[first..]);
+        }
+    }
+
+    pub fn absorb(&mut self, tools: &mut Tools, genes: &[f64], values: &[f64]) -> Need {
+        let program = tools.program;
+        self.evaluations += (genes.len() / self.at.genes.len()) as u64;
+        let gradients = &mut tools.scratch.entries;
+        let differenced = self.differences(program).map(|differences| {
+            // One-sided differences that fall where the problem is undefined are taken again on both sides.
+            differences.gradients(genes, values, gradients) || differences.is_central
+        });
+        let scalar = self.scalar.get_or_insert_with(|| {
+            Box::new(ScalarSqp::new(program.dimensions(), &self.task, !program.has_derivatives))
+        });
+        match differenced {
+            None => scalar.absorb_values(values),
+            Some(false) => scalar.use_central_differences(),
+            Some(true) => scalar.absorb_differences(gradients),
+        }
+        if differenced.is_some() {
+            tools.work += DIFFERENCE_PER_VALUE * values.len();
+        }
+        loop {
+            let subproblem = (tools.scratch.subproblem)
+                .get_or_insert_with(|| Subproblem::new(0.0, program.dimensions()));
+            let need = scalar.advance(subproblem, program.pattern());
+            let (position, values) = scalar.position();
+            Self::put(program, position, &mut self.at.genes);
+            values.clone_into(&mut self.at.values);
+            match need {
+                ScalarNeed::Derivatives => differentiate(scalar, &self.at.genes, tools),
+                ScalarNeed::Nothing => {
+                    scalar.report(&mut self.end);
+                    return Need::Nothing;
+                }
+                _ => return Need::Values,
+            }
+        }
+    }
+
+    /// Of a search that has ended: its evaluations, and its arithmetic with that of its derivatives.
+    pub fn cost(&self, program: &NonlinearProgram) -> (u64, usize) {
+        let order =
+            if self.task.hessian == HessianKind::Bfgs { Order::First } else { program.order() };
+        let derivatives = program.problem.derivatives(order).map_or(0, |exact| exact.work());
+        let work = self.end.work + self.end.derivative_evaluations as usize * derivatives;
+        (self.evaluations.max(self.end.evaluations), work)
+    }
+
+    /// It takes the search's vectors.
+    pub fn outcome(&mut self, program: &NonlinearProgram) -> Outcome {
+        let end = &mut self.end;
+        let (along_axes, values) = match end.band_gain {
+            Some(_) => (&end.last, &mut end.last_values),
+            None => (&end.best, &mut end.best_values),
+        };
+        let mut point = std::mem::take(&mut self.at);
+        Self::put(program, along_axes, &mut point.genes);
+        std::mem::swap(&mut point.values, values);
+        Outcome {
+            point,
+            is_converged: end.is_converged,
+            has_moved: end.has_moved,
+            accuracy: end.accuracy,
+            band_gain: end.band_gain,
+            arrival: end.arrival.map(|optimum| self.known[optimum]),
+        }
+    }
+}
+
+fn differentiate(scalar: &mut ScalarSqp, genes: &[f64], tools: &mut Tools) {
+    let program = tools.program;
+    let order = if scalar.wants_hessian() { program.order() } else { Order::First };
+    let inputs = &mut tools.scratch.inputs;
+    genes.clone_into(inputs);
+    program.problem.space().snap(inputs);
+    if order == Order::Second {
+        inputs.push(1.0);
+        inputs.extend(scalar.hessian_weights());
+    }
+    // The search pays at its end, as it does in a lane.
+    let work = tools.work;
+    tools.differentiate(order);
+    tools.work = work;
+    scalar.absorb_derivatives(program.pattern(), &tools.scratch.entries);
+}
