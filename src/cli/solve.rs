@@ -85,6 +85,9 @@ impl Solve {
         let exit = match solution {
             Solution { stop: Stop::Interrupted, .. } => Exit::Interrupted,
             Solution { feasible: false, .. } => Exit::Infeasible,
+            Solution { objective: Some(objective), .. } if objective.is_infinite() => {
+                Exit::Infeasible
+            }
             _ => Exit::Done,
         };
         if let Some(mut writer) = writer {
@@ -115,6 +118,9 @@ fn describe(setup: &Setup, solution: &Solution) -> String {
                 "No feasible point was found for {name}. The least violating one, with violation {}:\n\n",
                 rounded(solution.violation)
             )
+        }
+        Some(objective) if objective.is_infinite() => {
+            format!("No point with a finite objective was found for {name}. One of the others:\n\n")
         }
         Some(_) => format!("The best feasible point found for {name}:\n\n"),
     };
@@ -151,7 +157,7 @@ fn describe(setup: &Setup, solution: &Solution) -> String {
     let margins = problem.activity_margins(&solution.x, &solution.inequalities);
     let inequalities = solution.inequalities.iter().zip(margins).map(|(g, margin)| (-g, margin));
     let equalities =
-        solution.equalities.iter().map(|h| (setup.config.tolerance - h.abs(), f64::INFINITY));
+        solution.equalities.iter().map(|h| (setup.reported_tolerance - h.abs(), f64::INFINITY));
     let names = problem
         .inequalities()
         .iter()
@@ -175,7 +181,7 @@ fn describe(setup: &Setup, solution: &Solution) -> String {
     if !solution.equalities.is_empty() {
         text += &format!(
             "An equality's slack is what is left of its tolerance, {}.\n",
-            number(setup.config.tolerance)
+            number(setup.reported_tolerance)
         );
     }
 

@@ -251,7 +251,8 @@ impl Record {
     }
 
     pub fn current_answer(&self) -> Option<&Answer> {
-        self.answer.as_ref().filter(|answer| answer.floor <= self.tally.best.score().objective)
+        let best = self.tally.best.score();
+        self.answer.as_ref().filter(|answer| best.violation > 0.0 || answer.floor <= best.objective)
     }
 
     /// The genes and values of the point to report, and the counts when it was found.
@@ -265,7 +266,9 @@ impl Record {
 
     /// The best point's objective in the user's sign, and its plain sum of violations.
     fn reported(&self, setup: &Setup) -> (Option<f64>, f64) {
-        let values = setup.problem.point_values(self.result().1, setup.config.tolerance);
+        let met = self.current_answer().map(|own| setup.problem.with_opposites_met(&own.values));
+        let values = met.as_deref().unwrap_or(self.result().1);
+        let values = setup.problem.point_values(values, setup.reported_tolerance);
         let Assessment { score, invalid, .. } =
             Assessment::new(Measure::SUM.apply(values), f64::INFINITY);
         ((!invalid).then(|| setup.problem.signed(score.objective)), score.violation)

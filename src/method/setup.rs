@@ -123,6 +123,8 @@ pub struct Setup {
     entry: &'static Entry,
     pub settings: Settings,
     pub config: Config,
+    /// The room on equalities in a result. The run itself may work with less.
+    pub reported_tolerance: f64,
     pub request: Request,
     pub bounds: Vec<Bound>,
     /// The same in whole quads, as the vector code reads them.
@@ -158,7 +160,14 @@ impl Setup {
             settings.default_tolerance_to(tolerance);
         }
         let dimension = problem.space().len();
-        let config = (entry.config)(&settings, dimension, request.max_evals);
+        let mut config = (entry.config)(&settings, dimension, request.max_evals);
+        let reported_tolerance = config.tolerance;
+        if method == Method::Auto && !settings.is_tolerance_given && request.target.is_none() {
+            config.tolerance = problem
+                .rounding_of_discrete_equalities()
+                .unwrap_or(f64::INFINITY)
+                .min(reported_tolerance);
+        }
         let Config { population, budget, children, .. } = config;
         let numbers = population.saturating_mul(children * (dimension + problem.value_count()));
         require!(
@@ -207,6 +216,7 @@ impl Setup {
             entry,
             settings,
             config,
+            reported_tolerance,
             request,
             bounds,
             padded_bounds,

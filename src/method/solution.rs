@@ -22,9 +22,9 @@ crate::text::named_enum! {
         Callback = "callback",
         /// The run was interrupted.
         Interrupted = "interrupted",
-        /// The objective improves without end along a variable with an infinite bound.
+        /// The objective improves without end: along an infinite bound, or at a pole.
         Unbounded = "unbounded",
-        /// The one search of `effort=local` stopped short of an optimum.
+        /// The one search of `effort=local` stopped short of an optimum, or the objective is nowhere finite.
         Stalled = "stalled",
     }
 }
@@ -38,7 +38,7 @@ impl Stop {
             Self::Target => "the target was reached",
             Self::Converged => "the evidence for this point sufficed",
             Self::Unbounded => "the objective improves without end",
-            Self::Stalled => "the local search stopped short of an optimum",
+            Self::Stalled => "the run ended short of an optimum",
             Self::MaxTime => "the time ran out",
             Self::Callback => "the callback asked to stop",
             Self::Interrupted => "the run is not finished",

@@ -37,6 +37,8 @@ const UNARY: &[(&str, Unary)] = &[
     ("arctanh", Unary::Atanh),
     ("erf", Unary::Erf),
     ("erfc", Unary::Erfc),
+    ("log1p", Unary::Log1p),
+    ("gammaln", Unary::LnGamma),
 ];
 
 const BINARY: &[(&str, Binary)] = &[
@@ -53,6 +55,9 @@ const BINARY: &[(&str, Binary)] = &[
     ("less_equal", Binary::AtMost),
     ("equal", Binary::Equal),
     ("not_equal", Binary::Unequal),
+    ("hypot", Binary::Hypot),
+    ("logaddexp", Binary::LogAddExp),
+    ("xlogy", Binary::XLogY),
 ];
 
 /// Values are known by the numbers of their nodes, and operations by NumPy's names.

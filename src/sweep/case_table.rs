@@ -7,10 +7,13 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::row::Value;
 
 /// One key's value in each case.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
 pub enum CaseColumn {
     /// Numbers alone.
     Numbers(Arc<[f64]>),
+    /// One element of an array. All cases' arrays lie one after another, each `stride` long.
+    Element { arrays: Arc<[f64]>, position: usize, stride: usize },
     /// With some text.
     Values(Arc<[Value]>),
 }
@@ -19,6 +22,7 @@ impl CaseColumn {
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Numbers(numbers) => numbers.len(),
+            Self::Element { arrays, stride, .. } => arrays.len() / stride,
             Self::Values(values) => values.len(),
         }
     }
@@ -27,6 +31,9 @@ impl CaseColumn {
     pub(crate) fn get(&self, case: usize) -> Value {
         match self {
             Self::Numbers(numbers) => Value::Number(numbers[case]),
+            Self::Element { arrays, position, stride } => {
+                Value::Number(arrays[case * stride + position])
+            }
             Self::Values(values) => values[case].clone(),
         }
     }
@@ -38,6 +45,12 @@ impl CaseColumn {
     /// Its values, unless all are numbers.
     pub(crate) fn with_text(&self) -> &[Value] {
         if let Self::Values(values) = self { values } else { &[] }
+    }
+}
+
+impl PartialEq for CaseColumn {
+    fn eq(&self, other: &Self) -> bool {
+        self.values().eq(other.values())
     }
 }
 

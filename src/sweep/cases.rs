@@ -131,7 +131,12 @@ fn of_columns(columns: &[(String, CaseColumn)], names: &Names) -> Result<Cases> 
             }
         };
         let is_ready = *role == Role::Parameter
-            && matches!(values, CaseColumn::Numbers(all) if all.iter().all(|each| each.is_finite()));
+            && match values {
+                CaseColumn::Numbers(all) => all.iter().all(|each| each.is_finite()),
+                // Whoever gives arrays has checked them whole, which is far quicker.
+                CaseColumn::Element { .. } => true,
+                CaseColumn::Values(_) => false,
+            };
         cases.table.columns.push(match is_ready {
             true => values.clone(),
             false => values.values().zip(1..).map(taken).collect::<Result<_>>()?,

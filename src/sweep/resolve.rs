@@ -172,23 +172,35 @@ impl Resolved {
         let mut mean_budgets = Vec::new();
         for first in (0..plan.total()).step_by(block as usize) {
             let mut budgets = 0.0;
+            let mut budget = 0;
+            let are_alike = self.are_points_alike(plan.position(first).problem);
             for point in 0..points {
-                let setup =
-                    self.setup(plan.position(first + point)).map_err(|error| {
-                        match place_of(point) {
+                if point == 0 || !are_alike {
+                    let setup = self.setup(plan.position(first + point));
+                    budget = setup
+                        .map_err(|error| match place_of(point) {
                             Some(place) => error.within(place),
                             None => error,
-                        }
-                    })?;
+                        })?
+                        .config
+                        .budget;
+                }
                 let seeds_before =
                     |run: u64| run.saturating_sub(first + point).div_ceil(points).min(plan.runs);
                 evaluations += u128::from(seeds_before(runs.end) - seeds_before(runs.start))
-                    * u128::from(setup.config.budget);
-                budgets += setup.config.budget as f64;
+                    * u128::from(budget);
+                budgets += budget as f64;
             }
             mean_budgets.push(budgets / points as f64);
         }
         Ok((SweepSize { runs: runs.end - runs.start, evaluations }, mean_budgets))
+    }
+
+    /// Whether a problem's points differ only in numbers that no check looks at again.
+    fn are_points_alike(&self, problem: usize) -> bool {
+        self.problems[problem].text().is_none()
+            && self.plan.grids.is_empty()
+            && self.plan.keys.iter().all(|key| key.role != Role::Setting)
     }
 
     /// Makes what `NAME.meta.json` would hold.

@@ -13,7 +13,7 @@ from ._parameters import Shape, element_names
 from ._problem import Problem, as_problem
 from ._result import Result, result_of
 
-CaseColumn = tuple[str, Floats | list[str]]
+CaseColumn = tuple[str, Floats | tuple[list[str], Floats] | list[str]]
 
 
 class Shared:
@@ -117,7 +117,10 @@ def _columns(title: str, values: Any, problems: list[Problem]) -> list[CaseColum
     for problem in problems:
         _check_whole(title, array.shape[1:], problem)
     names = element_names(title, array.shape[1:])
-    return list(zip(names, array.reshape(len(array), -1).T, strict=True))
+    rows = np.ascontiguousarray(array.reshape(len(array), -1))
+    if not np.isfinite(rows).all():
+        return list(zip(names, rows.T, strict=True))
+    return [(title, (names, rows))]
 
 
 def _check_whole(title: str, shape: Shape, problem: Problem) -> None:

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 
 use epsade::internal::{self, CaseColumn, Participants, Workers};
 use epsade::{Existing, Sweep, Value};
-use numpy::PyReadonlyArray1;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyType};
 
@@ -28,6 +28,8 @@ pub struct Shared {
 #[derive(FromPyObject)]
 enum GivenColumn<'py> {
     Numbers(PyReadonlyArray1<'py, f64>),
+    /// The titles of an array's elements, and a row of finite numbers for each case.
+    Arrays(Vec<String>, PyReadonlyArray2<'py, f64>),
     Texts(Vec<String>),
 }
 
@@ -71,16 +73,29 @@ impl SweepRequest<'_> {
             sweep = sweep.method(method.parse().map_err(raise)?);
         }
         if let Some(columns) = &self.case_columns {
-            let values = |column: &GivenColumn| match column {
-                GivenColumn::Numbers(numbers) => {
-                    CaseColumn::Numbers(numbers.as_array().iter().copied().collect())
+            let mut all = Vec::new();
+            for (title, column) in columns {
+                match column {
+                    GivenColumn::Numbers(numbers) => {
+                        let numbers = numbers.as_array().iter().copied().collect();
+                        all.push((title.clone(), CaseColumn::Numbers(numbers)));
+                    }
+                    GivenColumn::Arrays(titles, arrays) => {
+                        let arrays: Arc<[f64]> = arrays.as_slice()?.into();
+                        let stride = titles.len();
+                        let element = |position| CaseColumn::Element {
+                            arrays: arrays.clone(),
+                            position,
+                            stride,
+                        };
+                        all.extend(titles.iter().cloned().zip((0..).map(element)));
+                    }
+                    GivenColumn::Texts(texts) => {
+                        all.push((title.clone(), texts.iter().cloned().map(Value::Text).collect()));
+                    }
                 }
-                GivenColumn::Texts(texts) => texts.iter().cloned().map(Value::Text).collect(),
-            };
-            sweep = internal::with_case_columns(
-                sweep,
-                columns.iter().map(|(title, column)| (title.clone(), values(column))).collect(),
-            );
+            }
+            sweep = internal::with_case_columns(sweep, all);
         }
         sweep = self.cases_file.iter().fold(sweep, Sweep::cases);
         Ok(self.grids.iter().fold(sweep, |sweep, (key, values)| sweep.grid(key, values)))
@@ -150,6 +165,7 @@ pub fn sweep<'py>(
     let mut table = RowTable::new(
         &problems.map(|problem| (problem.name(), problem.variables())).collect::<Vec<_>>(),
     );
+    table.expected_rows = total;
     let mut bar = progress.then(|| NotebookBar::new("runs"));
     let mut tasks = tasks.map(Tasks);
     let mut signal = None;

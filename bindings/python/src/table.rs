@@ -4,11 +4,14 @@ use std::collections::HashMap;
 
 use epsade::internal::{Field, row_fields};
 use epsade::{History, Row, Value};
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::solve::history_columns;
+
+/// Fewer swept keys get contiguous columns. So many are an array's elements, and stay views of its rows.
+const LEAST_ELEMENTS: usize = 16;
 
 /// A field's values are all of one kind.
 enum FieldColumn {
@@ -18,6 +21,8 @@ enum FieldColumn {
     Counts(Vec<i64>),
     Numbers(Vec<f64>),
     Flags(Vec<bool>),
+    /// Its numbers are with those of the other swept keys.
+    SweptNumbers,
 }
 
 fn finite(number: Option<f64>) -> f64 {
@@ -31,7 +36,8 @@ impl FieldColumn {
             Field::Seed(_) => Self::Seeds(Vec::new()),
             Field::Count(_) => Self::Counts(Vec::new()),
             Field::Flag(_) => Self::Flags(Vec::new()),
-            Field::OptionalCount(_) | Field::Number(_) | Field::Key(_) => Self::Numbers(Vec::new()),
+            Field::OptionalCount(_) | Field::Number(_) => Self::Numbers(Vec::new()),
+            Field::Key(_) => Self::SweptNumbers,
         }
     }
 
@@ -52,7 +58,6 @@ impl FieldColumn {
             (Self::Numbers(numbers), field) => numbers.push(finite(match field {
                 Field::OptionalCount(count) => count.map(|count| count as f64),
                 Field::Number(number) => number,
-                Field::Key(&Value::Number(number)) => Some(number),
                 _ => None,
             })),
             _ => unreachable!("a field keeps its kind"),
@@ -76,6 +81,7 @@ impl FieldColumn {
             Self::Counts(counts) => counts.into_pyarray(py).into_any(),
             Self::Numbers(numbers) => numbers.into_pyarray(py).into_any(),
             Self::Flags(flags) => flags.into_pyarray(py).into_any(),
+            Self::SweptNumbers => unreachable!("the table has them"),
         }
     }
 }
@@ -84,6 +90,9 @@ impl FieldColumn {
 #[derive(Default)]
 pub struct RowTable {
     fields: Vec<(String, FieldColumn)>,
+    /// Row by row, since a case's array may have thousands of elements.
+    swept_numbers: Vec<f64>,
+    pub expected_rows: u64,
     variables: Vec<(String, Vec<f64>)>,
     /// For each problem, the column of each of its variables.
     places: HashMap<String, Vec<usize>>,
@@ -113,10 +122,20 @@ impl RowTable {
             self.fields = row_fields(row)
                 .map(|(name, field)| (name.into(), FieldColumn::for_field(field)))
                 .collect();
+            // It is only a hint, and a sweep may be stopped early.
+            let _ = self
+                .swept_numbers
+                .try_reserve(self.swept_count().saturating_mul(self.expected_rows as usize));
         }
-        for ((_, column), (_, field)) in self.fields.iter_mut().zip(row_fields(row)) {
-            column.push(field);
-        }
+        let mut columns = self.fields.iter_mut();
+        row_fields(row).for_each(|(_, field)| match (columns.next(), field) {
+            (Some((_, FieldColumn::SweptNumbers)), Field::Key(&Value::Number(number))) => {
+                self.swept_numbers.push(number)
+            }
+            (Some((_, FieldColumn::SweptNumbers)), _) => self.swept_numbers.push(f64::NAN),
+            (Some((_, column)), _) => column.push(field),
+            (None, _) => {}
+        });
         let solution = row.solution();
         for (_, column) in &mut self.variables {
             column.push(f64::NAN);
@@ -130,10 +149,23 @@ impl RowTable {
         self.rows += 1;
     }
 
+    fn swept_count(&self) -> usize {
+        self.fields.iter().filter(|(_, column)| matches!(column, FieldColumn::SweptNumbers)).count()
+    }
+
     pub fn into_columns(self, py: Python) -> PyResult<Bound<PyDict>> {
         let columns = PyDict::new(py);
+        let shape = [self.rows as usize, self.swept_count()];
+        let mut swept = self.swept_numbers.into_pyarray(py).reshape(shape)?.getattr("T")?;
+        if shape[1] < LEAST_ELEMENTS {
+            swept = swept.call_method0("copy")?;
+        }
+        let mut swept = swept.try_iter()?;
         for (name, column) in self.fields {
-            columns.set_item(name, column.into_array(py))?;
+            match column {
+                FieldColumn::SweptNumbers => columns.set_item(name, swept.next().transpose()?)?,
+                _ => columns.set_item(name, column.into_array(py))?,
+            }
         }
         for (name, column) in self.variables {
             columns.set_item(name, column.into_pyarray(py))?;

@@ -122,5 +122,5 @@ def test_verbose_writes_the_decisions_to_stderr(capsys):
     assert capsys.readouterr().err == ""
     told = epsade.minimize(bowl, [(0, 3)], verbose=True)
     lines = capsys.readouterr().err.splitlines()
-    assert "the problem: functions" in lines[0] and "the run stops: 33 of 33" in lines[-1]
+    assert "the problem: functions" in lines[0] and "the run stops: 4 of 4" in lines[-1]
     assert (told.x, told.nfev) == (quiet.x, quiet.nfev)

@@ -104,3 +104,13 @@ def test_a_checkpoint_of_the_first_releases_trace_opens(tmp_path):
     with pytest.raises(ValueError, match="problem changed"):
         solve(4, checkpoint=shutil.copy(stored, tmp_path))
     assert solve(3, checkpoint=shutil.copy(stored, tmp_path)).fun == solve(3).fun
+
+
+@pytest.mark.parametrize(
+    "smooth", [lambda x: np.log1p(x**2), lambda x: np.hypot(x, 1), lambda x: np.logaddexp(x, -x)]
+)
+def test_smooth_functions_keep_their_derivatives(smooth):
+    shifts = np.linspace(0, 1, 250)
+    result = epsade.minimize(lambda x: np.sum(smooth(x[0] - shifts)), [(-9, 9)], trace=True)
+    assert result.derivative_evaluations > 0
+    assert result.x[0] == pytest.approx(0.5)

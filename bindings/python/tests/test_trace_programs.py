@@ -40,9 +40,14 @@ def test_every_ufunc_at_edge_values(name):
     if name == "power":
         # NumPy takes a square root here in some calls, and so disagrees with itself at -inf.
         points = points[points[:, 1] != 0.5]
+    if name == "gammaln":
+        # SciPy overflows here, where the true value is 744.4.
+        points = points[points[:, 0] != 5e-324]
     for first, second in itertools.product([lambda x: x, *SPECIAL.values()], repeat=2):
         if name == "copysign" and second is SPECIAL[np.nan]:
             continue  # A NaN's sign differs between processors.
+        if name == "gammaln" and first is SPECIAL[-np.inf]:
+            continue  # There is no limit: C gives inf, and SciPy -inf.
         compare(
             lambda x, f=first, g=second: 1.0 * ufunc(*[f(x[0]), g(x[1])][: ufunc.nin]),
             points,

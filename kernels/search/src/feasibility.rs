@@ -2,7 +2,7 @@
 
 use epsade_kernels::lanes::Real;
 
-use crate::tuning::{EXACT_BAND, MOST_NUDGE};
+use crate::tuning::{EXACT_BAND, MOST_NUDGE, NUDGES_PER_CHANGE, TIGHT_ROUNDINGS};
 
 /// The lower and upper limit that a step aims a constraint at. They are drawn in by `margin` times its
 /// rounding error, so that a point on one of them is strictly feasible.
@@ -23,26 +23,86 @@ pub fn aim<V: Real>(
     [-band, band]
 }
 
-/// Removes a constraint's excess by moving one of its variables, which `turn` picks. Where the
-/// constraints leave no interior, this can land on the edge where a step in all variables cannot.
-pub fn nudge(
-    x: &mut [f64],
-    bounds: impl Fn(usize) -> [f64; 2],
-    excess: f64,
-    gradient: impl Iterator<Item = (usize, f64)> + Clone,
-    turn: usize,
-) {
-    let moved = |(variable, slope): (usize, f64)| {
-        let [lower, upper] = bounds(variable);
-        let now = x[variable];
-        let least = if excess / slope > 0.0 { now.next_down() } else { now.next_up() };
-        let wanted = Some(now - excess / slope).filter(|&wanted| wanted != now).unwrap_or(least);
-        let wanted = wanted.max(lower).min(upper) + 0.0;
-        let is_slight = (wanted - now).abs() <= MOST_NUDGE * (1.0 + now.abs());
-        (slope != 0.0 && wanted != now && is_slight).then_some((variable, wanted))
-    };
-    let mut choices = gradient.filter_map(moved);
-    if let Some((variable, wanted)) = choices.nth(turn % choices.clone().count().max(1)) {
-        x[variable] = wanted;
+/// A constraint that is violated, or that the least move could violate.
+pub struct TightRow {
+    /// With the sign of its value; 0 if it is met.
+    pub excess: f64,
+    pub slopes: Vec<(usize, f64)>,
+}
+
+impl TightRow {
+    /// `overshoot` is how far the value is beyond its limit.
+    pub fn of(
+        value: f64,
+        overshoot: f64,
+        rounding: f64,
+        slopes: impl Iterator<Item = (usize, f64)>,
+    ) -> Option<Self> {
+        (overshoot >= -TIGHT_ROUNDINGS * rounding).then(|| Self {
+            excess: overshoot.max(0.0).copysign(value),
+            slopes: slopes.filter(|&(_, slope)| slope != 0.0).collect(),
+        })
     }
+}
+
+/// Removes each constraint's excess by moving one of its variables. Where the constraints leave no
+/// interior, as opposite inequalities do, this can land on the edge where a step in all variables cannot.
+pub fn nudge(x: &mut [f64], bounds: impl Fn(usize) -> [f64; 2], rows: &[TightRow], turn: usize) {
+    let is_inside = |&(variable, _): &(usize, f64)| !bounds(variable).contains(&x[variable]);
+    let order = triangular_order(rows, x.len(), is_inside);
+    let violated = order.into_iter().map(|(row, own)| (&rows[row], own));
+    for (number, (row, own)) in violated.filter(|(row, _)| row.excess != 0.0).enumerate() {
+        let moved = |&(variable, slope): &(usize, f64)| {
+            let [lower, upper] = bounds(variable);
+            let now = x[variable];
+            let change = row.excess / slope;
+            let least = if change > 0.0 { now.next_down() } else { now.next_up() };
+            let wanted = Some(now - change).filter(|&wanted| wanted != now).unwrap_or(least);
+            let wanted = wanted.max(lower).min(upper) + 0.0;
+            let is_slight = (wanted - now).abs() <= MOST_NUDGE * (1.0 + now.abs());
+            (wanted != now && is_slight).then_some((variable, wanted))
+        };
+        let mut choices = row.slopes.iter().filter_map(moved);
+        // Its own variable may step over the edge every time, until another has moved.
+        let keeps_own = number > 0 || turn % NUDGES_PER_CHANGE != NUDGES_PER_CHANGE - 1;
+        let of_own = choices.clone().find(|&(variable, _)| keeps_own && Some(variable) == own);
+        let other = turn / NUDGES_PER_CHANGE % choices.clone().count().max(1);
+        if let Some((variable, wanted)) = of_own.or_else(|| choices.nth(other)) {
+            x[variable] = wanted;
+        }
+    }
+}
+
+/// The rows, each with a variable of its own, in an order in which moving that disturbs few earlier ones.
+fn triangular_order(
+    rows: &[TightRow],
+    variables: usize,
+    is_free: impl Fn(&(usize, f64)) -> bool,
+) -> Vec<(usize, Option<usize>)> {
+    let mut rows_of = vec![Vec::new(); variables];
+    for (row, TightRow { slopes, .. }) in rows.iter().enumerate() {
+        slopes
+            .iter()
+            .filter(|slope| is_free(slope))
+            .for_each(|&(variable, _)| rows_of[variable].push(row));
+    }
+    let mut order = Vec::new();
+    let mut is_placed = vec![false; rows.len()];
+    let used = |rows_of: &[Vec<usize>]| {
+        (0..variables)
+            .filter(|&each| !rows_of[each].is_empty())
+            .min_by_key(|&each| rows_of[each].len())
+    };
+    while let Some(variable) = used(&rows_of) {
+        for row in std::mem::take(&mut rows_of[variable]) {
+            order.push((row, Some(variable)));
+            is_placed[row] = true;
+            for &(other, _) in &rows[row].slopes {
+                rows_of[other].retain(|&each| each != row);
+            }
+        }
+    }
+    order.extend((0..rows.len()).filter(|&row| !is_placed[row]).map(|row| (row, None)));
+    order.reverse();
+    order
 }

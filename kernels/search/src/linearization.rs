@@ -22,7 +22,9 @@ pub struct Linearization<V, M> {
     pub fraction_to_boundary: V,
     /// The gradient of each value.
     pub gradients: Vec<V>,
-    /// About the rounding error of each constraint.
+    /// The measured error of each value, or 0.
+    pub noise: Vec<V>,
+    /// About the rounding error of each constraint, or its noise.
     pub roundings: Vec<V>,
     /// The objective is multiplied by the second, so that nothing depends on its scale.
     pub objective_scale: V,
@@ -46,6 +48,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
             bounds: vec![[zero; 2]; axes],
             fraction_to_boundary: zero,
             gradients: vec![zero; values * axes],
+            noise: vec![zero; values],
             roundings: vec![zero; values - 1],
             objective_scale: zero,
             objective_weight: zero,
@@ -113,7 +116,8 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
             for (axis, &slope) in self.gradient(1 + constraint).iter().enumerate() {
                 terms = terms + (slope * (self.x[axis] * self.inverse_scales[axis])).abs();
             }
-            set(&mut self.roundings[constraint], lanes, terms * f64::EPSILON);
+            let rounding = self.noise[1 + constraint].greater(terms * f64::EPSILON);
+            set(&mut self.roundings[constraint], lanes, rounding);
         }
         let first = lanes & is_at(self.objective_scale, 0.0);
         if first.any() {

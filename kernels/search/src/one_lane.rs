@@ -26,6 +26,7 @@ impl ScalarSqp {
         let mut sqp = Sqp::new(0.0, dimensions);
         sqp.load(true, task);
         sqp.by_differences = by_differences;
+        sqp.model.noise[..task.noise.len()].copy_from_slice(&task.noise);
         Self(sqp)
     }
 

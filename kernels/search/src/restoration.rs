@@ -6,7 +6,7 @@ use epsade_kernels::score::overshoot;
 use serde::{Deserialize, Serialize};
 
 use crate::algebra::*;
-use crate::feasibility::nudge;
+use crate::feasibility::{TightRow, nudge};
 use crate::linearization::Linearization;
 use crate::tuning::*;
 
@@ -62,7 +62,12 @@ impl<V: Vector> Restoration<V> {
         let lane_numbers = lane_numbers(self.tries);
         for lane in set_lanes(lanes.bits()) {
             take_lane(numbers, &model.x, lane);
-            nudge_lane(model, lane, in_lane(self.tries, lane) as usize, numbers);
+            nudge_lane(
+                model,
+                lane,
+                (in_lane(self.tries, lane) - RESTORATION_STEPS) as usize,
+                numbers,
+            );
             copy_numbers(trial, is_at(lane_numbers, lane as f64), numbers);
         }
         let tries = self.tries.greater(self.tries.splat(RESTORATION_STEPS));
@@ -84,14 +89,13 @@ fn nudge_lane<V: Vector>(
     x: &mut [f64],
 ) {
     let own = |cell: V| in_lane(cell, lane);
-    for (constraint, &value) in model.values[1..].iter().enumerate() {
+    let row = |(constraint, &value): (usize, &V)| {
         let is_equality = constraint >= model.dimensions.inequalities;
         let excess = overshoot(own(value), is_equality, own(model.tolerance));
-        if excess > 0.0 {
-            let gradient = model.gradient(1 + constraint).iter().zip(&model.scales);
-            let gradient = gradient.map(|(&slope, &scale)| own(slope) / own(scale)).enumerate();
-            let bounds = |axis: usize| model.bounds[axis].map(own);
-            nudge(x, bounds, excess.copysign(own(value)), gradient, turn);
-        }
-    }
+        let gradient = model.gradient(1 + constraint).iter().zip(&model.scales);
+        let slopes = gradient.map(|(&slope, &scale)| own(slope) / own(scale)).enumerate();
+        TightRow::of(own(value), excess, own(model.roundings[constraint]), slopes)
+    };
+    let rows: Vec<_> = model.values[1..].iter().enumerate().filter_map(row).collect();
+    nudge(x, |axis| model.bounds[axis].map(own), &rows, turn);
 }

@@ -309,7 +309,8 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         let objective = self.model.values[0];
         let rounding = (objective * self.model.objective_weight).abs() * f64::EPSILON;
         let is_spent = is_below(size, LEAST_STEP)
-            | (promised.at_most(rounding) & is_below(size, ROUNDING_STEP));
+            | (promised.at_most(rounding) & is_below(size, ROUNDING_STEP))
+            | (promised.abs().less(self.merit_noise()) & is_below(size, NOISY_STEP));
 
         // The linear part may be solved already, which says nothing of the rest.
         let partial = lanes & self.solves_linear_part;
@@ -323,6 +324,16 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         set_flag(&mut self.is_converged, lanes & is_spent, !relaxed);
         self.phases.go(lanes & (is_hopeless | is_stuck), Phase::Done);
         self.begin_restoration(lanes & is_spent);
+    }
+
+    #[inline(always)]
+    fn merit_noise(&self) -> V {
+        let Linearization { noise, objective_weight, .. } = &self.model;
+        let mut sum = noise[0] * *objective_weight;
+        for (&weight, &noise) in self.line_search.weights.iter().zip(&noise[1..]) {
+            sum = sum + weight * noise;
+        }
+        sum * NOISE_FACTOR
     }
 
     /// The subproblem's multipliers, less what the convexification has put into them.
@@ -363,7 +374,8 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         }
         let had_formula = self.hessian.fall_back_on_bfgs(lanes);
         self.failures = self.failures.count(lanes);
-        let is_near = is_below(self.line_search.size, SHORT_STEP);
+        let is_near = is_below(self.line_search.size, SHORT_STEP)
+            | self.line_search.promised.abs().less(self.merit_noise() * MOST_GAIN);
         let blames_gradients = (had_formula & is_below(self.line_search.size, TINY_STEP))
             | (is_near | self.hessian.is_fresh).unless(had_formula);
         let has_best_gradients = self.is_central | !self.by_differences;
@@ -400,7 +412,9 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
             inset += if price > 0.0 { price * in_lane(model.roundings[row], lane) } else { 0.0 };
             band += if row >= model.dimensions.inequalities { price } else { 0.0 };
         }
-        let doubt = in_lane(line_search.promised, lane).abs() * scale + MARGIN * inset;
+        let doubt = in_lane(line_search.promised, lane).abs() * scale
+            + MARGIN * inset
+            + in_lane(model.noise[0], lane);
         let iterations = in_lane(self.iterations, lane);
         end.is_converged = has(self.is_converged);
         end.accuracy = if end.is_converged { ACCURACY_FACTOR * doubt } else { 0.0 };

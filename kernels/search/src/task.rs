@@ -68,6 +68,9 @@ pub struct SqpTask {
     pub known: Vec<f64>,
     /// Whether the variables that enter a sum of squares linearly are solved for first.
     pub solves_linear_part: bool,
+    /// For a function that is noisy: the error of each value, and the greatest as a share of its variation.
+    pub noise: Vec<f64>,
+    pub relative_noise: f64,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

@@ -11,6 +11,10 @@ pub const NOISY_ROUNDINGS: f64 = 1e8;
 pub const NOISY_SHARE: f64 = 1e-12;
 /// A variable that is moved alone to meet a constraint changes by at most this share of its size.
 pub const MOST_NUDGE: f64 = 1e-6;
+/// It spares the constraints that are within so many rounding errors of their limits.
+pub const TIGHT_ROUNDINGS: f64 = 1e6;
+/// Every so many such moves, another variable is tried.
+pub const NUDGES_PER_CHANGE: usize = 3;
 /// A step that ends within this share of its own move from a bound, or of its longest, lands on it.
 pub const LANDING_SHARE: f64 = 1e-11;
 pub const STEP_ROUNDING: f64 = 1e-15;
@@ -29,6 +33,9 @@ pub const NEWTON_ITERATIONS_PER_VARIABLE: f64 = 2.0;
 /// A step this short ends a search, and so does one of the second length that promises only rounding.
 pub const LEAST_STEP: f64 = 1e-11;
 pub const ROUNDING_STEP: f64 = 1e-4;
+/// So does one of this length that promises less than so many times a function's noise.
+pub const NOISY_STEP: f64 = 0.03;
+pub const NOISE_FACTOR: f64 = 3.0;
 /// Below this length the model is trusted: a search is near its end.
 pub const SHORT_STEP: f64 = 1e-3;
 /// A failure of a step this short is the derivatives', and a relaxed one is stuck at least violation.
@@ -92,7 +99,7 @@ pub const REPAIR_STEPS: f64 = 3.0;
 /// tries in all with moves of single variables, for constraints that have no inside.
 pub const RESTORATION_STEPS: f64 = 8.0;
 pub const MARGIN_GROWTH: f64 = 4.0;
-pub const MOST_RESTORATIONS: f64 = 16.0;
+pub const MOST_RESTORATIONS: f64 = 24.0;
 
 /// In a quadratic program, a row depends on the active ones if it keeps this share of its squared length.
 pub const DEPENDENCE: f64 = 1e-22;

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::incumbent;
 use super::rank::{self, Rank};
 use super::search::{NonlinearProgram, Outcome};
-use super::tuning::comparison::{CUTOFF_GAP, MOST_SCALE};
+use super::tuning::comparison::{CUTOFF_GAP, GAIN_SCALE, MOST_SCALE};
+use super::tuning::probes::{POLE_ROUNDING, SUSPECT_LEAD};
 use crate::method::{Points, Record};
 use epsade_search::Purpose;
 
@@ -26,9 +27,12 @@ pub struct Evidence {
 /// How finely objectives are told apart.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Resolution {
-    /// The objective's scale in the first population, and as it now counts.
+    /// The least objective in the first population, its scale there, and that as it now counts.
+    first_least: f64,
     first_scale: f64,
     pub scale: f64,
+    /// How many random points there have been, while all have had this one objective.
+    pub flat: Option<(u64, f64)>,
     /// That of the search that last reached the point to beat.
     pub accuracy: f64,
 }
@@ -36,13 +40,37 @@ pub struct Resolution {
 impl Resolution {
     pub fn absorb_population(&mut self, points: &Points) {
         if self.first_scale == 0.0 {
+            let mut objectives =
+                points.values.iter().step_by(points.values.len() / points.scores.len());
+            let (count, level) = self.flat.unwrap_or((0, points.values[0]));
+            let is_flat = objectives.all(|&objective| objective == level);
+            self.flat = is_flat.then_some((count + points.scores.len() as u64, level));
             self.first_scale = rank::objective_scale(&points.scores).unwrap_or(0.0);
+            self.first_least =
+                points.scores.iter().map(|score| score.objective).fold(f64::INFINITY, f64::min);
             self.scale = self.first_scale;
         }
     }
 
     pub fn follow(&mut self, best: Rank) {
-        self.scale = self.first_scale.min(MOST_SCALE * best.objective.abs().max(1.0));
+        // On a plateau beside a well, the first population sees nothing of its depth.
+        let of_gain = GAIN_SCALE * (self.first_least - best.objective);
+        let scale = if best.is_feasible() && of_gain.is_finite() {
+            of_gain.max(self.first_scale)
+        } else {
+            self.first_scale
+        };
+        self.scale = scale.min(MOST_SCALE * best.objective.abs().max(1.0));
+    }
+
+    /// The scale without what has been gained since the first population, which a pole makes huge.
+    pub fn ordinary_scale(self) -> f64 {
+        self.scale.min(self.first_scale).max(POLE_ROUNDING * self.scale)
+    }
+
+    /// Whether an objective is so far below the first population's that it may be at a pole.
+    pub fn is_suspect(self, best: Rank) -> bool {
+        best.is_feasible() && self.first_least - best.objective > SUSPECT_LEAD * self.first_scale
     }
 
     /// Whether one result is better than another by more than their errors.

@@ -104,6 +104,11 @@ impl Extents {
         }
     }
 
+    /// The same, but no longer than the point's own size allows.
+    pub fn long_step(&self, variable: usize, gene: f64) -> f64 {
+        self.reach(variable, gene).min(MOST_STEP_PER_SIZE * gene.abs().max(1.0))
+    }
+
     /// Draws again the genes of a uniform point that their bounds do not describe.
     pub fn redraw(&self, setup: &Setup, rng: &mut Xoshiro256PlusPlus, genes: &mut [f64]) {
         let mut trusts_bounds = None;

@@ -3,7 +3,8 @@
 
 use super::rank::Rank;
 use super::search::{Outcome, Point};
-use super::tuning::comparison::{ANSWER_BAND_FACTOR, SAME_OBJECTIVE};
+use super::structure::Structure;
+use super::tuning::comparison::{ANSWER_BAND_FACTOR, MOST_DOUBT, SAME_OBJECTIVE};
 use crate::method::record::Answer;
 use crate::method::{Context, Record};
 
@@ -43,4 +44,20 @@ pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
     }
     let Point { genes, values } = outcome.point.clone();
     record.answer = Some(Answer { genes, values, counts, floor: floor.min(covered) });
+}
+
+/// Makes an optimum the answer, if all that it misses is one side of opposite inequalities.
+pub fn offer_near_miss(Context { setup, record, .. }: &mut Context, point: &Point, scale: f64) {
+    if point.with_opposites_met(&Structure::of(setup).program).is_some() {
+        let Point { genes, values } = point.clone();
+        let floor = values[0] - MOST_DOUBT * scale;
+        record.answer = Some(Answer { genes, values, counts: record.tally.counts, floor });
+    }
+}
+
+/// With no equalities to meet, an answer is only a near miss, and any better point replaces it.
+pub fn drop_beaten_near_miss(Context { setup, record, .. }: &mut Context) {
+    if !Structure::of(setup).program.meets_equalities && record.current_answer().is_none() {
+        record.answer = None;
+    }
 }

@@ -27,9 +27,11 @@ use memory::Memory;
 use portfolio::Portfolio;
 pub use searches::Searches;
 use serde::{Deserialize, Serialize};
-use tuning::{budget, evolution::FIRST_POPULATION};
+use tuning::{budget, evolution::FIRST_POPULATION, memory::MOST_KNOWN_STEPS};
 
-use super::{Config, Context, Control, Entry, Kind, Points, Setting, Setup, Step, Trace, eade};
+use super::{
+    Config, Context, Control, Entry, Kind, Points, Setting, Setup, Step, Stop, Trace, eade,
+};
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
@@ -100,7 +102,7 @@ impl Control for Auto {
             self.memory = Memory::if_useful(context.setup);
             Portfolio::new(context)
         });
-        loop {
+        for _ in 0..MOST_KNOWN_STEPS {
             let step = portfolio.plan(context, self.memory.as_ref().map(Memory::len));
             let is_known = matches!(step, Step::Evaluate)
                 && self.memory.as_mut().is_some_and(|memory| memory.leave_out_known(context));
@@ -113,6 +115,8 @@ impl Control for Auto {
                 return Step::Stop(stop);
             }
         }
+        context.record.evidence = Some("the run finds no point that it has not tried".into());
+        Step::Stop(Stop::Stalled)
     }
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {

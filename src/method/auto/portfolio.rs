@@ -16,17 +16,21 @@ use super::decisions::{described, log};
 use super::evidence::{Evidence, Resolution};
 use super::rank::Rank;
 use super::search::interior::InteriorEnding;
-use super::search::{Point, Search};
+use super::search::{Outcome, Point, Search};
 use super::searches::{Proposal, Running, SearchRole, Searches};
 use super::starts::Start;
 use super::stopping::{self, Grounds};
-use super::strategy::{Branching, Enumeration, Evolution, Local, Moves, Multistart, Polish};
+use super::strategy::{
+    Branching, Enumeration, Evolution, Local, Moves, Multistart, Polish, Probes,
+};
 use super::structure::Structure;
+use super::tuning::comparison::MOST_DOUBT;
 use super::tuning::shares::*;
 use super::tuning::{budget, stopping::UNBOUNDED_OBJECTIVE};
 use super::{extent, incumbent};
 use crate::method::{Context, Step, Stop};
 use crate::problem::analysis::Order;
+use crate::text::number;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Portfolio {
@@ -36,6 +40,7 @@ pub struct Portfolio {
     moves: Option<Moves>,
     enumeration: Option<Enumeration>,
     polish: Polish,
+    probes: Probes,
     /// Given if it is the only one.
     local: Option<Local>,
 
@@ -76,6 +81,9 @@ impl Portfolio {
                 "exact derivatives were left out, since the formulas are too large or fold data by other than a sum",
             );
         }
+        if has_derivatives && structure.program.has_jumps {
+            omit(context, "differences stood in for exact derivatives, since the formulas jump");
+        }
         if has_derivatives && structure.is_discrete && !can_branch && !structure.is_local {
             omit(
                 context,
@@ -87,11 +95,12 @@ impl Portfolio {
         let balance = FIRST_BALANCE_PER_VARIABLE * (setup.bounds.len() + 1) as f64;
         Self {
             evolution: Evolution::new(context),
-            multistart: Multistart::default(),
-            branching: can_branch.then(|| Branching::new(setup.bounds.len())),
+            multistart: Multistart::new(structure),
+            branching: can_branch.then(|| Branching::new(&structure.program)),
             moves: (structure.is_discrete && !can_branch).then(Moves::default),
             enumeration: None,
             polish: Polish::default(),
+            probes: Probes::default(),
             local: structure.is_local.then(Local::default),
             evidence: Evidence::default(),
             resolution: Resolution::default(),
@@ -151,8 +160,11 @@ impl Portfolio {
                 return Step::Stop(stop);
             }
 
-            // Otherwise the evolution goes on, with a new population if the last is spent.
-            if !self.evolution.is_spent {
+            // Otherwise the evolution goes on, with a new population if the last is flat or spent.
+            if self.flat_points(context).is_some() {
+                self.evolution.is_populated = false;
+                break;
+            } else if !self.evolution.is_spent {
                 break;
             }
             self.follow_best(context);
@@ -190,8 +202,8 @@ impl Portfolio {
         let spent = (feedback.born[0] + feedback.born[1]) as f64;
         self.lag += spent;
         // The longer the evolution lags behind the searches, the more they get.
-        let has_enough = stopping::has_enough_trees(structure, &self.evidence)
-            || stopping::has_enough_searches(structure, &self.evidence);
+        let has_enough = stopping::has_enough_searches(structure, &self.evidence)
+            && (self.branching.is_none() || stopping::has_enough_trees(structure, &self.evidence));
         let least_rate = if has_enough { 0.0 } else { (self.lag / LAG).min(MOST_RATE_FROM_LAG) };
         self.allowance.balance += self.allowance.rate.max(least_rate) * spent;
 
@@ -216,7 +228,11 @@ impl Portfolio {
         if self.multistart.survey.is_abandoned() {
             self.searches.drop_dense_survey();
         }
-        while let Some((role, search)) = self.choose(context) {
+        while let Some((role, mut search)) = self.choose(context) {
+            if let Search::Sqp(search) = &mut search {
+                search.task.noise.clone_from(&self.probes.noise.levels);
+                search.task.relative_noise = self.probes.noise.relative;
+            }
             log(context, || format!("starts {} {}", search.kind(), role.in_words()));
             self.searches.push(role, search, best);
         }
@@ -224,15 +240,29 @@ impl Portfolio {
 
     /// Asks the strategies for a search, in the order of their claims.
     fn choose(&mut self, context: &mut Context) -> Option<Proposal> {
-        if let Some(local) = &mut self.local {
-            return local.propose(context, self.can_search);
+        if self.can_search
+            && self.searches.is_empty()
+            && self.flat_points(context).is_none()
+            && let Some(proposal) = self.probes.measure_noise(context)
+        {
+            return Some(proposal);
+        } else if let Some(local) = &mut self.local {
+            return self.searches.is_empty().then(|| local.propose(context, self.can_search))?;
         }
         let setup = context.setup;
         let structure = Structure::of(setup);
-        let is_surveying = self.multistart.survey.is_under_way(structure);
-        if !self.searches.is_empty() {
+        let is_surveying = self.multistart.survey.is_under_way();
+        if self.flat_points(context).is_some() || self.probes.is_at_pole {
+            return None;
+        } else if !self.searches.is_empty() {
             let under_way = self.searches.under_way();
             return is_surveying.then(|| self.multistart.next_of_survey(context, under_way))?;
+        }
+        let point_to_beat = incumbent::rank(context.record);
+        if let Some(proposal) = self.polish.land(context, self.resolution) {
+            return Some(proposal);
+        } else if incumbent::rank(context.record) != point_to_beat {
+            self.follow_best(context);
         }
         let reserve = (setup.config.budget / budget::RESERVE_DIVISOR)
             .min(budget::RESERVE_PER_VARIABLE * (setup.bounds.len() as u64 + 1));
@@ -259,6 +289,11 @@ impl Portfolio {
         if self.can_search
             && (is_ending || (may_spend && !is_surveying))
             && let Some(proposal) = self.polish.project(context, is_ending)
+        {
+            return Some(proposal);
+        }
+        if self.can_search
+            && let Some(proposal) = self.probes.probe(context, self.resolution, is_ending)
         {
             return Some(proposal);
         }
@@ -313,8 +348,10 @@ impl Portfolio {
         {
             return Some(proposal);
         }
-        let (role, start) =
-            if turn == 2 { Multistart::hop(context) } else { self.multistart.explore(context) };
+        let (role, start) = match turn {
+            2 => Multistart::hop(context),
+            _ => self.multistart.explore(context, self.branching.is_some()),
+        };
         let interior_chance = match (structure.program.is_small, self.lag > LAG) {
             (true, false) => 0.0,
             (true, true) => INTERIOR_CHANCE_IF_SMALL,
@@ -366,8 +403,15 @@ impl Portfolio {
         match role {
             Some(SearchRole::Repair(_)) => self.evolution.charge_repair(cost),
             Some(SearchRole::CheckBasin(_)) => self.evolution.epoch.basin_check_balance -= cost,
-            Some(SearchRole::Survey) => self.multistart.survey.charge(cost, is_interior),
-            Some(SearchRole::Polish) => {}
+            Some(SearchRole::Survey | SearchRole::Descents) => {
+                self.multistart.survey.charge(cost, is_interior)
+            }
+            Some(
+                SearchRole::Polish
+                | SearchRole::Land
+                | SearchRole::MeasureNoise
+                | SearchRole::Probe,
+            ) => {}
             _ => self.allowance.balance -= cost,
         }
     }
@@ -381,8 +425,7 @@ impl Portfolio {
         is_seen
     }
 
-    /// Shows the end of a search to the evidence, and to the strategy that proposed it. Returns whether
-    /// observers should see it.
+    /// Returns whether observers should see it.
     fn observe(
         &mut self,
         context: &mut Context,
@@ -392,18 +435,44 @@ impl Portfolio {
         let program = &structure.program;
         let cost = self.searches.settle(structure, &search);
         self.charge_to(Some(role), false, cost);
-        let outcome = search.outcome(program);
+        let mut outcome = search.outcome(program);
+        if self.probes.noise.levels.is_empty() && self.resolution.scale > 0.0 {
+            outcome.accuracy = outcome.accuracy.min(MOST_DOUBT * self.resolution.scale);
+        }
+        incumbent::offer(context, &outcome, role == SearchRole::Project);
+        self.polish.observe(program, &outcome, self.resolution);
+        if let Some(met) = outcome.point.with_opposites_met(program) {
+            outcome.point.values = met;
+            outcome.band_gain = program.meets_equalities.then_some(0.0);
+        }
+        let is_seen = self.learn(context, role, &search, &outcome, best_before);
+        if let Search::Sqp(search) = search {
+            search.recycle(outcome);
+        }
+        is_seen
+    }
+
+    /// Shows the end of a search to the evidence, and to the strategy that proposed it.
+    fn learn(
+        &mut self,
+        context: &mut Context,
+        role: SearchRole,
+        search: &Search,
+        outcome: &Outcome,
+        best_before: Rank,
+    ) -> bool {
+        let structure = Structure::of(context.setup);
+        let program = &structure.program;
         if let Some(optimum) = outcome.arrival {
             log(context, || {
                 "the search is closing in on a known optimum, and counts for it".into()
             });
-            self.multistart.survey.observe_arrival(optimum);
+            self.multistart.survey.observe_arrival(structure, optimum);
             return false;
         }
         let found = Rank::from(outcome.point.score(program));
-        log(context, || search.ending_in_words(&outcome, &described(context, found)));
-        if matches!(&search, Search::Interior(search) if search.ending == InteriorEnding::TooDense)
-        {
+        log(context, || search.ending_in_words(outcome, &described(context, found)));
+        if matches!(search, Search::Interior(search) if search.ending == InteriorEnding::TooDense) {
             self.can_search = false;
             omit(
                 context,
@@ -411,7 +480,6 @@ impl Portfolio {
             );
         }
 
-        incumbent::offer(context, &outcome, role == SearchRole::Project);
         let best = incumbent::rank(context.record);
         let resolution = self.resolution;
         let has_converged_at_the_best = outcome.is_converged
@@ -422,32 +490,42 @@ impl Portfolio {
         }
         if role == SearchRole::Survey {
             let is_interior = matches!(search, Search::Interior(_));
-            self.multistart.survey.observe(structure, &outcome, is_interior);
+            self.multistart.survey.observe(structure, outcome, is_interior);
         }
         self.follow_best(context);
         context.record.auto.is_local_optimum |= has_converged_at_the_best;
 
         match (role, search) {
-            (SearchRole::Explore, _) => self.evidence.count_search(program, &outcome, resolution),
+            (SearchRole::Explore, _) => self.evidence.count_search(program, outcome, resolution),
             (SearchRole::Refine | SearchRole::CheckBasin(_) | SearchRole::Repair(_), _) => {
-                self.evolution.observe(context, role, &outcome, resolution);
+                self.evolution.observe(context, role, outcome, resolution);
             }
             (SearchRole::Polish, _) => {
                 self.polish.observe_round(context, best_before);
                 self.multistart.survey.observe_best(context);
             }
             (SearchRole::Local, _) => {
-                self.local.iter_mut().for_each(|own| own.observe(structure, &outcome))
+                self.local.iter_mut().for_each(|own| own.observe(structure, outcome))
             }
             (SearchRole::Project, _) => self.polish.observe_projection(context),
             (SearchRole::Node, Search::Interior(search)) => {
                 let ((), cost) = self.searches.with_tools(context, |context, tools| {
-                    self.branching.iter_mut().for_each(|own| own.observe(context, tools, &search));
+                    self.branching.iter_mut().for_each(|own| own.observe(context, tools, search));
                 });
                 self.charge(cost);
             }
+            (SearchRole::MeasureNoise, Search::Batch(line)) => {
+                self.probes.observe_noise(program.problem.value_count(), line);
+            }
+            (SearchRole::Descents, Search::Batch(points)) => {
+                self.multistart.survey.observe_descents(structure, points);
+            }
+            (SearchRole::Probe, Search::Batch(points)) => {
+                let scale = resolution.ordinary_scale();
+                self.probes.observe_probe(program.problem.value_count(), points, scale);
+            }
             (SearchRole::MeasureMoves, Search::Batch(points)) => {
-                self.moves.iter_mut().for_each(|own| own.observe_measurement(program, &points));
+                self.moves.iter_mut().for_each(|own| own.observe_measurement(program, points));
             }
             _ => {}
         }
@@ -466,6 +544,7 @@ impl Portfolio {
 
     /// Starts the evidence again if the point to beat has clearly improved.
     fn follow_best(&mut self, context: &mut Context) {
+        incumbent::drop_beaten_near_miss(context);
         let best = incumbent::rank(context.record);
         let evaluations = context.record.tally.counts.evaluations;
         self.resolution.follow(best);
@@ -475,6 +554,7 @@ impl Portfolio {
         }
         log(context, || format!("the best point now has {}", described(context, best)));
         self.polish.begin_again();
+        self.probes.begin_again();
         context.record.auto.improved_at = evaluations;
         context.record.auto.is_local_optimum = false;
         let survey = &mut self.multistart.survey;
@@ -510,6 +590,14 @@ impl Portfolio {
             .filter(|_| setup.request.target.is_none())
     }
 
+    /// How many random points have had the objective of the feasible best one, if all have.
+    fn flat_points(&self, Context { setup, record, .. }: &Context) -> Option<u64> {
+        let (count, level) = self.resolution.flat?;
+        let is_solved = record.answer.is_some() || !Structure::of(setup).program.meets_equalities;
+        let is_flat = incumbent::rank(record) == Rank { violation: 0.0, objective: level };
+        (is_flat && is_solved && setup.request.target.is_none()).then_some(count)
+    }
+
     /// How the run ends, if it does now.
     fn ending(&self, context: &Context) -> Option<(Stop, String)> {
         let setup = context.setup;
@@ -518,6 +606,9 @@ impl Portfolio {
             return None;
         } else if setup.bounds.iter().all(|bound| bound.lower == bound.upper) {
             return Some((Stop::Converged, "every variable is fixed".into()));
+        }
+        if let Some(count) = self.flat_points(context) {
+            return stopping::if_flat(&setup.problem, count, best.score().objective);
         }
         let escaped = || {
             extent::escaped_variable(setup, &best.genes)
@@ -529,16 +620,37 @@ impl Portfolio {
             let words = format!("the objective improves without end along `{name}`");
             return Some((Stop::Unbounded, words));
         }
-        let (stop, mut words) = match &self.local {
+        if self.probes.is_at_pole {
+            let words = "the objective improves without end towards this point, as at a pole";
+            return Some((Stop::Unbounded, words.into()));
+        }
+        let (mut stop, mut words) = match &self.local {
             Some(local) => local.ending(Structure::of(setup)),
             None => (Stop::Converged, self.grounds(context)?.to_string()),
         };
-        if let Some(name) = escaped() {
+        if let Some(point) = self.polish.better_near_miss(context, self.resolution) {
+            stop = Stop::Stalled;
+            words = format!(
+                "an optimum with the objective {} misses the constraints by rounding alone, since they leave no room; write opposite inequalities as an equality, or give them a margin",
+                number(setup.problem.signed(point.values[0]))
+            );
+        } else if let Some(name) = escaped() {
             words +=
                 &format!("; but `{name}` has run off towards infinity, so there may be no optimum");
         } else if self.polish.is_unfinished() {
             words += "; but the last local searches still gained a little";
         }
+        let objective = incumbent::rank(context.record).objective;
+        let equalities = &best.values[1 + setup.problem.inequalities().len()..];
+        let is_in_band =
+            best.score().violation == 0.0 && equalities.iter().any(|&value| value != 0.0);
+        let program = &Structure::of(setup).program;
+        if program.meets_equalities && is_in_band && context.record.current_answer().is_none() {
+            words += "; the equalities are met only within their tolerance";
+        } else if incumbent::point(context.record).misses_by_rounding(program) {
+            words += "; opposite inequalities were taken for an equality, and are met to rounding";
+        }
+        words.extend(self.probes.digits_in_words(objective).map(|digits| format!("; {digits}")));
         Some((stop, words))
     }
 }

@@ -30,10 +30,18 @@ pub enum SearchRole {
     Polish,
     /// From the run's best onto its equalities.
     Project,
+    /// From beside an optimum that missed the constraints by rounding.
+    Land,
+    /// Random points, each with some on its way to the one optimum that is known.
+    Descents,
     /// Of a node in a tree.
     Node,
     /// The best point with each discrete variable moved by one value.
     MeasureMoves,
+    /// Points on a short line.
+    MeasureNoise,
+    /// Points beside the best one, at the run's end.
+    Probe,
     /// From the start values, as the only one.
     Local,
 }
@@ -55,6 +63,10 @@ impl SearchRole {
             Self::Polish => "from the best point, to polish it",
             Self::Project => "from the best point, onto its equalities",
             Self::Local => "from the start values",
+            Self::MeasureNoise => "of a short line, to measure the noise",
+            Self::Probe => "beside the best point, to look for a pole or a step",
+            Self::Land => "from beside an optimum that missed the constraints by rounding",
+            Self::Descents => "of random points, to see whether they descend to the known optimum",
             Self::Node => "of a node in a tree",
             Self::MeasureMoves => "of each single move from the best assignment",
         }

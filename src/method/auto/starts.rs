@@ -29,8 +29,9 @@ impl Start {
 
     pub fn dense(self, structure: &Structure, purpose: Purpose, hessian: HessianKind) -> Search {
         let program = &structure.program;
+        let mut search = DenseSearch::starting_at(self.genes);
         let axis = |&variable: &usize| {
-            let gene = self.genes[variable];
+            let gene = search.at.genes[variable];
             let width = structure.extents.reach(variable, gene);
             let own = gene.abs().max(LEAST_OWN_SCALE * width.min(MOST_OWN_WIDTH)).min(width);
             let Bound { lower, upper, .. } = program.bounds[variable];
@@ -38,17 +39,16 @@ impl Start {
         };
         let is_fit = matches!(hessian, HessianKind::Levenberg | HessianKind::Marquardt);
         let is_linear = |&real: &usize| program.derivatives().linear_variables[real];
-        let mut search = Box::<DenseSearch>::default();
         let task = &mut search.task;
         task.purpose = purpose;
         task.hessian = hessian;
         task.axes.extend(program.reals.iter().map(axis));
+        task.relative_noise = 0.0;
         task.tolerance = program.tolerance;
         task.is_exact =
             program.meets_equalities && !matches!(purpose, Purpose::Repair | Purpose::UseBand);
         task.solves_linear_part =
             is_fit && !self.is_near_optimum && program.reals.iter().any(is_linear);
-        search.at.genes = self.genes;
         Search::Sqp(search)
     }
 
@@ -122,7 +122,7 @@ fn has_start(setup: &Setup) -> bool {
 }
 
 fn uniform_point(context: &mut Context) -> Vec<f64> {
-    let mut genes = Vec::new();
+    let mut genes = DenseSearch::spare_genes();
     context.setup.draw_population(context.rng, 1, false, &mut genes);
     Structure::of(context.setup).extents.redraw(context.setup, context.rng, &mut genes);
     genes

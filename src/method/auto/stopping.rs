@@ -4,10 +4,14 @@ use std::fmt;
 
 use super::evidence::Evidence;
 use super::structure::Structure;
+use super::tuning::probes::FLAT_POINTS;
 use super::tuning::stopping::{
-    INFEASIBLE_RESTARTS_FACTOR, RESTARTS_DIVISOR_WITH_SEARCHES, RESTARTS_DIVISOR_WITH_TREES,
-    UNBRANCHED_RESTARTS_FACTOR,
+    INFEASIBLE_RESTARTS_FACTOR, RESTARTS_DIVISOR_WITH_SEARCHES, UNBRANCHED_RESTARTS_FACTOR,
 };
+use super::tuning::survey::MANY_OPTIMA;
+use crate::method::Stop;
+use crate::problem::Problem;
+use crate::problem::analysis::Analysis;
 
 /// What a finished survey has found.
 #[derive(Clone, Copy)]
@@ -15,6 +19,8 @@ pub struct Census {
     pub searches: u32,
     pub at_the_best: u32,
     pub optima: usize,
+    /// Further starts from which the way to the best is downhill.
+    pub descents: u32,
     /// Whether it needs no evolution to confirm it.
     pub suffices: bool,
 }
@@ -47,7 +53,8 @@ pub fn grounds(
         let is_checked = structure.program.problem.value_count() == 1
             || !structure.program.is_small
             || age.generation >= effort.checking_generations;
-        let is_enough = age.restarts > 0 || (census.suffices && is_checked);
+        let is_enough = age.restarts > u32::from(census.optima > MANY_OPTIMA)
+            || (census.suffices && is_checked);
         return is_enough.then_some(Grounds::Survey(census));
     }
 
@@ -58,20 +65,51 @@ pub fn grounds(
         evidence.evolutions >= if is_thorough { restarts } else { restarts / divisor }
     };
     let has_trees = has_enough_trees(structure, evidence);
-    let is_proven = structure.program.is_linear && !is_thorough;
-    if has_trees && is_feasible && (is_proven || has_evolved(RESTARTS_DIVISOR_WITH_TREES)) {
+    if has_trees && is_feasible && structure.program.is_linear && !is_thorough {
         return Some(Grounds::Trees(*evidence));
     }
-    if has_enough_searches(structure, evidence)
-        && has_evolved(RESTARTS_DIVISOR_WITH_SEARCHES)
-        && !structure.is_discrete
-    {
-        return Some(Grounds::Searches(*evidence));
+    // Trees on relaxations that may not be convex speak for the assignment alone. The real variables
+    // need the evidence that they would need without it.
+    let has_searches =
+        structure.program.reals.is_empty() || has_enough_searches(structure, evidence);
+    if has_searches && has_evolved(RESTARTS_DIVISOR_WITH_SEARCHES) {
+        if !structure.is_discrete {
+            return Some(Grounds::Searches(*evidence));
+        } else if has_trees && is_feasible {
+            return Some(Grounds::Trees(*evidence));
+        }
     }
     let is_branching = structure.can_relax && !has_trees;
     let restarts = restarts * if is_branching { UNBRANCHED_RESTARTS_FACTOR } else { 1 };
     (evidence.evolutions >= restarts && evidence.agreeing_evolutions + 1 >= restarts)
         .then_some(Grounds::Evolutions(*evidence))
+}
+
+/// How a run ends whose random points have all had one objective, if they are enough.
+pub fn if_flat(problem: &Problem, points: u64, objective: f64) -> Option<(Stop, String)> {
+    let analysis = problem.analysis();
+    let is_constant = analysis.is_some_and(Analysis::has_constant_objective);
+    if !is_constant && points < FLAT_POINTS[usize::from(analysis.is_some())] {
+        return None;
+    }
+    Some(match (objective.is_finite(), is_constant) {
+        (false, _) => (
+            Stop::Stalled,
+            format!(
+                "the objective is infinite at all {points} random points, so there is no answer"
+            ),
+        ),
+        (true, true) => (
+            Stop::Converged,
+            "the objective is constant, so any feasible point is as good as this one".into(),
+        ),
+        (true, false) => (
+            Stop::Converged,
+            format!(
+                "the objective had the same value at all {points} random points, so nothing speaks for this one but that it is feasible"
+            ),
+        ),
+    })
 }
 
 pub fn has_enough_trees(structure: &Structure, evidence: &Evidence) -> bool {
@@ -88,7 +126,7 @@ pub fn has_enough_searches(structure: &Structure, evidence: &Evidence) -> bool {
 impl fmt::Display for Grounds {
     fn fmt(&self, words: &mut fmt::Formatter) -> fmt::Result {
         match *self {
-            Self::Survey(Census { searches, at_the_best, optima, suffices }) => {
+            Self::Survey(Census { searches, at_the_best, optima, descents, suffices }) => {
                 write!(
                     words,
                     "{at_the_best} of {searches} local searches from random points ended at this optimum or were closing in on it, and "
@@ -98,8 +136,11 @@ impl fmt::Display for Grounds {
                     1 => write!(words, "the others found one worse optimum")?,
                     count => write!(words, "the others found {count} worse optima")?,
                 }
+                if descents > 0 {
+                    write!(words, "; from {descents} further points the way here is downhill")?;
+                }
                 if !suffices {
-                    write!(words, "; an evolution found no better one")?;
+                    write!(words, "; evolution found no better one")?;
                 }
                 Ok(())
             }

@@ -11,6 +11,8 @@ pub struct Structure {
     pub program: NonlinearProgram,
     pub extents: Extents,
     pub effort: &'static Effort,
+    /// How many searches cost next to nothing.
+    pub cheap_searches: u32,
     /// Whether one local search is all that is wanted.
     pub is_local: bool,
     pub is_discrete: bool,
@@ -43,9 +45,14 @@ impl Structure {
 
         let efforts = [("quick", &tuning::QUICK), ("thorough", &tuning::THOROUGH)];
         let effort = efforts.into_iter().find(|(name, _)| setup.settings.is("effort", name));
+        let effort = effort.map_or(&tuning::NORMAL, |(_, effort)| effort);
+        let cheap = analysis.filter(|_| program.fits_lanes() && !program.is_least_squares);
+        let cheap_searches =
+            cheap.map_or(0, |analysis| effort.search_operations / analysis.operations.max(1));
         Self {
             extents: Extents::new(setup, &program),
-            effort: effort.map_or(&tuning::NORMAL, |(_, effort)| effort),
+            effort,
+            cheap_searches: cheap_searches.min(tuning::survey::MOST_CHEAP_SEARCHES) as u32,
             is_local: setup.settings.is("effort", "local"),
             is_discrete: !space.grids.is_empty(),
             can_relax: !space.grids.is_empty()

@@ -8,6 +8,8 @@
 pub struct Effort {
     /// The share of the box that a survey may leave unexplained, if a survey is enough.
     pub unseen: Option<f64>,
+    /// A narrow basin shows only in many searches, so short formulas get this many over their operations.
+    pub search_operations: usize,
     /// The generations that must then find nothing better, where there are constraints.
     pub checking_generations: u64,
     /// Or this many restarts in a row have found nothing better, and all but one have found the best again.
@@ -22,6 +24,7 @@ pub struct Effort {
 
 pub const QUICK: Effort = Effort {
     unseen: Some(0.02),
+    search_operations: 0,
     checking_generations: 0,
     restarts: 2,
     searches: 15,
@@ -31,6 +34,7 @@ pub const QUICK: Effort = Effort {
 };
 pub const NORMAL: Effort = Effort {
     unseen: Some(0.002),
+    search_operations: 10_000,
     checking_generations: 20,
     restarts: 4,
     searches: 60,
@@ -40,6 +44,7 @@ pub const NORMAL: Effort = Effort {
 };
 pub const THOROUGH: Effort = Effort {
     unseen: None,
+    search_operations: 0,
     checking_generations: 0,
     restarts: 5,
     searches: 1000,
@@ -53,8 +58,7 @@ pub mod stopping {
     pub const INFEASIBLE_RESTARTS_FACTOR: u32 = 2;
     /// So does stopping while the trees are unfinished.
     pub const UNBRANCHED_RESTARTS_FACTOR: u32 = 2;
-    /// Beside enough trees, and beside enough searches, the restarts are divided by these.
-    pub const RESTARTS_DIVISOR_WITH_TREES: u32 = 4;
+    /// Beside enough searches, the restarts are divided by this.
     pub const RESTARTS_DIVISOR_WITH_SEARCHES: u32 = 2;
     /// A feasible objective below this has no floor. Modelling tools write 1e20 for infinity.
     pub const UNBOUNDED_OBJECTIVE: f64 = -1e18;
@@ -111,6 +115,10 @@ pub mod comparison {
     /// Beside a pole or a steep wall, random points make the scale so large that all optima would
     /// agree. So it is at most this many times the best objective.
     pub const MOST_SCALE: f64 = 1e3;
+    /// It is at least this share of what has been gained since the first population.
+    pub const GAIN_SCALE: f64 = 1e-2;
+    /// A search that ends at a kink overstates its doubt, so that counts up to this share of the scale.
+    pub const MOST_DOUBT: f64 = 1e-6;
     /// A search or a node must be able to beat the best objective by this share of it.
     pub const CUTOFF_GAP: f64 = 1e-7;
     /// Two ends of searches at one optimum differ by up to this share of their objective.
@@ -155,18 +163,26 @@ pub mod survey {
     pub const MOST_OPTIMA: usize = 3;
     /// The best optimum must have been reached so often.
     pub const CONFIRMING_SEARCHES: u32 = 3;
+    /// With more optima than this, two evolutions must.
+    pub const MANY_OPTIMA: usize = 7;
+    /// The most that short formulas get for being short.
+    pub const MOST_CHEAP_SEARCHES: usize = 400;
     /// Beyond this many, evolution is the cheaper evidence.
     pub const MOST_SEARCHES: u32 = 200;
     /// Searches that go side by side, so that their points fill a vector or the threads.
     pub const SIDE_BY_SIDE: u32 = 8;
     /// Once the best optimum is confirmed, so many wait for lanes, lest a slow one leave the others idle.
     pub const MOST_QUEUED: u32 = 24;
+    /// Once so many searches of a function agree, further starts are tested for a descent to their
+    /// optimum, at these shares of the way: Ursem's hill-valley test.
+    pub const SEARCHES_BEFORE_DESCENTS: u32 = 4;
+    pub const DESCENT_SHARES: [f64; 3] = [0.0, 0.03, 0.5];
+    /// A start that descends shows less than a search does, so there are so many for each one spared.
+    pub const DESCENTS_PER_SEARCH: u32 = 4;
     /// Points this close, in units of a long step, are the same optimum.
     pub const NEAR: f64 = 1e-3;
     /// A search that closes in on an optimum may end this close to it.
     pub const APPROACH: f64 = 0.02;
-    /// Under very wide bounds, that step is at most so many times the point's own size.
-    pub const MOST_STEP_PER_SIZE: f64 = 10.0;
     /// An offset in the objective beyond this does not make optima agree.
     pub const MOST_OBJECTIVE_SIZE: f64 = 1e4;
 
@@ -227,6 +243,8 @@ pub mod evolution {
     pub const KNOWN_SPREAD: f64 = 1e-3;
     pub const FLAT_SPREAD: f64 = 1e-6;
     pub const ARRIVED_SPREAD: f64 = 1e-8;
+    /// A search that converges to this share of the objective's scale leaves the population no digits to find.
+    pub const SHARP_ACCURACY: f64 = 1e-11;
     /// Within so many rounding errors of a search's end, children would win by rounding alone.
     pub const ARRIVED_ROUNDINGS: f64 = 1e4;
     /// The least progress as a share of the objective's scale: at a new best point, and elsewhere.
@@ -239,7 +257,7 @@ pub mod evolution {
     pub const BASIN_CHECK_RATE: f64 = 0.08;
     pub const AGREEING_BASIN_CHECKS: usize = 3;
     /// The first waits until they have earned so many evaluations for each member.
-    pub const BASIN_CHECK_DEBT: f64 = 8.0;
+    pub const BASIN_CHECK_DEBT: f64 = 3.0;
     /// They agree within so many times this share of what the search gained.
     pub const BASIN_TOLERANCES: f64 = 16.0;
     pub const BASIN_GAIN_SHARE: f64 = 1e-8;
@@ -254,8 +272,42 @@ pub mod evolution {
 pub mod polish {
     /// At a kink each search gains a little, and this ends them.
     pub const MOST_ROUNDS: u32 = 8;
+    /// An optimum that misses the constraints by rounding gets so many searches to land on them: costly
+    /// ones, and cheap ones.
+    pub const MOST_LANDINGS: [u32; 2] = [4, 30];
+    /// Each starts up to this share of a long step away, and so ends with other rounding errors.
+    pub const LANDING_SHIFT: f64 = 1e-4;
     /// A gain below this share of the objective is none.
     pub const LEAST_GAIN: f64 = 1e-10;
+}
+
+pub mod noise {
+    /// Of the points on a line, in long steps. The second is for values with so few digits that they repeat.
+    pub const SPACINGS: [f64; 2] = [1e-4, 5e-3];
+    /// Moré and Wild's factor within which the orders of differences must agree.
+    pub const AGREEMENT: f64 = 4.0;
+    /// A line shows a value's slope if it rises by so many times the noise.
+    pub const CLEAR_RISE: f64 = 20.0;
+    /// As shares of a value: below the first is rounding, and above the second are the function's own steps.
+    pub const LEAST: f64 = 1e-13;
+    pub const MOST: f64 = 3e-3;
+}
+
+pub mod probes {
+    /// A smooth optimum that is known to this share of the objective's scale is no pole.
+    pub const REGULAR_ACCURACY: f64 = 1e-9;
+    /// In long steps from the best point.
+    pub const POLE_DISTANCES: [f64; 3] = [1e-8, 1e-10, 1e-12];
+    /// A pole gains this share of the scale, or so many times the noise, and then this share of that again.
+    pub const LEAST_POLE_GAIN: f64 = 1e-3;
+    pub const NOISY_POLE_GAIN: f64 = 100.0;
+    pub const KEPT_POLE_GAIN: f64 = 0.8;
+    /// In a deep well, gains below this share of the scale may be rounding.
+    pub const POLE_ROUNDING: f64 = 1e-9;
+    /// A point that leads the first population by so many times its scale is probed at once.
+    pub const SUSPECT_LEAD: f64 = 1e14;
+    /// So many random points with one value end a run: of a function, and of formulas.
+    pub const FLAT_POINTS: [u64; 2] = [4000, 40_000];
 }
 
 /// For models whose bounds are missing, or far wider than their answer.
@@ -274,6 +326,8 @@ pub mod extent {
     pub const LEAST_IMPLIED_WIDTH: f64 = 1e-3;
     /// A variable has run off at this share of the gene that stands for its infinite bound.
     pub const ESCAPED: f64 = 1e-11;
+    /// Under very wide bounds, a long step is at most so many times the point's own size.
+    pub const MOST_STEP_PER_SIZE: f64 = 10.0;
     /// Uniform points never see the small values of a range whose ends differ by this factor.
     pub const WIDE_RATIO: f64 = 1e3;
 }
@@ -318,6 +372,15 @@ pub mod branching {
     pub const LEAST_NODES: u32 = 10;
     /// Trees that may end with no search at all, before the turn goes to something else.
     pub const MOST_EMPTY_TREES: usize = 8;
+
+    pub mod enumeration {
+        /// Implicit enumeration may take this much work, and more as it closes its tree, up to the second.
+        pub const FIRST_WORK: f64 = 2e5;
+        pub const MOST_WORK: f64 = 2e7;
+        pub const LEAF_WORK: f64 = 5e4;
+        /// Each open node holds a whole box.
+        pub const MOST_VARIABLES: usize = 200;
+    }
 
     /// Pseudocosts start at this, and the mean of all has the weight of so many observations in each.
     pub const FIRST_PSEUDOCOST: f64 = 1e-9;
@@ -390,6 +453,8 @@ pub mod enumeration {
 }
 
 pub mod memory {
+    /// A run that asks for no new point in so many steps has none left that it can reach.
+    pub const MOST_KNOWN_STEPS: u32 = 5000;
     /// Past so many numbers, which take 64 MB, all points are forgotten.
     pub const MOST_NUMBERS: usize = 8_000_000;
 }
@@ -407,6 +472,8 @@ pub mod differences {
 
 /// A symbol in brackets is Wächter and Biegler's, with the value of their paper or of Ipopt.
 pub mod interior {
+    /// The numbers below suit variables of these sizes. Others are measured in units of their own size.
+    pub const ORDINARY_SIZES: [f64; 2] = [1e-2, 1e5];
     /// The last μ, below Ipopt's tolerance of 1e-8.
     pub const LAST_MU: f64 = 1e-9;
     /// A barrier problem is solved within so many times μ (κ_ε).
@@ -516,7 +583,7 @@ pub mod interior {
     pub const MOST_ACTIVE_MULTIPLIER: f64 = 1e-2;
     /// The projection's Newton steps, and then its moves of single variables, for constraints that leave no interior.
     pub const PROJECTION_STEPS: u32 = 10;
-    pub const NUDGES: u32 = 8;
+    pub const NUDGES: u32 = 16;
     /// After so many steps a feasible point will do, since noise may keep it off its equalities.
     pub const EXACT_PROJECTION_STEPS: u32 = 3;
     /// Dependent equalities need this on the diagonal, and so many rounds of refinement.

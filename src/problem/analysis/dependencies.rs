@@ -16,15 +16,21 @@ pub struct Dependencies {
     pub outputs_of: Vec<Vec<u32>>,
     /// For each output, the variables that enter it.
     pub variables_of: Vec<Vec<u32>>,
+    /// For each output, whether it may jump, within a sum over data too.
+    pub has_jumps: Vec<bool>,
 }
 
-pub fn is_stepwise(node: Node) -> bool {
+/// Whether a node may jump, given which nodes move.
+pub fn jumps(node: Node, moves: &[bool]) -> bool {
     use Binary::{AtMost, Equal, Fmod, Less, Unequal};
-    matches!(
-        node,
+    match node {
+        Node::Select(condition, ..) => moves[condition as usize],
         Node::Unary(Unary::Floor | Unary::Ceil | Unary::Round, _)
-            | Node::Binary(Less | AtMost | Equal | Unequal | Fmod, ..)
-    )
+        | Node::Binary(Less | AtMost | Equal | Unequal | Fmod, ..) => {
+            node.operands().any(|operand| moves[operand as usize])
+        }
+        _ => false,
+    }
 }
 
 impl Dependencies {
@@ -39,6 +45,7 @@ impl Dependencies {
             nodes: Vec::new(),
             outputs_of: vec![Vec::new(); variables],
             variables_of: vec![Vec::new(); outputs.len()],
+            has_jumps: vec![false; outputs.len()],
         };
         let mut last_output = vec![usize::MAX; graph.nodes.len()];
         let mut listed = 0;
@@ -53,6 +60,7 @@ impl Dependencies {
                 }
                 let node = graph.nodes[id as usize];
                 pending.extend(node.operands());
+                found.has_jumps[output] |= jumps(node, &found.varies);
                 if graph.rows[id as usize] == 0 {
                     nodes.push(id);
                 }

@@ -10,7 +10,7 @@ use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
 use serde::{Deserialize, Serialize};
 
-use super::dependencies::{Dependencies, is_stepwise};
+use super::dependencies::Dependencies;
 use super::partials::is_zero;
 use super::reverse::{Curvature, Differentiator};
 use super::squares::{linear_variables, squares};
@@ -97,7 +97,9 @@ impl Derivatives {
         let mut jacobian = Sparsity::default();
         let mut entries = Vec::new();
         let mut is_linear = Vec::new();
-        for (nodes, &root) in formulas.nodes.iter().zip(outputs) {
+        for ((nodes, &root), has_jumps) in
+            formulas.nodes.iter().zip(outputs).zip(&formulas.has_jumps)
+        {
             let weight = [(root, Scalar::Known(1.0))];
             let slopes = differentiator.by_variables(nodes, &weight, Curvature::None)?.first;
             let first = entries.len();
@@ -107,8 +109,7 @@ impl Derivatives {
             }
             jacobian.ends.push(entries.len() as u32);
             let varies = |slope: &Scalar| matches!(slope, Scalar::Node(id) if differentiator.graph.varies[*id as usize]);
-            let jumps = |&id: &Id| is_stepwise(graph.nodes[id as usize]);
-            is_linear.push(!entries[first..].iter().any(varies) && !nodes.iter().any(jumps));
+            is_linear.push(!entries[first..].iter().any(varies) && !has_jumps);
         }
 
         let mut inputs = variables;

@@ -44,6 +44,10 @@ impl Interval {
         Self { lower: self.lower.max(other.lower), upper: self.upper.min(other.upper) }
     }
 
+    pub fn in_units_of(self, unit: f64) -> Self {
+        Self { lower: self.lower / unit, upper: self.upper / unit }
+    }
+
     fn hull(self, other: Self) -> Self {
         Self { lower: self.lower.min(other.lower), upper: self.upper.max(other.upper) }
     }
@@ -125,7 +129,8 @@ impl Interval {
             Sqrt | Ln | Log2 | Log10 => x.within(Self::POSITIVE).rising(apply),
             // A jump would turn an end's last bit into a whole step.
             Floor | Ceil | Round => x.widened().rising(apply),
-            Tan | Acos | Erfc => Self::ALL,
+            Log1p => x.within(Self::new(-1.0, INFINITY)).rising(apply),
+            Tan | Acos | Erfc | LnGamma | Digamma | Trigamma => Self::ALL,
             _ => x.rising(apply),
         }
     }
@@ -144,11 +149,17 @@ impl Interval {
                 Self::point(function.of(x.lower, y.lower))
             }
             Div => x.over(y),
-            Min | Max => Self::new(function.of(x.lower, y.lower), function.of(x.upper, y.upper)),
+            Hypot => {
+                let [x, y] = [x.magnitude(), y.magnitude()];
+                Self::new(function.of(x.lower, y.lower), function.of(x.upper, y.upper))
+            }
+            Min | Max | LogAddExp => {
+                Self::new(function.of(x.lower, y.lower), function.of(x.upper, y.upper))
+            }
             Pow if y.lower == y.upper && y.lower != 0.0 && x.lower >= 0.0 => x.power(y.lower),
             Pow if x.lower >= 0.0 => Self::POSITIVE,
             Less | AtMost | Equal | Unequal => Self::new(0.0, 1.0),
-            Pow | Atan2 | Fmod => Self::ALL,
+            Pow | Atan2 | Fmod | XLogY => Self::ALL,
         }
     }
 

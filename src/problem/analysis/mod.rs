@@ -12,9 +12,10 @@ mod squares;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use dependencies::{Dependencies, is_stepwise};
+use dependencies::{Dependencies, jumps};
 pub use derivatives::{Derivatives, Order, Sparsity};
 use epsade_evaluation::tape::{Binary, Unary};
 pub use evaluator::DerivativeEvaluator;
@@ -46,15 +47,17 @@ pub struct Regularity {
     pub jumps_between_values: bool,
 }
 
-fn is_kinked(node: Node) -> bool {
-    matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
+fn is_kinked(node: Node, moves: &[bool]) -> bool {
+    use Binary::{Max, Min};
+    let is_extreme = matches!(node, Node::Binary(Min | Max, ..) | Node::Fold(Min | Max, _));
+    jumps(node, moves) || is_extreme || matches!(node, Node::Unary(Unary::Abs, _))
 }
 
 impl Analysis {
     pub(super) fn new(graph: &Graph, outputs: &[Id], variables: usize, parameters: usize) -> Self {
+        let graph = graph.trimmed(outputs);
         let nodes = graph.varies.iter().zip(&graph.rows);
         Self {
-            graph: graph.trimmed(outputs),
             outputs: outputs.to_vec(),
             variables,
             parameters,
@@ -62,6 +65,7 @@ impl Analysis {
                 .filter(|(varies, _)| **varies)
                 .map(|(_, &rows)| rows.max(1) as usize)
                 .sum(),
+            graph,
             regularity: OnceLock::new(),
             dependencies: OnceLock::new(),
             derivatives: Default::default(),
@@ -84,11 +88,20 @@ impl Analysis {
             let is_discrete = |variable| space.grid(variable).is_some();
             let is_real = |variable| !is_discrete(variable);
             Regularity {
-                has_jumps: self.moves_any(is_real, is_stepwise),
-                has_kinks: self.moves_any(is_real, |node| is_stepwise(node) || is_kinked(node)),
-                jumps_between_values: self.moves_any(is_discrete, is_stepwise),
+                has_jumps: self.moves_any(is_real, jumps),
+                has_kinks: self.moves_any(is_real, is_kinked),
+                jumps_between_values: self.moves_any(is_discrete, jumps),
             }
         })
+    }
+
+    pub fn has_constant_objective(&self) -> bool {
+        self.dependencies().is_some_and(|known| known.variables_of[0].is_empty())
+    }
+
+    pub fn may_enter(&self, variable: usize, outputs: &Range<usize>) -> bool {
+        let is_among = |&output: &u32| outputs.contains(&(output as usize));
+        self.dependencies().is_none_or(|known| known.outputs_of[variable].iter().any(is_among))
     }
 
     /// The outputs that a variable enters, where 0 is the objective.
@@ -100,7 +113,11 @@ impl Analysis {
         self.dependencies().map_or(&[], |known| &known.variables_of[output])
     }
 
-    fn moves_any(&self, is_moving: impl Fn(usize) -> bool, is_of_kind: fn(Node) -> bool) -> bool {
+    fn moves_any(
+        &self,
+        is_moving: impl Fn(usize) -> bool,
+        is_of_kind: fn(Node, &[bool]) -> bool,
+    ) -> bool {
         let mut moves = Vec::with_capacity(self.graph.nodes.len());
         self.graph.nodes.iter().any(|&node| {
             let is_moved = match node {
@@ -108,7 +125,7 @@ impl Analysis {
                 _ => node.operands().any(|operand| moves[operand as usize]),
             };
             moves.push(is_moved);
-            is_moved && is_of_kind(node)
+            is_moved && is_of_kind(node, &moves)
         })
     }
 

@@ -119,6 +119,12 @@ fn unary(graph: &mut Graph, function: Unary, x: Scalar, result: Scalar) -> [Scal
         Exp => result,
         Expm1 => graph.plus(result, ONE),
         Ln => graph.inverse(x),
+        Log1p => {
+            let sum = graph.plus(x, ONE);
+            graph.inverse(sum)
+        }
+        LnGamma => graph.unary(Digamma, x),
+        Digamma | Trigamma => unreachable!("derivatives are not differentiated"),
         Log2 => graph.binary(Binary::Div, Known(1.0 / LN_2), x),
         Log10 => graph.binary(Binary::Div, Known(1.0 / LN_10), x),
         Tan => graph.quadratic(1.0, 1.0, result),
@@ -153,6 +159,8 @@ fn unary(graph: &mut Graph, function: Unary, x: Scalar, result: Scalar) -> [Scal
             let inverse = graph.inverse(x);
             graph.product([first, inverse, Known(power)])
         }
+        Log1p => graph.product([first, first, Known(-1.0)]),
+        LnGamma | Digamma | Trigamma => graph.unary(Trigamma, x),
         Sin | Cos => graph.unary(Neg, result),
         Exp | Expm1 => first,
         Sinh | Cosh => result,
@@ -198,6 +206,28 @@ fn binary(
             }
             let mixed = graph.product([by_x, by_x, minus]);
             ([by_x, by_y], [ZERO, mixed, graph.product([by_y, by_x, Known(-2.0)])])
+        }
+        Hypot => {
+            // At the tip of the cone, 0 is a subgradient.
+            let inverse = graph.inverse(result);
+            let inverse = graph.select(result, inverse, ZERO);
+            let [by_x, by_y] = [x, y].map(|operand| graph.times(operand, inverse));
+            let second = [[by_y, by_y, ONE], [by_x, by_y, minus], [by_x, by_x, ONE]];
+            ([by_x, by_y], second.map(|[a, b, sign]| graph.product([a, b, inverse, sign])))
+        }
+        LogAddExp => {
+            let [by_x, by_y] = [x, y].map(|operand| {
+                let lag = graph.binary(Sub, operand, result);
+                graph.unary(Unary::Exp, lag)
+            });
+            let twice = graph.times(by_x, by_y);
+            ([by_x, by_y], [twice, graph.times(twice, minus), twice])
+        }
+        XLogY => {
+            let inverse = graph.inverse(y);
+            let by_y = graph.power_term(x, inverse);
+            let twice_by_y = graph.power_term(by_y, inverse);
+            ([graph.unary(Unary::Ln, y), by_y], [ZERO, inverse, graph.times(twice_by_y, minus)])
         }
         Atan2 => {
             let squares = [graph.times(x, x), graph.times(y, y)];

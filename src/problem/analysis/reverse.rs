@@ -12,7 +12,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use epsade_evaluation::tape::Binary;
+use epsade_evaluation::tape::{Binary, Unary};
 
 use super::partials::{Partials, is_zero};
 use crate::problem::formula::{Graph, Id, Node, Scalar};
@@ -45,6 +45,8 @@ pub struct Differentiator<'a> {
     known: Vec<Option<Rc<Partials>>>,
     /// A branch that is not taken may be NaN, which must not reach a derivative.
     has_branches: bool,
+    /// Nor must the overflow of a divisor, as in a logistic curve.
+    has_divisors: bool,
     contributions: usize,
     pair_contributions: usize,
 }
@@ -59,7 +61,11 @@ impl<'a> Differentiator<'a> {
             varies,
             adjoints: vec![Scalar::Known(0.0); varies.len()],
             known: vec![None; varies.len()],
-            has_branches: graph.nodes.iter().any(|node| matches!(node, Node::Select(..))),
+            has_divisors: graph.nodes.iter().any(
+                |node| matches!(node, Node::Binary(Binary::Div, _, by) if varies[*by as usize]),
+            ),
+            has_branches: (graph.nodes.iter().zip(varies))
+                .any(|(node, &varies)| varies && matches!(node, Node::Select(..))),
             contributions: 0,
             pair_contributions: 0,
         }
@@ -99,16 +105,17 @@ impl<'a> Differentiator<'a> {
             let adjoint = std::mem::replace(&mut adjoints[id as usize], Scalar::Known(0.0));
             let partials = self.partials(id, curvature)?;
             let slopes = &partials.first;
+            let node = self.graph.nodes[id as usize];
             while let Some(last) = pairs.last_entry().filter(|last| last.key()[0] == (true, id)) {
                 let ([_, (_, other)], weight) = last.remove_entry();
                 for (position, &(operand, slope)) in slopes.iter().enumerate() {
-                    let pushed = self.passed_on(weight, slope);
+                    let pushed = self.passed_on(node, weight, slope);
                     if other != id {
                         self.add_pair(&mut pairs, is_end, [operand, other], pushed, true);
                         continue;
                     }
                     for (earlier, &(second, slope)) in slopes[..=position].iter().enumerate() {
-                        let pushed = self.passed_on(pushed, slope);
+                        let pushed = self.passed_on(node, pushed, slope);
                         self.add_pair(
                             &mut pairs,
                             is_end,
@@ -120,11 +127,11 @@ impl<'a> Differentiator<'a> {
                 }
             }
             for &([a, b], second) in &partials.second {
-                let created = self.passed_on(adjoint, second);
+                let created = self.passed_on(node, adjoint, second);
                 self.add_pair(&mut pairs, is_end, [slopes[a].0, slopes[b].0], created, a != b);
             }
             for &(operand, slope) in slopes {
-                let passed = self.passed_on(adjoint, slope);
+                let passed = self.passed_on(node, adjoint, slope);
                 adjoints[operand as usize] = self.graph.plus(adjoints[operand as usize], passed);
             }
             self.contributions += slopes.len();
@@ -142,14 +149,21 @@ impl<'a> Differentiator<'a> {
         })
     }
 
-    fn passed_on(&mut self, weight: Scalar, slope: Scalar) -> Scalar {
-        let product = self.graph.times(weight, slope);
-        match (weight, slope) {
-            (Scalar::Node(_), Scalar::Node(_)) if self.has_branches => {
-                self.graph.select(weight, product, Scalar::Known(0.0))
-            }
-            _ => product,
+    /// A product in which a zero wins over an infinity, wherever those can meet at a node.
+    fn passed_on(&mut self, node: Node, weight: Scalar, slope: Scalar) -> Scalar {
+        let mut product = self.graph.times(weight, slope);
+        let (Scalar::Node(_), Scalar::Node(_)) = (weight, slope) else { return product };
+        if matches!(node, Node::Select(..) | Node::Binary(Binary::Min | Binary::Max, ..)) {
+            product = self.graph.select(slope, product, Scalar::Known(0.0));
         }
+        let may_overflow = matches!(
+            node,
+            Node::Unary(Unary::Exp | Unary::Cosh, _) | Node::Binary(Binary::Pow, ..)
+        );
+        if self.has_branches || (self.has_divisors && may_overflow) {
+            product = self.graph.select(weight, product, Scalar::Known(0.0));
+        }
+        product
     }
 
     /// A value that `is_mixed` stands on both sides of the diagonal, and so twice on it.

@@ -114,7 +114,7 @@ impl Graph {
         }
     }
 
-    /// A copy without the index of its nodes, and without the data that `outputs` do not read.
+    /// A copy without the index of its nodes, and with 0 in place of all that `outputs` do not read.
     pub fn trimmed(&self, outputs: &[Id]) -> Self {
         let mut is_needed = vec![false; self.nodes.len()];
         for &id in outputs {
@@ -131,10 +131,16 @@ impl Graph {
                 }
             }
         }
+        fn needed<T: Copy>(all: &[T], is_needed: &[bool], filler: T) -> Vec<T> {
+            all.iter()
+                .zip(is_needed)
+                .map(|(&own, &keeps)| if keeps { own } else { filler })
+                .collect()
+        }
         Self {
-            nodes: self.nodes.clone(),
-            varies: self.varies.clone(),
-            rows: self.rows.clone(),
+            nodes: needed(&self.nodes, &is_needed, Node::Constant(0)),
+            varies: needed(&self.varies, &is_needed, false),
+            rows: needed(&self.rows, &is_needed, 0),
             columns: self.columns.only(&columns),
             folds: self.folds,
             known: HashTable::new(),

@@ -11,6 +11,7 @@ from .. import _bounds, _constraints
 from .._bounds import Box
 from .._constraints import Function
 from .._options import Floats, count, floats
+from . import lmfit
 from .driver import Driver, observer_of, seed_of, warn_of_no_effect
 from .evaluation import Functions, Map, map_of
 
@@ -19,6 +20,7 @@ _STRATEGIES = ["".join(parts) for parts in itertools.product(_BASES, ("bin", "ex
 _SAMPLERS = ("latinhypercube", "sobol", "halton", "random")
 _FEWEST_MEMBERS = 5
 _OWN_POPULATION = 30
+_STRICT_TOLERANCE = 1e-6
 
 
 def differential_evolution(
@@ -50,8 +52,9 @@ def differential_evolution(
 
     A generation is ``popsize`` evaluations for each free variable, and the budget is
     ``maxiter + 1`` generations, local searches included. ``strategy``, ``mutation``,
-    ``recombination``, ``tol``, ``atol``, ``polish`` and a named ``init`` have no effect, and give a
-    warning if they are changed. ``docs/other-tools.md`` lists the other differences.
+    ``recombination``, ``atol``, ``polish`` and a named ``init`` have no effect, and give a warning
+    if they are changed. The effort is ``quick``, and ``normal`` if ``tol`` is 1e-6 or less.
+    ``docs/other-tools.md`` lists the other differences.
     """
     _check_tuning(strategy, mutation)
     box = _bounds.read(bounds, integrality)
@@ -61,7 +64,7 @@ def differential_evolution(
     generations = 1000 if maxiter is None else count("maxiter", maxiter)
     changed = {
         "strategy": strategy != "best1bin",
-        "tol": tol != 0.01,
+        "tol": tol != 0.01 and tol > _STRICT_TOLERANCE,
         "mutation": not np.array_equal(mutation, (0.5, 1)),
         "recombination": recombination != 0.7,
         "polish": callable(polish) or not polish,
@@ -76,11 +79,14 @@ def differential_evolution(
     options: dict[str, float | str] = {}
     if updating == "deferred" or workers != 1 or vectorized:
         options["replacement"] = "generational"
-    if len(starts) > _OWN_POPULATION:
+    if tol > _STRICT_TOLERANCE:
+        options["effort"] = "quick"
+        options["population"] = max(len(starts), min(members, 6 + 3 * len(box), _OWN_POPULATION))
+    elif len(starts) > _OWN_POPULATION:
         options["population"] = len(starts)
     arguments = {
         "seed": seed_of(rng, seed),
-        "max_evals": min((generations + 1) * members, 2**53),
+        "max_evals": min((generations + 1) * members, max(lmfit.budget(func) or 2**53, members)),
         "x0": starts if len(starts) else None,
         "options": options,
     }

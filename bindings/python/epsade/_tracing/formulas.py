@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from .fingerprints import WITH_STORED_CONSTANTS
 from .recorder import Term
 
 Formula = Callable[..., Term]
@@ -10,7 +11,7 @@ Formula = Callable[..., Term]
 _OF_THE_GRAPH = """
     negative absolute sqrt floor ceil sin cos tan exp log log2 log10 arcsin arccos arctan sinh cosh
     tanh expm1 cbrt arcsinh arccosh arctanh erf erfc add subtract multiply divide power minimum
-    maximum arctan2 fmod less less_equal equal not_equal where
+    maximum arctan2 fmod less less_equal equal not_equal where gammaln xlogy
 """
 
 
@@ -50,29 +51,14 @@ def _rint(x: Term) -> Term:
     return is_tie.select((x / 2).apply("round_half_away") * 2, x.apply("round_half_away"))
 
 
-def _hypot(x: Term, y: Term) -> Term:
-    # A power of two keeps the squares in range and changes no digit.
-    larger = abs(x).apply("maximum", abs(y))
-    scale = (larger > 1e150).select(2.0**-600, (larger < 1e-150).select(2.0**600, 1))
-    a = x * scale
-    b = y * scale
-    length = (a * a + b * b).apply("sqrt") / scale
-    return (_isinf(x) + _isinf(y)).select(math.inf, length)
-
-
 def _isinf(x: Term) -> Term:
     return abs(x).equals(math.inf)
 
 
-def _log1p(x: Term) -> Term:
-    rounded = x + 1
-    is_exact = rounded.equals(1) + x.equals(math.inf)
-    return is_exact.select(x, rounded.apply("log") * (x / (rounded - 1)))
-
-
-def _logaddexp(x: Term, y: Term) -> Term:
-    apart = x.apply("maximum", y) + _log1p((-abs(x - y)).apply("exp"))
-    return x.equals(y).select(x + math.log(2), apart)
+def _huber(delta: Term, x: Term) -> Term:
+    inner = abs(x).apply("minimum", delta)
+    loss = delta.equals(math.inf).select(x * x * 0.5, inner * (abs(x) - inner * 0.5))
+    return (delta < 0).select(math.inf, loss)
 
 
 def _and(x: Term, y: Term) -> Term:
@@ -111,6 +97,7 @@ KEEP_TRUTH_VALUES = {"minimum", "maximum", "fmin", "fmax", "absolute", "floor", 
 
 FORMULAS: dict[str, Formula] = {
     **{name: _own(name) for name in _OF_THE_GRAPH.split()},
+    **WITH_STORED_CONSTANTS,
     **_LOGICAL,
     **{name: _LOGICAL[logical] for name, logical in BITWISE.items()},
     "floor_divide": _floor_divide,
@@ -126,10 +113,8 @@ FORMULAS: dict[str, Formula] = {
     "heaviside": lambda x, at_zero: (x > 0).select(1, (x < 0).select(0, x.select(x, at_zero))),
     "trunc": lambda x: (x < 0).select(x.apply("ceil"), x.apply("floor")),
     "rint": _rint,
-    "hypot": _hypot,
+    "huber": _huber,
     "exp2": lambda x: x.recorder.apply("power", 2, x),
-    "log1p": _log1p,
-    "logaddexp": _logaddexp,
     "expit": lambda x: 1 / ((-x).apply("exp") + 1),
     "ndtr": lambda x: (-x * math.sqrt(0.5)).apply("erfc") * 0.5,
     "deg2rad": lambda x: x * (math.pi / 180),

@@ -1,6 +1,8 @@
 //! The functions that formulas may call.
 
-use epsade_kernels::elementary::{ceil, cos, exp, ln, max, min, pow, round, sin};
+use epsade_kernels::elementary::{
+    ceil, cos, exp, hypot, ln, log1p, logaddexp, max, min, polygammas, pow, round, sin, xlogy,
+};
 use epsade_kernels::lanes::Real;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,6 +33,11 @@ pub enum Unary {
     Atanh,
     Erf,
     Erfc,
+    Log1p,
+    LnGamma,
+    /// These two are only ever its derivatives.
+    Digamma,
+    Trigamma,
 }
 
 /// A comparison gives 1 where it holds and 0 elsewhere.
@@ -50,6 +57,9 @@ pub enum Binary {
     AtMost,
     Equal,
     Unequal,
+    Hypot,
+    LogAddExp,
+    XLogY,
 }
 
 #[inline(always)]
@@ -78,6 +88,10 @@ impl Unary {
             Self::Cos => return cos(x),
             Self::Exp => return exp(x),
             Self::Ln => return ln(x),
+            Self::Log1p => return log1p(x),
+            Self::LnGamma => |x, _| libm::lgamma(x),
+            Self::Digamma => |x, _| polygammas(x)[0],
+            Self::Trigamma => |x, _| polygammas(x)[1],
             Self::Tan => |x, _| libm::tan(x),
             Self::Asin => |x, _| libm::asin(x),
             Self::Acos => |x, _| libm::acos(x),
@@ -116,6 +130,9 @@ impl Binary {
             Self::Pow => return pow(x, y),
             Self::Min => return min(x, y),
             Self::Max => return max(x, y),
+            Self::Hypot => return hypot(x, y),
+            Self::LogAddExp => return logaddexp(x, y),
+            Self::XLogY => return xlogy(x, y),
             Self::Atan2 => return lane_by_lane(x, y, libm::atan2),
             Self::Fmod => return lane_by_lane(x, y, libm::fmod),
             Self::Less => x.less(y),

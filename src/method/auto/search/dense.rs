@@ -1,6 +1,8 @@
 //! The search for small problems. `epsade_search` has the solver. Here it is taken point by point, unless
 //! an engine takes it whole into a lane, which gives the same end.
 
+use std::cell::RefCell;
+
 use epsade_search::tuning::KNOWN_OPTIMA;
 use epsade_search::{HessianKind, ScalarNeed, ScalarSqp, SqpEnd, SqpTask, Subproblem};
 use serde::{Deserialize, Serialize};
@@ -34,6 +36,8 @@ pub struct DenseSearch {
     scalar: Option<Box<ScalarSqp>>,
     /// The points that it has had one by one.
     evaluations: u64,
+    /// Whether its last differences left some derivative unknown.
+    lacks_slope: bool,
     /// A checkpoint leaves these out, and the search is done again.
     #[serde(skip)]
     pub status: LaneStatus,
@@ -41,7 +45,47 @@ pub struct DenseSearch {
     pub end: SqpEnd,
 }
 
+/// More than a full vector of runs keeps waiting.
+const MOST_SPARES: usize = 256;
+
+thread_local! {
+    /// Searches that have ended, kept for their storage.
+    #[allow(clippy::vec_box)]
+    static SPARES: RefCell<Vec<Box<DenseSearch>>> = const { RefCell::new(Vec::new()) };
+}
+
 impl DenseSearch {
+    /// Its task has no axes yet.
+    pub fn starting_at(genes: Vec<f64>) -> Box<Self> {
+        let mut search = SPARES.with_borrow_mut(Vec::pop).unwrap_or_default();
+        search.task.axes.clear();
+        search.task.known.clear();
+        search.task.noise.clear();
+        search.at.genes = genes;
+        search.at.values.clear();
+        search.evaluations = 0;
+        search.lacks_slope = false;
+        search.status = LaneStatus::Waiting;
+        search
+    }
+
+    /// Empty, with room for the next search's start.
+    pub fn spare_genes() -> Vec<f64> {
+        let last =
+            |spares: &mut Vec<Box<Self>>| Some(std::mem::take(&mut spares.last_mut()?.at.genes));
+        let mut genes = SPARES.with_borrow_mut(last).unwrap_or_default();
+        genes.clear();
+        genes
+    }
+
+    /// Takes back the vectors of its outcome.
+    pub fn recycle(mut self: Box<Self>, outcome: Outcome) {
+        self.at = outcome.point;
+        self.scalar = None;
+        SPARES
+            .with_borrow_mut(|spares| spares.extend((spares.len() < MOST_SPARES).then_some(self)));
+    }
+
     pub fn has_begun(&self) -> bool {
         self.scalar.is_some()
     }
@@ -59,7 +103,7 @@ impl DenseSearch {
             ScalarNeed::CentralDifferences => true,
             _ => return None,
         };
-        Some(Differences { program, at: &self.at, axes: &self.task.axes, is_central })
+        Some(Differences { program, at: &self.at, task: &self.task, is_central })
     }
 
     pub fn request(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
@@ -77,19 +121,20 @@ impl DenseSearch {
         let program = tools.program;
         self.evaluations += (genes.len() / self.at.genes.len()) as u64;
         let gradients = &mut tools.scratch.entries;
-        let differenced = self.differences(program).map(|differences| {
-            // One-sided differences that fall where the problem is undefined are taken again on both sides.
-            differences.gradients(genes, values, gradients) || differences.is_central
-        });
+        let differenced = self
+            .differences(program)
+            .map(|own| (own.gradients(genes, values, gradients), own.is_central));
         let scalar = self.scalar.get_or_insert_with(|| {
             Box::new(ScalarSqp::new(program.dimensions(), &self.task, !program.has_derivatives))
         });
         match differenced {
             None => scalar.absorb_values(values),
-            Some(false) => scalar.use_central_differences(),
-            Some(true) => scalar.absorb_differences(gradients),
+            // One-sided differences that fall where the problem is undefined are taken again on both sides.
+            Some((false, false)) => scalar.use_central_differences(),
+            Some(_) => scalar.absorb_differences(gradients),
         }
-        if differenced.is_some() {
+        if let Some((is_whole, _)) = differenced {
+            self.lacks_slope = !is_whole;
             tools.work += DIFFERENCE_PER_VALUE * values.len();
         }
         loop {
@@ -121,17 +166,17 @@ impl DenseSearch {
 
     /// It takes the search's vectors.
     pub fn outcome(&mut self, program: &NonlinearProgram) -> Outcome {
-        let end = &mut self.end;
+        let end = &self.end;
         let (along_axes, values) = match end.band_gain {
-            Some(_) => (&end.last, &mut end.last_values),
-            None => (&end.best, &mut end.best_values),
+            Some(_) => (&end.last, &end.last_values),
+            None => (&end.best, &end.best_values),
         };
         let mut point = std::mem::take(&mut self.at);
         Self::put(program, along_axes, &mut point.genes);
-        std::mem::swap(&mut point.values, values);
+        point.values.clone_from(values);
         Outcome {
             point,
-            is_converged: end.is_converged,
+            is_converged: end.is_converged && !self.lacks_slope,
             has_moved: end.has_moved,
             accuracy: end.accuracy,
             band_gain: end.band_gain,

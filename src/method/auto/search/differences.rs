@@ -1,5 +1,6 @@
 //! Finite differences for the dense search.
 
+use epsade_search::SqpTask;
 use epsade_search::tuning::STEEPEST;
 
 use super::super::tuning::differences::*;
@@ -10,20 +11,25 @@ use super::program::NonlinearProgram;
 pub struct Differences<'a> {
     pub program: &'a NonlinearProgram,
     pub at: &'a Point,
-    /// Those of the search's task, for their scales.
-    pub axes: &'a [[f64; 4]],
+    pub task: &'a SqpTask,
     pub is_central: bool,
 }
 
 impl Differences<'_> {
     /// Appends the points of one batch. Each lies in the box.
     pub fn request(&self, genes: &mut Vec<f64>) {
-        for (&variable, &[_, scale, lower, upper]) in self.program.reals.iter().zip(self.axes) {
+        let SqpTask { axes, relative_noise, .. } = self.task;
+        // Moré and Wild's steps balance the noise against the curvature.
+        let [share, of_noise] = match self.is_central {
+            true => [CENTRAL_STEP, libm::cbrt(*relative_noise)],
+            false => [FORWARD_STEP, relative_noise.sqrt()],
+        };
+        for (&variable, &[_, scale, lower, upper]) in self.program.reals.iter().zip(axes) {
             let x = self.at.genes[variable];
             let least = LEAST_SIZE * scale;
             let size = x.abs().max(least.min(least.sqrt())).min(MOST_SIZE * scale);
-            let share = if self.is_central { CENTRAL_STEP } else { FORWARD_STEP };
             let step = (size * share).max(LEAST_STEP * x.abs());
+            let step = step.max(of_noise * size.max(least).min(upper - lower));
             let inward = if x + 2.0 * step <= upper { step } else { -step };
             let second =
                 if (lower..=upper).contains(&(x - inward)) { -inward } else { 2.0 * inward };
@@ -37,7 +43,7 @@ impl Differences<'_> {
 
     /// Takes that batch's values, and returns whether every derivative could be found. Others are left 0.
     pub fn gradients(&self, genes: &[f64], values: &[f64], gradients: &mut Vec<f64>) -> bool {
-        let Self { at, axes, .. } = *self;
+        let Self { at, task: SqpTask { axes, .. }, .. } = *self;
         let dimension = at.genes.len();
         let count = at.values.len();
         let sides = 1 + usize::from(self.is_central);

@@ -4,6 +4,7 @@
 mod dense;
 mod differences;
 pub mod interior;
+pub mod noise;
 mod outcome;
 mod program;
 mod scratch;
@@ -12,6 +13,7 @@ mod solver;
 mod vector;
 
 pub use dense::{DenseSearch, LaneStatus};
+pub use noise::Noise;
 pub use outcome::{Need, Outcome, Point};
 pub use program::NonlinearProgram;
 pub use scratch::{KeptScratch, Tools};

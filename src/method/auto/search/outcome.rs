@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::super::tuning::comparison::MEMBER_BAND_FACTOR;
 use super::program::NonlinearProgram;
 use super::vector::is_finite;
+use crate::problem::OPPOSITE_MISS;
 
 /// A point with its values.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -23,7 +24,17 @@ impl Point {
         if self.values.is_empty() { Score::INVALID } else { program.score(&self.values) }
     }
 
-    pub(super) fn set(&mut self, genes: &[f64], values: &[f64]) {
+    pub fn misses_by_rounding(&self, program: &NonlinearProgram) -> bool {
+        (f64::MIN_POSITIVE..OPPOSITE_MISS).contains(&self.score(program).violation)
+    }
+
+    /// Its values with opposite inequalities met, if only those keep it from being feasible.
+    pub fn with_opposites_met(&self, program: &NonlinearProgram) -> Option<Vec<f64>> {
+        let met = || program.problem.with_opposites_met(&self.values);
+        self.misses_by_rounding(program).then(met).filter(|met| program.score(met).violation == 0.0)
+    }
+
+    pub fn set(&mut self, genes: &[f64], values: &[f64]) {
         genes.clone_into(&mut self.genes);
         values.clone_into(&mut self.values);
     }

@@ -7,6 +7,7 @@ use epsade_kernels::score::{Assessment, Measure, Score};
 
 use epsade_search::{Dimensions, Pattern};
 
+use super::super::tuning::interior::ORDINARY_SIZES;
 use super::super::tuning::work;
 use super::interior::kkt::Kkt;
 use crate::problem::Problem;
@@ -18,6 +19,8 @@ pub struct NonlinearProgram {
     pub bounds: Vec<Bound>,
     /// The variables that a local step may move: the real ones that are not fixed.
     pub reals: Vec<usize>,
+    /// For each variable, a power of two in which the sparse search measures it.
+    pub units: Vec<f64>,
     pub tolerance: f64,
     /// Whether searches may gain from the band around equalities, and whether the result must not.
     pub uses_band: bool,
@@ -39,6 +42,14 @@ pub struct NonlinearProgram {
     constants: OnceLock<Vec<f64>>,
     implied_bounds: OnceLock<Vec<Interval>>,
     pub(super) exact_system: OnceLock<Option<(Order, Kkt)>>,
+}
+
+/// 1 for ordinary sizes. Bounds that reach from there to huge ones may only stand for none.
+fn unit_of(Bound { lower, upper, .. }: Bound) -> f64 {
+    let [least, most] = [lower.max(-upper), upper.max(-lower)];
+    let size = if least > ORDINARY_SIZES[1] { least } else { most };
+    let is_unusual = least > ORDINARY_SIZES[1] || (most < ORDINARY_SIZES[0] && most.is_normal());
+    if is_unusual { libm::exp2(libm::log2(size).floor()) } else { 1.0 }
 }
 
 impl NonlinearProgram {
@@ -68,9 +79,14 @@ impl NonlinearProgram {
             problem: problem.clone(),
             bounds: bounds.to_vec(),
             reals,
+            units: (0..bounds.len())
+                .map(|each| if is_real(each) { unit_of(bounds[each]) } else { 1.0 })
+                .collect(),
             tolerance,
             uses_band,
-            meets_equalities: !uses_band && !problem.equalities().is_empty(),
+            meets_equalities: !uses_band
+                && !problem.equalities().is_empty()
+                && problem.rounding_of_discrete_equalities().is_none(),
             has_jumps,
             has_derivatives: linear_values.is_some() && !has_jumps,
             is_small: suits_dense_steps

@@ -20,6 +20,8 @@ pub struct Epoch {
     pub best_on_equalities: Rank,
     /// Whether a search from the population converged on `best`.
     pub is_confirmed: bool,
+    /// Whether that search left no digits to find.
+    is_sharp: bool,
     /// Evaluations that searches from ordinary members may spend, and how many of these in a row
     /// have ended on `best`.
     pub basin_check_balance: f64,
@@ -54,6 +56,7 @@ impl Epoch {
             best: Rank::WORST,
             best_on_equalities: Rank::WORST,
             is_confirmed: false,
+            is_sharp: false,
             basin_check_balance: -BASIN_CHECK_DEBT * size as f64,
             basin_checks_agreeing: 0,
             is_in_one_basin: false,
@@ -106,6 +109,7 @@ impl Epoch {
     pub fn absorb_refinement(&mut self, found: Rank, outcome: &Outcome, scale: f64) {
         if !self.best.clearly_beats(found.lowered(outcome.slack()), scale) {
             self.is_confirmed = outcome.is_converged && found.is_feasible();
+            self.is_sharp = outcome.accuracy < SHARP_ACCURACY * scale;
             if found.beats(self.best) {
                 self.best = found;
             }
@@ -130,7 +134,7 @@ impl Epoch {
 
         // An epoch that only finds what is known, or less, need not find its last digits.
         let is_news = best.clearly_beats(record, scale);
-        if !is_news && is_confirmed && is_within(KNOWN_SPREAD) {
+        if (!is_news || self.is_sharp) && is_confirmed && is_within(KNOWN_SPREAD) {
             return review(self.mark, Some("it is closing in on nothing new"));
         }
         let has_arrived =

@@ -7,6 +7,7 @@ mod generation;
 mod local;
 mod multistart;
 mod polish;
+mod probes;
 mod survey;
 
 pub use discrete::{Branching, Enumeration, Moves, digest};
@@ -14,3 +15,4 @@ pub use evolution::Evolution;
 pub use local::Local;
 pub use multistart::Multistart;
 pub use polish::Polish;
+pub use probes::Probes;

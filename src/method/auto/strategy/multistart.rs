@@ -4,24 +4,29 @@
 use serde::{Deserialize, Serialize};
 
 use super::super::chance::chance;
-use super::super::search::Search;
+use super::super::incumbent;
+use super::super::search::{Point, Search};
 use super::super::searches::{Proposal, Running, SearchRole};
 use super::super::starts::{self, Start};
 use super::super::structure::Structure;
 use super::super::tuning::starts::OWN_SCALES_CHANCE;
-use super::super::tuning::survey::{MOST_QUEUED, SIDE_BY_SIDE};
+use super::super::tuning::survey::{DESCENTS_PER_SEARCH, MOST_QUEUED, SIDE_BY_SIDE};
 use super::super::tuning::work::{INTERIOR_STEP_BASE, INTERIOR_STEP_PER_NUMBER, INTERIOR_STEPS};
 use super::survey::Survey;
 use crate::method::Context;
 use epsade_search::Purpose;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Multistart {
     pub survey: Survey,
     starts: u32,
 }
 
 impl Multistart {
+    pub fn new(structure: &Structure) -> Self {
+        Self { survey: Survey::new(structure), starts: 0 }
+    }
+
     /// The survey's next search, if it can go beside those under way.
     pub fn next_of_survey(
         &mut self,
@@ -29,6 +34,15 @@ impl Multistart {
         under_way: &[Running],
     ) -> Option<Proposal> {
         let structure = Structure::of(context.setup);
+        let before_descents = self.survey.searches_before_descents(structure);
+        if before_descents == Some(0) && under_way.is_empty() {
+            let mut points = Point::default();
+            for _ in 0..DESCENTS_PER_SEARCH * self.survey.wanted {
+                let start = self.random_start(context).genes;
+                self.survey.push_descent(&start, &mut points.genes);
+            }
+            return Some((SearchRole::Descents, Search::Batch(points)));
+        }
         let numbers = context.setup.bounds.len() + context.setup.problem.value_count();
         let step_work = INTERIOR_STEP_BASE + INTERIOR_STEP_PER_NUMBER * numbers;
         let expected_cost = INTERIOR_STEPS as f64 + structure.worth(INTERIOR_STEPS * step_work);
@@ -45,10 +59,12 @@ impl Multistart {
         let is_dense = |running: &Running| {
             running.role == SearchRole::Survey && matches!(running.search, Search::Sqp(_))
         };
-        let has_room = (under_way.len() as u32) < most.min(self.survey.searches_wanted(structure))
+        let has_room = (under_way.len() as u32)
+            < most.min(before_descents.unwrap_or(self.survey.wanted))
             && under_way.iter().rev().take(1).all(is_dense);
         has_room.then(|| {
-            let start = self.random_start(context);
+            let doubtful = self.survey.doubtful_starts.pop().map(|genes| Start::at(genes, false));
+            let start = doubtful.unwrap_or_else(|| self.random_start(context));
             let mut search = start.search(context, Purpose::Polish, f64::from(is_interior));
             if let Search::Sqp(search) = &mut search {
                 self.survey.tell_of_optima(structure, search);
@@ -57,8 +73,16 @@ impl Multistart {
         })
     }
 
-    pub fn explore(&mut self, context: &mut Context) -> (SearchRole, Start) {
-        (SearchRole::Explore, self.random_start(context))
+    /// With the best point's assignment, if that is to be held.
+    pub fn explore(&mut self, context: &mut Context, holds_discrete: bool) -> (SearchRole, Start) {
+        let mut start = self.random_start(context);
+        if holds_discrete {
+            let best = incumbent::point(context.record).genes;
+            for &(variable, _) in &context.setup.problem.space().grids {
+                start.genes[variable] = best[variable];
+            }
+        }
+        (SearchRole::Explore, start)
     }
 
     pub fn hop(context: &mut Context) -> (SearchRole, Start) {

@@ -2,14 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::super::evidence::Resolution;
 use super::super::incumbent;
 use super::super::rank::Rank;
-
+use super::super::search::{NonlinearProgram, Outcome, Point};
 use super::super::searches::{Proposal, SearchRole};
 use super::super::starts::Start;
 use super::super::structure::Structure;
-use super::super::tuning::polish::{LEAST_GAIN, MOST_ROUNDS};
-use crate::method::Context;
+use super::super::tuning::comparison::MOST_DOUBT;
+use super::super::tuning::polish::*;
+use crate::method::{Context, uniform};
 use epsade_search::{HessianKind, Purpose};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -19,6 +21,9 @@ pub struct Polish {
     has_used_band: bool,
     /// The run's best point when it was last projected.
     projected_from: Option<Rank>,
+    /// The best optimum that missed the constraints by rounding alone, and the searches from there.
+    near_miss: Option<Point>,
+    landings: u32,
 }
 
 fn start(genes: Vec<f64>) -> Start {
@@ -28,7 +33,60 @@ fn start(genes: Vec<f64>) -> Start {
 impl Polish {
     /// Follows a new point to beat.
     pub fn begin_again(&mut self) {
-        *self = Self { projected_from: self.projected_from, ..Self::default() };
+        self.rounds = 0;
+        self.is_settled = false;
+        self.has_used_band = false;
+    }
+
+    /// Follows any search. Constraints that leave no interior are met only with luck in the last bit.
+    pub fn observe(
+        &mut self,
+        program: &NonlinearProgram,
+        outcome: &Outcome,
+        resolution: Resolution,
+    ) {
+        let objective = outcome.point.score(program).objective;
+        let feasible = |objective| Rank { violation: 0.0, objective };
+        let is_news =
+            |known: &Point| resolution.separates(feasible(objective), feasible(known.values[0]));
+        if outcome.is_converged
+            && outcome.point.misses_by_rounding(program)
+            && self.near_miss.as_ref().is_none_or(is_news)
+        {
+            self.near_miss = Some(outcome.point.clone());
+            self.landings = 0;
+        }
+    }
+
+    /// That optimum, if it is clearly better than the point to beat.
+    pub fn better_near_miss(&self, context: &Context, resolution: Resolution) -> Option<&Point> {
+        let best = incumbent::rank(context.record);
+        let least_gain = MOST_DOUBT * resolution.scale;
+        self.near_miss
+            .as_ref()
+            .filter(|point| !best.is_feasible() || point.values[0] + least_gain < best.objective)
+    }
+
+    /// Once these searches have failed, it is offered as it is.
+    pub fn land(&mut self, context: &mut Context, resolution: Resolution) -> Option<Proposal> {
+        let setup = context.setup;
+        let structure = Structure::of(setup);
+        let most = MOST_LANDINGS
+            [usize::from(structure.program.has_derivatives && structure.program.is_small)];
+        let near_miss = self.better_near_miss(context, resolution)?;
+        if self.landings >= most {
+            incumbent::offer_near_miss(context, near_miss, resolution.scale);
+            return None;
+        }
+        let mut genes = near_miss.genes.clone();
+        self.landings += 1;
+        for &variable in &structure.program.reals {
+            let shift = LANDING_SHIFT * structure.extents.long_step(variable, genes[variable]);
+            let shifted = genes[variable] + uniform(context.rng, [-shift, shift]);
+            genes[variable] =
+                shifted.clamp(setup.bounds[variable].lower, setup.bounds[variable].upper) + 0.0;
+        }
+        Some((SearchRole::Land, start(genes).search(context, Purpose::Polish, 0.0)))
     }
 
     pub fn next_round(&mut self, context: &mut Context) -> Option<Proposal> {

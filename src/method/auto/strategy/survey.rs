@@ -34,18 +34,19 @@ pub struct Survey {
     invalid_starts: u32,
     has_missed_a_better_point: bool,
     is_abandoned: bool,
+    /// How many more searches it takes, if none of them finds a new optimum.
+    pub wanted: u32,
+    /// Given once starts have been tested: how many descend to the first optimum, and the searches that then suffice.
+    descents: Option<[u32; 2]>,
+    /// The tested starts that do not, the best last.
+    pub doubtful_starts: Vec<Vec<f64>>,
     /// For dense searches and for interior ones: their cost in evaluations, and how many converged.
     costs: [f64; 2],
     converged: [u32; 2],
 }
 
-/// A long step from a place, along one variable.
-fn long_step(structure: &Structure, variable: usize, place: f64) -> f64 {
-    structure.extents.reach(variable, place).min(MOST_STEP_PER_SIZE * place.abs().max(1.0))
-}
-
 fn is_near(structure: &Structure, a: &[f64], b: &[f64]) -> bool {
-    (0..a.len()).all(|j| (a[j] - b[j]).abs() <= NEAR * long_step(structure, j, a[j]))
+    (0..a.len()).all(|j| (a[j] - b[j]).abs() <= NEAR * structure.extents.long_step(j, a[j]))
 }
 
 impl Optimum {
@@ -61,6 +62,12 @@ impl Optimum {
 }
 
 impl Survey {
+    pub fn new(structure: &Structure) -> Self {
+        let mut survey = Self::default();
+        survey.count_wanted(structure);
+        survey
+    }
+
     fn searches(&self) -> u32 {
         self.optima.iter().map(|optimum| optimum.searches).sum()
     }
@@ -92,9 +99,10 @@ impl Survey {
         (self.optima.len() <= MOST_OPTIMA).then(|| needed(self.optima.len().max(1)))
     }
 
-    /// How many more searches it takes, if none of them finds a new optimum.
-    pub fn searches_wanted(&self, structure: &Structure) -> u32 {
-        let (needed, confirming) = match self.searches_to_suffice(structure) {
+    fn count_wanted(&mut self, structure: &Structure) {
+        let sufficient = self.searches_to_suffice(structure);
+        let suffices = sufficient.is_some();
+        let (needed, confirming) = match sufficient {
             Some(needed) => (needed, CONFIRMING_SEARCHES),
             None => (structure.effort.searches, structure.effort.agreeing_searches),
         };
@@ -102,19 +110,68 @@ impl Survey {
             .optima
             .first()
             .is_some_and(|best| best.is_converged && best.searches >= confirming);
-        needed.saturating_sub(self.searches()).max(u32::from(!is_confirmed))
+        let needed = match self.descents {
+            Some([_, enough]) if self.optima.len() == 1 => needed.min(enough),
+            // With constraints and few optima, some generations look for narrow basins instead.
+            _ if suffices && structure.program.problem.value_count() > 1 => needed,
+            _ => needed.max(structure.cheap_searches),
+        };
+        self.wanted = needed.saturating_sub(self.searches()).max(u32::from(!is_confirmed));
     }
 
-    pub fn is_under_way(&self, structure: &Structure) -> bool {
-        !self.is_abandoned && self.searches_wanted(structure) > 0
+    /// How many more searches come before the test for descents, if that may still spare some.
+    pub fn searches_before_descents(&self, structure: &Structure) -> Option<u32> {
+        let problem = &structure.program.problem;
+        let is_costly = problem.analysis().is_none() && problem.value_count() == 1;
+        let is_plain = self.optima.len() <= 1 && self.optima.iter().all(|only| only.is_converged);
+        (is_costly && is_plain && self.descents.is_none())
+            .then(|| SEARCHES_BEFORE_DESCENTS.saturating_sub(self.searches()))
+    }
+
+    /// Appends a start, and points on its way to the optimum.
+    pub fn push_descent(&self, start: &[f64], genes: &mut Vec<f64>) {
+        for share in DESCENT_SHARES {
+            let ends = start.iter().zip(&self.optima[0].point.genes);
+            genes.extend(ends.map(|(&from, &to)| {
+                (from + share * (to - from)).clamp(from.min(to), from.max(to))
+            }));
+        }
+    }
+
+    pub fn observe_descents(&mut self, structure: &Structure, points: &Point) {
+        let least = self.optima[0].point.values[0];
+        let dimension = structure.program.bounds.len();
+        let paths = points.values.chunks(DESCENT_SHARES.len());
+        let mut doubtful: Vec<_> = paths
+            .zip(points.genes.chunks(DESCENT_SHARES.len() * dimension))
+            .filter(|(values, _)| values[0].is_finite())
+            .collect();
+        let tested = doubtful.len();
+        doubtful.retain(|(values, _)| !values.iter().chain([&least]).is_sorted_by(|a, b| a > b));
+        sort_by(&mut doubtful, |a, b| b.0[0].total_cmp(&a.0[0]));
+        self.descents = Some(
+            [tested - doubtful.len(), self.searches() as usize + doubtful.len()]
+                .map(|count| count as u32),
+        );
+        self.doubtful_starts =
+            doubtful.iter().map(|(_, genes)| genes[..dimension].to_vec()).collect();
+        self.count_wanted(structure);
+    }
+
+    pub fn is_under_way(&self) -> bool {
+        !self.is_abandoned && self.wanted > 0
     }
 
     /// What it has found, if it is finished.
     pub fn census(&self, structure: &Structure) -> Option<Census> {
-        (!self.is_abandoned && self.searches_wanted(structure) == 0).then(|| Census {
+        (!self.is_abandoned && self.wanted == 0).then(|| Census {
             searches: self.attempts() - self.invalid_starts,
             at_the_best: self.at_the_best(),
             optima: self.optima.len(),
+            descents: self
+                .descents
+                .filter(|_| self.optima.len() == 1)
+                .map_or(0, |[count, _]| count),
             suffices: self.searches_to_suffice(structure).is_some(),
         })
     }
@@ -145,16 +202,17 @@ impl Survey {
                 search
                     .task
                     .known
-                    .extend([place, 1.0 / (APPROACH * long_step(structure, real, place))]);
+                    .extend([place, 1.0 / (APPROACH * structure.extents.long_step(real, place))]);
             }
         }
     }
 
-    pub fn observe_arrival(&mut self, number: u32) {
+    pub fn observe_arrival(&mut self, structure: &Structure, number: u32) {
         self.converged[0] += 1;
         for optimum in &mut self.optima {
             optimum.searches += u32::from(optimum.number == number);
         }
+        self.count_wanted(structure);
     }
 
     /// Follows another strategy's search from the best point, or its bettering that.
@@ -177,7 +235,7 @@ impl Survey {
                 optimum.searches += 1;
                 optimum.is_converged |= outcome.is_converged;
                 if end.values[0] < optimum.point.values[0] {
-                    optimum.point = end.clone();
+                    optimum.point.set(&end.genes, &end.values);
                 }
             }
             None => self.optima.push(Optimum {
@@ -189,6 +247,7 @@ impl Survey {
             }),
         }
         sort_by(&mut self.optima, |a, b| a.point.values[0].total_cmp(&b.point.values[0]));
+        self.count_wanted(structure);
     }
 
     /// The one place where a survey is given up. `side_by_side` searches have paid a part of their cost.
@@ -227,7 +286,9 @@ impl Survey {
             "most searches end infeasible"
         } else if self.invalid_starts > INVALID_STARTS + INVALID_STARTS_PER_SEARCH * searches {
             "the problem is undefined at most starts"
-        } else if searches > MOST_SEARCHES || self.is_too_costly(context, side_by_side) {
+        } else if searches > MOST_SEARCHES + structure.cheap_searches
+            || self.is_too_costly(context, side_by_side)
+        {
             "it would take too much of the budget"
         } else {
             return None;
@@ -235,7 +296,7 @@ impl Survey {
     }
 
     fn is_too_costly(&self, Context { setup, .. }: &Context, under_way: usize) -> bool {
-        let wanted = f64::from(self.searches_wanted(Structure::of(setup)));
+        let wanted = f64::from(self.wanted);
         let attempts = f64::from(self.attempts());
         let cost = self.costs.iter().sum::<f64>() * (attempts + wanted)
             / (attempts + under_way as f64).max(PRIOR_SEARCHES.into());

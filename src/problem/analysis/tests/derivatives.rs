@@ -133,6 +133,8 @@ fn edges(function: Unary) -> Vec<(f64, f64)> {
         Tanh | Erf | Erfc => mirrored(&[(0.0, 1.0), (5.0, 1.0), (800.0, 1.0), (1e200, 1e200)]),
         Asin | Acos | Atanh => mirrored(&[(0.0, 1.0), (1.0 - 1e-6, 1e-6)]),
         Atan | Asinh => mirrored(&[(0.0, 1.0), (1e4, 1e4), (1e50, 1e50)]),
+        Log1p => vec![(-1.0 + 1e-6, 1e-6), (0.0, 1.0), (1e50, 1e50)],
+        LnGamma | Digamma | Trigamma => vec![(1e-6, 1e-6), (11.99, 1.0), (12.01, 1.0), (1e4, 1e4)],
         Acosh => vec![(1.0 + 1e-6, 1e-6), (1e50, 1e50)],
     }
 }
@@ -170,6 +172,17 @@ fn an_infinite_derivative_at_the_edge_of_a_domain_has_its_sign() {
 }
 
 #[test]
+fn an_infinite_slope_that_is_multiplied_by_zero_leaves_the_derivative_finite() {
+    for formula in
+        ["sqrt(max(x - 1, 0))", "min(0, 1 - x)^2 + sqrt(-min(0, 1 - x))", "1 / (1 + exp(2000 * x))"]
+    {
+        let text = format!("minimize = '3 * x + {formula}'\nvariables = {{ x = [0, 1] }}");
+        let problem = Problem::parse(&text).unwrap();
+        assert_eq!(gradient(&problem, &[0.5]), [3.0 * WEIGHTS[0]], "{formula}");
+    }
+}
+
+#[test]
 fn every_binary_function_matches_differences_in_each_quadrant() {
     let rng = &mut seeded(2);
     for (name, function) in BINARY {
@@ -181,7 +194,9 @@ fn every_binary_function_matches_differences_in_each_quadrant() {
                 continue;
             }
             assert_matches_differences(&of_both, &[x, y], &[0.1; 2], 1e-9, name);
-            assert_matches_differences(&of_one_twice, &[x], &[0.1], 1e-9, name);
+            if !function.of(x, x).is_nan() {
+                assert_matches_differences(&of_one_twice, &[x], &[0.1], 1e-9, name);
+            }
             for held in [TestedOperand::Constant, TestedOperand::Parameter] {
                 let of_first = operation(name, &[X, held(y)]);
                 let of_second = operation(name, &[held(x), X]);
@@ -203,6 +218,11 @@ fn binary_functions_match_differences_on_the_axes_and_at_extreme_sizes() {
         ("arctan2", [-1e50, 3e50], [1e50, 1e50]),
         ("divide", [0.0, 2.0], [1.0, 1.0]),
         ("divide", [3.0, -1e-50], [1.0, 1e-50]),
+        ("hypot", [0.0, 2.0], [1.0, 1.0]),
+        ("hypot", [3e200, -1e200], [1e200, 1e200]),
+        ("logaddexp", [1.0, 1.0], [1.0, 1.0]),
+        ("logaddexp", [900.0, -900.0], [1.0, 1.0]),
+        ("xlogy", [0.0, 2.0], [1.0, 1.0]),
         ("multiply", [0.0, 0.0], [1.0, 1.0]),
         ("power", [1e-50, 0.5], [1e-50, 0.01]),
         ("power", [1e50, -1.5], [1e50, 0.01]),

@@ -14,7 +14,7 @@ use crate::problem::formula::Id;
 use crate::problem::{Problem, TracedGraph, Variable};
 
 /// With their names in a trace, which has operations that problem files lack.
-const UNARY: [(&str, Unary); 26] = [
+const UNARY: [(&str, Unary); 28] = [
     ("negative", Unary::Neg),
     ("absolute", Unary::Abs),
     ("sqrt", Unary::Sqrt),
@@ -41,9 +41,11 @@ const UNARY: [(&str, Unary); 26] = [
     ("arctanh", Unary::Atanh),
     ("erf", Unary::Erf),
     ("erfc", Unary::Erfc),
+    ("log1p", Unary::Log1p),
+    ("gammaln", Unary::LnGamma),
 ];
 
-const BINARY: [(&str, Binary); 13] = [
+const BINARY: [(&str, Binary); 16] = [
     ("add", Binary::Add),
     ("subtract", Binary::Sub),
     ("multiply", Binary::Mul),
@@ -57,6 +59,9 @@ const BINARY: [(&str, Binary); 13] = [
     ("less_equal", Binary::AtMost),
     ("equal", Binary::Equal),
     ("not_equal", Binary::Unequal),
+    ("hypot", Binary::Hypot),
+    ("logaddexp", Binary::LogAddExp),
+    ("xlogy", Binary::XLogY),
 ];
 
 fn seeded(seed: u64) -> Rng {

@@ -62,9 +62,15 @@ pub struct Barrier {
     pub solution: Vec<f64>,
 }
 
-/// The scale of a value whose gradient's greatest entry is `slope`.
-pub fn scale_for(slope: f64) -> f64 {
-    if slope > 0.0 { (slope.clamp(1.0, STEEPEST) / slope).min(MOST_SCALE) } else { 1.0 }
+/// The scale of a value whose gradient's greatest entry is `slope`. A tiny slope may be that of an
+/// optimum, but with a value of like size it shows a small unit.
+fn scale_for(slope: f64, value: f64) -> f64 {
+    let most = if (1.0 / STEEPEST..STEEPEST * STEEPEST).contains(&(value / slope).abs()) {
+        MOST_SCALE * MOST_SCALE * MOST_SCALE
+    } else {
+        MOST_SCALE
+    };
+    if slope > 0.0 { (slope.clamp(1.0, STEEPEST) / slope).min(most) } else { 1.0 }
 }
 
 /// Moves a start value off its bounds, by about a share of their size or of the room between them.
@@ -86,8 +92,9 @@ impl Barrier {
     ) -> Self {
         let is_free: Vec<_> = bounds.iter().map(|bound| bound.width() > 0.0).collect();
         let mut barrier = Self { mu, penalty: FIRST_PENALTY, is_free, ..Self::default() };
-        barrier.scales =
-            (0..values.len()).map(|row| barrier.fitting_scale(program, derivatives, row)).collect();
+        barrier.scales = (0..values.len())
+            .map(|row| barrier.fitting_scale(program, derivatives, values, row))
+            .collect();
         barrier.multipliers = vec![0.0; values.len()];
         barrier.multipliers[0] = 1.0;
         for (variable, &bound) in bounds.iter().enumerate().filter(|(_, bound)| bound.width() > 0.0)
@@ -128,13 +135,14 @@ impl Barrier {
         &self,
         program: &NonlinearProgram,
         derivatives: &SparseDerivatives,
+        values: &[f64],
         row: usize,
     ) -> f64 {
         let entries = derivatives.jacobian(program).entries(row, &derivatives.entries);
         let free =
             entries.filter(|&(variable, _)| self.is_free[variable]).map(|(_, slope)| slope.abs());
         match free.reduce(f64::max) {
-            Some(slope) => scale_for(slope),
+            Some(slope) => scale_for(slope, values[row]),
             // Only formulas show that a constraint stays as it is.
             None => f64::from(row == 0 || derivatives.order.is_none()),
         }

@@ -22,6 +22,9 @@ pub struct SparseDerivatives {
     /// The differences under way: the next variable, and each value's derivatives before it.
     next: usize,
     rows: Vec<Vec<(u32, f64)>>,
+    /// For each variable, whether some derivative by it was not finite. That counts as 0, but
+    /// a search cannot converge on it.
+    pub lacks_slope: Vec<bool>,
     pub lbfgs: Option<LimitedMemoryBfgs>,
 }
 
@@ -35,6 +38,10 @@ pub fn exact_system(program: &NonlinearProgram) -> Option<&(Order, Kkt)> {
     program.exact_system.get_or_init(|| orders.into_iter().find_map(system)).as_ref()
 }
 
+fn is_usable(derivative: f64) -> bool {
+    derivative.abs() < 1e100
+}
+
 impl SparseDerivatives {
     pub fn new(program: &NonlinearProgram) -> Self {
         let order = exact_system(program).map(|(order, _)| *order);
@@ -42,7 +49,13 @@ impl SparseDerivatives {
             (order != Some(Order::Second)).then(|| LimitedMemoryBfgs::new(program.bounds.len()));
         let found =
             Sparsity { ends: vec![0; program.problem.value_count()], variables: Vec::new() };
-        Self { order, lbfgs, found, ..Self::default() }
+        Self {
+            order,
+            lbfgs,
+            found,
+            lacks_slope: vec![false; program.bounds.len()],
+            ..Self::default()
+        }
     }
 
     #[inline]
@@ -71,8 +84,8 @@ impl SparseDerivatives {
         kept.as_mut()
     }
 
-    /// Takes exact derivatives, with these weights on the values in the Hessian. An infinite one,
-    /// at the edge of a function's domain, counts as 0.
+    /// Takes exact derivatives, with these weights on the values in the Hessian. The point and
+    /// the derivatives are in the program's units.
     pub fn differentiate(
         &mut self,
         tools: &mut Tools,
@@ -80,14 +93,29 @@ impl SparseDerivatives {
         x: &[f64],
         weights: impl Iterator<Item = f64>,
     ) {
-        x.clone_into(&mut tools.scratch.inputs);
+        let program = tools.program;
+        let units = &program.units;
+        tools.scratch.inputs.clear();
+        tools.scratch.inputs.extend(x.iter().zip(units).map(|(x, unit)| x * unit));
         if order == Order::Second {
             tools.scratch.inputs.extend(weights);
         }
         tools.differentiate(order);
         std::mem::swap(&mut self.entries, &mut tools.scratch.entries);
-        for entry in &mut self.entries {
-            *entry = if entry.abs() < 1e100 { *entry } else { 0.0 };
+        let Derivatives { jacobian, hessian, .. } =
+            program.problem.derivatives(order).expect("it was used");
+        let (slopes, curvatures) = self.entries.split_at_mut(jacobian.variables.len());
+        self.lacks_slope.fill(false);
+        for (entry, &variable) in slopes.iter_mut().zip(&jacobian.variables) {
+            *entry *= units[variable as usize];
+            if !is_usable(*entry) {
+                *entry = 0.0;
+                self.lacks_slope[variable as usize] = true;
+            }
+        }
+        for (entry, &[a, b]) in curvatures.iter_mut().zip(hessian) {
+            *entry *= units[a as usize] * units[b as usize];
+            *entry = if is_usable(*entry) { *entry } else { 0.0 };
         }
     }
 
@@ -97,15 +125,22 @@ impl SparseDerivatives {
         free.take((BATCH_GENES / bounds.len()).max(1))
     }
 
-    pub fn request_differences(&self, at: &[f64], bounds: &[Interval], genes: &mut Vec<f64>) {
+    /// `bounds` are in `units`, and the genes are not.
+    pub fn request_differences(
+        &self,
+        at: &[f64],
+        bounds: &[Interval],
+        units: &[f64],
+        genes: &mut Vec<f64>,
+    ) {
         for variable in self.batch(bounds) {
-            let x = at[variable];
+            let x = at[variable] / units[variable];
             let bound = bounds[variable];
             let step = FORWARD_STEP * x.abs().max((DIFFERENCE_WIDTH * bound.width()).min(1.0));
             let first = genes.len();
             genes.extend_from_slice(at);
-            genes[first + variable] =
-                bound.nearest(if x + step <= bound.upper { x + step } else { x - step });
+            genes[first + variable] = units[variable]
+                * bound.nearest(if x + step <= bound.upper { x + step } else { x - step });
         }
     }
 
@@ -114,16 +149,20 @@ impl SparseDerivatives {
         &mut self,
         at: &Point,
         bounds: &[Interval],
+        units: &[f64],
         genes: &[f64],
         values: &[f64],
     ) -> bool {
         self.rows.resize(at.values.len(), Vec::new());
         let points = genes.chunks(at.genes.len()).zip(values.chunks(at.values.len()));
         for (variable, (genes, values)) in self.batch(bounds).zip(points) {
-            let step = genes[variable] - at.genes[variable];
+            let step = (genes[variable] - at.genes[variable]) / units[variable];
+            self.lacks_slope[variable] = false;
             for ((row, value), before) in self.rows.iter_mut().zip(values).zip(&at.values) {
-                if value != before && ((value - before) / step).abs() < 1e100 {
-                    row.push((variable as u32, (value - before) / step));
+                match (value - before) / step {
+                    _ if value == before => {}
+                    slope if is_usable(slope) => row.push((variable as u32, slope)),
+                    _ => self.lacks_slope[variable] = true,
                 }
             }
             self.next = variable + 1;

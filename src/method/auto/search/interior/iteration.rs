@@ -35,7 +35,8 @@ pub struct Interior {
     phase: InteriorPhase,
     bounds: Vec<Interval>,
     is_relaxed: bool,
-    pub x: Vec<f64>,
+    /// This, the bounds and the point that is wanted are in the program's units.
+    x: Vec<f64>,
     /// The genes nearest to `x`, and the values at `x` itself.
     at: Point,
     wanted: Vec<f64>,
@@ -59,10 +60,11 @@ impl Interior {
         start: &[f64],
         mut bounds: Vec<Interval>,
     ) -> Self {
-        for bound in
-            bounds.iter_mut().filter(|bound| bound.width() <= LEAST_WIDTH * bound.upper.abs())
-        {
-            bound.upper = bound.lower;
+        for (bound, &unit) in bounds.iter_mut().zip(&program.units) {
+            *bound = bound.in_units_of(unit);
+            if bound.width() <= LEAST_WIDTH * bound.upper.abs() {
+                bound.upper = bound.lower;
+            }
         }
         let grids = &program.problem.space().grids;
         let mut search = Self {
@@ -70,7 +72,7 @@ impl Interior {
             phase: InteriorPhase::Start,
             is_relaxed: grids.iter().any(|(variable, _)| bounds[*variable].width() > 0.0),
             bounds,
-            x: start.to_vec(),
+            x: start.iter().zip(&program.units).map(|(x, unit)| x / unit).collect(),
             at: Point::default(),
             wanted: Vec::new(),
             derivatives: SparseDerivatives::new(program),
@@ -99,6 +101,15 @@ impl Interior {
         Need::Values
     }
 
+    /// Where it stands, with no variable put on its grid.
+    pub fn position<'a>(&'a self, program: &'a NonlinearProgram) -> impl Iterator<Item = f64> {
+        self.x.iter().zip(&program.units).map(|(x, unit)| x * unit)
+    }
+
+    fn wanted_point<'a>(&'a self, program: &'a NonlinearProgram) -> impl Iterator<Item = f64> {
+        self.wanted.iter().zip(&program.units).map(|(x, unit)| x * unit)
+    }
+
     pub fn is_relaxed(&self) -> bool {
         self.is_relaxed
     }
@@ -109,7 +120,8 @@ impl Interior {
     }
 
     pub fn outcome(&self, program: &NonlinearProgram) -> Outcome {
-        let is_solved = self.ending == InteriorEnding::Solved && self.is_projected;
+        let is_solved = self.ending == InteriorEnding::Solved
+            && (self.is_projected || (!self.is_relaxed && self.at.misses_by_rounding(program)));
         let prices =
             self.barrier.weights().skip(1 + program.problem.inequalities().len()).map(f64::abs);
         let band_gain = || program.tolerance * prices.sum::<f64>() / self.barrier.scales[0];
@@ -129,10 +141,15 @@ impl Interior {
 
     pub fn request(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
         if let InteriorPhase::Differences = self.phase {
-            return self.derivatives.request_differences(&self.at.genes, &self.bounds, genes);
+            return self.derivatives.request_differences(
+                &self.at.genes,
+                &self.bounds,
+                &program.units,
+                genes,
+            );
         }
         let first = genes.len();
-        genes.extend_from_slice(&self.wanted);
+        genes.extend(self.wanted_point(program));
         for (variable, grid) in &program.problem.space().grids {
             genes[first + variable] = grid.nearest(self.wanted[*variable]) + 0.5;
         }
@@ -142,8 +159,13 @@ impl Interior {
         tools.work += self.barrier.work() + 100;
         if let InteriorPhase::Differences = self.phase {
             tools.work += values.len();
-            let is_whole =
-                self.derivatives.absorb_differences(&self.at, &self.bounds, genes, values);
+            let is_whole = self.derivatives.absorb_differences(
+                &self.at,
+                &self.bounds,
+                &tools.program.units,
+                genes,
+                values,
+            );
             return if is_whole { self.review(tools) } else { Need::Values };
         } else if !self.is_relaxed {
             return self.judge(tools, genes, values);
@@ -153,7 +175,8 @@ impl Interior {
         if self.relaxed_points > tools.program.most_relaxed_points {
             return self.end(tools.program, InteriorEnding::Failed);
         }
-        tools.scratch.inputs.clone_from(&self.wanted);
+        tools.scratch.inputs.clear();
+        tools.scratch.inputs.extend(self.wanted_point(tools.program));
         tools.differentiate(Order::Values);
         let values = std::mem::take(&mut tools.scratch.entries);
         let need = self.judge(tools, genes, &values);
@@ -315,7 +338,7 @@ impl Interior {
         }
         // Scales from a far start can hide what is left to gain.
         let is_hidden = |row: usize| {
-            barrier.fitting_scale(program, &self.derivatives, row).min(1.0)
+            barrier.fitting_scale(program, &self.derivatives, &self.at.values, row).min(1.0)
                 > STALE_SCALE * barrier.scales[row]
         };
         if self.rescalings < MOST_RESCALINGS && (0..barrier.scales.len()).any(is_hidden) {
@@ -323,7 +346,15 @@ impl Interior {
             self.task.first_mu = self.task.first_mu.min(RESCALING_MU);
             return Some(self.begin());
         }
-        Some(self.end(program, InteriorEnding::Solved))
+        let mut lacking =
+            (0..self.x.len()).filter(|&variable| self.derivatives.lacks_slope[variable]);
+        let is_blind = lacking.any(|variable| barrier.is_free(variable));
+        Some(
+            self.end(
+                program,
+                if is_blind { InteriorEnding::Failed } else { InteriorEnding::Solved },
+            ),
+        )
     }
 
     /// One attempt at factoring the Newton system.

@@ -1,7 +1,8 @@
 //! The last steps of an interior search: onto the bounds that hold it, and onto its constraints to
 //! rounding.
 
-use epsade_search::feasibility::{aim, nudge};
+use epsade_kernels::score::overshoot;
+use epsade_search::feasibility::{TightRow, aim, nudge};
 use epsade_search::tuning::MARGIN;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +34,12 @@ fn is_real(program: &NonlinearProgram, variable: usize) -> bool {
     program.reals.binary_search(&variable).is_ok()
 }
 
+/// In the variable's unit.
+fn bounds_of(program: &NonlinearProgram, variable: usize) -> Interval {
+    let bound = program.bounds[variable];
+    Interval::new(bound.lower, bound.upper).in_units_of(program.units[variable])
+}
+
 impl Projection {
     pub fn new(program: &NonlinearProgram, inside: Vec<f64>, is_exact: bool) -> Self {
         Self {
@@ -56,6 +63,7 @@ impl Projection {
         let margin = MARGIN * f64::from(1 << self.tries.min(PROJECTION_STEPS).saturating_sub(2));
         let mut misses = vec![0.0; at.values.len()];
         let mut is_rounded = true;
+        let mut tight_rows = Vec::new();
         for (row, &value) in at.values.iter().enumerate().skip(1) {
             let terms = jacobian
                 .entries(row, &derivatives.entries)
@@ -64,6 +72,10 @@ impl Projection {
             let is_equality = row > program.problem.inequalities().len();
             let [lower, upper] =
                 aim(is_equality, rounding, margin, program.tolerance, self.is_exact);
+            let excess = overshoot(value, is_equality, program.tolerance);
+            let slopes = jacobian.entries(row, &derivatives.entries);
+            let real = slopes.filter(|&(variable, _)| is_real(program, variable));
+            tight_rows.extend(TightRow::of(value, excess, rounding, real));
             let aim = Interval { lower, upper };
             misses[row] =
                 value - if is_equality && self.is_exact { 0.0 } else { aim.nearest(value) };
@@ -84,16 +96,9 @@ impl Projection {
         } else if self.tries > PROJECTION_STEPS
             || self.newton_step(tools, derivatives, &misses, x).is_none()
         {
-            let values = program.problem.point_values(&at.values, program.tolerance);
-            for (row, excess) in (1..).zip(values.excesses()).filter(|&(_, excess)| excess > 0.0) {
-                let real = jacobian
-                    .entries(row, &derivatives.entries)
-                    .filter(|&(variable, _)| is_real(program, variable));
-                let bounds = |variable: usize| {
-                    [program.bounds[variable].lower, program.bounds[variable].upper]
-                };
-                nudge(x, bounds, excess.copysign(at.values[row]), real, self.tries as usize);
-            }
+            let ends = |Interval { lower, upper }| [lower, upper];
+            let turn = self.tries.saturating_sub(PROJECTION_STEPS + 1) as usize;
+            nudge(x, |variable| ends(bounds_of(program, variable)), &tight_rows, turn);
         }
         Projected::NotYet
     }
@@ -108,9 +113,7 @@ impl Projection {
     ) -> Option<()> {
         let program = tools.program;
         let jacobian = derivatives.jacobian(program);
-        let bound = |variable: usize| {
-            Interval::new(program.bounds[variable].lower, program.bounds[variable].upper)
-        };
+        let bound = |variable: usize| bounds_of(program, variable);
         let mut mobility = vec![0.0; x.len()];
         for &variable in &program.reals {
             let room =

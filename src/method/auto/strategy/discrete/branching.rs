@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::implicit_enumeration::ImplicitEnumeration;
 use super::neighbourhood::{self, KINDS};
 use super::tree::{Dive, Pseudocosts, Tree};
 use crate::method::Context;
@@ -10,8 +11,8 @@ use crate::method::auto::chance::{chance, index_below, one_of};
 use crate::method::auto::decisions::log;
 use crate::method::auto::evidence::Evidence;
 use crate::method::auto::incumbent;
-use crate::method::auto::search::Tools;
 use crate::method::auto::search::interior::Interior;
+use crate::method::auto::search::{NonlinearProgram, Tools};
 use crate::method::auto::starts;
 use crate::method::auto::structure::Structure;
 use crate::method::auto::tuning::branching::*;
@@ -20,6 +21,9 @@ use crate::method::auto::tuning::comparison::CUTOFF_GAP;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Branching {
     whole: Option<Tree>,
+    /// It follows the first whole tree, unless that is a proof.
+    enumeration: Option<ImplicitEnumeration>,
+    is_enumerating: bool,
     /// With the kind of its neighbourhood, unless it is a dive.
     short: Option<(Tree, Option<usize>)>,
     /// How many more nodes the short trees may take than they have.
@@ -42,8 +46,12 @@ fn cutoff(context: &Context) -> f64 {
 }
 
 impl Branching {
-    pub fn new(variables: usize) -> Self {
+    pub fn new(program: &NonlinearProgram) -> Self {
+        let variables = program.bounds.len();
+        let may_enumerate = !program.is_linear && variables <= enumeration::MOST_VARIABLES;
         Self {
+            enumeration: may_enumerate.then(|| ImplicitEnumeration::new(program.implied_bounds())),
+            is_enumerating: false,
             whole: None,
             short: None,
             short_balance: 0.0,
@@ -63,6 +71,16 @@ impl Branching {
         let setup = context.setup;
         let cutoff = cutoff(context);
         for _ in 0..MOST_EMPTY_TREES {
+            self.enumeration.take_if(|enumeration| enumeration.is_over());
+            self.is_enumerating = self.enumeration.is_some() && evidence.trees > 0;
+            if let Some(enumeration) = self.enumeration.as_mut().filter(|_| self.is_enumerating) {
+                let mut best = incumbent::point(context.record).genes;
+                setup.problem.space().snap(&mut best);
+                match enumeration.next_search(tools, &best, cutoff) {
+                    None => continue,
+                    search => return search,
+                }
+            }
             self.is_short_under_way = self.short_balance >= 0.0;
             let search = if self.is_short_under_way {
                 self.short_balance -= 1.0;
@@ -164,7 +182,7 @@ impl Branching {
         } else {
             self.whole.as_mut()
         };
-        if let Some(tree) = tree {
+        if let Some(tree) = tree.filter(|_| !self.is_enumerating) {
             tree.absorb(tools, context.rng, &mut self.costs, search, cutoff);
         }
     }

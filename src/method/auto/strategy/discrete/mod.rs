@@ -3,6 +3,7 @@
 mod branching;
 mod digest;
 mod enumeration;
+mod implicit_enumeration;
 mod moves;
 mod neighbourhood;
 mod tree;

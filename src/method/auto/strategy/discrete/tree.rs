@@ -97,7 +97,7 @@ pub struct Tree {
     pub failures: u32,
 }
 
-fn narrow(
+pub fn narrow(
     tools: &mut Tools,
     bounds: &mut [Interval],
     changed: impl IntoIterator<Item = usize>,
@@ -116,7 +116,7 @@ fn narrow(
 }
 
 /// The part of a variable's range up to the value with this index, or above it.
-fn side(grid: &Grid, range: Interval, index: f64, is_up: bool) -> Interval {
+pub fn side(grid: &Grid, range: Interval, index: f64, is_up: bool) -> Interval {
     if is_up {
         Interval { lower: grid.snap(index + 1.0), ..range }
     } else {
@@ -215,7 +215,8 @@ impl Tree {
         if !search.is_relaxed() || objective - gap >= cutoff {
             return;
         }
-        self.x.clone_from(&search.x);
+        self.x.clear();
+        self.x.extend(search.position(tools.program));
         let child = TreeNode {
             changes: self.node.changes.clone(),
             objective: Some(objective),
