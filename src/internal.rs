@@ -4,10 +4,12 @@ use std::path::Path;
 
 #[cfg(feature = "cli")]
 pub use crate::cli::run as run_command;
-pub use crate::problem::{NlFile, TracedGraph};
+pub use crate::problem::{Limit, NlFile, Residuals, TracedGraph};
 #[cfg(feature = "test-hooks")]
 pub use crate::solve::test_hooks;
-pub use crate::sweep::{CaseColumn, Field, Participants, Resolved, Workers};
+pub use crate::sweep::{
+    CaseColumn, CaseData, DataColumn, DataTarget, Field, Participants, Resolved, Workers,
+};
 use crate::{Data, Failure, History, Method, Outputs, Problem, ProblemBuilder, Result, Results};
 use crate::{Returned, Row, Solution, Solver, Summary, Sweep, Value};
 
@@ -103,8 +105,30 @@ pub fn history_columns(history: &History) -> [(&'static str, &[f64]); 5] {
 }
 
 /// [`Sweep::cases`] from columns with titles.
-pub fn with_case_columns(sweep: Sweep, columns: Vec<(String, CaseColumn)>) -> Sweep {
-    sweep.case_columns(columns)
+pub fn with_case_columns(
+    sweep: Sweep,
+    columns: Vec<(String, CaseColumn)>,
+    indices: usize,
+) -> Sweep {
+    sweep.case_columns(columns, indices)
+}
+
+/// The cases' arrays, starts and bounds.
+pub fn with_case_data(mut sweep: Sweep, data: CaseData) -> Sweep {
+    sweep.data = data;
+    sweep
+}
+
+/// The sweep's problems of functions again, for arrays of other lengths.
+pub fn with_forms(mut sweep: Sweep, forms: Vec<Problem>) -> Sweep {
+    sweep.forms = forms;
+    sweep
+}
+
+/// Says that the objective is the sum of the squares of what this gives, from the variables and the parameters.
+pub fn with_residuals(mut builder: ProblemBuilder, residuals: Box<Residuals>) -> ProblemBuilder {
+    builder.residuals = Some(residuals);
+    builder
 }
 
 /// For each problem of functions, a digest of their code, which the description keeps.

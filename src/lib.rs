@@ -54,7 +54,7 @@ mod text;
 
 pub use engine::{Engine, Evaluations, Execution, Isa, Pin};
 pub use error::{Error, Result};
-pub use method::{Failure, History, Method, Progress, Solution, Stop, Target};
+pub use method::{Failure, History, Include, Method, Progress, Solution, Stop, Target};
 pub use problem::{
     Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
 };

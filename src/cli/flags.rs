@@ -34,6 +34,10 @@ pub struct RunFlags {
     /// Record how each run converges, in the field `history`
     #[arg(long)]
     pub history: bool,
+    /// Store definitions, multipliers, sensitivities, errors, covariance or absolute-errors in a sweep's rows;
+    /// `solve` gives all that cost no call of a program
+    #[arg(long, value_name = "PART[,PART]", value_delimiter = ',')]
+    pub include: Vec<crate::Include>,
     /// Print a line on standard error for each decision of `auto`
     #[arg(long)]
     pub verbose: bool,
@@ -56,6 +60,7 @@ macro_rules! apply {
         builder = flags.set.iter().fold(builder, |builder, (name, value)| {
             builder.set(name.trim_start_matches("set."), value)
         });
+        let builder = flags.include.iter().fold(builder, |builder, &part| builder.include(part));
         if flags.history { builder.history(true) } else { builder }
     }};
 }

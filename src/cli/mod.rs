@@ -2,6 +2,7 @@
 
 mod ampl;
 mod bench;
+mod description;
 mod eval;
 mod exit;
 mod flags;

@@ -5,14 +5,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::description::describe;
 use super::flags::{ExistingFlags, RunFlags, apply};
-use super::table::table;
 use super::terminal::{self, Bar};
 use super::{Exit, signals};
 use crate::error::Result;
-use crate::method::Setup;
 use crate::sweep::Writer;
-use crate::text::number;
 use crate::{Method, Row, Solution, Solver, Stop, Sweep};
 
 #[derive(Args)]
@@ -92,113 +90,17 @@ impl Solve {
         };
         if let Some(mut writer) = writer {
             writer.append_row(
-                &Row { solution, names: [].into(), values: Vec::new(), active: None },
+                &Row {
+                    solution,
+                    names: [].into(),
+                    values: Vec::new(),
+                    active: None,
+                    included: None,
+                },
                 0,
             )?;
             writer.finish()?;
         }
         Ok(exit)
     }
-}
-
-/// Ten significant digits; `--json` has them all.
-fn rounded(value: f64) -> String {
-    number(format!("{value:.9e}").parse().unwrap_or(value) + 0.0)
-}
-
-fn describe(setup: &Setup, solution: &Solution) -> String {
-    let problem = &setup.problem;
-    let name = &solution.problem;
-    let mut text = match solution.objective {
-        None => format!(
-            "No feasible point was found for {name}: every point was invalid (NaN, or an infinitely good objective). The first one:\n\n"
-        ),
-        Some(_) if !solution.feasible => {
-            format!(
-                "No feasible point was found for {name}. The least violating one, with violation {}:\n\n",
-                rounded(solution.violation)
-            )
-        }
-        Some(objective) if objective.is_infinite() => {
-            format!("No point with a finite objective was found for {name}. One of the others:\n\n")
-        }
-        Some(_) => format!("The best feasible point found for {name}:\n\n"),
-    };
-    if let Some(objective) = solution.objective {
-        let known = problem
-            .best_known()
-            .map(|best| format!("; best known {}", rounded(best)))
-            .unwrap_or_default();
-        text += &format!(
-            "objective  {}  ({}{known})\n\n",
-            rounded(objective),
-            if problem.maximizes() { "maximized" } else { "minimized" }
-        );
-    }
-
-    let variables = problem.variables().iter().zip(&solution.x).zip(problem.bounds()).map(
-        |((name, &value), &(lower, upper))| {
-            let place = match (value == lower, value == upper) {
-                (true, true) => "fixed",
-                (true, false) => "at its lower bound",
-                (false, true) => "at its upper bound",
-                (false, false) => "",
-            };
-            vec![
-                name.clone(),
-                rounded(value),
-                format!("[{}, {}]", number(lower), number(upper)),
-                place.into(),
-            ]
-        },
-    );
-    text += &table(&["variable", "value>", "bounds", ""], variables);
-
-    let margins = problem.activity_margins(&solution.x, &solution.inequalities);
-    let inequalities = solution.inequalities.iter().zip(margins).map(|(g, margin)| (-g, margin));
-    let equalities =
-        solution.equalities.iter().map(|h| (setup.reported_tolerance - h.abs(), f64::INFINITY));
-    let names = problem
-        .inequalities()
-        .iter()
-        .map(|name| (name, "inequality"))
-        .chain(problem.equalities().iter().map(|name| (name, "equality")));
-    let constraints: Vec<_> = names
-        .zip(inequalities.chain(equalities))
-        .map(|((name, kind), (slack, margin))| {
-            let state = match slack {
-                _ if slack.is_nan() => "undefined",
-                _ if slack < 0.0 => "violated",
-                _ if slack <= margin => "active",
-                _ => "inactive",
-            };
-            vec![name.clone(), kind.into(), rounded(slack), state.into()]
-        })
-        .collect();
-    if !constraints.is_empty() {
-        text += &format!("\n{}", table(&["constraint", "kind", "slack>", "state"], constraints));
-    }
-    if !solution.equalities.is_empty() {
-        text += &format!(
-            "An equality's slack is what is left of its tolerance, {}.\n",
-            number(setup.reported_tolerance)
-        );
-    }
-
-    let why = solution.explanation();
-    let Solution {
-        method, seed, stop, evaluations, evaluations_to_best, invalid_evaluations, ..
-    } = solution;
-    let invalid = if *invalid_evaluations > 0 {
-        format!(", {invalid_evaluations} of them invalid")
-    } else {
-        String::new()
-    };
-    let derivatives = match solution.derivative_evaluations() {
-        None | Some(0) => String::new(),
-        Some(count) => format!(", {count} with derivatives"),
-    };
-    format!(
-        "{text}\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}{derivatives}; this point came at {evaluations_to_best}.\n"
-    )
 }

@@ -36,6 +36,9 @@ pub struct SweepCommand {
     /// A CSV file with one set of parameters or settings in each row
     #[arg(long, value_name = "FILE")]
     cases: Option<PathBuf>,
+    /// Make a case of each value in these columns of the problem's data file
+    #[arg(long, value_name = "COLUMN[,COLUMN]", value_delimiter = ',', conflicts_with = "cases")]
+    group: Vec<String>,
     /// Run only the I-th of N disjoint parts
     #[arg(long, value_name = "I/N", value_parser = shard)]
     shard: Option<(u64, u64)>,
@@ -78,6 +81,9 @@ impl SweepCommand {
                 "`{key}` has two grids; give all its values in one, as {key}=a,b,c"
             );
             sweep = sweep.grid(key, spec.split(','));
+        }
+        if !self.group.is_empty() {
+            sweep = sweep.group(self.group.iter().map(|title| title.trim()));
         }
         sweep = self.runs.into_iter().fold(sweep, Sweep::runs);
         sweep = self.cases.iter().fold(sweep, Sweep::cases);

@@ -23,7 +23,9 @@ pub type Finish<'a> = &'a mut dyn FnMut(usize, Solution);
 /// Whether two runs can be in one batch. Their settings and parameters may differ otherwise.
 pub fn can_share_a_batch(a: &Setup, b: &Setup) -> bool {
     let kind = |setup: &Setup| (setup.method, setup.config.measure, setup.config.continuous);
-    Arc::ptr_eq(&a.problem.shape, &b.problem.shape) && kind(a) == kind(b)
+    Arc::ptr_eq(&a.problem.shape, &b.problem.shape)
+        && kind(a) == kind(b)
+        && a.problem.bounds() == b.problem.bounds()
 }
 
 /// What becomes of lanes whose runs have ended.

@@ -17,7 +17,9 @@ use crate::method::{Failure, SearchLanes, Setup};
 
 /// Whether two runs can use the same vector, and one the other's storage.
 pub fn can_share_lanes(a: &Setup, b: &Setup) -> bool {
+    let is_fixed = |(lower, upper): &(f64, f64)| lower == upper;
     std::sync::Arc::ptr_eq(&a.problem.shape, &b.problem.shape)
+        && a.problem.bounds().iter().map(is_fixed).eq(b.problem.bounds().iter().map(is_fixed))
         && a.method == b.method
         && a.config.tolerance == b.config.tolerance
 }

@@ -13,6 +13,7 @@ use super::solution::Unstored;
 use super::{Failure, Halt, History, Setup, Solution, Stop, Trace};
 use crate::error::Error;
 use crate::limits;
+use crate::problem::Problem;
 
 pub type Observer<'a> = Option<&'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send)>;
 
@@ -60,6 +61,8 @@ pub struct AutoRecord {
     pub followed_at: u64,
     /// Whether a local search has converged there since.
     pub is_local_optimum: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub differences: Option<super::KeptDifferences>,
 }
 
 impl AutoRecord {
@@ -250,6 +253,16 @@ impl Record {
         }
     }
 
+    /// Keeps whichever differences were taken nearer to the point to report.
+    pub fn keep_differences(&mut self, problem: &Problem, taken: super::KeptDifferences) {
+        let mut x = self.result().0.to_vec();
+        problem.space().snap(&mut x);
+        let distance = |own: &super::KeptDifferences| own.distance(problem, &x);
+        if self.auto.differences.as_ref().is_none_or(|kept| distance(&taken) <= distance(kept)) {
+            self.auto.differences = Some(taken);
+        }
+    }
+
     pub fn current_answer(&self) -> Option<&Answer> {
         let best = self.tally.best.score();
         self.answer.as_ref().filter(|answer| best.violation > 0.0 || answer.floor <= best.objective)
@@ -320,6 +333,8 @@ impl Record {
                 improved_at: (counts.evaluations <= self.auto.followed_at)
                     .then_some(self.auto.improved_at),
                 is_local_optimum: self.auto.is_local_optimum,
+                differences: self.auto.differences.clone(),
+                ..Unstored::default()
             },
             history,
         }

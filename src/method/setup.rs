@@ -71,6 +71,7 @@ pub struct Request {
     pub max_time: Option<Duration>,
     pub starts: Vec<Vec<f64>>,
     pub history: bool,
+    pub include: Vec<super::Include>,
     /// The observer must see every generation.
     pub shows_every_generation: bool,
     pub interrupt: Option<Arc<AtomicBool>>,

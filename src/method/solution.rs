@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Method;
+use super::findings::{Findings, KeptDifferences, NamedFindings};
 use crate::error::Error;
 
 crate::text::named_enum! {
@@ -99,6 +100,8 @@ pub(crate) struct Unstored {
     pub derivative_evaluations: Option<u64>,
     pub improved_at: Option<u64>,
     pub is_local_optimum: bool,
+    pub differences: Option<KeptDifferences>,
+    pub named: NamedFindings,
 }
 
 impl PartialEq for Unstored {
@@ -120,11 +123,18 @@ impl Solution {
         } else if was_cut && self.is_settled() {
             words += " long after a local search had converged here, but before other optima were ruled out";
         }
-        for omission in &self.unstored.omissions {
+        for omission in
+            self.unstored.omissions.iter().chain(self.findings().flat_map(|own| &own.remarks))
+        {
             words += "; ";
             words += omission;
         }
         words
+    }
+
+    /// None but for a lone run.
+    pub(crate) fn findings(&self) -> std::option::Iter<'_, Findings> {
+        self.unstored.named.findings.iter()
     }
 
     fn improved_at(&self) -> u64 {

@@ -35,6 +35,7 @@ pub struct ProblemBuilder {
     allow_speculation: bool,
     parameters: Vec<(String, f64)>,
     guards: Vec<usize>,
+    pub(crate) residuals: Option<Box<super::function::Residuals>>,
 }
 
 /// The elements of an array of variables, stopping just past the limit.
@@ -235,6 +236,7 @@ impl ProblemBuilder {
             eager: Vec::new(),
             lazy: None,
             guards: self.guards,
+            residuals: self.residuals,
             maximize,
             allow_speculation: self.allow_speculation,
         };
@@ -259,8 +261,9 @@ impl ProblemBuilder {
         }
         let (parameters, values) = self.parameters.into_iter().unzip();
         let shape = Shape {
+            auxiliary: Default::default(),
             name: self.name.unwrap_or_else(|| "problem".into()),
-            space,
+            space: Arc::new(space),
             maximize,
             best_known: self.best_known,
             inequalities,

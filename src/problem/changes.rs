@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::file::{FileOrigin, Given, read_document};
-use super::{Data, Problem, Simulator};
+use super::{Data, Limit, Problem, Simulator};
 use crate::error::{Error, Result, require};
 use crate::text;
 
@@ -44,6 +44,18 @@ impl Problem {
             || self.shape.parameters.iter().chain(self.elements()).any(|known| known == name)
     }
 
+    /// The parameters that are no elements of lists.
+    pub(crate) fn single_parameters(&self) -> Vec<usize> {
+        let names = &self.shape.parameters;
+        (0..names.len()).filter(|&index| !names[index].ends_with(']')).collect()
+    }
+
+    /// Whether it has any list of numbers.
+    pub(crate) fn has_data(&self) -> bool {
+        self.shape.file.as_ref().is_some_and(|file| !file.lists.is_empty())
+            || self.shape.parameters.iter().any(|name| name.ends_with(']'))
+    }
+
     pub(crate) fn parameter_indices(&self) -> HashMap<&str, usize> {
         self.shape.parameters.iter().map(String::as_str).zip(0..).collect()
     }
@@ -61,7 +73,7 @@ impl Problem {
             .ok_or_else(|| Error::Input(text::unknown("parameter", name, known)))
     }
 
-    /// Whether these changes of parameters move a range, an index or a bound, and so need another tape.
+    /// Whether these changes of parameters move a range, an index or a grid, and so need another tape.
     pub(crate) fn is_reshaped_by(&self, changes: &[(usize, f64)]) -> bool {
         let moves = |file: &FileOrigin, &(index, value): &(usize, f64)| {
             file.is_structural(index) && self.parameters[index] != value
@@ -76,23 +88,77 @@ impl Problem {
         if changes.is_empty() {
             return Ok(self.clone());
         }
-        let mut values = self.parameters.to_vec();
+        let is_gap = |name: &str, value: f64| {
+            value.is_nan() && self.shape.file.is_none() && name.ends_with(']')
+        };
         for &(index, value) in changes {
             let name = &self.shape.parameters[index];
-            require!(value.is_finite(), "parameter `{name}` must be a finite number, not {value}");
+            require!(
+                value.is_finite() || is_gap(name, value),
+                "parameter `{name}` must be a finite number, not {value}"
+            );
+        }
+        self.with_unchecked_parameters(changes)
+    }
+
+    /// Any number is taken, since a case's data may have gaps.
+    pub(crate) fn with_unchecked_parameters(&self, changes: &[(usize, f64)]) -> Result<Self> {
+        let mut values = self.parameters.to_vec();
+        for &(index, value) in changes {
             values[index] = value;
         }
-        match &self.shape.file {
-            Some(file) if self.is_reshaped_by(changes) => self.read_again(file, &|given| {
-                given.values =
-                    self.shape.parameters.iter().cloned().zip(values.iter().copied()).collect()
-            }),
-            _ => Ok(Self::new(self.shape.clone(), values)),
-        }
+        let moved = || Self::new(self.shape.clone(), values.clone()).with_own_limits();
+        let Some(file) = &self.shape.file else { return moved() };
+        // Reading the file again also shows where a bound has gone wrong.
+        (!self.is_reshaped_by(changes)).then(moved).and_then(Result::ok).map_or_else(
+            || {
+                let named = self.shape.parameters.iter().cloned().zip(values.iter().copied());
+                self.read_again(file, &|given| given.values = named.clone().collect())
+            },
+            Ok,
+        )
     }
 
     /// The same problem with other numbers in one of its file's lists or matrices.
     pub fn with_data(&self, name: &str, data: Data) -> Result<Self> {
+        let file = self.file_that_takes(name, &data)?;
+        self.read_again(file, &|given| {
+            given.data.insert(name.to_owned(), data.clone());
+            given.sources.remove(name);
+            given.opened.remove(name);
+        })
+    }
+
+    /// The same problem with lists of these lengths, whose elements are parameters.
+    pub(crate) fn with_open_lists(&self, lists: &[(&str, Data)]) -> Result<Self> {
+        let mut file = None;
+        for (name, data) in lists {
+            file = Some(self.file_that_takes(name, data)?);
+        }
+        let Some(file) = file else { return Ok(self.clone()) };
+        self.read_again(file, &|given| {
+            for (name, data) in lists {
+                given.data.insert((*name).to_owned(), data.clone());
+                given.opened.insert((*name).to_owned());
+            }
+        })
+    }
+
+    /// Whether the file says that a gap in this list leaves its row out.
+    pub(crate) fn skips_gaps_in(&self, name: &str) -> bool {
+        self.shape.file.as_ref().is_some_and(|file| file.given.skipping.contains(name))
+    }
+
+    /// In words, how many rows its data files have lost to gaps.
+    pub(crate) fn skipped_rows(&self) -> impl Iterator<Item = String> {
+        let skipped = self.shape.file.iter().flat_map(|file| &file.given.skipped);
+        skipped.map(|(file, &count)| match count {
+            1 => format!("1 row of {file} has a gap, and is left out"),
+            _ => format!("{count} rows of {file} have gaps, and are left out"),
+        })
+    }
+
+    fn file_that_takes(&self, name: &str, data: &Data) -> Result<&FileOrigin> {
         require!(
             self.parameters().all(|(known, _)| known != name),
             "parameter `{name}` is a single number, not a list"
@@ -117,10 +183,7 @@ impl Problem {
             "parameter `{name}` is a list of {count} numbers, not {}; formulas that use len({name}) take any length",
             data.values.len()
         );
-        self.read_again(file, &|given| {
-            given.data.insert(name.to_owned(), data.clone());
-            given.opened.remove(name);
-        })
+        Ok(file)
     }
 
     /// The lists and matrices that came from data files or were given, by name.
@@ -170,5 +233,28 @@ impl Problem {
         let mut given = Given { values, ..file.given.clone() };
         change(&mut given);
         read_document(&file.document, self.name(), given)
+    }
+
+    /// The file's definitions at a point. They are NaN if they need outputs that no program has given for it.
+    pub(crate) fn definitions_at(&self, x: &[f64]) -> Vec<f64> {
+        let simulation = self.functions().and_then(|functions| functions.simulation());
+        let outputs = simulation.and_then(|own| own.outputs_at(x)).unwrap_or_default();
+        self.shape.auxiliary.definitions_at(&[x, &outputs].concat(), &self.parameters)
+    }
+
+    /// With the bounds and starts that its file's formulas give at its parameters.
+    fn with_own_limits(self) -> Result<Self> {
+        let auxiliary = &self.shape.auxiliary;
+        let limits = auxiliary.limits.iter().zip(auxiliary.limits_at(&self.parameters));
+        let moves: Vec<_> =
+            limits.map(|(&(variable, limit), value)| (variable, limit, value)).collect();
+        self.with_limits(&moves)
+    }
+
+    pub(crate) fn with_limits(self, moves: &[(usize, Limit, f64)]) -> Result<Self> {
+        if moves.is_empty() {
+            return Ok(self);
+        }
+        Ok(Self { space: Arc::new(self.space.moved(moves)?), ..self })
     }
 }

@@ -104,7 +104,12 @@ pub(crate) struct Functions {
     pub(super) guards: Vec<usize>,
     pub(super) maximize: bool,
     pub allow_speculation: bool,
+    /// Of a fit whose objective is the sum of their squares.
+    pub residuals: Option<Box<Residuals>>,
 }
+
+/// Takes the variables and the parameters.
+pub type Residuals = dyn Fn(&[f64], &[f64]) -> Result<Vec<f64>, BoxError> + Send + Sync;
 
 /// Reusable room for the arguments of users' functions.
 #[derive(Default)]
@@ -119,15 +124,32 @@ impl Functions {
     pub(super) fn of_simulation(simulation: Simulation) -> Self {
         let places = (0..simulation.formulas.values.tape.outputs).collect();
         let eager = vec![Part { call: Call::Simulation(Box::new(simulation)), places }];
-        Self { eager, lazy: None, guards: Vec::new(), maximize: false, allow_speculation: false }
+        Self {
+            eager,
+            lazy: None,
+            guards: Vec::new(),
+            maximize: false,
+            allow_speculation: false,
+            residuals: None,
+        }
+    }
+
+    pub(super) fn simulation(&self) -> Option<&Simulation> {
+        match &self.eager.first()?.call {
+            Call::Simulation(simulation) => Some(simulation),
+            _ => None,
+        }
     }
 
     /// What they are given of the parameters.
     pub(super) fn constants(&self, parameters: &[f64]) -> Vec<f64> {
-        match self.eager.first().map(|part| &part.call) {
-            Some(Call::Simulation(simulation)) => simulation.formulas.constants(parameters),
-            _ => parameters.to_vec(),
-        }
+        self.simulation()
+            .map_or_else(|| parameters.to_vec(), |own| own.formulas.constants(parameters))
+    }
+
+    /// Whether there is anything to call, which under ask and tell there is not.
+    pub fn can_be_called(&self) -> bool {
+        self.eager.iter().all(|part| !matches!(part.call, Call::External))
     }
 
     /// Whether every point costs one call of each, and no more is to be gained from a batch.

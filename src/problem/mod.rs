@@ -2,6 +2,7 @@
 
 mod activity;
 pub(crate) mod analysis;
+mod auxiliary;
 mod builder;
 mod catalogue;
 mod changes;
@@ -27,17 +28,18 @@ use epsade_kernels::float_mode;
 use epsade_kernels::population::Layout;
 use epsade_kernels::score::PointValues;
 
+pub(crate) use auxiliary::Auxiliary;
 pub use builder::ProblemBuilder;
 
 pub use data::Data;
 pub(crate) use function::{CallPlan, Functions, Staging};
-pub use function::{Outputs, Returned};
+pub use function::{Outputs, Residuals, Returned};
 pub use model::{Condition, Expr, Model, Operand};
 pub use nl::NlFile;
 pub(crate) use simulation::{Simulated, Simulator};
 pub use trace::TracedGraph;
-pub(crate) use variable::Space;
-pub use variable::Variable;
+pub use variable::{Limit, Variable};
+pub(crate) use variable::{ON_BOUND, Space};
 
 const DEFAULT_TOLERANCE: f64 = 1e-4;
 /// Opposite inequalities may miss each other by this much.
@@ -56,6 +58,8 @@ pub struct Problem {
     pub(crate) parameters: Arc<[f64]>,
     /// What the program reads besides the variables, computed from the parameters.
     pub(crate) constants: Arc<[f64]>,
+    /// The shape's, unless a case has moved some bounds or starts.
+    space: Arc<Space>,
     thread_scope: Option<ThreadScope>,
 }
 
@@ -65,7 +69,7 @@ type ThreadScope = Arc<dyn Fn(&mut (dyn FnMut() + Send)) + Send + Sync>;
 /// All of a problem but its parameters' values.
 pub(crate) struct Shape {
     pub name: String,
-    pub space: Space,
+    pub space: Arc<Space>,
     pub maximize: bool,
     pub best_known: Option<f64>,
     /// The room on equalities that the problem declares.
@@ -76,6 +80,7 @@ pub(crate) struct Shape {
     pub source: Source,
     /// None for users' functions.
     pub analysis: Option<analysis::Analysis>,
+    pub auxiliary: Auxiliary,
     pub is_traced: bool,
     pub file: Option<file::FileOrigin>,
     /// Of the data in formulas that came from no file.
@@ -98,6 +103,7 @@ impl Problem {
             Source::Compiled(_) => Vec::new(),
         };
         Self {
+            space: shape.space.clone(),
             shape,
             parameters: parameters.into(),
             constants: constants.into(),
@@ -133,12 +139,12 @@ impl Problem {
 
     /// The variables' names, in the order of a point.
     pub fn variables(&self) -> &[String] {
-        &self.shape.space.names
+        &self.space.names
     }
 
     /// Each variable's lower and upper bound.
     pub fn bounds(&self) -> &[(f64, f64)] {
-        &self.shape.space.bounds
+        &self.space.bounds
     }
 
     /// The names of the constraints `g <= 0`.
@@ -216,7 +222,7 @@ impl Problem {
     }
 
     pub(crate) fn space(&self) -> &Space {
-        &self.shape.space
+        &self.space
     }
 
     pub(crate) fn analysis(&self) -> Option<&analysis::Analysis> {

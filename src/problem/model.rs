@@ -239,10 +239,11 @@ impl Model {
         let (inequalities, equalities) = parts.constraints.names();
         let analysis = Analysis::new(&parts.graph, &outputs, space.len(), parameters.len());
         let shape = Shape {
+            auxiliary: Default::default(),
             analysis: Some(analysis),
             is_traced: false,
             name: parts.name.clone(),
-            space,
+            space: Arc::new(space),
             maximize,
             best_known: parts.best_known,
             inequalities,

@@ -193,10 +193,11 @@ impl TracedGraph {
         let (parameters, values): (Vec<_>, _) = self.parameters.iter().cloned().unzip();
         let program = compile(&self.graph, variables.len(), parameters.len(), outputs);
         let shape = Shape {
+            auxiliary: Default::default(),
             analysis: Some(Analysis::new(&self.graph, outputs, variables.len(), parameters.len())),
             is_traced: true,
             name,
-            space: Space::from_variables(variables)?,
+            space: Arc::new(Space::from_variables(variables)?),
             maximize: false,
             best_known: None,
             inequalities,

@@ -13,6 +13,12 @@ const LARGEST_EXACT: f64 = (1u64 << 52) as f64;
 /// How far a discrete variable goes towards an infinite bound.
 const OPEN_STEPS: f64 = 1e8;
 
+/// A variable this near its bound, as a share of its size, is on it.
+pub(crate) const ON_BOUND: f64 = 1e-10;
+
+/// That of a variable whose range holds 0.
+const LEAST_SIZE: f64 = 1e-3;
+
 /// The values that one variable may take. It is checked when its problem is built.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Variable {
@@ -161,6 +167,15 @@ fn even_grid(lower: f64, upper: f64, step: f64) -> Option<Grid> {
     })
 }
 
+/// One of the numbers that place a variable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[allow(missing_docs)]
+pub enum Limit {
+    Lower,
+    Upper,
+    Start,
+}
+
 /// A problem's variables, checked.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Space {
@@ -221,6 +236,56 @@ impl Space {
                 .map_err(|Refusal(cause, help)| input!("{cause}; {help}"))?;
         }
         Ok(space)
+    }
+
+    /// With other bounds and starts. A start that is left outside goes to the nearer bound, and one that is NaN is dropped.
+    pub fn moved(&self, moves: &[(usize, Limit, f64)]) -> Result<Self> {
+        let mut space = self.clone();
+        for &(variable, limit, value) in moves {
+            match limit {
+                Limit::Lower => space.bounds[variable].0 = value,
+                Limit::Upper => space.bounds[variable].1 = value,
+                Limit::Start => {
+                    space.starts.retain(|start| start.0 != variable);
+                    let place = space.starts.partition_point(|start| start.0 < variable);
+                    space
+                        .starts
+                        .splice(place..place, value.is_finite().then_some((variable, value)));
+                }
+            }
+        }
+        for &(variable, ..) in moves.iter().filter(|moved| moved.1 != Limit::Start) {
+            let name = &self.names[variable];
+            let (lower, upper) = space.bounds[variable];
+            require!(
+                self.grid(variable).is_none() || (lower, upper) == self.bounds[variable],
+                "variable `{name}` is discrete, so its bounds must be the same in every case"
+            );
+            let is_logarithmic = self.logarithmic.contains(&variable);
+            let moved = Variable { is_logarithmic, ..Variable::real(lower, upper) };
+            (Self::default().push(name.clone(), &moved))
+                .map_err(|Refusal(cause, help)| input!("{cause}; {help}"))?;
+        }
+        for (variable, start) in &mut space.starts {
+            let (lower, upper) = space.bounds[*variable];
+            *start = start.clamp(lower, upper);
+        }
+        Ok(space)
+    }
+
+    /// The bound that a value is on, to this share of its size. A fixed variable is on neither.
+    pub fn bound_at(&self, variable: usize, value: f64, closeness: f64) -> Option<Limit> {
+        let (lower, upper) = self.bounds[variable];
+        let margin = closeness * self.size_at(variable, value);
+        let sides = [(value - lower, Limit::Lower), (upper - value, Limit::Upper)];
+        sides.into_iter().find(|side| lower < upper && side.0 <= margin).map(|side| side.1)
+    }
+
+    /// What counts as a large step of a variable.
+    pub fn size_at(&self, variable: usize, value: f64) -> f64 {
+        let (lower, upper) = self.bounds[variable];
+        let least = if lower > 0.0 || upper < 0.0 { 0.0 } else { LEAST_SIZE };
+        value.abs().max(least).min(upper - lower)
     }
 
     pub fn grid(&self, variable: usize) -> Option<&Grid> {

@@ -86,6 +86,14 @@ macro_rules! run_options {
             self
         }
 
+        /// Adds columns to a sweep's rows. A lone run gives all that it can without calling a user's
+        /// function, and with this may call it, for differences that are not counted.
+        pub fn include(mut self, part: $crate::Include) -> Self {
+            let is_wanted = |each: &_| *each == part || self.request.include.contains(each);
+            self.request.include = $crate::Include::ALL.iter().copied().filter(is_wanted).collect();
+            self
+        }
+
         /// Prints a line on standard error for each decision of `auto`. In a sweep, each begins with
         /// the run's problem and seed. The wording may change in any release.
         pub fn verbose(mut self, verbose: bool) -> Self {
@@ -247,14 +255,25 @@ impl Solver {
         let _mode = float_mode::standard();
         if let Some(path) = &self.checkpoint {
             let (run, stored) = self.resumable(problem)?;
-            return checkpoint::solve(run, stored, self.seed, path, &mut observer);
+            let setup = run.setup().clone();
+            return analysed(
+                checkpoint::solve(run, stored, self.seed, path, &mut observer)?,
+                &setup,
+            );
         }
-        let job = Job { number: 0, setup: self.setup(problem)?, seed: self.seed };
+        let setup = self.setup(problem)?;
+        let job = Job { number: 0, setup: setup.clone(), seed: self.seed };
         let mut result = None;
         let machine = self.execution.resolve()?;
         engine::run_jobs(vec![job], &machine, &mut observer, &mut |_, solution| {
             result = Some(solution)
         })?;
-        Ok(result.ok_or_else(|| Error::System("the run gave no result".into()))?)
+        analysed(result.ok_or_else(|| Error::System("the run gave no result".into()))?, &setup)
     }
+}
+
+/// A function that fails in the analysis does not lose the run its result.
+fn analysed(solution: Solution, setup: &Setup) -> Result<Solution, Failure> {
+    let best = Some(Box::new(solution.clone()));
+    solution.analysed(setup).map_err(|error| Failure { error, best })
 }

@@ -98,7 +98,10 @@ impl Session {
     /// [`Stop::Interrupted`]; `None` until the first batch is told.
     pub fn solution(&self) -> Option<Solution> {
         let _mode = float_mode::standard();
-        self.run.solution(self.stop.unwrap_or(Stop::Interrupted))
+        let solution = self.run.solution(self.stop.unwrap_or(Stop::Interrupted))?;
+        // An unfinished run is asked after every generation, and has no optimum to analyse.
+        let analysed = self.stop.and_then(|_| solution.clone().analysed(self.run.setup()).ok());
+        analysed.or(Some(solution))
     }
 
     /// Writes a checkpoint, atomically, with every value told so far. It replaces only a checkpoint

@@ -5,8 +5,10 @@ use std::ops::{ControlFlow, Range};
 
 use serde::{Deserialize, Serialize};
 
+use super::case_data::CaseData;
 use super::case_table::CaseTable;
 use super::cases::Cases;
+use super::included::{Included, Placer};
 use super::options::Sweep;
 use super::plan::Key;
 use super::resolve::Resolved;
@@ -44,6 +46,9 @@ struct Batch {
     keys: Vec<Key>,
     points: Vec<Vec<Value>>,
     stores_activity: bool,
+    include: Vec<String>,
+    included: Option<Vec<String>>,
+    data: CaseData,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,9 +81,9 @@ struct SentSolution {
     unstored: crate::method::Unstored,
 }
 
-/// A solution, and its active inequalities.
+/// A solution, its active inequalities, and what is included.
 #[derive(Serialize, Deserialize)]
-struct SentRow(#[serde(with = "SentSolution")] Solution, Option<Box<str>>);
+struct SentRow(#[serde(with = "SentSolution")] Solution, Option<Box<str>>, Option<Included>);
 
 fn packed(value: &impl Serialize) -> Vec<u8> {
     cbor::encode(value).expect("writing to memory cannot fail")
@@ -96,20 +101,36 @@ impl Sweep {
     /// Runs a batch on this sweep's problems and settings, and returns the rows' seeds and the rows.
     pub(crate) fn run_batch(&self, batch: &[u8]) -> Result<(Vec<u64>, Vec<u8>), Failure> {
         let _mode = epsade_kernels::float_mode::standard();
-        let Batch { problem, method, seed, seeds, keys, points, stores_activity } =
-            unpacked(batch)?;
+        let Batch {
+            problem,
+            method,
+            seed,
+            seeds,
+            keys,
+            points,
+            stores_activity,
+            include,
+            included,
+            data,
+        } = unpacked(batch)?;
         let problems = self.problems.get(problem..=problem).unwrap_or_default().to_vec();
         let sweep = Self { problems, methods: vec![method.parse()?], ..self.clone() };
+        let sweep = include
+            .iter()
+            .try_fold(sweep, |own, part| part.parse().map(|part| own.include(part)))?;
         let columns = keys.into_iter().map(|key| (key.name, key.role)).collect();
         let cases = Cases { columns, table: CaseTable::of_rows(&points), ..Cases::default() };
-        let mut resolved = Resolved::of_checked(&sweep.seed(seed).runs(seeds), cases)?;
+        let mut resolved = Resolved::of_checked(&sweep.seed(seed).runs(seeds), cases, data)?;
+        resolved.placer = included.as_deref().map(Placer::new);
         resolved.plan.stores_activity = stores_activity;
         let packer = &Packer { encoder: None, grouping: None, keeps_rows: true };
         let scheduler =
             Scheduler { resolved: &resolved, machine: self.execution.resolve()?, packer };
         let mut rows = Vec::new();
         scheduler.run(vec![resolved.plan.runs_of([1, 1])], &mut |finished| {
-            rows.extend(finished.rows.drain(..).map(|row| SentRow(row.solution, row.active)));
+            rows.extend(
+                finished.rows.drain(..).map(|row| SentRow(row.solution, row.active, row.included)),
+            );
             Ok(ControlFlow::Continue(()))
         })?;
         Ok((rows.iter().map(|row| row.0.seed).collect(), packed(&rows)))
@@ -140,6 +161,11 @@ impl Resolved {
                 .map(|point| plan.values(point).collect())
                 .collect(),
             stores_activity: plan.stores_activity,
+            include: plan.include.clone(),
+            included: plan.included.clone(),
+            data: self
+                .data
+                .of_points(position.point..position.point + count, plan.points_per_case()),
         };
         (batch, seeds * count)
     }
@@ -177,11 +203,14 @@ impl Resolved {
                 sent.len(),
                 runs.len()
             );
-            let row = |(SentRow(solution, active), run): (SentRow, &u64)| Row {
+            let row = |(SentRow(solution, active, included), run): (SentRow, &u64)| Row {
                 solution,
                 names: names.clone(),
                 values: self.plan.values(run % self.plan.points()).collect(),
                 active,
+                included: included
+                    .zip(self.placer.as_ref())
+                    .map(|(own, placer)| Included { names: placer.names.clone(), ..own }),
             };
             let rows = sent.into_iter().zip(&runs).map(row).collect();
             if sink(&mut packer.pack(rows, &runs))?.is_break() {

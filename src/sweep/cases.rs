@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::case_data::{CaseData, FINGERPRINT, labels_of};
 use super::case_table::{CaseColumn, CaseTable};
 use super::names::Names;
 use super::plan::Role;
@@ -31,14 +32,16 @@ pub struct Cases {
 #[derive(Clone, Debug)]
 pub enum CaseSource {
     File(PathBuf),
-    Columns(Arc<[(String, CaseColumn)]>),
+    /// With how many of the first come from an index.
+    Columns(Arc<[(String, CaseColumn)]>, usize),
 }
 
 impl CaseSource {
-    pub fn read(&self, names: &Names) -> Result<Cases> {
+    /// Unless the cases have data of their own, some column must set something.
+    pub fn read(&self, names: &Names, has_data: bool) -> Result<Cases> {
         let cases = match self {
-            Self::File(path) => parse(&text::read(path, FILE_BYTES)?, names),
-            Self::Columns(columns) => of_columns(columns, names),
+            Self::File(path) => parse(&text::read(path, FILE_BYTES)?, names, has_data),
+            Self::Columns(columns, indices) => of_columns(columns, *indices, names, has_data),
         };
         cases.map_err(|error| error.within(self))
     }
@@ -48,7 +51,7 @@ impl std::fmt::Display for CaseSource {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {
             Self::File(path) => path.display().fmt(formatter),
-            Self::Columns(_) => formatter.write_str("cases"),
+            Self::Columns(..) => formatter.write_str("cases"),
         }
     }
 }
@@ -70,7 +73,12 @@ impl Cases {
             column.0
         );
 
-        if column.1 != Role::Label && key_in(title, names) != Some(title) {
+        if column.1 == Role::Setting && !title.starts_with(Role::Setting.prefix()) {
+            self.notes.push(format!(
+                "the column `{title}` sets the solver's setting `{}`, and nothing in the problem",
+                column.0
+            ));
+        } else if column.1 == Role::Parameter && key_in(title, names) != Some(title) {
             self.notes.push(format!(
                 "the column `{title}` gives `{}`; its unit is not converted",
                 column.0
@@ -80,11 +88,28 @@ impl Cases {
         Ok(())
     }
 
-    fn note_labels(&mut self, names: &Names) -> Result<()> {
+    /// Adds the data's labels, and its fingerprint.
+    pub fn label_with(&mut self, data: &CaseData) -> Result<()> {
+        require!(
+            self.columns.is_empty() || self.table.len() == data.len(),
+            "there are {} cases, but data, starts or bounds for {}",
+            self.table.len(),
+            data.len()
+        );
+        for (name, column) in
+            data.labels.iter().cloned().chain([(FINGERPRINT.into(), data.fingerprints())])
+        {
+            self.columns.push((name, Role::Label));
+            self.table.columns.push(column);
+        }
+        Ok(())
+    }
+
+    fn note_labels(&mut self, names: &Names, has_data: bool) -> Result<()> {
         let labels = self.columns.iter().filter(|(_, role)| *role == Role::Label);
         let labels: Vec<_> = labels.map(|(name, _)| format!("`{name}`")).collect();
         require!(
-            labels.len() < self.columns.len(),
+            has_data || labels.len() < self.columns.len(),
             "no column is a parameter or a setting; {}",
             names.choices()
         );
@@ -98,7 +123,12 @@ impl Cases {
     }
 }
 
-fn of_columns(columns: &[(String, CaseColumn)], names: &Names) -> Result<Cases> {
+fn of_columns(
+    columns: &[(String, CaseColumn)],
+    indices: usize,
+    names: &Names,
+    has_data: bool,
+) -> Result<Cases> {
     let count = columns.first().map_or(0, |(_, values)| values.len());
     require!(count > 0, "there is no case");
     let mut cases = Cases { lines: (1..=count).collect(), ..Cases::default() };
@@ -112,7 +142,17 @@ fn of_columns(columns: &[(String, CaseColumn)], names: &Names) -> Result<Cases> 
         let shown = if key_in(title, names).is_some() { 0 } else { 100 };
         let sample: Vec<_> =
             values.values().take(shown).map(|value| value.to_string().into()).collect();
+        // Numbers in an index label the cases, where in a column they would be taken for a slip.
+        let is_index =
+            position < indices && classify(title, &sample, names).is_err() && are_numbers(&sample);
+        let title =
+            &if is_index { format!("{}{title}", Role::Label.prefix()) } else { title.clone() };
         cases.add_column(position, title, &sample, names)?;
+        if numeric_label(title, &sample).is_some() {
+            let texts: Vec<_> = values.values().map(|value| value.to_string()).collect();
+            cases.table.columns.push(labels_of(texts.iter().map(String::as_str)));
+            continue;
+        }
         let (name, role) = &cases.columns[position];
         let is_choice = names.is_choice(name, *role);
         let taken = |(value, line): (Value, usize)| {
@@ -142,11 +182,11 @@ fn of_columns(columns: &[(String, CaseColumn)], names: &Names) -> Result<Cases> 
             false => values.values().zip(1..).map(taken).collect::<Result<_>>()?,
         });
     }
-    cases.note_labels(names)?;
+    cases.note_labels(names, has_data)?;
     Ok(cases)
 }
 
-fn parse(text: &str, names: &Names) -> Result<Cases> {
+fn parse(text: &str, names: &Names, has_data: bool) -> Result<Cases> {
     let (delimiter, header_row) = table::find_header(text, &|title| key_in(title, names).is_some())
         .ok_or_else(|| input!("the file is empty; it needs a header and one row for each case"))?;
     table::check_quotes(text, delimiter)?;
@@ -161,6 +201,7 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
 
     let mut cases = Cases::default();
     let mut positions = Vec::new();
+    let mut numeric = Vec::new();
     for (position, title) in header.cells().enumerate() {
         let cells: Vec<_> =
             rows.iter().map(|row| row.cell(position)).filter(|cell| !cell.is_empty()).collect();
@@ -168,9 +209,10 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
             continue;
         }
         cases.add_column(position, &title, &cells, names)?;
+        numeric.extend(numeric_label(&title, &cells).map(|_| (positions.len(), position)));
         positions.push(position);
     }
-    cases.note_labels(names)?;
+    cases.note_labels(names, has_data)?;
 
     let is_number =
         |(name, role): &(String, Role)| *role != Role::Label && !names.is_choice(name, *role);
@@ -201,20 +243,48 @@ fn parse(text: &str, names: &Names) -> Result<Cases> {
         cases.lines.push(row.line);
     }
     cases.table = CaseTable::of_rows(&values);
+    for (column, position) in numeric {
+        let texts: Vec<_> = rows.iter().map(|row| row.cell(position)).collect();
+        cases.table.columns[column] = labels_of(texts.iter().map(|text| &**text));
+    }
     Ok(cases)
 }
 
-/// The part of a title that names a key: all of it, or what stands before a unit, as in `Volume (m3)`.
+/// The part of a title that names a key: all of it, or what stands before a parameter's unit, as in `Volume (m3)`.
 fn key_in<'t>(title: &'t str, names: &Names) -> Option<&'t str> {
     let before_units =
         title.match_indices(['(', '[', '{', '/']).rev().map(|(end, _)| title[..end].trim_end());
-    [title].into_iter().chain(before_units).find(|name| !names.matching(name, true).is_empty())
+    let is_parameter =
+        |name: &&str| names.matching(name, true).iter().any(|key| key.1 == Role::Parameter);
+    let is_key = |name: &&str| !names.matching(name, true).is_empty();
+    Some(title).filter(is_key).or_else(|| { before_units }.find(is_parameter))
+}
+
+fn are_mostly(cells: &[Cow<str>], is_so: &dyn Fn(&str) -> bool) -> bool {
+    2 * cells.iter().filter(|cell| is_so(cell)).count() >= cells.len().max(1)
+}
+
+fn are_numbers(cells: &[Cow<str>]) -> bool {
+    are_mostly(cells, &|cell| {
+        cell.starts_with(|c: char| c.is_ascii_digit() || "+-−.".contains(c))
+            && numerals::read(cell).is_some()
+    })
+}
+
+/// The name in `case.NAME`, above numbers.
+fn numeric_label<'t>(title: &'t str, cells: &[Cow<str>]) -> Option<&'t str> {
+    title.strip_prefix(Role::Label.prefix()).filter(|_| are_numbers(cells))
 }
 
 /// A column of text under a name that is no key labels the cases. One of numbers is a likely typo.
 fn classify(title: &str, cells: &[Cow<str>], names: &Names) -> Result<(String, Role)> {
     if let Some(name) = key_in(title, names) {
-        return names.find(name, true);
+        // A title with a unit is never a setting's.
+        let prefix = Role::Parameter.prefix();
+        let is_plain = name == title || name.starts_with(prefix);
+        return names.find(&if is_plain { name.into() } else { format!("{prefix}{name}") }, true);
+    } else if let Some(name) = numeric_label(title, cells) {
+        return Ok((name.into(), Role::Label));
     }
     let lowered = title.to_lowercase();
     require!(
@@ -224,20 +294,15 @@ fn classify(title: &str, cells: &[Cow<str>], names: &Names) -> Result<(String, R
     if title.is_empty() {
         return Ok(("case".into(), Role::Label));
     }
-    let are_mostly = |is_so: &dyn Fn(&str) -> bool| {
-        2 * cells.iter().filter(|cell| is_so(cell)).count() >= cells.len().max(1)
-    };
-    let are_numbers = are_mostly(&|cell| {
-        cell.starts_with(|c: char| c.is_ascii_digit() || "+-−.".contains(c))
-            && numerals::read(cell).is_some()
-    });
+    let are_numbers = are_numbers(cells);
     let are_choices = !cells.is_empty() && cells.iter().all(|cell| names.has_choice(cell));
     // Such as `10 m3` or `$2.50`.
-    let are_quantities = are_mostly(&|cell| {
+    let are_quantities = are_mostly(cells, &|cell| {
         cell.trim_start_matches(|c: char| !c.is_alphanumeric())
             .starts_with(|c: char| c.is_ascii_digit())
     });
-    let hint = "to label the cases with this column, name it `case`";
+    let hint =
+        "to label the cases with this column, name it `case`, or put `case.` before its name";
     if LABEL_NAMES.contains(&&*lowered) {
         return Ok((lowered, Role::Label));
     }

@@ -1,5 +1,6 @@
 //! A result's fields, by name and in order, for the files and the bindings alike.
 
+use super::included::{POINTS, REMARKS};
 use super::row::{Row, Value};
 use crate::method::Solution;
 
@@ -78,5 +79,17 @@ impl Row {
             .chain(keys)
             .chain(own.skip(LEADING_FIELDS))
             .chain(self.active.as_deref().map(|names| (ACTIVE, Field::Text(names))))
+            .chain(self.included().map(|(name, number)| {
+                let count = (!number.is_nan()).then_some(number as u64);
+                (
+                    name,
+                    if name == POINTS {
+                        Field::OptionalCount(count)
+                    } else {
+                        Field::Number(Some(number))
+                    },
+                )
+            }))
+            .chain(self.included.as_ref().map(|own| (REMARKS, Field::Text(&own.remarks))))
     }
 }

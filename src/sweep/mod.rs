@@ -1,11 +1,14 @@
 //! Many runs: the plan, its scheduler, result files and their statistics.
 
 mod batches;
+mod case_data;
 mod case_table;
 mod cases;
 mod execute;
 mod fields;
+mod forms;
 mod grid;
+mod included;
 mod lookup;
 mod names;
 mod options;
@@ -20,6 +23,7 @@ mod store;
 mod summary;
 
 pub use batches::Workers;
+pub use case_data::{CaseData, DataColumn, DataTarget};
 pub use case_table::CaseColumn;
 pub use execute::Participants;
 pub use fields::Field;

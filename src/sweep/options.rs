@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use super::case_data::CaseData;
 use super::case_table::CaseColumn;
 use super::cases::CaseSource;
 use super::grid;
@@ -39,6 +40,10 @@ pub struct Sweep {
     pub(super) parameters: Vec<(String, Vec<f64>)>,
     pub(super) grids: Vec<(String, Vec<String>)>,
     pub(super) cases: Option<CaseSource>,
+    pub(super) group: Vec<String>,
+    pub(crate) data: CaseData,
+    /// The problems of functions again, for arrays of other lengths.
+    pub(crate) forms: Vec<Problem>,
     pub(super) function_digests: Vec<Option<String>>,
     pub(super) shard: Option<[u64; 2]>,
     pub(crate) request: Request,
@@ -128,9 +133,15 @@ impl Sweep {
         Self { cases: Some(CaseSource::File(path.into())), ..self }
     }
 
-    /// The same from columns with titles.
-    pub(crate) fn case_columns(self, columns: Vec<(String, CaseColumn)>) -> Self {
-        Self { cases: Some(CaseSource::Columns(columns.into())), ..self }
+    /// Makes a case of each value in these columns of the problem's data file, with the rows that have it.
+    /// Rows then include [`Include::Errors`](crate::Include::Errors) if the problem is a fit.
+    pub fn group(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { group: columns.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Cases from columns with titles. The first `indices` may label them with numbers.
+    pub(crate) fn case_columns(self, columns: Vec<(String, CaseColumn)>, indices: usize) -> Self {
+        Self { cases: Some(CaseSource::Columns(columns.into(), indices)), ..self }
     }
 
     /// For each problem of functions, a digest of their code, which the description keeps.

@@ -28,6 +28,11 @@ pub struct Plan {
     /// Whether rows name their active inequalities, since some problem's `source` cannot.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stores_activity: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub include: Vec<String>,
+    /// The columns that this gives, if rows have them and `remarks`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub included: Option<Vec<String>>,
     pub settings: BTreeMap<String, Value>,
     /// The columns of the cases, then one key for each grid.
     pub keys: Vec<Key>,
@@ -46,6 +51,9 @@ pub struct PlannedProblem {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
     pub variables: Vec<String>,
+    /// Of a problem without a `source`, where all cases have the same. An infinite one is `None`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bounds: Vec<[Option<f64>; 2]>,
     pub parameters: BTreeMap<String, f64>,
     pub maximize: bool,
     pub best_known: Option<f64>,
@@ -140,9 +148,13 @@ impl Plan {
         }
     }
 
+    pub fn points_per_case(&self) -> u64 {
+        self.grids.iter().map(|grid| grid.len() as u64).product()
+    }
+
     /// The value of each key at a point.
     pub fn values(&self, point: u64) -> impl Iterator<Item = Value> {
-        let mut stride: u64 = self.grids.iter().map(|grid| grid.len() as u64).product();
+        let mut stride = self.points_per_case();
         let case = self.cases.row((point / stride) as usize);
         case.chain(self.grids.iter().map(move |grid| {
             stride /= grid.len() as u64;
@@ -173,6 +185,7 @@ impl Plan {
         (self.max_evals, self.max_seconds) == (other.max_evals, other.max_seconds)
             && (&self.target, &self.settings, &self.keys)
                 == (&other.target, &other.settings, &other.keys)
+            && (&self.include, &self.included) == (&other.include, &other.included)
             && self.grids.len() == other.grids.len()
     }
 
@@ -308,6 +321,8 @@ impl Plan {
         add("max-time".into(), self.max_seconds.map(|seconds| text::number(seconds) + "s"));
         add("history".into(), Some(self.history.to_string()));
         add("the field `active`".into(), self.stores_activity.then(|| "stored".into()));
+        add("include".into(), (!self.include.is_empty()).then(|| self.include.join(",")));
+        add("the list of included columns".into(), self.included.as_ref().map(|own| own.join(",")));
         add("the list of swept keys".into(), Some(format!("[{}]", self.columns().join(","))));
         let cases: String =
             self.cases.rows().map(|case| digest(format!("{case:?}").as_bytes())).collect();

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::problem::Problem;
 use crate::text::{self, Document, Fault, Item, Table};
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 14] = [
     "problems",
     "methods",
     "seed",
@@ -19,6 +19,8 @@ const KEYS: [&str; 12] = [
     "max_time",
     "history",
     "cases",
+    "group",
+    "include",
     "set",
     "param",
     "grid",
@@ -70,6 +72,10 @@ fn parse(document: &Document, folder: &Path, problems: &mut Vec<String>) -> Resu
             "max_evals" => sweep.max_evals(text::parse_count(&word(item)?).map_err(at_item)?),
             "target" => sweep.target(word(item)?.parse::<crate::Target>().map_err(at_item)?),
             "max_time" => sweep.max_time(text::parse_duration(&word(item)?).map_err(at_item)?),
+            "group" => sweep.group(words(item)?),
+            "include" => (words(item)?.iter().flat_map(|list| list.split(',')))
+                .try_fold(sweep, |sweep, name| name.parse().map(|part| sweep.include(part)))
+                .map_err(at_item)?,
             "history" => sweep.history(item.flag()?),
             "cases" => sweep.cases(folder.join(item.text()?)),
             _ => entries(key, item)?.into_iter().try_fold(sweep, |sweep, (name, item)| {
@@ -100,7 +106,7 @@ fn entries<'a>(header: &str, item: Item<'a>) -> Result<Vec<(String, Item<'a>)>, 
             Err(_)
                 if header != "param"
                     && KEYS.contains(&name)
-                    && !matches!(name, "set" | "param" | "grid") =>
+                    && !matches!(name, "set" | "param" | "grid" | "group" | "include") =>
             {
                 let fault = Fault::new(
                     span,

@@ -2,11 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use super::case_data::{CaseData, DataTarget};
 use super::cases::Cases;
 use super::fields::{ACTIVE, FIELDS};
+use super::forms::{Forms, ProblemForm, Runnable};
 use super::grid;
+use super::included::{self, Placer, REMARKS};
 use super::names::Names;
 use super::options::{Sweep, SweepSize};
 use super::plan::{Key, Plan, PlannedProblem, Position, Role};
@@ -14,12 +17,9 @@ use super::row::Value;
 use super::store::Description;
 use crate::error::{Result, input, require};
 use crate::limits;
-use crate::method::{Kind, Method, Request, Setup};
-use crate::problem::Problem;
+use crate::method::{Include, Kind, Method, Request, Settings, Setup, Solution, Stop};
+use crate::problem::{Limit, Problem};
 use crate::text;
-
-/// How many reshaped forms of its problems a sweep keeps compiled.
-const KEPT_SHAPES: usize = 64;
 
 /// A sweep whose plan has been checked.
 pub struct Resolved {
@@ -34,10 +34,9 @@ pub struct Resolved {
     mean_budgets: Vec<f64>,
     pub(crate) problems: Vec<Problem>,
     methods: Vec<Method>,
-    /// For each problem, which of its parameters each key sets.
-    parameter_indices: Vec<Vec<Option<usize>>>,
-    /// Problems whose parameters changed a range or an index, by the position of their original.
-    reshaped: Mutex<Vec<(usize, Problem)>>,
+    pub(super) data: CaseData,
+    forms: Forms,
+    pub(super) placer: Option<Placer>,
 }
 
 impl Resolved {
@@ -68,8 +67,26 @@ impl Resolved {
                 .kind(name, Role::Setting)
                 .ok_or_else(|| Method::unknown_setting(name, &methods))?;
         }
-        let mut cases =
-            sweep.cases.as_ref().map_or(Ok(Cases::default()), |source| source.read(&names))?;
+        require!(
+            sweep.group.is_empty() || (sweep.cases.is_none() && sweep.data.len() == 0),
+            "the groups are the cases; give `group` or `cases`, not both"
+        );
+        let data = match sweep.group.is_empty() {
+            true => sweep.data.clone(),
+            false => CaseData::of_groups(&problems, &sweep.group)?,
+        };
+        let (data, skipped) = data.without_skipped_gaps(&problems);
+        let has_data = data.len() > 0;
+        let mut cases = (sweep.cases.as_ref())
+            .map_or(Ok(Cases::default()), |source| source.read(&names, has_data))?;
+        if has_data {
+            cases.label_with(&data)?;
+        }
+        cases.notes.extend(problems.iter().flat_map(Problem::skipped_rows));
+        cases.notes.extend(
+            (skipped > 0)
+                .then(|| format!("{skipped} of the cases' rows have gaps, and are left out")),
+        );
         let mut grids = Vec::new();
         for (given, items) in &sweep.grids {
             let (name, role) = names.find(given, false)?;
@@ -78,10 +95,16 @@ impl Resolved {
                 grid::expand(items, whole)
                     .map_err(|error| error.within(format!("grid `{given}`")))?,
             );
+            let lacks = |method: &&Method| method.settings().all(|setting| setting.name != name);
+            for method in methods.iter().filter(lacks).filter(|_| role == Role::Setting) {
+                cases.notes.push(format!(
+                    "`{method}` has no setting `{name}`, so its runs are the same at each value of it"
+                ));
+            }
             cases.columns.push((name, role));
         }
         let lines = std::mem::take(&mut cases.lines);
-        let mut resolved = Self::unchecked(sweep, &problems, cases, grids)?;
+        let mut resolved = Self::unchecked(sweep, &problems, cases, data, grids)?;
         let plan = &resolved.plan;
         require!(
             plan.points() <= limits::SWEEP_POINTS,
@@ -101,8 +124,8 @@ impl Resolved {
     }
 
     /// Some points of a sweep that has been checked whole.
-    pub(super) fn of_checked(sweep: &Sweep, cases: Cases) -> Result<Self> {
-        Self::unchecked(sweep, &with_parameters(sweep)?, cases, Vec::new())
+    pub(super) fn of_checked(sweep: &Sweep, cases: Cases, data: CaseData) -> Result<Self> {
+        Self::unchecked(sweep, &with_parameters(sweep)?, cases, data, Vec::new())
     }
 
     /// The columns of `cases` end with the keys of `grids`.
@@ -110,6 +133,7 @@ impl Resolved {
         sweep: &Sweep,
         problems: &[Problem],
         cases: Cases,
+        data: CaseData,
         grids: Vec<Vec<Value>>,
     ) -> Result<Self> {
         let methods = sweep.methods();
@@ -119,15 +143,30 @@ impl Resolved {
             .iter()
             .map(|problem| problem.opened_for(&swept))
             .collect::<Result<Vec<_>>>()?;
-        let is_study = cases.columns.iter().any(|(_, role)| *role == Role::Parameter);
-        let stores_activity = is_study && problems.iter().any(must_store_activity);
+        let has_data = data.len() > 0;
+        let is_study = has_data || cases.columns.iter().any(|(_, role)| *role == Role::Parameter);
+        let stores_activity =
+            is_study && problems.iter().any(|own| must_store_activity(own, has_data));
+        let is_fit = |problem: &Problem| {
+            !included::columns(std::slice::from_ref(problem), &[Include::Errors]).is_empty()
+        };
+        let mut request = sweep.request.clone();
+        if !sweep.group.is_empty() && problems.iter().any(is_fit) {
+            request = sweep.clone().include(Include::Errors).request;
+        }
+        let included = (has_data || !request.include.is_empty())
+            .then(|| included::columns(&problems, &request.include));
+        let mut taken: Vec<_> = stores_activity.then_some(ACTIVE).into_iter().collect();
+        taken.extend(
+            included.iter().flat_map(|own| own.iter().map(String::as_str).chain([REMARKS])),
+        );
         let settings = sweep.settings();
         let plan = Plan {
             problems: problems
                 .iter()
                 .zip(0..)
                 .map(|(problem, position)| {
-                    planned(problem, is_study, sweep.function_digests.get(position))
+                    planned(problem, is_study, &data, sweep.function_digests.get(position))
                 })
                 .collect(),
             methods: methods.iter().map(Method::to_string).collect(),
@@ -139,26 +178,25 @@ impl Resolved {
             max_seconds: sweep.request.max_time.map(|time| time.as_secs_f64()),
             history: sweep.request.history,
             stores_activity,
-            keys: keys(&cases.columns, &settings, sweep, stores_activity)?,
+            keys: keys(&cases.columns, &settings, sweep, &taken)?,
+            include: request.include.iter().map(Include::to_string).collect(),
+            included,
             settings,
             cases: cases.table,
             grids,
         };
-        let indices = |problem: &Problem| {
-            let indices = problem.parameter_indices();
-            plan.keys.iter().map(|key| indices.get(key.name.as_str()).copied()).collect()
-        };
         Ok(Self {
-            parameter_indices: problems.iter().map(indices).collect(),
+            forms: Forms::new(&problems, &sweep.forms, &plan.keys, &data)?,
+            placer: plan.included.as_deref().map(Placer::new),
             plan,
             shard,
             size: SweepSize { runs: 0, evaluations: 0 },
-            request: Request { abandoned: Some(Arc::default()), ..sweep.request.clone() },
+            request: Request { abandoned: Some(Arc::default()), ..request },
             notes: cases.notes,
             mean_budgets: Vec::new(),
             problems,
             methods,
-            reshaped: Mutex::default(),
+            data,
         })
     }
 
@@ -176,7 +214,7 @@ impl Resolved {
             let are_alike = self.are_points_alike(plan.position(first).problem);
             for point in 0..points {
                 if point == 0 || !are_alike {
-                    let setup = self.setup(plan.position(first + point));
+                    let setup = self.setup_without_data(plan.position(first + point));
                     budget = setup
                         .map_err(|error| match place_of(point) {
                             Some(place) => error.within(place),
@@ -198,9 +236,9 @@ impl Resolved {
 
     /// Whether a problem's points differ only in numbers that no check looks at again.
     fn are_points_alike(&self, problem: usize) -> bool {
-        self.problems[problem].text().is_none()
-            && self.plan.grids.is_empty()
-            && self.plan.keys.iter().all(|key| key.role != Role::Setting)
+        let has_no = |role: Role| self.plan.keys.iter().all(|key| key.role != role);
+        let is_fixed = self.problems[problem].text().is_none() || has_no(Role::Parameter);
+        is_fixed && self.plan.grids.is_empty() && has_no(Role::Setting)
     }
 
     /// Makes what `NAME.meta.json` would hold.
@@ -218,9 +256,67 @@ impl Resolved {
         blocks.map(|number| share(number) as f64 * self.mean_budgets[number as usize]).sum()
     }
 
-    /// A key goes to the problems or methods that have it.
-    pub(crate) fn setup(&self, position: Position) -> Result<Arc<Setup>> {
-        let indices = &self.parameter_indices[position.problem];
+    /// What stands in the row of a run that could not be made.
+    pub(super) fn not_run(&self, run: u64) -> Solution {
+        let Position { problem, method, seed, .. } = self.plan.position(run);
+        Solution {
+            problem: self.problems[problem].name().into(),
+            method: self.methods[method],
+            seed,
+            x: vec![f64::NAN; self.problems[problem].variables().len()],
+            objective: None,
+            violation: f64::INFINITY,
+            feasible: false,
+            inequalities: Vec::new(),
+            equalities: Vec::new(),
+            stop: Stop::Stalled,
+            evaluations: 0,
+            objective_evaluations: 0,
+            invalid_evaluations: 0,
+            evaluations_to_best: 0,
+            objective_evaluations_to_best: 0,
+            evaluations_to_target: None,
+            first_child_rate: None,
+            second_child_rate: None,
+            history: self.plan.history.then(Default::default),
+            unstored: Default::default(),
+        }
+    }
+
+    /// An error in a case's data concerns that case alone.
+    pub(super) fn setup(&self, position: Position) -> Result<Runnable<Arc<Setup>>> {
+        if self.data.len() == 0 {
+            return self.setup_without_data(position).map(Ok);
+        }
+        let case = (position.point / self.plan.points_per_case()) as usize;
+        let form = match self.forms.of_case(position.problem, &self.data, case) {
+            Ok(form) => form,
+            Err(reason) => return Ok(Err(reason)),
+        };
+        let (settings, changes) = self.keyed(position, form)?;
+        let method = self.methods[position.method];
+        Ok(self.forms.with_case(form, changes, &self.data, case).and_then(|problem| {
+            method
+                .setup(problem, settings, self.request.clone())
+                .map(Arc::new)
+                .map_err(|error| error.to_string())
+        }))
+    }
+
+    pub(super) fn setup_without_data(&self, position: Position) -> Result<Arc<Setup>> {
+        let form = &self.forms.given[position.problem];
+        let (settings, changes) = self.keyed(position, form)?;
+        let problem = self.forms.changed(form, &changes)?;
+        self.methods[position.method].setup(problem, settings, self.request.clone()).map(Arc::new)
+    }
+
+    /// A point's settings and its changes of parameters. A key goes to the problems or methods that have it.
+    fn keyed(
+        &self,
+        position: Position,
+        form: &ProblemForm,
+    ) -> Result<(Settings, Vec<(usize, f64)>)> {
+        let indices = &form.keys;
         let method = self.methods[position.method];
         let values = self.plan.values(position.point);
         let mut changes = Vec::with_capacity(indices.len());
@@ -235,7 +331,7 @@ impl Resolved {
         {
             match (role, &value) {
                 (Role::Setting, _) => given.push((name, value.to_string())),
-                (Role::Parameter, Value::Number(number)) => {
+                (Role::Parameter, Value::Number(number)) if number.is_finite() => {
                     changes.extend(index.map(|index| (index, *number)));
                 }
                 (Role::Parameter, _) => {
@@ -250,29 +346,7 @@ impl Resolved {
         given.retain(|(name, _)| method.settings().any(|setting| setting.name == *name));
         let settings =
             method.parse_settings(given.iter().map(|(name, value)| (*name, value.as_str())))?;
-        method
-            .setup(self.changed(position.problem, &changes)?, settings, self.request.clone())
-            .map(Arc::new)
-    }
-
-    /// Runs that agree on the parameters that shape a problem get one tape, and so can share a batch.
-    fn changed(&self, position: usize, changes: &[(usize, f64)]) -> Result<Problem> {
-        let original = &self.problems[position];
-        if !original.is_reshaped_by(changes) {
-            return original.with_parameters(changes);
-        }
-        let mut kept = self.reshaped.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        if let Some((_, alike)) =
-            kept.iter().find(|(of, problem)| *of == position && !problem.is_reshaped_by(changes))
-        {
-            return alike.with_parameters(changes);
-        }
-        let problem = original.with_parameters(changes)?;
-        if kept.len() == KEPT_SHAPES {
-            kept.remove(0);
-        }
-        kept.push((position, problem.clone()));
-        Ok(problem)
+        Ok((settings, changes))
     }
 }
 
@@ -302,25 +376,49 @@ fn with_parameters(sweep: &Sweep) -> Result<Vec<Problem>> {
 }
 
 /// The text from which a summary can evaluate the problem again.
-fn source(problem: &Problem) -> Option<&str> {
-    problem.text().filter(|_| problem.functions().is_none() && problem.data().next().is_none())
+fn source(problem: &Problem, has_data: bool) -> Option<&str> {
+    let is_whole = problem.functions().is_none() && problem.data().next().is_none() && !has_data;
+    problem.text().filter(|_| is_whole)
 }
 
 /// Rows of a [`Model`](crate::Model) keep the fields that they had in the first release.
-fn must_store_activity(problem: &Problem) -> bool {
+fn must_store_activity(problem: &Problem, has_data: bool) -> bool {
     let is_model =
         problem.text().is_none() && problem.functions().is_none() && !problem.is_traced();
-    !is_model && source(problem).is_none() && !problem.inequalities().is_empty()
+    !is_model && source(problem, has_data).is_none() && !problem.inequalities().is_empty()
 }
 
-fn planned(problem: &Problem, is_study: bool, digest: Option<&Option<String>>) -> PlannedProblem {
+fn planned(
+    problem: &Problem,
+    is_study: bool,
+    data: &CaseData,
+    digest: Option<&Option<String>>,
+) -> PlannedProblem {
+    let source = source(problem, data.len() > 0).filter(|_| is_study);
+    let is_kept = |(name, value): &(&str, f64)| {
+        !value.is_nan() && data.arrays().all(|(array, _)| name.split('[').next() != Some(array))
+    };
+    let is_start = |limit: &Limit| *limit == Limit::Start;
+    let has_fixed_bounds = problem.shape.auxiliary.limits.iter().all(|own| is_start(&own.1))
+        && data
+            .columns
+            .iter()
+            .all(|own| !matches!(own.target, DataTarget::Limit(limit) if !is_start(&limit)));
+    let finite = |bound: f64| bound.is_finite().then_some(bound);
+    let bounds =
+        problem.bounds().iter().filter(|_| is_study && source.is_none() && has_fixed_bounds);
     PlannedProblem {
         name: problem.name().to_owned(),
         fingerprint: problem.fingerprint(),
         content: problem.content_fingerprint().or_else(|| digest?.clone()),
-        source: source(problem).filter(|_| is_study).map(String::from),
+        source: source.map(String::from),
+        bounds: bounds.map(|&(lower, upper)| [finite(lower), finite(upper)]).collect(),
         variables: problem.variables().to_vec(),
-        parameters: problem.parameters().map(|(name, value)| (name.to_owned(), value)).collect(),
+        parameters: problem
+            .parameters()
+            .filter(is_kept)
+            .map(|(name, value)| (name.to_owned(), value))
+            .collect(),
         maximize: problem.maximizes(),
         best_known: problem.best_known(),
     }
@@ -331,7 +429,7 @@ fn keys(
     swept: &[(String, Role)],
     settings: &BTreeMap<String, Value>,
     sweep: &Sweep,
-    stores_activity: bool,
+    taken: &[&str],
 ) -> Result<Vec<Key>> {
     let mut roles = HashMap::<_, Vec<_>>::new();
     for (name, role) in swept {
@@ -350,7 +448,7 @@ fn keys(
         );
         let is_shared = roles[name].len() > 1;
         let clashes = is_shared
-            || (stores_activity && name == ACTIVE)
+            || taken.contains(&name.as_str())
             || FIELDS.contains(&name.as_str())
             || name.starts_with("x.");
         Ok(Key {

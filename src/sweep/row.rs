@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::included::Included;
 use crate::method::Solution;
 use crate::text;
 
@@ -36,6 +37,7 @@ pub struct Row {
     pub(crate) values: Vec<Value>,
     /// The names of the active inequalities, if the plan stores them.
     pub(crate) active: Option<Box<str>>,
+    pub(crate) included: Option<Included>,
 }
 
 impl Row {
@@ -47,6 +49,18 @@ impl Row {
     /// Each swept key, under its name in result files, with its value in this run.
     pub fn keys(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.names.iter().map(String::as_str).zip(&self.values)
+    }
+
+    /// What [`Sweep::include`](crate::Sweep::include) added, under its names in result files, such as
+    /// `multiplier.stress`. A number that cannot be trusted is NaN.
+    pub fn included(&self) -> impl Iterator<Item = (&str, f64)> {
+        let own = self.included.iter().flat_map(|own| own.names.iter().zip(&own.numbers));
+        own.map(|(name, &number)| (name.as_str(), number))
+    }
+
+    /// Why such a number is withheld, or why the case was not run.
+    pub fn remarks(&self) -> &str {
+        self.included.as_ref().map_or("", |own| &own.remarks)
     }
 
     /// The value of one swept key.

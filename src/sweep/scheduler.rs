@@ -1,5 +1,6 @@
 //! Spreads a sweep's runs over threads, and hands their rows back in plan order.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::{ControlFlow, Range};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -8,13 +9,15 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 
 use epsade_kernels::float_mode::Mode;
 
+use super::forms::Runnable;
+use super::included::Placer;
 use super::resolve::Resolved;
 use super::row::Row;
 use super::store::{EncodedRows, Encoder};
 use super::summary::{Digest, Grouping};
 use crate::engine::{self, Job, Machine, Pool, worker_thread};
 use crate::error::Result;
-use crate::method::{Failure, Stop};
+use crate::method::{Failure, Findings, Setup, Stop};
 
 /// How many chunks each thread may be ahead of the one that is written next. It bounds the memory.
 const CHUNKS_AHEAD: usize = 8;
@@ -173,7 +176,7 @@ impl Scheduler<'_> {
     fn next_chunk(&self, backlog: &mut Backlog) -> Result<Vec<u64>> {
         let plan = &self.resolved.plan;
         let first = backlog.ranges.last().map_or(0, |range| range.start);
-        let setup = self.resolved.setup(plan.position(first))?;
+        let setup = self.resolved.setup_without_data(plan.position(first))?;
         let tapering = match self.machine.pool.threads() as u64 {
             1 => backlog.left,
             threads => (backlog.left / (2 * threads))
@@ -198,53 +201,68 @@ impl Scheduler<'_> {
         Ok(runs)
     }
 
-    fn jobs(&self, runs: &[u64]) -> Result<Vec<Job>> {
-        let mut setups = HashMap::new();
-        let mut jobs = Vec::new();
-        for (number, &run) in
-            runs.iter().enumerate().take_while(|_| !self.resolved.request.is_interrupted())
-        {
+    fn setups(&self, runs: &[u64]) -> Result<Vec<Runnable<Arc<Setup>>>> {
+        let mut known = HashMap::new();
+        let setup = |&run: &u64| {
             let position = self.resolved.plan.position(run);
-            let setup = match setups.get(&position.point) {
-                Some(setup) => Arc::clone(setup),
-                None => {
-                    setups.entry(position.point).or_insert(self.resolved.setup(position)?).clone()
-                }
-            };
-            jobs.push(Job { number, setup, seed: position.seed });
-        }
-        Ok(jobs)
+            Ok(match known.entry(position.point) {
+                Entry::Occupied(setup) => Runnable::clone(setup.get()),
+                Entry::Vacant(place) => place.insert(self.resolved.setup(position)?).clone(),
+            })
+        };
+        runs.iter().take_while(|_| !self.resolved.request.is_interrupted()).map(setup).collect()
     }
 
     fn carry_out(&self, runs: &[u64], pool: &Pool) -> FinishedRuns {
         let plan = &self.resolved.plan;
         let machine = Machine { pool: pool.clone(), ..self.machine };
-        let mut solutions = vec![None; runs.len()];
-        let outcome = self.jobs(runs).map_err(Failure::from).and_then(|jobs| {
-            let with_activity = jobs.iter().filter(|_| plan.stores_activity);
-            let setups: Vec<_> = with_activity.map(|job| job.setup.clone()).collect();
-            engine::run_jobs(jobs, &machine, &mut None, &mut |number, solution| {
-                let active = setups.get(number).map(|setup| match solution.feasible {
-                    true => setup
-                        .problem
-                        .active_inequalities(&solution.x, &solution.inequalities)
-                        .into(),
-                    false => Box::default(),
-                });
-                solutions[number] =
-                    (solution.stop != Stop::Interrupted).then_some((solution, active));
-            })
-        });
-        let names = plan.columns();
-        let row = |((solution, active), run): (_, &u64)| Row {
-            solution,
-            names: names.clone(),
-            values: plan.values(run % plan.points()).collect(),
-            active,
+        let (setups, mut failure) = match self.setups(runs) {
+            Ok(setups) => (setups, None),
+            Err(error) => (Vec::new(), Some(Failure::from(error))),
         };
-        let rows =
-            solutions.into_iter().map_while(|finished| finished).zip(runs).map(row).collect();
-        FinishedRuns { failure: outcome.err(), ..self.packer.pack(rows, runs) }
+        let job = |(number, (setup, &run)): (usize, (&Runnable<Arc<Setup>>, &u64))| {
+            Some(Job { number, setup: setup.as_ref().ok()?.clone(), seed: plan.position(run).seed })
+        };
+        let jobs = setups.iter().zip(runs).enumerate().filter_map(job).collect();
+        let mut solutions = vec![None; setups.len()];
+        let outcome = engine::run_jobs(jobs, &machine, &mut None, &mut |number, solution| {
+            solutions[number] = (solution.stop != Stop::Interrupted).then_some(solution);
+        });
+        failure = failure.or(outcome.err());
+
+        let names = plan.columns();
+        let mut rows = Vec::with_capacity(runs.len());
+        for ((setup, solution), &run) in setups.into_iter().zip(solutions).zip(runs) {
+            let placer = self.resolved.placer.as_ref();
+            let (solution, included) = match (&setup, solution) {
+                (Ok(_), None) => break,
+                (Ok(setup), Some(solution)) => {
+                    let place = |placer: &Placer| {
+                        Ok(placer.place(&setup.problem, &Findings::of(setup, &solution, false)?))
+                    };
+                    match placer.map(place).transpose() {
+                        Ok(included) => (solution, included),
+                        Err(error) => {
+                            failure.get_or_insert(Failure { error, best: Some(solution.into()) });
+                            break;
+                        }
+                    }
+                }
+                (Err(reason), _) => {
+                    let remarks = format!("the case was not run: {reason}");
+                    (self.resolved.not_run(run), placer.map(|placer| placer.blank(remarks)))
+                }
+            };
+            let active = plan.stores_activity.then(|| match setup {
+                Ok(setup) if solution.feasible => {
+                    setup.problem.active_inequalities(&solution.x, &solution.inequalities).into()
+                }
+                _ => Box::default(),
+            });
+            let values = plan.values(run % plan.points()).collect();
+            rows.push(Row { solution, names: names.clone(), values, active, included });
+        }
+        FinishedRuns { failure, ..self.packer.pack(rows, runs) }
     }
 }
 

@@ -58,7 +58,8 @@ fn solve_gives_the_result_fields() {
     let fields: Vec<_> = result.as_object().unwrap().keys().map(String::as_str).collect();
     let expected = "problem method seed objective violation feasible stop evaluations objective_evaluations invalid_evaluations \
                     evaluations_to_best objective_evaluations_to_best evaluations_to_target first_child_rate second_child_rate x \
-                    inequalities equalities derivative_evaluations explanation";
+                    inequalities equalities derivative_evaluations explanation \
+                    definitions multipliers sensitivities stderr covariance points";
     assert_eq!(fields.join(" "), expected);
     assert_eq!(
         [&result["seed"], &result["stop"], &result["feasible"]],

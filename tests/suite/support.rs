@@ -182,7 +182,9 @@ pub fn numbers(list: &Value) -> Vec<f64> {
 /// The fields of a result's JSON that result files hold too.
 pub fn stored_fields(json: &str) -> Value {
     let mut result: Value = serde_json::from_str(json).unwrap();
-    for name in ["inequalities", "equalities", "derivative_evaluations", "explanation"] {
+    let unstored = "inequalities equalities derivative_evaluations explanation \
+                    definitions multipliers sensitivities stderr covariance points";
+    for name in unstored.split_whitespace() {
         result.as_object_mut().unwrap().shift_remove(name).unwrap();
     }
     result

@@ -189,6 +189,21 @@ epsade_problem_variables (
     epsade_problem_t const * problem);
 
 /** \brief
+ *  The variables' covariance matrix, row by row; NULL likewise.
+ */
+double const *
+epsade_result_covariance (
+    epsade_result_t const * result);
+
+/** \brief
+ *  One of the file's definitions at the best point; NaN if there is no such definition.
+ */
+double
+epsade_result_definition (
+    epsade_result_t const * result,
+    char const * name);
+
+/** \brief
  *  Each equality's `h` at the best point, before the tolerance.
  */
 double const *
@@ -241,10 +256,33 @@ epsade_result_json (
     epsade_result_t const * result);
 
 /** \brief
+ *  For each inequality and then each equality, how fast the best objective improves as its 0 is raised;
+ *  NULL if there are none. Here and below, NaN is a number that cannot be trusted, and the explanation says why.
+ */
+double const *
+epsade_result_multipliers (
+    epsade_result_t const * result);
+
+/** \brief
  *  The best point's objective; NaN if every point was invalid.
  */
 double
 epsade_result_objective (
+    epsade_result_t const * result);
+
+/** \brief
+ *  The derivative of the best objective by a parameter; NaN if there is no such parameter.
+ */
+double
+epsade_result_sensitivity (
+    epsade_result_t const * result,
+    char const * name);
+
+/** \brief
+ *  Each variable's standard error; NULL unless the objective is formulas of a sum of squares.
+ */
+double const *
+epsade_result_stderr (
     epsade_result_t const * result);
 
 /** \brief
@@ -363,6 +401,15 @@ epsade_solver_add_start (
 void
 epsade_solver_free (
     epsade_solver_t * solver);
+
+/** \brief
+ *  With "multipliers", lets a run call its functions again at the end, for differences.
+ *  With "absolute-errors", a fit's weights count as 1 / sigma^2.
+ */
+epsade_status_t
+epsade_solver_include (
+    epsade_solver_t * solver,
+    char const * part);
 
 /** \brief
  *  A solver with the method "auto" and seed 1.

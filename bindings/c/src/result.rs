@@ -9,6 +9,8 @@ use safer_ffi::prelude::*;
 
 use crate::boundary::c_string;
 
+use crate::boundary::{Text, text};
+
 /// The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
 /// gets NULL, NaN, 0 or false.
 #[derive_ReprC(rename = "epsade_result")]
@@ -47,6 +49,47 @@ fn epsade_result_inequalities(result: Option<&ResultHandle>) -> *const f64 {
 #[ffi_export]
 fn epsade_result_equalities(result: Option<&ResultHandle>) -> *const f64 {
     result.map_or(null(), |result| result.solution.equalities.as_ptr())
+}
+
+fn unless_empty(result: Option<&ResultHandle>, numbers: fn(&Solution) -> &[f64]) -> *const f64 {
+    let numbers = result.map(|result| numbers(&result.solution));
+    numbers.filter(|numbers| !numbers.is_empty()).map_or(null(), <[f64]>::as_ptr)
+}
+
+fn named<'a>(mut all: impl Iterator<Item = (&'a str, f64)>, name: Text<'_>) -> Option<f64> {
+    let name = text(name, "name").ok()?;
+    all.find(|own| own.0 == name).map(|own| own.1)
+}
+
+/// For each inequality and then each equality, how fast the best objective improves as its 0 is raised;
+/// NULL if there are none. Here and below, NaN is a number that cannot be trusted, and the explanation says why.
+#[ffi_export]
+fn epsade_result_multipliers(result: Option<&ResultHandle>) -> *const f64 {
+    unless_empty(result, Solution::multipliers)
+}
+
+/// The derivative of the best objective by a parameter; NaN if there is no such parameter.
+#[ffi_export]
+fn epsade_result_sensitivity(result: Option<&ResultHandle>, name: Text<'_>) -> f64 {
+    result.and_then(|result| named(result.solution.sensitivities(), name)).unwrap_or(f64::NAN)
+}
+
+/// One of the file's definitions at the best point; NaN if there is no such definition.
+#[ffi_export]
+fn epsade_result_definition(result: Option<&ResultHandle>, name: Text<'_>) -> f64 {
+    result.and_then(|result| named(result.solution.definitions(), name)).unwrap_or(f64::NAN)
+}
+
+/// Each variable's standard error; NULL unless the objective is formulas of a sum of squares.
+#[ffi_export]
+fn epsade_result_stderr(result: Option<&ResultHandle>) -> *const f64 {
+    unless_empty(result, Solution::stderr)
+}
+
+/// The variables' covariance matrix, row by row; NULL likewise.
+#[ffi_export]
+fn epsade_result_covariance(result: Option<&ResultHandle>) -> *const f64 {
+    unless_empty(result, Solution::covariance)
 }
 
 /// The best point's objective; NaN if every point was invalid.

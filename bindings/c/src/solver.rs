@@ -53,6 +53,13 @@ fn epsade_solver_set_method(solver: Option<&mut SolverHandle>, name: Text<'_>) -
     change(solver, |solver| Ok(solver.method(text(name, "name")?.parse()?)))
 }
 
+/// With "multipliers", lets a run call its functions again at the end, for differences.
+/// With "absolute-errors", a fit's weights count as 1 / sigma^2.
+#[ffi_export]
+fn epsade_solver_include(solver: Option<&mut SolverHandle>, part: Text<'_>) -> Status {
+    change(solver, |solver| Ok(solver.include(text(part, "part")?.parse()?)))
+}
+
 /// Gives one of the method's settings a number or a named choice, as text.
 #[ffi_export]
 fn epsade_solver_set(solver: Option<&mut SolverHandle>, name: Text<'_>, value: Text<'_>) -> Status {

@@ -6,6 +6,7 @@
 (1.0, True)
 """
 
+from ._fitting import curve_fit, fit
 from ._native import VERSION as _VERSION
 from ._problem import Evaluations, Problem
 from ._result import Result
@@ -24,7 +25,9 @@ __all__ = [
     "Session",
     "TraceError",
     "Trial",
+    "curve_fit",
     "differential_evolution",
+    "fit",
     "minimize",
     "read",
     "report",

@@ -33,7 +33,7 @@ class Tasks:
     def __init__(self, executor: Any, shared: Shared) -> None:
         self._executor = executor
         options = replace(shared.options, threads=shared.options.threads or 1)
-        self._shared: Any = Shared(shared.problems, options)
+        self._shared: Any = Shared(shared.problems, shared.forms, options)
         self._is_dask = hasattr(executor, "scatter") and hasattr(executor, "nthreads")
         self._futures: collections.deque[Any] = collections.deque()
         self._threads: int = getattr(executor, "_max_workers", None) or os.cpu_count() or 1

@@ -39,6 +39,7 @@ class NativeProblem:
         vectorized: bool,
         keywords: Sequence[tuple[str, Sequence[int], bool]],
         parameters: Sequence[tuple[str, float]],
+        residuals: object = None,
     ) -> NativeProblem: ...
     @staticmethod
     def external(

@@ -1,7 +1,7 @@
 """The options that runs and sweeps share, checked and in the form that the native half reads."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Path = str | os.PathLike[str]
 Settings = Mapping[str, float | str]
+Words = str | Iterable[str]
 
 
 def count(name: str, value: Any) -> int:
@@ -42,6 +43,10 @@ def word(value: Any) -> str:
     return repr(float(value)) if isinstance(value, np.floating) else str(value)
 
 
+def words(given: Words | None) -> list[str]:
+    return given.split(",") if isinstance(given, str) else list(given or [])
+
+
 @dataclass(frozen=True)
 class Options:
     seed: int = 1
@@ -50,6 +55,7 @@ class Options:
     max_time: float | None = None
     settings: list[tuple[str, str]] = field(default_factory=list)
     history: bool = False
+    include: list[str] = field(default_factory=list)
     verbose: bool = False
     engine: str = "auto"
     isa: str = "auto"
@@ -65,6 +71,7 @@ def checked(
     max_time: float | None = None,
     options: Settings | None = None,
     history: bool = False,
+    include: Words = (),
     verbose: bool = False,
     engine: str = "auto",
     isa: str = "auto",
@@ -80,6 +87,7 @@ def checked(
         max_time=max_time,
         settings=[(name, word(value)) for name, value in (options or {}).items()],
         history=bool(history),
+        include=words(include),
         verbose=bool(verbose),
         engine=engine,
         isa=isa,

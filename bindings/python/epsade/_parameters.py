@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ def element_names(name: str, shape: Shape) -> list[str]:
     """As in problem files: ``y[1]``, or ``m[1,2]``."""
     if not shape:
         return [name]
+    if len(shape) == 1:
+        return [f"{name}[{number}]" for number in range(1, shape[0] + 1)]
     return [f"{name}[{','.join(str(i + 1) for i in index)}]" for index in np.ndindex(shape)]
 
 
@@ -28,7 +30,8 @@ def numbers(name: str, value: ArrayLike) -> Floats:
             f"parameter `{name}` must be a number or an array of numbers, not {value!r:.60}; "
             "pass other things in `args`"
         ) from None
-    if not np.isfinite(array).all():
+    # In an array, NaN is a gap.
+    if np.isinf(array).any() or (array.ndim == 0 and np.isnan(array)):
         raise ValueError(f"parameter `{name}` must hold finite numbers only")
     return array
 
@@ -60,6 +63,10 @@ class Parameters:
 
     def named_values_of(self, name: str) -> list[tuple[str, float]]:
         return self.elements(name, self.keywords(self.values)[name])
+
+    def with_arrays(self, values: Floats, arrays: Mapping[str, Floats]) -> "Parameters":
+        """With these values, and then some arrays of other lengths."""
+        return replace(self.of(self.keywords(values) | dict(arrays)), counts=self.counts)
 
     def keywords(self, values: NDArray[Any]) -> dict[str, Any]:
         """What the functions are passed if the parameters have these values."""

@@ -1,31 +1,32 @@
 """A sweep's plan, in the form that the native half reads."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from . import _native
-from ._options import Floats, Options, Path, floats, word
-from ._parameters import Shape, element_names
+from ._cases import Cases
+from ._options import Options, Path, word
 from ._problem import Problem, as_problem
 from ._result import Result, result_of
-
-CaseColumn = tuple[str, Floats | tuple[list[str], Floats] | list[str]]
 
 
 class Shared:
     """What every run needs. It is no dataclass, since Dask would take that apart."""
 
-    def __init__(self, problems: list[Problem], options: Options) -> None:
+    def __init__(self, problems: list[Problem], forms: list[Problem], options: Options) -> None:
         self.problems = problems
+        self.forms = forms
         self.options = options
 
     @property
     def native_problems(self) -> list[_native.NativeProblem]:
         return [problem._native for problem in self.problems]
+
+    @property
+    def native_forms(self) -> list[_native.NativeProblem]:
+        return [form._native for form in self.forms]
 
     def result(self, found: dict[str, Any] | None) -> Result | None:
         problems = {problem.name: problem._native for problem in self.problems}
@@ -35,17 +36,22 @@ class Shared:
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     shared: Shared
-    methods: list[str]
-    runs: int
-    grids: list[tuple[str, list[str]]]
-    cases_file: Path | None
-    case_columns: list[CaseColumn] | None
-    shard: tuple[int, int]
+    cases: Cases
     digests: list[str | None]
-    out: Path | None
-    resume: bool
-    overwrite: bool
-    progress: bool
+    methods: list[str] = field(default_factory=lambda: ["auto"])
+    runs: int = 1
+    grids: list[tuple[str, list[str]]] = field(default_factory=list)
+    cases_file: Path | None = None
+    group: list[str] = field(default_factory=list)
+    shard: tuple[int, int] = (1, 1)
+    out: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+    progress: bool = False
+
+    def case_of(self, row: int) -> int:
+        """That of a row of the whole sweep, if it has no grid."""
+        return int(row) % (self.cases.count or 1)
 
 
 def problems_of(given: Problem | Path | Iterable[Problem | Path]) -> list[Problem]:
@@ -68,75 +74,3 @@ def grid_words(values: Any) -> list[str]:
     if isinstance(values, str):
         return values.split(",")
     return [word(value) for value in values] if isinstance(values, Iterable) else [word(values)]
-
-
-def case_columns(cases: Any, problems: list[Problem]) -> list[CaseColumn]:
-    """From a mapping or a data frame. An array parameter becomes a column for each element."""
-    if isinstance(cases, Mapping):
-        columns = dict(cases)
-    elif hasattr(cases, "columns"):
-        titles = list(getattr(cases, "column_names", cases.columns))
-        columns = {title: cases[title] for title in titles}
-        if len(columns) < len(titles):
-            raise ValueError("cases: two columns have the same title")
-        if hasattr(cases, "iloc"):
-            columns = _of_index(cases.index) | columns
-    else:
-        raise TypeError(
-            "cases must be a DataFrame, a mapping of columns or the path of a CSV file, "
-            f"not a {type(cases).__name__}"
-        )
-    return [each for title in columns for each in _columns(str(title), columns[title], problems)]
-
-
-def _of_index(index: Any) -> dict[Any, Any]:
-    """A level with a name is a column like any other. Without one, text labels the cases."""
-    named = {name: index.get_level_values(name) for name in index.names if name is not None}
-    return named or ({} if index.dtype.kind in "iuf" else {"case": [*map(str, index)]})
-
-
-def _columns(title: str, values: Any, problems: list[Problem]) -> list[CaseColumn]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise ValueError(f"cases: `{title}` needs a value for each case, not {values!r:.60}")
-    values = list(values.values()) if isinstance(values, Mapping) else values
-    is_plain = isinstance(values, np.ndarray) and values.dtype.kind != "O"
-    cells: Any = (
-        values if is_plain else [getattr(cell, "as_py", lambda c=cell: c)() for cell in values]
-    )
-    if not any(np.ndim(cell) > 0 for cell in cells[:1]):
-        for problem in problems:
-            if problem._keywords.shapes.get(title):
-                raise ValueError(f"cases: `{title}` is an array, so it needs one for each case")
-        # Whole numbers go as text, since a label may have more digits than a float.
-        are_numbers = np.asarray(cells).dtype.kind in "bf"
-        return [(title, floats(cells) if are_numbers else [word(cell) for cell in cells])]
-    try:
-        array = floats(cells)
-    except (TypeError, ValueError):
-        raise ValueError(f"cases: `{title}` needs numbers of one shape in every case") from None
-    for problem in problems:
-        _check_whole(title, array.shape[1:], problem)
-    names = element_names(title, array.shape[1:])
-    rows = np.ascontiguousarray(array.reshape(len(array), -1))
-    if not np.isfinite(rows).all():
-        return list(zip(names, rows.T, strict=True))
-    return [(title, (names, rows))]
-
-
-def _check_whole(title: str, shape: Shape, problem: Problem) -> None:
-    """Elements that no column gives would silently keep their old values."""
-    name = title.removeprefix("param.")
-
-    def has(index: Iterable[int]) -> bool:
-        return problem._native.can_set(f"{name}[{','.join(map(str, index))}]")
-
-    beyond = [
-        [size + (axis == own) for own, size in enumerate(shape)] for axis in range(len(shape))
-    ]
-    is_known = problem._native.can_set(name) or name in problem._keywords.shapes
-    if is_known and (not has(shape) or any(map(has, beyond))):
-        own = problem._keywords.shapes.get(name, "as a file has it, with at most 1,000 numbers")
-        raise ValueError(
-            f"cases: `{title}` has shape {shape} in each case, which is not its shape in "
-            f"`{problem.name}`: {own}"
-        )

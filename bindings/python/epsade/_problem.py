@@ -3,7 +3,8 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ class Problem:
         self._recipe = _recipe
         self._check_trace: _tracing.Check | None = None
         self._keywords = Parameters.of(None)
+        self._make: Callable[[Parameters], Problem] | None = None
 
     @classmethod
     def _from_text(cls, problem: _native.NativeProblem) -> "Problem":
@@ -129,7 +131,18 @@ class Problem:
         changed = Problem(problem.with_parameters(singles), self._recipe)
         changed._check_trace = self._check_trace
         changed._keywords = self._keywords
+        changed._make = self._make
         return changed
+
+    def _with_arrays(self, arrays: Mapping[str, Floats]) -> "Problem":
+        """The same functions, with arrays whose lengths may be new."""
+        own = {name: arrays[name] for name in arrays if name in self._keywords.shapes}
+        if self._make is None or all(
+            own[name].shape == self._keywords.shapes[name] for name in own
+        ):
+            return self.with_parameters(**own)
+        values = np.array([value for _, value in self._native.parameters])
+        return self._make(self._keywords.with_arrays(values, own))
 
     def evaluate(
         self, points: ArrayLike, *, threads: int | None = None, isa: str = "auto"
@@ -222,12 +235,17 @@ def of_functions(
     parameters: Parameters,
     vectorized: bool,
     trace: bool,
+    residuals: Function | None = None,
 ) -> Problem:
+    """With ``residuals`` the problem is a fit, whose constraints are not passed its data."""
     # The box is checked whole before any of the user's code runs.
     external(name, box, False, 0, 0)
     objective = _constraints.objective(fun, args)
-    keywords = parameters.keywords(parameters.values)
+    keywords = {} if residuals else parameters.keywords(parameters.values)
     parts = _constraints.read(constraints, box, box.point(0.5), vectorized, keywords)
+    for position, part in enumerate(parts if residuals else []):
+        if part.function is not None:
+            parts[position] = replace(part, function=partial(_without_keywords, part.function))
     if trace:
         check, recording = _tracing.trace(name, box, objective, parts, parameters, vectorized)
         problem = Problem(check.problem, (_tracing.replay, recording))
@@ -235,10 +253,17 @@ def of_functions(
     else:
         functions = name, box.variables(), [objective, *parts], bool(vectorized)
         shapes = [(*each, each[0] in parameters.counts) for each in parameters.shapes.items()]
-        recipe = _made, ("from_functions", *functions, shapes, parameters.named_values)
+        recipe = _made, ("from_functions", *functions, shapes, parameters.named_values, residuals)
         problem = _restored(recipe, {})
     problem._keywords = parameters
+    problem._make = lambda others: of_functions(
+        name, box, fun, args, constraints, others, vectorized, trace, residuals
+    )
     return problem
+
+
+def _without_keywords(function: Function, /, *arguments: Any, **_: Any) -> Any:
+    return function(*arguments)
 
 
 def as_problem(problem: "Problem | Path") -> Problem:

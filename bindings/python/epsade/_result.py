@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from . import _native
 from ._display import Sections, as_html, as_text
 from ._options import Floats
@@ -50,6 +52,20 @@ class Result(Mapping[str, Any]):
     """``x`` by name."""
     constraints: dict[str, float] = field(default_factory=dict)
     """``inequalities`` and ``equalities`` by name."""
+    definitions: dict[str, float] = field(default_factory=dict)
+    """Each of the file's definitions at ``x``."""
+    multipliers: Floats = field(default_factory=lambda: np.empty(0))
+    """For each of ``constraints``, how fast the best objective improves as its 0 is raised.
+
+    Here and below, a number that cannot be trusted is NaN, and ``explanation`` says why.
+    """
+    sensitivities: dict[str, float] = field(default_factory=dict)
+    """The derivative of the best objective by each parameter that is one number."""
+    stderr: Floats | None = None
+    """Each variable's standard error, if the objective is formulas of a sum of squares."""
+    covariance: Floats | None = None
+    points: int | None = None
+    """How many squares that sum has."""
 
     # Arrays have no single truth, so results compare by identity.
     __eq__ = object.__eq__
@@ -97,6 +113,10 @@ class Result(Mapping[str, Any]):
             "Variables": self.variables,
             "Inequalities (g <= 0)": dict(constraints[: len(self.inequalities)]),
             "Equalities (h = 0)": dict(constraints[len(self.inequalities) :]),
+            "Standard errors": _known(self.variables, self.stderr),
+            "Multipliers": _known(self.constraints, self.multipliers),
+            "Definitions": self.definitions,
+            "Sensitivities": self.sensitivities,
         }
 
     def __repr__(self) -> str:
@@ -104,6 +124,12 @@ class Result(Mapping[str, Any]):
 
     def _repr_html_(self) -> str:
         return as_html(self._sections())
+
+
+def _known(names: dict[str, float], values: Floats | None) -> dict[str, float]:
+    if values is None or np.isnan(values).all():
+        return {}
+    return dict(zip(names, values.tolist(), strict=False))
 
 
 def result_of(found: dict[str, Any], problem: _native.NativeProblem) -> Result:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._options import Path
+from ._options import Path, words
 
 Columns = dict[str, NDArray[Any]]
 
@@ -119,10 +119,6 @@ def _results(rows: Any) -> Iterator[tuple[_native.NativeResults, list[str]]]:
             raise ValueError(str(error).replace(str(path), "the table")) from None
 
 
-def _words(given: str | Iterable[str] | None) -> list[str]:
-    return given.split(",") if isinstance(given, str) else list(given or [])
-
-
 def summary(
     rows: Any, by: str | Iterable[str] | None = None, *, compare: str | Iterable[str] | None = None
 ) -> Columns:
@@ -135,7 +131,7 @@ def summary(
         compare: Two methods, for a rank-sum test in each group in place of the statistics.
     """
     with _results(rows) as (results, notes):
-        columns, missing = results.summary(_words(by), _words(compare))
+        columns, missing = results.summary(words(by), words(compare))
     _warn(notes, missing)
     for name in columns.keys() & _COUNTS:
         columns[name] = columns[name].astype(np.int64)

@@ -4,6 +4,7 @@ A digest of the code and its data is stored. Only where that differs are the fun
 """
 
 import contextlib
+import functools
 import hashlib
 import inspect
 import json
@@ -18,6 +19,7 @@ import numpy as np
 
 from ._constraints import Part
 from ._options import Path
+from ._plan import Plan
 from ._problem import Problem
 from ._results import Columns, read
 
@@ -40,6 +42,10 @@ def _pieces(value: Any, seen: set[int], depth: int = 0) -> Iterator[bytes]:
             value.function,
             *(tuple(each) if type(each) is list else each for each in value.args),
         ]
+    elif isinstance(value, functools.partial):
+        inner = [value.func, value.args, tuple(value.keywords.values())]
+        # The function is the user's, and may be of a kind that is always checked.
+        depth -= 1
     elif isinstance(value, types.CodeType):
         inner = [value.co_code, value.co_names, value.co_consts]
     elif isinstance(value, types.FunctionType) and id(value) not in seen:
@@ -73,28 +79,30 @@ def swept_parameters(problem: Problem, table: Columns) -> Columns:
     return {name: table[names[name]] for name in problem.parameters if name in names}
 
 
-def check(problems: list[Problem], digests: list[str | None], path: Path) -> None:
+def check(plan: Plan, path: Path) -> None:
     try:
-        stored = json.loads(pathlib.Path(f"{path}.meta.json").read_text())["plan"]["problems"]
+        stored = json.loads(pathlib.Path(f"{path}.meta.json").read_bytes())["plan"]["problems"]
         contents = {each["name"]: (each.get("content"), each["variables"]) for each in stored}
     except (OSError, ValueError, KeyError, TypeError):
         # The sweep itself says what is wrong with the file.
         return
-    for problem, own in zip(problems, digests, strict=True):
+    for problem, own in zip(plan.shared.problems, plan.digests, strict=True):
         content, variables = contents.get(problem.name, (own, None))
         if own is not None and own != content and variables == problem.variables:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                _check_rows(problem, read(path), path)
+                _check_rows(problem, plan, read(path), path)
 
 
-def _check_rows(problem: Problem, table: Columns, path: Path) -> None:
+def _check_rows(problem: Problem, plan: Plan, table: Columns, path: Path) -> None:
     if "problem" not in table:
         return
     rows = np.flatnonzero((table["problem"] == problem.name) & table["feasible"])
     for row in rows[:: 1 + len(rows) // _CHECKED_ROWS]:
         values = {name: column[row] for name, column in swept_parameters(problem, table).items()}
         case = problem.with_parameters(**values)
+        if plan.cases.arrays:
+            case = case._with_arrays(plan.cases.arrays_of(plan.case_of(row)))
         x = [table[f"x.{name}"][row] for name in problem.variables]
         now = case.evaluate(x)
         is_same = np.isclose(now.objective[0], table["objective"][row], 1e-9, 1e-12, equal_nan=True)

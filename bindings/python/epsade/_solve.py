@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _bounds, _native, _scipy_names
 from ._constraints import Function
-from ._options import Floats, Options, Path, Settings, checked, floats
+from ._options import Floats, Options, Path, Settings, Words, checked, floats
 from ._parameters import Parameters
 from ._problem import Problem, as_problem, of_functions
 from ._result import Result, result_of, with_findings
@@ -57,6 +57,7 @@ def minimize(
     checkpoint: Path | None = None,
     progress: bool = False,
     verbose: bool = False,
+    include: Words = (),
 ) -> Result:
     """Minimize ``fun(x, *args)`` within bounds and constraints.
 
@@ -88,6 +89,8 @@ def minimize(
         history: Record how the run converges, in `Result.history`.
         checkpoint: Save the run's state in this file as it goes, and go on from it if it exists.
         progress: Show a bar on standard error, in a terminal or a notebook.
+        include: ``"sensitivities"`` or ``"multipliers"`` lets a function be called again at the
+            end, for differences. Formulas give both unasked.
         verbose: Write a line to ``sys.stderr`` for each decision of ``"auto"``.
 
     An exception of a function's own, or Ctrl-C, comes through as it was raised. Its attribute
@@ -111,6 +114,7 @@ def minimize(
         options=options,
         history=history,
         verbose=verbose,
+        include=include,
         checkpoint=checkpoint,
         progress=progress,
     )
@@ -136,6 +140,7 @@ def solve(
     pin: str = "auto",
     progress: bool = False,
     verbose: bool = False,
+    include: Words = (),
 ) -> Result:
     """Solve a `Problem`, a built-in or a problem file, as ``epsade solve`` does.
 
@@ -163,6 +168,7 @@ def solve(
         options=options,
         history=history,
         verbose=verbose,
+        include=include,
         threads=threads,
         engine=engine,
         isa=isa,
@@ -216,6 +222,7 @@ class Session:
         history: bool = False,
         checkpoint: Path | None = None,
         verbose: bool = False,
+        include: Words = (),
     ) -> None:
         problem = as_problem(problem)
         shared = checked(
@@ -225,6 +232,7 @@ class Session:
             options=options,
             history=history,
             verbose=verbose,
+            include=include,
         )
         self._native = _native.NativeSession(
             problem._native, Run(method, _starts(x0), checkpoint, shared)

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _native, _resuming
+from . import _cases, _native, _resuming
+from ._cases import Cases
 from ._executor import Tasks
-from ._options import Path, Settings, checked, count
-from ._plan import Plan, Shared, case_columns, grid_words, problems_of
+from ._options import Options, Path, Settings, Words, checked, count, words
+from ._plan import Plan, Shared, grid_words, problems_of
 from ._problem import Problem
 from ._result import with_findings
 from ._results import Columns, ExistingFileError, Table, read
 
 _CHECKED_CASES = 64
+_CHECKED_NUMBERS = 4000
 
 
 def sweep(
@@ -42,6 +44,10 @@ def sweep(
     shard: tuple[int, int] = (1, 1),
     progress: bool = False,
     verbose: bool = False,
+    include: Words = (),
+    group: Words = (),
+    x0: Any = None,
+    bounds: Any = None,
 ) -> Columns:
     """Run problems x methods x seeds x cases x grid points, as ``epsade sweep`` does.
 
@@ -53,6 +59,13 @@ def sweep(
         grid: For each setting or parameter, its values or a range such as ``"0.1:0.9:5"``.
         cases: A DataFrame, a mapping of columns or a CSV file, with one set of parameters or
             settings in each row. An array parameter takes an array with one more axis, the first.
+            Its cases may have gaps, as NaN or masked, and unequal lengths; the rows then store
+            ``data_fingerprint`` in place of the elements.
+        include: Any of ``"definitions"``, ``"multipliers"``, ``"sensitivities"``, ``"errors"``,
+            ``"covariance"`` and ``"absolute-errors"``, as further columns.
+        group: Columns of a problem's data file. Each of their values makes a case.
+        x0: Each case's start values, of shape (cases, variables) or by the variable's name.
+        bounds: Each case's bounds, of shape (cases, variables, 2) or as ``{name: (lower, upper)}``.
         executor: A ``dask.distributed.Client`` or a ``concurrent.futures.Executor``, which gets
             batches of runs, each for one thread unless ``threads`` is given. The rows are the same.
         out: Stream the rows to this ``.csv`` or ``.jsonl`` file, which must not exist unless
@@ -71,48 +84,72 @@ def sweep(
     An exception holds the finished rows in ``epsade_table``, and the failed run's best `Result` in
     ``epsade_result``. How the cases' columns were taken is logged at level INFO.
     """
-    _check_destination(out, resume, overwrite)
-    shared = Shared(
-        problems_of(problems),
-        checked(
-            seed=seed,
-            max_evals=max_evals,
-            target=target,
-            max_time=max_time,
-            options=options,
-            history=history,
-            verbose=verbose,
-            threads=threads,
-            engine=engine,
-            isa=isa,
-            pin=pin,
-        ),
-    )
+    given = problems_of(problems)
     is_file = isinstance(cases, str | os.PathLike | None)
-    plan = Plan(
-        shared=shared,
-        methods=method.split(",") if isinstance(method, str) else list(method),
+    own_cases = Cases() if is_file else _cases.read(cases, given)
+    if given and (x0 is not None or bounds is not None):
+        if any(each.variables != given[0].variables for each in given):
+            raise ValueError("x0 and bounds need problems with the same variables")
+        own_cases.place(given[0].variables, x0, bounds)
+    run_options = checked(
+        seed=seed,
+        max_evals=max_evals,
+        target=target,
+        max_time=max_time,
+        options=options,
+        history=history,
+        include=include,
+        verbose=verbose,
+        threads=threads,
+        engine=engine,
+        isa=isa,
+        pin=pin,
+    )
+    table = carry_out(
+        given,
+        own_cases,
+        run_options,
+        executor,
+        methods=words(method),
         runs=count("runs", runs),
         grids=[(key, grid_words(values)) for key, values in (grid or {}).items()],
         cases_file=cases if is_file else None,
-        case_columns=None if is_file else case_columns(cases, shared.problems),
+        group=words(group),
         shard=(count("shard", shard[0]), count("shard", shard[1])),
-        digests=[None if out is None else _resuming.digest(each) for each in shared.problems],
         out=out,
         resume=bool(resume),
         overwrite=bool(overwrite),
         progress=bool(progress),
     )
-    is_resumed = resume and out is not None and os.path.exists(out)
+    if "remarks" in table and not table["evaluations"].any():
+        reason = table["remarks"][0].partition(": ")[2]
+        raise with_findings(ValueError(f"no case can be run; the first: {reason}"), table=table)
+    return table
+
+
+def carry_out(
+    problems: list[Problem], cases: Cases, options: Options, executor: Any, **planned: Any
+) -> Columns:
+    """``planned`` has further fields of `Plan`."""
+    out = planned.get("out")
+    forms = [cases.forms(problem) for problem in problems]
+    plan = Plan(
+        shared=Shared(problems, [form for own in forms for form in own.values()], options),
+        cases=cases,
+        digests=[None if out is None else _resuming.digest(each) for each in problems],
+        **planned,
+    )
+    _check_destination(out, plan.resume, plan.overwrite)
+    is_resumed = plan.resume and out is not None and os.path.exists(out)
     if is_resumed and out is not None:
-        _resuming.check(shared.problems, plan.digests, out)
+        _resuming.check(plan, out)
     table: Columns = _run(plan, executor)
     if is_resumed and out is not None:
         # A sweep that has grown gives its old rows first, and only the file is sorted.
         table.clear()
         table = read(out)
-    for problem in shared.problems:
-        _check_trace(problem, table)
+    for problem, own in zip(problems, forms, strict=True):
+        _check_trace(problem, own, plan, table)
     return table
 
 
@@ -145,16 +182,26 @@ def _run(plan: Plan, executor: Any) -> Table:
     return table
 
 
-def _check_trace(problem: Problem, table: Columns) -> None:
+def _check_trace(
+    problem: Problem, forms: dict[tuple[int, ...], Problem], plan: Plan, table: Columns
+) -> None:
     """A search finds the corners where a trace is wrong better than random points do."""
     if not problem._check_trace or "problem" not in table:
         return
-    rows = np.flatnonzero(table["problem"] == problem.name)
+    rows = np.flatnonzero((table["problem"] == problem.name) & (table["evaluations"] > 0))
+    varied = _resuming.swept_parameters(problem, table)
     points = np.array([table[f"x.{name}"][rows] for name in problem.variables]).T
-    varied = {name: each[rows] for name, each in _resuming.swept_parameters(problem, table).items()}
-    if not varied:
+    if not varied and not forms:
         problem._check_trace(problem._native, np.unique(points, axis=0))
         return
-    for row in range(0, len(rows), 1 + len(rows) // _CHECKED_CASES):
-        values = [(name, column[row]) for name, column in varied.items()]
-        problem._check_trace(problem._native.with_parameters(values), points[row : row + 1])
+    most = min(_CHECKED_CASES, 4 + _CHECKED_NUMBERS // (1 + len(problem._keywords.values)))
+    for place in range(0, len(rows), 1 + len(rows) // most):
+        case = problem
+        if forms:
+            # Any case with a form serves, so it does no harm if a shard's rows are of others.
+            arrays = plan.cases.arrays_of(plan.case_of(rows[place]))
+            case = forms.get(tuple(own.size for own in arrays.values()), problem)
+            case = case._with_arrays(arrays) if case is not problem else case
+        values = [(name, column[rows[place]]) for name, column in varied.items()]
+        if case._check_trace:
+            case._check_trace(case._native.with_parameters(values), points[place : place + 1])

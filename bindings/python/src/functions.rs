@@ -67,6 +67,17 @@ fn keyword_arguments<'py>(
     Ok(Some(arguments))
 }
 
+/// A function that takes what the objective does, and returns an array of floats.
+pub fn residuals(function: Py<PyAny>, keywords: Keywords) -> Box<epsade::internal::Residuals> {
+    Box::new(move |x, parameters| {
+        let call = |py: Python| {
+            let keywords = keyword_arguments(py, &keywords, parameters)?;
+            function.call(py, (PyArray1::from_slice(py, x),), keywords.as_ref())?.extract(py)
+        };
+        Python::attach(call).map_err(|error: PyErr| error.into())
+    })
+}
+
 impl PythonFunction {
     fn compiled(&self, py: Python) -> Option<Py<CompiledFunction>> {
         self.function.as_ref()?.bind(py).cast().ok().cloned().map(Bound::unbind)

@@ -1,5 +1,6 @@
 //! The native half of the Python package. The half in `epsade/` gives it its signatures and documentation.
 
+mod cases;
 mod compiled;
 mod errors;
 mod functions;

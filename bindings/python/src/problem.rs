@@ -138,6 +138,8 @@ impl NativeProblem {
 
     /// The first part is the objective.
     #[staticmethod]
+    #[pyo3(signature = (name, variables, parts, vectorized, keywords, parameters, residuals = None))]
+    #[allow(clippy::too_many_arguments, reason = "pickles hold them in this order")]
     fn from_functions(
         py: Python,
         name: String,
@@ -146,6 +148,7 @@ impl NativeProblem {
         vectorized: bool,
         keywords: Vec<(Py<PyString>, Vec<usize>, bool)>,
         parameters: Vec<(String, f64)>,
+        residuals: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
         let keywords = Keywords::from(keywords);
         let calls_python = parts.iter().any(|part| part.calls_python(py));
@@ -156,6 +159,9 @@ impl NativeProblem {
         );
         for (position, part) in parts.into_iter().enumerate() {
             builder = part.add_to(py, builder, position == 0, vectorized, keywords.clone());
+        }
+        if let Some(function) = residuals {
+            builder = internal::with_residuals(builder, functions::residuals(function, keywords));
         }
         Ok(Self { calls_python, ..native(builder.build())? })
     }

@@ -21,6 +21,7 @@ pub struct Options {
     pub max_time: Option<f64>,
     pub settings: Vec<(String, String)>,
     pub history: bool,
+    pub include: Vec<String>,
     pub verbose: bool,
     engine: String,
     isa: String,
@@ -56,6 +57,9 @@ macro_rules! configured {
             .settings
             .iter()
             .fold(builder, |builder, (name, value)| builder.set(name, value));
+        for part in &$options.include {
+            builder = builder.include(part.parse().map_err(crate::errors::raise)?);
+        }
         if $options.verbose {
             builder = $verbose(builder, crate::stderr::write);
         }

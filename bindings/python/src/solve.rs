@@ -8,9 +8,11 @@ use std::time::Instant;
 
 use epsade::internal::{self, Field};
 use epsade::{Failure, History, Solution, Solver};
+use numpy::PyArrayMethods;
 use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
+use pyo3::types::IntoPyDict;
 use pyo3::types::PyDict;
 
 use crate::errors::raise;
@@ -60,6 +62,15 @@ fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
             Field::Flag(flag) => fields.set_item(name, flag),
             Field::Key(value) => fields.set_item(name, value.to_string()),
         }?;
+    }
+    fields.set_item("definitions", solution.definitions().into_py_dict(py)?)?;
+    fields.set_item("multipliers", solution.multipliers().to_pyarray(py))?;
+    fields.set_item("sensitivities", solution.sensitivities().into_py_dict(py)?)?;
+    if !solution.stderr().is_empty() {
+        let covariance = solution.covariance().to_pyarray(py).reshape([solution.x.len(); 2])?;
+        fields.set_item("covariance", covariance)?;
+        fields.set_item("stderr", solution.stderr().to_pyarray(py))?;
+        fields.set_item("points", solution.points())?;
     }
     for (name, values) in [
         ("x", solution.x),

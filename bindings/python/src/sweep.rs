@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use epsade::internal::{self, CaseColumn, Participants, Workers};
-use epsade::{Existing, Sweep, Value};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use epsade::internal::{self, Participants, Workers};
+use epsade::{Existing, Sweep};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyType};
 
+use crate::cases::GivenCases;
 use crate::errors::raise;
 use crate::problem::NativeProblem;
 use crate::progress::NotebookBar;
@@ -22,15 +22,8 @@ use crate::table::RowTable;
 #[derive(FromPyObject)]
 pub struct Shared {
     native_problems: Vec<Py<NativeProblem>>,
+    native_forms: Vec<Py<NativeProblem>>,
     options: Options,
-}
-
-#[derive(FromPyObject)]
-enum GivenColumn<'py> {
-    Numbers(PyReadonlyArray1<'py, f64>),
-    /// The titles of an array's elements, and a row of finite numbers for each case.
-    Arrays(Vec<String>, PyReadonlyArray2<'py, f64>),
-    Texts(Vec<String>),
 }
 
 /// `_plan.Plan`
@@ -41,7 +34,8 @@ pub struct SweepRequest<'py> {
     runs: u64,
     grids: Vec<(String, Vec<String>)>,
     cases_file: Option<PathBuf>,
-    case_columns: Option<Vec<(String, GivenColumn<'py>)>>,
+    cases: GivenCases<'py>,
+    group: Vec<String>,
     shard: (u64, u64),
     digests: Vec<Option<String>>,
     out: Option<PathBuf>,
@@ -61,6 +55,8 @@ impl Shared {
         let add = |sweep: Sweep, problem: &Py<NativeProblem>| {
             Ok(sweep.problem(problem.get().for_this_caller(py)?))
         };
+        let forms = self.native_forms.iter().map(|form| form.get().for_this_caller(py));
+        let sweep = internal::with_forms(sweep, forms.collect::<PyResult<_>>()?);
         self.native_problems.iter().try_fold(sweep, add)
     }
 }
@@ -72,31 +68,7 @@ impl SweepRequest<'_> {
         for method in &self.methods {
             sweep = sweep.method(method.parse().map_err(raise)?);
         }
-        if let Some(columns) = &self.case_columns {
-            let mut all = Vec::new();
-            for (title, column) in columns {
-                match column {
-                    GivenColumn::Numbers(numbers) => {
-                        let numbers = numbers.as_array().iter().copied().collect();
-                        all.push((title.clone(), CaseColumn::Numbers(numbers)));
-                    }
-                    GivenColumn::Arrays(titles, arrays) => {
-                        let arrays: Arc<[f64]> = arrays.as_slice()?.into();
-                        let stride = titles.len();
-                        let element = |position| CaseColumn::Element {
-                            arrays: arrays.clone(),
-                            position,
-                            stride,
-                        };
-                        all.extend(titles.iter().cloned().zip((0..).map(element)));
-                    }
-                    GivenColumn::Texts(texts) => {
-                        all.push((title.clone(), texts.iter().cloned().map(Value::Text).collect()));
-                    }
-                }
-            }
-            sweep = internal::with_case_columns(sweep, all);
-        }
+        sweep = self.cases.add_to(sweep)?.group(&self.group);
         sweep = self.cases_file.iter().fold(sweep, Sweep::cases);
         Ok(self.grids.iter().fold(sweep, |sweep, (key, values)| sweep.grid(key, values)))
     }

@@ -28,7 +28,8 @@ def test_the_command_and_solve_give_the_same_fields(method):
     problem = epsade.Problem.load(TANK).with_parameters(volume=5)
     result = epsade.solve(pickle.loads(pickle.dumps(problem)), method=method, max_evals=3000)
     for name, value in printed.items():
-        assert np.asarray(result[name]).tolist() == value, name
+        own = json.dumps(np.asarray(result[name]).tolist()).replace("NaN", "null")
+        assert json.loads(own) == value, name
 
 
 def test_the_command_passes_on_its_exit_status():

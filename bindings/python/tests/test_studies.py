@@ -125,10 +125,11 @@ def test_each_case_may_have_its_own_array(problem, method):
 @pytest.mark.parametrize(
     ("cases", "cause"),
     [
-        ({"y": np.zeros((3, 11))}, "not its shape"),
-        ({"y": np.zeros((3, 13))}, "not its shape"),
-        ({"y": [[1.0] * 12, [1.0]]}, "one shape"),
-        ({"y": np.full((2, 12), np.nan)}, "row 1"),
+        ({"y": np.zeros((3, 13))}, "no case can be run"),
+        ({"y": [[1.0] * 12, [[1.0]]]}, "one shape"),
+        ({"y": np.full((2, 12), np.nan)}, "too few points"),
+        ({"y": np.full((2, 12), np.inf)}, "row 1"),
+        ({"y": np.zeros((3, 12, 2))}, "not its shape"),
         ({"y": np.zeros((3, 12)), "case": ["a"]}, "has 1 values"),
         ({"z": [1, 2]}, "unknown"),
         ({}, "no case"),
@@ -137,6 +138,15 @@ def test_each_case_may_have_its_own_array(problem, method):
 def test_bad_cases_are_refused(problem, cases, cause):
     with pytest.raises(ValueError, match=cause):
         epsade.sweep(problem, cases=cases)
+
+
+def test_a_shorter_array_keeps_none_of_the_old_elements():
+    file, *functions = lines()
+    table = epsade.sweep(file, cases={"y": np.zeros((2, 11))})
+    assert table["objective"] == pytest.approx(0)
+    for problem in functions:
+        with pytest.raises(ValueError, match="no case can be run"):
+            epsade.sweep(problem, cases={"y": np.zeros((2, 11))})
 
 
 def test_a_sweep_resumes_and_grows_to_the_bytes_of_a_fresh_one(tmp_path, capsys):

@@ -226,7 +226,7 @@ def cached(value):
         (lambda x: (x.tolist()[0] > 0) + (x.tolist()[0] > 1.999), "ambiguous"),
         (lambda x: (x[0] * SERIES + SERIES[::-1]).sum(), "indexes"),
         (lambda x: pd.DataFrame(TABLE).dot(x).fillna(0).sum(), "fillna"),
-        (lambda x: (x[0] * T)[x[0] * T > 0].sum(), "select"),
+        (lambda x: (x[0] * T)[x[0] * T > 0].var(), "Selection"),
         (lambda x: np.cumsum(x[0] * np.ones(600_000))[-1], "np.cumsum makes it go"),
     ],
 )

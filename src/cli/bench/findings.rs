@@ -13,7 +13,7 @@ use crate::sweep::Shown;
 use crate::text::digits;
 use crate::{Method, Pin, Problem};
 
-pub struct Findings {
+pub struct Measurements {
     pub processor: Processor,
     pub method: Method,
     pub problems: Vec<Problem>,
@@ -38,7 +38,7 @@ fn figures(line: &Timing) -> [String; 2] {
     [median, format!("{least} to {most}")]
 }
 
-impl Findings {
+impl Measurements {
     fn introduction(&self) -> String {
         let Self { processor, method, problems, repeats, .. } = self;
         let scope = match &problems[..] {

@@ -7,7 +7,7 @@ mod timing;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use findings::Findings;
+use findings::Measurements;
 use processor::Processor;
 use timing::{Timing, Work};
 
@@ -75,7 +75,7 @@ impl Bench {
         Ok(Exit::Done)
     }
 
-    fn measure(&self) -> Result<Findings> {
+    fn measure(&self) -> Result<Measurements> {
         let problems = self.problems.iter().map(|word| Problem::resolve(word, Path::new("")));
         let problems = problems.collect::<Result<Vec<_>>>()?.concat();
         let processor = Processor::detect();
@@ -94,7 +94,7 @@ impl Bench {
             }
             bar.set(done, String::new);
         }
-        Ok(Findings {
+        Ok(Measurements {
             processor,
             method: self.method,
             problems,

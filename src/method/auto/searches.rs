@@ -130,6 +130,7 @@ impl Searches {
     ) -> (T, f64) {
         let structure = Structure::of(context.setup);
         let mut tools = Tools {
+            differences: None,
             program: &structure.program,
             backend: context.backend,
             scratch: self.scratch.0.get_or_insert_default(),
@@ -252,6 +253,9 @@ impl Searches {
                 let values = &context.points.values[first * count..end * count];
                 running.need = running.search.absorb(tools, genes, values);
                 first = end;
+                if let Some(taken) = tools.differences.take() {
+                    context.record.keep_differences(&context.setup.problem, taken);
+                }
             }
         });
         self.running = searches;

@@ -20,11 +20,19 @@ pub struct Dependencies {
     pub has_jumps: Vec<bool>,
 }
 
+/// Whether a node tests for NaN, as `nansum` does. That comes from gaps in data, not from the variables.
+pub fn is_gap_test(node: Node) -> bool {
+    matches!(node, Node::Binary(Binary::Unequal | Binary::Equal, a, b) if a == b)
+}
+
 /// Whether a node may jump, given which nodes move.
-pub fn jumps(node: Node, moves: &[bool]) -> bool {
+pub fn jumps(graph: &Graph, node: Node, moves: &[bool]) -> bool {
     use Binary::{AtMost, Equal, Fmod, Less, Unequal};
     match node {
-        Node::Select(condition, ..) => moves[condition as usize],
+        _ if is_gap_test(node) => false,
+        Node::Select(condition, ..) => {
+            moves[condition as usize] && !is_gap_test(graph.nodes[condition as usize])
+        }
         Node::Unary(Unary::Floor | Unary::Ceil | Unary::Round, _)
         | Node::Binary(Less | AtMost | Equal | Unequal | Fmod, ..) => {
             node.operands().any(|operand| moves[operand as usize])
@@ -60,7 +68,7 @@ impl Dependencies {
                 }
                 let node = graph.nodes[id as usize];
                 pending.extend(node.operands());
-                found.has_jumps[output] |= jumps(node, &found.varies);
+                found.has_jumps[output] |= jumps(graph, node, &found.varies);
                 if graph.rows[id as usize] == 0 {
                     nodes.push(id);
                 }

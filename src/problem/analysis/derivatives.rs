@@ -65,7 +65,7 @@ pub struct Derivatives {
     pub is_linear: Vec<bool>,
     /// Of a sum of squares: variables in which all residuals are linear together.
     pub linear_variables: Vec<bool>,
-    pub(super) inputs: usize,
+    pub inputs: usize,
     pub(super) program: Arc<Program>,
     /// All the entries, right where they are constant.
     pub(super) constants: Vec<f64>,
@@ -178,6 +178,17 @@ impl Derivatives {
     /// What the program reads besides its inputs.
     pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
         self.program.constants(parameters)
+    }
+
+    /// One point's entries, in plain scalar code. `constants` come from [`Self::constants`].
+    pub fn at(&self, inputs: &[f64], constants: &[f64]) -> Vec<f64> {
+        let mut outputs = vec![0.0; self.places.len()];
+        self.program.evaluate_point(inputs, constants, &mut Vec::new(), &mut outputs);
+        let mut entries = self.constants.clone();
+        for (&place, output) in self.places.iter().zip(outputs) {
+            entries[place as usize] = output;
+        }
+        entries
     }
 
     /// The cells of the inputs, of an unused score, and of the program's outputs.

@@ -36,6 +36,8 @@ pub struct Analysis {
     regularity: OnceLock<Regularity>,
     dependencies: OnceLock<Option<Dependencies>>,
     derivatives: [OnceLock<Option<Derivatives>>; 4],
+    sum_and_count: OnceLock<Option<Box<Self>>>,
+    by_parameters: OnceLock<Box<Self>>,
 }
 
 #[derive(Clone, Copy)]
@@ -47,10 +49,10 @@ pub struct Regularity {
     pub jumps_between_values: bool,
 }
 
-fn is_kinked(node: Node, moves: &[bool]) -> bool {
+fn is_kinked(graph: &Graph, node: Node, moves: &[bool]) -> bool {
     use Binary::{Max, Min};
     let is_extreme = matches!(node, Node::Binary(Min | Max, ..) | Node::Fold(Min | Max, _));
-    jumps(node, moves) || is_extreme || matches!(node, Node::Unary(Unary::Abs, _))
+    jumps(graph, node, moves) || is_extreme || matches!(node, Node::Unary(Unary::Abs, _))
 }
 
 impl Analysis {
@@ -69,6 +71,8 @@ impl Analysis {
             regularity: OnceLock::new(),
             dependencies: OnceLock::new(),
             derivatives: Default::default(),
+            sum_and_count: OnceLock::new(),
+            by_parameters: OnceLock::new(),
         }
     }
 
@@ -82,7 +86,36 @@ impl Analysis {
             .as_ref()
     }
 
-    /// `space` is that of the problem, and so the same in every call.
+    /// If the objective rises with a sum of squares: the formulas of that sum and of its number of terms.
+    pub fn sum_and_count(&self) -> Option<&Self> {
+        let made = || {
+            let (graph, outputs) =
+                squares::sum_and_count(&self.graph, &self.dependencies()?.varies, self.outputs[0])?;
+            Some(Box::new(Self::new(&graph, &outputs, self.variables, self.parameters)))
+        };
+        self.sum_and_count.get_or_init(made).as_deref()
+    }
+
+    /// The same formulas with these parameters as further variables. They are the same in every call.
+    pub fn by_parameters(&self, chosen: &[usize]) -> &Self {
+        self.by_parameters.get_or_init(|| {
+            let mut graph = self.graph.clone();
+            for id in 0..graph.nodes.len() {
+                if let Node::Parameter(index) = graph.nodes[id]
+                    && let Ok(place) = chosen.binary_search(&(index as usize))
+                {
+                    graph.nodes[id] = Node::Variable((self.variables + place) as u32);
+                    graph.varies[id] = true;
+                }
+                let follows = graph.nodes[id].operands().any(|from| graph.varies[from as usize]);
+                graph.varies[id] |= follows;
+            }
+            let variables = self.variables + chosen.len();
+            Box::new(Self::new(&graph, &self.outputs, variables, self.parameters))
+        })
+    }
+
+    /// `space` is that of the problem, whose grids are the same in every call.
     pub fn regularity(&self, space: &Space) -> Regularity {
         *self.regularity.get_or_init(|| {
             let is_discrete = |variable| space.grid(variable).is_some();
@@ -116,7 +149,7 @@ impl Analysis {
     fn moves_any(
         &self,
         is_moving: impl Fn(usize) -> bool,
-        is_of_kind: fn(Node, &[bool]) -> bool,
+        is_of_kind: fn(&Graph, Node, &[bool]) -> bool,
     ) -> bool {
         let mut moves = Vec::with_capacity(self.graph.nodes.len());
         self.graph.nodes.iter().any(|&node| {
@@ -125,7 +158,7 @@ impl Analysis {
                 _ => node.operands().any(|operand| moves[operand as usize]),
             };
             moves.push(is_moved);
-            is_moved && is_of_kind(node, &moves)
+            is_moved && is_of_kind(&self.graph, node, &moves)
         })
     }
 

@@ -1,7 +1,9 @@
 //! A column or a matrix of numbers from a CSV file.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::spaced;
 use crate::error::{Error, Result, input, require};
 use crate::limits;
 use crate::problem::Data;
@@ -12,6 +14,9 @@ use crate::text::{self, clip};
 /// The other columns of so many rows help to tell the decimal mark.
 const SAMPLED_ROWS: usize = 200;
 const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+
+const OR_SKIP: &str = "; `missing = \"skip\"` leaves such rows out";
+const GAPS: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "?"];
 
 pub enum Wanted<'a> {
     Titled(&'a str),
@@ -29,13 +34,61 @@ struct Region {
     width: usize,
 }
 
-/// `has_header` settles whether a first row of numbers is a header.
-pub fn read(path: &Path, wanted: &Wanted, has_header: Option<bool>) -> Result<Data> {
-    let text = text::read(path, limits::DATA_FILE_BYTES)?;
-    parse(&text, wanted, has_header).map_err(|error| error.within(path.display()))
+/// One file's text, and the lines that are left out of all its columns.
+pub struct DataFile {
+    text: String,
+    pub dropped: BTreeSet<usize>,
+    /// Whether some column's gaps are skipped. In a file of one column they are empty lines.
+    skips: bool,
 }
 
-fn parse(text: &str, wanted: &Wanted, has_header: Option<bool>) -> Result<Data> {
+/// Numbers, and the line of each row of them.
+pub type Lined = (Data, Vec<usize>);
+
+impl DataFile {
+    pub fn open(path: &Path) -> Result<Self> {
+        let text = text::read(path, limits::DATA_FILE_BYTES)?;
+        let text =
+            spaced::with_tabs(&text).map_err(|error| error.within(path.display()))?.unwrap_or(text);
+        Ok(Self { text, dropped: BTreeSet::new(), skips: false })
+    }
+
+    /// Leaves out each row that has a gap among these cells.
+    pub fn drop_gaps(&mut self, wanted: &Wanted, has_header: Option<bool>) -> Result<()> {
+        let region = region(&self.text, wanted, has_header)?;
+        self.skips = true;
+        let mut previous = None;
+        for row in table::rows(&self.text, region.delimiter).skip(region.skipped) {
+            let is_gap = |position| GAPS.contains(&&*row.cell(position).to_lowercase());
+            self.dropped.extend(region.columns.clone().any(is_gap).then_some(row.line));
+            if let Some(previous) = previous.replace(row.line).filter(|_| region.width == 1) {
+                self.dropped.extend(previous + 1..row.line);
+            }
+        }
+        Ok(())
+    }
+
+    /// `has_header` settles whether a first row of numbers is a header.
+    pub fn read(&self, wanted: &Wanted, has_header: Option<bool>) -> Result<Lined> {
+        let region = region(&self.text, wanted, has_header)?;
+        let (values, lines) = numbers(self, &region)?;
+        require!(!values.is_empty(), "there are no numbers below the header");
+        let data = match wanted {
+            Wanted::All => Data::matrix(values, region.columns.len()),
+            _ => Data::list(values),
+        };
+        Ok((data, lines))
+    }
+
+    /// Each row's line and its text under this title, the dropped rows' too.
+    pub fn labels(&self, title: &str) -> Result<Vec<(usize, String)>> {
+        let region = below_title(&self.text, title)?;
+        let rows = table::rows(&self.text, region.delimiter).skip(region.skipped);
+        Ok(rows.map(|row| (row.line, row.cell(region.columns.start).into_owned())).collect())
+    }
+}
+
+fn region(text: &str, wanted: &Wanted, has_header: Option<bool>) -> Result<Region> {
     let region = match *wanted {
         Wanted::Titled(title) => below_title(text, title)?,
         Wanted::Position(position) => {
@@ -51,12 +104,7 @@ fn parse(text: &str, wanted: &Wanted, has_header: Option<bool>) -> Result<Data> 
         Wanted::All => whole_table(text, has_header)?,
     };
     table::check_quotes(text, region.delimiter)?;
-    let values = numbers(text, &region)?;
-    require!(!values.is_empty(), "there are no numbers below the header");
-    Ok(match wanted {
-        Wanted::All => Data::matrix(values, region.columns.len()),
-        _ => Data::list(values),
-    })
+    Ok(region)
 }
 
 fn below_title(text: &str, title: &str) -> Result<Region> {
@@ -136,7 +184,8 @@ fn whole_table(text: &str, has_header: Option<bool>) -> Result<Region> {
     Ok(Region { delimiter, skipped, columns: has_labels.into()..width, width })
 }
 
-fn numbers(text: &str, region: &Region) -> Result<Vec<f64>> {
+fn numbers(file: &DataFile, region: &Region) -> Result<(Vec<f64>, Vec<usize>)> {
+    let text = &file.text;
     let mut mark = DecimalMark::new((region.width > 1).then_some(region.delimiter));
     for row in table::rows(text, region.delimiter).skip(region.skipped).take(SAMPLED_ROWS) {
         for cell in row.cells() {
@@ -145,7 +194,7 @@ fn numbers(text: &str, region: &Region) -> Result<Vec<f64>> {
     }
     // Most files need one pass. A second follows only if a later cell changes what earlier ones mean.
     let mut doubtful = Vec::<(char, String, f64)>::new();
-    let values = each_cell(text, region, &mut |cell| match numerals::read(cell) {
+    let values = each_cell(file, region, &mut |cell| match numerals::read(cell) {
         Some(Reading::Certain(value, shown)) => {
             mark.note_mark(shown);
             Ok(value + 0.0)
@@ -164,29 +213,39 @@ fn numbers(text: &str, region: &Region) -> Result<Vec<f64>> {
     {
         return Ok(values);
     }
-    each_cell(text, region, &mut |cell| mark.number(cell))
+    each_cell(file, region, &mut |cell| mark.number(cell))
 }
 
 fn each_cell(
-    text: &str,
+    file: &DataFile,
     region: &Region,
     read: &mut dyn FnMut(&str) -> Result<f64>,
-) -> Result<Vec<f64>> {
+) -> Result<(Vec<f64>, Vec<usize>)> {
     let mut values = Vec::new();
+    let mut lines = Vec::new();
     let mut previous: Option<CsvRow> = None;
     let mut spacing = None;
-    for row in table::rows(text, region.delimiter).skip(region.skipped) {
+    for row in table::rows(&file.text, region.delimiter).skip(region.skipped) {
+        if file.dropped.contains(&row.line) {
+            continue;
+        }
         row.check_width(region.width)?;
+        lines.push(row.line);
         // In a file of one column a gap is an empty line, unless all rows are spaced so.
-        if let Some(previous) = previous.filter(|_| region.width == 1) {
+        if let Some(previous) = previous.filter(|_| region.width == 1 && !file.skips) {
             let step = row.line - previous.line;
             let (usual, first) = *spacing.get_or_insert((step, previous.line));
             let gap = if step > usual { previous.line + usual } else { first + step };
-            require!(step == usual, "row {gap}: the cell is empty; give every row a value");
+            require!(
+                step == usual,
+                "row {gap}: the cell is empty; give every row a value{OR_SKIP}"
+            );
         }
         for position in region.columns.clone() {
-            let value = read(&row.cell(position));
-            values.push(value.map_err(|error| {
+            let cell = row.cell(position);
+            values.push(read(&cell).map_err(|error| {
+                let is_gap = GAPS.contains(&&*cell.to_lowercase());
+                let error = if is_gap { input!("{error}{OR_SKIP}") } else { error };
                 error.within(format!("row {}, column {}", row.line, position + 1))
             })?);
         }
@@ -200,6 +259,6 @@ fn each_cell(
     let is_total = |cell: &str| TOTALS.contains(&&*cell.trim_end_matches(':').to_lowercase());
     match previous.filter(|last| last.cells().any(|cell| is_total(&cell))) {
         Some(last) => Err(input!("row {}: this looks like a row of totals; delete it", last.line)),
-        None => Ok(values),
+        None => Ok((values, lines)),
     }
 }

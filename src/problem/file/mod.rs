@@ -2,9 +2,11 @@
 
 mod content;
 mod csv_data;
+mod groups;
 mod origin;
 mod parameters;
 mod relocate;
+mod spaced;
 mod variables;
 
 use std::sync::Arc;
@@ -17,9 +19,9 @@ use relocate::relocate;
 use toml::de::DeValue;
 
 use super::analysis::Analysis;
-use super::formula::{Node, Scalar, Symbol, Unroller, compile, is_name};
+use super::formula::{Id, Node, Scalar, Symbol, Unroller, compile, is_name};
 use super::simulation::Simulation;
-use super::{Functions, Problem, Shape, Source, Space};
+use super::{Auxiliary, Functions, Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
 
@@ -82,13 +84,17 @@ impl<'a> Reader<'a> {
                 self.define(&name, 0..0, symbol)?;
             }
         }
+        for &(key, _, item) in &declared {
+            self.parameters.find_gaps(key, item)?;
+        }
         for (key, span, item) in declared {
             let symbol = self.parameters.read(key, item, &mut self.unroller)?;
             self.define(key, span, symbol)?;
         }
+        let mut limits = Vec::new();
         for (key, span, item) in entries(top, "variables")? {
-            let symbol =
-                variables::read(key, item, &mut self.space, &mut self.unroller, self.document)?;
+            let Self { space, unroller, document, .. } = &mut self;
+            let symbol = variables::read(key, item, space, &mut limits, unroller, document)?;
             self.define(key, span, symbol)?;
         }
         if self.space.len() == 0 {
@@ -99,7 +105,7 @@ impl<'a> Reader<'a> {
             return Err(fault.help("add a [variables] table with lines such as `x = [0, 1]`"));
         }
         let simulated = top.get("outputs").map_or(Ok(0), |outputs| self.outputs(outputs))?;
-        self.definitions(entries(top, "definitions")?)?;
+        let definitions = self.definitions(entries(top, "definitions")?)?;
         let objective = self.expression(objective)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
 
@@ -118,15 +124,15 @@ impl<'a> Reader<'a> {
             None if simulated == 0 => Source::Formulas(formulas().into()),
             None => {
                 let simulator = self.parameters.given.simulator.clone();
-                Source::Functions(Functions::of_simulation(Simulation {
+                Source::Functions(Functions::of_simulation(Simulation::new(
                     simulator,
-                    outputs: simulated,
-                    formulas: formulas(),
-                }))
+                    simulated,
+                    formulas(),
+                )))
             }
         };
         let (inequalities, equalities) = constraints.names();
-        let Parameters { given, names, lists, elements } = self.parameters;
+        let Parameters { given, names, lists, elements, .. } = self.parameters;
 
         let file = FileOrigin {
             document: self.document.clone(),
@@ -139,9 +145,15 @@ impl<'a> Reader<'a> {
         let shape = Shape {
             analysis: (simulated == 0)
                 .then(|| Analysis::new(&graph, &outputs, self.space.len(), values.len())),
+            auxiliary: Auxiliary::new(
+                &graph,
+                [self.space.len() + simulated, values.len()],
+                definitions,
+                limits,
+            ),
             is_traced: false,
             name: name.to_owned(),
-            space: self.space,
+            space: Arc::new(self.space),
             maximize,
             best_known,
             tolerance,
@@ -179,15 +191,20 @@ impl<'a> Reader<'a> {
         Ok(items.len())
     }
 
-    fn definitions(&mut self, definitions: Vec<(&str, Span, Item)>) -> Result<(), Fault> {
+    fn definitions(
+        &mut self,
+        definitions: Vec<(&str, Span, Item)>,
+    ) -> Result<Vec<(String, Id)>, Fault> {
+        let mut read = Vec::new();
         self.unroller.scope.upcoming =
             definitions.iter().rev().map(|(name, ..)| (*name).to_owned()).collect();
         for (name, span, item) in definitions {
             let value = self.expression(item)?;
             self.define(name, span, Symbol::Single(value))?;
             self.unroller.scope.upcoming.pop();
+            read.push((name.to_owned(), self.unroller.graph.id(value)));
         }
-        Ok(())
+        Ok(read)
     }
 
     fn expression(&mut self, item: Item) -> Result<Scalar, Fault> {

@@ -11,7 +11,7 @@ use crate::text::{Document, Table};
 pub struct FileOrigin {
     pub document: Arc<Document>,
     pub given: Given,
-    /// The parameters that set a range, an index or a bound.
+    /// The parameters that set a range, an index or a discrete variable's bound.
     pub structural: BTreeSet<usize>,
     /// The lists whose length the formulas ask for.
     pub measured: BTreeSet<String>,

@@ -1,12 +1,13 @@
 //! The `[parameters]` table of a problem file.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use toml::de::DeValue;
 
-use super::csv_data::{self, Wanted};
+use super::csv_data::{DataFile, Wanted};
 use crate::problem::formula::{Node, Scalar, Symbol, Unroller};
 use crate::problem::{Data, Simulator};
 use crate::text::{Fault, Item, Table};
@@ -24,6 +25,12 @@ pub struct Given {
     pub data: BTreeMap<String, Data>,
     /// The lists whose elements are parameters of their own, such as `w[2]`.
     pub opened: BTreeSet<String>,
+    /// For each list from a data file: that file, and the line of each row.
+    pub sources: BTreeMap<String, (PathBuf, Arc<[usize]>)>,
+    /// The lists whose gaps leave their rows out.
+    pub skipping: BTreeSet<String>,
+    /// How many rows each data file has lost so.
+    pub skipped: BTreeMap<String, usize>,
     /// Values that replace those of single parameters.
     pub values: HashMap<String, f64>,
     /// What computes its `outputs`.
@@ -37,11 +44,39 @@ pub struct Parameters {
     pub lists: BTreeMap<String, (usize, usize)>,
     /// The names that opening a list would add to `names`.
     pub elements: Vec<String>,
+    files: BTreeMap<PathBuf, DataFile>,
 }
 
 impl Parameters {
     pub fn new(given: Given) -> Self {
-        Self { given, names: Vec::new(), lists: BTreeMap::new(), elements: Vec::new() }
+        Self {
+            given,
+            names: Vec::new(),
+            lists: BTreeMap::new(),
+            elements: Vec::new(),
+            files: BTreeMap::new(),
+        }
+    }
+
+    /// To be called for every parameter before any is read, since a gap takes its row from all columns.
+    pub fn find_gaps(&mut self, name: &str, item: Item) -> Result<(), Fault> {
+        let Some((table, missing)) =
+            item.table().ok().and_then(|own| Some((own, own.get("missing")?)))
+        else {
+            return Ok(());
+        };
+        if missing.text().ok() != Some("skip") {
+            return Err(missing.expected("\"skip\""));
+        }
+        self.given.skipping.insert(name.to_owned());
+        if !self.given.data.contains_key(name) {
+            let (_, count) = self.with_file(item, table, |file, wanted, has_header| {
+                file.drop_gaps(wanted, has_header).map(|()| file.dropped.len())
+            })?;
+            let file = table.get("file").map_or(Ok(""), Item::text)?;
+            self.given.skipped.extend((count > 0).then(|| (file.to_owned(), count)));
+        }
+        Ok(())
     }
 
     pub fn read(
@@ -53,7 +88,11 @@ impl Parameters {
         if let Some(data) = self.given.data.get(name) {
             return Ok(self.of_data(name, data.clone(), unroller));
         } else if let Ok(table) = item.table() {
-            let data = self.data_file(item, table)?;
+            let (path, (data, lines)) =
+                self.with_file(item, table, |file, wanted, has_header| {
+                    file.read(wanted, has_header)
+                })?;
+            self.given.sources.insert(name.to_owned(), (path, lines.into()));
             self.given.data.insert(name.to_owned(), data.clone());
             return Ok(self.of_data(name, data, unroller));
         }
@@ -92,10 +131,10 @@ impl Parameters {
         let columns = |row: usize| if is_matrix { symbol.len(Some(row)) } else { 1 };
         let count = (0..symbol.len(None)).map(columns).sum();
         self.lists.insert(name.to_owned(), (symbol.rank(), count));
-        if count > MOST_SETTABLE_ELEMENTS {
+        let is_opened = self.given.opened.contains(name);
+        if count > MOST_SETTABLE_ELEMENTS && !is_opened {
             return symbol;
         }
-        let is_opened = self.given.opened.contains(name);
         let mut rows = vec![Vec::new(); symbol.len(None)];
         for (row, elements) in rows.iter_mut().enumerate() {
             for column in 0..columns(row) {
@@ -119,8 +158,13 @@ impl Parameters {
         }
     }
 
-    fn data_file(&self, item: Item, table: Table) -> Result<Data, Fault> {
-        table.only(&["file", "column", "header"])?;
+    fn with_file<T>(
+        &mut self,
+        item: Item,
+        table: Table,
+        work: impl FnOnce(&mut DataFile, &Wanted, Option<bool>) -> crate::Result<T>,
+    ) -> Result<(PathBuf, T), Fault> {
+        table.only(&["file", "column", "header", "missing"])?;
         let file = table.get("file").ok_or_else(|| {
             Fault::new(item.span(), "this table names no `file`")
                 .help("write { file = \"data.csv\", column = \"t\" }")
@@ -136,7 +180,13 @@ impl Parameters {
             },
         };
         let has_header = table.get("header").map(Item::flag).transpose()?;
-        csv_data::read(&self.given.folder.join(file.text()?), &wanted, has_header)
-            .map_err(|error| Fault::new(item.span(), error.to_string()))
+        let path = self.given.folder.join(file.text()?);
+        let at_item = |error: crate::Error| Fault::new(item.span(), error.to_string());
+        let file = match self.files.entry(path.clone()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => place.insert(DataFile::open(&path).map_err(at_item)?),
+        };
+        let outcome = work(file, &wanted, has_header).map_err(|error| error.within(path.display()));
+        Ok((path, outcome.map_err(at_item)?))
     }
 }

@@ -2,36 +2,50 @@
 
 use super::relocate::relocate;
 use crate::limits;
-use crate::problem::formula::{Node, Symbol, Unroller};
-use crate::problem::variable::{Refusal, Space, Variable};
+use crate::problem::formula::{Id, Node, Symbol, Unroller};
+use crate::problem::variable::{Limit, Refusal, Space, Variable};
 use crate::text::{Document, Fault, Item, Table};
 
 const KEYS: [&str; 7] = ["bounds", "values", "integer", "step", "size", "start", "log"];
 const FORMS: &str = "write [lower, upper], { bounds = [lower, upper], ... } or { values = [...] }";
 
-/// Adds one entry's variables to the space.
+/// A bound or a start, and its formula if that follows parameters.
+type LimitValue = (f64, Option<Id>);
+
+/// Adds one entry's variables to the space, and the formulas of their bounds and starts to `limits`.
 pub fn read(
     name: &str,
     item: Item,
     space: &mut Space,
+    limits: &mut Vec<((usize, Limit), Id)>,
     unroller: &mut Unroller,
     document: &Document,
 ) -> Result<Symbol, Fault> {
-    let mut number = |item: Item| match item.text() {
-        Ok(formula) => unroller.bound(formula).map_err(|fault| relocate(document, fault, item)),
-        Err(_) => item.number(),
-    };
     let table = item.value().as_table().map(Table);
     table.map_or(Ok(()), |table| table.only(&KEYS))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
+    let is_real = get("step").is_none()
+        && get("integer").is_none_or(|integer| integer.flag().is_ok_and(|flag| !flag));
+    // Only a real variable's bounds can move without another tape.
+    let mut number = |item: Item, what: Option<&str>| match (item.text(), what) {
+        (Ok(formula), Some(what)) => {
+            unroller.limit(formula, what).map_err(|fault| relocate(document, fault, item))
+        }
+        (Ok(formula), None) => (unroller.bound(formula).map(|value| (value, None)))
+            .map_err(|fault| relocate(document, fault, item)),
+        (Err(_), _) => Ok((item.number()?, None)),
+    };
+    let mut placed_bounds = Vec::new();
     let (domain, variables, is_array) =
         match (table.map_or(Some(item), |table| table.get("bounds")), get("values")) {
             (Some(bounds), None) => {
-                let (pairs, is_array) = pairs(bounds, &mut number)?;
+                let (pairs, is_array) =
+                    pairs(bounds, &mut |item| number(item, is_real.then_some("a bound")))?;
+                placed_bounds.clone_from(&pairs);
                 let flags = get("integer").map_or(Ok(vec![false]), |integer| {
                     one_or_each(integer, pairs.len(), Item::flag)
                 })?;
-                let variable = |(i, (lower, upper)): (usize, _)| {
+                let variable = |(i, [(lower, _), (upper, _)]): (usize, [LimitValue; 2])| {
                     let step = step(flags[i % flags.len()], get("step"))?;
                     Ok(step.map_or(Variable::real(lower, upper), |step| {
                         Variable::stepped(lower, upper, step)
@@ -70,17 +84,33 @@ pub fn read(
         };
 
     let count = get("size").map_or(Ok(variables.len()), |size| {
-        self::size(size, number(size)?, is_array.then_some(variables.len()))
+        self::size(size, number(size, None)?.0, is_array.then_some(variables.len()))
     })?;
-    let starts =
-        get("start").map_or(Ok(Vec::new()), |start| one_or_each(start, count, Item::number))?;
+    let starts = get("start").map_or(Ok(Vec::new()), |start| {
+        one_or_each(start, count, |item| number(item, Some("a start")))
+    })?;
     let is_array = is_array || get("size").is_some();
     let mut elements = Vec::new();
+    let mut guesses = Vec::new();
     for i in 0..count {
         let mut variable = variables[i % variables.len()].clone();
-        if !starts.is_empty() {
-            variable = variable.start(starts[i % starts.len()]);
+        let own = |count: usize| i % count.max(1);
+        let bounds = placed_bounds.get(own(placed_bounds.len()));
+        let start = starts.get(own(starts.len()));
+        let placed = bounds.into_iter().flatten().zip([Limit::Lower, Limit::Upper]);
+        for (&(_, formula), limit) in placed.chain(start.map(|start| (start, Limit::Start))) {
+            limits.extend(formula.map(|formula| ((space.len(), limit), formula)));
         }
+        // A guess from data may fall outside, and is no slip.
+        let is_guess = get("start").is_some_and(|start| match start.list() {
+            Some(items) => items[i].text().is_ok(),
+            None => start.text().is_ok(),
+        });
+        if let Some(&(start, _)) = start.filter(|_| !is_guess) {
+            variable = variable.start(start);
+        }
+        guesses
+            .extend(start.filter(|_| is_guess).map(|start| (space.len(), Limit::Start, start.0)));
         if get("log").map_or(Ok(false), Item::flag)? {
             variable = variable.log();
         }
@@ -93,16 +123,20 @@ pub fn read(
             Fault::new(place.span(), cause).help(help)
         })?;
     }
+    if !guesses.is_empty() {
+        *space =
+            space.moved(&guesses).map_err(|error| Fault::new(item.span(), error.to_string()))?;
+    }
     Ok(if is_array { Symbol::List(elements) } else { Symbol::Single(elements[0]) })
 }
 
 /// One pair of bounds, or one for each element; and whether it was the latter.
 fn pairs(
     bounds: Item,
-    number: &mut dyn FnMut(Item) -> Result<f64, Fault>,
-) -> Result<(Vec<(f64, f64)>, bool), Fault> {
+    number: &mut dyn FnMut(Item) -> Result<LimitValue, Fault>,
+) -> Result<(Vec<[LimitValue; 2]>, bool), Fault> {
     let mut pair = |item: Item| match item.list().as_deref() {
-        Some([lower, upper]) => Ok((number(*lower)?, number(*upper)?)),
+        Some([lower, upper]) => Ok([number(*lower)?, number(*upper)?]),
         Some(items) => {
             Err(Fault::new(item.span(), format!("bounds are two numbers, not {}", items.len()))
                 .help(FORMS))
@@ -150,7 +184,7 @@ fn size(item: Item, size: f64, pairs: Option<usize>) -> Result<usize, Fault> {
 fn one_or_each<'a, T>(
     item: Item<'a>,
     count: usize,
-    read: fn(Item<'a>) -> Result<T, Fault>,
+    mut read: impl FnMut(Item<'a>) -> Result<T, Fault>,
 ) -> Result<Vec<T>, Fault> {
     match item.list() {
         None => Ok(vec![read(item)?]),

@@ -109,6 +109,16 @@ impl Unroller {
             .map_err(|fault| fault.help("build it from numbers and parameters"))
     }
 
+    /// A bound or a start that needs no other graph when it moves: its present value, and its node if a parameter enters it.
+    pub fn limit(&mut self, text: &str, what: &str) -> Result<(f64, Option<Id>), Fault> {
+        let value = self.expression(text)?;
+        let kept = (std::mem::take(&mut self.structural), std::mem::take(&mut self.settled));
+        let known = self.known(value, what, &(0..text.len()));
+        (self.structural, self.settled) = kept;
+        let known = known.map_err(|fault| fault.help("build it from numbers and parameters"))?;
+        Ok((known.at(0), if let Scalar::Node(id) = value { Some(id) } else { None }))
+    }
+
     fn known(&mut self, value: Scalar, what: &str, span: &Span) -> Result<Numbers, Fault> {
         let id = match value {
             Scalar::Known(number) => return Ok(Numbers::One(number)),

@@ -127,10 +127,11 @@ impl NlFile {
         );
         let (inequalities, equalities) = constraints.names();
         let shape = Shape {
+            auxiliary: Default::default(),
             name: self.name.clone(),
             source: Source::Formulas(compile(&graph, space.len(), 0, &outputs).into()),
             analysis: Some(Analysis::new(&graph, &outputs, space.len(), 0)),
-            space,
+            space: Arc::new(space),
             maximize,
             best_known: None,
             tolerance: None,

@@ -11,6 +11,7 @@ use super::encode::guarded;
 use crate::error::{Result, input};
 use crate::method::{History, Solution};
 use crate::sweep::fields::ACTIVE;
+use crate::sweep::included::{Included, REMARKS};
 use crate::sweep::plan::Plan;
 use crate::sweep::row::{Row, Value};
 use crate::text::clip;
@@ -118,11 +119,18 @@ impl FieldReader<'_> {
             .problems
             .iter()
             .find(|planned| planned.name == name || guarded(&planned.name) == name);
+        // A case that was not run has no point.
+        let objective = self.number("objective")?;
+        let absent = (objective.is_none() && plan.included.is_some()).then_some(f64::NAN);
         let variable = |name: &String| {
             let column = format!("x.{name}");
-            Self::required(&column, self.number(&column))
+            Self::required(&column, self.number(&column).map(|own| own.or(absent)))
         };
         let x = match self.line {
+            ParsedLine::Json(_) if absent.is_some() => {
+                let x: Vec<Option<f64>> = self.json("x")?;
+                x.into_iter().map(|own| own.unwrap_or(f64::NAN)).collect()
+            }
             ParsedLine::Json(_) => self.json("x")?,
             ParsedLine::Csv { .. } => planned
                 .iter()
@@ -136,7 +144,7 @@ impl FieldReader<'_> {
             method: self.word("method")?,
             seed: self.count("seed")?,
             x,
-            objective: self.number("objective")?,
+            objective,
             violation: self.number("violation")?.unwrap_or(f64::INFINITY),
             feasible: self.flag("feasible")?,
             inequalities: Vec::new(),
@@ -179,6 +187,7 @@ impl FieldReader<'_> {
 pub struct Decoder<'a> {
     plan: &'a Plan,
     names: Arc<[String]>,
+    included: Option<Arc<[String]>>,
     /// For each key that holds text, its values by the forms that they may take in a file.
     texts: Vec<Option<HashMap<String, Value>>>,
 }
@@ -204,7 +213,8 @@ impl<'a> Decoder<'a> {
             Some(as_numbers.chain(as_written).collect::<HashMap<_, _>>())
                 .filter(|forms| !forms.is_empty())
         };
-        Self { plan, names: plan.columns(), texts: plan.texts().map(forms).collect() }
+        let included = plan.included.as_deref().map(Arc::from);
+        Self { plan, included, names: plan.columns(), texts: plan.texts().map(forms).collect() }
     }
 
     pub fn row(&self, fields: &FieldReader) -> Result<Row> {
@@ -222,6 +232,22 @@ impl<'a> Decoder<'a> {
             .stores_activity
             .then(|| fields.line.text(ACTIVE).map(Box::from))
             .transpose()?;
-        Ok(Row { solution: fields.solution(self.plan)?, names: self.names.clone(), values, active })
+        let included = self.included.as_ref().map(|names| -> Result<_> {
+            let numbers = names.iter().map(|name| Ok(fields.number(name)?.unwrap_or(f64::NAN)));
+            let numbers = numbers.collect::<Result<_>>()?;
+            Ok(Included {
+                names: names.clone(),
+                numbers,
+                remarks: fields.line.text(REMARKS)?.into(),
+            })
+        });
+        let included = included.transpose()?;
+        Ok(Row {
+            solution: fields.solution(self.plan)?,
+            names: self.names.clone(),
+            values,
+            active,
+            included,
+        })
     }
 }

@@ -8,6 +8,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::format::Format;
 use crate::method::Solution;
 use crate::sweep::fields::{ACTIVE, FIELDS, Field, LEADING_FIELDS, PLAIN_FIELDS};
+use crate::sweep::included::REMARKS;
 use crate::sweep::plan::Plan;
 use crate::sweep::row::{Row, Value};
 
@@ -40,6 +41,15 @@ impl Serialize for Field<'_> {
     }
 }
 
+/// An object that keeps the order of its entries.
+struct Named<'a>(Vec<(&'a str, f64)>);
+
+impl Serialize for Named<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().copied())
+    }
+}
+
 struct Object<'a>(&'a Solution, Option<&'a Row>);
 
 impl Serialize for Object<'_> {
@@ -60,6 +70,16 @@ impl Serialize for Object<'_> {
             map.serialize_entry("equalities", &solution.equalities)?;
             map.serialize_entry("derivative_evaluations", &solution.derivative_evaluations())?;
             map.serialize_entry("explanation", &solution.explanation())?;
+        }
+        if row.is_none() && solution.findings().len() > 0 {
+            map.serialize_entry("definitions", &Named(solution.definitions().collect()))?;
+            map.serialize_entry("multipliers", solution.multipliers())?;
+            map.serialize_entry("sensitivities", &Named(solution.sensitivities().collect()))?;
+            let is_fit = !solution.stderr().is_empty();
+            let rows: Vec<_> = solution.covariance().chunks(solution.x.len()).collect();
+            map.serialize_entry("stderr", &is_fit.then(|| solution.stderr()))?;
+            map.serialize_entry("covariance", &is_fit.then_some(rows))?;
+            map.serialize_entry("points", &solution.points())?;
         }
         if let Some(history) = &solution.history {
             map.serialize_entry("history", history)?;
@@ -128,6 +148,7 @@ impl Encoder {
             .chain(plan.columns().to_vec())
             .chain(own(LEADING_FIELDS..PLAIN_FIELDS))
             .chain(plan.stores_activity.then(|| ACTIVE.into()))
+            .chain(plan.included.iter().flat_map(|own| own.iter().cloned().chain([REMARKS.into()])))
             .chain(names)
             .chain(plan.history.then(|| "history".into()));
         Self { format, columns: columns.collect(), variables }

@@ -8,6 +8,7 @@ use crate::method::Method;
 use crate::problem::Problem;
 use crate::sweep::case_table::CaseTable;
 use crate::sweep::fields::{ACTIVE, FIELDS, LEADING_FIELDS};
+use crate::sweep::included::{REMARKS, is_included};
 use crate::sweep::plan::{Key, Plan, PlannedProblem, Role};
 use crate::sweep::row::Value;
 
@@ -113,6 +114,8 @@ impl Inference {
             max_seconds: None,
             history: self.columns.iter().any(|column| column == "history"),
             stores_activity: self.stores_activity(),
+            include: Vec::new(),
+            included: self.included(),
             settings: BTreeMap::new(),
             keys: self
                 .keys
@@ -138,6 +141,12 @@ impl Inference {
     fn stores_activity(&self) -> bool {
         let has_it = |names: &[String]| names.iter().any(|name| name == ACTIVE);
         has_it(&self.columns) && !has_it(&self.keys)
+    }
+
+    fn included(&self) -> Option<Vec<String>> {
+        let own = || self.columns.iter().filter(|column| !self.keys.contains(column));
+        let columns = own().filter(|column| is_included(column)).cloned().collect();
+        own().any(|column| column == REMARKS).then_some(columns)
     }
 
     fn key(&self, column: &str, is_numeric: bool) -> Key {
@@ -166,8 +175,11 @@ impl Inference {
             .iter()
             .map(|problem| &problem.name)
             .filter(|name| Problem::builtin(name).is_err());
+        let included = self.included();
         let ignored = self.columns.iter().filter(|column| {
-            is_foreign(column) && !self.keys.contains(column) && *column != ACTIVE
+            let is_read =
+                included.as_ref().is_some_and(|own| own.contains(column) || *column == REMARKS);
+            is_foreign(column) && !is_read && !self.keys.contains(column) && *column != ACTIVE
         });
         let lists = [
             ("these problems are assumed to be minimized", quoted(unknown.collect())),
@@ -192,6 +204,7 @@ fn assumed_problem(name: &str, variables: Vec<String>) -> PlannedProblem {
         content: None,
         source: None,
         variables,
+        bounds: Vec::new(),
         parameters: BTreeMap::new(),
         maximize: builtin.as_ref().is_some_and(Problem::maximizes),
         best_known: builtin.and_then(|problem| problem.best_known()),

@@ -179,6 +179,10 @@ impl ResultFile {
             // A history is long, and so the first column that people delete.
             rows.plan.history &= columns.iter().any(|column| column == "history");
             rows.plan.stores_activity &= columns.iter().any(|column| column == ACTIVE);
+            rows.plan.included.take_if(|_| !columns.iter().any(|column| column == "remarks"));
+            if let Some(included) = &mut rows.plan.included {
+                included.retain(|name| columns.contains(name));
+            }
         }
         if resaved.as_ref().is_some_and(|resaved| resaved.text.ends_with('\n')) {
             notes.push("it is not as epsade wrote it; its columns were found by name, and its numbers may be rounded".into());

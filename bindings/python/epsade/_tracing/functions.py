@@ -73,6 +73,17 @@ def _mean(x: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False
     return np.sum(x, axis=axis, keepdims=keepdims) / _count(x, axis)
 
 
+def _nansum(x: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    check_dtype(dtype)
+    x = x.values if isinstance(x, Rows) else x
+    return np.sum(where(np.isnan(x), 0.0, x), axis=axis, keepdims=keepdims)
+
+
+def _nanmean(x: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    count = np.sum(where(np.isnan(x), 0.0, 1.0), axis=axis, keepdims=keepdims)
+    return _nansum(x, axis, dtype, keepdims=keepdims) / count
+
+
 def _var(
     x: Any, axis: Any = None, dtype: Any = None, *, ddof: float = 0, keepdims: bool = False
 ) -> Any:
@@ -180,6 +191,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.all: _METHODS["all"],
     np.around: _round,
     np.where: _where,
+    np.nansum: _nansum,
+    np.nanmean: _nanmean,
     np.linalg.norm: _norm,
     np.polyval: _polyval,
     np.interp: _interp,
@@ -201,7 +214,8 @@ _DECIDE_BY_TYPE = {"isreal", "iscomplex", "isclose", "allclose", "isposinf", "is
 def _handle(owner: Any, function: Any, args: Any, keywords: Any) -> Any:
     name = function.__name__
     # On an array of objects these would see no NaN or infinity.
-    if name.startswith("nan") or name in _DECIDE_BY_TYPE:
+    is_known = function in _FUNCTIONS and _accepts(_FUNCTIONS[function], args, keywords)
+    if not is_known and (name.startswith("nan") or name in _DECIDE_BY_TYPE):
         raise TraceError(f"`{name}` cannot be traced; write it with np.where, np.isnan and abs")
     first = args[0] if args else None
     if isinstance(first, Rows) and first.index is not None and name.lstrip("a") in _TOTALS:

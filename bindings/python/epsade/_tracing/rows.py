@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .recorder import Term, TraceError
+from .selection import Selection, is_mask
 from .symbols import Symbol, wrap
 from .values import Traced, check_dtype
 
@@ -101,6 +102,8 @@ class Rows(Traced):
         return (array[position] for position in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
+        if is_mask(key, self.shape):
+            return Selection(self.values, key)
         if any(isinstance(part, Traced) for part in (key if isinstance(key, tuple) else (key,))):
             raise TraceError("a traced value cannot select elements; choose them with np.where")
         if self.index is not None:

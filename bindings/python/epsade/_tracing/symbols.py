@@ -10,6 +10,7 @@ import numpy as np
 
 from .formulas import FORMULAS
 from .recorder import Term, TraceError
+from .selection import Selection, is_mask
 from .values import Operand, Overrides, Traced, check_dtype, operate, plain_operand
 
 
@@ -77,6 +78,8 @@ def _add_truths(first: Symbol, second: Any, caller: FrameType) -> Any:
 
 
 def _by_numpy(ufunc: np.ufunc, *inputs: Any) -> Any:
+    if any(isinstance(value, Selection) for value in inputs):
+        return ufunc(*inputs)
     return Overrides.handle_ufunc(ufunc, "__call__", inputs, {})
 
 
@@ -134,6 +137,11 @@ for _name in FORMULAS:
 
 class Symbols(Overrides, np.ndarray[Any, Any]):
     """An array of symbols."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Overrides) and is_mask(key, self.shape):
+            return Selection(self, key)
+        return super().__getitem__(key)
 
     def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
         convert = np.frompyfunc(

@@ -20,6 +20,7 @@ from .symbols import Symbol, objects, operand, wrap
 _CHECKED_POINTS = 6
 # A shorter fold is unrolled anyway.
 _LEAST_ROWS = 200
+_OF_MASKS = "; a mask of data selects only from parameters and from what is computed from them"
 _OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
 
 
@@ -62,6 +63,8 @@ class _Functions:
             raise TraceError(
                 f"{part.label} cannot be traced ({type(error).__name__}: {error}); use arithmetic, "
                 "NumPy's ufuncs, sum, prod, dot, @, slices and np.where, or leave trace=False"
+                + _OF_MASKS
+                * ("indices" in str(error))
             ) from error
         check_shape(part.label, part.size, values.shape, 1 if self.vectorized else None)
         return [recorder.term(operand(value)[0]) for value in values.flat]

@@ -48,9 +48,13 @@ class Overrides:
     handle_function: ClassVar[Callable[..., Any]]
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if any(hasattr(type(value), "_whole") for value in inputs):
+            return NotImplemented  # A selection takes it.
         return Overrides.handle_ufunc(ufunc, method, inputs, keywords)
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
+        if any(hasattr(kind, "_whole") for kind in types):
+            return NotImplemented
         return Overrides.handle_function(self, function, args, keywords)
 
 

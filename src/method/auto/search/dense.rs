@@ -12,6 +12,7 @@ use super::differences::Differences;
 use super::outcome::{Need, Outcome, Point};
 use super::program::NonlinearProgram;
 use super::scratch::Tools;
+use crate::method::KeptDifferences;
 use crate::problem::analysis::Order;
 
 /// Where a search that has had no point yet stands with the lanes.
@@ -124,6 +125,9 @@ impl DenseSearch {
         let differenced = self
             .differences(program)
             .map(|own| (own.gradients(genes, values, gradients), own.is_central));
+        if differenced.is_some_and(|own| own.0) && program.problem.value_count() > 1 {
+            tools.differences = Some(kept(program, &self.task, &self.at.genes, gradients));
+        }
         let scalar = self.scalar.get_or_insert_with(|| {
             Box::new(ScalarSqp::new(program.dimensions(), &self.task, !program.has_derivatives))
         });
@@ -183,6 +187,22 @@ impl DenseSearch {
             arrival: end.arrival.map(|optimum| self.known[optimum]),
         }
     }
+}
+
+/// `gradients` are by value and axis, in the axes' scales.
+fn kept(
+    program: &NonlinearProgram,
+    task: &SqpTask,
+    genes: &[f64],
+    gradients: &[f64],
+) -> KeptDifferences {
+    let mut x = genes.to_vec();
+    program.problem.space().snap(&mut x);
+    let row = |slopes: &[f64]| {
+        let axes = program.reals.iter().zip(&task.axes).zip(slopes);
+        axes.map(|((&variable, &[_, scale, ..]), slope)| (variable, slope / scale)).collect()
+    };
+    KeptDifferences { x, jacobian: gradients.chunks(program.reals.len().max(1)).map(row).collect() }
 }
 
 fn differentiate(scalar: &mut ScalarSqp, genes: &[f64], tools: &mut Tools) {

@@ -38,6 +38,8 @@ pub struct Tools<'a> {
     /// Arithmetic done, in units of about a nanosecond. It is counted, never timed.
     pub work: usize,
     pub derivative_evaluations: u64,
+    /// Those that a search has just taken, where there are constraints.
+    pub differences: Option<crate::method::KeptDifferences>,
 }
 
 impl Tools<'_> {

@@ -1,0 +1,141 @@
+//! One run's result in words and tables.
+
+use super::table::table;
+use crate::method::{Setup, Solution};
+use crate::problem::Limit;
+use crate::text::number;
+
+/// An equality that is missed by less is simply met.
+const ROUNDING: f64 = 1e-9;
+
+/// Ten significant digits; `--json` has them all.
+fn rounded(value: f64) -> String {
+    number(format!("{value:.9e}").parse().unwrap_or(value) + 0.0)
+}
+
+/// Six, for what has fewer that are sure. A dash stands for one that is withheld.
+fn estimate(value: f64) -> String {
+    if value.is_nan() {
+        "-".into()
+    } else {
+        rounded(format!("{value:.5e}").parse().unwrap_or(value))
+    }
+}
+
+fn section(titles: &[&str], rows: Vec<Vec<String>>) -> String {
+    if rows.is_empty() { String::new() } else { format!("\n{}", table(titles, rows)) }
+}
+
+fn variables(setup: &Setup, solution: &Solution) -> String {
+    let space = setup.problem.space();
+    let row = |(variable, &value): (usize, &f64)| {
+        let (lower, upper) = space.bounds[variable];
+        let place = match space.bound_at(variable, value, crate::problem::ON_BOUND) {
+            _ if lower == upper => "fixed",
+            Some(Limit::Lower) => "at its lower bound",
+            Some(_) => "at its upper bound",
+            None => "",
+        };
+        let error = solution.stderr().get(variable).copied().map(estimate);
+        let bounds = format!("[{}, {}]", number(lower), number(upper));
+        let cells = [space.names[variable].clone(), rounded(value)].into_iter();
+        cells.chain(error).chain([bounds, place.into()]).collect()
+    };
+    let mut titles = vec!["variable", "value>", "standard error>", "bounds", ""];
+    let Some(points) = solution.points() else {
+        titles.remove(2);
+        return table(&titles, solution.x.iter().enumerate().map(row));
+    };
+    table(&titles, solution.x.iter().enumerate().map(row))
+        + &format!("The fit has {points} points.\n")
+}
+
+fn constraints(setup: &Setup, solution: &Solution) -> String {
+    let problem = &setup.problem;
+    let margins = problem.activity_margins(&solution.x, &solution.inequalities);
+    let inequalities = solution.inequalities.iter().zip(margins).map(|(&g, margin)| {
+        let state = match -g {
+            _ if g.is_nan() => "undefined",
+            slack if slack < 0.0 && !solution.feasible => "violated",
+            slack if slack <= margin => "active",
+            _ => "inactive",
+        };
+        ["inequality".into(), rounded(-g), state.into()]
+    });
+    let equalities = solution.equalities.iter().map(|h| {
+        let state = match h.abs() {
+            miss if miss.is_nan() => "undefined".into(),
+            miss if miss > setup.reported_tolerance => format!("violated by {}", estimate(miss)),
+            miss if miss > ROUNDING => format!("met within {miss:.1e}"),
+            _ => "met".into(),
+        };
+        ["equality".into(), String::new(), state]
+    });
+    let names = problem.inequalities().iter().chain(problem.equalities());
+    let rows =
+        names.zip(inequalities.chain(equalities)).enumerate().map(|(place, (name, cells))| {
+            let multiplier = solution.multipliers().get(place).copied().unwrap_or(f64::NAN);
+            [name.clone(), estimate(multiplier)].into_iter().chain(cells).collect()
+        });
+    section(&["constraint", "multiplier>", "kind", "slack>", "state"], rows.collect())
+}
+
+pub fn describe(setup: &Setup, solution: &Solution) -> String {
+    let problem = &setup.problem;
+    let name = &solution.problem;
+    let mut text = match solution.objective {
+        None => format!(
+            "No feasible point was found for {name}: every point was invalid (NaN, or an infinitely good objective). The first one:\n\n"
+        ),
+        Some(_) if !solution.feasible => {
+            format!(
+                "No feasible point was found for {name}. The least violating one, with violation {}:\n\n",
+                rounded(solution.violation)
+            )
+        }
+        Some(objective) if objective.is_infinite() => {
+            format!("No point with a finite objective was found for {name}. One of the others:\n\n")
+        }
+        Some(_) => format!("The best feasible point found for {name}:\n\n"),
+    };
+    if let Some(objective) = solution.objective {
+        let known = problem
+            .best_known()
+            .map(|best| format!("; best known {}", rounded(best)))
+            .unwrap_or_default();
+        text += &format!(
+            "objective  {}  ({}{known})\n\n",
+            rounded(objective),
+            if problem.maximizes() { "maximized" } else { "minimized" }
+        );
+    }
+
+    text += &variables(setup, solution);
+    text += &constraints(setup, solution);
+    let definitions = solution.definitions().map(|(name, value)| vec![name.into(), rounded(value)]);
+    text += &section(&["definition", "value>"], definitions.collect());
+    let parameters = solution.sensitivities().map(|(name, slope)| {
+        let value = problem.parameters().find(|own| own.0 == name).map_or(f64::NAN, |own| own.1);
+        vec![name.into(), rounded(value), estimate(slope)]
+    });
+    let mut parameters: Vec<_> = parameters.collect();
+    parameters.sort_unstable();
+    text += &section(&["parameter", "value>", "sensitivity>"], parameters);
+
+    let why = solution.explanation();
+    let Solution {
+        method, seed, stop, evaluations, evaluations_to_best, invalid_evaluations, ..
+    } = solution;
+    let invalid = if *invalid_evaluations > 0 {
+        format!(", {invalid_evaluations} of them invalid")
+    } else {
+        String::new()
+    };
+    let derivatives = match solution.derivative_evaluations() {
+        None | Some(0) => String::new(),
+        Some(count) => format!(", {count} with derivatives"),
+    };
+    format!(
+        "{text}\nStopped: {stop} ({why}).\nMethod {method}, seed {seed}: {evaluations} evaluations{invalid}{derivatives}; this point came at {evaluations_to_best}.\n"
+    )
+}

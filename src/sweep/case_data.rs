@@ -1,0 +1,190 @@
+//! What the cases of a sweep bring besides their keys: arrays of any length, starts and bounds.
+//! The plan and the rows hold only its fingerprint.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::case_table::CaseColumn;
+use super::row::Value;
+use crate::error::{Result, require};
+use crate::problem::{Limit, Problem};
+use crate::text;
+
+/// The label that stands for a case's data.
+pub const FINGERPRINT: &str = "data_fingerprint";
+
+/// What a column of data sets.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum DataTarget {
+    /// An array parameter. NaN is a gap.
+    Parameter(String),
+    /// That of each variable. NaN leaves it as it is.
+    Limit(Limit),
+}
+
+/// Each case's numbers, one case after another.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct DataColumn {
+    pub target: DataTarget,
+    pub values: Arc<[f64]>,
+    /// Where each case's numbers end.
+    pub ends: Arc<[usize]>,
+}
+
+/// All the data of the cases.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct CaseData {
+    /// They have as many cases as each other.
+    pub columns: Vec<DataColumn>,
+    /// A case is not run if one of its arrays has fewer numbers than this.
+    pub least_points: usize,
+    /// They name the cases, whatever they are called.
+    #[serde(skip)]
+    pub labels: Vec<(String, CaseColumn)>,
+}
+
+impl DataColumn {
+    fn of_lists<'a>(target: DataTarget, lists: impl Iterator<Item = &'a [f64]>) -> Self {
+        let mut values = Vec::new();
+        let end = |list| {
+            values.extend_from_slice(list);
+            values.len()
+        };
+        Self { ends: lists.map(end).collect(), values: values.into(), target }
+    }
+
+    pub(super) fn of_case(&self, case: usize) -> &[f64] {
+        &self.values[case.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[case]]
+    }
+
+    pub(super) fn parameter(&self) -> Option<&str> {
+        if let DataTarget::Parameter(name) = &self.target { Some(name) } else { None }
+    }
+}
+
+impl CaseData {
+    /// A case for each value in these columns of the problem's data files.
+    pub(super) fn of_groups(problems: &[Problem], titles: &[String]) -> Result<Self> {
+        let groups = problems[0].groups(titles)?;
+        for other in &problems[1..] {
+            let own = other.groups(titles)?;
+            require!(
+                (&own.labels, &own.lists) == (&groups.labels, &groups.lists),
+                "`{}` and `{}` read different data, so they have no groups in common; sweep them apart",
+                problems[0].name(),
+                other.name()
+            );
+        }
+        let column = |(name, lists): &(String, Vec<Vec<f64>>)| {
+            DataColumn::of_lists(
+                DataTarget::Parameter(name.clone()),
+                lists.iter().map(|list| &list[..]),
+            )
+        };
+        let label = |(place, title): (usize, &String)| {
+            (title.clone(), labels_of(groups.labels.iter().map(|label| label[place].as_str())))
+        };
+        Ok(Self {
+            columns: groups.lists.iter().map(column).collect(),
+            least_points: 1,
+            labels: titles.iter().enumerate().map(label).collect(),
+        })
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.columns.first().map_or(0, |column| column.ends.len())
+    }
+
+    pub(super) fn arrays(&self) -> impl Iterator<Item = (&str, &DataColumn)> {
+        self.columns.iter().filter_map(|column| Some((column.parameter()?, column)))
+    }
+
+    /// Without the rows that have a gap in a list whose file says to skip it, and how many those were.
+    pub(super) fn without_skipped_gaps(mut self, problems: &[Problem]) -> (Self, usize) {
+        let is_skipping = |name| problems.iter().any(|problem| problem.skips_gaps_in(name));
+        let skipping: Vec<_> =
+            self.arrays().filter(|own| is_skipping(own.0)).map(|own| own.1.clone()).collect();
+        if !skipping.iter().any(|column| column.values.iter().any(|value| value.is_nan())) {
+            return (self, 0);
+        }
+        let mut most_dropped = 0;
+        for column in self.columns.iter_mut().filter(|column| column.parameter().is_some()) {
+            let kept = |case: usize| -> Vec<f64> {
+                let own = column.of_case(case);
+                let alike = || {
+                    skipping
+                        .iter()
+                        .map(|other| other.of_case(case))
+                        .filter(|other| other.len() == own.len())
+                };
+                (0..own.len())
+                    .filter(|&row| !alike().any(|other| other[row].is_nan()))
+                    .map(|row| own[row])
+                    .collect()
+            };
+            let lists: Vec<_> = (0..column.ends.len()).map(kept).collect();
+            let shorter =
+                DataColumn::of_lists(column.target.clone(), lists.iter().map(|list| &list[..]));
+            most_dropped = most_dropped.max(column.values.len() - shorter.values.len());
+            *column = shorter;
+        }
+        (self, most_dropped)
+    }
+
+    /// A multiplicative hash of each case's numbers. Stored rows depend on it.
+    pub(super) fn fingerprints(&self) -> CaseColumn {
+        let mix = |hash: u64, word: u64| {
+            let product = (hash ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            product ^ (product >> 32)
+        };
+        let of_case = |case| {
+            let hash = self.columns.iter().fold(0xcbf2_9ce4_8422_2325, |hash, column| {
+                let own = column.of_case(case);
+                let bits =
+                    own.iter().map(|value| if value.is_nan() { u64::MAX } else { value.to_bits() });
+                bits.fold(mix(hash, own.len() as u64), mix)
+            });
+            // The letter keeps a spreadsheet from taking it for a number.
+            Value::Text(format!("d{:012x}", hash >> 16))
+        };
+        CaseColumn::Values((0..self.len()).map(of_case).collect())
+    }
+
+    /// The data of the case of each of these points, where so many points in a row share one.
+    pub(super) fn of_points(&self, points: Range<u64>, stride: u64) -> Self {
+        let part = |column: &DataColumn| {
+            let lists = points.clone().map(|point| column.of_case((point / stride) as usize));
+            DataColumn::of_lists(column.target.clone(), lists)
+        };
+        Self {
+            columns: self.columns.iter().map(part).collect(),
+            least_points: self.least_points,
+            labels: Vec::new(),
+        }
+    }
+}
+
+/// Numbers if all the texts are numbers as epsade writes them, so that `007` stays as it is.
+pub(super) fn labels_of<'a>(texts: impl Iterator<Item = &'a str> + Clone) -> CaseColumn {
+    let number = |own: &str| {
+        let number = own.parse().ok().filter(|number: &f64| number.is_finite())?;
+        (own.contains(['.', 'e', 'E']) || text::number(number) == own).then_some(number)
+    };
+    let distinct = |mut keys: Vec<String>| {
+        keys.sort_unstable();
+        keys.dedup();
+        keys.len()
+    };
+    match texts.clone().map(number).collect::<Option<Arc<[f64]>>>() {
+        Some(numbers)
+            if distinct(numbers.iter().map(f64::to_string).collect())
+                == distinct(texts.clone().map(String::from).collect()) =>
+        {
+            CaseColumn::Numbers(numbers)
+        }
+        _ => CaseColumn::Values(texts.map(|own| Value::Text(own.into())).collect()),
+    }
+}

@@ -1,0 +1,81 @@
+//! Data as instruments give it: long files, gaps, and columns between spaces.
+
+use crate::support::{Folder, json_lines};
+
+const LINE: &str = r#"
+minimize = "sum(i in 1..len(y), (a + b * t[i] - y[i])^2)"
+[variables]
+a = { bounds = [-99, "max(i in 1..len(y), y[i])"], start = "y[1]" }
+b = [-99, 99]
+[parameters]
+t = { file = "d.csv", column = "t" }
+y = { file = "d.csv", column = "y", missing = "skip" }
+"#;
+
+const PLATE: &str =
+    "well,run,t,y\nA,1,0,1\nB,1,0,5\nA,1,1,3\nB,1,1,NA\nA,1,2,5\nB,1,2,3\nC,1,0,\nA,1,3,7
+B,1,4,1\nA,2,0,0\nA,2,,\nA,2,1,1\n";
+
+#[test]
+fn each_group_is_fitted_to_its_own_rows_and_a_failed_one_is_marked() {
+    let folder = Folder::new();
+    folder.write("p.toml", LINE);
+    folder.write("d.csv", PLATE);
+    let outcome = folder.run("sweep p.toml --group well,run --out rows.jsonl");
+    assert!(
+        outcome.code == 0 && outcome.error.contains("3 rows of d.csv have gaps"),
+        "{outcome:?}"
+    );
+    let rows = json_lines(&folder.read("rows.jsonl"));
+    let labels: Vec<_> = rows.iter().map(|row| format!("{} {}", row["well"], row["run"])).collect();
+    assert_eq!(labels, ["\"A\" 1", "\"B\" 1", "\"C\" 1", "\"A\" 2"]);
+    for (row, (slope, points)) in rows.iter().zip([(2.0, 4), (-1.0, 3)]) {
+        assert!((row["x"][1].as_f64().unwrap() - slope).abs() < 1e-7, "{row}");
+        assert_eq!(row["points"], points);
+    }
+    assert!(rows[2]["feasible"] == false && rows[2]["x"][0].is_null());
+    for row in &rows[2..] {
+        assert!(row["remarks"].as_str().unwrap().contains("too few"), "{row}");
+    }
+
+    let command = "sweep p.toml --group well,run --out rows.csv";
+    folder.ok(command);
+    let whole = folder.read("rows.csv");
+    folder.write("rows.csv", &whole[..whole.len() - 40]);
+    folder.ok(&format!("{command} --resume"));
+    assert_eq!(folder.read("rows.csv"), whole);
+    folder.write("d.csv", &PLATE.replace("B,1,0,5", "B,1,0,6"));
+    assert_eq!(folder.run(&format!("{command} --resume")).code, 2);
+}
+
+#[test]
+fn a_gap_is_skipped_only_where_the_file_says_so() {
+    let folder = Folder::new();
+    folder.write("d.csv", PLATE);
+    folder.write("p.toml", LINE);
+    assert!(folder.ok("solve p.toml").contains("3 rows of d.csv have gaps"));
+    let unknown = folder.run("sweep p.toml --group plate");
+    assert!(unknown.code == 2 && unknown.error.contains("`plate`"), "{unknown:?}");
+    folder.write("p.toml", &LINE.replace(", missing = \"skip\"", ""));
+    let refused = folder.run("solve p.toml");
+    assert!(refused.code == 2 && refused.error.contains("missing = \"skip\""), "{refused:?}");
+}
+
+#[test]
+fn columns_between_spaces_are_read() {
+    let folder = Folder::new();
+    folder.write("p.toml", LINE);
+    for text in [
+        "t y\n0 1\n1 3\n2 5\n",
+        "# Run 7 of the day\n#  t (s)   y (V)\n   0.0   1.0E+00\r\n   1.0   3.0E+00\n\n  1.5 NaN\n   2.0   5\n# end\n",
+        "Logger 4, channel 2\nname t y\na 0 1,0\nb 1,5 4,0\nc 2 5,0\n",
+    ] {
+        folder.write("d.csv", text);
+        let result = &json_lines(&folder.ok("solve p.toml --json"))[0];
+        assert!((result["x"][1].as_f64().unwrap() - 2.0).abs() < 1e-7, "{text}");
+        assert_eq!(result["points"], 3);
+    }
+    folder.write("d.csv", "t z y\n0 1 1\n1 3\n2 5 1\n");
+    let short = folder.run("solve p.toml");
+    assert!(short.code == 2 && short.error.contains("row 3 has 2 cells"), "{short:?}");
+}
