@@ -36,16 +36,20 @@ pub fn run(arguments: &[OsString]) -> Result<Exit> {
     let solution = solver.solve(&file.problem()?)?;
     let message = message(&solution);
     let (options, [constraints, variables]) = file.sizes()?;
+    let mut duals = file.duals(solution.multipliers())?;
+    if duals.iter().all(|dual| dual.is_nan()) {
+        duals.clear();
+    }
     let echoed = options.iter().take(4).map(|&option| if option == 3 { 0 } else { option });
     let counts = [options.len().min(4)].into_iter().chain(echoed).chain([
         constraints,
-        0,
+        duals.len(),
         variables,
         variables,
     ]);
     let lines: Vec<_> = counts
         .map(|count| count.to_string())
-        .chain(solution.x.iter().map(|&x| number(x)))
+        .chain(duals.iter().chain(&solution.x).map(|&x| number(x)))
         .collect();
     let text =
         format!("{message}\n\nOptions\n{}\nobjno 0 {}\n", lines.join("\n"), status(&solution));

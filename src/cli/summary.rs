@@ -25,8 +25,8 @@ pub struct SummaryCommand {
     /// Group by these of problem, method, seed and the swept keys [default: all but seed]
     #[arg(long, value_name = "KEY[,KEY]", value_delimiter = ',')]
     by: Vec<String>,
-    /// Compare two methods by a rank-sum test
-    #[arg(long, value_name = "M,M", value_delimiter = ',')]
+    /// Compare methods in pairs by rank-sum tests, and over all problems by their mean ranks
+    #[arg(long, value_name = "M,M[,M]", value_delimiter = ',')]
     compare: Vec<Method>,
     /// How to print it
     #[arg(long, value_enum, default_value = "table")]
@@ -41,6 +41,18 @@ impl SummaryCommand {
         let results = Results::open(&self.results)?;
         let by = self.by.iter().map(|key| key.trim()).collect::<Vec<_>>();
         terminal::notes(&results.notes());
+        let is_for_people = !self.json && matches!(self.format, Printing::Table);
+        let names: Vec<_> = self.compare.iter().map(Method::to_string).collect();
+        if is_for_people
+            && names.len() > 1
+            && let Some(ranks) = results.mean_ranks(&names)?
+        {
+            terminal::print(&format!(
+                "{}\n{}\n",
+                table::paragraph(&ranks.verdict()),
+                table::text(&ranks.shown())
+            ))?;
+        }
         results.with_sheet(&by, &self.compare, |sheet, missing| {
             if missing > 0 {
                 terminal::note(&format!(

@@ -11,6 +11,7 @@ const GAP: usize = 2;
 const NARROWEST_TEXT: usize = 18;
 /// Keys that take more than this are not repeated; the rows are numbered instead.
 const WIDEST_KEYS: usize = 40;
+const WIDEST_STUDY: usize = 240;
 
 /// Lines of at most this width, broken between words where there are any.
 fn wrapped(text: &str, width: usize) -> Vec<&str> {
@@ -48,6 +49,13 @@ struct PrintedColumn {
     constant: Option<String>,
 }
 
+impl PrintedColumn {
+    fn of_row_numbers(rows: usize) -> Self {
+        let width = rows.to_string().len().max(3);
+        Self { cell: usize::MAX, heading: Heading::of_row_numbers(), width, constant: None }
+    }
+}
+
 fn width_of(columns: &[PrintedColumn]) -> usize {
     columns.iter().map(|column| column.width + GAP).sum::<usize>().saturating_sub(GAP)
 }
@@ -72,9 +80,9 @@ fn measured(shown: &Shown) -> Result<Vec<PrintedColumn>> {
 }
 
 /// The columns with their texts wrapped so that they fit, if that is enough.
-fn narrowed(columns: &[PrintedColumn]) -> Option<Vec<PrintedColumn>> {
+fn narrowed(columns: &[PrintedColumn], width: usize) -> Option<Vec<PrintedColumn>> {
     let mut columns = columns.to_vec();
-    while width_of(&columns) > WIDTH {
+    while width_of(&columns) > width {
         let texts = columns
             .iter_mut()
             .filter(|column| !column.heading.is_number && column.width > NARROWEST_TEXT);
@@ -83,15 +91,34 @@ fn narrowed(columns: &[PrintedColumn]) -> Option<Vec<PrintedColumn>> {
     Some(columns)
 }
 
+/// A study's cases and designs stay in one table, even a wide one. The statistics of its runs follow.
+fn split(columns: Vec<PrintedColumn>, rows: usize) -> Vec<Vec<PrintedColumn>> {
+    let is_answer = |column: &&PrintedColumn| column.heading.is_answer;
+    let answers: Vec<_> = columns.iter().filter(is_answer).cloned().collect();
+    let first = [WIDTH, WIDEST_STUDY].into_iter().find_map(|width| narrowed(&answers, width));
+    let Some(mut first) = first.filter(|first| !first.is_empty()) else {
+        return stacked(columns, rows);
+    };
+    let mut others = columns;
+    others.retain(|column| column.heading.is_key || !column.heading.is_answer);
+    let has_statistics = others.iter().any(|column| !column.heading.is_key);
+    let keys: Vec<_> = others.iter().filter(|column| column.heading.is_key).cloned().collect();
+    if has_statistics && width_of(&keys) > WIDEST_KEYS {
+        first.insert(0, PrintedColumn::of_row_numbers(rows));
+        others.retain(|column| !column.heading.is_key);
+    }
+    [first]
+        .into_iter()
+        .chain(has_statistics.then(|| stacked(others, rows)).unwrap_or_default())
+        .collect()
+}
+
 /// Sets of columns that fit, each beginning with what tells the rows apart.
 fn stacked(columns: Vec<PrintedColumn>, rows: usize) -> Vec<Vec<PrintedColumn>> {
-    let cell = usize::MAX;
     let (mut keys, mut others): (Vec<_>, Vec<_>) =
         columns.into_iter().partition(|column| column.heading.is_key);
     if width_of(&keys) > WIDEST_KEYS || (keys.is_empty() && rows > 1) {
-        let heading = Heading { text: "row".into(), is_number: true, is_key: true };
-        let number =
-            PrintedColumn { cell, heading, width: rows.to_string().len().max(3), constant: None };
+        let number = PrintedColumn::of_row_numbers(rows);
         others.splice(..0, std::mem::replace(&mut keys, vec![number]));
     }
     let mut blocks = vec![keys.clone()];
@@ -144,7 +171,8 @@ pub fn print(shown: &Shown, print: &mut dyn FnMut(&str) -> Result<bool>) -> Resu
             print(&(paragraph(&shared.join(", ")) + "\n"))?;
         }
     }
-    let blocks = narrowed(&columns).map_or_else(|| stacked(columns, shown.len), |all| vec![all]);
+    let blocks =
+        narrowed(&columns, WIDTH).map_or_else(|| split(columns, shown.len), |all| vec![all]);
     for (number, mut block) in blocks.into_iter().enumerate() {
         for position in 0..block.len() {
             let wanted = block[position].heading.text.width().saturating_sub(block[position].width);

@@ -50,6 +50,19 @@ impl Problem {
         (0..names.len()).filter(|&index| !names[index].ends_with(']')).collect()
     }
 
+    /// Each array whose elements are parameters, and where they are.
+    pub(crate) fn arrays(&self) -> Vec<(&str, std::ops::Range<usize>)> {
+        let mut arrays = Vec::<(&str, std::ops::Range<usize>)>::new();
+        for (index, name) in self.shape.parameters.iter().enumerate() {
+            match (name.split_once('['), arrays.last_mut()) {
+                (Some((array, _)), Some(last)) if last.0 == array => last.1.end = index + 1,
+                (Some((array, _)), _) => arrays.push((array, index..index + 1)),
+                (None, _) => {}
+            }
+        }
+        arrays
+    }
+
     /// Whether it has any list of numbers.
     pub(crate) fn has_data(&self) -> bool {
         self.shape.file.as_ref().is_some_and(|file| !file.lists.is_empty())

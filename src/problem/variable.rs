@@ -281,6 +281,15 @@ impl Space {
         sides.into_iter().find(|side| lower < upper && side.0 <= margin).map(|side| side.1)
     }
 
+    /// The variables that are on a bound, in words.
+    pub fn on_bounds(&self, x: &[f64]) -> String {
+        let marked = |(variable, (name, &value)): (usize, (&String, &f64))| {
+            let is_lower = self.bound_at(variable, value, ON_BOUND)? == Limit::Lower;
+            Some(format!("{name} {}", if is_lower { "(lower)" } else { "(upper)" }))
+        };
+        self.names.iter().zip(x).enumerate().filter_map(marked).collect::<Vec<_>>().join(", ")
+    }
+
     /// What counts as a large step of a variable.
     pub fn size_at(&self, variable: usize, value: f64) -> f64 {
         let (lower, upper) = self.bounds[variable];

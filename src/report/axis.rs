@@ -20,6 +20,8 @@ fn tame(value: f64) -> f64 {
 #[derive(Clone)]
 enum Scale {
     Linear,
+    /// Linear, with ticks at whole numbers alone.
+    Whole,
     Logarithmic,
     Categories(Vec<String>),
 }
@@ -56,8 +58,12 @@ impl Axis {
         Self::around(title, Scale::Linear, numbers)
     }
 
+    pub fn whole(title: &str, numbers: impl Iterator<Item = f64>) -> Self {
+        Self::around(title, Scale::Whole, numbers)
+    }
+
     pub fn logarithmic(title: &str, numbers: impl Iterator<Item = f64>) -> Self {
-        Self::around(title, Scale::Logarithmic, numbers)
+        Self::around(title, Scale::Logarithmic, numbers.filter(|&number| number > 0.0))
     }
 
     /// Logarithmic if the numbers are positive and span two orders of magnitude.
@@ -92,6 +98,7 @@ impl Axis {
         };
         match &self.scale {
             Scale::Linear => even(),
+            Scale::Whole => whole(MOST_TICKS + 1),
             Scale::Logarithmic if end - start >= 2.0 => whole(MOST_TICKS + 1),
             Scale::Logarithmic => {
                 let round = RangedCoordf64::from(10f64.powf(start)..10f64.powf(end)).key_points(5);
@@ -106,6 +113,7 @@ impl Axis {
         let span = self.range.end - self.range.start;
         let size = self.range.start.abs().max(self.range.end.abs());
         match &self.scale {
+            Scale::Whole => digits(place + 0.0, 10),
             Scale::Linear if place.abs() < 1e-9 * span => "0".into(),
             Scale::Linear => {
                 digits(place, ((size / span).log10().ceil().max(0.0) as usize + 3).min(10))
@@ -181,6 +189,10 @@ impl Levels {
         self.texts.is_empty()
     }
 
+    pub fn are_whole(&self) -> bool {
+        self.are_numbers() && self.numbers.iter().all(|number| number.fract() == 0.0)
+    }
+
     pub fn position(&self, value: &Value) -> usize {
         match value {
             Value::Number(number) => self.numbers.partition_point(|level| level < number),
@@ -212,6 +224,11 @@ impl Levels {
 
     pub fn axis(&self) -> Axis {
         match self.are_numbers() {
+            true if self.are_whole()
+                && self.numbers.last().is_some_and(|last| last - self.numbers[0] < 8.0) =>
+            {
+                Axis::whole(&self.name, self.numbers.iter().copied())
+            }
             true => Axis::fitting(&self.name, self.numbers.iter().copied()),
             false => self.axis_of_bins(usize::MAX),
         }

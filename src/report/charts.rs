@@ -9,8 +9,10 @@ use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::text::digits;
 
-const SIZE: (u32, u32) = (560, 320);
+const SIZE: (u32, u32) = (560, 290);
 const FONT: (&str, u32) = ("sans-serif", 14);
+/// Half its length, as a share of the chart's width.
+const TANGENT: f64 = 0.04;
 const WARNING: RGBColor = RGBColor(200, 30, 30);
 const OFF_SCALE: RGBColor = RGBColor(222, 222, 222);
 
@@ -130,8 +132,10 @@ pub struct Dot {
     pub x: f64,
     /// Without one it is a cross at the top edge, and breaks the line.
     pub y: Option<f64>,
-    /// The lower and upper edge of a band.
+    /// The lower and upper edge of a band along lines, or else of an error bar.
     pub spread: Option<[f64; 2]>,
+    /// Drawn as a short tangent.
+    pub slope: Option<f64>,
     /// Drawn as a ring.
     pub is_doubtful: bool,
     pub tip: String,
@@ -172,7 +176,10 @@ pub fn curves(
 ) -> Result<String> {
     let svg = plot(x, y, 24, &mut |canvas| {
         let pixel = canvas.pixel;
-        let at = |dot: &Dot, value: f64| pixel(x.place(dot.x), y.place(value).min(y.range.end));
+        let at = |dot: &Dot, value: f64| {
+            pixel(x.place(dot.x), y.place(value).clamp(y.range.start, y.range.end))
+        };
+        let has_lines = marks != Marks::Dots && !x.is_of_categories();
         for Series { dots, colour: number, name } in series {
             let colour = colour(*number);
             let ink = if name.is_empty() { WARNING } else { colour };
@@ -181,10 +188,10 @@ pub fn curves(
                     part.iter().filter_map(move |dot| Some(at(dot, dot.spread?[side])))
                 };
                 let band: Vec<_> = edge(0).chain(edge(1).rev()).collect();
-                if !band.is_empty() {
+                if !band.is_empty() && has_lines {
                     canvas.area.draw(&Polygon::new(band, colour.mix(0.18)))?;
                 }
-                if marks != Marks::Dots && !x.is_of_categories() {
+                if has_lines {
                     canvas.line(
                         part.iter().filter_map(|dot| Some(at(dot, dot.y?))).collect(),
                         colour,
@@ -196,6 +203,26 @@ pub fn curves(
                 let (across, down) = at(dot, dot.y.unwrap_or(f64::MAX));
                 let centre =
                     (across, if dot.y.is_some() { down } else { pixel(0.0, y.range.end).1 });
+                if let Some(edges) = dot.spread.filter(|_| !has_lines) {
+                    canvas.line(edges.map(|edge| at(dot, edge)).into(), colour, 1)?;
+                }
+                if let Some((slope, value)) = dot.slope.zip(dot.y) {
+                    let run = 1e-6 * dot.x.abs().max(1e-9);
+                    let share = |axis: &Axis, from: f64, step: f64| {
+                        (axis.place(from + step) - axis.place(from))
+                            / (axis.range.end - axis.range.start)
+                    };
+                    let [run, rise] = [share(x, dot.x, run), share(y, value, slope * run)];
+                    let reach = TANGENT / run.hypot(rise / 2.0);
+                    let end = |side: f64| {
+                        let moved = |axis: &Axis, from: f64, share: f64| {
+                            axis.place(from)
+                                + side * reach * share * (axis.range.end - axis.range.start)
+                        };
+                        pixel(moved(x, dot.x, run), moved(y, value, rise))
+                    };
+                    canvas.line([-1.0, 1.0].map(end).into(), BLACK, 1)?;
+                }
                 if dot.y.is_none() {
                     canvas.area.draw(&Cross::new(centre, 4, ink.stroke_width(2)))?;
                 } else if dot.is_doubtful {
@@ -222,6 +249,7 @@ pub fn curves(
         WARNING,
         "some runs infeasible",
     )));
+    entries.extend(dots().any(|dot| dot.slope.is_some()).then_some(("╱", BLACK, "sensitivity")));
     Ok(legend(&entries) + &svg)
 }
 
@@ -233,9 +261,48 @@ pub struct Cell {
     pub tip: String,
 }
 
-pub fn heat_map(x: &Axis, y: &Axis, cells: &[Cell]) -> Result<String> {
+impl Cell {
+    /// One for all the maps that are to be compared.
+    pub fn scale<'a>(cells: impl Iterator<Item = &'a Self> + Clone) -> Axis {
+        Axis::fitting("", cells.filter_map(|cell| cell.value.as_ref().ok().copied()))
+    }
+}
+
+/// Each cell has the colour of its name's place in `names`.
+pub fn category_map(
+    x: &Axis,
+    y: &Axis,
+    names: &[(&str, usize)],
+    cells: &[([usize; 2], usize, String)],
+) -> Result<String> {
+    let svg = plot(x, y, 24, &mut |canvas| {
+        for (at, name, tip) in cells {
+            let corners =
+                [-0.48, 0.48].map(|half| (canvas.pixel)(at[0] as f64 + half, at[1] as f64 + half));
+            canvas.fill(corners, colour(names[*name].1).into())?;
+            canvas.tip(corners, tip);
+        }
+        Ok(())
+    })?;
+    let used =
+        names.iter().enumerate().filter(|(name, _)| cells.iter().any(|cell| cell.1 == *name));
+    Ok(legend(&used.map(|(_, &(name, number))| ("■", colour(number), name)).collect::<Vec<_>>())
+        + &svg)
+}
+
+/// Data as dots, and a model as a line.
+pub fn fit(x: &Axis, y: &Axis, data: &[[f64; 2]], model: &[[f64; 2]]) -> Result<String> {
+    plot(x, y, 24, &mut |canvas| {
+        let pixel = canvas.pixel;
+        let at = |&[across, up]: &[f64; 2]| pixel(x.place(across), y.place(up));
+        canvas.line(model.iter().map(at).collect(), colour(10), 2)?;
+        data.iter()
+            .try_for_each(|point| canvas.area.draw(&Circle::new(at(point), 3, colour(0).filled())))
+    })
+}
+
+pub fn heat_map(x: &Axis, y: &Axis, scale: &Axis, cells: &[Cell]) -> Result<String> {
     let values = cells.iter().filter_map(|cell| cell.value.as_ref().ok().copied());
-    let scale = Axis::fitting("", values.clone());
     let share = |place: f64| (place - scale.range.start) / (scale.range.end - scale.range.start);
     let has_room = x.range.end < 6.0 && y.range.end < 14.0;
     let svg = plot(x, y, 104, &mut |canvas| {
@@ -244,7 +311,9 @@ pub fn heat_map(x: &Axis, y: &Axis, cells: &[Cell]) -> Result<String> {
             let corners = [-0.5, 0.5].map(|half| (canvas.pixel)(across + half, up + half));
             let level = value.as_ref().map(|&value| share(scale.place(value)));
             canvas.fill(corners, level.map_or(OFF_SCALE, ViridisRGB::get_color).into())?;
-            canvas.tip(corners, tip);
+            if !tip.is_empty() {
+                canvas.tip(corners, tip);
+            }
             if has_room {
                 let text = value.as_ref().map_or_else(String::clone, |&value| digits(value, 5));
                 let ink = level.map_or(WARNING, |level| if level < 0.6 { WHITE } else { BLACK });
@@ -306,9 +375,9 @@ pub fn boxes(x: &Axis, y: &Axis, boxes: &[(usize, [f64; 5], String)]) -> Result<
     })
 }
 
-/// Shares from 0 to 1, the first at the top.
+/// Shares as percentages, the first at the top.
 pub fn bars(title: &str, shares: &[(String, f64)]) -> Result<String> {
-    let x = Axis::linear(title, [0.0, 100.0].into_iter());
+    let x = Axis::linear(title, shares.iter().map(|own| 100.0 * own.1).chain([0.0, 100.0]));
     let y = Axis::categories("", shares.iter().rev().map(|(name, _)| name.clone()).collect());
     plot(&x, &y, 24, &mut |canvas| {
         for (row, (name, share)) in shares.iter().rev().enumerate() {

@@ -1,6 +1,6 @@
 //! How far each run ends from the best of its own case, which makes runs of different cases comparable.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::sweep::{Digest, Row, RunOutcome, Summarizer, tie_margin};
 
@@ -37,12 +37,21 @@ impl Coverage {
 pub struct MeasuredRun {
     pub outcome: RunOutcome,
     pub has_goal: bool,
+    /// Whether it differs from an earlier run only in a setting that its method lacks.
+    pub is_repeat: bool,
     pub extent: Coverage,
     /// None if nothing feasible is known for its case.
     pub reference: Option<Reference>,
 }
 
 impl MeasuredRun {
+    /// Where no target is known, whether it came within 1e-4 of the best that any run found, relatively above 1.
+    pub fn is_as_good_as_any(&self) -> bool {
+        let is_near =
+            |own: Reference| Some(self.gap()? * own.unit <= 1e-4 * own.best.abs().max(1.0));
+        self.reference.and_then(is_near) == Some(true)
+    }
+
     pub fn gap(&self) -> Option<f64> {
         Some(self.reference?.gap(self.outcome.objective?))
     }
@@ -52,6 +61,7 @@ pub struct Gaps<'a> {
     cases: &'a Summarizer<'a>,
     extents: HashMap<u64, Coverage>,
     digest: Digest,
+    identities: HashSet<u64>,
 }
 
 impl<'a> Gaps<'a> {
@@ -62,7 +72,7 @@ impl<'a> Gaps<'a> {
             extent.cases += 1;
             extent.has_hits |= case.hits > 0;
         }
-        Self { cases, extents, digest: Digest::default() }
+        Self { cases, extents, digest: Digest::default(), identities: HashSet::new() }
     }
 
     /// None for a row that was written after the cases were read.
@@ -85,6 +95,7 @@ impl<'a> Gaps<'a> {
             unit: if extent.cases > 1 { best.abs().max(1.0) } else { 1.0 },
             maximize: case.maximize,
         });
-        Some(MeasuredRun { outcome, has_goal: origin.has_goal(), extent, reference })
+        let is_repeat = outcome.identity.is_some_and(|own| !self.identities.insert(own));
+        Some(MeasuredRun { outcome, is_repeat, has_goal: origin.has_goal(), extent, reference })
     }
 }

@@ -13,9 +13,10 @@ const HEAD: &str = r#"<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 1180px; margin: 2em auto; padding: 0 1em; }
-h2 { margin: 1.4em 0 .5em; border-bottom: 1px solid #d5dae3; }
-.scroll { max-height: 26em; overflow: auto; margin-bottom: 1em; }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 1180px; margin: 1em auto; padding: 0 1em; }
+h1 { font-size: 22px; margin: 0; }
+h2 { font-size: 19px; margin: .8em 0 .4em; border-bottom: 1px solid #d5dae3; }
+.scroll { display: inline-block; max-width: 100%; vertical-align: top; max-height: 26em; overflow: auto; margin-bottom: 1em; }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { padding: .2em .6em; text-align: left; }
 td { white-space: nowrap; }
@@ -95,6 +96,11 @@ impl Page {
 
     pub fn paragraph(&mut self, section: &'static str, text: &str) {
         self.section(section).html += &format!("<p>{}</p>\n", escape(text));
+    }
+
+    /// In small print.
+    pub fn remark(&mut self, section: &'static str, text: &str) {
+        self.section(section).html += &format!("<p class=\"legend\">{}</p>\n", escape(text));
     }
 
     pub fn warning(&mut self, section: &'static str, text: &str) {

@@ -48,7 +48,10 @@ const OTHERS: [Quantity; 4] = [
 /// Methods are known by their colours.
 #[derive(Default)]
 pub struct Trajectories {
-    /// Over the runs that have a goal.
+    compares_methods: bool,
+    lacks_goals: bool,
+    /// What the runs of one curve differ in besides their seeds, for the captions.
+    pooled: String,
     solved: BTreeMap<usize, Solved>,
     longest: u64,
     histories: BTreeMap<String, (Coverage, BTreeMap<usize, Histories>)>,
@@ -59,13 +62,20 @@ fn series(colour: usize, dots: Vec<Dot>) -> Series {
 }
 
 impl Trajectories {
+    pub fn new(compares_methods: bool, pooled: String) -> Self {
+        Self { compares_methods, pooled, ..Self::default() }
+    }
+
     pub fn add(&mut self, solution: &Solution, run: &MeasuredRun) {
         let method = colour_of(solution.method);
         self.longest = self.longest.max(solution.evaluations);
-        if run.has_goal {
+        if run.has_goal || self.compares_methods {
+            self.lacks_goals |= !run.has_goal;
             let solved = self.solved.entry(method).or_default();
             solved.runs += 1;
-            if let Some(evaluations) = solution.evaluations_to_target {
+            let found =
+                (!run.has_goal && run.is_as_good_as_any()).then_some(solution.evaluations_to_best);
+            if let Some(evaluations) = solution.evaluations_to_target.or(found) {
                 let step = ((evaluations as f64).log2() * STEPS_PER_DOUBLING).ceil();
                 *solved.by_step.entry(step as u32).or_default() += 1;
             }
@@ -83,7 +93,8 @@ impl Trajectories {
         }
     }
 
-    pub fn draw(&self, page: &mut Page) -> Result<()> {
+    /// The share of runs solved goes into `section`.
+    pub fn draw(&self, page: &mut Page, section: &'static str) -> Result<()> {
         let solved: Vec<_> = self
             .solved
             .iter()
@@ -92,10 +103,13 @@ impl Trajectories {
         if !solved.is_empty() {
             let x = Axis::logarithmic("evaluations", Series::xs(&solved));
             let y = Axis::linear("share of runs", [0.0, 1.0].into_iter());
-            let caption = "Share of runs that have met their target, over all problems";
-            page.figure("Runs solved", caption, &|| {
-                charts::curves(&x, &y, &solved, Marks::Lines, "")
-            })?;
+            let or_else =
+                if self.lacks_goals { ", or else the best result of any run" } else { "" };
+            let caption = format!(
+                "Share of runs that have met their target{or_else}, over all problems{}",
+                self.pooled
+            );
+            page.figure(section, &caption, &|| charts::curves(&x, &y, &solved, Marks::Lines, ""))?;
         }
         for (problem, (extent, methods)) in &self.histories {
             for quantity @ (name, is_logarithmic, _) in [GAP].into_iter().chain(OTHERS) {
@@ -115,7 +129,10 @@ impl Trajectories {
                     Axis::linear(title, ys)
                 };
                 if !courses.is_empty() {
-                    let caption = format!("{problem}: {title}{condition}; median and quartiles");
+                    let caption = format!(
+                        "{problem}: {title}{condition}; median and quartiles{}",
+                        self.pooled
+                    );
                     page.figure("Convergence", &caption, &|| {
                         charts::curves(&x, &y, &courses, Marks::Lines, "")
                     })?;
@@ -164,13 +181,12 @@ impl Histories {
             values.sort_unstable_by(f64::total_cmp);
             let median = *values.get(values.len() / 2)?;
             let [low, high] = [1, 3].map(|quarters| values[quarters * values.len() / 4]);
-            let low = if is_logarithmic && low <= 0.0 { median } else { low };
             (median.is_finite() && (median > 0.0 || !is_logarithmic)).then(|| Dot {
                 x: evaluations as f64,
                 y: Some(median),
                 spread: Some([low, high]),
                 tip: format!("{name} {} after {evaluations} evaluations", digits(median, 3)),
-                is_doubtful: false,
+                ..Dot::default()
             })
         };
         longest.into_iter().flatten().filter_map(dot).collect()

@@ -9,6 +9,7 @@ use super::importance::Importance;
 use super::page::Page;
 use crate::error::Result;
 use crate::method::Method;
+use crate::sweep::Shown;
 use crate::sweep::{Plan, Role, Row, RunOutcome, Totals};
 use crate::text::{digits, percent};
 
@@ -32,6 +33,8 @@ struct OfProblem {
 
 pub struct SettingEffects {
     keys: Vec<Levels>,
+    /// The columns of settings, with the methods that lack them.
+    idle: Vec<(String, Method)>,
     problems: Vec<(String, OfProblem)>,
 }
 
@@ -89,7 +92,14 @@ impl SettingEffects {
                 keys.push(levels);
             }
         }
-        Self { keys, problems: Vec::new() }
+        let pairs = plans
+            .iter()
+            .flat_map(|plan| &plan.keys)
+            .flat_map(|key| Method::ALL.iter().map(move |&method| (key, method)));
+        let idle = pairs
+            .filter(|(key, method)| key.is_idle_under(*method))
+            .map(|(key, method)| (key.column.clone(), method));
+        Self { keys, idle: idle.collect(), problems: Vec::new() }
     }
 
     pub fn add(&mut self, row: &Row, run: &MeasuredRun) {
@@ -104,6 +114,9 @@ impl SettingEffects {
         let method = colour_of(solution.method);
         let bin = |key: usize, most: usize| {
             let levels = &self.keys[key];
+            let is_idle =
+                self.idle.iter().any(|own| own.0 == levels.name && own.1 == solution.method);
+            let levels = Some(levels).filter(|_| !is_idle)?;
             Some(levels.bin(levels.position(row.key(&levels.name)?), most))
         };
         let mut outcome: RunOutcome = run.outcome;
@@ -139,18 +152,16 @@ impl SettingEffects {
         for section in ["Which settings matter", "Two swept keys", "One swept key"] {
             page.reserve(section);
         }
+        self.draw_importance(page)?;
+        let pooled =
+            |shown: usize| if self.keys.len() > shown { "; other settings pooled" } else { "" };
         for (name, problem) in &self.problems {
-            for (&method, importance) in &problem.importance {
-                self.draw_importance(
-                    page,
-                    &format!("{name}, {}", Method::ALL[method]),
-                    importance,
-                )?;
-            }
             for (keys, view) in &problem.views {
                 match keys.map(|key| Some(&self.keys[key?])) {
-                    [Some(x), Some(y)] => heat_maps(page, name, problem.extent, [x, y], view)?,
-                    [Some(x), None] => curves(page, name, problem.extent, x, view)?,
+                    [Some(x), Some(y)] => {
+                        heat_maps(page, name, problem.extent, [x, y], pooled(2), view)?
+                    }
+                    [Some(x), None] => curves(page, name, problem.extent, x, pooled(1), view)?,
                     _ => distribution(page, name, problem.extent, view, !self.keys.is_empty())?,
                 }
             }
@@ -158,23 +169,41 @@ impl SettingEffects {
         Ok(())
     }
 
-    fn draw_importance(
-        &self,
-        page: &mut Page,
-        problem: &str,
-        importance: &Importance,
-    ) -> Result<()> {
-        let (cost, shares) = importance.shares();
-        let shares: Vec<_> =
-            shares.into_iter().map(|(key, share)| (self.keys[key].name.clone(), share)).collect();
-        if shares.is_empty() {
+    /// A chart for each method that has several settings, and one table for those that have one.
+    fn draw_importance(&self, page: &mut Page) -> Result<()> {
+        const SECTION: &str = "Which settings matter";
+        let mut rows = Vec::new();
+        for (name, problem) in &self.problems {
+            for (&method, importance) in &problem.importance {
+                let method = Method::ALL[method];
+                let (cost, shares) = importance.shares();
+                let named =
+                    shares.into_iter().map(|(key, share)| (self.keys[key].name.clone(), share));
+                match &named.collect::<Vec<_>>()[..] {
+                    [] => {}
+                    [(key, share)] => rows.push(vec![
+                        name.clone(),
+                        method.to_string(),
+                        key.clone(),
+                        cost.to_string(),
+                        percent(*share),
+                    ]),
+                    shares => {
+                        let caption = format!(
+                            "{name}, {method}: how much of the spread in {cost} each setting explains alone"
+                        );
+                        page.figure(SECTION, &caption, &|| {
+                            charts::bars("% of the variance of its logarithm", shares)
+                        })?;
+                    }
+                }
+            }
+        }
+        if rows.is_empty() {
             return Ok(());
         }
-        let caption =
-            format!("{problem}: how much of the spread in {cost} each setting explains alone");
-        page.figure("Which settings matter", &caption, &|| {
-            charts::bars("% of the variance of its logarithm", &shares)
-        })
+        let headings = ["problem", "method", "setting", "the spread in", "share that it explains>"];
+        page.table(SECTION, &Shown::of(&headings, rows))
     }
 }
 
@@ -189,11 +218,13 @@ fn heat_maps(
     problem: &str,
     extent: Coverage,
     keys: [&Levels; 2],
+    pooled: &str,
     view: &View,
 ) -> Result<()> {
     let [x, y] = keys.map(|levels| levels.axis_of_bins(BINS_OF_A_MAP));
-    for (colour, method) in Method::ALL.iter().enumerate() {
-        for (metric, title) in Metric::all_for(extent) {
+    for (metric, title) in Metric::all_for(extent) {
+        let mut maps = Vec::new();
+        for (colour, method) in Method::ALL.iter().enumerate() {
             let cell = |(&(_, at), totals): (&(usize, [usize; 2]), &Totals)| {
                 let value = match metric.of(totals)? {
                     _ if totals.feasible < totals.runs => {
@@ -215,9 +246,13 @@ fn heat_maps(
                 .map(cell)
                 .collect::<Result<Vec<_>>>()?;
             if cells.iter().any(|cell| metric == Metric::Gap || cell.value.is_ok()) {
-                let caption = format!("{problem}, {method}: {title}");
-                page.figure("Two swept keys", &caption, &|| charts::heat_map(&x, &y, &cells))?;
+                maps.push((method, cells));
             }
+        }
+        let scale = Cell::scale(maps.iter().flat_map(|map| &map.1));
+        for (method, cells) in &maps {
+            let caption = format!("{problem}, {method}: {title}{pooled}");
+            page.figure("Two swept keys", &caption, &|| charts::heat_map(&x, &y, &scale, cells))?;
         }
     }
     Ok(())
@@ -228,6 +263,7 @@ fn curves(
     problem: &str,
     extent: Coverage,
     key: &Levels,
+    pooled: &str,
     view: &View,
 ) -> Result<()> {
     for (metric, title) in Metric::all_for(extent) {
@@ -247,7 +283,8 @@ fn curves(
                 described(totals)
             );
             let x = key.number(key.middle(bin, BINS_OF_A_CURVE));
-            let dot = Dot { x, y, spread, is_doubtful: totals.feasible < totals.runs, tip };
+            let dot =
+                Dot { x, y, spread, is_doubtful: totals.feasible < totals.runs, tip, slope: None };
             series.last_mut().expect("it has just been added").dots.push(dot);
         }
         let (y, band, missing) = match metric {
@@ -258,7 +295,7 @@ fn curves(
             ),
             Metric::Speed => (Axis::fitting(&title, Series::ys(&series)), "", "no hit"),
         };
-        let caption = format!("{problem}: {title} over {}{band}; other settings pooled", key.name);
+        let caption = format!("{problem}: {title} over {}{band}{pooled}", key.name);
         page.figure("One swept key", &caption, &|| {
             charts::curves(&key.axis(), &y, &series, Marks::DotsOnLines, missing)
         })?;
@@ -290,7 +327,7 @@ fn distribution(
     }
     // With one run of each case, every run is its own best.
     let runs: u64 = view.values().map(|totals| totals.runs).sum();
-    if boxes.is_empty() || runs <= extent.cases as u64 {
+    if boxes.len() < 2 || runs <= extent.cases as u64 {
         return Ok(());
     }
     let y = Axis::logarithmic(

@@ -41,9 +41,22 @@ pub struct CaseData {
     pub columns: Vec<DataColumn>,
     /// A case is not run if one of its arrays has fewer numbers than this.
     pub least_points: usize,
+    /// What a fit's data are drawn against, if all cases share it.
+    #[serde(skip)]
+    pub abscissa: Vec<f64>,
     /// They name the cases, whatever they are called.
     #[serde(skip)]
     pub labels: Vec<(String, CaseColumn)>,
+}
+
+/// A fit needs a point for each of its free variables.
+fn least_points(problem: &Problem) -> usize {
+    let free = problem.bounds().iter().filter(|(lower, upper)| lower < upper).count();
+    if crate::method::is_fit(problem) {
+        free.saturating_sub(problem.equalities().len()).max(1)
+    } else {
+        1
+    }
 }
 
 impl DataColumn {
@@ -89,7 +102,8 @@ impl CaseData {
         };
         Ok(Self {
             columns: groups.lists.iter().map(column).collect(),
-            least_points: 1,
+            least_points: problems.iter().map(least_points).min().unwrap_or(1),
+            abscissa: Vec::new(),
             labels: titles.iter().enumerate().map(label).collect(),
         })
     }
@@ -162,7 +176,7 @@ impl CaseData {
         Self {
             columns: self.columns.iter().map(part).collect(),
             least_points: self.least_points,
-            labels: Vec::new(),
+            ..Self::default()
         }
     }
 }

@@ -12,6 +12,7 @@ use super::options::{Sweep, SweepSize};
 use super::resolve::Resolved;
 use super::row::Row;
 use super::scheduler::{FinishedRuns, Packer, Scheduler};
+use super::shown_fits::ShownFits;
 use super::store::{Description, Existing, RowFile, RowOrder, Writer};
 use super::summary::{Grouping, Summarizer, Summary};
 use crate::error::{Result, require};
@@ -105,9 +106,11 @@ impl Sweep {
         let by: &[&str] = if groups > MOST_GROUPS { &["problem", "method"] } else { &[] };
         let grouping = Arc::new(Grouping::new(&[plan], by)?);
         let mut summarizer = Summarizer::new(grouping.clone());
-        let keeps_rows = observer.is_some();
+        let mut fits = ShownFits::new(resolved);
+        let keeps_rows = observer.is_some() || fits.is_some();
         let mut is_stopped = false;
         let mut show = |row: &Row| {
+            fits.iter_mut().for_each(|fits| fits.add(row));
             if let Some(observer) = observer.as_mut().filter(|_| !is_stopped) {
                 is_stopped = float_mode::as_host(|| observer(row)).is_break();
             }
@@ -159,6 +162,13 @@ impl Sweep {
                 summarizer.add(0, row);
                 Ok(())
             })?;
+        }
+        if let Some(fits) = fits {
+            let curves = resolved.curves.get_or_init(|| fits.finish().into());
+            if let Some((path, _)) = out.filter(|_| summarizer.runs() == resolved.size.runs) {
+                let described = Description::load(path)?.map(|own| own.with_curves(curves()));
+                described.map_or(Ok(()), |own| own.save(path))?;
+            }
         }
         let missing = resolved.size.runs - summarizer.runs();
         Ok(summarizer.finish(false)?.summary(missing, notes)?)

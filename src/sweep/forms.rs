@@ -36,11 +36,8 @@ pub struct Forms {
 
 /// Where an array's elements begin among a problem's parameters, and how many there are.
 fn elements_of(problem: &Problem, array: &str) -> Option<(usize, usize)> {
-    let is_own =
-        |name: &&String| name.strip_prefix(array).is_some_and(|rest| rest.starts_with('['));
-    let names = &problem.shape.parameters;
-    let first = names.iter().position(|name| is_own(&name))?;
-    Some((first, names[first..].iter().take_while(is_own).count()))
+    let found = problem.arrays().into_iter().find(|own| own.0 == array)?.1;
+    Some((found.start, found.len()))
 }
 
 impl ProblemForm {

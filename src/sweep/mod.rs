@@ -6,6 +6,7 @@ mod case_table;
 mod cases;
 mod execute;
 mod fields;
+mod fit_curve;
 mod forms;
 mod grid;
 mod included;
@@ -19,6 +20,7 @@ mod results;
 mod row;
 mod run_set;
 mod scheduler;
+mod shown_fits;
 mod store;
 mod summary;
 
@@ -28,8 +30,6 @@ pub use case_table::CaseColumn;
 pub use execute::Participants;
 pub use fields::Field;
 pub use options::{Sweep, SweepSize};
-#[cfg(feature = "report")]
-pub(crate) use plan::{Plan, Role};
 pub use resolve::Resolved;
 pub use results::Results;
 pub use row::{Row, Value};
@@ -40,4 +40,10 @@ pub use summary::{Comparison, Group, Summary};
 #[cfg(feature = "report")]
 pub(crate) use summary::{
     Digest, Grouping, Heading, RankedGroups, RunOutcome, Shown, Summarizer, Totals, tie_margin,
+};
+#[cfg(feature = "report")]
+pub(crate) use {
+    case_data::FINGERPRINT,
+    fit_curve::FitCurve,
+    plan::{Key, Plan, Role},
 };

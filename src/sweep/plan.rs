@@ -102,6 +102,13 @@ pub struct Key {
     pub column: String,
 }
 
+impl Key {
+    /// Whether it is a setting that this method lacks.
+    pub fn is_idle_under(&self, method: crate::Method) -> bool {
+        self.role == Role::Setting && method.settings().all(|setting| setting.name != self.name)
+    }
+}
+
 /// Where a run stands in its plan.
 #[derive(Clone, Copy)]
 pub struct Position {

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::case_data::{CaseData, DataTarget};
 use super::cases::Cases;
 use super::fields::{ACTIVE, FIELDS};
+use super::fit_curve::FitCurve;
 use super::forms::{Forms, ProblemForm, Runnable};
 use super::grid;
 use super::included::{self, Placer, REMARKS};
@@ -17,7 +18,7 @@ use super::row::Value;
 use super::store::Description;
 use crate::error::{Result, input, require};
 use crate::limits;
-use crate::method::{Include, Kind, Method, Request, Settings, Setup, Solution, Stop};
+use crate::method::{Include, Kind, Method, Request, Settings, Setup, Solution, Stop, is_fit};
 use crate::problem::{Limit, Problem};
 use crate::text;
 
@@ -37,6 +38,8 @@ pub struct Resolved {
     pub(super) data: CaseData,
     forms: Forms,
     pub(super) placer: Option<Placer>,
+    /// Set when its fits have been run.
+    pub(super) curves: OnceLock<Arc<dyn Fn() -> Vec<FitCurve> + Send + Sync>>,
 }
 
 impl Resolved {
@@ -147,9 +150,6 @@ impl Resolved {
         let is_study = has_data || cases.columns.iter().any(|(_, role)| *role == Role::Parameter);
         let stores_activity =
             is_study && problems.iter().any(|own| must_store_activity(own, has_data));
-        let is_fit = |problem: &Problem| {
-            !included::columns(std::slice::from_ref(problem), &[Include::Errors]).is_empty()
-        };
         let mut request = sweep.request.clone();
         if !sweep.group.is_empty() && problems.iter().any(is_fit) {
             request = sweep.clone().include(Include::Errors).request;
@@ -187,6 +187,7 @@ impl Resolved {
         };
         Ok(Self {
             forms: Forms::new(&problems, &sweep.forms, &plan.keys, &data)?,
+            curves: OnceLock::new(),
             placer: plan.included.as_deref().map(Placer::new),
             plan,
             shard,
@@ -244,7 +245,13 @@ impl Resolved {
     /// Makes what `NAME.meta.json` would hold.
     pub fn description(&self) -> Box<dyn Fn() -> String + Send + Sync> {
         let description = Description::new(self.plan.clone(), self.shard);
-        Box::new(move || description.to_json())
+        let curves = self.curves.get().cloned();
+        Box::new(move || {
+            description
+                .clone()
+                .with_curves(curves.as_ref().map_or(Vec::new(), |own| own()))
+                .to_json()
+        })
     }
 
     /// About the sum of these runs' budgets.

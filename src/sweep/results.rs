@@ -9,6 +9,7 @@ use super::plan::Plan;
 use super::row::{Row, Value};
 use super::run_set::RunSet;
 use super::store::{Description, ResultFile};
+use super::summary::MeanRanks;
 use super::summary::{Comparison, Grouping, Sheet, Summarizer, Summary};
 use crate::error::{Result, input, require};
 use crate::method::Method;
@@ -111,8 +112,8 @@ impl Results {
                 let (summarizer, missing) = self.gather(Grouping::new(&self.plans(), by)?)?;
                 take(summarizer.finish(true)?.sheet(), missing)
             }
-            [first, second] => take(Sheet::of_comparisons(&self.compare(first, second, by)?), 0),
-            _ => Err(input!("--compare takes two methods, such as eade,dde")),
+            [_] => Err(input!("--compare takes two methods or more, such as eade,dde")),
+            _ => take(Sheet::of_comparisons(&self.compare_all(compared, by)?), 0),
         }
     }
 
@@ -140,8 +141,12 @@ impl Results {
         let ResultFile { rows, is_described, .. } = &self.files[0];
         let problems =
             rows.plan.problems.iter().map(|problem| (&*problem.name, &*problem.variables));
-        let description =
-            is_described.then(|| Description::new(rows.plan.clone(), rows.shard).to_json());
+        let description = is_described.then(|| {
+            let curves = Description::load(&rows.path).ok().flatten().map(|own| own.curves);
+            Description::new(rows.plan.clone(), rows.shard)
+                .with_curves(curves.unwrap_or_default())
+                .to_json()
+        });
         (problems.collect(), description)
     }
 
@@ -155,9 +160,26 @@ impl Results {
 
     /// Rank-sum tests between two methods, one for each group of `by` without the method.
     pub fn compare(&self, first: Method, second: Method, by: &[&str]) -> Result<Vec<Comparison>> {
+        self.compare_all(&[first, second], by)
+    }
+
+    /// Over the problems and cases, with settings and seeds pooled.
+    pub(crate) fn mean_ranks(&self, methods: &[String]) -> Result<Option<MeanRanks>> {
         let _mode = float_mode::standard();
-        require!(first != second, "name two different methods to compare");
-        for method in [first, second] {
+        let groups = self.gather(Grouping::by_case(&self.plans(), true))?.0.finish(false)?;
+        Ok(groups.mean_ranks(methods))
+    }
+
+    /// Of the files that have one.
+    #[cfg(feature = "report")]
+    pub(crate) fn descriptions(&self) -> impl Iterator<Item = Description> {
+        self.files.iter().filter_map(|file| Description::load(&file.rows.path).ok()?)
+    }
+
+    fn compare_all(&self, methods: &[Method], by: &[&str]) -> Result<Vec<Comparison>> {
+        let _mode = float_mode::standard();
+        for (place, method) in methods.iter().enumerate() {
+            require!(!methods[..place].contains(method), "name two different methods to compare");
             require!(
                 self.files.iter().any(|file| file.rows.plan.methods.contains(&method.to_string())),
                 "the results have no runs of `{method}`"
@@ -168,7 +190,7 @@ impl Results {
             .copied()
             .chain((!by.is_empty() && !by.contains(&"method")).then_some("method"))
             .collect();
-        self.gather(Grouping::new(&self.plans(), &with_method)?)?.0.compare([first, second])
+        self.gather(Grouping::new(&self.plans(), &with_method)?)?.0.compare(methods)
     }
 }
 

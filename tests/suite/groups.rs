@@ -44,7 +44,7 @@ fn each_group_is_fitted_to_its_own_rows_and_a_failed_one_is_marked() {
     folder.write("rows.csv", &whole[..whole.len() - 40]);
     folder.ok(&format!("{command} --resume"));
     assert_eq!(folder.read("rows.csv"), whole);
-    folder.write("d.csv", &PLATE.replace("B,1,0,5", "B,1,0,6"));
+    folder.write("d.csv", PLATE.replace("B,1,0,5", "B,1,0,6"));
     assert_eq!(folder.run(&format!("{command} --resume")).code, 2);
 }
 
@@ -56,7 +56,7 @@ fn a_gap_is_skipped_only_where_the_file_says_so() {
     assert!(folder.ok("solve p.toml").contains("3 rows of d.csv have gaps"));
     let unknown = folder.run("sweep p.toml --group plate");
     assert!(unknown.code == 2 && unknown.error.contains("`plate`"), "{unknown:?}");
-    folder.write("p.toml", &LINE.replace(", missing = \"skip\"", ""));
+    folder.write("p.toml", LINE.replace(", missing = \"skip\"", ""));
     let refused = folder.run("solve p.toml");
     assert!(refused.code == 2 && refused.error.contains("missing = \"skip\""), "{refused:?}");
 }

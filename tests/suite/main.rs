@@ -24,6 +24,7 @@ mod postoptimal;
 mod problem_files;
 mod programs;
 mod replacing;
+mod reports;
 mod resaved;
 mod resuming;
 mod same_bits;

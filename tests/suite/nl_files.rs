@@ -117,16 +117,16 @@ fn the_solution_file_claims_no_proof() {
     let folder = Folder::new();
     let text = String::from_utf8(text_form()).unwrap();
     assert!(folder.ok("-v").starts_with("epsade 0."));
-    for (text, options, status) in [
-        (text.clone(), "seed=2 effort=quick", "100"),
-        (text.clone(), "max_evals=300 target=99", "400"),
-        (text.replace("1 7.5", "1 -9"), "max_evals=300", "470"),
+    for (text, options, status, duals) in [
+        (text.clone(), "seed=2 effort=quick", "100", 3),
+        (text.clone(), "max_evals=300 target=99", "400", 3),
+        (text.replace("1 7.5", "1 -9"), "max_evals=300", "470", 0),
     ] {
         folder.write("stub.nl", text);
         folder.ok(&format!("stub -AMPL {options}"));
         let written = folder.read("stub.sol");
         assert!(
-            written.contains("\n\nOptions\n3\n1\n1\n0\n3\n0\n3\n3\n")
+            written.contains(&format!("\n\nOptions\n3\n1\n1\n0\n3\n{duals}\n3\n3\n"))
                 && written.ends_with(&format!("\nobjno 0 {status}\n")),
             "{written}"
         );

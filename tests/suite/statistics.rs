@@ -114,7 +114,7 @@ fn the_report_has_every_chart_and_needs_no_network() {
         "Two swept keys",
         "One swept key",
         "Distribution of results",
-        "Runs solved",
+        "Which method is better",
         "Convergence",
     ] {
         assert!(page.contains(&format!("<h2>{heading}</h2>")), "{heading}");
@@ -219,8 +219,15 @@ fn tables_fit_a_terminal_and_lose_no_column() {
         folder.ok("list"),
         folder.ok("bench g06 --max-evals 100 --repeat 1 --threads 2"),
     ];
-    for line in outputs.iter().flat_map(|text| text.lines()) {
+    let tables = outputs.iter().flat_map(|text| text.split("\n\n"));
+    let (designs, others): (Vec<_>, Vec<_>) = tables.partition(|table| table.contains("radius"));
+    for line in others.iter().flat_map(|table| table.lines()) {
         assert!(line.chars().count() <= 80, "{line}");
+    }
+    // Only a study's cases and designs stay together, however wide they are.
+    assert_eq!(designs.len(), 2);
+    for word in ["volume", "rib[3]", "shell", "active", "bound"] {
+        assert!(designs.iter().all(|table| table.contains(word)), "{word}");
     }
     for word in ["problem tank", "radius", "rib[3]", "ordered[1]", "deviation", "p-value"] {
         assert!(outputs[1].contains(word), "{word}: {}", outputs[1]);

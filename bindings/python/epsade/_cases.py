@@ -66,6 +66,8 @@ class Cases:
     """The variables' lower bounds, upper bounds and starts."""
     least_points: int = 1
     count: int | None = None
+    abscissa: list[float] = field(default_factory=list)
+    """What a report draws a fit's data against, if all cases share it."""
 
     def arrays_of(self, case: int) -> dict[str, Floats]:
         return {name: own.of_case(case) for name, own in self.arrays}

@@ -36,3 +36,26 @@ def as_html(sections: Sections) -> str:
             "".join(cell("td", html.escape(text), "") for text in row) for row in _rows(values)
         ]
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def table_as_html(columns: Mapping[str, Any]) -> str:
+    """The first rows, without an array's elements and without columns that have no value."""
+    count = max(map(len, columns.values()), default=0)
+    cells = {
+        name: [_cell(value) for value in column[:_MOST_ROWS].tolist()]
+        for name, column in columns.items()
+        if name != "history" and (name.startswith(("x.", "stderr.")) or not name.endswith("]"))
+    }
+    cells = {name: own for name, own in cells.items() if any(own)}
+    lines = ["".join(f"<th>{html.escape(name)}</th>" for name in cells)]
+    lines += [
+        "".join(f"<td>{own}</td>" for own in row) for row in zip(*cells.values(), strict=True)
+    ]
+    rest = f"<p>The first {_MOST_ROWS} of {count} rows.</p>" * (count > _MOST_ROWS)
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>" + rest
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    return f"{value:.7g}" if isinstance(value, float) else html.escape(str(value))

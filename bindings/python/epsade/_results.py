@@ -16,12 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._display import table_as_html
 from ._options import Path, words
 
 Columns = dict[str, NDArray[Any]]
 
 _COUNTS = ("runs", "rank", "first_runs", "second_runs")
-_TEXTS = ("active", "better")
+_TEXTS = ("active", "better", "on_bounds", "remarks")
 _MARK_OF_A_REPORT = b'<meta name="generator" content="epsade">'
 _ROWS_AT_A_TIME = 10_000
 
@@ -40,6 +41,9 @@ class Table(Columns):
         table = cls(columns)
         table._description = description
         return table
+
+    def _repr_html_(self) -> str:
+        return table_as_html(self)
 
     def copy(self) -> "Table":
         table = Table(self)
@@ -128,7 +132,7 @@ def summary(
         rows: The table of `sweep` or `read`, a DataFrame of it, or one or more result files. A
             DataFrame or a plain dict does not say what is maximized, and then gives a warning.
         by: Of ``problem``, ``method``, ``seed`` and the swept keys; by default all but the seed.
-        compare: Two methods, for a rank-sum test in each group in place of the statistics.
+        compare: Methods, for a rank-sum test of each pair in each group, with Holm's correction.
     """
     with _results(rows) as (results, notes):
         columns, missing = results.summary(words(by), words(compare))
@@ -138,7 +142,7 @@ def summary(
     for name in columns.keys() & _TEXTS:
         if columns[name].dtype == float and np.isnan(columns[name]).all():
             columns[name] = np.full(len(columns[name]), None)
-    return columns
+    return Table(columns)
 
 
 def report(rows: Any, out: Path, *, overwrite: bool = False) -> None:

@@ -38,6 +38,7 @@ pub struct GivenCases<'py> {
     arrays: Vec<(String, Ragged<'py>)>,
     limits: [Option<Ragged<'py>>; 3],
     least_points: usize,
+    abscissa: Vec<f64>,
 }
 
 fn columns(given: &[(String, GivenColumn)]) -> PyResult<Vec<(String, CaseColumn)>> {
@@ -88,6 +89,7 @@ impl GivenCases<'_> {
         let data = CaseData {
             columns: arrays.chain(limits).collect::<PyResult<_>>()?,
             least_points: self.least_points,
+            abscissa: self.abscissa.clone(),
             labels: columns(&self.labels)?,
         };
         Ok(internal::with_case_data(sweep, data))

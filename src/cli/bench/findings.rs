@@ -188,6 +188,7 @@ impl Measurements {
             let tip =
                 format!("{} threads, {}: {}", line.threads(), pinning(line), digits(median, 3));
             Dot {
+                slope: None,
                 x: line.threads() as f64,
                 y: Some(median),
                 spread: Some([least, most]),
@@ -209,7 +210,7 @@ impl Measurements {
         };
         let dots = series[0].dots.iter().map(linear).collect();
         series.insert(0, Series { name: "linear scaling".into(), colour: 8, dots });
-        let x = Axis::linear("threads", Series::xs(&series));
+        let x = Axis::whole("threads", Series::xs(&series));
         let y = Axis::linear("million evaluations a second", Series::ys(&series).chain([0.0]));
         charts::curves(&x, &y, &series, Marks::DotsOnLines, "")
     }

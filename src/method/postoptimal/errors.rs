@@ -28,6 +28,16 @@ pub fn is_fit(problem: &Problem) -> bool {
         && problem.functions().map_or_else(has_formulas, |functions| functions.residuals.is_some())
 }
 
+/// The sum of squares itself, without what the objective does to it.
+pub fn sum_of_squares(problem: &Problem, x: &[f64]) -> Option<f64> {
+    if let Some(functions) = problem.functions() {
+        let residuals = functions.residuals.as_ref()?(x, &problem.parameters).ok()?;
+        return Some(residuals.iter().map(|residual| residual * residual).sum());
+    }
+    let values = problem.analysis()?.sum_and_count()?.derivatives(Order::Values)?;
+    Some(values.at(x, &values.constants(&problem.parameters))[0])
+}
+
 impl Fit {
     fn exact(problem: &Problem, x: &[f64]) -> Option<Self> {
         let derivatives = problem.analysis()?.sum_and_count()?.derivatives(Order::GaussNewton)?;

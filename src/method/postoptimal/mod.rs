@@ -6,6 +6,7 @@ mod linearization;
 mod multipliers;
 mod sensitivities;
 
+pub use errors::{is_fit, sum_of_squares};
 use linearization::Slopes;
 
 use super::findings::{Findings, Found, Include, NamedFindings};

@@ -76,6 +76,24 @@ impl NlFile {
         Ok((header.options, [header.constraints, header.variables]))
     }
 
+    /// AMPL's dual of each constraint: the derivative of the best objective by its right side.
+    pub(crate) fn duals(&self, multipliers: &[f64]) -> Result<Vec<f64>> {
+        let mut input = Input::new(&self.bytes);
+        let header = Header::read(&mut input)?;
+        let Segments { ranges, maximize, .. } = Segments::read(&mut input, &header)?;
+        let equalities = ranges.iter().filter(|[lower, upper]| lower == upper).count();
+        let (inequalities, equalities) =
+            multipliers.split_at(multipliers.len().saturating_sub(equalities));
+        let mut of_kind = [inequalities.iter(), equalities.iter()];
+        let dual = |[lower, upper]: [f64; 2]| {
+            let mut next = |kind: usize| of_kind[kind].next().copied().unwrap_or(f64::NAN);
+            let mut of_side = |side: f64| if side.is_finite() { next(0) } else { 0.0 };
+            let rise = if lower == upper { -next(1) } else { of_side(lower) - of_side(upper) };
+            (if maximize { -rise } else { rise }) + 0.0
+        };
+        Ok(ranges.into_iter().map(dual).collect())
+    }
+
     /// The problem that it states.
     pub fn problem(&self) -> Result<Problem> {
         self.read().map_err(|error| error.within(format!("{}.nl", self.name)))

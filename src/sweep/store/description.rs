@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, input, require};
 use crate::method::{AUTO_REVISION, Method};
+use crate::sweep::fit_curve::FitCurve;
 use crate::sweep::plan::Plan;
 use crate::{storage, text};
 
@@ -16,12 +17,15 @@ const FORMAT: u64 = 1;
 pub struct Description {
     format: u64,
     /// The release that began the sweep.
-    epsade: String,
+    pub epsade: String,
     /// That of `auto` when rows were last added, if the sweep has it. Revision 1 was not stored.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     auto_revision: Option<u32>,
     pub shard: [u64; 2],
     pub plan: Plan,
+    /// Of a few of its fits, once it has ended.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub curves: Vec<FitCurve>,
 }
 
 impl Description {
@@ -33,7 +37,12 @@ impl Description {
             auto_revision,
             shard,
             plan,
+            curves: Vec::new(),
         }
+    }
+
+    pub fn with_curves(self, curves: Vec<FitCurve>) -> Self {
+        Self { curves, ..self }
     }
 
     /// The revision of `auto` that wrote these rows, if it is not the present one.

@@ -1,11 +1,13 @@
 //! Which group a row is of. Threads share this, and reduce their rows to what the totals need.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::keys::{GroupKey, Naming};
 use super::statistics::Design;
 use super::totals::RunOutcome;
 use crate::error::{Error, Result};
+use crate::method::Method;
 use crate::sweep::plan::{Plan, PlannedProblem, Role};
 use crate::sweep::row::{Row, Value};
 use crate::text;
@@ -32,6 +34,8 @@ pub struct Origin<'a> {
     /// The same for all the problems of one name.
     pub name_code: Code,
     sources: Vec<KeySource>,
+    /// For each method that has some: the pooled keys that are settings which it lacks.
+    idle_keys: Vec<(Method, Vec<usize>)>,
 }
 
 impl Origin<'_> {
@@ -112,6 +116,18 @@ fn chosen(all: &[GroupKey], by: &[&str]) -> Result<Vec<GroupKey>> {
     Ok(keys)
 }
 
+fn idle_keys(plan: &Plan, by: &[GroupKey]) -> Vec<(Method, Vec<usize>)> {
+    let of_method = |method: Method| {
+        let is_idle = |&key: &usize| {
+            plan.keys[key].is_idle_under(method)
+                && by.iter().all(|own| own.name != plan.keys[key].column)
+        };
+        (method, (0..plan.keys.len()).filter(is_idle).collect::<Vec<_>>())
+    };
+    let methods = plan.methods.iter().filter_map(|name| name.parse().ok());
+    methods.map(of_method).filter(|own| !own.1.is_empty()).collect()
+}
+
 impl<'a> Grouping<'a> {
     /// With no keys named, by all but the seed.
     pub fn new(plans: &[&'a Plan], by: &[&str]) -> Result<Self> {
@@ -121,12 +137,15 @@ impl<'a> Grouping<'a> {
         Ok(Self::by_keys(plans, &naming, &all, by))
     }
 
-    /// One group for each problem and set of its parameters.
-    #[cfg(feature = "report")]
-    pub fn by_case(plans: &[&'a Plan]) -> Self {
+    /// One group for each problem and set of its parameters, and with `methods` for each method.
+    pub fn by_case(plans: &[&'a Plan], methods: bool) -> Self {
         let naming = Naming::new(plans);
         let all = naming.distinguishing_keys(plans);
-        let by = all.iter().filter(|key| key.is_of_problem).cloned().collect();
+        let by = all
+            .iter()
+            .filter(|key| key.is_of_problem || (methods && key.name == "method"))
+            .cloned()
+            .collect();
         Self::by_keys(plans, &naming, &all, by)
     }
 
@@ -161,6 +180,7 @@ impl<'a> Grouping<'a> {
                     problem,
                     name_code,
                     sources: by.iter().map(source).collect(),
+                    idle_keys: idle_keys(plan, &by),
                 });
             }
         }
@@ -182,11 +202,27 @@ impl<'a> Grouping<'a> {
             KeySource::Method => self.texts.code(solution.method.name()),
             KeySource::Seed => solution.seed,
         }));
-        digest.outcomes.push(RunOutcome::of(solution, origin));
+        let idle = self.origins[origin].idle_keys.iter().find(|own| own.0 == solution.method);
+        let identity = idle.map(|(_, idle)| {
+            let others = row.values.iter().enumerate().filter(|(key, _)| !idle.contains(key));
+            let others: Vec<_> = others.map(|(_, value)| value.to_string()).collect();
+            BuildHasherDefault::<DefaultHasher>::new().hash_one((
+                origin,
+                solution.method,
+                solution.seed,
+                others,
+            ))
+        });
+        let mut outcome = RunOutcome::of(solution, origin);
+        outcome.identity = identity;
+        digest.outcomes.push(outcome);
         if self.has_designs {
-            digest
-                .designs
-                .push(Design { x: solution.x.as_slice().into(), active: row.active.clone() });
+            digest.designs.push(Design {
+                x: solution.x.as_slice().into(),
+                active: row.active.clone(),
+                included: row.included.clone().map(Box::new),
+                on_bounds: None,
+            });
         }
     }
 

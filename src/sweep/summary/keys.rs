@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use crate::sweep::case_data::FINGERPRINT;
 use crate::sweep::fields::FIELDS;
 use crate::sweep::plan::{Plan, PlannedProblem, Role};
 use crate::sweep::row::Value;
@@ -98,9 +99,11 @@ impl<'a> Naming<'a> {
         // Cases that vary only settings are rivals on one problem, whatever their labels.
         let mut case_keys =
             plans.iter().flat_map(|plan| &plan.keys[..plan.keys.len() - plan.grids.len()]);
-        let cases_vary_parameters = case_keys.any(|key| key.role == Role::Parameter);
+        let cases_vary_parameters =
+            case_keys.any(|key| key.role == Role::Parameter || key.name == FINGERPRINT);
         let swept = plans.iter().flat_map(|plan| &plan.keys).map(|key| match key.role {
             Role::Parameter => GroupKey::of_parameter(&key.column),
+            _ if key.name == FINGERPRINT => GroupKey::of_parameter(&key.column),
             role => GroupKey::new(&key.column, role == Role::Label && cases_vary_parameters),
         });
 

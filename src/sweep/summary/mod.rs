@@ -1,5 +1,6 @@
 //! Statistics of groups of runs.
 
+mod friedman;
 mod grouping;
 mod keys;
 mod rank_sum;
@@ -12,6 +13,7 @@ mod statistics;
 mod summarizer;
 mod totals;
 
+pub(crate) use friedman::MeanRanks;
 pub(crate) use grouping::{Digest, Grouping};
 pub(crate) use ranked::RankedGroups;
 pub(crate) use sheet::Sheet;

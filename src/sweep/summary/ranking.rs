@@ -9,7 +9,7 @@ use crate::method::Method;
 use crate::sorting::sort_by;
 use crate::sweep::row::Value;
 
-const SIGNIFICANCE: f64 = 0.05;
+pub const SIGNIFICANCE: f64 = 0.05;
 
 /// The least difference from this objective that counts.
 pub fn tie_margin(objective: f64) -> f64 {
@@ -34,6 +34,16 @@ fn test(first: &Totals, second: &Totals) -> Result<(f64, f64)> {
     let mut samples = [first.outcomes()?, second.outcomes()?];
     level_ties(samples.iter_mut().flatten());
     Ok(rank_sum::test(&samples[0], &samples[1]))
+}
+
+/// Holm's step-down correction of the p-values of a family of tests.
+pub fn holm(mut p_values: Vec<&mut f64>) {
+    sort_by(&mut p_values, |a, b| a.total_cmp(b));
+    let mut least: f64 = 0.0;
+    for (left, p_value) in (1..=p_values.len()).rev().zip(p_values) {
+        least = least.max(left as f64 * *p_value).min(1.0);
+        *p_value = least;
+    }
 }
 
 /// Smaller is better. The last two are objectives.
@@ -77,7 +87,8 @@ impl Summarizer<'_> {
         Ok(ranks)
     }
 
-    pub fn compare(&self, methods @ [first, second]: [Method; 2]) -> Result<Vec<Comparison>> {
+    /// Each pair of the methods. Within a group, the p-values have Holm's correction for their number.
+    pub fn compare(&self, methods: &[Method]) -> Result<Vec<Comparison>> {
         let mut comparisons = Vec::new();
         let grouping = &self.grouping;
         let key = grouping.by.iter().position(|key| key.name == "method").unwrap_or(0);
@@ -89,33 +100,45 @@ impl Summarizer<'_> {
                     .copied()
                     .find(|&group| grouping.value(key, self.codes_of(group)[key]) == name)
             };
-            let (Some(a), Some(b)) = (of(first), of(second)) else { return Ok(()) };
-            require!(
-                self.are_of_one_problem([a, b]),
-                "objectives of different problems cannot be ranked together; group by `problem` too"
-            );
-            let mut keys = grouping.named(self.codes_of(a));
-            keys.retain(|(name, _)| name != "method");
-            let [a, b] = [&self.groups[a], &self.groups[b]];
-            let (u, p_value) = test(a, b)?;
-            let better = (p_value < SIGNIFICANCE)
-                .then_some(if 2.0 * u < a.runs as f64 * b.runs as f64 { first } else { second });
-            let medians = [a.median()?, b.median()?];
-            comparisons.push(Comparison {
-                keys,
-                methods,
-                runs: [a.runs, b.runs],
-                medians,
-                u,
-                p_value,
-                better,
+            let pairs = methods.iter().enumerate().flat_map(|(place, &first)| {
+                methods[place + 1..].iter().map(move |&second| [first, second])
             });
+            let begun = comparisons.len();
+            for methods in pairs {
+                let [Some(a), Some(b)] = methods.map(of) else { continue };
+                require!(
+                    self.are_of_one_problem([a, b]),
+                    "objectives of different problems cannot be ranked together; group by `problem` too"
+                );
+                let mut keys = grouping.named(self.codes_of(a));
+                keys.retain(|(name, _)| name != "method");
+                let [a, b] = [&self.groups[a], &self.groups[b]];
+                let (u, p_value) = test(a, b)?;
+                let better = Some(methods[usize::from(2.0 * u >= a.runs as f64 * b.runs as f64)]);
+                let medians = [a.median()?, b.median()?];
+                comparisons.push(Comparison {
+                    keys,
+                    methods,
+                    runs: [a.runs, b.runs],
+                    medians,
+                    u,
+                    p_value,
+                    better,
+                });
+            }
+            let own: &mut [Comparison] = &mut comparisons[begun..];
+            holm(own.iter_mut().map(|test| &mut test.p_value).collect());
+            for test in own {
+                test.better.take_if(|_| test.p_value >= SIGNIFICANCE);
+            }
             Ok(())
         };
         self.for_each_set(|key| key.name != "method", compare_within)?;
         require!(
             !comparisons.is_empty(),
-            "no group has runs of both `{first}` and `{second}`; choose wider groups, such as by `problem`"
+            "no group has runs of both `{}` and `{}`; choose wider groups, such as by `problem`",
+            methods[0],
+            methods[1]
         );
         Ok(comparisons)
     }

@@ -5,8 +5,10 @@ use std::collections::HashMap;
 use serde_json::{Map, Value as Json, json};
 
 use super::ranked::RankedGroups;
+use super::statistics::Design;
 use super::statistics::{BestDesign, Comparison, Group, Summary};
 use crate::error::Result;
+use crate::sweep::included::REMARKS;
 use crate::sweep::row::Value;
 use crate::sweep::store::{csv_bytes, guarded};
 
@@ -20,6 +22,8 @@ pub enum Style {
     Objective,
     Small,
     Variable,
+    Included,
+    Error,
     Names,
 }
 
@@ -173,8 +177,15 @@ impl Summary {
         let keys = self.groups.iter().flat_map(|group| &group.keys).map(|(name, _)| name);
         let answers = self.groups.iter().flat_map(|group| &group.answer);
         let variables = Positions::of(answers.flat_map(|answer| answer.variables.iter()));
+        let designs = self.groups.iter().filter_map(|group| group.answer.as_ref()?.design.as_ref());
         let group = |position: usize| Ok(self.groups[position].clone());
-        Sheet::of_groups(Positions::of(keys), variables, self.groups.len(), Box::new(group))
+        Sheet::of_groups(
+            Positions::of(keys),
+            variables,
+            &mut { designs },
+            self.groups.len(),
+            Box::new(group),
+        )
     }
 }
 
@@ -191,6 +202,7 @@ impl RankedGroups<'_> {
         Sheet::of_groups(
             Positions::of(keys.map(|(_, key)| &key.name)),
             Positions::of(origins.flat_map(|origin| &origin.problem.variables)),
+            &mut summarizer.groups.iter().filter_map(|totals| totals.design.as_ref()),
             self.len(),
             Box::new(|position| self.group(position)),
         )
@@ -201,10 +213,14 @@ impl<'a> Sheet<'a> {
     fn of_groups(
         keys: Positions,
         variables: Positions,
+        designs: &mut dyn Iterator<Item = &Design>,
         len: usize,
         group: Box<dyn Fn(usize) -> Result<Group> + 'a>,
     ) -> Self {
         let mut own = columns_of(GROUP);
+        let is_shown = |name: &&String| !name.starts_with("covariance.");
+        let included =
+            Positions::of(designs.flat_map(Design::named).map(|own| own.0).filter(is_shown));
         let has_designs = !variables.0.is_empty();
         for name in variables.names() {
             own.push(Column {
@@ -216,17 +232,33 @@ impl<'a> Sheet<'a> {
         if has_designs {
             let heading = "active constraints".into();
             own.push(Column { name: "active".into(), heading, style: Style::Names });
+            let heading = "on a bound".into();
+            own.push(Column { name: "on_bounds".into(), heading, style: Style::Names });
+            own.extend(included.names().into_iter().map(|name| {
+                Column {
+                    name: name.into(),
+                    heading: name
+                        .trim_start_matches("value.")
+                        .replacen("stderr.", "± ", 1)
+                        .replacen('.', " ", 1),
+                    style: if name.starts_with("stderr.") { Style::Error } else { Style::Included },
+                }
+            }));
+            own.push(Column { name: REMARKS.into(), heading: REMARKS.into(), style: Style::Names });
         }
         let columns = with_keys(&keys, own);
+        let width = columns.len();
         let row = move |position| {
             let group = group(position)?;
             let mut row = keys.row(&group.keys, &group, GROUP);
             if let Some(BestDesign { variables: names, design: Some(design) }) = &group.answer {
                 row.extend(variables.cells(names.iter().zip(design.x.iter().map(|x| json!(x)))));
-                row.push(json!(design.active));
-            } else if has_designs {
-                row.resize(row.len() + variables.0.len() + 1, Json::Null);
+                row.extend([json!(design.active), json!(design.on_bounds)]);
+                let numbers = design.named().filter(|own| is_shown(&own.0));
+                row.extend(included.cells(numbers.map(|(name, number)| (name, json!(number)))));
+                row.push(json!(design.included.as_ref().map_or("", |own| &own.remarks)));
             }
+            row.resize(width, Json::Null);
             Ok(row)
         };
         Self { columns, len, row: Box::new(row) }

@@ -5,6 +5,7 @@ use serde_json::Value as Json;
 use super::sheet::{Column, Printer, Sheet, Style};
 use crate::error::Result;
 use crate::sorting::sort_by_key;
+use crate::sweep::case_data::FINGERPRINT;
 use crate::text;
 
 /// With more keys than this that are elements of arrays, none of those is shown.
@@ -19,6 +20,14 @@ pub struct Heading {
     pub is_number: bool,
     /// Whether its cells say what a row is of.
     pub is_key: bool,
+    /// Whether they give a case's design, which stays beside its keys.
+    pub is_answer: bool,
+}
+
+impl Heading {
+    pub fn of_row_numbers() -> Self {
+        Self { text: "row".into(), is_number: true, is_key: true, is_answer: false }
+    }
 }
 
 pub struct Shown<'a> {
@@ -55,6 +64,7 @@ impl<'a> Sheet<'a> {
     fn contents(&self) -> Result<Vec<Content>> {
         let mut contents = vec![Content::default(); self.columns.len()];
         let runs = self.position("runs");
+        let is_study = self.position("active").is_some();
         for position in 0..self.len {
             let row = (self.row)(position)?;
             let is_one_run = runs.is_some_and(|runs| row[runs] == 1);
@@ -67,6 +77,12 @@ impl<'a> Sheet<'a> {
                 }
                 content.says_something |= match (column.name.as_str(), column.style) {
                     ("rank", _) => *cell != 1,
+                    ("feasible_rate", _) if is_study => *cell != 1.0,
+                    ("objective_evaluations_to_best" | "evaluations_to_best", _)
+                        if is_one_run && is_study =>
+                    {
+                        false
+                    }
                     ("runs" | "median" | "mean" | "worst" | "p_value", _) if is_one_run => false,
                     ("better", _) | (_, Style::Objective | Style::Variable) => true,
                     (_, Style::Names) => cell.as_str().is_some_and(|names| !names.is_empty()),
@@ -82,6 +98,10 @@ impl<'a> Sheet<'a> {
         let is_element = |column: &Column| column.style == Style::Key && column.name.ends_with(']');
         let hides_elements =
             self.columns.iter().filter(|column| is_element(column)).count() > MOST_ELEMENTS;
+        let keys = self.columns.iter().filter(|column| column.style == Style::Key);
+        let is_label = |name: &str| !["problem", "method", FINGERPRINT].contains(&name);
+        let is_numbered = hides_elements
+            || (self.position(FINGERPRINT).is_some() && !{ keys }.any(|key| is_label(&key.name)));
         let mut variables = 0;
         let mut kept: Vec<_> = (0..self.columns.len()).collect();
         kept.retain(|&position| {
@@ -89,20 +109,35 @@ impl<'a> Sheet<'a> {
             variables += usize::from(column.style == Style::Variable);
             contents[position].says_something
                 && is_wanted(column)
+                && column.name != FINGERPRINT
                 && !(hides_elements && is_element(column))
                 && !(column.style == Style::Variable && variables > MOST_VARIABLES)
         });
         // A study's answer comes before the statistics of its runs.
         if variables > 0 {
-            sort_by_key(&mut kept, |&position| !self.columns[position].is_of_answer());
+            sort_by_key(&mut kept, |&position| {
+                let column = &self.columns[position];
+                let of_error = column.name.strip_prefix("stderr.");
+                let beside = of_error.and_then(|name| self.position(&format!("x.{name}")));
+                (
+                    !column.is_of_answer(),
+                    column.is_slope(),
+                    column.style == Style::Names,
+                    beside.unwrap_or(position),
+                    position,
+                )
+            });
         }
         let heading = |&position: &usize| Heading {
             text: self.columns[position].heading.replace(char::is_control, " "),
             is_number: !contents[position].has_text,
             is_key: self.columns[position].style == Style::Key,
+            is_answer: variables > 0
+                && self.columns[position].is_of_answer()
+                && !self.columns[position].is_slope(),
         };
         let numbering =
-            hides_elements.then(|| Heading { text: "row".into(), is_number: true, is_key: true });
+            is_numbered.then(|| Heading { is_answer: variables > 0, ..Heading::of_row_numbers() });
         let headings = numbering.into_iter().chain(kept.iter().map(heading)).collect();
         let len = self.len;
         let row = move |number: usize| {
@@ -111,16 +146,22 @@ impl<'a> Sheet<'a> {
                 Some(number) if contents[position].needs_all_digits => text::number(number),
                 _ => show(&row[position], self.columns[position].style),
             });
-            Ok(hides_elements.then(|| (number + 1).to_string()).into_iter().chain(cells).collect())
+            Ok(is_numbered.then(|| (number + 1).to_string()).into_iter().chain(cells).collect())
         };
         Ok(Shown { headings, len, row: Box::new(row) })
     }
 }
 
 impl Column {
+    fn is_slope(&self) -> bool {
+        self.style == Style::Included && !self.name.starts_with("value.") && self.name.contains('.')
+    }
+
     fn is_of_answer(&self) -> bool {
-        matches!(self.style, Style::Key | Style::Variable | Style::Names)
-            || OF_ANSWERS.contains(&&*self.name)
+        matches!(
+            self.style,
+            Style::Key | Style::Variable | Style::Included | Style::Error | Style::Names
+        ) || OF_ANSWERS.contains(&&*self.name)
     }
 }
 
@@ -131,6 +172,7 @@ impl Shown<'_> {
             text: text.trim_end_matches('>').to_owned(),
             is_number: text.ends_with('>'),
             is_key: false,
+            is_answer: false,
         };
         let headings = headings.iter().map(heading).collect();
         Self {
@@ -171,9 +213,10 @@ fn show(cell: &Json, style: Style) -> String {
     match style {
         Style::Key | Style::Plain | Style::Names if number.fract() == 0.0 => text::number(number),
         Style::Key | Style::Plain | Style::Names | Style::Variable => text::digits(number, 6),
+        Style::Included => text::digits(number, 5),
         Style::Count => format!("{number:.0}"),
         Style::Percent => text::percent(number),
         Style::Objective => text::digits(number, 7),
-        Style::Small => text::digits(number, 2),
+        Style::Small | Style::Error => text::digits(number, 2),
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::method::Method;
+use crate::sweep::included::Included;
 use crate::sweep::row::Value;
 
 /// Statistics for each group of runs, in the order in which the groups first appear.
@@ -73,6 +74,20 @@ pub(crate) struct BestDesign {
 pub struct Design {
     pub x: Box<[f64]>,
     pub active: Option<Box<str>>,
+    /// What its row included, and the definitions of a problem whose formulas are known.
+    pub included: Option<Box<Included>>,
+    /// Its variables that are on a bound, in words, if the bounds are known.
+    pub on_bounds: Option<Box<str>>,
+}
+
+impl Design {
+    pub fn named(&self) -> impl Iterator<Item = (&String, f64)> {
+        self.included.iter().flat_map(|own| own.names.iter().zip(own.numbers.iter().copied()))
+    }
+
+    pub fn number(&self, column: &str) -> Option<f64> {
+        self.named().find(|own| own.0 == column && own.1.is_finite()).map(|own| own.1)
+    }
 }
 
 /// A two-sided rank-sum test between two methods. Infeasible runs tie for last.

@@ -1,5 +1,6 @@
 //! Sorting rows into groups as they stream by.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use hashbrown::HashTable;
@@ -18,6 +19,10 @@ pub struct Summarizer<'a> {
     codes: Vec<Code>,
     positions: HashTable<usize>,
     digest: Digest,
+    identities: HashSet<u64>,
+    /// The runs that were left out as copies of others.
+    pub repeats: u64,
+    pub not_run: u64,
 }
 
 fn hash(codes: &[Code]) -> u64 {
@@ -35,6 +40,9 @@ impl<'a> Summarizer<'a> {
             codes: Vec::new(),
             positions: HashTable::new(),
             digest: Digest::default(),
+            identities: HashSet::new(),
+            repeats: 0,
+            not_run: 0,
         }
     }
 
@@ -50,6 +58,12 @@ impl<'a> Summarizer<'a> {
     pub fn absorb(&mut self, digest: &mut Digest) {
         let mut designs = digest.designs.drain(..);
         for (codes, outcome) in digest.codes.chunks(self.grouping.by.len()).zip(&digest.outcomes) {
+            if outcome.identity.is_some_and(|own| !self.identities.insert(own)) {
+                self.repeats += 1;
+                designs.next();
+                continue;
+            }
+            self.not_run += u64::from(!outcome.was_run);
             let position = self.position(codes).unwrap_or_else(|| self.open(codes, outcome.origin));
             let origins = &self.grouping.origins;
             let totals = &mut self.groups[position];
@@ -84,7 +98,22 @@ impl<'a> Summarizer<'a> {
     }
 
     pub fn runs(&self) -> u64 {
-        self.groups.iter().map(|group| group.runs).sum()
+        self.groups.iter().map(|group| group.runs).sum::<u64>() + self.repeats
+    }
+
+    /// What a reader of its statistics must know.
+    pub fn notes(&self) -> impl Iterator<Item = String> + use<> {
+        let notes = [
+            (
+                self.repeats,
+                "runs differ from others only in a setting that their method lacks, and are not counted again",
+            ),
+            (
+                self.not_run,
+                "of the rows are of cases that could not be run; their `remarks` say why",
+            ),
+        ];
+        notes.into_iter().filter(|note| note.0 > 0).map(|(count, words)| format!("{count} {words}"))
     }
 
     pub fn are_of_one_problem(&self, positions: [usize; 2]) -> bool {

@@ -16,6 +16,9 @@ pub struct RunOutcome {
     pub objective: Option<f64>,
     /// The evaluations up to its hit, or else all.
     pub spent_on_goal: f64,
+    /// The same for runs that differ only in settings that their method lacks, where those are pooled.
+    pub identity: Option<u64>,
+    pub was_run: bool,
     to_best: [f64; 2],
     child_rates: [Option<f64>; 2],
 }
@@ -24,6 +27,8 @@ impl RunOutcome {
     pub fn of(solution: &Solution, origin: usize) -> Self {
         Self {
             origin,
+            identity: None,
+            was_run: solution.evaluations > 0,
             is_feasible: solution.feasible,
             is_hit: solution.evaluations_to_target.is_some(),
             objective: solution.objective.filter(|value| solution.feasible && value.is_finite()),

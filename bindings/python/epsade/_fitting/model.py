@@ -55,7 +55,8 @@ def _residuals(
 
 def _sum_of_squares(residuals: Model, p: Any, /, **data: Any) -> Any:
     own = residuals(p, **data)
-    return np.sum(own * own)
+    with np.errstate(over="ignore"):
+        return np.sum(own * own)
 
 
 def _present(residuals: Model, p: Floats, /, **data: Any) -> Floats:

@@ -143,6 +143,8 @@ def curve_fit(
     if curves.sigma is not None and curves.sigma.ndim == 2:
         cases.arrays.append(("sigma", Ragged.of_stack(curves.sigma)))
         curves.sigma = None
+    if isinstance(curves.x, np.ndarray) and curves.x.ndim == 1:
+        cases.abscissa = curves.x.tolist()
     box = _placed(cases, names, p0, bounds, batch)
     shared = {"x": curves.x, "sigma": curves.sigma, "whitening": curves.whitening()}
     problem = problem_of(f, box, cases, has_gaps=has_gaps, **shared)
