@@ -64,8 +64,13 @@ def stack_of_spectra(side: int, rounds: int) -> None:
     print_table(
         [f"{side} x {side} spectra", "seconds", "against the first line", "memory", "right"],
         [
-            [name, summarized(own), summarized(own / seconds[0])]
-            + [summarized(peak) if tool != "xarray" else "-", f"{min(share):.1%}"]
+            [
+                name,
+                summarized(own),
+                summarized(own / seconds[0]),
+                summarized(peak) if tool != "xarray" else "-",
+                f"{min(share):.1%}",
+            ]
             for (tool, name), own, peak, share in zip(
                 tools.items(), seconds, memory, right, strict=True
             )

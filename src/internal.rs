@@ -125,6 +125,15 @@ pub fn with_forms(mut sweep: Sweep, forms: Vec<Problem>) -> Sweep {
     sweep
 }
 
+/// One name for each inequality, and one for each equality.
+pub fn with_constraint_names(
+    mut builder: ProblemBuilder,
+    names: [Vec<String>; 2],
+) -> ProblemBuilder {
+    builder.constraint_names = Some(names);
+    builder
+}
+
 /// Says that the objective is the sum of the squares of what this gives, from the variables and the parameters.
 pub fn with_residuals(mut builder: ProblemBuilder, residuals: Box<Residuals>) -> ProblemBuilder {
     builder.residuals = Some(residuals);

@@ -87,6 +87,13 @@ impl RunFlags {
         self.parameters.warn_of_repeats();
     }
 
+    /// Copies of a program that share a folder may read each other's files.
+    pub fn limit_copies(&mut self) {
+        if self.program.shares_a_folder() {
+            self.machine.threads.get_or_insert(1);
+        }
+    }
+
     pub fn apply_to_sweep(&self, sweep: Sweep) -> Sweep {
         self.parameters.values.iter().fold(apply!(self, sweep), |sweep, (name, value)| {
             sweep.numbers(name.clone(), value.clone())

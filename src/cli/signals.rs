@@ -15,7 +15,11 @@ static STATUS: AtomicU8 = AtomicU8::new(128 + SIGINT as u8);
 
 static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     let flag = Arc::default();
-    for signal in [SIGINT, SIGTERM].into_iter().filter(|&signal| !is_ignored(signal)) {
+    #[cfg(unix)]
+    let signals = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP];
+    #[cfg(not(unix))]
+    let signals = [SIGINT, SIGTERM];
+    for signal in signals.into_iter().filter(|&signal| !is_ignored(signal)) {
         handle(signal, Arc::clone(&flag));
     }
     flag
@@ -24,6 +28,10 @@ static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
 /// Set by the first signal. Until this is called, signals have their usual effect.
 pub fn interrupt_flag() -> Arc<AtomicBool> {
     FLAG.clone()
+}
+
+pub fn has_come() -> bool {
+    FLAG.load(Ordering::Relaxed)
 }
 
 /// The exit status that shells give the signal that came.

@@ -36,7 +36,8 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn run(self) -> Result<Exit> {
+    pub fn run(mut self) -> Result<Exit> {
+        self.flags.limit_copies();
         self.flags.warn_of_repeats();
         let mut problem = self.flags.parameters.problem(&self.problem)?;
         let _program = self.flags.program.attach(std::slice::from_mut(&mut problem))?;
@@ -60,7 +61,7 @@ impl Solve {
 
         // A bar would be drawn over the lines of `--verbose`.
         let mut bar = (!self.flags.verbose).then(|| Bar::new(setup.config.budget, "evaluations"));
-        let solution = solver.run(
+        let mut solution = solver.run(
             &problem,
             Some(&mut |progress| {
                 let Some(bar) = &mut bar else { return ControlFlow::Continue(()) };
@@ -74,6 +75,10 @@ impl Solve {
             }),
         )?;
         drop(bar);
+        if let Some(doubt) = crate::method::disagreement(&problem, &solution) {
+            terminal::note(&format!("warning: {doubt}"));
+            solution.unstored.omissions.push(doubt);
+        }
 
         terminal::print(&if self.json {
             solution.to_json() + "\n"

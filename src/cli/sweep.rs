@@ -90,7 +90,8 @@ impl SweepCommand {
         Ok(self.shard.into_iter().fold(sweep, |sweep, (index, count)| sweep.shard(index, count)))
     }
 
-    pub fn run(self) -> Result<Exit> {
+    pub fn run(mut self) -> Result<Exit> {
+        self.flags.limit_copies();
         self.flags.warn_of_repeats();
         let mut sweep = self.sweep()?;
         let _program = self.flags.program.attach(&mut sweep.problems)?;

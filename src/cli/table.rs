@@ -109,7 +109,7 @@ fn split(columns: Vec<PrintedColumn>, rows: usize) -> Vec<Vec<PrintedColumn>> {
     }
     [first]
         .into_iter()
-        .chain(has_statistics.then(|| stacked(others, rows)).unwrap_or_default())
+        .chain(if has_statistics { stacked(others, rows) } else { Vec::new() })
         .collect()
 }
 

@@ -24,7 +24,7 @@ pub fn note(text: &str) {
 
 pub fn notes(notes: &[String]) {
     for text in notes {
-        note(&format!("note: {text}"));
+        note(&format!("{}{text}", if text.starts_with("warning: ") { "" } else { "note: " }));
     }
 }
 

@@ -26,7 +26,7 @@ pub(crate) use entry::{Config, Entry};
 pub use findings::{Findings, Include, KeptDifferences};
 pub(crate) use halt::Halt;
 pub use name::Method;
-pub(crate) use postoptimal::{is_fit, sum_of_squares};
+pub(crate) use postoptimal::{disagreement, fit_entries, is_fit, sum_of_squares};
 pub use record::Progress;
 pub(crate) use record::{Observer, Record};
 pub(crate) use registry::Controller;

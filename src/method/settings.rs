@@ -84,17 +84,18 @@ impl Setting {
     }
 
     fn parse(&self, given: &str) -> Result<f64> {
-        let (value, hint) = match self.kind {
+        let (value, choices) = match self.kind {
             Kind::Choice(choices) => (
                 choices
                     .iter()
                     .position(|choice| choice.eq_ignore_ascii_case(given.trim()))
                     .map(|index| index as f64),
-                text::nearest(given, choices.iter().copied()),
+                choices,
             ),
-            kind => (text::parse_number(given).filter(|&value| kind.admits(value)), None),
+            kind => (text::parse_number(given).filter(|&value| kind.admits(value)), &[][..]),
         };
         value.map(|value| value + 0.0).ok_or_else(|| {
+            let hint = text::nearest(given, choices.iter().copied());
             let hint = hint.map(|hint| format!(" (did you mean `{hint}`?)")).unwrap_or_default();
             input!(
                 "setting `{}` must be {}, not `{}`{hint}",

@@ -35,6 +35,8 @@ pub struct ProblemBuilder {
     allow_speculation: bool,
     parameters: Vec<(String, f64)>,
     guards: Vec<usize>,
+    /// For the inequalities and for the equalities, in place of their numbers.
+    pub(crate) constraint_names: Option<[Vec<String>; 2]>,
     pub(crate) residuals: Option<Box<super::function::Residuals>>,
 }
 
@@ -260,6 +262,8 @@ impl ProblemBuilder {
             }
         }
         let (parameters, values) = self.parameters.into_iter().unzip();
+        let [inequalities, equalities] =
+            self.constraint_names.unwrap_or([inequalities, equalities]);
         let shape = Shape {
             auxiliary: Default::default(),
             name: self.name.unwrap_or_else(|| "problem".into()),

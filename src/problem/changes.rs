@@ -230,6 +230,10 @@ impl Problem {
         }
     }
 
+    pub(crate) fn simulation(&self) -> Option<&super::simulation::Simulation> {
+        self.functions()?.simulation()
+    }
+
     pub(crate) fn is_simulated(&self) -> bool {
         self.shape.file.is_some() && self.functions().is_some()
     }
@@ -250,8 +254,10 @@ impl Problem {
 
     /// The file's definitions at a point. They are NaN if they need outputs that no program has given for it.
     pub(crate) fn definitions_at(&self, x: &[f64]) -> Vec<f64> {
-        let simulation = self.functions().and_then(|functions| functions.simulation());
-        let outputs = simulation.and_then(|own| own.outputs_at(x)).unwrap_or_default();
+        let outputs = self
+            .simulation()
+            .and_then(|own| own.outputs_at(x, &self.constants))
+            .unwrap_or_default();
         self.shape.auxiliary.definitions_at(&[x, &outputs].concat(), &self.parameters)
     }
 

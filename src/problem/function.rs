@@ -134,7 +134,7 @@ impl Functions {
         }
     }
 
-    pub(super) fn simulation(&self) -> Option<&Simulation> {
+    pub fn simulation(&self) -> Option<&Simulation> {
         match &self.eager.first()?.call {
             Call::Simulation(simulation) => Some(simulation),
             _ => None,
@@ -143,8 +143,7 @@ impl Functions {
 
     /// What they are given of the parameters.
     pub(super) fn constants(&self, parameters: &[f64]) -> Vec<f64> {
-        self.simulation()
-            .map_or_else(|| parameters.to_vec(), |own| own.formulas.constants(parameters))
+        self.simulation().map_or_else(|| parameters.to_vec(), |own| own.constants(parameters))
     }
 
     /// Whether there is anything to call, which under ask and tell there is not.

@@ -36,7 +36,7 @@ pub(crate) use function::{CallPlan, Functions, Staging};
 pub use function::{Outputs, Residuals, Returned};
 pub use model::{Condition, Expr, Model, Operand};
 pub use nl::NlFile;
-pub(crate) use simulation::{Simulated, Simulator};
+pub(crate) use simulation::{Signature, Simulated, Simulator};
 pub use trace::TracedGraph;
 pub use variable::{Limit, Variable};
 pub(crate) use variable::{ON_BOUND, Space};

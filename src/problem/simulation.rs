@@ -1,11 +1,14 @@
 //! Problem files whose formulas use `outputs` that an external program computes.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use epsade_evaluation::program::Program;
 
 use crate::error::{Result, input};
+
+/// How many of a program's numbers are kept before all are forgotten.
+const MOST_KEPT_NUMBERS: usize = 2_000_000;
 
 pub(crate) enum Simulated {
     Answered,
@@ -15,63 +18,89 @@ pub(crate) enum Simulated {
     Abandoned,
 }
 
+/// The names of what a program reads and prints.
+pub(crate) struct Signature {
+    pub inputs: Vec<String>,
+    pub outputs: Vec<String>,
+}
+
 pub(crate) trait Simulator: Send + Sync {
     /// An error ends the run.
     fn simulate(
         &self,
-        x: &[f64],
+        signature: &Signature,
+        inputs: &[f64],
         outputs: &mut [f64],
         is_halted: &dyn Fn() -> bool,
     ) -> Result<Simulated>;
-}
 
-/// How many of a program's numbers are kept before all are forgotten.
-const MOST_KEPT_NUMBERS: usize = 2_000_000;
+    /// Lets the next call begin with nothing that earlier ones have left.
+    fn start_afresh(&self);
+}
 
 pub(crate) struct Simulation {
-    simulator: Option<Arc<dyn Simulator>>,
-    outputs: usize,
-    /// By the bits of its input, so that a result's definitions cost no call.
-    answers: Mutex<HashMap<Vec<u64>, Vec<f64>>>,
-    /// Their inputs are the variables, then the outputs.
+    pub simulator: Option<Arc<dyn Simulator>>,
+    pub signature: Signature,
+    /// The program's inputs, from the variables.
+    pub inputs: Program,
+    /// Their inputs are the variables, then the program's outputs.
     pub formulas: Program,
+    /// The parameters that neither of them reads.
+    pub unread: Vec<String>,
+    /// By the bits of the program's inputs, so that a result's definitions cost no call.
+    pub answers: Mutex<HashMap<Vec<u64>, Vec<f64>>>,
 }
 
-fn bits(x: &[f64]) -> Vec<u64> {
-    x.iter().map(|x| x.to_bits()).collect()
+fn bits(numbers: &[f64]) -> Vec<u64> {
+    numbers.iter().map(|number| number.to_bits()).collect()
 }
 
 impl Simulation {
-    pub fn new(simulator: Option<Arc<dyn Simulator>>, outputs: usize, formulas: Program) -> Self {
-        Self { simulator, outputs, answers: Mutex::default(), formulas }
+    pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
+        [self.inputs.constants(parameters), self.formulas.constants(parameters)].concat()
     }
 
-    pub fn outputs_at(&self, x: &[f64]) -> Option<Vec<f64>> {
-        self.answers.lock().unwrap_or_else(PoisonError::into_inner).get(&bits(x)).cloned()
+    fn answers(&self) -> MutexGuard<'_, HashMap<Vec<u64>, Vec<f64>>> {
+        self.answers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Fills in a point's values, unless it fails. `inputs` is room to work in.
+    /// The program's inputs, and the constants of the formulas.
+    fn line<'a>(&self, x: &[f64], constants: &'a [f64]) -> (Vec<f64>, &'a [f64]) {
+        let (own, others) =
+            constants.split_at(self.inputs.prelude.outputs + self.inputs.row_parameters.len());
+        let mut line = vec![0.0; self.signature.inputs.len()];
+        self.inputs.evaluate_point(x, own, &mut Vec::new(), &mut line);
+        (line, others)
+    }
+
+    pub fn outputs_at(&self, x: &[f64], constants: &[f64]) -> Option<Vec<f64>> {
+        self.answers().get(&bits(&self.line(x, constants).0)).cloned()
+    }
+
+    /// Fills in a point's values, unless it fails. `room` is to work in.
     pub fn evaluate(
         &self,
         x: &[f64],
         constants: &[f64],
         is_halted: &dyn Fn() -> bool,
-        inputs: &mut Vec<f64>,
+        room: &mut Vec<f64>,
         values: &mut [f64],
     ) -> Result<Simulated> {
         let simulator = self.simulator.as_ref().ok_or_else(|| {
             input!("the problem has `outputs`; give the program that computes them to `epsade solve` or `epsade sweep`, as --command 'PROGRAM ARGS'")
         })?;
-        x.clone_into(inputs);
-        inputs.resize(x.len() + self.outputs, f64::NAN);
-        let simulated = simulator.simulate(x, &mut inputs[x.len()..], is_halted)?;
+        let (line, constants) = self.line(x, constants);
+        x.clone_into(room);
+        room.resize(x.len() + self.signature.outputs.len(), f64::NAN);
+        let simulated =
+            simulator.simulate(&self.signature, &line, &mut room[x.len()..], is_halted)?;
         if matches!(simulated, Simulated::Answered) {
-            self.formulas.evaluate_point(inputs, constants, &mut Vec::new(), values);
-            let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
-            if answers.len() * inputs.len() > MOST_KEPT_NUMBERS {
+            self.formulas.evaluate_point(room, constants, &mut Vec::new(), values);
+            let mut answers = self.answers();
+            if answers.len() * room.len() > MOST_KEPT_NUMBERS {
                 answers.clear();
             }
-            answers.insert(bits(x), inputs[x.len()..].to_vec());
+            answers.insert(bits(&line), room[x.len()..].to_vec());
         }
         Ok(simulated)
     }

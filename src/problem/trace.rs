@@ -168,7 +168,7 @@ impl TracedGraph {
         Ok(self.graph.rows_of(self.operand(id)?) > 0)
     }
 
-    /// `outputs` has the objective, the inequalities and the equalities.
+    /// `outputs` has the objective with the sign that is minimized, the inequalities and the equalities.
     pub fn problem(
         &self,
         name: String,
@@ -176,6 +176,7 @@ impl TracedGraph {
         outputs: &[Id],
         inequalities: Vec<String>,
         equalities: Vec<String>,
+        maximize: bool,
     ) -> Result<Problem> {
         let _mode = epsade_kernels::float_mode::standard();
         require!(
@@ -198,7 +199,7 @@ impl TracedGraph {
             is_traced: true,
             name,
             space: Arc::new(Space::from_variables(variables)?),
-            maximize: false,
+            maximize,
             best_known: None,
             inequalities,
             equalities,

@@ -64,6 +64,9 @@ fn holding(case: &Totals) -> Option<String> {
     (!parts.is_empty()).then(|| if names.is_empty() { UNHELD.into() } else { names.join(", ") })
 }
 
+/// A map's two axes, the other axes, and each panel's cases.
+type MapPanels = ([usize; 2], Vec<usize>, Vec<Vec<usize>>);
+
 /// One problem's cases.
 struct Study<'a> {
     problem: &'a str,
@@ -178,7 +181,7 @@ impl Study<'_> {
     }
 
     /// Two axes that the cases fill, and a panel's cases for each level of the others.
-    fn map_panels(&self) -> Option<([usize; 2], Vec<usize>, Vec<Vec<usize>>)> {
+    fn map_panels(&self) -> Option<MapPanels> {
         let axes = self.ranked_axes();
         let (&[x, y], others) = axes.split_first_chunk()?;
         let panels = self.sets(&Vec::from_iter(0..self.cases.len()), others);

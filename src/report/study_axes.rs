@@ -16,7 +16,7 @@ pub struct StudyAxes {
     pub are_coordinates: bool,
 }
 
-type Column = (String, Vec<Value>);
+type KeyValues = (String, Vec<Value>);
 
 impl StudyAxes {
     /// `positions` are the groups of one problem.
@@ -27,7 +27,7 @@ impl StudyAxes {
         let code = |key: usize, position: usize| summarizer.codes_of(position)[key];
         let varies =
             |&key: &usize| positions.iter().any(|&own| code(key, own) != code(key, positions[0]));
-        let column = |key: usize| -> Column {
+        let column = |key: usize| -> KeyValues {
             let value = |&own: &usize| {
                 grouping.value(key, code(key, own)).unwrap_or(Value::Text("-".into()))
             };
@@ -65,7 +65,7 @@ impl StudyAxes {
             .iter()
             .map(|(name, values)| Levels::of(name, &mut values.iter().cloned()))
             .collect();
-        let places = |(own, (_, values)): (&Levels, &Column)| {
+        let places = |(own, (_, values)): (&Levels, &KeyValues)| {
             values.iter().map(|value| own.position(value)).collect()
         };
         let places: Vec<Vec<_>> = levels.iter().zip(&columns).map(places).collect();
@@ -96,7 +96,7 @@ impl StudyAxes {
 }
 
 /// In the order in which they first come.
-fn numbered(cases: impl Iterator<Item = Vec<u64>>) -> Column {
+fn numbered(cases: impl Iterator<Item = Vec<u64>>) -> KeyValues {
     let mut known = std::collections::HashMap::new();
     let number = |case| {
         let next = known.len() + 1;
@@ -105,7 +105,7 @@ fn numbered(cases: impl Iterator<Item = Vec<u64>>) -> Column {
     ("case number".into(), cases.map(number).collect())
 }
 
-fn joined(labels: &[Column]) -> Column {
+fn joined(labels: &[KeyValues]) -> KeyValues {
     let names: Vec<_> = labels.iter().map(|own| own.0.as_str()).collect();
     let text =
         |case: usize| labels.iter().map(|own| rounded(&own.1[case])).collect::<Vec<_>>().join(" ");

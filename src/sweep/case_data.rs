@@ -161,10 +161,10 @@ impl CaseData {
                     own.iter().map(|value| if value.is_nan() { u64::MAX } else { value.to_bits() });
                 bits.fold(mix(hash, own.len() as u64), mix)
             });
-            // The letter keeps a spreadsheet from taking it for a number.
-            Value::Text(format!("d{:012x}", hash >> 16))
+            // A spreadsheet keeps fifteen digits.
+            (hash >> 16) as f64
         };
-        CaseColumn::Values((0..self.len()).map(of_case).collect())
+        CaseColumn::Numbers((0..self.len()).map(of_case).collect())
     }
 
     /// The data of the case of each of these points, where so many points in a row share one.

@@ -106,8 +106,10 @@ impl Sweep {
         let by: &[&str] = if groups > MOST_GROUPS { &["problem", "method"] } else { &[] };
         let grouping = Arc::new(Grouping::new(&[plan], by)?);
         let mut summarizer = Summarizer::new(grouping.clone());
+        let is_simulated = resolved.problems.iter().any(crate::Problem::is_simulated);
         let mut fits = ShownFits::new(resolved);
-        let keeps_rows = observer.is_some() || fits.is_some();
+        let keeps_rows = observer.is_some() || fits.is_some() || is_simulated;
+        let mut simulated = Vec::new();
         let mut is_stopped = false;
         let mut show = |row: &Row| {
             fits.iter_mut().for_each(|fits| fits.add(row));
@@ -147,6 +149,7 @@ impl Sweep {
                 writer.append(&finished.encoded)?;
             }
             summarizer.absorb(&mut finished.digest);
+            simulated.extend(finished.rows.iter().filter(|_| is_simulated).cloned());
             Ok(finished.rows.iter().try_for_each(&mut show))
         };
         let outcome = match workers {
@@ -155,6 +158,7 @@ impl Sweep {
         };
         let ending = writer.map(Writer::finish).transpose();
         outcome?;
+        notes.extend(is_simulated.then(|| resolved.disagreement(&simulated)).flatten());
         if let (Some(RowOrder::Sorted), Some((path, _))) = (ending?, out) {
             // Groups come in plan order, and sums depend on their order.
             summarizer = Summarizer::new(grouping.clone());

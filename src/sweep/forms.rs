@@ -23,6 +23,8 @@ pub struct ProblemForm {
     pub keys: Vec<Option<usize>>,
     /// Where each of the cases' arrays begins among its parameters.
     arrays: Vec<Option<usize>>,
+    /// Whether its formulas have a value even where the arrays with gaps have nothing else.
+    skips_all_gaps: bool,
 }
 
 pub struct Forms {
@@ -41,11 +43,17 @@ fn elements_of(problem: &Problem, array: &str) -> Option<(usize, usize)> {
 }
 
 impl ProblemForm {
-    fn new(problem: Problem, keys: &[Key], data: &CaseData) -> Self {
+    /// `gapped` are the arrays in which some case has a gap.
+    fn new(problem: Problem, keys: &[Key], data: &CaseData, gapped: &[&str]) -> Self {
         let indices = problem.parameter_indices();
         let keys = keys.iter().map(|key| indices.get(key.name.as_str()).copied()).collect();
         let arrays = data.arrays().map(|(name, _)| Some(elements_of(&problem, name)?.0)).collect();
-        Self { problem, keys, arrays }
+        let gaps = problem.arrays().into_iter().filter(|own| gapped.contains(&own.0));
+        let gaps: Vec<_> = gaps.flat_map(|own| own.1).map(|index| (index, f64::NAN)).collect();
+        let skips_all_gaps = gaps.is_empty()
+            || problem.functions().is_some()
+            || problem.with_unchecked_parameters(&gaps).is_ok_and(|own| has_a_value(&own));
+        Self { problem, keys, arrays, skips_all_gaps }
     }
 }
 
@@ -65,11 +73,14 @@ impl Forms {
                 "cases: no problem has an array parameter `{name}`"
             );
         }
+        let gapped = data.arrays().filter(|own| own.1.values.iter().any(|value| value.is_nan()));
+        let gapped: Vec<_> = gapped.map(|own| own.0).collect();
         let forms_of = |problem: &Problem| {
             let mut forms = HashMap::new();
             for case in 0..data.len() {
                 forms.entry(lengths(data, case)).or_insert_with(|| {
-                    fitted(problem, others, data, case).map(|own| ProblemForm::new(own, keys, data))
+                    fitted(problem, others, data, case)
+                        .map(|own| ProblemForm::new(own, keys, data, &gapped))
                 });
             }
             forms
@@ -78,7 +89,7 @@ impl Forms {
         Ok(Self {
             given: problems
                 .iter()
-                .map(|problem| ProblemForm::new(problem.clone(), keys, no_data))
+                .map(|problem| ProblemForm::new(problem.clone(), keys, no_data, &[]))
                 .collect(),
             by_lengths: problems.iter().map(forms_of).collect(),
             reshaped: Mutex::default(),
@@ -120,7 +131,7 @@ impl Forms {
         let problem = self.changed(form, &changes).and_then(|problem| problem.with_limits(&moves));
         let problem = problem.map_err(|error| first_line(&error))?;
         let is_gap = |change: &(usize, f64)| change.1.is_nan();
-        if problem.functions().is_none() && changes.iter().any(is_gap) && !has_a_value(&problem) {
+        if !form.skips_all_gaps && changes.iter().any(is_gap) && !has_a_value(&problem) {
             let filled: Vec<_> =
                 changes.iter().filter(|own| is_gap(own)).map(|own| (own.0, 1.0)).collect();
             if problem.with_unchecked_parameters(&filled).is_ok_and(|filled| has_a_value(&filled)) {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
 use super::case_data::{CaseData, DataTarget};
@@ -11,14 +12,17 @@ use super::fit_curve::FitCurve;
 use super::forms::{Forms, ProblemForm, Runnable};
 use super::grid;
 use super::included::{self, Placer, REMARKS};
+use super::lookup::Lookup;
 use super::names::Names;
 use super::options::{Sweep, SweepSize};
 use super::plan::{Key, Plan, PlannedProblem, Position, Role};
-use super::row::Value;
+use super::row::{Row, Value};
 use super::store::Description;
 use crate::error::{Result, input, require};
 use crate::limits;
-use crate::method::{Include, Kind, Method, Request, Settings, Setup, Solution, Stop, is_fit};
+use crate::method::{
+    Include, Kind, Method, Request, Settings, Setup, Solution, Stop, disagreement, is_fit,
+};
 use crate::problem::{Limit, Problem};
 use crate::text;
 
@@ -105,6 +109,13 @@ impl Resolved {
                 ));
             }
             cases.columns.push((name, role));
+        }
+        for unread in problems.iter().filter_map(Problem::simulation).flat_map(|own| &own.unread) {
+            if cases.columns.contains(&(unread.clone(), Role::Parameter)) {
+                cases.notes.push(format!(
+                    "warning: nothing reads the swept parameter `{unread}`; name it among the file's `inputs` to pass it to the program"
+                ));
+            }
         }
         let lines = std::mem::take(&mut cases.lines);
         let mut resolved = Self::unchecked(sweep, &problems, cases, data, grids)?;
@@ -261,6 +272,22 @@ impl Resolved {
         let share =
             |number: u64| runs.end.min((number + 1) * block) - runs.start.max(number * block);
         blocks.map(|number| share(number) as f64 * self.mean_budgets[number as usize]).sum()
+    }
+
+    /// Runs a program again at each of these rows' points, and says if it gives other answers.
+    pub(super) fn disagreement(&self, rows: &[Row]) -> Option<String> {
+        let lookup = Lookup::new(&self.plan);
+        let of_row = |row: &Row| {
+            let run = *lookup.runs_like(row).first()?;
+            let setup = self.setup(self.plan.position(run)).ok()?.ok()?;
+            Some((run, disagreement(&setup.problem, &row.solution)?))
+        };
+        let rows = rows.iter().take_while(|_| {
+            !self.request.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+        });
+        let doubts: Vec<_> = rows.filter_map(of_row).collect();
+        let (run, first) = doubts.first()?;
+        Some(format!("warning: {} rows are in doubt; in row {}, {first}", doubts.len(), run + 1))
     }
 
     /// What stands in the row of a run that could not be made.

@@ -10,14 +10,14 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use epsade_kernels::float_mode::Mode;
 
 use super::forms::Runnable;
-use super::included::Placer;
+use super::included::{POINTS, Placer};
 use super::resolve::Resolved;
 use super::row::Row;
 use super::store::{EncodedRows, Encoder};
 use super::summary::{Digest, Grouping};
 use crate::engine::{self, Job, Machine, Pool, worker_thread};
 use crate::error::Result;
-use crate::method::{Failure, Findings, Setup, Stop};
+use crate::method::{Failure, Findings, Setup, Solution, Stop, fit_entries};
 
 /// How many chunks each thread may be ahead of the one that is written next. It bounds the memory.
 const CHUNKS_AHEAD: usize = 8;
@@ -230,15 +230,25 @@ impl Scheduler<'_> {
         });
         failure = failure.or(outcome.err());
 
+        let has_errors = plan.included.iter().flatten().any(|name| name == POINTS);
+        let fits = setups.iter().zip(&solutions).map(|(setup, solution)| {
+            let solution: &Solution = solution.as_ref().filter(|_| has_errors)?;
+            Some((&setup.as_ref().ok()?.problem, &solution.x[..]))
+        });
+        let mut entries = fit_entries(&fits.collect::<Vec<_>>(), machine.backend).into_iter();
         let names = plan.columns();
         let mut rows = Vec::with_capacity(runs.len());
         for ((setup, solution), &run) in setups.into_iter().zip(solutions).zip(runs) {
             let placer = self.resolved.placer.as_ref();
+            let entries = entries.next().flatten();
             let (solution, included) = match (&setup, solution) {
                 (Ok(_), None) => break,
                 (Ok(setup), Some(solution)) => {
                     let place = |placer: &Placer| {
-                        Ok(placer.place(&setup.problem, &Findings::of(setup, &solution, false)?))
+                        Ok(placer.place(
+                            &setup.problem,
+                            &Findings::of(setup, &solution, false, entries)?,
+                        ))
                     };
                     match placer.map(place).transpose() {
                         Ok(included) => (solution, included),

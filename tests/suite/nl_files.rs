@@ -118,7 +118,7 @@ fn the_solution_file_claims_no_proof() {
     let text = String::from_utf8(text_form()).unwrap();
     assert!(folder.ok("-v").starts_with("epsade 0."));
     for (text, options, status, duals) in [
-        (text.clone(), "seed=2 effort=quick", "100", 3),
+        (text.clone(), "seed=2 effort=quick", "1", 3),
         (text.clone(), "max_evals=300 target=99", "400", 3),
         (text.replace("1 7.5", "1 -9"), "max_evals=300", "470", 0),
     ] {
@@ -132,4 +132,49 @@ fn the_solution_file_claims_no_proof() {
         );
     }
     folder.refused("stub.nl -AMPL efort=quick", &["did you mean `effort`"]);
+}
+
+/// One variable, and this objective.
+fn small(first_line: &str, objective: &str, bounds: &str) -> String {
+    format!(
+        "{first_line}\n1 0 1 0 0\n0 1\n0 0\n0 1 0\n0 0 0 1\n0 0 0 0 0\n0 1\n0 0\n0 0 0 0 0\nO0 0\n{}\nb\n0 {bounds}\nG0 1\n0 0\n",
+        objective.replace(' ', "\n")
+    )
+}
+
+#[test]
+fn quotients_and_special_powers_are_those_of_the_solver_library() {
+    let folder = Folder::new();
+    for (objective, value) in [
+        ("o55 v0 n0.1", 30.0),
+        ("o55 v0 n-2", -1.0),
+        ("o76 v0 n3", 27.0),
+        ("o77 v0", 9.0),
+        ("o78 n2 v0", 8.0),
+    ] {
+        folder.write("m.nl", small("g3 1 1 0", objective, "3 3"));
+        let found = Solver::new().solve(&Problem::load(folder.path("m.nl")).unwrap()).unwrap();
+        assert!((found.objective.unwrap() - value).abs() < 1e-12, "{objective}");
+    }
+}
+
+#[test]
+fn options_come_in_any_form_and_a_faulty_model_gets_a_solution_file() {
+    let folder = Folder::new();
+    let solved = |model: &str, options: &str| {
+        folder.write("m.nl", model);
+        folder.ok(&format!("m -AMPL {options}"));
+        folder.read("m.sol")
+    };
+    let bowl = small("g3 1 1 0", "o77 o0 v0 n-1", "-1e20 1e20");
+    let plain = solved(&bowl, "seed=2 effort=quick");
+    for options in
+        ["seed 2 effort quick", "seed = 2 effort=\"quick\" TimeLimit=60 lim:time=9 wantsol=1"]
+    {
+        assert_eq!(solved(&bowl, options), plain);
+    }
+    assert!(solved(&small("g0", "v0", "2 3"), "").ends_with("\n\n2\nobjno 0 1\n"));
+    assert!(solved(&small("g3 1 1 0", "v0", "3 2"), "").ends_with("objno 0 200\n"));
+    let several = solved(&bowl.replace("1 0 1 0 0", "1 0 2 0 0"), "");
+    assert!(several.contains("several objectives") && several.ends_with("objno 0 500\n"));
 }

@@ -62,14 +62,15 @@ fn a_program_gives_the_same_run_however_it_is_started() {
     let folder = folder();
     let solve = "solve can.toml --json --max-evals 400 --param price=2";
     let expected = run(&folder, &format!("{solve} --threads 1"), "./can").out;
-    assert_eq!(folder.read("pids").lines().count(), 400);
+    // The best point is run once more, by a new copy.
+    assert_eq!(folder.read("pids").lines().count(), 400 + 1);
     assert!(
         (json_lines(&expected)[0]["objective"].as_f64().unwrap() - 6.0).abs() < 1e-6,
         "{expected}"
     );
     folder.write("pids", "");
     assert_eq!(run(&folder, &format!("{solve} --threads 3 --keep-alive"), "'./can'").out, expected);
-    assert!(folder.read("pids").lines().count() <= 3);
+    assert!(folder.read("pids").lines().count() <= 3 + 1);
 
     let stopped = run(&folder, &format!("{solve} --checkpoint run --max-time 30ms"), "./can");
     assert!([0, 3].contains(&stopped.code), "{stopped:?}");
@@ -107,7 +108,7 @@ fn a_failed_point_is_invalid_and_the_first_is_shown() {
             let invalid = json_lines(&outcome.out)[0]["invalid_evaluations"].as_u64().unwrap();
             assert!(
                 invalid > 0
-                    && outcome.error.contains(&format!("failed at {invalid} of 30 points"))
+                    && outcome.error.contains(&format!("failed at {invalid} of 31 points"))
                     && outcome.error.contains(shown),
                 "{outcome:?}"
             );
@@ -147,4 +148,102 @@ fn no_child_outlives_a_signal() {
         Outcome::of(child);
         assert_none_is_left(&folder);
     }
+}
+
+fn scripted(problem: &str, script: &str) -> Folder {
+    let folder = Folder::new();
+    folder.write(
+        "p.toml",
+        format!("minimize = 'cost'\noutputs = ['cost']\n{problem}\nvariables = {{ a = [0, 4] }}"),
+    );
+    std::fs::create_dir(folder.path("deck")).unwrap();
+    folder.write("deck/run.sh", script);
+    folder
+}
+
+#[test]
+fn parameters_reach_copies_in_their_own_folders_and_every_call_is_logged() {
+    let script = r#"read load twice; echo "$load $twice" > in; echo "SOLVER 2.1"
+        awk '{ printf "cost = %.15g\n", ($2 - $1)^2 + $1 }' in"#;
+    let rest =
+        "parameters = { load = 1, idle = 0 }\ndefinitions = { twice = '2 * a', half = 'cost / 2' }";
+    let folder = scripted(&format!("inputs = ['load', 'twice']\n{rest}"), script);
+    let sweep = "sweep p.toml --grid load=1,3 --set effort=local --workdir deck --threads 2 --include definitions";
+    let outcome =
+        run(&folder, &format!("{sweep} --grid idle=1 --log log.csv --out rows.jsonl"), "sh run.sh");
+    assert!(
+        outcome.error.starts_with("warning: nothing reads the swept parameter `idle`"),
+        "{outcome:?}"
+    );
+    assert_eq!(outcome.error.lines().count(), 1);
+    let rows = json_lines(&folder.read("rows.jsonl"));
+    for (row, load) in rows.iter().zip([1.0, 3.0]) {
+        assert!((row["value.half"].as_f64().unwrap() - load / 2.0).abs() < 1e-9, "{row}");
+    }
+    let calls: u64 = rows.iter().map(|row| row["evaluations"].as_u64().unwrap() + 1).sum();
+    let log = folder.read("log.csv");
+    assert!(
+        log.starts_with("load,twice,cost,seconds,message\n")
+            && log.lines().count() as u64 == 1 + calls
+    );
+    assert!(!folder.path("deck/in").exists());
+
+    let circular = scripted(&format!("inputs = ['half']\n{rest}"), script);
+    assert!(
+        run(&circular, "solve p.toml", "true")
+            .error
+            .contains("cannot depend on the program's outputs")
+    );
+}
+
+#[test]
+fn a_program_that_is_one_answer_behind_puts_the_result_in_doubt() {
+    let folder =
+        scripted("", r#"last=9; while read a; do echo "$last"; last=$a; done; echo >> ended"#);
+    for command in ["solve", "sweep"] {
+        let words = format!("{command} p.toml --max-evals 20 --keep-alive");
+        assert!(run(&folder, &words, "sh deck/run.sh").error.contains("in doubt"));
+    }
+    assert_eq!(folder.read("ended").lines().count(), 4);
+}
+
+#[test]
+fn kept_copies_outlast_their_threads_and_see_the_end_of_their_input() {
+    let folder =
+        scripted("", "echo >> begun; echo Ready; while read a; do echo $a; done; echo >> ended");
+    let outcome = run(
+        &folder,
+        "sweep p.toml --runs 4 --max-evals 40 --threads 2 --keep-alive",
+        "sh deck/run.sh",
+    );
+    assert!(outcome.error.is_empty(), "{outcome:?}");
+    assert_eq!(folder.read("begun"), folder.read("ended"));
+}
+
+#[test]
+fn a_pause_is_no_time_out_and_a_hang_up_ends_a_wrappers_children() {
+    let folder = scripted(
+        "",
+        "read a; [ -e pid ] && { sleep 60 & echo $! > child; wait; }; echo > pid; sleep 0.2; echo $a",
+    );
+    let mut command = folder.command("solve p.toml --call-timeout 1s --log log.csv");
+    let child = command.args(["--command", "sh deck/run.sh"]).spawn().unwrap();
+    let wait_for = |name: &str| {
+        while !std::fs::metadata(folder.path(name)).is_ok_and(|file| file.len() > 0) {
+            std::thread::sleep(std::time::Duration::from_millis(2));
+        }
+    };
+    wait_for("pid");
+    signal(&child, "STOP");
+    std::thread::sleep(std::time::Duration::from_millis(1300));
+    signal(&child, "CONT");
+    wait_for("child");
+    signal(&child, "HUP");
+    assert_eq!(Outcome::of(child).code, 129);
+    assert!(folder.read("log.csv").lines().nth(1).unwrap().ends_with(','));
+    let state = || std::fs::read_to_string(format!("/proc/{}/stat", folder.read("child").trim()));
+    assert!((0..5000).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(1));
+        !state().is_ok_and(|own| own.contains(") S"))
+    }));
 }

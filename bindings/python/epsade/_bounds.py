@@ -19,6 +19,7 @@ class Box:
     upper: Floats
     is_integer: NDArray[np.bool_]
     start: Floats | None = None
+    is_log: NDArray[np.bool_] | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -26,6 +27,8 @@ class Box:
     def variables(self) -> list[Any]:
         columns = self.lower, self.upper, self.is_integer, self.start
         given = [column.tolist() for column in columns if column is not None]
+        if self.is_log is not None:
+            given += [[None] * len(self)] * (self.start is None) + [self.is_log.tolist()]
         return list(zip(self.names, *given, strict=True))
 
     def started_at(self, x0: ArrayLike | None) -> "Box":
@@ -35,6 +38,19 @@ class Box:
         if start.shape != self.lower.shape:
             raise ValueError(f"x0: expected shape {self.lower.shape}, but got {start.shape}")
         return replace(self, start=start)
+
+    def searched_by_magnitude(self, log: Any) -> "Box":
+        """``log`` is one flag, a flag for each variable, or some of their names."""
+        given = np.atleast_1d(log if isinstance(log, str | bool | np.bool_) else list(log))
+        if given.dtype.kind == "U":
+            for name in set(given.tolist()) - set(self.names):
+                raise ValueError(f"log: `{name}` is none of the variables {self.names}")
+            given = np.isin(self.names, given)
+        if given.shape not in [(0,), (1,), self.lower.shape]:
+            raise ValueError(f"log: expected shape {self.lower.shape}, but got {given.shape}")
+        if not given.any():
+            return self
+        return replace(self, is_log=np.broadcast_to(given.astype(bool), len(self)))
 
     def nearest(self, points: Floats) -> Floats:
         """The allowed points that are closest to these."""
@@ -57,21 +73,33 @@ def _titled(table: Mapping[Any, Any]) -> list[Any] | None:
     return None if titles is None else [table[keys[title]] for title in titles]
 
 
+def _by_title(columns: Mapping[Any, Any]) -> tuple[list[Any], list[Any]] | None:
+    sides = _titled(columns)
+    return None if sides is None else ([*zip(*sides, strict=True)], [*columns.get("name", [])])
+
+
+def _is_pair(value: Any) -> bool:
+    return np.shape(value) == (2,) and not any(isinstance(each, str) for each in value)
+
+
 def _rows(table: Any) -> tuple[list[Any], list[Any]]:
     """The rows of a table of any library, and their labels if it has any."""
     if hasattr(table, "iloc") and table.ndim == 2:
         if _titled(dict.fromkeys(table.index)):
             table = table.T
         columns = {"name": table.index, **{title: table[title] for title in table}}
-        return _rows(columns) if _titled(columns) else (table.to_numpy().tolist(), [*table.index])
+        return _by_title(columns) or (table.to_numpy().tolist(), [*table.index])
     if hasattr(table, "to_pydict"):
         columns = table.to_pydict()
-        return _rows(columns) if _titled(columns) else ([*zip(*columns.values(), strict=True)], [])
+        return _by_title(columns) or ([*zip(*columns.values(), strict=True)], [])
     if isinstance(table, Mapping) or hasattr(table, "iloc"):
         columns = dict(table.items())
-        if sides := _titled(columns):
-            return [*zip(*sides, strict=True)], [*columns.get("name", [])]
-        return [*columns.values()], [*columns]
+        # Only what cannot be pairs by name is a table of columns.
+        are_pairs = all(_is_pair(each) for each in columns.values())
+        if are_pairs and len(columns) == 2 and _titled(columns):
+            pairs = np.array([*columns.values()], dtype=float)
+            are_pairs = not (pairs[:, 0] > pairs[:, 1]).any()
+        return (not are_pairs and _by_title(columns)) or ([*columns.values()], [*columns])
     return (np.asarray(table).tolist() if hasattr(table, "__array__") else [*table]), []
 
 

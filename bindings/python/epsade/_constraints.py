@@ -3,6 +3,7 @@
 They are recognised by their attributes, so SciPy is never imported.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -34,6 +35,7 @@ class Part:
     """The inequalities that must hold wherever the objective is called."""
     matrix: Floats | None = None
     """The rows again with their zeros, for NumPy to multiply."""
+    name: str = ""
 
     @property
     def coerce(self) -> Callable[[Any, int | None], Floats]:
@@ -151,13 +153,38 @@ def read(
     """A function's number of values is found by calling it once, at ``sample``."""
     if constraints is None:
         return []
+    x = sample.reshape(-1, 1) if vectorized else sample
+    if isinstance(constraints, Mapping) and all(map(_is_constraint, constraints.values())):
+        return [
+            replace(
+                _part(f"constraints[{name!r}]", own, len(box), x, keywords or {}), name=str(name)
+            )
+            for name, own in constraints.items()
+        ]
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]
-    x = sample.reshape(-1, 1) if vectorized else sample
     return [
         _part(f"constraints[{index}]", constraint, len(box), x, keywords or {})
         for index, constraint in enumerate(constraints)
     ]
+
+
+def _is_constraint(value: Any) -> bool:
+    return isinstance(value, Mapping) or hasattr(value, "lb")
+
+
+def names(parts: list[Part]) -> tuple[list[str], list[str]]:
+    """Of the inequalities and of the equalities. Those of a part without a name are numbered."""
+    both: tuple[list[str], list[str]] = [], []
+    for part in parts:
+        indices = Counter(pick[0] for pick in part.inequalities)
+        for kind, picks in zip(both, (part.inequalities, part.equalities), strict=True):
+            for index, sign, _ in picks:
+                element = f"[{index + 1}]" * (part.size > 1)
+                side = (".2" if sign > 0 else ".1") * (indices[index] > 1)
+                number = f"c{len(both[0]) + len(both[1]) + 1}"
+                kind.append(part.name + element + side if part.name else number)
+    return both
 
 
 def _part(

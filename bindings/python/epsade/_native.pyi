@@ -40,6 +40,8 @@ class NativeProblem:
         keywords: Sequence[tuple[str, Sequence[int], bool]],
         parameters: Sequence[tuple[str, float]],
         residuals: object = None,
+        maximize: bool = False,
+        names: Sequence[Sequence[str]] | None = None,
     ) -> NativeProblem: ...
     @staticmethod
     def external(

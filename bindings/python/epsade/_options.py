@@ -22,13 +22,18 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
+def is_masked_array(value: Any) -> bool:
+    """It does not import ``numpy.ma``, which takes longer than a small run."""
+    return isinstance(value, np.ndarray) and hasattr(value, "mask")
+
+
 def unmasked(values: Any) -> NDArray[Any]:
     """An array with NaN wherever a value is masked; NumPy itself would read what lies beneath."""
     if isinstance(values, list | tuple) and any(
         isinstance(item, np.ndarray | list | tuple) for item in values
     ):
         return np.asarray([unmasked(item) for item in values])
-    mask = getattr(values, "mask", False) if isinstance(values, np.ndarray) else False
+    mask = values.mask if is_masked_array(values) else False
     if np.any(mask):
         return np.where(mask, np.nan, np.asarray(values))
     return np.asarray(values)
@@ -78,8 +83,12 @@ def checked(
     threads: int | None = None,
     pin: str = "auto",
 ) -> Options:
-    if max_time is not None and not max_time > 0:
-        raise ValueError(f"max_time must be a number of seconds above 0, not {max_time!r}")
+    if seed is None:
+        raise ValueError("seed must be a whole number; for a new one write secrets.randbits(63)")
+    if isinstance(max_time, str) or (max_time is not None and not max_time > 0):
+        raise ValueError(
+            f"max_time must be a number of seconds above 0, such as 30, not {max_time!r}"
+        )
     return Options(
         seed=count("seed", seed),
         max_evals=None if max_evals is None else count("max_evals", max_evals),

@@ -46,9 +46,14 @@ class Problem:
     whenever its functions, if it has any, can.
     """
 
-    def __init__(self, _problem: _native.NativeProblem, _recipe: _Recipe) -> None:
+    def __init__(self, _problem: _native.NativeProblem, _recipe: Any = None) -> None:
+        if not isinstance(_problem, _native.NativeProblem):
+            raise TypeError(
+                "write Problem.load(path), Problem.parse(text), Problem.builtin(name) "
+                "or Problem.from_function(fun, bounds)"
+            )
         self._native = _problem
-        self._recipe = _recipe
+        self._recipe: _Recipe = _recipe
         self._check_trace: _tracing.Check | None = None
         self._keywords = Parameters.of(None)
         self._make: Callable[[Parameters], Problem] | None = None
@@ -90,6 +95,8 @@ class Problem:
         name: str = "problem",
         parameters: Mapping[str, ArrayLike] | None = None,
         x0: ArrayLike | None = None,
+        maximize: bool = False,
+        log: Any = False,
     ) -> "Problem":
         """A function to minimize. The arguments are those of `epsade.minimize`, and further:
 
@@ -98,9 +105,11 @@ class Problem:
                 `with_parameters` can change them. A compiled function finds them after ``x``.
             x0: The start values of every run, as a file's ``start`` gives them.
         """
-        box = _bounds.read(bounds, integrality).started_at(x0)
+        box = _bounds.read(bounds, integrality).started_at(x0).searched_by_magnitude(log)
         keywords = Parameters.of(parameters)
-        return of_functions(name, box, fun, args, constraints, keywords, vectorized, trace)
+        return of_functions(
+            name, box, fun, args, constraints, keywords, vectorized, trace, None, maximize
+        )
 
     @classmethod
     def external(
@@ -236,6 +245,7 @@ def of_functions(
     vectorized: bool,
     trace: bool,
     residuals: Function | None = None,
+    maximize: bool = False,
 ) -> Problem:
     """With ``residuals`` the problem is a fit, whose constraints are not passed its data."""
     # The box is checked whole before any of the user's code runs.
@@ -247,17 +257,21 @@ def of_functions(
         if part.function is not None:
             parts[position] = replace(part, function=partial(_without_keywords, part.function))
     if trace:
-        check, recording = _tracing.trace(name, box, objective, parts, parameters, vectorized)
+        check, recording = _tracing.trace(
+            name, box, objective, parts, parameters, vectorized, bool(maximize)
+        )
         problem = Problem(check.problem, (_tracing.replay, recording))
         problem._check_trace = check
     else:
         functions = name, box.variables(), [objective, *parts], bool(vectorized)
         shapes = [(*each, each[0] in parameters.counts) for each in parameters.shapes.items()]
-        recipe = _made, ("from_functions", *functions, shapes, parameters.named_values, residuals)
+        names = _constraints.names(parts) if any(part.name for part in parts) else None
+        extras = residuals, bool(maximize), names
+        recipe = _made, ("from_functions", *functions, shapes, parameters.named_values, *extras)
         problem = _restored(recipe, {})
     problem._keywords = parameters
     problem._make = lambda others: of_functions(
-        name, box, fun, args, constraints, others, vectorized, trace, residuals
+        name, box, fun, args, constraints, others, vectorized, trace, residuals, maximize
     )
     return problem
 

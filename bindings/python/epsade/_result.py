@@ -100,6 +100,8 @@ class Result(Mapping[str, Any]):
         return sum(1 for _ in self)
 
     def __getitem__(self, name: str) -> Any:
+        if not isinstance(name, str):
+            raise KeyError(f"{name!r}: this is a `Result`, whose point is result.x")
         if name not in iter(self):
             raise KeyError(name)
         return getattr(self, name)

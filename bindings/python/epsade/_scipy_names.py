@@ -1,8 +1,9 @@
 """What to write here in place of the arguments of SciPy's optimizers."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
@@ -34,6 +35,9 @@ _OURS = {
 }
 
 
+CALLBACK_FORM = "a callback takes one `Result`; write callback(result), and use result.x"
+
+
 def refuse(names: Iterable[str], error: type[Exception]) -> None:
     for name in names:
         if name in _OURS:
@@ -41,6 +45,17 @@ def refuse(names: Iterable[str], error: type[Exception]) -> None:
                 f"`{name}` is SciPy's name; write {_OURS[name]}, or call "
                 "`epsade.differential_evolution`, which takes SciPy's arguments"
             )
+
+
+def check_callback(callback: Any) -> None:
+    try:
+        signature = inspect.signature(callback)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise TypeError(CALLBACK_FORM) from None
 
 
 def refusing(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
@@ -51,4 +66,8 @@ def refusing(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, 
             raise TypeError("the second argument is `bounds`; give a start point as `x0=...`")
         return function(*arguments, **keywords)
 
+    # Spelled out, NumPy's types would fill a page of `help`.
+    signature = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    vars(checked)["__signature__"] = signature.replace(parameters=bare)
     return checked

@@ -58,6 +58,8 @@ def minimize(
     progress: bool = False,
     verbose: bool = False,
     include: Words = (),
+    maximize: bool = False,
+    log: Any = False,
 ) -> Result:
     """Minimize ``fun(x, *args)`` within bounds and constraints.
 
@@ -70,6 +72,9 @@ def minimize(
             which ``"ineq"`` means ``fun(x) >= 0``. Each function is called once beforehand, at the
             middle of the box, to learn how many values it has. The objective is never called where
             an inequality with ``keep_feasible`` fails.
+            A mapping of such constraints gives them names.
+        maximize: Seek the greatest value.
+        log: The variables to search by magnitude: their names, a flag for each, or ``True``.
         method: ``"auto"``, or one of the published methods that ``epsade list`` shows.
         seed: The same seed gives the same bits.
         max_evals: The budget, never exceeded.
@@ -97,9 +102,20 @@ def minimize(
     ``epsade_result`` holds the best `Result` so far, or ``None``.
     """
     starts = _starts(x0)
-    box = _bounds.read(bounds, integrality, len(starts[0]) if starts else None)
+    box = _bounds.read(
+        bounds, integrality, len(starts[0]) if starts else None
+    ).searched_by_magnitude(log)
     problem = of_functions(
-        "problem", box, fun, args, constraints, Parameters.of(None), vectorized, trace
+        "problem",
+        box,
+        fun,
+        args,
+        constraints,
+        Parameters.of(None),
+        vectorized,
+        trace,
+        None,
+        maximize,
     )
     return solve(
         problem,
@@ -151,6 +167,7 @@ def solve(
         engine, isa, pin: As on the command line. They never change a result.
     """
     _scipy_names.refuse(options or {}, ValueError)
+    _scipy_names.check_callback(callback)
     problem = as_problem(problem)
     native = problem._native
 

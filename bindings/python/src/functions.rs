@@ -91,13 +91,14 @@ impl PythonFunction {
         self,
         py: Python,
         builder: ProblemBuilder,
-        is_objective: bool,
+        objective: Option<Outputs>,
         vectorized: bool,
         keywords: Keywords,
     ) -> ProblemBuilder {
-        let outputs = match is_objective {
-            true => Outputs::minimize(),
-            false => Outputs::constraints()
+        let is_objective = objective.is_some();
+        let outputs = match objective {
+            Some(outputs) => outputs,
+            None => Outputs::constraints()
                 .inequalities(self.inequalities.len())
                 .equalities(self.equalities.len()),
         };

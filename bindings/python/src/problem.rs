@@ -50,6 +50,7 @@ pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<NativeProble
 pub enum Declaration {
     Plain(String, f64, f64, bool),
     Started(String, f64, f64, bool, f64),
+    Logarithmic(String, f64, f64, bool, Option<f64>, bool),
 }
 
 pub type Ranges = Vec<Declaration>;
@@ -65,6 +66,11 @@ pub fn named(variables: Ranges) -> Vec<(String, Variable)> {
     let variable = |range| match range {
         Declaration::Plain(name, lower, upper, is_integer) => {
             (name, between(lower, upper, is_integer))
+        }
+        Declaration::Logarithmic(name, lower, upper, is_integer, start, is_log) => {
+            let variable =
+                start.into_iter().fold(between(lower, upper, is_integer), Variable::start);
+            (name, if is_log { variable.log() } else { variable })
         }
         Declaration::Started(name, lower, upper, is_integer, start) => {
             (name, between(lower, upper, is_integer).start(start))
@@ -138,7 +144,7 @@ impl NativeProblem {
 
     /// The first part is the objective.
     #[staticmethod]
-    #[pyo3(signature = (name, variables, parts, vectorized, keywords, parameters, residuals = None))]
+    #[pyo3(signature = (name, variables, parts, vectorized, keywords, parameters, residuals = None, maximize = false, names = None))]
     #[allow(clippy::too_many_arguments, reason = "pickles hold them in this order")]
     fn from_functions(
         py: Python,
@@ -149,6 +155,8 @@ impl NativeProblem {
         keywords: Vec<(Py<PyString>, Vec<usize>, bool)>,
         parameters: Vec<(String, f64)>,
         residuals: Option<Py<PyAny>>,
+        maximize: bool,
+        names: Option<[Vec<String>; 2]>,
     ) -> PyResult<Self> {
         let keywords = Keywords::from(keywords);
         let calls_python = parts.iter().any(|part| part.calls_python(py));
@@ -158,8 +166,16 @@ impl NativeProblem {
             &functions::guards(&parts),
         );
         for (position, part) in parts.into_iter().enumerate() {
-            builder = part.add_to(py, builder, position == 0, vectorized, keywords.clone());
+            let objective = if maximize { Outputs::maximize() } else { Outputs::minimize() };
+            builder = part.add_to(
+                py,
+                builder,
+                (position == 0).then_some(objective),
+                vectorized,
+                keywords.clone(),
+            );
         }
+        builder = names.into_iter().fold(builder, internal::with_constraint_names);
         if let Some(function) = residuals {
             builder = internal::with_residuals(builder, functions::residuals(function, keywords));
         }

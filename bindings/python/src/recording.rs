@@ -53,6 +53,7 @@ impl Recording {
         self.0.has_rows(node).map_err(raise)
     }
 
+    #[pyo3(signature = (name, variables, outputs, inequalities, equalities, maximize = false))]
     fn problem(
         &self,
         name: String,
@@ -60,7 +61,15 @@ impl Recording {
         outputs: Vec<u32>,
         inequalities: Vec<String>,
         equalities: Vec<String>,
+        maximize: bool,
     ) -> PyResult<NativeProblem> {
-        native(self.0.problem(name, &named(variables), &outputs, inequalities, equalities))
+        native(self.0.problem(
+            name,
+            &named(variables),
+            &outputs,
+            inequalities,
+            equalities,
+            maximize,
+        ))
     }
 }

@@ -1,10 +1,17 @@
 //! `--command`: an external program that computes a problem file's `outputs`.
 
 #[cfg(unix)]
+mod answer;
+#[cfg(unix)]
+mod call_log;
+#[cfg(unix)]
 mod process;
 #[cfg(unix)]
 mod simulator;
+#[cfg(unix)]
+mod workdir;
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
@@ -16,7 +23,7 @@ use crate::text::parse_duration;
 #[derive(Args)]
 #[command(next_help_heading = "An external program")]
 pub struct ProgramFlags {
-    /// The program that computes the file's `outputs`, started with no shell. It reads the variables on one line and prints the outputs on one
+    /// The program that computes the file's `outputs`, started with no shell. It reads its inputs on one line and prints the outputs
     #[arg(long, value_name = "'PROGRAM ARGS'")]
     command: Option<String>,
     /// The program stays, and answers line after line
@@ -25,12 +32,22 @@ pub struct ProgramFlags {
     /// A point that takes longer is invalid [default: 30s, or 20 times the slowest answer if that is more]
     #[arg(long, value_name = "T", value_parser = parse_duration, requires = "command")]
     call_timeout: Option<Duration>,
+    /// Each copy of the program runs in its own copy of this folder. Without it or --threads, one copy runs
+    #[arg(long, value_name = "FOLDER", requires = "command")]
+    workdir: Option<PathBuf>,
+    /// Add a CSV row to this file for each call: the inputs, the outputs, the seconds, and why it failed
+    #[arg(long, value_name = "FILE", requires = "command")]
+    log: Option<PathBuf>,
 }
 
 /// Ends the program's processes when it is dropped, and says how its points failed.
 pub struct Attached(#[cfg(unix)] std::sync::Arc<simulator::ExternalProgram>);
 
 impl ProgramFlags {
+    pub fn shares_a_folder(&self) -> bool {
+        self.command.is_some() && self.workdir.is_none()
+    }
+
     /// Gives the program to each problem that has `outputs`.
     pub fn attach(&self, problems: &mut [Problem]) -> Result<Option<Attached>> {
         let simulated = problems.iter().find(|problem| problem.functions().is_some());
@@ -52,11 +69,23 @@ impl ProgramFlags {
         let words = shlex::split(command).filter(|words| !words.is_empty());
         let words =
             words.ok_or_else(|| input!("--command must name a program, and close its quotes"))?;
-        let program = std::sync::Arc::new(simulator::ExternalProgram::new(
+        if let Some(folder) = self.workdir.as_ref().filter(|folder| !folder.is_dir()) {
+            return Err(input!("--workdir: {} is no folder", folder.display()));
+        }
+        let simulation = problems.iter().find_map(Problem::simulation);
+        let log = self
+            .log
+            .as_ref()
+            .zip(simulation)
+            .map(|(path, own)| call_log::CallLog::open(path, &own.signature));
+        let program = std::sync::Arc::new(simulator::ExternalProgram {
             words,
-            self.keep_alive,
-            self.call_timeout,
-        ));
+            keeps_alive: self.keep_alive,
+            timeout: self.call_timeout,
+            workdir: self.workdir.clone(),
+            log: log.transpose()?.map(Into::into),
+            state: Default::default(),
+        });
         for problem in problems {
             if let Some(attached) = problem.with_simulator(&(program.clone() as _)) {
                 *problem = attached?;

@@ -5,7 +5,9 @@
 use std::io::{ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{LazyLock, mpsc};
 use std::time::{Duration, Instant};
 
 const MOST_ANSWER_BYTES: usize = 4 << 20;
@@ -13,14 +15,45 @@ const KEPT_ERROR_BYTES: usize = 400;
 const HALT_CHECK_MILLISECONDS: i32 = 20;
 /// A program that answers this soon is waited for awake, since waking up takes as long.
 const QUICK: Duration = Duration::from_micros(200);
-/// How long a program may take to end once its input has.
-const GRACE: Duration = Duration::from_secs(1);
+/// How long a program may take to end once its input has: usually, and after a signal.
+const GRACE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(1)];
+/// A look at the pipes that seems to take longer was suspended, and counts as this.
+const LONGEST_LOOK: Duration = Duration::from_millis(200);
 
 pub enum CallFailure {
-    TimedOut,
+    /// With what it had printed.
+    TimedOut(String),
     /// The run is stopping.
     Halted,
     Other(String),
+}
+
+type Judge<'a> = &'a dyn Fn(&str) -> bool;
+
+pub struct ProgramCall<'a> {
+    pub line: &'a str,
+    /// For a program that stays: whether these lines are all that is to come.
+    pub is_answered: Option<Judge<'a>>,
+    /// Whether what it printed between two calls could be taken for an answer.
+    pub is_stray: Judge<'a>,
+    pub timeout: Duration,
+    pub is_halted: &'a dyn Fn() -> bool,
+}
+
+/// Linux sends the death signal when the thread that started a child ends, so one lasting thread starts all.
+fn spawn(command: Command) -> std::io::Result<Child> {
+    type Order = (Command, mpsc::Sender<std::io::Result<Child>>);
+    static ORDERS: LazyLock<mpsc::Sender<Order>> = LazyLock::new(|| {
+        let (give, orders) = mpsc::channel::<Order>();
+        let serve = move || {
+            orders.into_iter().for_each(|(mut command, reply)| drop(reply.send(command.spawn())))
+        };
+        drop(std::thread::Builder::new().spawn(serve));
+        give
+    });
+    let (reply, replies) = mpsc::channel();
+    drop(ORDERS.send((command, reply)));
+    replies.recv().map_err(std::io::Error::other)?
 }
 
 pub struct Process {
@@ -57,8 +90,16 @@ fn descriptor(pipe: &Option<impl AsRawFd>) -> RawFd {
 }
 
 impl Process {
-    pub fn start(words: &[String]) -> std::io::Result<Self> {
-        let mut command = Command::new(&words[0]);
+    /// A program with a relative path is looked for in `folder` first.
+    pub fn start(words: &[String], folder: Option<&Path>) -> std::io::Result<Self> {
+        let mut command = Command::new(match folder.filter(|_| words[0].contains('/')) {
+            Some(folder) if folder.join(&words[0]).exists() => folder.join(&words[0]),
+            Some(_) => std::path::absolute(&words[0])?,
+            None => (&words[0]).into(),
+        });
+        if let Some(folder) = folder {
+            command.current_dir(folder);
+        }
         command
             .args(&words[1..])
             .stdin(Stdio::piped())
@@ -73,7 +114,7 @@ impl Process {
                 Ok(())
             });
         }
-        let child = command.spawn()?;
+        let child = spawn(command)?;
         for pipe in [descriptor(&child.stdin), descriptor(&child.stdout), descriptor(&child.stderr)]
         {
             // SAFETY: the descriptor is open, and only this process has its end of the pipe.
@@ -82,20 +123,29 @@ impl Process {
         Ok(Self { child, printed: Vec::new(), complaint: Vec::new(), is_quick: false })
     }
 
-    /// Returns all that it prints until it has ended a line, or unless it `stays`, until it has ended.
-    pub fn ask(
+    /// Returns all that it prints until it has answered or ended, and how long that took.
+    pub fn ask(&mut self, question: &ProgramCall) -> (Result<String, CallFailure>, Duration) {
+        let mut waited = Duration::ZERO;
+        (self.wait_for_answer(question, &mut waited), waited)
+    }
+
+    fn text(&self) -> String {
+        String::from_utf8_lossy(&self.printed).into_owned()
+    }
+
+    fn wait_for_answer(
         &mut self,
-        line: &str,
-        stays: bool,
-        timeout: Duration,
-        is_halted: &dyn Fn() -> bool,
+        question: &ProgramCall,
+        waited: &mut Duration,
     ) -> Result<String, CallFailure> {
-        let started = Instant::now();
+        let ProgramCall { line, is_answered, is_stray, timeout, is_halted } = *question;
+        let stays = is_answered.is_some();
+        let mut looked = Instant::now();
         let mut unwritten = line.as_bytes();
         self.complaint.clear();
         // What it printed since its last answer would be taken for the next.
         drain(&mut self.child.stdout, &mut self.printed);
-        if !self.printed.trim_ascii().is_empty() && stays {
+        if stays && !self.printed.is_empty() && is_stray(&self.text()) {
             return Err(CallFailure::Other("it printed a line that answers no point".into()));
         }
         loop {
@@ -108,7 +158,11 @@ impl Process {
                 self.child.stdin.take_if(|_| unwritten.is_empty() && !stays);
             }
             let has_read = self.wait_for_pipes(!unwritten.is_empty());
-            if stays && self.printed.ends_with(b"\n") && !self.printed.trim_ascii().is_empty() {
+            *waited += std::mem::replace(&mut looked, Instant::now()).elapsed().min(LONGEST_LOOK);
+            if has_read
+                && self.printed.ends_with(b"\n")
+                && is_answered.is_some_and(|own| own(&self.text()))
+            {
                 break;
             } else if self.printed.len() > MOST_ANSWER_BYTES {
                 return Err(CallFailure::Other("it printed without end".into()));
@@ -119,13 +173,13 @@ impl Process {
                     break;
                 }
                 return Err(self.crash(status));
-            } else if started.elapsed() > timeout {
-                return Err(CallFailure::TimedOut);
+            } else if *waited > timeout {
+                return Err(CallFailure::TimedOut(self.text()));
             } else if is_halted() {
                 return Err(CallFailure::Halted);
             }
         }
-        let answer = String::from_utf8_lossy(&self.printed).into_owned();
+        let answer = self.text();
         self.printed.clear();
         Ok(answer)
     }
@@ -186,15 +240,17 @@ impl Process {
         ))
     }
 
-    /// Closes their input, and gives them a moment to end by themselves.
+    /// Closes their input, and gives them time to end by themselves.
     pub fn dismiss(mut processes: Vec<Self>) {
         let started = Instant::now();
+        let grace = || GRACE[usize::from(crate::cli::signals::has_come())];
         for process in &mut processes {
             process.child.stdin = None;
         }
         for process in &mut processes {
-            while started.elapsed() < GRACE && matches!(process.child.try_wait(), Ok(None)) {
+            while started.elapsed() < grace() && matches!(process.child.try_wait(), Ok(None)) {
                 process.wait_for_pipes(false);
+                process.printed.clear();
             }
         }
     }

@@ -1,68 +1,84 @@
 //! The copies of an external program, and what their failures mean for the run.
 
+use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::process::{CallFailure, Process};
+use tempfile::TempDir;
+
+use super::answer::{self, ReadOutputs};
+use super::call_log::CallLog;
+use super::process::{CallFailure, Process, ProgramCall};
+use super::workdir;
 use crate::error::{Result, input};
-use crate::problem::{Simulated, Simulator};
+use crate::problem::{Signature, Simulated, Simulator};
 use crate::text::{clip, number};
 
 const LEAST_TIMEOUT: Duration = Duration::from_secs(30);
 /// So many failures before any answer end the run, as do so many time-outs.
 const MOST_FIRST_FAILURES: u64 = 100;
 const MOST_FIRST_TIMEOUTS: u64 = 2;
+const MOST_SHOWN_LETTERS: usize = 300;
 
 pub struct ExternalProgram {
-    words: Vec<String>,
-    keeps_alive: bool,
-    timeout: Option<Duration>,
-    state: Mutex<State>,
+    pub words: Vec<String>,
+    pub keeps_alive: bool,
+    pub timeout: Option<Duration>,
+    pub workdir: Option<PathBuf>,
+    pub log: Option<Mutex<CallLog>>,
+    pub state: Mutex<CallHistory>,
+}
+
+/// One copy of the program between two calls. Its process ends before its folder goes.
+struct Instance {
+    process: Option<Process>,
+    folder: Option<TempDir>,
 }
 
 #[derive(Default)]
-struct State {
-    idle: Vec<Process>,
+pub struct CallHistory {
+    idle: Vec<Instance>,
     answers: u64,
+    /// Whether any answer has taken more than one line.
+    is_talkative: bool,
     slowest: Duration,
     failures: u64,
     timeouts: u64,
     first_failure: Option<String>,
 }
 
-fn parse(answer: &str, outputs: &mut [f64]) -> Result<(), CallFailure> {
-    let words =
-        answer.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty());
-    // Fortran may write its exponents with a D.
-    let value = |word: &str| word.parse().or_else(|_| word.replace(['D', 'd'], "e").parse()).ok();
-    let is_one_line = answer.trim().lines().count() == 1;
-    match words.map(value).collect::<Option<Vec<f64>>>() {
-        Some(values) if values.len() == outputs.len() && is_one_line => {
-            outputs.copy_from_slice(&values);
-            Ok(())
-        }
-        _ => Err(CallFailure::Other(format!(
-            "expected one line with {} numbers, but it printed `{}`",
-            outputs.len(),
-            clip(&answer.trim().replace('\n', "\\n"))
-        ))),
-    }
+/// Its end, where programs give their results.
+fn shown(printed: &str) -> String {
+    let letters: Vec<_> =
+        printed.trim().replace('\n', "\\n").replace(char::is_control, " ").chars().collect();
+    let start = letters.len().saturating_sub(MOST_SHOWN_LETTERS);
+    format!("`{}{}`", if start > 0 { "..." } else { "" }, String::from_iter(&letters[start..]))
+}
+
+fn outputs_in(printed: &str, names: &[String]) -> Result<Vec<f64>, CallFailure> {
+    let cause = match answer::read(printed, names) {
+        ReadOutputs::Whole(values) => return Ok(values),
+        ReadOutputs::Partial => String::new(),
+        ReadOutputs::Ambiguous(cause) => format!("{cause}; "),
+    };
+    Err(CallFailure::Other(format!(
+        "{cause}expected {} numbers, or `{} = ...` and so on, but it printed {}",
+        names.len(),
+        names[0],
+        shown(printed)
+    )))
 }
 
 impl ExternalProgram {
-    pub fn new(words: Vec<String>, keeps_alive: bool, timeout: Option<Duration>) -> Self {
-        Self { words, keeps_alive, timeout, state: Mutex::default() }
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, CallHistory> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Ends the copies that were kept alive. Returns how points failed, unless that ended the run.
     pub fn finish(&self) -> Option<String> {
-        let State { idle, answers, failures, first_failure, .. } =
+        self.start_afresh();
+        let CallHistory { answers, failures, first_failure, .. } =
             std::mem::take(&mut *self.state());
-        Process::dismiss(idle);
         let first = first_failure?;
         Some(format!(
             "the program failed at {failures} of {} points, which count as invalid; the first was {first}",
@@ -70,36 +86,40 @@ impl ExternalProgram {
         ))
     }
 
-    fn count_failure(
-        &self,
-        line: &str,
-        failure: &CallFailure,
-        timeout: Duration,
-    ) -> Result<Simulated> {
-        let mut state = self.state();
-        let cause = match failure {
-            CallFailure::Halted if state.answers > 0 => return Ok(Simulated::Abandoned),
-            CallFailure::Halted => "it had not answered when the run stopped".into(),
-            CallFailure::TimedOut => format!(
-                "it gave no answer within {}; --call-timeout allows more",
-                humantime::format_duration(timeout)
-            ),
-            CallFailure::Other(cause) => cause.clone(),
-        };
-        let is_silent = !matches!(failure, CallFailure::Other(_));
-        let hint = if is_silent && self.keeps_alive {
+    fn cause(&self, failure: &CallFailure, timeout: Duration) -> String {
+        let hint = if self.keeps_alive {
             "; a program that is kept alive must flush each line"
         } else {
             ""
         };
-        state
-            .first_failure
-            .get_or_insert_with(|| format!("at `{}`: {cause}{hint}", clip(line.trim())));
-        state.failures += 1;
-        if matches!(failure, CallFailure::Halted) {
+        match failure {
+            CallFailure::Halted => format!("it had not answered when the run stopped{hint}"),
+            CallFailure::TimedOut(printed) => format!(
+                "it gave no answer within {}{}; --call-timeout allows more{hint}",
+                humantime::format_duration(timeout),
+                if printed.trim().is_empty() {
+                    String::new()
+                } else {
+                    format!(", and printed {}", shown(printed))
+                }
+            ),
+            CallFailure::Other(cause) => cause.clone(),
+        }
+    }
+
+    fn count_failure(&self, line: &str, failure: &CallFailure, cause: &str) -> Result<Simulated> {
+        let mut state = self.state();
+        let is_halted = matches!(failure, CallFailure::Halted);
+        if !is_halted || state.answers == 0 {
+            state
+                .first_failure
+                .get_or_insert_with(|| format!("at `{}`: {cause}", clip(line.trim())));
+            state.failures += 1;
+        }
+        if is_halted {
             return Ok(Simulated::Abandoned);
         }
-        state.timeouts += u64::from(is_silent);
+        state.timeouts += u64::from(matches!(failure, CallFailure::TimedOut(_)));
         if state.answers == 0
             && (state.failures >= MOST_FIRST_FAILURES || state.timeouts >= MOST_FIRST_TIMEOUTS)
         {
@@ -117,34 +137,69 @@ impl ExternalProgram {
 impl Simulator for ExternalProgram {
     fn simulate(
         &self,
-        x: &[f64],
+        signature: &Signature,
+        inputs: &[f64],
         outputs: &mut [f64],
         is_halted: &dyn Fn() -> bool,
     ) -> Result<Simulated> {
-        let line = x.iter().map(|&x| number(x)).collect::<Vec<_>>().join(" ") + "\n";
-        let (kept, slowest) = {
+        let line = inputs.iter().map(|&x| number(x)).collect::<Vec<_>>().join(" ") + "\n";
+        let names = &signature.outputs;
+        let (kept, slowest, is_terse) = {
             let mut state = self.state();
-            (state.idle.pop(), state.slowest)
+            (state.idle.pop(), state.slowest, state.answers > 0 && !state.is_talkative)
         };
         let timeout =
             self.timeout.unwrap_or(LEAST_TIMEOUT.max(Duration::from_secs(20 * slowest.as_secs())));
-        let started = Instant::now();
+        let Instance { process, folder } = match kept {
+            Some(kept) => kept,
+            None => Instance {
+                process: None,
+                folder: self.workdir.as_deref().map(workdir::copy_of).transpose()?,
+            },
+        };
         let start = || {
-            Process::start(&self.words)
+            Process::start(&self.words, folder.as_ref().map(TempDir::path))
                 .map_err(|error| input!("cannot start the program `{}`: {error}", self.words[0]))
         };
-        let mut process = kept.map_or_else(start, Ok)?;
-        let answer = process.ask(&line, self.keeps_alive, timeout, is_halted);
-        if let Err(failure) = answer.and_then(|answer| parse(&answer, outputs)) {
-            // After any failure its lines may be out of step with the points, so it is not kept.
-            return self.count_failure(&line, &failure, timeout);
+        let mut process = process.map_or_else(start, Ok)?;
+        // A program that has always answered in one line is not waited for after a wrong one.
+        let is_whole = |printed: &str| {
+            (is_terse && answer::has_values(printed, names))
+                || !matches!(answer::read(printed, names), ReadOutputs::Partial)
+        };
+        let question = ProgramCall {
+            line: &line,
+            is_answered: self.keeps_alive.then_some(&is_whole),
+            is_stray: &|printed| answer::has_values(printed, names),
+            timeout,
+            is_halted,
+        };
+        let (printed, time) = process.ask(&question);
+        let lines = printed.as_ref().map_or(0, |printed| printed.trim().lines().count());
+        let outcome = printed.and_then(|printed| outputs_in(&printed, names));
+        let failure = outcome.map(|values| outputs.copy_from_slice(&values)).err();
+        let cause =
+            failure.as_ref().map(|failure| self.cause(failure, timeout)).unwrap_or_default();
+        if let Some(log) = &self.log {
+            log.lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .add(inputs, outputs, time, &cause)?;
         }
+        if let Some(failure) = failure {
+            // After any failure its lines may be out of step and its files stale, so neither is kept.
+            return self.count_failure(&line, &failure, &cause);
+        }
+        let process = self.keeps_alive.then_some(process);
         let mut state = self.state();
         state.answers += 1;
-        state.slowest = state.slowest.max(started.elapsed());
-        if self.keeps_alive {
-            state.idle.push(process);
-        }
+        state.is_talkative |= lines > 1;
+        state.slowest = state.slowest.max(time);
+        state.idle.push(Instance { process, folder });
         Ok(Simulated::Answered)
+    }
+
+    fn start_afresh(&self) {
+        let mut idle = std::mem::take(&mut self.state().idle);
+        Process::dismiss(idle.iter_mut().filter_map(|instance| instance.process.take()).collect());
     }
 }

@@ -1,12 +1,17 @@
 //! The covariance of a least-squares fit: s² (JᵀJ)⁻¹, within what the active constraints leave free.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use epsade_kernels::lanes::Backend;
+
 use super::elimination::Elimination;
 use super::linearization::along_reals;
 use super::multipliers::{KktPoint, obstacle};
 use crate::error::{Error, Result};
 use crate::method::findings::{Findings, Found, Include, listed};
 use crate::method::{Setup, Solution, Stop};
-use crate::problem::analysis::Order;
+use crate::problem::analysis::{Derivatives, Order};
 use crate::problem::{ON_BOUND, Problem};
 
 const MOST_VARIABLES: usize = 500;
@@ -38,10 +43,35 @@ pub fn sum_of_squares(problem: &Problem, x: &[f64]) -> Option<f64> {
     Some(values.at(x, &values.constants(&problem.parameters))[0])
 }
 
+fn gauss_newton(problem: &Problem) -> Option<&Derivatives> {
+    problem.analysis()?.sum_and_count()?.derivatives(Order::GaussNewton)
+}
+
+/// What the errors of these runs are computed from, where enough of them share their formulas to fill lanes.
+pub fn fit_entries(runs: &[Option<(&Problem, &[f64])>], backend: Backend) -> Vec<Option<Vec<f64>>> {
+    let mut alike = BTreeMap::<_, Vec<_>>::new();
+    for (place, (problem, x)) in
+        runs.iter().enumerate().filter_map(|(place, run)| Some((place, (*run)?)))
+    {
+        alike.entry(Arc::as_ptr(&problem.shape)).or_default().push((place, problem, x));
+    }
+    let mut entries = vec![None; runs.len()];
+    for runs in alike.values().filter(|runs| runs.len() >= backend.width()) {
+        let Some(derivatives) = gauss_newton(runs[0].1) else { continue };
+        let points: Vec<_> =
+            runs.iter().map(|&(_, problem, x)| (x, &problem.parameters[..])).collect();
+        for (run, own) in runs.iter().zip(derivatives.at_each(backend, &points)) {
+            entries[run.0] = Some(own);
+        }
+    }
+    entries
+}
+
 impl Fit {
-    fn exact(problem: &Problem, x: &[f64]) -> Option<Self> {
-        let derivatives = problem.analysis()?.sum_and_count()?.derivatives(Order::GaussNewton)?;
-        let entries = derivatives.at(x, &derivatives.constants(&problem.parameters));
+    fn exact(problem: &Problem, x: &[f64], entries: Option<Vec<f64>>) -> Option<Self> {
+        let derivatives = gauss_newton(problem)?;
+        let entries = entries
+            .unwrap_or_else(|| derivatives.at(x, &derivatives.constants(&problem.parameters)));
         let (slopes, values) = entries.split_at(derivatives.first_value());
         let mut fit = Self::new(x.len(), values[0], values[1] as u64);
         for (variable, slope) in derivatives.jacobian.entries(0, slopes) {
@@ -116,6 +146,7 @@ impl Findings {
         setup: &Setup,
         solution: &Solution,
         is_asked: bool,
+        entries: Option<Vec<f64>>,
         optimum: &mut dyn FnMut() -> Result<Found<KktPoint>>,
     ) -> Result<()> {
         let (problem, x) = (&setup.problem, &solution.x);
@@ -127,7 +158,7 @@ impl Findings {
             self.remarks.extend(is_asked.then(|| format!("no errors are given, as {reason}")));
             return Ok(());
         }
-        let fit = Fit::exact(problem, x)
+        let fit = Fit::exact(problem, x, entries)
             .map_or_else(|| Fit::differenced(problem, x), |fit| Ok(Some(fit)))?;
         // A bowl such as (x - 1)² + (y - 2)² is no fit.
         let is_bowl = |fit: &Fit| fit.points <= x.len() as u64 && !problem.has_data();

@@ -4,10 +4,12 @@ mod elimination;
 mod errors;
 mod linearization;
 mod multipliers;
+mod repetition;
 mod sensitivities;
 
-pub use errors::{is_fit, sum_of_squares};
+pub use errors::{fit_entries, is_fit, sum_of_squares};
 use linearization::Slopes;
+pub use repetition::disagreement;
 
 use super::findings::{Findings, Found, Include, NamedFindings};
 use super::{Setup, Solution};
@@ -16,7 +18,13 @@ use crate::problem::Problem;
 
 impl Findings {
     /// What is asked for. With `all`, also whatever else applies and costs no call of a user's function.
-    pub fn of(setup: &Setup, solution: &Solution, all: bool) -> Result<Self> {
+    /// `entries` are this run's of [`fit_entries`].
+    pub fn of(
+        setup: &Setup,
+        solution: &Solution,
+        all: bool,
+        entries: Option<Vec<f64>>,
+    ) -> Result<Self> {
         let problem = &setup.problem;
         let is_asked = |part| setup.request.include.contains(&part);
         let mut findings = Self::default();
@@ -70,7 +78,7 @@ impl Findings {
             }
         }
         if has_errors || is_free {
-            findings.add_errors(setup, solution, has_errors, &mut optimum)?;
+            findings.add_errors(setup, solution, has_errors, entries, &mut optimum)?;
         }
         Ok(findings)
     }
@@ -102,7 +110,7 @@ impl Solution {
     /// With everything that a lone run tells.
     pub(crate) fn analysed(mut self, setup: &Setup) -> Result<Self> {
         let problem = &setup.problem;
-        let mut findings = Findings::of(setup, &self, true)?;
+        let mut findings = Findings::of(setup, &self, true, None)?;
         findings.remarks.splice(0..0, problem.skipped_rows());
         let name = |index: usize| problem.shape.parameters[index].clone();
         self.unstored.named = NamedFindings {

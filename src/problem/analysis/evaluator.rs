@@ -96,3 +96,44 @@ impl DerivativeEvaluator {
         }
     }
 }
+
+impl Derivatives {
+    /// [`Self::at`] for some points, each with its own parameters, and each in a lane.
+    pub fn at_each(&self, backend: Backend, points: &[(&[f64], &[f64])]) -> Vec<Vec<f64>> {
+        let width = backend.width();
+        let (mut evaluator, first_record, cells) = self.in_records(backend);
+        let mut record = Buffer::new(self.record_length() * width);
+        let mut constants = Buffer::new(0);
+        let mut entries = Vec::with_capacity(points.len());
+        for vector in points.chunks(width) {
+            let mut count = 1;
+            // Spare lanes repeat a point: stale numbers could send a function down its slow path.
+            for (lane, (inputs, parameters)) in vector.iter().cycle().take(width).enumerate() {
+                let own = self.constants(parameters);
+                count = 1 + own.len();
+                constants.grow(count * width);
+                for (cells, values) in
+                    [(&mut constants.reals_mut()[width..], &own[..]), (record.reals_mut(), inputs)]
+                {
+                    cells
+                        .chunks_exact_mut(width)
+                        .zip(values)
+                        .for_each(|(cell, &value)| cell[lane] = value);
+                }
+            }
+            let evaluated = &mut record.reals_mut()[..self.record_length() * width];
+            evaluator.evaluate(
+                &Constants { cells: constants.reals(), count, group: usize::MAX },
+                evaluated,
+            );
+            for lane in 0..vector.len() {
+                let entry = |&cell: &u32| {
+                    let cell = cell as usize;
+                    evaluated.get(cell * width + lane).copied().unwrap_or(first_record[cell])
+                };
+                entries.push(cells.iter().map(entry).collect());
+            }
+        }
+        entries
+    }
+}

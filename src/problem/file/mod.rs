@@ -20,17 +20,18 @@ use toml::de::DeValue;
 
 use super::analysis::Analysis;
 use super::formula::{Id, Node, Scalar, Symbol, Unroller, compile, is_name};
-use super::simulation::Simulation;
+use super::simulation::{Signature, Simulation};
 use super::{Auxiliary, Functions, Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
 
-const TOP_KEYS: [&str; 10] = [
+const TOP_KEYS: [&str; 11] = [
     "name",
     "minimize",
     "maximize",
     "best_known",
     "tolerance",
+    "inputs",
     "outputs",
     "constraints",
     "variables",
@@ -104,8 +105,11 @@ impl<'a> Reader<'a> {
             );
             return Err(fault.help("add a [variables] table with lines such as `x = [0, 1]`"));
         }
-        let simulated = top.get("outputs").map_or(Ok(0), |outputs| self.outputs(outputs))?;
+        let output_names =
+            top.get("outputs").map_or(Ok(Vec::new()), |outputs| self.outputs(outputs))?;
+        let simulated = output_names.len();
         let definitions = self.definitions(entries(top, "definitions")?)?;
+        let (input_names, inputs) = self.inputs(top.get("inputs"), simulated)?;
         let objective = self.expression(objective)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
 
@@ -123,12 +127,23 @@ impl<'a> Reader<'a> {
             Some(compiled) => Source::Compiled(compiled),
             None if simulated == 0 => Source::Formulas(formulas().into()),
             None => {
-                let simulator = self.parameters.given.simulator.clone();
-                Source::Functions(Functions::of_simulation(Simulation::new(
-                    simulator,
-                    simulated,
-                    formulas(),
-                )))
+                let limits = limits.iter().map(|own| own.1);
+                let read = graph.trimmed(
+                    &outputs.iter().chain(&inputs).copied().chain(limits).collect::<Vec<_>>(),
+                );
+                let is_unread = |&(_, index): &(&String, u32)| {
+                    !read.nodes.contains(&Node::Parameter(index))
+                        && !structural.contains(&(index as usize))
+                };
+                let unread = self.parameters.names.iter().zip(0..).filter(is_unread);
+                Source::Functions(Functions::of_simulation(Simulation {
+                    simulator: self.parameters.given.simulator.clone(),
+                    signature: Signature { inputs: input_names, outputs: output_names },
+                    inputs: compile(&graph, self.space.len(), values.len(), &inputs),
+                    formulas: formulas(),
+                    unread: unread.map(|own| own.0.clone()).collect(),
+                    answers: Default::default(),
+                }))
             }
         };
         let (inequalities, equalities) = constraints.names();
@@ -181,14 +196,62 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Returns how many there are. To the formulas they are further variables.
-    fn outputs(&mut self, outputs: Item) -> Result<usize, Fault> {
+    /// The names and the nodes of what a program with so many outputs reads.
+    fn inputs(
+        &mut self,
+        given: Option<Item>,
+        outputs: usize,
+    ) -> Result<(Vec<String>, Vec<Id>), Fault> {
+        let graph = &mut self.unroller.graph;
+        let Some(given) = given else {
+            let variables = (0..self.space.len() as u32).filter(|_| outputs > 0);
+            let ids: Vec<_> = variables.map(|own| graph.insert(Node::Variable(own))).collect();
+            return Ok((
+                self.space.names.clone(),
+                ids.into_iter().map(|own| graph.id(own)).collect(),
+            ));
+        };
+        let items = given.list().filter(|items| !items.is_empty() && outputs > 0);
+        let items =
+            items.ok_or_else(|| given.expected("a list of names, beside a list of `outputs`"))?;
+        let mut inputs = (Vec::new(), Vec::new());
+        for item in items {
+            let name = item.text()?;
+            let scope = &self.unroller.scope;
+            let list = scope
+                .find(name)
+                .map(|own| &scope.symbols[own as usize].1)
+                .filter(|own| own.rank() == 1);
+            let element =
+                |list: &Symbol, row: usize| (format!("{name}[{}]", row + 1), list.get([row, 0]));
+            let values: Vec<_> = match list {
+                Some(list) => (0..list.len(None)).map(|row| element(list, row)).collect(),
+                None => vec![(name.to_owned(), self.expression(item)?)],
+            };
+            let graph = &mut self.unroller.graph;
+            let (names, ids): (Vec<_>, Vec<_>) =
+                values.into_iter().map(|(name, own)| (name, graph.id(own))).unzip();
+            let is_output = |node: &Node| matches!(*node, Node::Variable(index) if index as usize >= self.space.len());
+            if graph.trimmed(&ids).nodes.iter().any(is_output) {
+                return Err(Fault::new(
+                    item.span(),
+                    "an input cannot depend on the program's outputs",
+                ));
+            }
+            inputs.0.extend(names);
+            inputs.1.extend(ids);
+        }
+        Ok(inputs)
+    }
+
+    /// Returns their names. To the formulas they are further variables.
+    fn outputs(&mut self, outputs: Item) -> Result<Vec<String>, Fault> {
         let items = outputs.list().ok_or_else(|| outputs.expected("a list of names"))?;
         for (input, item) in (self.space.len() as u32..).zip(&items) {
             let value = self.unroller.graph.insert(Node::Variable(input));
             self.define(item.text()?, item.span(), Symbol::Single(value))?;
         }
-        Ok(items.len())
+        items.iter().map(|item| item.text().map(String::from)).collect()
     }
 
     fn definitions(
@@ -253,7 +316,7 @@ fn check_placement(top: Table) -> Result<(), Fault> {
         for (key, span, item) in table.entries() {
             let is_misplaced = match key {
                 "name" => item.value().is_str() && matches!(header, "variables" | "parameters"),
-                "outputs" => {
+                "inputs" | "outputs" => {
                     item.list().is_some_and(|items| {
                         items.first().is_some_and(|first| first.value().is_str())
                     }) && header != "variables"

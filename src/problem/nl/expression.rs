@@ -17,6 +17,7 @@ enum Operator {
     /// `max(a - b, 0)`
     Excess,
     Quotient,
+    Square,
     Not,
     /// The least or the greatest of truth values.
     Logical(Binary),
@@ -55,6 +56,10 @@ fn operation(code: i32) -> Result<(Operator, Option<usize>)> {
         55 => (Operator::Quotient, Some(2)),
         70 => (Operator::Logical(Binary::Min), None),
         71 => (Operator::Logical(Binary::Max), None),
+        76 | 78 => binary(Binary::Pow),
+        77 => (Operator::Square, Some(1)),
+        // ASL has 79 for a call, and 80 for a number, which files write with letters of their own.
+        79 => return Err(unsupported("imported functions")),
         56..=58 => return Err(unsupported("`precision`, `round` and `trunc`")),
         59..=63 | 66..=69 => {
             return Err(unsupported("counting operators, such as `count` and `numberof`,"));
@@ -79,11 +84,12 @@ fn apply(graph: &mut Graph, operation: Operator, operands: &[Scalar]) -> Scalar 
             graph.binary(Binary::Max, difference, Known(0.0))
         }
         Operator::Quotient => {
-            let remainder = graph.binary(Binary::Fmod, first, operands[1]);
-            let multiple = graph.binary(Binary::Sub, first, remainder);
-            let quotient = graph.binary(Binary::Div, multiple, operands[1]);
-            graph.unary(Unary::Round, quotient)
+            let quotient = graph.binary(Binary::Div, first, operands[1]);
+            let is_negative = graph.compare(Relation::Less, quotient, Known(0.0));
+            let [up, down] = [Unary::Ceil, Unary::Floor].map(|way| graph.unary(way, quotient));
+            graph.select(is_negative, up, down)
         }
+        Operator::Square => graph.binary(Binary::Mul, first, first),
         Operator::Not => graph.compare(Relation::Equal, first, Known(0.0)),
         Operator::Logical(function) => {
             let truths: Vec<_> = operands

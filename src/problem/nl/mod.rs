@@ -46,7 +46,34 @@ fn names(listed: &str, count: usize, letter: char, extension: &str) -> Result<Ve
     Ok(names)
 }
 
+/// Modellers write such numbers for infinity: of a real variable, and of an integer, which must be exact.
+const INFINITE: [f64; 2] = [1e20, 2e15];
+
+fn bounds(header: &Header, segments: &Segments, index: usize) -> [f64; 2] {
+    let [lower, upper] = segments.bounds[index];
+    let infinite = INFINITE[usize::from(header.is_integer(index))];
+    let [least, most] =
+        if header.is_binary(index) { [0.0, 1.0] } else { [f64::NEG_INFINITY, f64::INFINITY] };
+    [
+        if lower <= -infinite || lower < least { least } else { lower },
+        if upper >= infinite || upper > most { most } else { upper },
+    ]
+}
+
 impl NlFile {
+    /// Whether the range of some variable or constraint holds no value that it may take.
+    pub(crate) fn has_an_empty_range(&self) -> Result<bool> {
+        let mut input = Input::new(&self.bytes);
+        let header = Header::read(&mut input)?;
+        let segments = Segments::read(&mut input, &header)?;
+        let is_empty = |index: usize| match bounds(&header, &segments, index) {
+            [lower, upper] if header.is_integer(index) => lower.ceil() > upper,
+            [lower, upper] => lower > upper,
+        };
+        Ok((0..header.variables).any(is_empty)
+            || segments.ranges.iter().any(|[lower, upper]| lower > upper))
+    }
+
     /// Reads the file, and those of the names if they exist.
     pub fn load(path: &Path) -> Result<Self> {
         let mut bytes = Vec::new();
@@ -165,11 +192,7 @@ impl NlFile {
 
     fn space(&self, header: &Header, segments: &Segments) -> Result<Space> {
         let variable = |index: usize| {
-            let [mut lower, mut upper] = segments.bounds[index];
-            if header.is_binary(index) {
-                lower = lower.max(0.0);
-                upper = upper.min(1.0);
-            }
+            let [lower, upper] = bounds(header, segments, index);
             let variable = if header.is_integer(index) {
                 Variable::integer(lower, upper)
             } else {

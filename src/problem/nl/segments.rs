@@ -71,7 +71,10 @@ fn skip_suffix(input: &mut Input) -> Result<()> {
     let is_real = input.count()? & 4 != 0;
     let count = input.count()?;
     if matches!(&*input.name()?, "sos" | "sosno" | "sosref" | "ref") {
-        return Err(unsupported("special ordered sets (SOS)"));
+        let refusal = unsupported("special ordered sets (SOS)");
+        return Err(input!(
+            "{refusal}; give Pyomo's Piecewise pw_repn='CC' or 'INC', which use binary variables"
+        ));
     }
     lines(input, count, |input| {
         input.count()?;

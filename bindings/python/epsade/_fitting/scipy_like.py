@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._bounds import Box
 from .._cases import CaseColumn, Cases, Ragged
-from .._options import Floats, Path, checked, floats, unmasked
+from .._options import Floats, Path, checked, floats, is_masked_array, unmasked
 from .._results import Columns
 from .._sweep import carry_out
 from .model import Model, names_of, problem_of
@@ -127,7 +127,7 @@ def curve_fit(
     budget = kwargs.pop("maxfev", None) or kwargs.pop("max_nfev", None)
     _check_keywords(method, nan_policy, kwargs)
     curves, batch = _read(xdata, ydata, sigma)
-    allows_gaps = nan_policy == "omit" or np.ma.is_masked(ydata) or np.ma.is_masked(xdata)
+    allows_gaps = nan_policy == "omit" or any(map(is_masked_array, (xdata, ydata)))
     curves = curves.without_common_gaps() if allows_gaps else curves
     has_gaps = bool(np.isnan(curves.y).any())
     curves.check(allows_gaps, has_gaps)

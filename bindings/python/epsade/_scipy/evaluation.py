@@ -70,13 +70,20 @@ class Functions:
     def evaluate(self, points: Floats, mapping: Map) -> tuple[Floats, Floats]:
         """Each point's objective, inequalities and equalities, and how far it is from feasible."""
         constraints = self.constraints
+        has_functions = any(part.function is not None for part in constraints.parts)
+        if has_functions and len(points) > 1 and mapping is map and not self.vectorized:
+            # A user may keep the last point's simulation for all the functions.
+            each = [self.evaluate(point[None], mapping) for point in points]
+            return np.concatenate([own[0] for own in each]), np.concatenate(
+                [own[1] for own in each]
+            )
         first_equality = 1 + constraints.inequalities
         values = np.full((len(points), first_equality + constraints.equalities), np.inf)
         if not constraints.parts:
             values[:, 0] = self._objectives(points, mapping, self.inside)
             self.failures += len(points) - int(np.isfinite(values[:, 0]).sum())
             return values, np.zeros(len(points))
-        values[:, 1:] = constraints.outputs(points, {})
+        values[:, 1:] = self._constraints(points)
         excess = np.maximum(values[:, 1:first_equality], 0).sum(axis=1)
         inside = excess == 0
         outside = ~inside & constraints.allow_objective(values[:, 1:])
@@ -87,6 +94,19 @@ class Functions:
             objectives = self._objectives(points[outside], mapping, self.outside)
             values[outside, 0] = np.where(np.isfinite(objectives), objectives, np.inf)
         return values, excess + abs(values[:, first_equality:]).sum(axis=1)
+
+    def _constraints(self, points: Floats) -> Floats:
+        """Where errors are forgiven, a point at which a constraint fails violates all of them."""
+        if not self.inside.forgiven:
+            return self.constraints.outputs(points, {})
+        outputs = np.full(
+            (len(points), self.constraints.inequalities + self.constraints.equalities), np.inf
+        )
+        for point, own in zip(points, outputs, strict=True):
+            # A complex value is a TypeError. Each constraint has been called at the start already.
+            with contextlib.suppress(TypeError, *self.inside.forgiven), np.errstate(all="ignore"):
+                own[:] = self.constraints.outputs(point[None], {})[0]
+        return outputs
 
     def _objectives(self, points: Floats, mapping: Map, objective: _Objective) -> Floats:
         if self.vectorized:
@@ -103,8 +123,8 @@ class Functions:
             values = unmasked(returned)
             if values.size == len(points) and values.dtype.kind != "c" and None not in values:
                 return values.astype(float).reshape(-1)
-        # Outside the constraints a power or a root may turn complex.
-        if objective is self.outside and np.iscomplexobj(returned):
+        # Outside the constraints, or far from the start, a power or a root may turn complex.
+        if objective.forgiven and np.iscomplexobj(returned):
             values = np.asarray(returned).reshape(-1)
             return np.where(values.imag == 0, values.real, np.inf)
         raise RuntimeError(

@@ -61,7 +61,7 @@ def differential_evolution(
     if not (np.isfinite(box.lower).all() and np.isfinite(box.upper).all()):
         raise ValueError("bounds must be finite here, as in SciPy; `epsade.minimize` takes any")
     members, starts = _first_population(box, popsize, init, x0)
-    generations = 1000 if maxiter is None else count("maxiter", maxiter)
+    generations = 1000 if maxiter is None else count("maxiter", min(maxiter, 2**40))
     changed = {
         "strategy": strategy != "best1bin",
         "tol": tol != 0.01 and tol > _STRICT_TOLERANCE,
@@ -86,7 +86,9 @@ def differential_evolution(
         options["population"] = len(starts)
     arguments = {
         "seed": seed_of(rng, seed),
-        "max_evals": min((generations + 1) * members, max(lmfit.budget(func) or 2**53, members)),
+        "max_evals": min(
+            (generations + 1) * members, max(lmfit.budget(func) or 2**53, members), 2**53
+        ),
         "x0": starts if len(starts) else None,
         "options": options,
     }

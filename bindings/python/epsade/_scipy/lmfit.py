@@ -1,6 +1,9 @@
 """What lmfit's ``scalar_minimize`` does not pass on, read from the fitter itself."""
 
+import contextlib
 import math
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 from .._constraints import Function
@@ -10,7 +13,7 @@ def budget(fun: Function) -> int | None:
     """Past its ``max_nfev`` lmfit aborts, and keeps the last point in place of the best."""
     limit = getattr(getattr(fun, "__self__", None), "max_nfev", None)
     if isinstance(limit, int | float) and math.isfinite(limit):
-        return max(int(limit) - 2, 1)
+        return max(int(limit) - 3, 1)
     return None
 
 
@@ -22,3 +25,39 @@ def bounds(fun: Function) -> list[tuple[float, float]] | None:
     ranges = [(-math.inf, math.inf), (0.0, math.inf), (-math.pi / 2, math.pi / 2)]
     varied = [fit.params[name] for name in fit.var_names]
     return [ranges[math.isfinite(each.min) + math.isfinite(each.max)] for each in varied]
+
+
+def register(method: Function) -> str:
+    """lmfit takes a method for a name, lowers it, and looks that up among its scalar methods."""
+    minimizer = sys.modules.get("lmfit.minimizer")
+    if minimizer is not None:
+        minimizer.SCALAR_METHODS["epsade"] = method
+    return "epsade"
+
+
+@contextlib.contextmanager
+def with_all_points(fun: Function, start: Any) -> Iterator[Function]:
+    """``nan_policy="omit"`` also drops the points at which the model fails, which would pay."""
+    fitter: Any = getattr(fun, "__self__", None)
+    if getattr(fitter, "nan_policy", None) != "omit" or not hasattr(fitter, "reduce_fcn"):
+        yield fun
+        return
+    reduce = fitter.reduce_fcn
+    last = [0]
+
+    def counting(residuals: Any) -> Any:
+        last[0] = residuals.size
+        return reduce(residuals)
+
+    def guarded(x: Any, *args: Any) -> Any:
+        last[0] = 0
+        value = fun(x, *args)
+        return value if last[0] >= points else math.inf
+
+    fitter.reduce_fcn = counting
+    try:
+        fun(start)
+        points = last[0]
+        yield guarded
+    finally:
+        fitter.reduce_fcn = reduce

@@ -30,7 +30,7 @@ def scipy_method(
     callback: Function | None = None,
     **options: Any,
 ) -> Any:
-    """Give this as ``method=`` to ``scipy.optimize.minimize`` or lmfit's ``scalar_minimize``.
+    """Give this as ``method=`` to ``scipy.optimize.minimize``, or to lmfit.
 
     It runs `auto` from ``x0``, with or without bounds. Its ``options`` are ``maxfev`` (or
     ``max_evals``), ``maxiter`` (in generations of 15 evaluations for each variable), ``seed`` (1 by
@@ -38,7 +38,7 @@ def scipy_method(
     ``effort``. Derivatives and other options have no effect, and give a warning.
 
     A global search strays far from ``x0``. So where a bound is missing, a ``ValueError`` or an
-    ``ArithmeticError`` of the objective marks a point as useless, unless that point is ``x0``.
+    ``ArithmeticError`` of a function marks a point as useless, unless that point is ``x0``.
     """
     start = floats(x0).reshape(-1)
     pairs = (lmfit.bounds(fun) or [(-np.inf, np.inf)] * len(start)) if bounds is None else bounds
@@ -52,8 +52,7 @@ def scipy_method(
     known = _SETTINGS + _BUDGETS + _OTHER_OPTIONS
     warn_of_no_effect([name for name in others if name not in known and others[name] is not None])
 
-    objective = _constraints.objective(fun, args)
-    functions = Functions(objective, _constraints.read(constraints, box, start, False), len(box))
+    parts = _constraints.read(constraints, box, start, False)
     members = _MEMBERS_FOR_A_VARIABLE * len(box)
     rng, seed = options.get("rng"), options.get("seed")
     arguments = {
@@ -63,8 +62,6 @@ def scipy_method(
         "x0": start,
         "options": {name: options[name] for name in _SETTINGS if name in options},
     }
-    if bounds is None or not np.isfinite([box.lower, box.upper]).all():
-        functions.forgive((ValueError, ArithmeticError), but_at=start)
     observer = observer_of(callback, lambda result: (result.x.copy(),))
 
     def watch(result: Any) -> None:
@@ -72,12 +69,23 @@ def scipy_method(
         if observer is not None:
             observer(result)
 
-    driver = Driver(functions, box, members, observer and watch, bool(options.get("disp")))
-    with map_of(options.get("workers") or 1) as mapping:
+    with lmfit.with_all_points(fun, start) as own, map_of(options.get("workers") or 1) as mapping:
+        functions = Functions(_constraints.objective(own, args), parts, len(box))
+        if bounds is None or not np.isfinite([box.lower, box.upper]).all():
+            functions.forgive((ValueError, ArithmeticError), but_at=start)
+        driver = Driver(functions, box, members, observer and watch, bool(options.get("disp")))
         return driver.run(mapping, arguments)
 
 
+vars(scipy_method)["lower"] = lambda: lmfit.register(scipy_method)
+
+
+def _is_infinite(value: Any) -> bool:
+    return isinstance(value, float) and value == np.inf
+
+
 def _budget(fun: Function, members: int, options: dict[str, Any]) -> int | None:
+    options = {name: own for name, own in options.items() if not _is_infinite(own)}
     limits = [count(name, options[name]) for name in _BUDGETS if options.get(name) is not None]
     if options.get("maxiter") is not None:
         limits.append(min((count("maxiter", options["maxiter"]) + 1) * members, 2**53))

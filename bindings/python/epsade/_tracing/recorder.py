@@ -1,8 +1,16 @@
 """The graph that a trace builds, and the terms that stand for its nodes."""
 
+import math
 from typing import Any, NoReturn
 
+import numpy as np
+
 from .. import _native
+
+_IN_PLACE = (
+    "a traced value was written into an array of numbers, by `out=`, `+=` or the like, and is lost "
+    "there; write total = total + term, and return the result"
+)
 
 Step = tuple[str, tuple[Any, ...]]
 
@@ -24,8 +32,22 @@ class Recorder:
         self.has_python_numbers = False
         self.steps: list[Step] = []
         self.graph = _native.Recording()
+        self._overwritten: list[tuple[Any, Any]] = []
+
+    def overwrite(self, array: Any) -> None:
+        """An array of numbers cannot hold a symbol, so whoever reads it again must find NaN."""
+        if array.dtype.kind != "f" or not array.flags.writeable:
+            raise TraceError(_IN_PLACE)
+        self._overwritten.append((array, array.copy()))
+        array[...] = math.nan
+
+    def restore_arrays(self) -> None:
+        for array, values in reversed(self._overwritten):
+            array[...] = values
 
     def record(self, method: str, *arguments: Any) -> "Term":
+        if self._overwritten and method in ("number", "column") and np.isnan(arguments[0]).any():
+            raise TraceError(_IN_PLACE)
         self.steps.append((method, arguments))
         try:
             return Term(self, getattr(self.graph, method)(*arguments))

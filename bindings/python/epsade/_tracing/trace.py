@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._bounds import Box
-from .._constraints import Constraints, Part, check_shape
+from .._constraints import Constraints, Part, check_shape, names
 from .._options import Floats, Options
 from .._parameters import Parameters, Shape
 from .exceptions import Place, exceptions_met
@@ -38,6 +38,7 @@ class _Functions:
     constraints: Constraints
     parameters: Parameters
     vectorized: bool
+    maximize: bool
 
     def values(self, x: Floats, parameters: Floats) -> list[float | None]:
         """The objective, unless it must not be called here, the inequalities and the equalities."""
@@ -77,8 +78,8 @@ class _Functions:
             for name, shape in self.parameters.shapes.items()
         }
         (objective,) = self.terms(recorder, self.objective, x, keywords)
-        inequalities: dict[str, Term] = {}
-        equalities: dict[str, Term] = {}
+        inequalities: list[Term] = []
+        equalities: list[Term] = []
         for part in self.constraints.parts:
             values = self.terms(recorder, part, x, keywords)
             for kind, picks in ((inequalities, part.inequalities), (equalities, part.equalities)):
@@ -86,9 +87,9 @@ class _Functions:
                     value = (
                         values[index] - side if sign > 0 else recorder.term(side) - values[index]
                     )
-                    kind[f"c{len(inequalities) + len(equalities) + 1}"] = value
-        outputs = [objective, *inequalities.values(), *equalities.values()]
-        return [term.node for term in outputs], list(inequalities), list(equalities)
+                    kind.append(value)
+        outputs = [-objective if self.maximize else objective, *inequalities, *equalities]
+        return [term.node for term in outputs], *names(self.constraints.parts)
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,8 @@ def _record(
     except (NeedsElements, Exception):
         if recorder.obstacle is None:
             raise
+    finally:
+        recorder.restore_arrays()
     if recorder.obstacle:
         return _record(functions, dimension, recorder.obstacle)
     return recorder, outputs, caught
@@ -150,12 +153,14 @@ def trace(
     constraints: list[Part],
     parameters: Parameters,
     vectorized: bool,
+    maximize: bool,
 ) -> tuple[Check, tuple[Any, ...]]:
     """A check that holds the problem, and the arguments from which `replay` makes it again."""
     for part in (objective, *constraints):
         if isinstance(part.function, _native.CompiledFunction):
             raise TraceError(f"{part.label} is compiled already; leave trace=False")
-    functions = _Functions(objective, Constraints(constraints, vectorized), parameters, vectorized)
+    all_constraints = Constraints(constraints, vectorized)
+    functions = _Functions(objective, all_constraints, parameters, vectorized, maximize)
     recorder, outputs, caught = _record(functions, len(box), None)
     shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
     points = np.array([box.point(share) for share in shares])
@@ -175,9 +180,12 @@ def trace(
                 f"from line {place[1]}: {error}"
             ) from error
 
-    description: tuple[Any, ...] = (name, box.variables(), *outputs)
+    description: tuple[Any, ...] = (name, box.variables(), *outputs, maximize)
     real = computed.astype(float)
-    typical = np.median(np.where(np.isfinite(real), abs(real), 0), axis=1, keepdims=True)
+    sizes = np.sort(np.where(np.isfinite(real), abs(real), 0), axis=1)
+    typical = sizes[:, [(_CHECKED_POINTS - 1) // 2, _CHECKED_POINTS // 2]].mean(
+        axis=1, keepdims=True
+    )
     check = Check(recorder.graph.problem(*description), functions, typical)
     check.compare(check.problem, points, computed)
     return check, (recorder.steps, *description)

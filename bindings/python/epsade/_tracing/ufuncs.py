@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._options import is_masked_array
 from .formulas import FORMULAS
 from .recorder import Recorder, TraceError
 from .rows import Rows
@@ -55,11 +56,15 @@ def apply(name: str, method: str, *inputs: Any, **keywords: Any) -> Any:
     check_dtype(keywords.pop("dtype", None))
     if keywords.get("where") is True:
         del keywords["where"]
-    if any(isinstance(value, np.ma.MaskedArray | np.matrix) for value in inputs):
+    if any(isinstance(value, np.matrix) or is_masked_array(value) for value in inputs):
         raise TraceError("masked arrays and np.matrix cannot be traced; use plain arrays")
     if "where" in keywords and method != "reduce":
         raise TraceError("a ufunc's `where` cannot be traced; write np.where(condition, a, b)")
     recorder = recorder_of(inputs)
+    if method == "at" and recorder and not is_of_objects(inputs[0]):
+        if not isinstance(inputs[0], Rows):
+            raise TraceError(f"`{name}.at` cannot write a traced value into an array of numbers")
+        inputs[0].need_elements(f"`{name}.at`")
     result = None
     if recorder and not recorder.elements_for:
         result = _by_rows(recorder, name, method, inputs, keywords)
@@ -75,6 +80,10 @@ def apply(name: str, method: str, *inputs: Any, **keywords: Any) -> Any:
         objects(out)[...] = objects(result)
         return out
     # `total += term` on an array of floats cannot be done in place, and rebinds the name instead.
+    if recorder and isinstance(out, np.ndarray):
+        recorder.overwrite(out)
+    elif out is not None and recorder and not (isinstance(out, Symbol) or is_pandas(out, "Series")):
+        raise TraceError(f"a traced value cannot be written into a {type(out).__name__}")
     return result
 
 

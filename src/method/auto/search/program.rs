@@ -181,6 +181,9 @@ impl NonlinearProgram {
     pub fn implied_bounds(&self) -> &[Interval] {
         self.implied_bounds.get_or_init(|| {
             let own: Vec<_> = (0..self.bounds.len()).map(|each| self.own_bounds(each)).collect();
+            if self.problem.value_count() == 1 {
+                return own;
+            }
             let mut implied = own.clone();
             let is_possible =
                 Propagator::new(&self.problem, self.tolerance).is_some_and(|mut propagator| {

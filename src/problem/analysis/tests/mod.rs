@@ -77,7 +77,7 @@ fn traced_problem(graph: &TracedGraph, variables: &[Variable], outputs: &[Id]) -
     let names = (0..).map(|index| format!("x{index}"));
     let variables: Vec<_> = names.zip(variables.iter().cloned()).collect();
     let inequalities = (1..outputs.len()).map(|index| format!("g{index}")).collect();
-    graph.problem("test".into(), &variables, outputs, inequalities, Vec::new()).unwrap()
+    graph.problem("test".into(), &variables, outputs, inequalities, Vec::new(), false).unwrap()
 }
 
 /// Also asserts that every back end gives the same, and that the values follow the derivatives.
