@@ -20,7 +20,8 @@ pub struct Merge {
 }
 
 impl Merge {
-    pub fn run(self) -> Result<Exit> {
+    pub fn run(mut self) -> Result<Exit> {
+        self.results = super::patterns::expanded(&self.results);
         let revision = |path: &PathBuf| Description::other_auto_revision(path);
         let other = self.results.iter().find_map(|path| Some((path, revision(path)?)));
         let rows = crate::merge(&self.results, &self.destination.out, self.destination.existing())?;

@@ -8,6 +8,7 @@ mod exit;
 mod flags;
 mod list;
 mod merge;
+mod patterns;
 mod points;
 mod program;
 mod report;

@@ -25,7 +25,8 @@ pub fn is_page(path: &Path) -> bool {
 }
 
 impl Report {
-    pub fn run(self) -> Result<Exit> {
+    pub fn run(mut self) -> Result<Exit> {
+        self.results = super::patterns::expanded(&self.results);
         let out = &self.destination.out;
         let results = Results::open(&self.results)?;
         require!(is_page(out), "{}: the name of a report must end in .html", out.display());

@@ -37,7 +37,8 @@ pub struct SummaryCommand {
 }
 
 impl SummaryCommand {
-    pub fn run(self) -> Result<Exit> {
+    pub fn run(mut self) -> Result<Exit> {
+        self.results = super::patterns::expanded(&self.results);
         let results = Results::open(&self.results)?;
         let by = self.by.iter().map(|key| key.trim()).collect::<Vec<_>>();
         terminal::notes(&results.notes());

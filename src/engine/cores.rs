@@ -104,8 +104,28 @@ mod system {
         Some(std::process::id() as usize % std::thread::available_parallelism().ok()?)
     }
 
+    #[cfg(not(windows))]
     pub fn siblings(_: usize) -> Option<String> {
         None
+    }
+
+    /// The hardware threads of the physical core that has this one, with commas between them.
+    #[cfg(windows)]
+    #[allow(unsafe_code)]
+    pub fn siblings(core: usize) -> Option<String> {
+        use windows_sys::Win32::System::SystemInformation as system;
+        let mut all = vec![system::SYSTEM_LOGICAL_PROCESSOR_INFORMATION::default(); 1024];
+        let mut bytes = size_of_val(&all[..]) as u32;
+        // SAFETY: the call writes at most `bytes` bytes, which the list has.
+        let is_filled =
+            unsafe { system::GetLogicalProcessorInformation(all.as_mut_ptr(), &mut bytes) } != 0;
+        all.truncate(if is_filled { bytes as usize / size_of_val(&all[0]) } else { 0 });
+        let has =
+            |mask: usize, thread: usize| thread < usize::BITS as usize && mask >> thread & 1 == 1;
+        let cores = all.iter().filter(|own| own.Relationship == system::RelationProcessorCore);
+        let mask = cores.map(|own| own.ProcessorMask).find(|&mask| has(mask, core))?;
+        let threads = (0..usize::BITS as usize).filter(|&thread| has(mask, thread));
+        Some(threads.map(|thread| thread.to_string()).collect::<Vec<_>>().join(","))
     }
 }
 

@@ -75,6 +75,24 @@ pub fn rename_over(from: &Path, to: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Waits for the disk, unless the file system says that it cannot, as some network shares do.
+pub fn flush(file: &File) -> std::io::Result<()> {
+    // Rust knows no kind for Windows' ERROR_INVALID_FUNCTION and ERROR_NOT_SUPPORTED, or macOS's ENOTSUP and ENOTTY.
+    const UNSUPPORTED: &[i32] = if cfg!(windows) {
+        &[1, 50]
+    } else if cfg!(target_os = "macos") {
+        &[45, 25]
+    } else {
+        &[]
+    };
+    file.sync_all().or_else(|error| {
+        let is_unsupported =
+            matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+                || error.raw_os_error().is_some_and(|code| UNSUPPORTED.contains(&code));
+        if is_unsupported { Ok(()) } else { Err(error) }
+    })
+}
+
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
@@ -103,7 +121,7 @@ impl Draft {
 
     /// A crash leaves the old file or the new one.
     pub fn commit(self) -> Result<()> {
-        self.file().sync_all().map_err(Error::at(&self.destination))?;
+        flush(self.file()).map_err(Error::at(&self.destination))?;
         let mut closed = self.file.into_temp_path();
         rename_over(&closed, &self.destination)?;
         closed.disable_cleanup(true);

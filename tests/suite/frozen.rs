@@ -96,3 +96,21 @@ fn the_additions_to_format_1_open_and_go_on() {
     assert!((resumed["x"][1].as_f64().unwrap() - 2.33509).abs() < 1e-5, "{resumed}");
     assert_eq!(Problem::load(folder.path("outputs.toml")).unwrap().variables(), ["radius"]);
 }
+
+#[test]
+fn grouped_fits_with_included_columns_open_and_go_on() {
+    let folder = samples_in("tests/formats/1-fits");
+    let include = "--include definitions,multipliers,sensitivities,covariance";
+    for file in ["rows.csv", "rows.jsonl"] {
+        let groups = json_lines(&folder.ok(&format!("summary {file} --json")));
+        assert!((groups[0]["stderr.slope"].as_f64().unwrap() - 0.05).abs() < 1e-3, "{groups:?}");
+        folder.ok(&format!("report {file} --out page.html --overwrite"));
+        assert!(folder.read("page.html").contains("The best fit, well"));
+        let whole = folder.read(file);
+        folder.write(file, &whole[..whole.len() / 2]);
+        folder.ok(&format!(
+            "sweep line.toml --group well --method eade {include} --out {file} --resume"
+        ));
+        assert_eq!(folder.read(file), whole);
+    }
+}

@@ -29,6 +29,16 @@ fn failing(folder: &Folder, calls: &str, how: &str, words: &str) -> Outcome {
 }
 
 #[test]
+fn a_disk_that_cannot_flush_takes_files_and_one_that_fails_to_does_not() {
+    let folder = with_shards();
+    for words in [&format!("{SWEEP} --out rows.csv"), "report rows.csv --out page.html"] {
+        let words = format!("{words} --overwrite");
+        assert_eq!(failing(&folder, "fsync,fdatasync", "error=EOPNOTSUPP", &words).code, 0);
+        assert_eq!(failing(&folder, "fsync,fdatasync", "error=EIO", &words).code, 1);
+    }
+}
+
+#[test]
 fn links_are_followed_and_permissions_kept() {
     let folder = with_shards();
     std::fs::create_dir(folder.path("store")).unwrap();

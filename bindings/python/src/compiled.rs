@@ -72,7 +72,10 @@ impl CompiledFunction {
             use std::mem::transmute;
             type Plain = unsafe extern "C" fn(c_int, *mut f64) -> f64;
             type WithData = unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> f64;
-            match &*signature.replace("const", "").replace(' ', "") {
+            let plain = signature.replace("const", "").replace(' ', "");
+            // Where a `long` is as wide as an `int`, ctypes calls both so.
+            let is_same = size_of::<std::ffi::c_long>() == size_of::<c_int>();
+            match &*if is_same { plain.replace("(long,", "(int,") } else { plain } {
                 "double(int,double*)" => {
                     FunctionPointer::Plain(transmute::<*mut c_void, Plain>(address))
                 }

@@ -1,14 +1,13 @@
 //! `--command`: an external program that computes a problem file's `outputs`.
 
-#[cfg(unix)]
 mod answer;
-#[cfg(unix)]
 mod call_log;
 #[cfg(unix)]
+mod pipes_unix;
+#[cfg(windows)]
+mod pipes_windows;
 mod process;
-#[cfg(unix)]
 mod simulator;
-#[cfg(unix)]
 mod workdir;
 
 use std::path::PathBuf;
@@ -41,7 +40,7 @@ pub struct ProgramFlags {
 }
 
 /// Ends the program's processes when it is dropped, and says how its points failed.
-pub struct Attached(#[cfg(unix)] std::sync::Arc<simulator::ExternalProgram>);
+pub struct Attached(std::sync::Arc<simulator::ExternalProgram>);
 
 impl ProgramFlags {
     pub fn shares_a_folder(&self) -> bool {
@@ -64,9 +63,10 @@ impl ProgramFlags {
         }
     }
 
-    #[cfg(unix)]
     fn attach_command(&self, command: &str, problems: &mut [Problem]) -> Result<Attached> {
-        let words = shlex::split(command).filter(|words| !words.is_empty());
+        // There a backslash separates folders, and escapes nothing.
+        let command = if cfg!(windows) { command.replace('\\', "\\\\") } else { command.into() };
+        let words = shlex::split(&command).filter(|words| !words.is_empty());
         let words =
             words.ok_or_else(|| input!("--command must name a program, and close its quotes"))?;
         if let Some(folder) = self.workdir.as_ref().filter(|folder| !folder.is_dir()) {
@@ -93,14 +93,8 @@ impl ProgramFlags {
         }
         Ok(Attached(program))
     }
-
-    #[cfg(not(unix))]
-    fn attach_command(&self, _: &str, _: &mut [Problem]) -> Result<Attached> {
-        Err(input!("--command needs a Unix system"))
-    }
 }
 
-#[cfg(unix)]
 impl Drop for Attached {
     fn drop(&mut self) {
         if let Some(failures) = self.0.finish() {

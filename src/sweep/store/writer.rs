@@ -241,13 +241,18 @@ impl Writer {
         );
         self.switch_to_successor()?;
         self.begin()?;
-        stored.read(&mut |_, row| {
+        // Where locks are enforced, only the handle that holds one can read.
+        let old = self.successor.as_mut().and_then(|own| own.1.take());
+        let old = old.expect("the writer has just switched");
+        let copied = stored.read_from(&old, &mut |_, row| {
             if row.solution.stop != Stop::Interrupted {
                 kept(row);
                 self.append_row(row, numbering.number(&mut row.clone())?)?;
             }
             Ok(())
-        })?;
+        });
+        self.successor = self.successor.take().map(|(path, _)| (path, Some(old)));
+        copied?;
         self.publish()
     }
 
@@ -291,7 +296,7 @@ impl Writer {
     }
 
     pub fn finish(mut self) -> Result<RowOrder> {
-        self.file.sync_data().map_err(Error::at(&self.path))?;
+        storage::flush(&self.file).map_err(Error::at(&self.path))?;
         if self.successor.is_some() {
             if !self.missing().is_empty() {
                 return Ok(RowOrder::Pending);
@@ -321,7 +326,7 @@ impl Writer {
     /// Puts the successor in its file's place: the rows, then [their description](Description::left_behind).
     fn publish(&mut self) -> Result<()> {
         let Some((successor, old)) = self.successor.take() else { return Ok(()) };
-        self.file.sync_all().map_err(Error::at(&self.path))?;
+        storage::flush(&self.file).map_err(Error::at(&self.path))?;
         drop(old);
         storage::rename_over(&successor, &storage::real_path(&self.path)?)?;
         self.description.save(&self.path)?;

@@ -128,7 +128,7 @@ class Functions:
             values = np.asarray(returned).reshape(-1)
             return np.where(values.imag == 0, values.real, np.inf)
         raise RuntimeError(
-            "the vectorized function must return an array of shape (S,) for one of shape (N, S)"
+            "The vectorized function must return an array of shape (S,) for one of shape (N, S)"
             if self.vectorized
             else "func(x, *args) must return a scalar value"
         )
