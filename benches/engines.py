@@ -1,16 +1,12 @@
-"""Each engine and instruction set on g01..g13, against the reference and an outside baseline."""
+"""Each engine and instruction set on g01..g13, against the reference, timed inside the process."""
 
 import argparse
-import shlex
 from collections import defaultdict
-from statistics import geometric_mean, median
+from statistics import median
 
-from common import G_SUITE, Record, epsade_json, json_lines, print_table, summarized
+from common import G_SUITE, Record, epsade_json, print_table, summarized
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "--baseline", help="a command that prints JSON lines with `problem` and `ns_per_evaluation`"
-)
 parser.add_argument("--rounds", type=int, default=5)
 arguments = parser.parse_args()
 
@@ -24,10 +20,6 @@ def keep(line: Record, suffix: str = "") -> None:
 
 files = " ".join(f"problems/{name}.toml" for name in G_SUITE)
 for _ in range(arguments.rounds):
-    if arguments.baseline:
-        lines = json_lines(*shlex.split(arguments.baseline))
-        each = {line.get("problem"): line.get("ns_per_evaluation", 0) for line in lines}
-        times["baseline", "-", 1].append(geometric_mean(each[name] for name in G_SUITE))
     for line in epsade_json("bench --repeat 1 --threads 1"):
         keep(line)
     for line in epsade_json(f"bench {files} --engine lockstep --threads 1 --repeat 1"):

@@ -69,7 +69,8 @@ END
     "${epsade[@]}" solve p.toml --command '.\bowl.exe wrap' >stopped.txt 2>&1 &
     until pgrep -f 'bowl.exe grand child' >/dev/null; do kill -0 $! && sleep 0.1; done
     kill -INT $!
-    wait $! || [ $? = 130 ]
+    wait $! || echo "status $?" >>stopped.txt
+    grep -q 'status 130' stopped.txt
     sleep 1
     if pgrep -f 'bowl.exe grand child'; then exit 1; fi
 ) >/dev/null

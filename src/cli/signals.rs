@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{self, SIGINT};
 use signal_hook::low_level;
 
 /// Wrappers such as `timeout` pass one signal on twice in quick succession.
@@ -16,9 +16,9 @@ static STATUS: AtomicU8 = AtomicU8::new(128 + SIGINT as u8);
 static FLAG: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     let flag = Arc::default();
     #[cfg(unix)]
-    let signals = [SIGINT, SIGTERM, signal_hook::consts::SIGHUP];
+    let signals = [SIGINT, consts::SIGTERM, consts::SIGHUP];
     #[cfg(not(unix))]
-    let signals = [SIGINT, SIGTERM];
+    let signals = [consts::SIGINT];
     for signal in signals.into_iter().filter(|&signal| !is_ignored(signal)) {
         handle(signal, Arc::clone(&flag));
     }
@@ -39,7 +39,6 @@ pub fn status() -> u8 {
     STATUS.load(Ordering::Relaxed)
 }
 
-#[allow(unsafe_code)]
 fn handle(signal: c_int, flag: Arc<AtomicBool>) {
     let started = Instant::now();
     let first_at = AtomicU64::new(u64::MAX);
@@ -51,9 +50,31 @@ fn handle(signal: c_int, flag: Arc<AtomicBool>) {
             low_level::exit(128 + signal);
         }
     };
+    install(signal, handler);
+}
+
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn install(signal: c_int, handler: impl Fn() + Send + Sync + 'static) {
     // SAFETY: the handler uses only atomics, the monotonic clock and `_exit`, which are all safe in
     // one. If it cannot be installed, the signal keeps its usual effect.
     let _ = unsafe { low_level::register(signal, handler) };
+}
+
+/// The console's own events stand for SIGINT. The C library's signals crash in some of its versions.
+#[cfg(windows)]
+#[allow(unsafe_code)]
+fn install(_: c_int, handler: impl Fn() + Send + Sync + 'static) {
+    use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, SetConsoleCtrlHandler};
+    static HANDLER: std::sync::OnceLock<Box<dyn Fn() + Send + Sync>> = std::sync::OnceLock::new();
+
+    unsafe extern "system" fn on_event(event: u32) -> i32 {
+        HANDLER.get().filter(|_| event <= CTRL_BREAK_EVENT).map(|handle| handle()).is_some().into()
+    }
+
+    HANDLER.get_or_init(|| Box::new(handler));
+    // SAFETY: the function lasts as long as the process.
+    unsafe { SetConsoleCtrlHandler(Some(on_event), 1) };
 }
 
 /// A job that `nohup` or `command &` shields from a signal stays shielded.

@@ -14,7 +14,7 @@ const LARGEST_EXACT: f64 = (1u64 << 52) as f64;
 const OPEN_STEPS: f64 = 1e8;
 
 /// A variable this near its bound, as a share of its size, is on it.
-pub(crate) const ON_BOUND: f64 = 1e-10;
+pub(crate) const ON_BOUND: f64 = 1e-14;
 
 /// That of a variable whose range holds 0.
 const LEAST_SIZE: f64 = 1e-3;

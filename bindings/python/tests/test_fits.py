@@ -78,6 +78,35 @@ def test_of_equal_optima_the_one_beside_the_start_is_given():
     assert popt[..., 2] == pytest.approx(0.7, rel=0.05)
 
 
+def test_a_frequency_is_not_traded_for_an_alias():
+    t = np.linspace(0, 6, 25)
+    y = 2 * np.sin(t) + 0.1 * NOISE
+    popt, _ = epsade.curve_fit(lambda t, size, rate: size * np.sin(rate * t), t, y, [1, 1.1])
+    assert popt[..., 1] == pytest.approx(1, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:the model is called")
+@pytest.mark.parametrize("plain", [lambda value: value, float])
+def test_errors_do_not_depend_on_units(plain):
+    def binding(dose, top, half):
+        return top / (1 + plain(half) / dose)
+
+    dose = np.logspace(-2, 2, 25)
+    y = binding(dose, 100, 3) + NOISE[0, 0]
+    errors = [
+        np.diag(
+            epsade.curve_fit(binding, dose * unit, y, [90, unit], bounds=(0, [200, 9 * unit]))[1]
+        )
+        ** 0.5
+        / [1, unit]
+        for unit in (1, 1e-9, 1e-14)
+    ]
+    errors.append(
+        np.diag(epsade.curve_fit(binding, dose * 1e-9, y, [90, 1e-9])[1]) ** 0.5 / [1, 1e-9]
+    )
+    np.testing.assert_allclose(errors, [errors[0]] * 4, rtol=1e-3)
+
+
 def test_a_variable_on_its_bound_gets_no_error():
     with pytest.warns(scipy.optimize.OptimizeWarning, match="on a bound.*`floor`"):
         popt, pcov = epsade.curve_fit(decay, T, STACK[2, 0], bounds=(0, [9, 9, 0.3]))

@@ -10,6 +10,8 @@ use crate::problem::{CallPlan, Problem, Staging};
 
 /// As a share of a variable's size. It balances rounding against the third derivative.
 pub const STEP: f64 = 6e-6;
+/// A change of this share of the values is well above their rounding.
+const FELT: f64 = 1e-8;
 /// A search's own differences serve if they were taken this near, in the same measure.
 const NEAR: f64 = 1e-4;
 /// Formulas without derivatives are differenced unasked up to so many operations in all.
@@ -76,6 +78,7 @@ pub fn along_reals(
 ) -> Result<Vec<(usize, Vec<f64>)>> {
     let space = problem.space();
     let centre = evaluate(x)?;
+    let largest = centre.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
     let mut moved = x.to_vec();
     let mut columns = Vec::new();
     for (variable, &(lower, upper)) in space.bounds.iter().enumerate() {
@@ -83,7 +86,18 @@ pub fn along_reals(
             continue;
         }
         let own = x[variable];
-        let step = STEP * space.size_at(variable, own);
+        let longest = STEP * space.size_at(variable, own);
+        // A small value may be the variable's scale, as a concentration's is, or else near 0 by chance.
+        let mut step = if own == 0.0 { longest } else { longest.min(STEP * own.abs()) };
+        while step < longest {
+            moved[variable] = if own + step <= upper { own + step } else { own - step };
+            let values = evaluate(&moved)?;
+            let is_felt = |(value, at): (&f64, &f64)| (value - at).abs() > FELT * largest;
+            if values.iter().zip(&centre).any(is_felt) {
+                break;
+            }
+            step = longest.min(step * 1e3);
+        }
         let inward = if own + 2.0 * step <= upper { step } else { -step };
         let second = if (lower..=upper).contains(&(own - inward)) { -inward } else { 2.0 * inward };
         let mut rise = |offset: f64| -> Result<(f64, Vec<f64>)> {

@@ -19,8 +19,8 @@ from .model import Model, names_of, problem_of
 
 _AXES = {1: ["case"], 2: ["row", "column"]}
 _OF_MINPACK = "ftol xtol gtol epsfcn factor diag col_deriv x_scale verbose diff_step tr_solver"
-# Two sums of squares that differ by less than this share are one.
-_TIE = 1e-9
+# Two fits are as good as each other if they differ by this share of one point's square.
+_TIE = 0.01
 
 
 @dataclass
@@ -155,11 +155,13 @@ def curve_fit(
     planned = {"out": out, "resume": resume, "overwrite": overwrite, "progress": progress}
     table = carry_out([problem], cases, options, executor, **planned)
     if effort != "local" and out is None:
-        # Of equal optima, such as a width and its negative, the one beside p0 is meant.
+        # Of equal optima, such as a frequency and its alias, the one beside p0 is meant.
         options = replace(options, settings=[("effort", "local")])
         near = carry_out([problem], cases, options, executor)
         noise = (1e-14 * np.nanmax(abs(curves.y[0]), initial=0)) ** 2 * curves.y.shape[1]
-        is_as_good = near["objective"] <= table["objective"] * (1 + _TIE) + noise
+        is_as_good = (
+            near["objective"] <= table["objective"] * (1 + _TIE / curves.y.shape[1]) + noise
+        )
         is_as_good &= near["stop"] == "converged"
         table = {name: np.where(is_as_good, near[name], table[name]) for name in table}
 
