@@ -70,7 +70,6 @@ fn ulps(a: f64, b: f64) -> u64 {
 
 #[test]
 fn functions_of_one_argument_are_within_the_bound() {
-    type Function = fn(f64) -> f64;
     let pairs: [(&str, Function, Function); 4] = [
         ("sin", sin, libm::sin),
         ("cos", cos, libm::cos),
@@ -81,6 +80,81 @@ fn functions_of_one_argument_are_within_the_bound() {
         for x in arguments(1, 600_000) {
             assert!(ulps(ours(x), theirs(x)) <= ULP_BOUND, "{name}({x:e}) = {:e}", ours(x));
         }
+    }
+}
+
+type Function = fn(f64) -> f64;
+
+const OF_LIBM: [(Unary, Function); 15] = [
+    (Unary::Tan, libm::tan),
+    (Unary::Asin, libm::asin),
+    (Unary::Acos, libm::acos),
+    (Unary::Atan, libm::atan),
+    (Unary::Sinh, libm::sinh),
+    (Unary::Cosh, libm::cosh),
+    (Unary::Tanh, libm::tanh),
+    (Unary::Log2, libm::log2),
+    (Unary::Log10, libm::log10),
+    (Unary::Expm1, libm::expm1),
+    (Unary::Asinh, libm::asinh),
+    (Unary::Acosh, libm::acosh),
+    (Unary::Atanh, libm::atanh),
+    (Unary::Erf, libm::erf),
+    (Unary::Erfc, libm::erfc),
+];
+
+/// Both sides of every number with a short mantissa or near a threshold of fdlibm's, and sizes of every scale.
+fn around_thresholds(seed: u64, count: usize) -> Vec<f64> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let short = (0x3c00..0x4500u64).map(|upper| upper << 16);
+    let thresholds = [
+        0x3fd0_58ae,
+        0x3fd6_2e42,
+        0x3fda_827a,
+        0x3fe1_93ea,
+        0x3fe5_9428,
+        0x3fe6_2e42,
+        0x3fe6_a09e,
+        0x3fe9_21fb,
+        0x3fef_3333,
+        0x3ff0_a2b2,
+        0x3ff9_21fb,
+        0x4002_d97c,
+        0x4006_db6d,
+        0x4009_21fb,
+        0x400f_6a7a,
+        0x4012_d97c,
+        0x4015_fdbc,
+        0x4019_21fb,
+        0x401c_463b,
+        0x4043_687a,
+    ];
+    let mut sizes = Vec::new();
+    for upper in short.chain(thresholds.into_iter().cycle().take(2_000)) {
+        for first in [upper - 1, upper, upper + 1].map(|upper| upper << 32) {
+            sizes.extend(
+                [first - 1, first, first + u64::from(rng.random::<u32>())].map(f64::from_bits),
+            );
+        }
+    }
+    sizes.extend((0..count).map(|i| match i % 2 {
+        0 => rng.random_range(-60.0..10.0f64).exp2(),
+        _ => rng.random_range(0.0..3.0),
+    }));
+    sizes.into_iter().flat_map(|size| [size, -size]).collect()
+}
+
+#[test]
+fn the_functions_of_fdlibm_have_the_bits_of_libm() {
+    let xs = [arguments(8, 120_000), around_thresholds(9, 100_000)].concat();
+    for (function, theirs) in OF_LIBM {
+        for &x in &xs {
+            assert_eq!(ulps(function.of(x), theirs(x)), 0, "{function:?}({x:e})");
+        }
+    }
+    let corners = special().into_iter().flat_map(|x| special().into_iter().map(move |y| (x, y)));
+    for (y, x) in corners.chain(xs.iter().copied().zip(xs.iter().copied().cycle().skip(7))) {
+        assert_eq!(ulps(Binary::Atan2.of(y, x), libm::atan2(y, x)), 0, "atan2({y:e}, {x:e})");
     }
 }
 
@@ -140,10 +214,11 @@ fn assert_lanes_match_scalars<L: Lanes>(lanes: L) {
     let (xs, ys): (Vec<f64>, Vec<f64>) = corners.chain(random).chain(close).unzip();
     for (x, y) in xs.chunks_exact(L::WIDTH).zip(ys.chunks_exact(L::WIDTH)) {
         let load = |numbers| lanes.read(numbers);
-        for function in [Neg, Abs, Sqrt, Floor, Ceil, Round, Sin, Cos, Exp, Ln, Tan, Log10] {
+        let own = [Neg, Abs, Sqrt, Floor, Ceil, Round, Sin, Cos, Exp, Ln];
+        for function in own.into_iter().chain(OF_LIBM.map(|pair| pair.0)) {
             let results = function.apply(load(x)).to_array();
             for (&x, &result) in x.iter().zip(results.as_ref()) {
-                assert_eq!(ulps(result, function.apply(x)), 0, "{function:?}({x:e})");
+                assert_eq!(ulps(result, function.of(x)), 0, "{function:?}({x:e})");
             }
         }
         for function in [Add, Sub, Mul, Div, Pow, Min, Max, Atan2, Less, AtMost, Equal, Unequal] {

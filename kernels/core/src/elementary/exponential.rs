@@ -71,40 +71,44 @@ fn is_positive_normal<R: Real>(x: R) -> R::Mask {
     x.splat(f64::MIN_POSITIVE).at_most(x) & x.at_most(x.splat(f64::MAX))
 }
 
-/// `k` and `f` with `x = 2^k (1 + f)` and `1 + f` between √½ and √2.
+/// `k` and `f` with `x = 2^k (1 + f)` and `1 + f` between `least` and twice that.
 #[inline(always)]
-fn decompose<R: Real>(x: R) -> (R, R) {
+pub(super) fn decompose<R: Real>(x: R, least: f64) -> (R, R) {
     let word = x.to_word();
-    let least = FRAC_1_SQRT_2.to_bits();
+    let least = least.to_bits();
     let shifted = word + word.splat(1f64.to_bits() - least);
     let mantissa = R::from_word((shifted & word.splat((1 << 52) - 1)) + word.splat(least));
     (from_integer::<R>(shifted.right(52)) - 1023.0, mantissa - 1.0)
 }
 
+/// A logarithm's `value`, unless `x` is no positive normal number.
+#[inline(always)]
+pub(super) fn unless_abnormal<R: Real>(value: R, x: R, exactly: fn(f64, f64) -> f64) -> R {
+    let is_normal = is_positive_normal(x);
+    if is_normal.all() {
+        return value;
+    }
+    // Zero and negative arguments are common at the bounds, and must not go lane by lane.
+    let zero = x.splat(0.0);
+    let at_bounds = R::select(x.equals(zero), x.splat(f64::NEG_INFINITY), x.splat(f64::NAN));
+    R::select(is_normal, value, at_bounds).patch(zero.less(x).unless(is_normal), x, x, exactly)
+}
+
 #[inline(always)]
 pub fn ln<R: Real>(x: R) -> R {
-    let (k, f) = decompose(x);
+    let (k, f) = decompose(x, FRAC_1_SQRT_2);
     // ln(1 + f) = 2 atanh(s), and 2s = f - s f keeps the leading term exact.
     let s = f / (f + 2.0);
     let z = s * s;
     let series = z * (z * polynomial(z, ATANH_TAIL) + TWO_THIRDS[0]);
     let value = k * LN_2[0] + (f - (s * (f - series) - k * LN_2[1]));
-    value.patch(!is_positive_normal(x), x, x, |x, _| libm::log(x))
+    unless_abnormal(value, x, |x, _| libm::log(x))
 }
 
-/// The rounded product and its error, by Dekker's splitting: a fused multiply-add would round
-/// differently on processors that lack one.
+/// The rounded product and its error.
 #[inline(always)]
 fn exact_product<R: Real>(a: R, b: R) -> (R, R) {
-    const SPLITTER: f64 = (1u64 << 27) as f64 + 1.0;
-    let a_scaled = a * SPLITTER;
-    let b_scaled = b * SPLITTER;
-    let a_high = a_scaled - (a_scaled - a);
-    let b_high = b_scaled - (b_scaled - b);
-    let a_low = a - a_high;
-    let b_low = b - b_high;
-    let product = a * b;
-    (product, a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low)
+    (a * b, a.product_error(b))
 }
 
 /// The rounded sum and its error, where `large` is zero or no smaller than `small`.
@@ -117,7 +121,7 @@ fn exact_sum<R: Real>(large: R, small: R) -> (R, R) {
 /// The logarithm as a sum of two numbers.
 #[inline(always)]
 fn doubled_ln<R: Real>(x: R) -> (R, R) {
-    let (k, f) = decompose(x);
+    let (k, f) = decompose(x, FRAC_1_SQRT_2);
     let (divisor, divisor_error) = exact_sum(x.splat(2.0), f);
     let s = f / divisor;
     let (back, back_error) = exact_product(s, divisor);
@@ -177,7 +181,16 @@ pub fn pow<R: Real>(x: R, y: R) -> R {
             & y.abs().at_most(y.splat(LARGEST_FAST_EXPONENT))
             & argument.abs().at_most(x.splat(LARGEST_EXP_ARGUMENT));
         value = exp_in_range(argument, error + y * log_error);
-        value = value.patch(!(is_fast | is_whole), x, y, libm::pow);
+        let is_slow = !(is_fast | is_whole);
+        if is_slow.any() {
+            // Zero and negative bases are common at the bounds, and must not go lane by lane.
+            let zero = x.splat(0.0);
+            let has_no_root = x.splat(f64::MIN).at_most(x) & x.at_most(zero) & y.floor().less(y);
+            let of_zero = R::select(zero.less(y), zero, x.splat(f64::INFINITY));
+            let at_bounds = R::select(x.equals(zero), of_zero, x.splat(f64::NAN));
+            value = R::select(has_no_root, at_bounds, value);
+            value = value.patch(is_slow.unless(has_no_root), x, y, libm::pow);
+        }
     }
     if is_whole.any() {
         value = R::select(is_whole, whole_power_each(x, y), value);

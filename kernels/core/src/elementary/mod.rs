@@ -6,6 +6,7 @@
 //! The polynomials are Chebyshev fits over the reduced ranges, highest power first.
 
 mod exponential;
+pub mod fdlibm;
 mod special;
 mod trigonometric;
 

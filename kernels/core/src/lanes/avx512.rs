@@ -183,6 +183,11 @@ impl Real for Avx512Real {
         Self(intrinsic!(_mm512_fnmadd_pd(a.0, b.0, self.0)))
     }
     #[inline(always)]
+    fn product_error(self, other: Self) -> Self {
+        let product = self * other;
+        Self(intrinsic!(_mm512_fmsub_pd(self.0, other.0, product.0)))
+    }
+    #[inline(always)]
     fn add_excess(self, value: Self) -> Self {
         // A maximum would take the adder's turn, which is the busiest unit; a comparison does not.
         let counts = intrinsic!(_mm512_cmp_pd_mask::<_CMP_NLE_UQ>(value.0, self.splat(0.0).0));

@@ -184,6 +184,20 @@ pub trait Real:
         self - a * b
     }
 
+    /// What rounding takes from `self * other`, by Dekker's splitting. Short of overflow and underflow
+    /// it is exact, so a fused multiply-add gives the same number.
+    #[inline(always)]
+    fn product_error(self, other: Self) -> Self {
+        const SPLITTER: f64 = (1u64 << 27) as f64 + 1.0;
+        let a_scaled = self * SPLITTER;
+        let b_scaled = other * SPLITTER;
+        let a_high = a_scaled - (a_scaled - self);
+        let b_high = b_scaled - (b_scaled - other);
+        let a_low = self - a_high;
+        let b_low = other - b_high;
+        a_high * b_high - self * other + a_high * b_low + a_low * b_high + a_low * b_low
+    }
+
     /// Adds `value` unless it is negative. `self` must not be a negative zero.
     #[inline(always)]
     fn add_excess(self, value: Self) -> Self {

@@ -137,6 +137,11 @@ impl<R: Real, const N: usize> Real for Several<R, N> {
     }
 
     #[inline(always)]
+    fn product_error(self, other: Self) -> Self {
+        parts!(|i| self.0[i].product_error(other.0[i]))
+    }
+
+    #[inline(always)]
     fn from_word(word: Self::Word) -> Self {
         parts!(|i| R::from_word(word.0[i]))
     }

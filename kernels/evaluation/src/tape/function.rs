@@ -1,7 +1,8 @@
 //! The functions that formulas may call.
 
 use epsade_kernels::elementary::{
-    ceil, cos, exp, hypot, ln, log1p, logaddexp, max, min, polygammas, pow, round, sin, xlogy,
+    ceil, cos, exp, fdlibm, hypot, ln, log1p, logaddexp, max, min, polygammas, pow, round, sin,
+    xlogy,
 };
 use epsade_kernels::lanes::Real;
 
@@ -75,41 +76,49 @@ impl Unary {
         self.apply(x)
     }
 
+    /// [`Self::apply`] if the function is common enough to be compiled for several vectors at once.
+    #[inline(always)]
+    pub fn apply_common<R: Real>(self, x: R) -> Option<R> {
+        Some(match self {
+            Self::Neg => -x,
+            Self::Abs => x.abs(),
+            Self::Sqrt => x.sqrt(),
+            Self::Floor => x.floor(),
+            Self::Sin => sin(x),
+            Self::Cos => cos(x),
+            Self::Exp => exp(x),
+            Self::Ln => ln(x),
+            _ => return None,
+        })
+    }
+
     #[inline(always)]
     pub fn apply<R: Real>(self, x: R) -> R {
-        let rare: fn(f64, f64) -> f64 = match self {
-            Self::Neg => return -x,
-            Self::Abs => return x.abs(),
-            Self::Sqrt => return x.sqrt(),
-            Self::Floor => return x.floor(),
-            Self::Ceil => return ceil(x),
-            Self::Round => return round(x),
-            Self::Sin => return sin(x),
-            Self::Cos => return cos(x),
-            Self::Exp => return exp(x),
-            Self::Ln => return ln(x),
-            Self::Log1p => return log1p(x),
-            Self::LnGamma => |x, _| libm::lgamma(x),
-            Self::Digamma => |x, _| polygammas(x)[0],
-            Self::Trigamma => |x, _| polygammas(x)[1],
-            Self::Tan => |x, _| libm::tan(x),
-            Self::Asin => |x, _| libm::asin(x),
-            Self::Acos => |x, _| libm::acos(x),
-            Self::Atan => |x, _| libm::atan(x),
-            Self::Sinh => |x, _| libm::sinh(x),
-            Self::Cosh => |x, _| libm::cosh(x),
-            Self::Tanh => |x, _| libm::tanh(x),
-            Self::Log2 => |x, _| libm::log2(x),
-            Self::Log10 => |x, _| libm::log10(x),
-            Self::Expm1 => |x, _| libm::expm1(x),
-            Self::Cbrt => |x, _| libm::cbrt(x),
-            Self::Asinh => |x, _| libm::asinh(x),
-            Self::Acosh => |x, _| libm::acosh(x),
-            Self::Atanh => |x, _| libm::atanh(x),
-            Self::Erf => |x, _| libm::erf(x),
-            Self::Erfc => |x, _| libm::erfc(x),
-        };
-        lane_by_lane(x, x, rare)
+        match self {
+            Self::Ceil => ceil(x),
+            Self::Round => round(x),
+            Self::Log1p => log1p(x),
+            Self::Tan => fdlibm::tan(x),
+            Self::Asin => fdlibm::asin(x),
+            Self::Acos => fdlibm::acos(x),
+            Self::Atan => fdlibm::atan(x),
+            Self::Sinh => fdlibm::sinh(x),
+            Self::Cosh => fdlibm::cosh(x),
+            Self::Tanh => fdlibm::tanh(x),
+            Self::Log2 => fdlibm::log2(x),
+            Self::Log10 => fdlibm::log10(x),
+            Self::Expm1 => fdlibm::expm1(x),
+            Self::Asinh => fdlibm::asinh(x),
+            Self::Acosh => fdlibm::acosh(x),
+            Self::Atanh => fdlibm::atanh(x),
+            Self::Erf => fdlibm::erf(x),
+            Self::Erfc => fdlibm::erfc(x),
+            Self::Cbrt => lane_by_lane(x, x, |x, _| libm::cbrt(x)),
+            Self::LnGamma => lane_by_lane(x, x, |x, _| libm::lgamma(x)),
+            Self::Digamma => lane_by_lane(x, x, |x, _| polygammas(x)[0]),
+            Self::Trigamma => lane_by_lane(x, x, |x, _| polygammas(x)[1]),
+            _ => self.apply_common(x).expect("the other functions are common"),
+        }
     }
 }
 
@@ -133,7 +142,7 @@ impl Binary {
             Self::Hypot => return hypot(x, y),
             Self::LogAddExp => return logaddexp(x, y),
             Self::XLogY => return xlogy(x, y),
-            Self::Atan2 => return lane_by_lane(x, y, libm::atan2),
+            Self::Atan2 => return fdlibm::atan2(x, y),
             Self::Fmod => return lane_by_lane(x, y, libm::fmod),
             Self::Less => x.less(y),
             Self::AtMost => x.at_most(y),

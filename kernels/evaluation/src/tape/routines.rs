@@ -18,28 +18,37 @@ fn several<L: Lanes, const N: usize>(lanes: L, cells: &[L::Cell]) -> Several<L::
 
 #[inline(never)]
 pub fn unary<L: Lanes>(lanes: L, function: Unary, cells: &mut [L::Cell]) {
+    /// Returns how many cells it has done.
     #[inline(always)]
-    fn apply<L: Lanes, const N: usize>(
+    fn in_groups<L: Lanes, const N: usize>(
         lanes: L,
         function: Unary,
         cells: &mut [L::Cell],
-    ) -> &mut [L::Cell] {
-        let (groups, rest) = cells.as_chunks_mut::<N>();
-        for group in groups {
-            let Several(results) = function.apply(several::<L, N>(lanes, group));
+    ) -> usize {
+        let groups = cells.as_chunks_mut::<N>().0;
+        for group in groups.iter_mut() {
+            let Some(Several(results)) = function.apply_common(several::<L, N>(lanes, group))
+            else {
+                return 0;
+            };
             for i in 0..N {
                 group[i] = lanes.cell(results[i]);
             }
         }
-        rest
+        N * groups.len()
     }
 
     lanes.vectorize(
         #[inline(always)]
         move || {
-            let rest = if L::WIDTH == 8 { apply::<L, 4>(lanes, function, cells) } else { cells };
-            let rest = apply::<L, 2>(lanes, function, rest);
-            apply::<L, 1>(lanes, function, rest);
+            let mut done = 0;
+            if const { L::WIDTH == 8 } {
+                done = in_groups::<L, 4>(lanes, function, cells);
+            }
+            done += in_groups::<L, 2>(lanes, function, &mut cells[done..]);
+            for cell in &mut cells[done..] {
+                *cell = lanes.cell(function.apply(lanes.load(cell)));
+            }
         },
     );
 }
