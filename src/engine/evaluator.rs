@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use epsade_evaluation::row_sharing::RowSharing;
 use epsade_evaluation::scoring::measured_by;
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::evaluate::{Constants, Evaluate, Evaluation};
@@ -179,14 +180,16 @@ impl Evaluator {
         pool: &Pool,
     ) -> Result<(), Box<Unfinished>> {
         let layout = self.scoring.layout;
-        let size = count.div_ceil(pool.threads()).next_multiple_of(layout.width);
+        let together = if self.problem.has_loops() { 1 } else { layout.width };
+        let size = count.div_ceil(pool.threads()).next_multiple_of(together);
         let pieces = batch
             .genes
             .par_chunks(size * layout.variables)
             .zip(values.par_chunks_mut(size * layout.values()));
-        let done = pieces
-            .with_max_len(1)
-            .map(|(genes, values)| self.sibling().rows(genes, values, batch.halt));
+        let done = pieces.with_max_len(1).map(|(genes, values)| {
+            let _alone = RowSharing::among(None);
+            self.sibling().rows(genes, values, batch.halt)
+        });
         let done: Vec<_> = match pool.workers() {
             Ok(workers) => workers.install(|| done.collect()),
             Err(error) => return finished(0, count, Some(error), &batch.halt),

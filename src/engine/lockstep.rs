@@ -121,10 +121,11 @@ pub fn vector_bytes(setup: &Setup, backend: Backend) -> usize {
 }
 
 /// Several vectors share the decoding of an interpreted tape, until their populations no longer fit
-/// the cache. Compiled code is fastest with two children at a time.
+/// the cache. Compiled code is fastest with a pair of siblings at a time, or with four lone children.
 fn vectors_for(setup: &Setup, backend: Backend) -> usize {
     let is_interpreted = !setup.problem.is_compiled() && !may_compile(backend);
-    let children_wanted = if is_interpreted { 8 } else { 2 };
+    let children_wanted =
+        if is_interpreted { 8 } else { if setup.config.children == 1 { 4 } else { 2 } };
     let fitting = (512 << 10) / vector_bytes(setup, backend);
     (children_wanted / setup.config.children).min(fitting).clamp(1, MOST_VECTORS)
 }

@@ -31,7 +31,7 @@ pub struct Pool(Arc<Threads>);
 struct Threads {
     threads: OnceLock<usize>,
     pin: Pin,
-    workers: OnceLock<Result<ThreadPool, String>>,
+    workers: OnceLock<Result<Arc<ThreadPool>, String>>,
 }
 
 impl Pool {
@@ -51,7 +51,7 @@ impl Pool {
     }
 
     /// The threads for our own arithmetic. No user's code runs on them: its use of rayon would land here.
-    pub fn workers(&self) -> Result<&ThreadPool> {
+    pub fn workers(&self) -> Result<&Arc<ThreadPool>> {
         let workers = self.0.workers.get_or_init(|| self.start()).as_ref();
         workers.map_err(|cause| self.cannot_start(cause))
     }
@@ -71,7 +71,7 @@ impl Pool {
         if pins { Pinning::new(allowed, self.threads()) } else { Pinning::default() }
     }
 
-    fn start(&self) -> Result<ThreadPool, String> {
+    fn start(&self) -> Result<Arc<ThreadPool>, String> {
         let pinning = self.pinning(false);
         ThreadPoolBuilder::new()
             .num_threads(self.threads())
@@ -79,6 +79,7 @@ impl Pool {
             .stack_size(STACK_BYTES)
             .start_handler(move |index| pinning.pin_this_thread(index))
             .build()
+            .map(Arc::new)
             .map_err(|error| error.to_string())
     }
 }

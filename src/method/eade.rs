@@ -154,7 +154,7 @@ impl Control for Eade {
     }
 
     fn absorb_generation(&mut self, _: &mut Context, feedback: &Feedback) {
-        let Feedback { born, won, successes, violations, adapted } = *feedback;
+        let Feedback { born, won, successes, violations, adapted, .. } = *feedback;
         let parameters = match adapted {
             Some(adapted) => adapted.parameters,
             None => {

@@ -1,6 +1,6 @@
 //! ADE and RADE: DE that restarts when it stalls, and in RADE ends with a local phase.
 
-use epsade_breeding::{Breeding, Feedback};
+use epsade_breeding::{Breeding, Feedback, Overview};
 use epsade_kernels::lanes::Real;
 use epsade_kernels::score::{Measure, Score};
 use serde::{Deserialize, Serialize};
@@ -97,6 +97,22 @@ fn score([violation, objective]: Stored) -> Score {
     Score { violation, objective }
 }
 
+fn sum_of(context: &Context, variable: usize) -> f64 {
+    let slots = 0..context.setup.config.population;
+    slots.fold(0.0, |sum, slot| sum + context.members.gene(slot, variable))
+}
+
+fn overview(context: &Context) -> Overview {
+    let mut best = (0, context.members.score(0));
+    for slot in 1..context.setup.config.population {
+        let score = context.members.score(slot);
+        if score.precedes(best.1) {
+            best = (slot, score);
+        }
+    }
+    Overview { best_slot: best.0, first_sum: sum_of(context, 0) }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Rade {
     f: f64,
@@ -133,33 +149,21 @@ impl Rade {
         }
     }
 
-    fn find_best(&mut self, context: &Context) -> Score {
-        let mut best = (0, context.members.score(0));
-        for slot in 1..context.setup.config.population {
-            let score = context.members.score(slot);
-            if score.precedes(best.1) {
-                best = (slot, score);
-            }
-        }
-        self.best_slot = best.0;
-        best.1
-    }
-
-    fn is_collapsed(&self, context: &Context) -> bool {
-        let members = &context.members;
+    fn is_collapsed(&self, context: &Context, first_sum: f64) -> bool {
         let size = context.setup.config.population;
         let mut squared_distance = 0.0;
         (0..context.setup.bounds.len()).all(|variable| {
-            let mean =
-                (0..size).fold(0.0, |sum, slot| sum + members.gene(slot, variable)) / size as f64;
-            squared_distance += (members.gene(self.best_slot, variable) - mean).square();
+            let sum = if variable == 0 { first_sum } else { sum_of(context, variable) };
+            let best = context.members.gene(self.best_slot, variable);
+            squared_distance += (best - sum / size as f64).square();
             squared_distance.sqrt() < self.eps_d
         })
     }
 
     /// Step D: the archive and the two counters.
-    fn review(&mut self, context: &Context) {
-        let best = self.find_best(context);
+    fn review(&mut self, context: &Context, Overview { best_slot, first_sum }: Overview) {
+        self.best_slot = best_slot;
+        let best = context.members.score(best_slot);
         self.counters[1] += 1.0;
         if self.archived.is_none_or(|archived| best.precedes(score(archived))) {
             self.archived = Some([best.violation, best.objective]);
@@ -167,8 +171,11 @@ impl Rade {
             self.counters[1] = 0.0;
         }
         let may_restart = context.record.generations < self.last_global;
-        self.counters[0] =
-            if may_restart && self.is_collapsed(context) { self.counters[0] + 1.0 } else { 0.0 };
+        self.counters[0] = if may_restart && self.is_collapsed(context, first_sum) {
+            self.counters[0] + 1.0
+        } else {
+            0.0
+        };
     }
 }
 
@@ -193,7 +200,7 @@ impl Control for Rade {
             for (slot, (genes, stored)) in saved.iter().enumerate() {
                 context.members.set(slot, genes, score(*stored));
             }
-            self.find_best(context);
+            self.best_slot = overview(context).best_slot;
         }
         let parameters = [self.f, self.cr, f64::from(is_local), self.best_slot as f64];
         Step::Breed(Breeding { donor_rule: is_local.into(), ..Breeding::new(size, 1, parameters) })
@@ -201,12 +208,12 @@ impl Control for Rade {
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {
         context.install_population();
-        self.review(context);
+        self.review(context, overview(context));
         true
     }
 
-    fn absorb_generation(&mut self, context: &mut Context, _: &Feedback) {
-        self.review(context);
+    fn absorb_generation(&mut self, context: &mut Context, feedback: &Feedback) {
+        self.review(context, feedback.overview.unwrap_or_else(|| overview(context)));
     }
 
     fn resume(&mut self, setup: &Setup) {

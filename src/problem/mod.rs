@@ -21,9 +21,10 @@ mod variable;
 use std::fmt;
 use std::sync::Arc;
 
-use epsade_evaluation::data_loop::Fill;
+use epsade_evaluation::data_loop::{DataLoop, Fill};
 use epsade_evaluation::gsuite::Compiled;
 use epsade_evaluation::program::Program;
+use epsade_evaluation::row_sharing::WORTH_SHARING;
 use epsade_kernels::float_mode;
 use epsade_kernels::population::Layout;
 use epsade_kernels::score::PointValues;
@@ -259,6 +260,12 @@ impl Problem {
     /// Whether its lanes hold rows of data, in which case a spare lane costs as much as a useful one.
     pub(crate) fn has_loops(&self) -> bool {
         matches!(&self.shape.source, Source::Formulas(program) if program.fill() == Fill::Rows)
+    }
+
+    /// Whether some loop over data may be worth sharing among threads.
+    pub(crate) fn has_long_loops(&self) -> bool {
+        let is_long = |each: &DataLoop| each.work() >= WORTH_SHARING;
+        matches!(&self.shape.source, Source::Formulas(program) if program.loops.iter().any(is_long))
     }
 
     /// Whether some loop over data reads parameters.

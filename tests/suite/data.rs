@@ -1,6 +1,8 @@
 //! Data in formulas: CSV files, lists that can be set, and bounds made of parameters.
 
-use epsade::{Data, Method, Model, Problem, Solver, Variable, internal};
+use std::ops::ControlFlow;
+
+use epsade::{Data, Execution, Isa, Method, Model, Problem, Solver, Variable, internal};
 
 use crate::support::{Folder, json_lines, numbers, project, utf16, values_at};
 
@@ -138,6 +140,35 @@ fn a_million_rows_stay_a_loop() {
     assert_eq!(values_at(&problem.with_parameter("lag", 10.0).unwrap(), &[2.0]), [999_990.0]);
     let error = Problem::parse_with_data(&text.replace("- lag]", "+ lag]"), &data).unwrap_err();
     assert!(error.to_string().contains("index 1000001 is out of range"), "{error}");
+}
+
+#[test]
+fn threads_that_share_a_loops_rows_change_no_bit() {
+    let rows = 9_001;
+    let t: Vec<_> = (0..rows).map(|row| f64::from(row) / 2e3).collect();
+    let y = t.iter().map(|t| 2.0 * (-0.7 * t).exp() + 0.1 * (900.0 * t).sin());
+    let data = format!("[parameters]\nt = {t:?}\ny = {:?}\n", y.collect::<Vec<_>>());
+    let misfit = "a * exp(-b * t[i]) - y[i]";
+    let squares = format!("minimize = 'sum(i in 1..len(t), ({misfit})^2)'");
+    let mixed = format!(
+        "minimize = 'max(i in 1..len(t), {misfit}) + prod(i in 1..len(t), 1 + 1e-5 * ({misfit})^2)'
+        constraints = ['sum(i in 1..len(t), tanh({misfit})) >= 1']"
+    );
+    for formulas in [squares, mixed] {
+        let text = format!("{formulas}\n{data}[variables]\na = [0, 5]\nb = [0, 5]");
+        let problem = Problem::parse(&text).unwrap();
+        for method in [Method::Auto, Method::Eade] {
+            let solver =
+                |execution| Solver::new().method(method).max_evals(300).execution(execution);
+            let expected = solver(Execution::new().threads(1)).solve(&problem).unwrap();
+            for (isa, threads) in Isa::available().zip([3, 7, 2]) {
+                let solver = solver(Execution::new().isa(isa).threads(threads));
+                let observed = solver.solve_with(&problem, |_| ControlFlow::Continue(()));
+                assert_eq!(solver.solve(&problem).unwrap(), expected, "{method} on {isa}");
+                assert_eq!(observed.unwrap(), expected, "{method} on {isa}, observed");
+            }
+        }
+    }
 }
 
 #[test]

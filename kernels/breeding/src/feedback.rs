@@ -4,7 +4,7 @@ use epsade_kernels::lanes::{Real, Vector};
 
 use crate::parameters::PARAMETERS;
 
-/// What happened in one or more generations. It is filled in only for rules that adapt.
+/// What happened in one or more generations. Only what the rules ask for is filled in.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Feedback {
     /// First children, then second children.
@@ -15,6 +15,17 @@ pub struct Feedback {
     pub violations: Violations,
     /// If this is set, the successes and the violations are not.
     pub adapted: Option<Adapted>,
+    /// Given where lanes hold runs, since they find it for all at once.
+    pub overview: Option<Overview>,
+}
+
+/// What shows cheaply whether a population has improved or collapsed.
+#[derive(Clone, Copy, Debug)]
+pub struct Overview {
+    /// The first that no other precedes.
+    pub best_slot: usize,
+    /// The sum of the first variable, in the order of the slots.
+    pub first_sum: f64,
 }
 
 /// Generations in a row between which the rules [adapted](crate::rules::Rules::adapt) their own

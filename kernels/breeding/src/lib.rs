@@ -16,7 +16,7 @@ mod tally;
 
 pub use breeder::Generation;
 pub use counts::Counts;
-pub use feedback::{Adapted, Feedback, GenerationOutcome, Violations};
+pub use feedback::{Adapted, Feedback, GenerationOutcome, Overview, Violations};
 pub use loops::{Loops, RuleSet};
 pub use parameters::{Breeding, PARAMETERS, ParameterBuffer};
 pub use tally::{Best, Goal, Tally};

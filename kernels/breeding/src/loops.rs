@@ -131,7 +131,7 @@ impl<L: Lanes, R: Rules> Loops for Specialized<L, R> {
         evaluation: Evaluation,
         is_first: bool,
     ) {
-        let _guard = pipeline.panic_guard();
+        let _guard = pipeline.turns.panic_guard();
         with_breeder!(self, generation, |breeder| worker
             .work(breeder, pipeline, evaluation, is_first));
     }

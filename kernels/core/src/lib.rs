@@ -1,6 +1,6 @@
 //! The arithmetic of epsade, written once over SIMD lanes.
 //!
-//! This crate is internal and knows nothing of runs, files or threads. Everything generic over
+//! This crate is internal and knows nothing of runs or files. Everything generic over
 //! lanes is `#[inline(always)]`: only code inlined into [`lanes::Lanes::vectorize`] is compiled
 //! for the chosen instruction set.
 
@@ -31,3 +31,4 @@ pub mod per_lane;
 pub mod population;
 pub mod random;
 pub mod score;
+pub mod turns;

@@ -205,13 +205,11 @@ fn clamp<R: Real>(value: R, bound: &Bound) -> R {
     value.greater(value.splat(bound.lower)).lesser(value.splat(bound.upper))
 }
 
-/// Draws the lanes outside `[lower, upper]` again.
+/// Draws the lanes outside `[lower, upper]` again. No branch asks whether there are any, since it would
+/// often be mispredicted.
 #[inline(always)]
 pub fn redraw<R: Real>(value: R, lower: R, upper: R, key: R::Word, coordinate: usize) -> R {
     let inside = lower.at_most(value) & value.at_most(upper);
-    if !(!inside).any() {
-        return value;
-    }
     R::select(inside, value, between(lower, upper, unit(keyed(key, coordinate as u64))))
 }
 
@@ -257,19 +255,18 @@ impl Repair for Trim {
         let upper = value.splat(bound.upper);
         let below = value.less(lower);
         let above = upper.less(value);
-        let mut trimmed = if bound.whole { (value + 0.5).floor() } else { value };
-        if (below | above).any() {
-            let width = upper - lower;
-            let excess = R::select(below, lower - value, value - upper);
-            let shift = ((excess / width).floor() + 1.0) * width;
-            let mut raised = value + shift;
-            let mut lowered = value - shift;
-            if bound.whole {
-                raised = -(-raised).floor();
-                lowered = lowered.floor();
-            }
-            trimmed = R::select(below, raised, R::select(above, lowered, trimmed));
+        let width = upper - lower;
+        let excess = R::select(below, lower - value, value - upper);
+        let mut shift = width;
+        if width.at_most(excess).any() {
+            shift = ((excess / width).floor() + 1.0) * width;
         }
-        clamp(trimmed, bound)
+        let [mut raised, mut kept, mut lowered] = [value + shift, value, value - shift];
+        if bound.whole {
+            raised = -(-raised).floor();
+            kept = (kept + 0.5).floor();
+            lowered = lowered.floor();
+        }
+        clamp(R::select(below, raised, R::select(above, lowered, kept)), bound)
     }
 }

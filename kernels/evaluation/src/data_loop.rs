@@ -26,6 +26,18 @@ pub struct DataLoop {
     pub folds: Vec<Binary>,
 }
 
+impl DataLoop {
+    /// About how many instructions it takes for one vector of points.
+    pub fn work(&self) -> usize {
+        self.rows * (self.body.tape.instructions.len() + 1)
+    }
+
+    /// The cells of a body's record: the columns, then the terms.
+    pub(crate) fn stride(&self) -> usize {
+        self.columns.len() + self.folds.len()
+    }
+}
+
 #[derive(Clone)]
 pub enum LoopColumn {
     Numbers(Arc<[f64]>),

@@ -10,6 +10,8 @@ pub mod gsuite;
 mod native;
 mod point_loop;
 pub mod program;
+mod row_loop;
+pub mod row_sharing;
 pub mod runner;
 pub mod scoring;
 mod staged;

@@ -1,56 +1,78 @@
 //! A loop over data whose lanes hold points, so that each lane may have rows of its own.
 
+use std::ops::Range;
+
 use epsade_kernels::buffer::Buffer;
+use epsade_kernels::dispatch;
 use epsade_kernels::elementary::{max, min};
 use epsade_kernels::evaluate::{Constants, Evaluate};
-use epsade_kernels::lanes::Lanes;
+use epsade_kernels::lanes::{Backend, Lanes};
 
-use crate::data_loop::{DataLoop, LoopColumn, identity};
-use crate::runner::TapeRunner;
+use crate::data_loop::{DataLoop, LoopColumn};
+use crate::row_sharing::{LoopPass, LoopWorker, PIECE_BYTES};
 use crate::tape::Binary;
 
 /// The bytes of one block's records, which then stay in the first cache.
 const BLOCK_BYTES: usize = 16 << 10;
 
+/// Its totals are a cell for each fold, and its terms stay in the records of their rows.
 pub struct PointLoop<'a> {
     pub data: &'a DataLoop,
-    pub body: &'a mut TapeRunner,
+    /// Its place among the program's loops.
+    pub index: usize,
+    pub backend: Backend,
     /// A spare cell, and then one for each.
     pub invariants: &'a [f64],
     pub constants: &'a [f64],
-    /// A record for each row: the columns, then the terms.
-    pub records: &'a mut Buffer,
-    /// A cell for each fold.
-    pub totals: &'a mut [f64],
 }
 
-impl PointLoop<'_> {
-    pub fn run<L: Lanes>(self, lanes: L) {
-        let Self { data, body, invariants, records, .. } = self;
-        let constants: &[L::Cell] = bytemuck::cast_slice(&self.constants[L::WIDTH..]);
-        let totals: &mut [L::Cell] = bytemuck::cast_slice_mut(self.totals);
-        let invariants =
-            Constants { cells: invariants, count: invariants.len() / L::WIDTH, group: usize::MAX };
-        let stride = body.layout().stride;
-        let block = (BLOCK_BYTES / (stride * size_of::<L::Cell>())).next_multiple_of(4).max(4);
-        records.grow(block * stride * L::WIDTH);
-        let records = records.cells_mut::<L>();
-        lanes.vectorize(
+impl LoopPass for PointLoop<'_> {
+    fn rows(&self) -> usize {
+        self.data.rows
+    }
+
+    fn work(&self) -> usize {
+        self.data.work()
+    }
+
+    fn piece(&self, is_shared: bool) -> usize {
+        let bytes = if is_shared { PIECE_BYTES } else { BLOCK_BYTES };
+        let record = self.data.stride() * self.backend.width() * size_of::<f64>();
+        (bytes / record).next_multiple_of(4).max(4)
+    }
+
+    fn compute(&self, worker: &mut LoopWorker, rows: Range<usize>, records: &mut Buffer) {
+        let Self { data, index, backend, invariants, constants } = *self;
+        let width = backend.width();
+        let length = rows.len() * data.stride() * width;
+        records.grow(length);
+        let records = &mut records.reals_mut()[..length];
+        dispatch!(backend, lanes => lanes.vectorize(
             #[inline(always)]
             || {
-                for (total, &fold) in totals.iter_mut().zip(&data.folds) {
-                    *total = lanes.cell(lanes.real(identity(fold)));
-                }
-                for first in (0..data.rows).step_by(block) {
-                    let records = &mut records[..block.min(data.rows - first) * stride];
-                    for (position, column) in data.columns.iter().enumerate() {
-                        load(lanes, column, first, constants, &mut records[position..], stride);
-                    }
-                    body.evaluate(&invariants, bytemuck::cast_slice_mut(records));
-                    fold(lanes, &data.folds, &records[data.columns.len()..], stride, totals);
+                let constants = bytemuck::cast_slice(&constants[width..]);
+                for (position, column) in data.columns.iter().enumerate() {
+                    let cells = bytemuck::cast_slice_mut(&mut records[position * width..]);
+                    load(lanes, column, rows.start, constants, cells, data.stride());
                 }
             },
-        );
+        ));
+        let count = invariants.len() / width;
+        let invariants = Constants { cells: invariants, count, group: usize::MAX };
+        worker.bodies[index].evaluate(&invariants, records);
+    }
+
+    fn fold(&self, records: &Buffer, rows: usize, totals: &mut [f64]) {
+        let Self { data, backend, .. } = *self;
+        let width = backend.width();
+        let terms = &records.reals()[data.columns.len() * width..rows * data.stride() * width];
+        dispatch!(backend, lanes => lanes.vectorize(
+            #[inline(always)]
+            || {
+                let totals = bytemuck::cast_slice_mut(totals);
+                fold(lanes, &data.folds, bytemuck::cast_slice(terms), data.stride(), totals);
+            },
+        ));
     }
 }
 
@@ -78,7 +100,7 @@ fn load<L: Lanes>(
     }
 }
 
-/// Sums go four at a time, since each waits for its last term.
+/// Sums go several at a time, since each waits for its last term.
 #[inline(always)]
 fn fold<L: Lanes>(
     lanes: L,
@@ -91,8 +113,12 @@ fn fold<L: Lanes>(
     while done < folds.len() {
         let terms = &terms[done..];
         let totals = &mut totals[done..];
-        let sums = folds[done..].iter().take(4).take_while(|&&fold| fold == Binary::Add).count();
+        let sums = folds[done..].iter().take(8).take_while(|&&fold| fold == Binary::Add).count();
         match sums {
+            8 => add::<L, 8>(lanes, terms, stride, totals),
+            7 => add::<L, 7>(lanes, terms, stride, totals),
+            6 => add::<L, 6>(lanes, terms, stride, totals),
+            5 => add::<L, 5>(lanes, terms, stride, totals),
             4 => add::<L, 4>(lanes, terms, stride, totals),
             3 => add::<L, 3>(lanes, terms, stride, totals),
             2 => add::<L, 2>(lanes, terms, stride, totals),
@@ -124,8 +150,9 @@ fn add<L: Lanes, const N: usize>(
     for i in 0..N {
         sums[i] = lanes.load(&totals[i]);
     }
-    for record in terms.chunks(stride) {
-        let record = &record[..N];
+    let mut rest = terms;
+    while let Some(record) = rest.first_chunk::<N>() {
+        rest = rest.get(stride..).unwrap_or_default();
         for i in 0..N {
             sums[i] = sums[i] + lanes.load(&record[i]);
         }

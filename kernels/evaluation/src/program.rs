@@ -45,8 +45,7 @@ impl Program {
 
     /// About how many instructions one vector of points takes.
     pub fn work(&self) -> usize {
-        let of_loop = |each: &DataLoop| each.rows * (each.body.tape.instructions.len() + 1);
-        self.values.tape.instructions.len() + self.loops.iter().map(of_loop).sum::<usize>()
+        self.values.tape.instructions.len() + self.loops.iter().map(DataLoop::work).sum::<usize>()
     }
 
     pub fn has_run_as_machine_code(&self, backend: Backend) -> bool {

@@ -86,6 +86,11 @@ impl TapeRunner {
         }
     }
 
+    /// Another for the same tape, for another thread.
+    pub fn sibling(&self) -> Self {
+        Self::new(&self.shared, self.layout.clone(), self.backend)
+    }
+
     pub fn layout(&self) -> &TapeLayout {
         &self.layout
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use epsade_breeding::ordered::{RunState, TentativeRows, Window};
 use epsade_breeding::{Breeding, Feedback, Loops, ParameterBuffer};
+use epsade_evaluation::row_sharing::RowSharing;
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::{Layout, Placement, Population};
@@ -161,17 +162,34 @@ impl Ordered {
         observer: &mut Observer,
         after_step: AfterStep,
     ) -> Result<Solution, Failure> {
+        let pool = self.pool.clone();
+        let setup = self.setup().clone();
+        let schedule = self.schedule(setup.config.population, setup.config.children);
+        let shares_rows = setup.problem.has_long_loops() && pool.threads() > 1;
+        let uses_pool = shares_rows || matches!(schedule, Schedule::Pipeline(_));
+        let workers = uses_pool.then(|| pool.workers()).transpose()?;
         let mut planned = planned;
-        let mut lanes = None;
-        loop {
-            if let Some(solution) = self.solve_until_lanes(planned.take(), observer, after_step)? {
-                return Ok(solution);
+        let mut solve = || {
+            let _sharing = RowSharing::among(workers.cloned());
+            let mut lanes = None;
+            loop {
+                if let Some(solution) =
+                    self.solve_until_lanes(planned.take(), observer, after_step)?
+                {
+                    return Ok(solution);
+                }
+                let backend = self.evaluator.backend();
+                if !self.declines_lone_search() {
+                    let lanes = lanes.get_or_insert_with(|| SearchLanes::new(&setup, backend));
+                    self.search(lanes, 0);
+                }
             }
-            let backend = self.evaluator.backend();
-            if !self.declines_lone_search() {
-                let lanes = lanes.get_or_insert_with(|| SearchLanes::new(self.setup(), backend));
-                self.search(lanes, 0);
-            }
+        };
+        // Steps are too short to wake the pool for each, so the run moves into it. A user's observer
+        // must stay on the caller's thread.
+        match workers.filter(|_| !setup.request.shows_every_generation) {
+            Some(workers) => workers.install(solve),
+            None => solve(),
         }
     }
 
@@ -230,11 +248,9 @@ impl Ordered {
         observer: &mut Observer,
         after_step: AfterStep,
     ) -> Result<Option<Solution>, Failure> {
-        let pool = self.pool.clone();
         let setup = &self.setup().clone();
-        let schedule = self.schedule(setup.config.population, setup.config.children);
         let mut planned = planned.map(Step::Breed);
-        let mut solve = || loop {
+        loop {
             let halt = self.run.record.halt(setup);
             let cut_short = match planned.take().unwrap_or_else(|| self.with_run(Run::plan)) {
                 Step::Stop(stop) => return Ok(Some(self.run.record.finish(setup, stop))),
@@ -252,13 +268,7 @@ impl Ordered {
                 return self.conclude(cause).map(Some);
             }
             after_step(self).map_err(|error| self.run.record.failure(setup, error))?;
-        };
-        // Generations are too short to wake the pool for each, so the run moves into it. A user's
-        // observer must stay on the caller's thread.
-        if matches!(schedule, Schedule::Pipeline(_)) && !setup.request.shows_every_generation {
-            return pool.workers()?.install(solve);
         }
-        solve()
     }
 
     /// Takes a published method's first step. Returns its points' values if their calls were cheap.
@@ -371,7 +381,7 @@ impl Ordered {
             feedback: Feedback::default(),
         };
         match schedule {
-            Schedule::Pipeline(chunk) if !may_end_budget && !self.team.is_paused() => {
+            Schedule::Pipeline(chunk) if !may_end_budget && !self.team.backoff.is_paused() => {
                 self.team.start_workers(
                     &self.evaluator,
                     most_workers(self.fixed.layout, size, &self.pool),

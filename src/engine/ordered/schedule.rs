@@ -1,6 +1,7 @@
 //! Choosing how one run's generations are taken.
 
 use epsade_kernels::population::Layout;
+use epsade_kernels::turns::MOST_THREADS;
 
 use crate::engine::pool::Pool;
 use crate::limits;
@@ -48,9 +49,8 @@ impl Schedule {
     }
 }
 
-/// The threads of a pipeline. All but the first hold a copy of the population, and with more than
-/// six the serial part would keep them waiting.
+/// The threads of a pipeline. All but the first hold a copy of the population.
 pub fn most_workers(layout: Layout, size: usize, pool: &Pool) -> usize {
     let copies = limits::COPIED_BYTES / (size * layout.genes() * size_of::<f64>());
-    pool.threads().min(1 + copies).min(6)
+    pool.threads().min(1 + copies).min(MOST_THREADS)
 }

@@ -1,9 +1,8 @@
 //! The threads of the pipeline schedule, and what they keep from one generation to the next.
 
-use std::time::{Duration, Instant};
-
 use epsade_breeding::ordered::{Chunk, Committed, Pipeline, RunState, Winners, Worker};
 use epsade_kernels::population::Population;
+use epsade_kernels::turns::Backoff;
 use rayon::prelude::*;
 
 use super::block::BlockSteps;
@@ -17,23 +16,10 @@ pub struct WorkerTeam {
     winners: Winners,
     /// Whether the workers' mirrors equal the population's.
     pub has_current_mirrors: bool,
-    /// The end of the last stall, or of the pause after it.
-    calm_from: Option<Instant>,
+    pub backoff: Backoff,
 }
 
 impl WorkerTeam {
-    pub fn is_paused(&self) -> bool {
-        self.calm_from.is_some_and(|end| Instant::now() < end)
-    }
-
-    /// Any machine stalls now and then. On one that does so again at once, one thread is faster.
-    fn note_stall(&mut self, stall: Duration) {
-        let now = Instant::now();
-        let is_crowded = self.calm_from.is_some_and(|start| now < start + 3 * stall);
-        let pause = if is_crowded { 20 * stall.min(20 * Pipeline::STALL) } else { Duration::ZERO };
-        self.calm_from = Some(now + pause);
-    }
-
     pub fn start_workers(&mut self, evaluator: &Evaluator, count: usize) {
         self.has_current_mirrors &= count == self.workers.len();
         self.workers.resize_with(count, || (Worker::default(), evaluator.sibling()));
@@ -76,10 +62,7 @@ impl WorkerTeam {
         };
         threads.install(|| self.workers.par_iter_mut().with_max_len(1).enumerate().for_each(work));
 
-        let stall = pipeline.longest_stall();
-        if !stall.is_zero() {
-            self.note_stall(stall);
-        }
+        self.backoff.note_stalls(&pipeline.turns);
         for (worker, _) in &mut self.workers {
             worker.catch_up(&self.winners, row);
         }

@@ -46,6 +46,19 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         }
     }
 
+    /// One quad of child `index`, and the lanes in which that child is the winner.
+    #[inline(always)]
+    fn quad_of<'c>(
+        &self,
+        children: &'c [L::Cell],
+        index: usize,
+        quad: usize,
+        (winners, choice): (L::Mask, L::Word),
+    ) -> (&'c [L::Cell; 4], L::Mask) {
+        let cells = &children[index * self.child_cells()..].as_chunks::<4>().0[quad];
+        (cells, winners & choice.equals(self.lanes.word(index as u64)))
+    }
+
     /// Returns the quad's columns, and whether they may have changed.
     #[inline(always)]
     fn commit_quad(
@@ -60,22 +73,37 @@ impl<L: Lanes, R: Rules, const QUADS: usize> Breeder<'_, L, R, QUADS> {
         let mut columns = [lanes.real(0.0); 4];
         let mut changes = lanes.word(0);
         let used = if quad + 1 == QUADS { self.variables() - 4 * quad } else { 4 };
+        if const { R::CHILDREN.is_none() } {
+            // A loop of unknown length is gone through once for the whole quad.
+            unrolled!(i in 4 => { columns[i] = lanes.load(&cells[i]); });
+            for index in 0..self.children() {
+                let (child, chosen) = self.quad_of(children, index, quad, (winners, choice));
+                unrolled!(i in 4 => {
+                    columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
+                });
+            }
+        }
         unrolled!(i in 4 => {
             // The padding stays zero.
             if i > 0 && used <= i {
                 return (columns, true);
             }
-            columns[i] = lanes.load(&cells[i]);
-            for index in 0..self.children() {
-                let child = &children[index * self.child_cells()..].as_chunks::<4>().0[quad];
-                let chosen = winners & choice.equals(lanes.word(index as u64));
-                columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
+            if const { R::CHILDREN.is_some() } {
+                columns[i] = lanes.load(&cells[i]);
+                for index in 0..self.children() {
+                    let (child, chosen) = self.quad_of(children, index, quad, (winners, choice));
+                    columns[i] = L::Real::select(chosen, lanes.load(&child[i]), columns[i]);
+                }
             }
             changes = changes | (columns[i].to_word() ^ lanes.load_word(&cells[i]));
             if QUADS > 0 {
                 cells[i] = lanes.cell(columns[i]);
             }
         });
+        if R::HAS_TRAITS && quad == self.variable_quads() {
+            // Those of the other lanes are within their ranges, and stay as they are.
+            R::repair_traits(self.parameters(), 4 * quad, &mut columns);
+        }
         let may_have_changed = self.quads() <= MANY_QUADS || changes.meets(changes).any();
         for i in 0..if QUADS == 0 && may_have_changed { 4 } else { 0 } {
             cells[i] = lanes.cell(columns[i]);

@@ -5,12 +5,13 @@ use epsade_kernels::offspring::recipe;
 use epsade_kernels::per_lane::{at, load_words, store_words};
 use epsade_kernels::population::{Blocks, BlocksMut, Layout};
 use epsade_kernels::random::from_integer;
+use epsade_kernels::score::Score;
 
 use super::best::{Improving, LaneRecords};
 use super::runs::{LaneRun, LaneRuns};
 use crate::breeder::Breeder;
 use crate::counts::{PackedCounts, evaluations};
-use crate::feedback::{Adapted, Feedback, GenerationOutcome, Violations};
+use crate::feedback::{Adapted, Feedback, GenerationOutcome, Overview, Violations};
 use crate::parameters::{ParameterCells, parameters_of};
 use crate::rules::Rules;
 
@@ -164,6 +165,37 @@ impl<'a, 'r, L: Lanes> Selector<'a, 'r, L> {
             #[inline(always)]
             || self.give_feedback(parameters, outcome, adapted),
         );
+    }
+
+    /// Adds each run's overview to its feedback.
+    #[inline(always)]
+    pub fn give_overviews<R: Rules, const Q: usize>(
+        &mut self,
+        breeder: &Breeder<L, R, Q>,
+        population: Blocks<L>,
+        slots: usize,
+    ) {
+        let lanes = breeder.lanes;
+        let mut best = breeder.scores(population, 0);
+        let mut best_slot = lanes.word(0);
+        let mut sum = lanes.real(0.0);
+        for slot in 0..slots {
+            let number = lanes.word(slot as u64);
+            let are_members = breeder.are_members(number);
+            let score = breeder.scores(population, slot);
+            let leads = are_members & score.precedes(best);
+            best = Score::select(leads, score, best);
+            best_slot = L::Word::select(leads, number, best_slot);
+            let first = lanes.load(&population.genes[slot * breeder.quads()][0]);
+            sum = L::Real::select(are_members, sum + first, sum);
+        }
+        for (lane, (run, slot)) in
+            self.runs.iter_mut().zip(store_words::<L>(best_slot)).enumerate().take(L::WIDTH)
+        {
+            let Some(LaneRun { feedback, .. }) = run else { continue };
+            feedback.overview =
+                Some(Overview { best_slot: slot as usize, first_sum: at(sum, lane) });
+        }
     }
 
     #[inline(always)]

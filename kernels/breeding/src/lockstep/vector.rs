@@ -199,6 +199,13 @@ impl<'a, 'r, L: Lanes> RunVector<'a, 'r, L> {
         if is_last {
             let members = (breeder.layout, population.genes);
             self.selector.close(breeder.lanes, members, &self.parameters, &outcome, adapted);
+            if const { R::WANTS_OVERVIEW } {
+                self.selector.give_overviews(
+                    &breeder.with_parameters(&self.parameters),
+                    population,
+                    slots,
+                );
+            }
         }
     }
 }

@@ -81,9 +81,9 @@ impl Worker {
         let mut claimed = ArrayVec::<Claimed, MOST_CLAIMED>::new();
         let mut may_claim = true;
         loop {
-            let is_due = claimed
-                .first()
-                .is_some_and(|first| first.is_built() && pipeline.is_turn_of(first.chunk.number));
+            let is_due = claimed.first().is_some_and(|first| {
+                first.is_built() && pipeline.turns.is_turn_of(first.chunk.number)
+            });
             if !is_due {
                 if let Some(last) = claimed.last_mut().filter(|last| !last.is_built()) {
                     steps.build_next_block(last);

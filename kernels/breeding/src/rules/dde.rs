@@ -85,15 +85,28 @@ impl<const ADAPTIVE: bool> Rules for DdeRules<ADAPTIVE> {
         child: &mut [L::Cell],
     ) {
         let lanes = parameters.lanes;
-        let mut mutants = from.donors.mutants(from.quad);
-        mutants[2] = mutants[2].floor();
+        let mutants = from.donors.mutants(from.quad);
+        for i in 0..3 {
+            child[i] =
+                lanes.cell(L::Real::select(from.mutated, mutants[i], lanes.load(&from.parent[i])));
+        }
+        // Few children win, so repair waits until one does. The spare trait carries its key.
+        child[3] = lanes.word_cell(from.key);
+    }
+
+    #[inline(always)]
+    fn repair_traits<L: Lanes>(
+        parameters: ControlParameters<L>,
+        first: usize,
+        traits: &mut [L::Real; 4],
+    ) {
+        let key = std::mem::replace(&mut traits[3], parameters.lanes.real(0.0)).to_word();
+        traits[2] = traits[2].floor();
         for i in 0..3 {
             let lower = parameters.get(VALUES + 2 * i);
             let upper = parameters.get(VALUES + 2 * i + 1);
-            let value = redraw(mutants[i], lower, upper, from.key, 4 * from.quad + i);
-            let value = if i == 2 { value.floor() } else { value };
-            child[i] =
-                lanes.cell(L::Real::select(from.mutated, value, lanes.load(&from.parent[i])));
+            traits[i] = redraw(traits[i], lower, upper, key, first + i);
         }
+        traits[2] = traits[2].floor();
     }
 }

@@ -137,6 +137,8 @@ pub trait Rules: 'static {
     /// The method measures by [`Measure::count`](epsade_kernels::score::Measure::count).
     const COUNTS_VIOLATIONS: bool = false;
     const HAS_TRAITS: bool = false;
+    /// The control looks at an [`Overview`](crate::Overview) after every generation.
+    const WANTS_OVERVIEW: bool = false;
     /// Whole loops are compiled again for each small dimension, which costs build time. They take at most
     /// two children. Other rules get only their draws and children so compiled.
     const IS_UNROLLED: bool = false;
@@ -191,13 +193,18 @@ pub trait Rules: 'static {
         outcome.size.less(outcome.size)
     }
 
-    /// Writes a child's traits.
+    /// Writes a child's traits, as far as they can be known before it wins.
     #[inline(always)]
     fn inherit<L: Lanes>(
         _: ControlParameters<L>,
         _: Inheritance<L, impl Donors<L>>,
         _child: &mut [L::Cell],
     ) {
+    }
+
+    /// Completes the traits of a child that has won. `first` is the number of their first gene.
+    #[inline(always)]
+    fn repair_traits<L: Lanes>(_: ControlParameters<L>, _first: usize, _traits: &mut [L::Real; 4]) {
     }
 }
 

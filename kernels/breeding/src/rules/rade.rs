@@ -18,6 +18,7 @@ pub struct RadeRules;
 impl Rules for RadeRules {
     type Repair = Trim;
     const COUNTS_VIOLATIONS: bool = true;
+    const WANTS_OVERVIEW: bool = true;
 
     #[inline(always)]
     fn draw<L: Lanes>(

@@ -94,8 +94,8 @@ pub fn tan<R: Real>(x: R) -> R {
     let value = times_sign(times_sign(R::select(is_near_zero, near_zero, near_one), angle), x);
 
     // Other angles need more digits of π, or lie between two quadrants.
-    let is_ordinary =
-        (size * power_of_two(-15)).at_most(angle.abs()) & angle.abs().less(x.splat(0.78539));
+    let is_ordinary = (size * power_of_two(-15)).at_most(angle.abs())
+        & angle.abs().less(x.splat(FRAC_PI_4 - 1e-5));
     value.patch(!is_ordinary, x, x, |x, _| libm::tan(x))
 }
 
