@@ -133,6 +133,34 @@ fn no_rename_goes_onto_an_open_file() {
     }
 }
 
+/// Windows and SMB mounts refuse that.
+#[test]
+fn a_locked_file_is_read_by_no_second_handle() {
+    let folder = Folder::new();
+    folder.ok("sweep g06 --runs 2 --max-evals 100 --out rows.csv");
+    for words in ["g06 --runs 2", "g06 --runs 3", "g06 g08 --runs 3"] {
+        let traced = ["-f", "-y", "-o", "log", "-e", "trace=flock,close,read,pread64"];
+        let words = format!("sweep {words} --max-evals 100 --out rows.csv --resume");
+        assert_eq!(Outcome::of(folder.under("strace", &traced, &words)).code, 0);
+        let log = folder.read("log");
+        let mut holder = None;
+        for (call, arguments) in log.lines().filter_map(|line| line.split_once('(')) {
+            let Some((handle, _)) = arguments.split_once("/rows.csv>") else { continue };
+            if call.ends_with("flock") {
+                holder = Some(handle);
+            } else if call.ends_with("close") {
+                holder = holder.filter(|&holder| holder != handle);
+            } else {
+                assert!(
+                    holder.is_none_or(|holder| holder == handle),
+                    "{words}: {call}({arguments}"
+                );
+            }
+        }
+        assert!(log.contains("flock("));
+    }
+}
+
 #[test]
 fn locks_may_be_unavailable() {
     let folder = Folder::new();

@@ -100,17 +100,29 @@ def _check_rows(problem: Problem, plan: Plan, table: Columns, path: Path) -> Non
     rows = np.flatnonzero((table["problem"] == problem.name) & table["feasible"])
     for row in rows[:: 1 + len(rows) // _CHECKED_ROWS]:
         values = {name: column[row] for name, column in swept_parameters(problem, table).items()}
-        case = problem.with_parameters(**values)
-        if plan.cases.arrays:
-            case = case._with_arrays(plan.cases.arrays_of(plan.case_of(row)))
+        swept = problem.with_parameters(**values)
         x = [table[f"x.{name}"][row] for name in problem.variables]
-        now = case.evaluate(x)
-        is_same = np.isclose(now.objective[0], table["objective"][row], 1e-9, 1e-12, equal_nan=True)
-        # A function with noise cannot be checked.
-        if not (is_same and (now.inequalities <= 1e-9).all()) and (
-            case.evaluate(x).objective[0] == now.objective[0]
-        ):
+        cases = _cases_for(row, swept, plan)
+        if not any(_may_give(case, x, table["objective"][row]) for case in cases):
             raise ValueError(
                 f"{path}: cannot resume: the functions of `{problem.name}` no longer give the "
                 f"values of row {row + 1}; give overwrite=True, or another file"
             )
+
+
+def _cases_for(row: int, problem: Problem, plan: Plan) -> Iterator[Problem]:
+    """The likeliest first. A grid, a shard or added cases may have put any other in this row."""
+    if not plan.cases.arrays:
+        yield problem
+        return
+    for offset in range(plan.cases.count or 1):
+        yield problem._with_arrays(plan.cases.arrays_of(plan.case_of(row + offset)))
+
+
+def _may_give(case: Problem, x: list[float], objective: float) -> bool:
+    now = case.evaluate(x)
+    is_same = np.isclose(now.objective[0], objective, 1e-9, 1e-12, equal_nan=True)
+    # A function with noise cannot be checked.
+    return bool(is_same and (now.inequalities <= 1e-9).all()) or bool(
+        case.evaluate(x).objective[0] != now.objective[0]
+    )

@@ -224,6 +224,21 @@ def test_resuming_refuses_other_functions_but_not_other_code(tmp_path):
     assert run(lambda x, a: (a - x[0]) ** 2, [1, 2.5, 3])["x.x[1]"] == pytest.approx([1, 2.5, 3])
 
 
+@pytest.mark.parametrize("layout", [{"grid": {"population": [8, 9]}}, {"shard": (2, 3)}])
+def test_resuming_finds_the_data_of_each_row(layout, tmp_path):
+    def run(function):
+        problem = epsade.Problem.from_function(function, [(-9, 9)], parameters={"y": np.ones(3)})
+        cases = {"y": [[1, 2, 4], [3, 5], [0, 7, 7], [2, 2, 6], [1, 8]]}
+        stored = {"out": tmp_path / "rows.csv", "resume": True, "max_evals": 100}
+        return epsade.sweep(problem, method="eade", cases=cases, **stored, **layout)
+
+    first = run(lambda x, y: np.nansum((x[0] - y) ** 2))
+    again = run(lambda x, y: np.nansum((y - x[0]) ** 2))
+    assert list(again["objective"]) == list(first["objective"])
+    with pytest.raises(ValueError, match="no longer give"):
+        run(lambda x, y: np.nansum((y + x[0]) ** 2))
+
+
 def test_no_form_of_a_column_is_lost_or_rounded():
     frame = pd.DataFrame({"volume": [2, 3], "id": [2**60, 2**60 + 1]})
     for cases in frame.set_index("volume"), frame.set_index(["volume", "id"]), frame.to_dict():

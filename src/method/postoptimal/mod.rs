@@ -16,6 +16,9 @@ use super::{Setup, Solution};
 use crate::error::Result;
 use crate::problem::Problem;
 
+/// Each of these brings the standard errors with it.
+const WITH_ERRORS: [Include; 3] = [Include::Errors, Include::Covariance, Include::AbsoluteErrors];
+
 impl Findings {
     /// What is asked for. With `all`, also whatever else applies and costs no call of a user's function.
     /// `entries` are this run's of [`fit_entries`].
@@ -41,8 +44,7 @@ impl Findings {
             true => problem.single_parameters(),
             false => Vec::new(),
         };
-        let has_errors = [Include::Errors, Include::Covariance, Include::AbsoluteErrors];
-        let has_errors = has_errors.into_iter().any(is_asked);
+        let has_errors = WITH_ERRORS.into_iter().any(is_asked);
         if !(has_multipliers || has_errors || is_free || !parameters.is_empty()) {
             return Ok(findings);
         }
@@ -89,8 +91,7 @@ impl Findings {
             vec![f64::NAN; if parts.iter().any(|part| include.contains(part)) { count } else { 0 }]
         };
         let variables = if errors::is_fit(problem) { problem.variables().len() } else { 0 };
-        let stderr =
-            blank(&[Include::Errors, Include::AbsoluteErrors, Include::Covariance], variables);
+        let stderr = blank(&WITH_ERRORS, variables);
         Self {
             definitions: blank(
                 &[Include::Definitions],
