@@ -36,6 +36,18 @@ def measure(words: str, status: int = 0) -> tuple[float, float]:
     return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
+def seconds_of(*commands: Sequence[object]) -> float:
+    """The time until all of these processes, started together, have ended."""
+    started = time.perf_counter()
+    processes = [
+        subprocess.Popen([*map(str, command)], cwd=ROOT, stdout=subprocess.DEVNULL)
+        for command in commands
+    ]
+    if any([process.wait() for process in processes]):
+        raise RuntimeError(f"{commands[0]} failed")
+    return time.perf_counter() - started
+
+
 def summarized(rounds: Sequence[float]) -> str:
     """The median, and the range."""
     return f"{median(rounds):.2f} ({min(rounds):.2f} to {max(rounds):.2f})"

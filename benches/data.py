@@ -13,9 +13,9 @@ from typing import Any
 import epsade
 import numpy as np
 from common import print_table, summarized
+from long_fit import BOUNDS, misfit, readings
 
 EVALUATIONS = 4000
-BOUNDS = [(0, 10)] * 6
 FILE = """minimize = '''sum(i in 1..len(t),
     (a * exp(-b * t[i]) * sin(c * t[i] + d) + e * exp(-f * t[i]) - y[i])^2)'''
 [parameters]
@@ -23,20 +23,6 @@ t = { file = "data.csv", column = "t" }
 y = { file = "data.csv", column = "y" }
 [variables]
 """ + "".join(f"{name} = [0, 10]\n" for name in "abcdef")
-
-
-def model(p: Any, t: Any) -> Any:
-    return p[0] * np.exp(-p[1] * t) * np.sin(p[2] * t + p[3]) + p[4] * np.exp(-p[5] * t)
-
-
-def readings(rows: int) -> tuple[Any, Any]:
-    t = np.linspace(0, 10, rows)
-    return t, model([2, 0.3, 4, 1, 3, 0.8], t) + np.random.default_rng(1).normal(0, 0.05, rows)
-
-
-def misfit(rows: int) -> Callable[[Any], Any]:
-    t, y = readings(rows)
-    return lambda p: np.sum((model(p, t) - y) ** 2)
 
 
 def seconds(work: Callable[[], object]) -> float:

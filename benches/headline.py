@@ -6,15 +6,16 @@ Only rounds count in which the C++ program was within a tenth of its best time.
 import argparse
 import subprocess
 import tempfile
-import time
 
-from common import EPSADE, G_SUITE, ROOT, print_table, summarized
+from common import EPSADE, G_SUITE, ROOT, print_table, seconds_of, summarized
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--rounds", type=int, default=9)
+parser.add_argument("--other", help="the `epsade` command of another commit, to time as well")
 arguments = parser.parse_args()
 
-SWEEP = [EPSADE, "sweep", "--method", "eade", "--max-evals", "100000", "--threads", "1", "--json"]
+BUILDS = [EPSADE, *filter(None, [arguments.other])]
+SWEEP = ["sweep", "--method", "eade", "--max-evals", "100000", "--threads", "1", "--json"]
 FILES = [str(ROOT / f"problems/{name}.toml") for name in G_SUITE]
 # Each piece of work, its runs on each problem, and its further arguments.
 WORK = [
@@ -25,27 +26,26 @@ WORK = [
 ]
 BASELINE_RUNS = 8
 
-
-def seconds_per_run(command: list[str], runs: int) -> float:
-    began = time.perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return (time.perf_counter() - began) / runs
-
-
 with tempfile.TemporaryDirectory() as folder:
     program = f"{folder}/eade"
     source = ROOT / "benches/yardstick/eade.cpp"
     subprocess.run(["g++", "-O3", "-std=c++17", "-march=native", source, "-o", program], check=True)
     commands = [([program, str(BASELINE_RUNS)], BASELINE_RUNS)]
-    commands += [(SWEEP + words, runs) for _, runs, words in WORK]
-    rounds = [[seconds_per_run(*each) for each in commands] for _ in range(arguments.rounds)]
+    commands += [([build, *SWEEP, *words], runs) for _, runs, words in WORK for build in BUILDS]
+    rounds = [
+        [seconds_of(words) / runs for words, runs in commands] for _ in range(arguments.rounds)
+    ]
 
 best = min(times[0] for times in rounds)
 kept = [times for times in rounds if times[0] <= 1.1 * best]
+speeds = [
+    summarized([times[0] / times[place] for times in kept]) for place in range(1, len(commands))
+]
+headings = ["work", f"speed against C++, in {len(kept)} of {len(rounds)} rounds", "the other build"]
 print_table(
-    ["work", f"speed against C++, in {len(kept)} of {len(rounds)} rounds"],
+    headings[: 1 + len(BUILDS)],
     [
-        [name, summarized([times[0] / times[place] for times in kept])]
-        for place, (name, _, _) in enumerate(WORK, 1)
+        [name, *speeds[place * len(BUILDS) :][: len(BUILDS)]]
+        for place, (name, _, _) in enumerate(WORK)
     ],
 )

@@ -12,9 +12,9 @@ from statistics import geometric_mean
 from typing import Any
 
 import epsade
-import matplotlib.pyplot as plt
 import numpy as np
 import pygmo
+from charts import draw
 from common import G_SUITE, ROOT, Record, json_lines, print_table
 from pymoo.algorithms.soo.nonconvex.isres import ISRES
 from pymoo.core.problem import Problem
@@ -122,18 +122,6 @@ def costs(runs: list[Record]) -> tuple[float, float | None]:
     return time, time * spent / hits if hits else None
 
 
-def draw(nanoseconds: dict[str, float], path: str) -> None:
-    plt.rcParams["svg.fonttype"] = "none"
-    figure, axes = plt.subplots(figsize=(7.5, 2.8), layout="constrained")
-    colours = ["#0b6e99" if name.startswith("epsade") else "#9aa5ad" for name in nanoseconds]
-    bars = axes.barh(list(nanoseconds), list(nanoseconds.values()), color=colours, log=True)
-    axes.bar_label(bars, fmt="{:,.0f}", padding=3)
-    axes.set(xlabel="ns per evaluation on g01..g13, one thread (shorter is faster)", xlim=(1, 3e5))
-    axes.invert_yaxis()
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(path, metadata={"Date": None, "Creator": None})
-
-
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--slow-runs", type=int, default=5, help="seeds for SciPy and pymoo")
 parser.add_argument("--chart", help="draw the times in this SVG file")
@@ -172,4 +160,4 @@ print_table(
 )
 print("Time to a solution is over", ", ".join(G_SUITE[i] for i in common) + ", which all solve.")
 if arguments.chart:
-    draw(times, arguments.chart)
+    draw({"g01..g13, one thread": times}, "ns per evaluation", "{:,.0f}", arguments.chart)

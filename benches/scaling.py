@@ -1,11 +1,11 @@
-"""Speed by method, population, dimension and threads, and the cost of large problem files."""
+"""Speed by method, population and dimension, and the cost of large problem files."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import G_SUITE, epsade_json, measure, print_table, summarized
+from common import G_SUITE, measure, print_table, summarized
 
 METHODS = ["eade", "chde", "dde", "adde", "rdde", "dedp1", "dedp2", "dedp3", "ade", "rade"]
 
@@ -21,17 +21,17 @@ def nanoseconds(sweeps: list[tuple[str, int, int]], rounds: int) -> list[float]:
 
 
 def methods() -> Iterator[list[str]]:
-    def once(method: str) -> dict[str, float]:
-        lines = epsade_json(f"bench --method {method} --isa avx512 --threads 1 --repeat 1")
-        times = {line["engine"]: line["ns_per_evaluation"] for line in reversed(lines)}
-        return times | {"sweep": times["ordered" if method == "rdde" else "lockstep"]}
+    def once(method: str) -> list[float]:
+        words = f"g01..g13 --method {method} --threads 1"
+        work = [("--engine reference", 2), ("--engine ordered", 8), ("", 64)]
+        times = nanoseconds([(f"{words} {engine}", runs, 100_000) for engine, runs in work], 1)
+        return [time / len(G_SUITE) for time in times]
 
-    rounds = [{method: once(method) for method in METHODS} for _ in range(3)]
+    rounds = [{method: once(method) for method in METHODS} for _ in range(5)]
     for method in METHODS:
-        engines = ("reference", "ordered", "sweep")
-        times = [f"{median(each[method][engine] for each in rounds):.1f}" for engine in engines]
-        ratios = [each[method]["sweep"] / each["eade"]["sweep"] for each in rounds]
-        yield [method, *times, summarized(ratios)]
+        times = zip(*(each[method] for each in rounds), strict=True)
+        ratios = [each[method][-1] / each["eade"][-1] for each in rounds]
+        yield [method, *(f"{median(column):.1f}" for column in times), summarized(ratios)]
 
 
 def populations() -> Iterator[list[str]]:
@@ -43,15 +43,6 @@ def populations() -> Iterator[list[str]]:
         )
         small, large = map(geometric_mean, zip(*pairs, strict=True))
         yield [f"population 4,000 against 40, {work}", f"{large / small:.2f}x the time"]
-
-
-def second_thread() -> Iterator[list[str]]:
-    for work, words, runs, budget in [
-        ("a sweep of g01..g13, 64 seeds", "g01..g13 --method eade", 64, 100_000),
-        ("one run of g02, population 4,000", "g02 --method eade --set population=4000", 1, 10**7),
-    ]:
-        one, two = nanoseconds([(f"{words} --threads {n}", runs, budget) for n in (1, 2)], 5)
-        yield [f"a second thread, {work}", f"{one / two:.2f}x the speed"]
 
 
 def problem_file(folder: str, size: int, objective: str) -> Path:
@@ -82,5 +73,5 @@ def large_files(folder: str) -> Iterator[list[str]]:
 
 
 with tempfile.TemporaryDirectory() as scratch:
-    print_table(["what", "measured"], [*populations(), *second_thread(), *large_files(scratch)])
+    print_table(["what", "measured"], [*populations(), *large_files(scratch)])
 print_table(["method", "reference, ns", "one run, ns", "64 seeds, ns", "against eade"], methods())

@@ -13,9 +13,11 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 import epsade
 import numpy as np
+from charts import draw
 from common import print_table, summarized
 from study_tools import STUDIES, Springs
 
@@ -26,6 +28,7 @@ parser.add_argument("--isa", nargs="+", default=["auto"])
 parser.add_argument("--peers", nargs="*", default=["scipy", "ipopt", "jax"])
 parser.add_argument("--yardstick", nargs="*", default=[], help="programs that fit 10,000 sines")
 parser.add_argument("--rounds", type=int, default=3)
+parser.add_argument("--chart", help="draw the times in this SVG file")
 arguments = parser.parse_args()
 
 WORKER = Path(__file__).with_name("study_tools.py")
@@ -76,7 +79,8 @@ def run(name: str, entry: Entry, cases: np.ndarray, out: str) -> None:
     entry.seconds[-1] += float(printed) * (len(cases) / entry.count - 1)
 
 
-def compare(name: str, out: str) -> None:
+def compare(name: str, out: str) -> dict[str, float]:
+    """Prints a table, and returns the bars of a chart."""
     cases = STUDIES[name].cases()
     np.save(out + ".cases.npy", cases)
     entries = entries_of(name)
@@ -86,19 +90,32 @@ def compare(name: str, out: str) -> None:
     for entry in entries:
         best[: len(entry.values)] = np.fmin(best[: len(entry.values)], entry.values)
 
+    def share_right(entry: Entry) -> float:
+        return float(np.mean(np.array(entry.values) <= best[: len(entry.values)] * (1 + 1e-5)))
+
     def line(entry: Entry) -> list[str]:
-        is_right = np.array(entry.values) <= best[: len(entry.values)] * (1 + 1e-5)
         ratios = np.divide(entry.seconds, entries[0].seconds)
-        right = f"{is_right.mean():.1%}" if entry.values else "-"
+        right = f"{share_right(entry):.1%}" if entry.values else "-"
         return [entry.label, summarized(entry.seconds), summarized(list(ratios)), right]
 
     headings = [f"{len(cases):,} {name}", "seconds", "time against the first line", "right"]
     print_table(headings, map(line, entries))
+
+    def label(entry: Entry) -> str:
+        tool = entry.label.partition(",")[0].replace("`", "")
+        return tool if share_right(entry) == 1 else f"{tool}, {share_right(entry):.0%} right"
+
+    # Of several instruction sets, the first one's time stays.
+    drawn = [entry for entry in entries[::-1] if entry.tool and entry.python == sys.executable]
+    bars = {label(entry): median(entry.seconds) for entry in drawn}
+    return dict(sorted(bars.items(), key=lambda bar: bar[1]))
 
 
 print(f"epsade {epsade.__version__}\n")
 # JAX would otherwise take every core.
 os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 with tempfile.TemporaryDirectory() as folder:
-    for each in arguments.studies:
-        compare(each, str(Path(folder, "points")))
+    out = str(Path(folder, "points"))
+    panels = {STUDIES[name].title: compare(name, out) for name in arguments.studies}
+if arguments.chart:
+    draw(panels, "seconds on one core", "{:.1f}", arguments.chart)

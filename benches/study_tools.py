@@ -24,6 +24,10 @@ class Springs:
     bounds = np.array([(0.05, 2), (0.25, 1.3), (2, 15)])
     start = (0.1, 0.5, 8)
 
+    @property
+    def title(self) -> str:
+        return f"{self.count:,} spring designs"
+
     def cases(self) -> np.ndarray:
         return np.random.default_rng(1).uniform(0.7, 1.4, (self.count, 2))
 
@@ -57,6 +61,10 @@ class Fits:
     start: list[float]
     # Where one start does not suit all cases, the peers get one from each case's data.
     guess: Callable[[np.ndarray, np.ndarray], list[float]] | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.count:,} fits of a {self.curve.__name__} to {len(self.t):,} points"
 
     def cases(self) -> np.ndarray:
         random = np.random.default_rng(1)
