@@ -10,8 +10,9 @@ _MOST_ROWS = 30
 
 
 def _rows(values: Mapping[str, Any]) -> list[tuple[str, str]]:
+    # Adding 0 takes the sign from a negative zero.
     rows = [
-        (str(name), f"{value:.10g}" if isinstance(value, float) else str(value))
+        (str(name), f"{value + 0:.10g}" if isinstance(value, float) else str(value))
         for name, value in list(values.items())[:_MOST_ROWS]
     ]
     left_out = len(values) - len(rows)

@@ -1,7 +1,6 @@
 """A user's function sees the caller's world, and stopping it loses nothing."""
 
 import contextvars
-import os
 import signal
 import threading
 import time
@@ -98,7 +97,7 @@ def test_ctrl_c_does_not_wait_for_the_generation(threads, runs):
     def fun(x):
         calls.append(x)
         if len(calls) == 3:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         time.sleep(0.02)
         return x @ x
 

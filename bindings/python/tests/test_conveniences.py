@@ -29,6 +29,11 @@ def test_a_result_is_a_mapping_that_shows_names():
         assert all(name in text for name in [*result.variables, *result.constraints, "-6961.8"])
 
 
+def test_a_zero_is_shown_without_a_sign():
+    result = epsade.minimize(lambda x: -0.0, [(0, 1)], max_evals=50)
+    assert "-0" not in repr(result).split()
+
+
 def test_names_are_escaped_and_long_lists_are_cut():
     bounds = {f"<{number}>": (0, 1) for number in range(100)}
     page = epsade.minimize(np.sum, bounds, max_evals=100)._repr_html_()

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pytest
 
 ROOT = pathlib.Path(__file__).parents[3]
-MANUAL = "".join(page.read_text() for page in sorted(ROOT.glob("docs/*.md")))
+MANUAL = "".join(page.read_text("utf-8") for page in sorted(ROOT.glob("docs/*.md")))
 EXAMPLES = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
 
 

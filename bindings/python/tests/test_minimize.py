@@ -147,6 +147,7 @@ def test_other_threads_run_and_ctrl_c_comes_through_while_no_python_does(run):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows cannot fork")
 def test_a_forked_child_can_use_threads():
     def objectives():
         return epsade.sweep("g06", runs=40, max_evals=500, threads=2)["objective"].tolist()

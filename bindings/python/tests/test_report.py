@@ -34,7 +34,7 @@ def test_tables_sort_and_marks_tell_their_values(tmp_path):
     table = epsade.sweep(epsade.Problem.parse(text), method="eade", grid=grid, runs=3, history=True)
     page = tmp_path / "page.html"
     epsade.report(table, page)
-    page.write_text(page.read_text() + PROBE)
+    page.write_text(page.read_text("utf-8") + PROBE, "utf-8")
     browser = next(
         filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
     )
