@@ -26,7 +26,7 @@ const MOST_RUNS: u64 = 4096;
 const MOST_EVALUATIONS: f64 = 2e7;
 const RUNS_IN_A_VECTOR: u64 = 8;
 
-/// Whatever has [`Sweep::run_batch`] called elsewhere.
+/// Whatever has `Sweep::run_batch` called elsewhere.
 pub trait Workers {
     /// How many batches may be under way.
     fn capacity(&mut self) -> Result<usize>;

@@ -66,7 +66,7 @@ pub fn parameters_of<L: Lanes>(cells: &ParameterCells<L>, lane: usize) -> [f64; 
     std::array::from_fn(|parameter| numbers[parameter * L::WIDTH + lane])
 }
 
-/// [`ParameterCells`] of any width.
+/// `ParameterCells` of any width.
 #[derive(Clone)]
 pub struct ParameterBuffer(Buffer);
 
