@@ -21,7 +21,7 @@ mod variable;
 use std::fmt;
 use std::sync::Arc;
 
-use epsade_evaluation::data_loop::{DataLoop, Fill};
+use epsade_evaluation::data_loop::DataLoop;
 use epsade_evaluation::gsuite::Compiled;
 use epsade_evaluation::program::Program;
 use epsade_evaluation::row_sharing::WORTH_SHARING;
@@ -259,7 +259,8 @@ impl Problem {
 
     /// Whether its lanes hold rows of data, in which case a spare lane costs as much as a useful one.
     pub(crate) fn has_loops(&self) -> bool {
-        matches!(&self.shape.source, Source::Formulas(program) if program.fill() == Fill::Rows)
+        matches!(&self.shape.source, Source::Formulas(program) if !program.loops.is_empty())
+            && !self.has_parameter_rows()
     }
 
     /// Whether some loop over data may be worth sharing among threads.

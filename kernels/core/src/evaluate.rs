@@ -45,6 +45,11 @@ impl<'a, C> Cursor<'a, C> {
 pub trait Evaluate: Send + Sync {
     /// Fills in the values and scores of whole vectors of children from their genes.
     fn evaluate(&mut self, constants: &Constants, children: &mut [f64]);
+
+    /// [`Self::evaluate`] where only some lanes matter, given as bits. The others may get any values.
+    fn evaluate_lanes(&mut self, constants: &Constants, children: &mut [f64], _wanted: u32) {
+        self.evaluate(constants, children);
+    }
 }
 
 /// A problem with its constants.

@@ -2,17 +2,11 @@
 
 use std::sync::Arc;
 
+use epsade_kernels::elementary::{max, min};
+use epsade_kernels::lanes::Real;
+
 use crate::runner::SharedTape;
 use crate::tape::Binary;
-
-/// What the lanes hold in a loop over data.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Fill {
-    /// So one point fills them.
-    Rows,
-    /// Each with its own constants.
-    Points,
-}
 
 /// Folds over the same number of rows, each of which takes its terms in the order of the rows.
 #[derive(Clone)]
@@ -30,6 +24,11 @@ impl DataLoop {
     /// About how many instructions it takes for one vector of points.
     pub fn work(&self) -> usize {
         self.rows * (self.body.tape.instructions.len() + 1)
+    }
+
+    /// Whether all points have the same rows. Only then can lanes hold rows.
+    pub fn has_common_rows(&self) -> bool {
+        self.columns.iter().all(|column| matches!(column, LoopColumn::Numbers(_)))
     }
 
     /// The cells of a body's record: the columns, then the terms.
@@ -61,5 +60,15 @@ pub(crate) fn identity(fold: Binary) -> f64 {
         Binary::Min => f64::INFINITY,
         Binary::Max => f64::NEG_INFINITY,
         _ => -0.0,
+    }
+}
+
+#[inline(always)]
+pub(crate) fn with_term<R: Real>(fold: Binary, total: R, term: R) -> R {
+    match fold {
+        Binary::Mul => total * term,
+        Binary::Min => min(total, term),
+        Binary::Max => max(total, term),
+        _ => total + term,
     }
 }

@@ -4,11 +4,10 @@ use std::ops::Range;
 
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::dispatch;
-use epsade_kernels::elementary::{max, min};
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::{Backend, Lanes};
 
-use crate::data_loop::{DataLoop, LoopColumn};
+use crate::data_loop::{DataLoop, LoopColumn, with_term};
 use crate::row_sharing::{LoopPass, LoopWorker, PIECE_BYTES};
 use crate::tape::Binary;
 
@@ -126,11 +125,7 @@ fn fold<L: Lanes>(
             _ => {
                 let mut total = lanes.load(&totals[0]);
                 for term in terms.iter().step_by(stride) {
-                    total = match folds[done] {
-                        Binary::Mul => total * lanes.load(term),
-                        Binary::Min => min(total, lanes.load(term)),
-                        _ => max(total, lanes.load(term)),
-                    };
+                    total = with_term(folds[done], total, lanes.load(term));
                 }
                 totals[0] = lanes.cell(total);
             }

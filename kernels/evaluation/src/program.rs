@@ -6,7 +6,7 @@ use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::Layout;
 
-use crate::data_loop::{DataLoop, Fill, identity};
+use crate::data_loop::{DataLoop, identity};
 use crate::grid::Grid;
 use crate::runner::{SharedTape, TapeRunner};
 use crate::staged::StagedProgram;
@@ -34,15 +34,6 @@ impl Program {
         constants
     }
 
-    /// The best for single points, unless each lane may have its own rows.
-    pub fn fill(&self) -> Fill {
-        if self.loops.is_empty() || !self.row_parameters.is_empty() {
-            Fill::Points
-        } else {
-            Fill::Rows
-        }
-    }
-
     /// About how many instructions one vector of points takes.
     pub fn work(&self) -> usize {
         self.values.tape.instructions.len() + self.loops.iter().map(DataLoop::work).sum::<usize>()
@@ -68,7 +59,7 @@ impl Program {
             grids,
             inequalities: Some(layout.inequalities),
         };
-        self.evaluator_of_records(backend, children, layout.variables, self.fill())
+        self.evaluator_of_records(backend, children, layout.variables)
     }
 
     /// The records have two cells between their inputs and their outputs, with a score or not.
@@ -77,19 +68,11 @@ impl Program {
         backend: Backend,
         records: TapeLayout,
         variables: usize,
-        fill: Fill,
     ) -> Box<dyn Evaluate> {
         if self.loops.is_empty() {
             Box::new(TapeRunner::new(&self.values, records, backend))
         } else {
-            Box::new(StagedProgram::new(
-                &self.loops,
-                &self.values,
-                records,
-                variables,
-                backend,
-                fill,
-            ))
+            Box::new(StagedProgram::new(&self.loops, &self.values, records, variables, backend))
         }
     }
 

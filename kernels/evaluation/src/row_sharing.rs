@@ -1,4 +1,13 @@
-//! One loop over many rows, on several threads, with the bits of one.
+//! Loops over many rows, on several threads, with the bits of one.
+//!
+//! Passes for different points are independent. If there is one for each thread, they share a queue:
+//!
+//! ```text
+//! each thread, while a pass is waiting:
+//!     take it, compute and fold its next rows, and put it back at the end of the queue
+//! ```
+//!
+//! Otherwise the threads share the rows of each pass:
 //!
 //! ```text
 //! each thread, while rows are left:
@@ -28,6 +37,8 @@ pub const WORTH_SHARING: usize = 20_000;
 pub(crate) const PIECE_BYTES: usize = 192 << 10;
 /// The most pieces that a thread has claimed and not yet folded.
 const MOST_CLAIMED: usize = 3;
+/// A pass goes through the queue so many times, so that the threads end together.
+const STRETCHES: usize = 16;
 
 thread_local! {
     static POOL: RefCell<Option<Arc<ThreadPool>>> = const { RefCell::new(None) };
@@ -53,7 +64,6 @@ impl Drop for RowSharing {
 pub(crate) struct LoopWorker {
     /// One for each loop.
     pub bodies: Vec<TapeRunner>,
-    pub scratch: Buffer,
     /// For the terms of pieces.
     spare: Vec<Buffer>,
 }
@@ -76,7 +86,19 @@ pub(crate) struct LoopWorkers {
 
 impl LoopWorker {
     fn new(bodies: Vec<TapeRunner>) -> Self {
-        Self { bodies, scratch: Buffer::default(), spare: Vec::new() }
+        Self { bodies, spare: Vec::new() }
+    }
+
+    /// Computes and folds these rows, once all earlier ones are in the totals.
+    fn take(&mut self, pass: &dyn LoopPass, rows: Range<usize>, totals: &mut [f64]) {
+        let piece = pass.piece(false);
+        let mut terms = self.spare.pop().unwrap_or_default();
+        for first in rows.clone().step_by(piece) {
+            let rows = first..rows.end.min(first + piece);
+            pass.compute(self, rows.clone(), &mut terms);
+            pass.fold(&terms, rows.len(), totals);
+        }
+        self.spare.push(terms);
     }
 }
 
@@ -86,29 +108,65 @@ impl LoopWorkers {
     }
 
     pub fn run(&mut self, pass: &dyn LoopPass, totals: &mut [f64]) {
-        if pass.work() >= WORTH_SHARING
-            && pass.rows() >= 4 * pass.piece(true)
-            && !self.backoff.is_paused()
-            && let Some(pool) = POOL.with_borrow(Clone::clone)
-        {
-            return self.share(pass, totals, &pool);
+        match self.pool_for(pass.work()) {
+            Some(pool) if pass.rows() >= 4 * pass.piece(true) => self.share(pass, totals, &pool),
+            _ => self.workers[0].take(pass, 0..pass.rows(), totals),
         }
-        let piece = pass.piece(false);
-        let worker = &mut self.workers[0];
-        let mut terms = worker.spare.pop().unwrap_or_default();
-        for first in (0..pass.rows()).step_by(piece) {
-            let rows = first..pass.rows().min(first + piece);
-            pass.compute(worker, rows.clone(), &mut terms);
-            pass.fold(&terms, rows.len(), totals);
-        }
-        worker.spare.push(terms);
     }
 
-    fn share(&mut self, pass: &dyn LoopPass, totals: &mut [f64], pool: &ThreadPool) {
+    /// Passes over the same rows, each with its totals.
+    pub fn run_each<'t, P: LoopPass + Send>(
+        &mut self,
+        passes: impl ExactSizeIterator<Item = (P, &'t mut [f64])>,
+    ) {
+        let count = passes.len();
+        let mut passes = passes.peekable();
+        let work = passes.peek().map_or(0, |(first, _)| count * first.work());
+        let Some(pool) = self.pool_for(work).filter(|_| count >= self.workers.len()) else {
+            return passes.for_each(|(pass, totals)| self.run(&pass, totals));
+        };
+        let queue = Mutex::new(VecDeque::from_iter(passes.map(|pass| (pass, 0))));
+        let waiting = || queue.lock().expect("no worker has failed");
+        self.on_each_thread(&pool, &|worker, _| {
+            // Neighbouring totals share a line of the cache.
+            let mut copy = Vec::new();
+            let mut next = waiting().pop_front();
+            while let Some(((pass, totals), first)) = next {
+                let stretch = pass.rows().div_ceil(STRETCHES).next_multiple_of(pass.piece(false));
+                let end = pass.rows().min(first + stretch);
+                totals.clone_into(&mut copy);
+                worker.take(&pass, first..end, &mut copy);
+                totals.copy_from_slice(&copy);
+                let mut waiting = waiting();
+                if end < pass.rows() {
+                    waiting.push_back(((pass, totals), end));
+                }
+                next = waiting.pop_front();
+            }
+        });
+    }
+
+    pub fn would_share(&self, work: usize) -> bool {
+        work >= WORTH_SHARING && POOL.with_borrow(Option::is_some) && !self.backoff.is_paused()
+    }
+
+    /// The pool, if so much work is worth sharing. There is then a worker for each of its threads.
+    fn pool_for(&mut self, work: usize) -> Option<Arc<ThreadPool>> {
+        let pool = self.would_share(work).then(|| POOL.with_borrow(Clone::clone))??;
         while self.workers.len() < pool.current_num_threads().min(MOST_THREADS) {
             let bodies = self.workers[0].bodies.iter().map(TapeRunner::sibling).collect();
             self.workers.push(LoopWorker::new(bodies));
         }
+        Some(pool)
+    }
+
+    /// `work` is told whether its worker is the first.
+    fn on_each_thread(&mut self, pool: &ThreadPool, work: &(dyn Fn(&mut LoopWorker, bool) + Sync)) {
+        let workers = self.workers.par_iter_mut().with_max_len(1).enumerate();
+        pool.install(|| workers.for_each(|(index, worker)| work(worker, index == 0)));
+    }
+
+    fn share(&mut self, pass: &dyn LoopPass, totals: &mut [f64], pool: &ThreadPool) {
         let shared = SharedPass {
             pass,
             turns: Turns::default(),
@@ -116,8 +174,7 @@ impl LoopWorkers {
             total_count: totals.len(),
             totals: Padded(Mutex::new(totals)),
         };
-        let work = |(index, worker)| shared.work(worker, index == 0);
-        pool.install(|| self.workers.par_iter_mut().with_max_len(1).enumerate().for_each(work));
+        self.on_each_thread(pool, &|worker, is_first| shared.work(worker, is_first));
         self.backoff.note_stalls(&shared.turns);
     }
 }

@@ -13,7 +13,7 @@ use epsade_kernels::buffer::Buffer;
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::Backend;
 
-use crate::data_loop::{DataLoop, Fill, identity};
+use crate::data_loop::{DataLoop, identity};
 use crate::point_loop::PointLoop;
 use crate::row_loop::DistinctPoints;
 use crate::row_sharing::LoopWorkers;
@@ -24,7 +24,6 @@ pub struct StagedProgram {
     children: TapeLayout,
     variables: usize,
     backend: Backend,
-    fill: Fill,
     /// Each with the runner of its invariants.
     loops: Vec<(DataLoop, TapeRunner)>,
     values: TapeRunner,
@@ -42,7 +41,6 @@ impl StagedProgram {
         children: TapeLayout,
         variables: usize,
         backend: Backend,
-        fill: Fill,
     ) -> Self {
         let value_count = values.tape.outputs;
         let first_output = values.tape.inputs + 2;
@@ -63,7 +61,6 @@ impl StagedProgram {
             children,
             variables,
             backend,
-            fill,
             loops: loops.iter().map(invariants).collect(),
             record: Buffer::new(points.stride * backend.width()),
             values: TapeRunner::new(values, points, backend),
@@ -76,7 +73,11 @@ impl StagedProgram {
 
 impl Evaluate for StagedProgram {
     fn evaluate(&mut self, constants: &Constants, children: &mut [f64]) {
-        let Self { variables, backend, fill, .. } = *self;
+        self.evaluate_lanes(constants, children, (1 << self.backend.width()) - 1);
+    }
+
+    fn evaluate_lanes(&mut self, constants: &Constants, children: &mut [f64], wanted: u32) {
+        let Self { variables, backend, .. } = *self;
         let width = backend.width();
         let TapeLayout { stride, first_output, .. } = *self.values.layout();
         let record = &mut self.record.reals_mut()[..stride * width];
@@ -90,9 +91,13 @@ impl Evaluate for StagedProgram {
                 let (inputs, outputs) = record.split_at_mut((first_output - 1) * width);
                 let invariants = &outputs[..(1 + each.invariants.tape.outputs) * width];
                 let totals = &mut inputs[first_total * width..][..each.folds.len() * width];
-                if fill == Fill::Rows {
-                    let invariants = &invariants[width..];
-                    self.distinct.run((index, each), &mut self.workers, width, invariants, totals);
+                // Threads share separate points with less waiting than they share one vector of them.
+                let takes_rows = each.has_common_rows() && {
+                    self.distinct.find(&invariants[width..], width, wanted);
+                    self.distinct.are_few(each, width) || self.workers.would_share(each.work())
+                };
+                if takes_rows {
+                    self.distinct.run((index, each), &mut self.workers, backend, totals);
                 } else {
                     for (cell, &fold) in totals.chunks_mut(width).zip(&each.folds) {
                         cell.fill(identity(fold));

@@ -103,7 +103,8 @@ impl<L: Lanes> InLanes<L> {
         let cells = self.constants.reals();
         let constants = Constants { cells, count: 1 + formulas.constants, group: usize::MAX };
         let evaluated = bytemuck::cast_slice_mut(&mut record[..formulas.evaluated]);
-        formulas.derivatives.evaluate(&constants, evaluated);
+        let wanted = sqp.phases.awaiting_values() | sqp.phases.at(Phase::Derivatives);
+        formulas.derivatives.evaluate_lanes(&constants, evaluated, wanted.bits());
         let Some((own, first_value)) = &mut formulas.own_values else {
             for (value, &cell) in self.values.iter_mut().zip(&formulas.value_cells) {
                 *value = lanes.load(&record[cell as usize]);

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use epsade_evaluation::data_loop::Fill;
 use epsade_evaluation::program::Program;
 use epsade_evaluation::tape::TapeLayout;
 use epsade_kernels::evaluate::Evaluate;
@@ -215,8 +214,7 @@ impl Derivatives {
             })
         };
         let cells = cells.into_iter().zip(&self.constants).map(cell_of).collect();
-        let evaluator =
-            self.program.evaluator_of_records(backend, self.layout(), self.inputs, Fill::Points);
+        let evaluator = self.program.evaluator_of_records(backend, self.layout(), self.inputs);
         (evaluator, record, cells)
     }
 

@@ -39,9 +39,8 @@ impl DerivativeEvaluator {
         }
         Self {
             record: Buffer::new(layout.stride * width),
-            in_lanes: backend.map(|backend| {
-                (program.evaluator_of_records(backend, layout, *inputs, program.fill()), width)
-            }),
+            in_lanes: backend
+                .map(|backend| (program.evaluator_of_records(backend, layout, *inputs), width)),
             constants,
             spread_constants,
             registers: Vec::new(),
