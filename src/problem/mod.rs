@@ -257,7 +257,7 @@ impl Problem {
         }
     }
 
-    /// Whether its lanes hold rows of data, in which case a spare lane costs as much as a useful one.
+    /// Whether it loops over data that all its runs share. Rows can then fill the lanes, so no point comes free.
     pub(crate) fn has_loops(&self) -> bool {
         matches!(&self.shape.source, Source::Formulas(program) if !program.loops.is_empty())
             && !self.has_parameter_rows()

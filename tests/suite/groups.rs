@@ -79,3 +79,43 @@ fn columns_between_spaces_are_read() {
     let short = folder.run("solve p.toml");
     assert!(short.code == 2 && short.error.contains("row 3 has 2 cells"), "{short:?}");
 }
+
+/// Searches end at different times, so lanes hold points at first and rows later. All wells share their
+/// start, which must not make them one point.
+#[test]
+fn long_curves_of_their_own_give_the_references_bits() {
+    let folder = Folder::new();
+    folder.write(
+        "p.toml",
+        "minimize = 'sum(i in 1..len(y), (a * exp(-b * t[i]) + c * sin(d * t[i]) - y[i])^2)'
+        [variables]
+        a = { bounds = [0, 5], start = 1 }
+        b = { bounds = [0, 5], start = 1 }
+        c = { bounds = [0, 1], start = 0.5 }
+        d = { bounds = [1, 3], start = 2 }
+        [parameters]
+        t = { file = 'wells.csv', column = 't' }
+        y = { file = 'wells.csv', column = 'y' }",
+    );
+    for (wells, rows) in [(11, 131), (1, 3_003)] {
+        let mut text = String::from("well,t,y\n");
+        for (well, row) in (0..wells).flat_map(|well| (0..rows).map(move |row| (well, row))) {
+            let t = 6.0 * f64::from(row) / f64::from(rows);
+            let y = 2.0 * (-0.3 * f64::from(1 + well) * t).exp() + 0.4 * (2.2 * t).sin();
+            text += &format!("w{well},{t},{}\n", y + 0.01 * (900.0 * t).sin());
+        }
+        folder.write("wells.csv", text);
+        for method in ["auto", "auto --set effort=local", "eade"] {
+            let rows_by = |flags: &str| {
+                let plan = format!("p.toml --group well --max-evals 150 --method {method}");
+                folder.ok(&format!("sweep {plan} {flags} --out rows.csv --overwrite"));
+                folder.read("rows.csv")
+            };
+            let expected = rows_by("--engine reference");
+            for (isa, threads) in epsade::Isa::available().zip([3, 1, 2]) {
+                let found = rows_by(&format!("--isa {isa} --threads {threads}"));
+                assert_eq!(found, expected, "{method} on {isa}, {wells} wells");
+            }
+        }
+    }
+}

@@ -26,11 +26,6 @@ impl DataLoop {
         self.rows * (self.body.tape.instructions.len() + 1)
     }
 
-    /// Whether all points have the same rows. Only then can lanes hold rows.
-    pub fn has_common_rows(&self) -> bool {
-        self.columns.iter().all(|column| matches!(column, LoopColumn::Numbers(_)))
-    }
-
     /// The cells of a body's record: the columns, then the terms.
     pub(crate) fn stride(&self) -> usize {
         self.columns.len() + self.folds.len()

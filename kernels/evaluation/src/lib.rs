@@ -4,8 +4,10 @@
 //! crate compiles it again. This crate is internal.
 
 pub mod data_loop;
+mod distinct_points;
 pub mod grid;
 pub mod gsuite;
+mod loop_worker;
 #[cfg(target_arch = "x86_64")]
 mod native;
 mod point_loop;
@@ -16,3 +18,4 @@ pub mod runner;
 pub mod scoring;
 mod staged;
 pub mod tape;
+mod transposed_fold;

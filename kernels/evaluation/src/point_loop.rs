@@ -7,8 +7,8 @@ use epsade_kernels::dispatch;
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::{Backend, Lanes};
 
-use crate::data_loop::{DataLoop, LoopColumn, with_term};
-use crate::row_sharing::{LoopPass, LoopWorker, PIECE_BYTES};
+use crate::data_loop::{DataLoop, LoopColumn, identity, with_term};
+use crate::loop_worker::LoopWorker;
 use crate::tape::Binary;
 
 /// The bytes of one block's records, which then stay in the first cache.
@@ -25,19 +25,21 @@ pub struct PointLoop<'a> {
     pub constants: &'a [f64],
 }
 
-impl LoopPass for PointLoop<'_> {
-    fn rows(&self) -> usize {
-        self.data.rows
-    }
-
-    fn work(&self) -> usize {
-        self.data.work()
-    }
-
-    fn piece(&self, is_shared: bool) -> usize {
-        let bytes = if is_shared { PIECE_BYTES } else { BLOCK_BYTES };
-        let record = self.data.stride() * self.backend.width() * size_of::<f64>();
-        (bytes / record).next_multiple_of(4).max(4)
+impl PointLoop<'_> {
+    pub fn run(&self, worker: &mut LoopWorker, totals: &mut [f64]) {
+        let Self { data, backend, .. } = *self;
+        for (cell, &fold) in totals.chunks_mut(backend.width()).zip(&data.folds) {
+            cell.fill(identity(fold));
+        }
+        let record = data.stride() * backend.width() * size_of::<f64>();
+        let block = (BLOCK_BYTES / record).next_multiple_of(4).max(4);
+        let mut records = worker.spare.pop().unwrap_or_default();
+        for first in (0..data.rows).step_by(block) {
+            let rows = first..data.rows.min(first + block);
+            self.compute(worker, rows.clone(), &mut records);
+            self.fold(&records, rows.len(), totals);
+        }
+        worker.spare.push(records);
     }
 
     fn compute(&self, worker: &mut LoopWorker, rows: Range<usize>, records: &mut Buffer) {

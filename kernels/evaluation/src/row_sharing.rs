@@ -20,7 +20,6 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -29,12 +28,12 @@ use epsade_kernels::turns::{Backoff, MOST_THREADS, Padded, Turns};
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
+use crate::loop_worker::LoopWorker;
+use crate::row_loop::RowLoop;
 use crate::runner::TapeRunner;
 
 /// Instructions on vectors, below which a loop ends before another thread could join it.
 pub const WORTH_SHARING: usize = 20_000;
-/// The most bytes of terms in a piece, which then stay in the second cache.
-pub(crate) const PIECE_BYTES: usize = 192 << 10;
 /// The most pieces that a thread has claimed and not yet folded.
 const MOST_CLAIMED: usize = 3;
 /// A pass goes through the queue so many times, so that the threads end together.
@@ -59,47 +58,9 @@ impl Drop for RowSharing {
     }
 }
 
-/// One thread's storage for a program's loops.
-#[repr(align(128))]
-pub(crate) struct LoopWorker {
-    /// One for each loop.
-    pub bodies: Vec<TapeRunner>,
-    /// For the terms of pieces.
-    spare: Vec<Buffer>,
-}
-
-/// One pass of a loop, for one vector of points.
-pub(crate) trait LoopPass: Sync {
-    fn rows(&self) -> usize;
-    /// In instructions on vectors.
-    fn work(&self) -> usize;
-    /// The rows that a thread takes at a time.
-    fn piece(&self, is_shared: bool) -> usize;
-    fn compute(&self, worker: &mut LoopWorker, rows: Range<usize>, terms: &mut Buffer);
-    fn fold(&self, terms: &Buffer, rows: usize, totals: &mut [f64]);
-}
-
 pub(crate) struct LoopWorkers {
     workers: Vec<LoopWorker>,
     backoff: Backoff,
-}
-
-impl LoopWorker {
-    fn new(bodies: Vec<TapeRunner>) -> Self {
-        Self { bodies, spare: Vec::new() }
-    }
-
-    /// Computes and folds these rows, once all earlier ones are in the totals.
-    fn take(&mut self, pass: &dyn LoopPass, rows: Range<usize>, totals: &mut [f64]) {
-        let piece = pass.piece(false);
-        let mut terms = self.spare.pop().unwrap_or_default();
-        for first in rows.clone().step_by(piece) {
-            let rows = first..rows.end.min(first + piece);
-            pass.compute(self, rows.clone(), &mut terms);
-            pass.fold(&terms, rows.len(), totals);
-        }
-        self.spare.push(terms);
-    }
 }
 
 impl LoopWorkers {
@@ -107,17 +68,21 @@ impl LoopWorkers {
         Self { workers: vec![LoopWorker::new(bodies)], backoff: Backoff::default() }
     }
 
-    pub fn run(&mut self, pass: &dyn LoopPass, totals: &mut [f64]) {
+    pub fn first(&mut self) -> &mut LoopWorker {
+        &mut self.workers[0]
+    }
+
+    fn run(&mut self, pass: &RowLoop, totals: &mut [f64]) {
         match self.pool_for(pass.work()) {
-            Some(pool) if pass.rows() >= 4 * pass.piece(true) => self.share(pass, totals, &pool),
-            _ => self.workers[0].take(pass, 0..pass.rows(), totals),
+            Some(pool) if pass.rows() >= 4 * pass.shared_piece() => self.share(pass, totals, &pool),
+            _ => pass.take(self.first(), 0..pass.rows(), totals),
         }
     }
 
     /// Passes over the same rows, each with its totals.
-    pub fn run_each<'t, P: LoopPass + Send>(
+    pub fn run_each<'t>(
         &mut self,
-        passes: impl ExactSizeIterator<Item = (P, &'t mut [f64])>,
+        passes: impl ExactSizeIterator<Item = (RowLoop<'t>, &'t mut [f64])>,
     ) {
         let count = passes.len();
         let mut passes = passes.peekable();
@@ -132,10 +97,10 @@ impl LoopWorkers {
             let mut copy = Vec::new();
             let mut next = waiting().pop_front();
             while let Some(((pass, totals), first)) = next {
-                let stretch = pass.rows().div_ceil(STRETCHES).next_multiple_of(pass.piece(false));
+                let stretch = pass.rows().div_ceil(STRETCHES).next_multiple_of(pass.block());
                 let end = pass.rows().min(first + stretch);
                 totals.clone_into(&mut copy);
-                worker.take(&pass, first..end, &mut copy);
+                pass.take(worker, first..end, &mut copy);
                 totals.copy_from_slice(&copy);
                 let mut waiting = waiting();
                 if end < pass.rows() {
@@ -166,7 +131,7 @@ impl LoopWorkers {
         pool.install(|| workers.for_each(|(index, worker)| work(worker, index == 0)));
     }
 
-    fn share(&mut self, pass: &dyn LoopPass, totals: &mut [f64], pool: &ThreadPool) {
+    fn share(&mut self, pass: &RowLoop, totals: &mut [f64], pool: &ThreadPool) {
         let shared = SharedPass {
             pass,
             turns: Turns::default(),
@@ -180,7 +145,7 @@ impl LoopWorkers {
 }
 
 struct SharedPass<'a> {
-    pass: &'a dyn LoopPass,
+    pass: &'a RowLoop<'a>,
     turns: Turns,
     /// The first piece that has not been claimed.
     next: Padded<AtomicUsize>,
@@ -192,7 +157,7 @@ impl SharedPass<'_> {
     fn work(&self, worker: &mut LoopWorker, is_first: bool) {
         let Self { pass, turns, next, .. } = self;
         let _guard = turns.panic_guard();
-        let size = pass.piece(true);
+        let size = pass.shared_piece();
         let mut copy = Buffer::new(self.total_count);
         let mut claimed = VecDeque::<(usize, usize, Buffer)>::new();
         let mut has_rows_left = true;

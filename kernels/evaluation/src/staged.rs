@@ -13,12 +13,15 @@ use epsade_kernels::buffer::Buffer;
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::Backend;
 
-use crate::data_loop::{DataLoop, identity};
+use crate::data_loop::DataLoop;
+use crate::distinct_points::DistinctPoints;
 use crate::point_loop::PointLoop;
-use crate::row_loop::DistinctPoints;
 use crate::row_sharing::LoopWorkers;
 use crate::runner::{SharedTape, TapeRunner};
 use crate::tape::TapeLayout;
+
+/// Fewer would not repay the work on each point's invariants.
+const FEWEST_ROWS_IN_LANES: usize = 128;
 
 pub struct StagedProgram {
     children: TapeLayout,
@@ -91,20 +94,16 @@ impl Evaluate for StagedProgram {
                 let (inputs, outputs) = record.split_at_mut((first_output - 1) * width);
                 let invariants = &outputs[..(1 + each.invariants.tape.outputs) * width];
                 let totals = &mut inputs[first_total * width..][..each.folds.len() * width];
+                let vector = PointLoop { data: each, index, backend, invariants, constants: cells };
                 // Threads share separate points with less waiting than they share one vector of them.
-                let takes_rows = each.has_common_rows() && {
-                    self.distinct.find(&invariants[width..], width, wanted);
-                    self.distinct.are_few(each, width) || self.workers.would_share(each.work())
+                let takes_rows = each.rows >= FEWEST_ROWS_IN_LANES && {
+                    self.distinct.find(&vector, wanted);
+                    self.distinct.are_few(&vector) || self.workers.would_share(each.work())
                 };
                 if takes_rows {
-                    self.distinct.run((index, each), &mut self.workers, backend, totals);
+                    self.distinct.run(&vector, &mut self.workers, totals);
                 } else {
-                    for (cell, &fold) in totals.chunks_mut(width).zip(&each.folds) {
-                        cell.fill(identity(fold));
-                    }
-                    let pass =
-                        PointLoop { data: each, index, backend, invariants, constants: cells };
-                    self.workers.run(&pass, totals);
+                    vector.run(self.workers.first(), totals);
                 }
                 first_total += each.folds.len();
             }
