@@ -41,6 +41,9 @@ pub fn run(arguments: &[OsString]) -> Result<Exit> {
         solver = with_option(solver, &key, value)
             .map_err(|error| error.within(format!("option `{key}`")))?;
     }
+    if let Some(error) = solver.unknown_setting() {
+        return Err(input!("{error}; the other options are {OPTIONS}"));
+    }
 
     // A fault of the model goes into the solution file, since a caller shows nothing else.
     let file = NlFile::load(&path)?;
@@ -54,12 +57,7 @@ pub fn run(arguments: &[OsString]) -> Result<Exit> {
         ),
         Err(error) => (format!("{VERSION}: {error}"), 500, Default::default()),
         Ok(problem) => {
-            let solution = solver.solve(&problem).map_err(|error| {
-                match error.to_string().contains("unknown setting") {
-                    true => input!("{error}; the other options are {OPTIONS}"),
-                    false => error,
-                }
-            })?;
+            let solution = solver.solve(&problem)?;
             let mut duals = file.duals(solution.multipliers())?;
             if duals.iter().all(|dual| dual.is_nan()) {
                 duals.clear();

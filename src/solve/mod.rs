@@ -133,6 +133,13 @@ impl Solver {
         Self::default()
     }
 
+    /// The refusal of the first setting that its method lacks.
+    pub(crate) fn unknown_setting(&self) -> Option<Error> {
+        let is_known = |name: &str| self.method.settings().any(|setting| setting.name == name);
+        let (name, _) = self.settings.iter().find(|(name, _)| !is_known(name))?;
+        Some(Method::unknown_setting(name, &[self.method]))
+    }
+
     /// Chooses the method.
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }

@@ -132,6 +132,7 @@ fn the_solution_file_claims_no_proof() {
         );
     }
     folder.refused("stub.nl -AMPL efort=quick", &["did you mean `effort`"]);
+    folder.refused("stub.nl -AMPL iterations=5", &["`iterations`", "max_evals, max_time"]);
 }
 
 /// One variable, and this objective.
