@@ -114,3 +114,42 @@ fn grouped_fits_with_included_columns_open_and_go_on() {
         assert_eq!(folder.read(file), whole);
     }
 }
+
+#[test]
+fn the_plans_problems_and_checkpoints_of_revision_3_open_and_go_on() {
+    let folder = samples_in("tests/formats/1-revision-3");
+    let whole = folder.read("rows.csv");
+    folder.write("rows.csv", &whole[..whole.len() - 20]);
+    folder.ok("sweep --plan plan.toml --out rows.csv --resume");
+    assert!(folder.read("rows.csv").lines().take(2).eq(whole.lines().take(2)));
+    let wells = json_lines(&folder.ok("summary rows.csv --json"));
+    for (well, decay) in [(0, 2f64), (1, 3.0)] {
+        assert!((wells[well]["x.rate"].as_f64().unwrap() - decay.ln()).abs() < 1e-6, "{wells:?}");
+    }
+
+    let resumed = folder.ok("solve pressure-vessel --checkpoint discrete.checkpoint --json");
+    assert!((json_lines(&resumed)[0]["objective"].as_f64().unwrap() - 6059.7143).abs() < 1e-3);
+    assert_eq!(Problem::load(folder.path("inputs.toml")).unwrap().variables(), ["side"]);
+}
+
+#[test]
+fn stored_rows_merge_with_further_seeds() {
+    let include = "--include definitions,multipliers,sensitivities,covariance";
+    let fits = format!("line.toml --group well --method eade {include} --seed 2");
+    for (samples, file, words) in [
+        ("1", "rows.csv", "--plan plan.toml --seed 5"),
+        ("1", "rows.jsonl", "--plan plan.toml --seed 5"),
+        ("1-additions", "source.csv", "can.toml --grid volume=10,60 --method eade --seed 2"),
+        ("1-additions", "active.jsonl", "level.toml --grid most=2,9 --method eade --seed 2"),
+        ("1-fits", "rows.csv", &fits),
+        ("1-revision-3", "rows.csv", "--plan plan.toml --seed 2"),
+    ] {
+        let folder = samples_in(&format!("tests/formats/{samples}"));
+        folder.ok(&format!("sweep {words} --out more-{file}"));
+        folder.ok(&format!("merge {file} more-{file} --out all-{file}"));
+        let all = folder.read(&format!("all-{file}"));
+        for part in [folder.read(file), folder.read(&format!("more-{file}"))] {
+            assert!(part.lines().all(|row| all.lines().any(|own| own == row)), "{samples}/{file}");
+        }
+    }
+}
