@@ -22,15 +22,16 @@ def nanoseconds(sweeps: list[tuple[str, int, int]], rounds: int) -> list[float]:
 
 def methods() -> Iterator[list[str]]:
     def once(method: str) -> list[float]:
-        words = f"g01..g13 --method {method} --threads 1"
-        work = [("--engine reference", 2), ("--engine ordered", 8), ("", 64)]
-        times = nanoseconds([(f"{words} {engine}", runs, 100_000) for engine, runs in work], 1)
-        return [time / len(G_SUITE) for time in times]
+        """The last is εADE's time, taken straight after the method's own."""
+        work = [(f"{method} --engine reference", 2), (f"{method} --engine ordered", 8)]
+        work += [(method, 64), ("eade", 64)]
+        sweeps = [(f"g01..g13 --threads 1 --method {words}", runs, 100_000) for words, runs in work]
+        return [time / len(G_SUITE) for time in nanoseconds(sweeps, 1)]
 
     rounds = [{method: once(method) for method in METHODS} for _ in range(5)]
     for method in METHODS:
-        times = zip(*(each[method] for each in rounds), strict=True)
-        ratios = [each[method][-1] / each["eade"][-1] for each in rounds]
+        *times, beside = zip(*(each[method] for each in rounds), strict=True)
+        ratios = [own / other for own, other in zip(times[-1], beside, strict=True)]
         yield [method, *(f"{median(column):.1f}" for column in times), summarized(ratios)]
 
 
