@@ -257,7 +257,7 @@ impl Problem {
         }
     }
 
-    /// Whether it loops over data that all its runs share. Rows can then fill the lanes, so no point comes free.
+    /// Whether it loops over data that all its runs share. Each further point in a vector then costs as much as the first.
     pub(crate) fn has_loops(&self) -> bool {
         matches!(&self.shape.source, Source::Formulas(program) if !program.loops.is_empty())
             && !self.has_parameter_rows()

@@ -136,7 +136,6 @@ impl LoopWorkers {
             pass,
             turns: Turns::default(),
             next: Padded::default(),
-            total_count: totals.len(),
             totals: Padded(Mutex::new(totals)),
         };
         self.on_each_thread(pool, &|worker, is_first| shared.work(worker, is_first));
@@ -149,7 +148,6 @@ struct SharedPass<'a> {
     turns: Turns,
     /// The first piece that has not been claimed.
     next: Padded<AtomicUsize>,
-    total_count: usize,
     totals: Padded<Mutex<&'a mut [f64]>>,
 }
 
@@ -158,7 +156,7 @@ impl SharedPass<'_> {
         let Self { pass, turns, next, .. } = self;
         let _guard = turns.panic_guard();
         let size = pass.shared_piece();
-        let mut copy = Buffer::new(self.total_count);
+        let mut copy = Vec::new();
         let mut claimed = VecDeque::<(usize, usize, Buffer)>::new();
         let mut has_rows_left = true;
         loop {
@@ -177,16 +175,17 @@ impl SharedPass<'_> {
             }
             let Some((piece, rows, terms)) = claimed.pop_front() else { return };
             turns.wait_for(piece);
-            self.fold(&terms, rows, &mut copy.reals_mut()[..self.total_count]);
+            self.fold(&terms, rows, &mut copy);
             turns.end(piece);
             worker.spare.push(terms);
         }
     }
 
     /// Copying fetches all the totals from the other core at once.
-    fn fold(&self, terms: &Buffer, rows: usize, copy: &mut [f64]) {
+    fn fold(&self, terms: &Buffer, rows: usize, copy: &mut Vec<f64>) {
         let mut totals = self.totals.0.lock().expect("no worker has failed");
-        copy.copy_from_slice(&totals);
+        copy.clear();
+        copy.extend_from_slice(&totals);
         self.pass.fold(terms, rows, copy);
         totals.copy_from_slice(copy);
     }
