@@ -10,8 +10,9 @@ pub use crate::solve::test_hooks;
 pub use crate::sweep::{
     CaseColumn, CaseData, DataColumn, DataTarget, Field, Participants, Resolved, Workers,
 };
+pub use crate::text::Note;
 use crate::{Data, Failure, History, Method, Outputs, Problem, ProblemBuilder, Result, Results};
-use crate::{Returned, Row, Solution, Solver, Summary, Sweep, Value};
+use crate::{Existing, Returned, Row, Solution, Solver, Summary, Sweep, Value};
 
 /// Gives functions their parameters. An objective that is given apart is not called where one of
 /// the inequalities in `guards` fails.
@@ -145,9 +146,28 @@ pub fn with_function_digests(sweep: Sweep, digests: Vec<Option<String>>) -> Swee
     sweep.function_digests(digests)
 }
 
-/// Checks the plan.
-pub fn resolve(sweep: &Sweep) -> Result<Resolved> {
-    sweep.resolve()
+/// Checks the plan, which is to go into this file.
+pub fn resolve(sweep: &Sweep, out: Option<(&Path, Existing)>) -> Result<Resolved> {
+    sweep.resolve_for(out)
+}
+
+/// [`Summary::notes`], each with its kind.
+pub fn notes_of_summary(summary: &Summary) -> &[Note] {
+    &summary.typed_notes
+}
+
+/// [`Results::notes`], each with its kind.
+pub fn notes_of_results(results: &Results) -> Vec<Note> {
+    results.typed_notes()
+}
+
+/// For each value of formulas at a point, about its rounding error.
+pub fn roundings(problem: &Problem, x: &[f64]) -> Option<Vec<f64>> {
+    problem.analysis().filter(|_| x.len() == problem.variables().len())?.roundings(
+        x,
+        &problem.parameters,
+        true,
+    )
 }
 
 /// Runs the plan that [`resolve`] gave.

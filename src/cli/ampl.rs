@@ -133,11 +133,7 @@ fn with_option(solver: Solver, key: &str, value: String) -> Result<Solver> {
 /// AMPL's `solve_result_num`. Local solvers give theirs under 100 too, but 200 claims a proof.
 fn status(solution: &Solution) -> u32 {
     match solution.stop {
-        Stop::Converged
-            if !solution.feasible && solution.explanation().contains("points were tried") =>
-        {
-            200
-        }
+        _ if !solution.feasible && solution.unstored.has_tried_every_point => 200,
         _ if !solution.feasible => 470,
         Stop::Unbounded => 300,
         Stop::Converged | Stop::Target => 1,

@@ -5,8 +5,8 @@ use crate::method::{Setup, Solution};
 use crate::problem::Limit;
 use crate::text::number;
 
-/// An equality that is missed by less is simply met.
-const ROUNDING: f64 = 1e-9;
+/// An equality that is missed by less than this share of its tolerance is simply met.
+const UNREMARKED_SHARE: f64 = 1e-3;
 
 /// Ten significant digits; `--json` has them all.
 fn rounded(value: f64) -> String {
@@ -30,7 +30,7 @@ fn variables(setup: &Setup, solution: &Solution) -> String {
     let space = setup.problem.space();
     let row = |(variable, &value): (usize, &f64)| {
         let (lower, upper) = space.bounds[variable];
-        let place = match space.bound_at(variable, value, crate::problem::ON_BOUND) {
+        let place = match space.bound_at(variable, value) {
             _ if lower == upper => "fixed",
             Some(Limit::Lower) => "at its lower bound",
             Some(_) => "at its upper bound",
@@ -52,7 +52,11 @@ fn variables(setup: &Setup, solution: &Solution) -> String {
 
 fn constraints(setup: &Setup, solution: &Solution) -> String {
     let problem = &setup.problem;
-    let margins = problem.activity_margins(&solution.x, &solution.inequalities);
+    let margins = problem.activity_margins(
+        &solution.x,
+        &solution.inequalities,
+        solution.seen_slopes(problem),
+    );
     let inequalities = solution.inequalities.iter().zip(margins).map(|(&g, margin)| {
         let state = match -g {
             _ if g.is_nan() => "undefined",
@@ -62,11 +66,15 @@ fn constraints(setup: &Setup, solution: &Solution) -> String {
         };
         ["inequality".into(), rounded(-g), state.into()]
     });
-    let equalities = solution.equalities.iter().map(|h| {
+    let equalities = solution.equalities.iter().enumerate().map(|(equality, h)| {
+        let measured = solution.unstored.tolerances.get(equality).copied();
+        let tolerance = measured.unwrap_or(setup.config.tolerance);
         let state = match h.abs() {
             miss if miss.is_nan() => "undefined".into(),
-            miss if miss > setup.reported_tolerance => format!("violated by {}", estimate(miss)),
-            miss if miss > ROUNDING => format!("met within {miss:.1e}"),
+            miss if miss > tolerance && !solution.feasible => {
+                format!("violated by {}", estimate(miss))
+            }
+            miss if miss > UNREMARKED_SHARE * tolerance => format!("met within {miss:.1e}"),
             _ => "met".into(),
         };
         ["equality".into(), String::new(), state]

@@ -9,6 +9,8 @@ use clap::Args;
 use super::program::ProgramFlags;
 use super::terminal;
 use crate::error::{Result, input, require};
+use crate::storage::FileRoles;
+use crate::sweep::Description;
 use crate::text::{self, clip, parse_count, parse_duration};
 use crate::{Engine, Execution, Existing, Isa, Pin, Problem, Sweep, Target};
 
@@ -20,7 +22,7 @@ pub struct RunFlags {
     /// Evaluations for each run, never exceeded [default: the method's own]
     #[arg(long, value_name = "N", value_parser = parse_count, allow_negative_numbers = true)]
     pub max_evals: Option<u64>,
-    /// Stop once a feasible point is this good; `known` means best known + 1e-4
+    /// Stop once a feasible point is this good; `known` means the problem's best known value
     #[arg(long, value_name = "V", allow_hyphen_values = true)]
     pub target: Option<Target>,
     /// Stop a run after this long, such as 30s or 5m
@@ -92,6 +94,18 @@ impl RunFlags {
         if self.program.shares_a_folder() {
             self.machine.threads.get_or_insert(1);
         }
+    }
+
+    /// Refuses outputs that would replace each other, or any of the files that are read.
+    pub fn check_outputs(
+        &self,
+        mut roles: FileRoles,
+        out: Option<&Path>,
+        checkpoint: Option<&Path>,
+    ) -> Result<()> {
+        self.program.add_roles(&mut roles)?;
+        checkpoint.map_or(Ok(()), |path| roles.write(path, "the checkpoint"))?;
+        out.map_or(Ok(()), |path| Description::add_roles(path, &mut roles, true))
     }
 
     pub fn apply_to_sweep(&self, sweep: Sweep) -> Sweep {

@@ -35,7 +35,7 @@ impl Report {
             "{} exists; give --overwrite to replace it",
             out.display()
         );
-        terminal::notes(&results.notes());
+        terminal::notes(&results.typed_notes());
         results.write_report(out)?;
         terminal::print(&format!("wrote {}\n", out.display()))?;
         Ok(Exit::Done)

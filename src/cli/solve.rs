@@ -40,6 +40,9 @@ impl Solve {
         self.flags.limit_copies();
         self.flags.warn_of_repeats();
         let mut problem = self.flags.parameters.problem(&self.problem)?;
+        let mut roles = crate::storage::FileRoles::default();
+        problem.add_roles(&mut roles);
+        self.flags.check_outputs(roles, self.out.as_deref(), self.checkpoint.as_deref())?;
         let _program = self.flags.program.attach(std::slice::from_mut(&mut problem))?;
         let solver = apply!(
             self.flags,

@@ -41,7 +41,7 @@ impl SummaryCommand {
         self.results = super::patterns::expanded(&self.results);
         let results = Results::open(&self.results)?;
         let by = self.by.iter().map(|key| key.trim()).collect::<Vec<_>>();
-        terminal::notes(&results.notes());
+        terminal::notes(&results.typed_notes());
         let is_for_people = !self.json && matches!(self.format, Printing::Table);
         let names: Vec<_> = self.compare.iter().map(Method::to_string).collect();
         if is_for_people

@@ -94,6 +94,8 @@ impl SweepCommand {
         self.flags.limit_copies();
         self.flags.warn_of_repeats();
         let mut sweep = self.sweep()?;
+        let out = self.out.as_deref().map(|path| (path, self.existing.choice()));
+        self.flags.check_outputs(sweep.file_roles(), self.out.as_deref(), None)?;
         let _program = self.flags.program.attach(&mut sweep.problems)?;
         let meter = Arc::new(AtomicU64::new(0));
         if !self.dry_run {
@@ -102,7 +104,7 @@ impl SweepCommand {
             let shows_bar = std::io::stderr().is_terminal() && !self.flags.verbose;
             sweep.request.meter = shows_bar.then(|| meter.clone());
         }
-        let resolved = sweep.resolve()?;
+        let resolved = sweep.resolve_for(out)?;
         terminal::notes(&resolved.notes);
         if self.dry_run {
             let crate::SweepSize { runs, evaluations } = resolved.size;
@@ -113,7 +115,6 @@ impl SweepCommand {
             };
             return terminal::print(&text).map(|_| Exit::Done);
         }
-        let out = self.out.as_deref().map(|path| (path, self.existing.choice()));
         let summary = std::thread::scope(|scope| {
             let (announce, total) = mpsc::channel();
             let meter = &meter;
@@ -127,7 +128,7 @@ impl SweepCommand {
             sweep.carry_out(&resolved, participants)
         })?;
 
-        terminal::notes(&summary.notes[resolved.notes.len()..]);
+        terminal::notes(&summary.typed_notes[resolved.notes.len()..]);
         if self.json {
             terminal::print(&summary.to_json())?;
         } else if !summary.groups.is_empty() {

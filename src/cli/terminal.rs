@@ -22,9 +22,9 @@ pub fn note(text: &str) {
     let _ = writeln!(std::io::stderr(), "{}", text.trim_end());
 }
 
-pub fn notes(notes: &[String]) {
-    for text in notes {
-        note(&format!("{}{text}", if text.starts_with("warning: ") { "" } else { "note: " }));
+pub fn notes(notes: &[crate::text::Note]) {
+    for own in notes {
+        note(&format!("{}: {}", if own.is_warning() { "warning" } else { "note" }, own.words()));
     }
 }
 

@@ -5,6 +5,7 @@ use epsade_kernels::score::{Assessment, Measure};
 use crate::error::Error;
 use crate::method::{Halt, Stop};
 use crate::problem::{CallPlan, Problem};
+use epsade_kernels::tolerances::Tolerances;
 
 #[derive(Clone, Copy)]
 pub struct PointBatch<'a> {
@@ -53,7 +54,7 @@ pub fn finished(
 pub struct Calls<'a> {
     pub problem: &'a Problem,
     pub measure: Measure,
-    pub tolerance: f64,
+    pub tolerances: &'a Tolerances,
     pub batch: PointBatch<'a>,
     pub first: usize,
     /// Whether another thread has met an error in this batch.
@@ -83,7 +84,8 @@ impl CallPlan for Calls<'_> {
     #[inline]
     fn needs_objective(&self, point: usize, values: &[f64]) -> bool {
         self.batch.limits.get(self.first + point).is_none_or(|&limit| {
-            let measured = self.measure.apply(self.problem.point_values(values, self.tolerance));
+            let measured =
+                self.tolerances.score(self.measure, values, self.problem.inequalities().len());
             Assessment::new(measured, limit).needs_objective
         })
     }

@@ -1,7 +1,11 @@
 //! Evaluating a caller's own columns of points.
 
+use std::f64::consts::{PI, SQRT_2};
+
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::score::{Assessment, Measure, Score};
+use epsade_kernels::tolerances::Tolerances;
+use epsade_search::tuning::MET_ROUNDINGS;
 use rayon::prelude::*;
 
 use super::calls::PointBatch;
@@ -9,7 +13,7 @@ use super::evaluator::{Evaluator, STAGED_VECTORS};
 use super::execution::{Execution, Machine};
 use crate::error::{Result, require};
 use crate::method::Halt;
-use crate::problem::Problem;
+use crate::problem::{Problem, RELATIVE_TOLERANCE};
 
 /// Instructions times points above which the pool is worth starting.
 const WORTH_A_POOL: usize = 4_000_000;
@@ -24,8 +28,8 @@ pub struct Evaluations {
     pub inequalities: Vec<Vec<f64>>,
     /// One column for each `h`, before the tolerance.
     pub equalities: Vec<Vec<f64>>,
-    /// The sum of violations, equalities relaxed by 1e-4: 0 where a point is feasible, and infinite
-    /// where it is invalid.
+    /// The sum of violations: 0 where a point is feasible, and infinite where it is invalid. Equalities
+    /// are relaxed by the problem's tolerance, or else by a millionth of their own terms.
     pub violation: Vec<f64>,
 }
 
@@ -50,12 +54,78 @@ impl Problem {
         columns: &[impl AsRef<[f64]>],
         execution: Execution,
     ) -> Result<Evaluations> {
-        evaluate(self, &columns.iter().map(AsRef::as_ref).collect::<Vec<_>>(), execution)
+        let _mode = epsade_kernels::float_mode::standard();
+        let columns: Vec<_> = columns.iter().map(AsRef::as_ref).collect();
+        let mut values = evaluate(self, &columns, execution)?;
+        if self.shape.tolerance.is_none() {
+            relax_equalities(self, &columns, execution, &mut values)?;
+        }
+        Ok(values)
     }
 }
 
+/// Where only equalities are missed, two further points show the size of their terms.
+fn relax_equalities(
+    problem: &Problem,
+    columns: &[&[f64]],
+    execution: Execution,
+    values: &mut Evaluations,
+) -> Result<()> {
+    let is_in_doubt = |&point: &usize| {
+        (f64::MIN_POSITIVE..f64::INFINITY).contains(&values.violation[point])
+            && values.inequalities.iter().all(|column| column[point] <= 0.0)
+    };
+    let points: Vec<_> = (0..values.violation.len()).filter(is_in_doubt).collect();
+    if points.is_empty() {
+        return Ok(());
+    }
+    let moved = |(variable, column): (usize, &&[f64])| {
+        let (lower, upper) = problem.bounds()[variable];
+        let is_real = problem.space().grid(variable).is_none();
+        // Unequal shares with changing signs, lest the terms' changes cancel.
+        let shares = [SQRT_2, PI]
+            .map(|root| 2.0 * ((variable + 1) as f64 * root).fract() - 1.0)
+            .map(|share| share + share.signum());
+        let beside = |x: f64, share: f64| {
+            let size = RELATIVE_TOLERANCE * x.abs().min(upper - lower)
+                + MET_ROUNDINGS * f64::EPSILON * x.abs();
+            let step = if is_real && lower < upper { share * size } else { 0.0 };
+            if (lower..=upper).contains(&(x + step)) { x + step } else { x - step }
+        };
+        points.iter().flat_map(|&point| shares.map(|share| beside(column[point], share))).collect()
+    };
+    let moved: Vec<Vec<f64>> = columns.iter().enumerate().map(moved).collect();
+    let beside =
+        evaluate(problem, &moved.iter().map(Vec::as_slice).collect::<Vec<_>>(), execution)?;
+    let mut x = Vec::new();
+    for (place, &point) in points.iter().enumerate() {
+        let excess = |roundings: &[f64]| {
+            let of_equality = |(equality, (own, beside)): (usize, (&Vec<f64>, &Vec<f64>))| {
+                let changes =
+                    beside[2 * place..][..2].iter().map(|value| (value - own[point]).abs());
+                let rounding = roundings
+                    .get(problem.inequalities().len() + equality)
+                    .map_or(0.0, |own| MET_ROUNDINGS * own);
+                let margin =
+                    changes.chain([rounding]).filter(|own| own.is_finite()).fold(0.0, f64::max);
+                (own[point].abs() - margin).max(0.0)
+            };
+            values
+                .equalities
+                .iter()
+                .zip(&beside.equalities)
+                .enumerate()
+                .map(of_equality)
+                .sum::<f64>()
+        };
+        x.clear();
+        x.extend(columns.iter().map(|column| column[point]));
+        values.violation[point] = excess(&problem.roundings_at(&x).unwrap_or_default());
+    }
+    Ok(())
+}
+
 fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Result<Evaluations> {
-    let _mode = epsade_kernels::float_mode::standard();
     let names = problem.variables();
     require!(
         columns.len() == names.len(),
@@ -86,7 +156,8 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
             unfinished.cause?;
         }
         for (point, row) in values.chunks(problem.value_count()).enumerate() {
-            let measured = Measure::SUM.apply(problem.point_values(row, problem.tolerance()));
+            let tolerances = Tolerances::Given(problem.shape.tolerance.unwrap_or(0.0));
+            let measured = tolerances.score(Measure::SUM, row, problem.inequalities().len());
             let violation = Assessment::new(measured, f64::INFINITY).score.violation;
             for (column, value) in outputs.iter_mut().zip(row.iter().chain([&violation])) {
                 column[point] = *value;

@@ -9,6 +9,7 @@ use epsade_kernels::evaluate::{Constants, Evaluate, Evaluation};
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::{Layout, lane_of, set_lane};
 use epsade_kernels::score::{Measure, Score};
+use epsade_kernels::tolerances::Tolerances;
 use rayon::prelude::*;
 
 use super::callers::Callers;
@@ -24,14 +25,14 @@ const WORTH_SHARING_WORK: usize = 400_000;
 pub const STAGED_VECTORS: usize = 8;
 
 /// How points are evaluated and scored.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Scoring {
     backend: Backend,
     layout: Layout,
     /// Whether points arrive as genes, to be snapped onto their grids.
     snaps: bool,
     measure: Measure,
-    tolerance: f64,
+    tolerances: Tolerances,
 }
 
 /// The storage that one thread needs to evaluate one problem.
@@ -58,10 +59,11 @@ impl Evaluator {
             }
             Source::Functions(_) => None,
         };
+        let scored = |problem| measured_by(measure, &scoring.tolerances, problem, backend, layout);
         let mut evaluator = Self {
             problem: problem.clone(),
+            in_lanes: in_lanes.map(scored),
             scoring,
-            in_lanes: in_lanes.map(|problem| measured_by(measure, problem, backend, layout)),
             constants: Buffer::default(),
             staged: Buffer::default(),
             snapped: Vec::new(),
@@ -74,10 +76,10 @@ impl Evaluator {
     /// One that takes points as they are, on a variable's grid or not.
     pub fn for_points(problem: &Problem, backend: Backend) -> Self {
         let layout = problem.layout(backend.width(), false);
-        let tolerance = problem.tolerance();
+        let tolerances = Tolerances::Given(problem.shape.tolerance.unwrap_or(0.0));
         Self::new(
             problem,
-            Scoring { backend, layout, snaps: false, measure: Measure::SUM, tolerance },
+            Scoring { backend, layout, snaps: false, measure: Measure::SUM, tolerances },
         )
     }
 
@@ -88,14 +90,14 @@ impl Evaluator {
             layout: setup.layout(backend.width()),
             snaps: true,
             measure: setup.config.measure,
-            tolerance: setup.config.tolerance,
+            tolerances: setup.tolerances.clone(),
         };
         Self::new(&setup.problem, scoring)
     }
 
     /// Another for the same problem, for another thread.
     pub fn sibling(&self) -> Self {
-        Self::new(&self.problem, self.scoring)
+        Self::new(&self.problem, self.scoring.clone())
     }
 
     pub fn backend(&self) -> Backend {
@@ -117,8 +119,8 @@ impl Evaluator {
     fn spread_constants(&mut self) {
         let width = self.scoring.layout.width;
         self.constants.grow((1 + self.problem.constants.len()) * width);
-        let constants =
-            std::iter::once(&self.scoring.tolerance).chain(self.problem.constants.iter());
+        let tolerance = self.scoring.tolerances.of(0);
+        let constants = std::iter::once(&tolerance).chain(self.problem.constants.iter());
         for (cell, constant) in self.constants.reals_mut().chunks_mut(width).zip(constants) {
             cell.fill(*constant);
         }
@@ -258,8 +260,8 @@ impl Evaluator {
             }
             batch.genes = snapped;
         }
-        let Scoring { measure, tolerance, .. } = *scoring;
-        let calls = Calls { problem, measure, tolerance, batch, first: 0, has_failed: &|| false };
+        let Scoring { measure, ref tolerances, .. } = *scoring;
+        let calls = Calls { problem, measure, tolerances, batch, first: 0, has_failed: &|| false };
         callers.call(calls, values, count, pool)
     }
 }

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use epsade_kernels::float_mode::Mode;
 use epsade_kernels::score::Measure;
+use epsade_kernels::tolerances::Tolerances;
 
 use super::calls::{Calls, PointBatch};
 use super::pool::{Pool, worker_thread};
@@ -24,7 +25,7 @@ use crate::sorting::sort_by_key;
 pub struct SharedBatch {
     problem: Problem,
     measure: Measure,
-    tolerance: f64,
+    tolerances: Tolerances,
     points: Vec<f64>,
     limits: Vec<f64>,
     request: Option<Request>,
@@ -50,7 +51,7 @@ impl SharedBatch {
         Self {
             problem: calls.problem.clone(),
             measure: calls.measure,
-            tolerance: calls.tolerance,
+            tolerances: calls.tolerances.clone(),
             points: genes.to_vec(),
             limits: limits.to_vec(),
             request: halt.request.cloned(),
@@ -70,14 +71,14 @@ impl SharedBatch {
     }
 
     fn take_piece(&self) -> Option<Piece> {
-        let Self { ref problem, measure, tolerance, deadline, spares_first_point, .. } = *self;
+        let Self { ref problem, measure, ref tolerances, deadline, spares_first_point, .. } = *self;
         let dimension = problem.space().len();
         let first = self.next.fetch_add(self.piece, Ordering::Relaxed);
         let points = self.points.get(first * dimension..)?.chunks(self.piece * dimension).next()?;
         let halt = Halt { request: self.request.as_ref(), deadline, spares_first_point };
         let batch = PointBatch { genes: &self.points, limits: &self.limits, halt };
         let has_failed = &|| self.has_failed.load(Ordering::Relaxed);
-        let calls = Calls { problem, measure, tolerance, batch, first, has_failed };
+        let calls = Calls { problem, measure, tolerances, batch, first, has_failed };
 
         let count = points.len() / dimension;
         let mut values = vec![0.0; count * problem.value_count()];

@@ -21,6 +21,8 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
     match machine.engine {
         // A user's function gains nothing from lanes.
         _ if setup.problem.functions().is_some() => false,
+        // Its lanes share their tolerances.
+        _ if setup.tolerances.are_measured() => false,
         // Lanes hold copies of the population, even for one run.
         Engine::Lockstep => lockstep::vector_bytes(setup, machine.backend) <= limits::COPIED_BYTES,
         // `auto` spends much of its time between generations, runs of `rdde` differ in their numbers of

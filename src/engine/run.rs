@@ -55,6 +55,7 @@ impl Run {
     pub fn resume(&mut self, setup: &Setup) {
         self.record.set_limits(setup);
         self.record.start_clock(setup);
+        self.record.apply_tolerances(setup);
         self.controller.control().resume(setup);
     }
 
@@ -113,7 +114,7 @@ impl Run {
             genes.chunks(setup.bounds.len()).zip(values.chunks(setup.problem.value_count()))
         {
             let assessment = setup.assess(values, f64::INFINITY);
-            self.record.tally.count(&assessment, genes, values);
+            self.record.count(setup, &assessment, genes, values);
             scores.push(assessment.score);
         }
         let (control, mut context) = self.lend(workspace);
@@ -126,6 +127,10 @@ impl Run {
         let (control, context) = self.lend(workspace);
         let trace = control.trace(&context);
         self.record.end_generation(workspace.setup, trace, observer);
+    }
+
+    pub fn is_of_older_auto(&self) -> bool {
+        matches!(&self.controller, Controller::Auto(auto) if auto.is_older())
     }
 
     pub fn searches(&mut self) -> Option<&mut Searches> {

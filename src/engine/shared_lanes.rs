@@ -22,6 +22,7 @@ pub fn can_share_lanes(a: &Setup, b: &Setup) -> bool {
         && a.problem.bounds().iter().map(is_fixed).eq(b.problem.bounds().iter().map(is_fixed))
         && a.method == b.method
         && a.config.tolerance == b.config.tolerance
+        && a.tolerances.are_measured() == b.tolerances.are_measured()
 }
 
 /// There is at least one job, and all can share lanes.

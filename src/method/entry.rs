@@ -23,6 +23,7 @@ pub struct Config {
     pub budget: u64,
     /// The most children that a parent may have in one generation.
     pub children: usize,
+    /// 0 if the run measures its own.
     pub tolerance: f64,
     pub measure: Measure,
     /// A winning child is a donor at once, not from the next generation on.
@@ -41,7 +42,7 @@ impl Config {
             population: settings.optional("population").unwrap_or_default() as usize,
             budget,
             children: 1,
-            tolerance: settings.number("tolerance"),
+            tolerance: settings.optional("tolerance").unwrap_or(0.0),
             measure: Measure::SUM,
             continuous: false,
             adapts_in_lanes: false,

@@ -91,6 +91,12 @@ pub struct KeptDifferences {
 }
 
 impl KeptDifferences {
+    /// Whether they can stand for the slopes at this point.
+    pub fn are_near(&self, problem: &Problem, x: &[f64]) -> bool {
+        const NEAR: f64 = 1e-4;
+        self.distance(problem, x) < NEAR
+    }
+
     /// In sizes of the variables.
     pub fn distance(&self, problem: &Problem, x: &[f64]) -> f64 {
         let apart = |(variable, (own, x)): (usize, (&f64, &f64))| {

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use epsade_breeding::{Best, Counts, Goal, Tally};
 use epsade_kernels::float_mode::as_host;
-use epsade_kernels::score::{Assessment, Measure};
+use epsade_kernels::score::{Assessment, Measure, Score};
 use serde::{Deserialize, Serialize};
 
 use super::solution::Unstored;
@@ -27,7 +27,10 @@ pub struct Record {
     pub answer: Option<Answer>,
     /// Why `auto` has stopped, in plain words.
     pub evidence: Option<String>,
+    pub has_tried_every_point: bool,
     pub auto: AutoRecord,
+    /// For each inequality of functions, the sum of the logarithms of its sizes at the first points, and their number.
+    magnitudes: Vec<(f64, u32)>,
     /// The method's state after the last generation.
     trace: Trace,
     history: Option<History>,
@@ -63,6 +66,9 @@ pub struct AutoRecord {
     pub is_local_optimum: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub differences: Option<super::KeptDifferences>,
+    /// Those that the run has measured, for each equality.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tolerances: Vec<f64>,
 }
 
 impl AutoRecord {
@@ -85,10 +91,14 @@ struct SavedRecord {
     answer: Option<Answer>,
     #[serde(default, skip_serializing_if = "AutoRecord::is_empty")]
     auto: AutoRecord,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    magnitudes: Vec<(f64, u32)>,
 }
 
 impl From<Record> for SavedRecord {
-    fn from(Record { seed, tally, generations, trace, history, answer, auto, .. }: Record) -> Self {
+    fn from(
+        Record { seed, tally, generations, trace, history, answer, auto, magnitudes, .. }: Record,
+    ) -> Self {
         let Tally { counts, best, evaluations_to_target, .. } = tally;
         Self {
             seed,
@@ -100,6 +110,7 @@ impl From<Record> for SavedRecord {
             history,
             answer,
             auto,
+            magnitudes,
         }
     }
 }
@@ -116,9 +127,20 @@ impl From<SavedRecord> for Record {
             history,
             answer,
             auto,
+            magnitudes,
         } = saved;
         let tally = Tally { counts, best, evaluations_to_target, ..Tally::default() };
-        Self { seed, tally, generations, trace, history, answer, auto, ..Self::default() }
+        Self {
+            seed,
+            tally,
+            generations,
+            trace,
+            history,
+            answer,
+            auto,
+            magnitudes,
+            ..Self::default()
+        }
     }
 }
 
@@ -136,6 +158,45 @@ impl Record {
         let stops_the_run = setup.request.target.is_some();
         self.tally.budget = setup.config.budget + self.auto.extra_budget;
         self.tally.goal = setup.goal.map(|objective| Goal { objective, stops_the_run });
+    }
+
+    /// Puts the measured tolerances in force, and judges the best point by them.
+    pub fn apply_tolerances(&mut self, setup: &Setup) {
+        setup.tolerances.set(&self.auto.tolerances);
+        let best = &mut self.tally.best;
+        if setup.tolerances.are_measured()
+            && best.score().violation.is_finite()
+            && !best.values.is_empty()
+        {
+            best.set_violation(setup.measure(&best.values).violation);
+            if let Score { violation: 0.0, objective } = best.score() {
+                self.note_feasible(objective);
+            }
+        }
+    }
+
+    /// Counts a point that is no child of a vector loop.
+    #[inline]
+    pub fn count(&mut self, setup: &Setup, assessment: &Assessment, genes: &[f64], values: &[f64]) {
+        if self.tally.counts.evaluations < setup.config.population as u64
+            && setup.problem.functions().is_some()
+        {
+            self.magnitudes.resize(setup.problem.inequalities().len(), (0.0, 0));
+            for ((sum, count), value) in
+                self.magnitudes.iter_mut().zip(&values[1..]).filter(|own| own.1.is_normal())
+            {
+                *sum += libm::log(value.abs());
+                *count += 1;
+            }
+        }
+        self.tally.count(assessment, genes, values);
+    }
+
+    /// Follows a feasible point that the tally did not see as one.
+    pub fn note_feasible(&mut self, objective: f64) {
+        if objective <= self.tally.open_goal() {
+            self.tally.evaluations_to_target = Some(self.tally.counts.evaluations);
+        }
     }
 
     pub fn start_clock(&mut self, setup: &Setup) {
@@ -265,7 +326,12 @@ impl Record {
 
     pub fn current_answer(&self) -> Option<&Answer> {
         let best = self.tally.best.score();
-        self.answer.as_ref().filter(|answer| best.violation > 0.0 || answer.floor <= best.objective)
+        let misses_target = |answer: &Answer| {
+            self.tally.has_reached_target()
+                && self.tally.goal.is_some_and(|goal| answer.values[0] > goal.objective)
+        };
+        let stands = |answer: &&Answer| answer.floor <= best.objective && !misses_target(answer);
+        self.answer.as_ref().filter(|answer| best.violation > 0.0 || stands(answer))
     }
 
     /// The genes and values of the point to report, and the counts when it was found.
@@ -279,11 +345,14 @@ impl Record {
 
     /// The best point's objective in the user's sign, and its plain sum of violations.
     fn reported(&self, setup: &Setup) -> (Option<f64>, f64) {
-        let met = self.current_answer().map(|own| setup.problem.with_opposites_met(&own.values));
-        let values = met.as_deref().unwrap_or(self.result().1);
-        let values = setup.problem.point_values(values, setup.reported_tolerance);
-        let Assessment { score, invalid, .. } =
-            Assessment::new(Measure::SUM.apply(values), f64::INFINITY);
+        let values = self.result().1;
+        let measured = match self.current_answer() {
+            Some(_) => Score { violation: 0.0, objective: values[0] },
+            None => {
+                setup.tolerances.score(Measure::SUM, values, setup.problem.inequalities().len())
+            }
+        };
+        let Assessment { score, invalid, .. } = Assessment::new(measured, f64::INFINITY);
         ((!invalid).then(|| setup.problem.signed(score.objective)), score.violation)
     }
 
@@ -328,12 +397,21 @@ impl Record {
             second_child_rate: rate(1),
             unstored: Unstored {
                 evidence: self.evidence.clone(),
+                has_tried_every_point: self.has_tried_every_point,
                 omissions: self.auto.omissions.clone(),
                 derivative_evaluations: Some(self.auto.derivative_evaluations),
                 improved_at: (counts.evaluations <= self.auto.followed_at)
                     .then_some(self.auto.improved_at),
                 is_local_optimum: self.auto.is_local_optimum,
                 differences: self.auto.differences.clone(),
+                inequality_sizes: (self.magnitudes.iter())
+                    .map(
+                        |&(sum, count)| {
+                            if count > 0 { libm::exp(sum / f64::from(count)) } else { 0.0 }
+                        },
+                    )
+                    .collect(),
+                tolerances: self.auto.tolerances.clone(),
                 ..Unstored::default()
             },
             history,

@@ -11,6 +11,7 @@ use epsade_kernels::operators::Bound;
 use epsade_kernels::population::Layout;
 use epsade_kernels::random::{between, stream_seed, unit};
 use epsade_kernels::score::{Assessment, Score};
+use epsade_kernels::tolerances::Tolerances;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -20,16 +21,13 @@ use crate::limits;
 use crate::problem::Problem;
 use crate::text;
 
-/// A run within this of the best known objective counts as a hit.
-const HIT_MARGIN: f64 = 1e-4;
-
 /// How good a feasible point must be for a run to stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Target {
     /// This objective or better, in the problem's own sign.
     Value(f64),
-    /// Within 1e-4 of the problem's best known objective.
+    /// The problem's best known objective, within the margin that `docs/studies.md` gives for a hit.
     Known,
 }
 
@@ -124,8 +122,8 @@ pub struct Setup {
     entry: &'static Entry,
     pub settings: Settings,
     pub config: Config,
-    /// The room on equalities in a result. The run itself may work with less.
-    pub reported_tolerance: f64,
+    /// If they are measured, this setup serves a single run.
+    pub tolerances: Tolerances,
     pub request: Request,
     pub bounds: Vec<Bound>,
     /// The same in whole quads, as the vector code reads them.
@@ -161,14 +159,11 @@ impl Setup {
             settings.default_tolerance_to(tolerance);
         }
         let dimension = problem.space().len();
-        let mut config = (entry.config)(&settings, dimension, request.max_evals);
-        let reported_tolerance = config.tolerance;
-        if method == Method::Auto && !settings.is_tolerance_given && request.target.is_none() {
-            config.tolerance = problem
-                .rounding_of_discrete_equalities()
-                .unwrap_or(f64::INFINITY)
-                .min(reported_tolerance);
-        }
+        let config = (entry.config)(&settings, dimension, request.max_evals);
+        let tolerances = match (settings.optional("tolerance"), problem.equalities().len()) {
+            (None, equalities @ 1..) => Tolerances::measured(equalities),
+            _ => Tolerances::Given(config.tolerance),
+        };
         let Config { population, budget, children, .. } = config;
         let numbers = population.saturating_mul(children * (dimension + problem.value_count()));
         require!(
@@ -192,7 +187,8 @@ impl Setup {
                 .check_point(start)
                 .map_err(|error| error.within(format!("start point {number}")))?;
         }
-        let known = problem.best_known().map(|best| problem.signed(best) + HIT_MARGIN);
+        let known =
+            problem.best_known().map(|best| problem.signed(best) + problem.hit_margin(best));
         let goal = match request.target {
             Some(Target::Value(value)) => {
                 require!(value.is_finite(), "the target must be a finite number, not {value}");
@@ -217,7 +213,7 @@ impl Setup {
             entry,
             settings,
             config,
-            reported_tolerance,
+            tolerances,
             request,
             bounds,
             padded_bounds,
@@ -266,7 +262,7 @@ impl Setup {
     /// The score of one point's values before invalid points are marked.
     #[inline]
     pub fn measure(&self, values: &[f64]) -> Score {
-        self.config.measure.apply(self.problem.point_values(values, self.config.tolerance))
+        self.tolerances.score(self.config.measure, values, self.problem.inequalities().len())
     }
 
     /// Assesses a point whose objective matters only if its violation is at most `limit`.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Method;
 use super::findings::{Findings, KeptDifferences, NamedFindings};
 use crate::error::Error;
+use crate::problem::{Problem, SeenSlopes};
 
 crate::text::named_enum! {
     /// Why a run stopped. It says nothing of feasibility.
@@ -81,7 +82,7 @@ pub struct Solution {
     pub evaluations_to_best: u64,
     /// `objective_evaluations` when `x` was found.
     pub objective_evaluations_to_best: u64,
-    /// `evaluations` when the target, or else the best known value + 1e-4, was first met.
+    /// `evaluations` when the target, or else the best known value, was first met.
     pub evaluations_to_target: Option<u64>,
     /// `eade` only: the share of first children that replaced their parent.
     pub first_child_rate: Option<f64>,
@@ -96,11 +97,16 @@ pub struct Solution {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Unstored {
     pub evidence: Option<String>,
+    pub has_tried_every_point: bool,
     pub omissions: Vec<String>,
     pub derivative_evaluations: Option<u64>,
     pub improved_at: Option<u64>,
     pub is_local_optimum: bool,
     pub differences: Option<KeptDifferences>,
+    /// For each equality, if the run measured them.
+    pub tolerances: Vec<f64>,
+    /// Of functions: each inequality's usual size at the first points.
+    pub inequality_sizes: Vec<f64>,
     pub named: NamedFindings,
 }
 
@@ -135,6 +141,15 @@ impl Solution {
     /// None but for a lone run.
     pub(crate) fn findings(&self) -> std::option::Iter<'_, Findings> {
         self.unstored.named.findings.iter()
+    }
+
+    pub(crate) fn seen_slopes(&self, problem: &Problem) -> SeenSlopes<'_> {
+        let kept =
+            self.unstored.differences.as_ref().filter(|kept| kept.are_near(problem, &self.x));
+        SeenSlopes {
+            jacobian: kept.map(|kept| &kept.jacobian[..]),
+            sizes: &self.unstored.inequality_sizes,
+        }
     }
 
     fn improved_at(&self) -> u64 {

@@ -162,13 +162,16 @@ impl Problem {
         self.shape.file.as_ref().is_some_and(|file| file.given.skipping.contains(name))
     }
 
-    /// In words, how many rows its data files have lost to gaps.
-    pub(crate) fn skipped_rows(&self) -> impl Iterator<Item = String> {
-        let skipped = self.shape.file.iter().flat_map(|file| &file.given.skipped);
-        skipped.map(|(file, &count)| match count {
-            1 => format!("1 row of {file} has a gap, and is left out"),
-            _ => format!("{count} rows of {file} have gaps, and are left out"),
-        })
+    /// How its data files were read, where a user might not expect it.
+    pub(crate) fn notes_on_data(&self) -> impl Iterator<Item = String> {
+        self.shape.file.iter().flat_map(|file| file.given.notes.iter().cloned())
+    }
+
+    /// Adds the files that it was read from.
+    pub(crate) fn add_roles(&self, roles: &mut crate::storage::FileRoles) {
+        for path in self.shape.file.iter().flat_map(|file| &file.given.paths) {
+            roles.read(path, "a file that the problem reads");
+        }
     }
 
     fn file_that_takes(&self, name: &str, data: &Data) -> Result<&FileOrigin> {

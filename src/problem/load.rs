@@ -15,8 +15,11 @@ impl Problem {
         }
         let text = text::read(path, crate::limits::FILE_BYTES)?;
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let given =
-            file::Given { folder: path.parent().unwrap_or(path).into(), ..file::Given::default() };
+        let given = file::Given {
+            folder: path.parent().unwrap_or(path).into(),
+            paths: std::path::absolute(path).into_iter().collect(),
+            ..file::Given::default()
+        };
         file::read(Document { origin: path.display().to_string(), text }, &stem, given)
     }
 

@@ -11,6 +11,7 @@ mod file;
 mod fingerprint;
 mod formula;
 mod function;
+mod hits;
 mod load;
 mod model;
 mod nl;
@@ -27,8 +28,8 @@ use epsade_evaluation::program::Program;
 use epsade_evaluation::row_sharing::WORTH_SHARING;
 use epsade_kernels::float_mode;
 use epsade_kernels::population::Layout;
-use epsade_kernels::score::PointValues;
 
+pub(crate) use activity::SeenSlopes;
 pub(crate) use auxiliary::Auxiliary;
 pub use builder::ProblemBuilder;
 
@@ -39,15 +40,11 @@ pub use model::{Condition, Expr, Model, Operand};
 pub use nl::NlFile;
 pub(crate) use simulation::{Signature, Simulated, Simulator};
 pub use trace::TracedGraph;
+pub(crate) use variable::Space;
 pub use variable::{Limit, Variable};
-pub(crate) use variable::{ON_BOUND, Space};
 
-const DEFAULT_TOLERANCE: f64 = 1e-4;
-/// Opposite inequalities may miss each other by this much.
-pub(crate) const OPPOSITE_MISS: f64 = 1e-9;
-/// As a share of an equality's size, and at least.
-const DISCRETE_ROUNDING: f64 = 1e-14;
-const LEAST_DISCRETE_ROUNDING: f64 = 1e-9;
+/// With no tolerance given, an equality is met within this share of its terms.
+pub(crate) const RELATIVE_TOLERANCE: f64 = 1e-6;
 
 /// An objective and constraints over bounded variables. Clones are cheap.
 ///
@@ -173,48 +170,24 @@ impl Problem {
         self.shape.best_known
     }
 
-    /// The tolerance on equalities where no method sets another.
-    pub(crate) fn tolerance(&self) -> f64 {
-        self.shape.tolerance.unwrap_or(DEFAULT_TOLERANCE)
-    }
-
-    /// How far rounding may leave the equalities from 0, if there are some and no real variable enters any.
-    /// No step leads onto such equalities, so a point that is merely near them is no solution.
-    pub(crate) fn rounding_of_discrete_equalities(&self) -> Option<f64> {
+    /// Whether some real variable that is not fixed may enter this equality.
+    pub(crate) fn can_move(&self, equality: usize) -> bool {
         let space = self.space();
-        let equalities = 1 + self.inequalities().len()..self.value_count();
         let is_real = |variable: usize| {
             space.grid(variable).is_none() && space.bounds[variable].0 < space.bounds[variable].1
         };
-        let enters = |variable: usize| {
-            self.analysis().is_none_or(|analysis| analysis.may_enter(variable, &equalities))
-        };
-        if equalities.is_empty() || (0..space.len()).any(|each| is_real(each) && enters(each)) {
-            return None;
+        match self
+            .analysis()
+            .and_then(|own| own.known_variables_of(1 + self.inequalities().len() + equality))
+        {
+            Some(variables) => variables.iter().any(|&own| is_real(own as usize)),
+            None => (0..space.len()).any(is_real),
         }
-        let mut size: f64 = 0.0;
-        let mut values = vec![0.0; self.value_count()];
-        let (lowest, highest): (Vec<_>, Vec<_>) = space.bounds.iter().copied().unzip();
-        for corner in [lowest, highest] {
-            self.evaluate_point(&corner, &mut Vec::new(), &mut values);
-            let finite = values[equalities.clone()].iter().filter(|value| value.is_finite());
-            size = finite.fold(size, |size, value| size.max(value.abs()));
-        }
-        Some((DISCRETE_ROUNDING * size).max(LEAST_DISCRETE_ROUNDING))
     }
 
-    /// A point's values with 0 for each inequality that is missed by rounding and has an opposite.
-    /// Such a pair is an equality, and often no number meets both.
-    pub(crate) fn with_opposites_met(&self, values: &[f64]) -> Vec<f64> {
-        let inequalities = &values[1..=self.inequalities().len()];
-        let mut met = values.to_vec();
-        for (value, &own) in met[1..].iter_mut().zip(inequalities) {
-            let is_opposite = |&other: &f64| other == -own;
-            if 0.0 < own && own < OPPOSITE_MISS && inequalities.iter().any(is_opposite) {
-                *value = 0.0;
-            }
-        }
-        met
+    /// For each constraint of formulas, about its rounding error at a point.
+    pub(crate) fn roundings_at(&self, x: &[f64]) -> Option<Vec<f64>> {
+        self.analysis()?.roundings(x, &self.parameters, false)
     }
 
     /// Converts an objective from the user's sign to the minimized one, or back.
@@ -294,10 +267,6 @@ impl Problem {
 
     pub(crate) fn value_count(&self) -> usize {
         self.layout(1, false).values()
-    }
-
-    pub(crate) fn point_values<'a>(&self, values: &'a [f64], tolerance: f64) -> PointValues<'a> {
-        PointValues { stored: values, inequalities: self.inequalities().len(), tolerance }
     }
 
     /// Evaluates one point of a compiled or formula problem in plain scalar code.

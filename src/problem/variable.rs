@@ -13,10 +13,10 @@ const LARGEST_EXACT: f64 = (1u64 << 52) as f64;
 /// How far a discrete variable goes towards an infinite bound.
 const OPEN_STEPS: f64 = 1e8;
 
-/// A variable this near its bound, as a share of its size, is on it.
-pub(crate) const ON_BOUND: f64 = 1e-14;
+/// A variable this near its bound, as a share of its value, is on it.
+const ON_BOUND: f64 = 1e-14;
 
-/// That of a variable whose range holds 0.
+/// That of a variable whose range holds 0, as a share of that range.
 const LEAST_SIZE: f64 = 1e-3;
 
 /// The values that one variable may take. It is checked when its problem is built.
@@ -273,10 +273,14 @@ impl Space {
         Ok(space)
     }
 
-    /// The bound that a value is on, to this share of its size. A fixed variable is on neither.
-    pub fn bound_at(&self, variable: usize, value: f64, closeness: f64) -> Option<Limit> {
+    /// The bound that a value is on. A fixed variable is on neither.
+    pub fn bound_at(&self, variable: usize, value: f64) -> Option<Limit> {
         let (lower, upper) = self.bounds[variable];
-        let margin = closeness * self.size_at(variable, value);
+        self.bound_within(variable, value, ON_BOUND * value.abs().min(upper - lower))
+    }
+
+    pub fn bound_within(&self, variable: usize, value: f64, margin: f64) -> Option<Limit> {
+        let (lower, upper) = self.bounds[variable];
         let sides = [(value - lower, Limit::Lower), (upper - value, Limit::Upper)];
         sides.into_iter().find(|side| lower < upper && side.0 <= margin).map(|side| side.1)
     }
@@ -284,7 +288,7 @@ impl Space {
     /// The variables that are on a bound, in words.
     pub fn on_bounds(&self, x: &[f64]) -> String {
         let marked = |(variable, (name, &value)): (usize, (&String, &f64))| {
-            let is_lower = self.bound_at(variable, value, ON_BOUND)? == Limit::Lower;
+            let is_lower = self.bound_at(variable, value)? == Limit::Lower;
             Some(format!("{name} {}", if is_lower { "(lower)" } else { "(upper)" }))
         };
         self.names.iter().zip(x).enumerate().filter_map(marked).collect::<Vec<_>>().join(", ")
@@ -293,8 +297,13 @@ impl Space {
     /// What counts as a large step of a variable.
     pub fn size_at(&self, variable: usize, value: f64) -> f64 {
         let (lower, upper) = self.bounds[variable];
-        let least = if lower > 0.0 || upper < 0.0 { 0.0 } else { LEAST_SIZE };
-        value.abs().max(least).min(upper - lower)
+        let width = upper - lower;
+        let least = match width.is_finite() {
+            _ if lower > 0.0 || upper < 0.0 => 0.0,
+            true => LEAST_SIZE * width,
+            false => LEAST_SIZE,
+        };
+        value.abs().max(least).min(width)
     }
 
     pub fn grid(&self, variable: usize) -> Option<&Grid> {

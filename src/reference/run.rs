@@ -121,7 +121,7 @@ impl<'a, 'o> ScalarRun<'a, 'o> {
             None => setup.problem.evaluate_point(point, &mut self.registers, values),
         }
         let assessment = setup.assess(values, limit);
-        self.record.tally.count(&assessment, genes, values);
+        self.record.count(setup, &assessment, genes, values);
         Ok(assessment.score)
     }
 

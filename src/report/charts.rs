@@ -207,7 +207,8 @@ pub fn curves(
                     canvas.line(edges.map(|edge| at(dot, edge)).into(), colour, 1)?;
                 }
                 if let Some((slope, value)) = dot.slope.zip(dot.y) {
-                    let run = 1e-6 * dot.x.abs().max(1e-9);
+                    let run =
+                        1e-6 * if dot.x == 0.0 { x.range.end - x.range.start } else { dot.x.abs() };
                     let share = |axis: &Axis, from: f64, step: f64| {
                         (axis.place(from + step) - axis.place(from))
                             / (axis.range.end - axis.range.start)

@@ -4,6 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use crate::sweep::{Digest, Row, RunOutcome, Summarizer, tie_margin};
 
+/// As a share of the best objective's size.
+const NEAR: f64 = 1e-4;
+/// Beside an optimum of 0, that size is this share of the worst result.
+const LEAST_SIZE: f64 = 1e-4;
+
 /// What a problem's runs have among them.
 #[derive(Clone, Copy, Default)]
 pub struct Coverage {
@@ -15,7 +20,9 @@ pub struct Coverage {
 #[derive(Clone, Copy)]
 pub struct Reference {
     best: f64,
-    /// Between several cases a gap is a share of the best, where that is above 1.
+    /// The size of the best, or if that is next to nothing a share of the worst.
+    size: f64,
+    /// Between several cases a gap is a share of that size.
     unit: f64,
     maximize: bool,
 }
@@ -24,7 +31,7 @@ impl Reference {
     /// Never less than what counts as a tie, so that it has a logarithm.
     pub fn gap(&self, objective: f64) -> f64 {
         let gap = if self.maximize { self.best - objective } else { objective - self.best };
-        gap.max(tie_margin(self.best)) / self.unit
+        gap.max(tie_margin(self.size)) / self.unit
     }
 }
 
@@ -45,10 +52,9 @@ pub struct MeasuredRun {
 }
 
 impl MeasuredRun {
-    /// Where no target is known, whether it came within 1e-4 of the best that any run found, relatively above 1.
+    /// Where no target is known, whether it came near the best that any run found.
     pub fn is_as_good_as_any(&self) -> bool {
-        let is_near =
-            |own: Reference| Some(self.gap()? * own.unit <= 1e-4 * own.best.abs().max(1.0));
+        let is_near = |own: Reference| Some(self.gap()? * own.unit <= NEAR * own.size);
         self.reference.and_then(is_near) == Some(true)
     }
 
@@ -90,10 +96,17 @@ impl<'a> Gaps<'a> {
             .into_iter()
             .chain(known)
             .min_by(|a, b| case.signed(*a).total_cmp(&case.signed(*b)));
-        let reference = best.map(|best| Reference {
-            best,
-            unit: if extent.cases > 1 { best.abs().max(1.0) } else { 1.0 },
-            maximize: case.maximize,
+        let reference = best.map(|best| {
+            let worst = case.worst().filter(|worst| worst.is_finite()).unwrap_or(0.0);
+            let size = Some(best.abs().max(LEAST_SIZE * worst.abs()))
+                .filter(|size| size.is_normal())
+                .unwrap_or(1.0);
+            Reference {
+                best,
+                size,
+                unit: if extent.cases > 1 { size } else { 1.0 },
+                maximize: case.maximize,
+            }
         });
         let is_repeat = outcome.identity.is_some_and(|own| !self.identities.insert(own));
         Some(MeasuredRun { outcome, is_repeat, has_goal: origin.has_goal(), extent, reference })

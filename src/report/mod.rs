@@ -70,6 +70,7 @@ impl Results {
 
     /// Puts the page in a file's place once it is whole.
     pub(crate) fn write_report(&self, out: &std::path::Path) -> Result<()> {
+        self.check_output(out)?;
         crate::storage::replace(out, self.report()?.as_bytes())
     }
 
@@ -91,7 +92,7 @@ impl Results {
         let hit = if has_targets {
             "meets the sweep's target"
         } else {
-            "is within 1e-4 of the best known objective"
+            "reaches the best known objective"
         };
         let has_goal = summarizer.groups.iter().any(|group| group.has_goal);
         let hit = if has_goal {
@@ -99,7 +100,7 @@ impl Results {
         } else {
             String::new()
         };
-        page.paragraph(SUMMARY, &format!("Objectives are those of feasible runs.{hit} The charts below show gaps to the best objective of the same problem and parameters. Gaps under 1e-9 plus 1e-8 of that objective are ties, and are drawn at that level."));
+        page.paragraph(SUMMARY, &format!("Objectives are those of feasible runs.{hit} The charts below show gaps to the best objective of the same problem and parameters. Gaps under 1e-8 of that objective are ties, and are drawn at that level."));
         page.table(SUMMARY, &summarizer.finish(true)?.sheet().shown()?)
     }
 }

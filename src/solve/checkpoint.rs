@@ -17,6 +17,7 @@ const MARK: &[u8] = b"epsade checkpoint\n";
 const VERSION: u32 = 1;
 const BUDGET: &str = "max-evals";
 const FINGERPRINT: &str = "problem's fingerprint";
+const TOLERANCE: &str = "setting `tolerance`";
 const CONTENT: &str = "problem's content";
 
 /// Where a run goes on.
@@ -98,6 +99,13 @@ pub fn load(path: &Path, setup: &Setup, seed: u64) -> Result<Restart> {
         .filter(|name| !stored.contains_key(name))
     {
         drop(now.remove(&name));
+    }
+    // Up to revision 3, `auto` had a default tolerance, which a checkpoint cannot tell from a given one.
+    if setup.settings.optional("tolerance").is_none()
+        && stored.get(TOLERANCE).is_some_and(|own| own == "0.0001")
+        && snapshot.is_of_older_auto()
+    {
+        stored.remove(TOLERANCE);
     }
     let stored_content = stored.remove(CONTENT);
     // The first release knew a traced function by a text that is no longer made, and the second

@@ -27,6 +27,13 @@ pub fn exists(path: &Path) -> Result<bool> {
 }
 
 pub fn is_same_file(a: &Path, b: &Path) -> Result<bool> {
+    // Hard links have different paths.
+    #[cfg(unix)]
+    let full = |path: &Path| {
+        use std::os::unix::fs::MetadataExt;
+        fs::metadata(path).map(|own| (own.dev(), own.ino())).map_err(Error::at(path))
+    };
+    #[cfg(not(unix))]
     let full = |path: &Path| path.canonicalize().map_err(Error::at(path));
     Ok(exists(a)? && exists(b)? && full(a)? == full(b)?)
 }

@@ -82,6 +82,14 @@ impl CaseData {
     /// A case for each value in these columns of the problem's data files.
     pub(super) fn of_groups(problems: &[Problem], titles: &[String]) -> Result<Self> {
         let groups = problems[0].groups(titles)?;
+        let is_fixed = |problem: &Problem| {
+            problem.shape.auxiliary.limits.is_empty()
+                && problem.bounds().iter().all(|(lower, upper)| lower == upper)
+        };
+        require!(
+            !problems.iter().any(|own| is_fixed(own) && crate::method::is_fit(own)),
+            "the bounds fix every variable, so there is nothing to fit; write each as [lower, upper]"
+        );
         for other in &problems[1..] {
             let own = other.groups(titles)?;
             require!(
@@ -181,24 +189,15 @@ impl CaseData {
     }
 }
 
-/// Numbers if all the texts are numbers as epsade writes them, so that `007` stays as it is.
+/// Numbers if all the texts are numbers as epsade writes them, so that `007` and `1E3` stay as they are.
 pub(super) fn labels_of<'a>(texts: impl Iterator<Item = &'a str> + Clone) -> CaseColumn {
     let number = |own: &str| {
-        let number = own.parse().ok().filter(|number: &f64| number.is_finite())?;
-        (own.contains(['.', 'e', 'E']) || text::number(number) == own).then_some(number)
+        own.parse()
+            .ok()
+            .filter(|&number: &f64| number.is_finite() && text::number(number + 0.0) == own)
     };
-    let distinct = |mut keys: Vec<String>| {
-        keys.sort_unstable();
-        keys.dedup();
-        keys.len()
-    };
-    match texts.clone().map(number).collect::<Option<Arc<[f64]>>>() {
-        Some(numbers)
-            if distinct(numbers.iter().map(f64::to_string).collect())
-                == distinct(texts.clone().map(String::from).collect()) =>
-        {
-            CaseColumn::Numbers(numbers)
-        }
-        _ => CaseColumn::Values(texts.map(|own| Value::Text(own.into())).collect()),
+    match texts.clone().map(number).collect() {
+        Some(numbers) => CaseColumn::Numbers(numbers),
+        None => CaseColumn::Values(texts.map(|own| Value::Text(own.into())).collect()),
     }
 }

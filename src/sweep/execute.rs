@@ -15,10 +15,11 @@ use super::scheduler::{FinishedRuns, Packer, Scheduler};
 use super::shown_fits::ShownFits;
 use super::store::{Description, Existing, RowFile, RowOrder, Writer};
 use super::summary::{Grouping, Summarizer, Summary};
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::method::AUTO_REVISION;
 use crate::method::Failure;
-use crate::storage;
+use crate::storage::FileRoles;
+use crate::text::Note;
 
 /// With more groups than this, the summary that a sweep returns is by problem and method alone.
 const MOST_GROUPS: u64 = 1000;
@@ -82,13 +83,25 @@ impl Sweep {
         let out = Some((path.as_ref(), existing));
         let participants =
             Participants { out, observer: Some(&mut observer), ..Participants::default() };
-        Ok(self.carry_out(&Resolved::new(self)?, participants)?)
+        Ok(self.carry_out(&self.resolve_for(out)?, participants)?)
     }
 
     /// Checks the plan.
     pub(crate) fn resolve(&self) -> Result<Resolved> {
         self.execution.resolve()?;
         Resolved::new(self)
+    }
+
+    /// Checks the plan, and that its rows may go into this file.
+    pub(crate) fn resolve_for(&self, out: Option<(&Path, Existing)>) -> Result<Resolved> {
+        let mut resolved = self.resolve()?;
+        if let Some((path, existing)) = out {
+            Description::add_roles(path, &mut self.file_roles(), true)?;
+            if existing == Existing::Resume {
+                resolved.follow_stored_labels(path);
+            }
+        }
+        Ok(resolved)
     }
 
     /// Runs the plan that [`Self::resolve`] gave.
@@ -124,7 +137,6 @@ impl Sweep {
         let mut notes = resolved.notes.clone();
         let mut missing = vec![plan.runs_of(resolved.shard)];
         if let Some((path, existing)) = out {
-            self.check_out_is_not_cases(path)?;
             let old_revision =
                 Description::other_auto_revision(path).filter(|_| existing == Existing::Resume);
             let opened = Writer::open(path, existing, plan, resolved.shard, &mut |row| {
@@ -134,7 +146,7 @@ impl Sweep {
             missing = opened.missing();
             writer = Some(opened);
             if let (Some(old), Some(first)) = (old_revision, missing.first()) {
-                notes.push(format!("the rows that were kept are of `auto`'s revision {old}; those added, from run {} on, are of revision {AUTO_REVISION}", first.start + 1));
+                notes.push(Note::Warning(format!("the rows that were kept are of `auto`'s revision {old}; those added, from run {} on, are of revision {AUTO_REVISION}", first.start + 1)));
             }
         }
         missing.retain(|runs| flow.is_continue() && !runs.is_empty());
@@ -178,13 +190,14 @@ impl Sweep {
         Ok(summarizer.finish(false)?.summary(missing, notes)?)
     }
 
-    fn check_out_is_not_cases(&self, out: &Path) -> Result<()> {
-        let Some(CaseSource::File(cases)) = &self.cases else { return Ok(()) };
-        require!(
-            !storage::is_same_file(out, cases)?,
-            "{}: the rows would replace the sweep's own cases; choose another name",
-            out.display()
-        );
-        Ok(())
+    /// The files that it reads.
+    pub(crate) fn file_roles(&self) -> FileRoles {
+        let mut roles = FileRoles::default();
+        self.problems.iter().for_each(|problem| problem.add_roles(&mut roles));
+        self.plan_file.iter().for_each(|path| roles.read(path, "the sweep's own plan"));
+        if let Some(CaseSource::File(cases)) = &self.cases {
+            roles.read(cases, "the sweep's own cases");
+        }
+        roles
     }
 }

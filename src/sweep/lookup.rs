@@ -7,11 +7,21 @@ use super::plan::Plan;
 use super::row::{Row, Value};
 use crate::storage::digest;
 
+/// What is left of a label in any CSV cell, which holds no line break and may gain an apostrophe or lose spaces.
+fn as_in_a_cell(text: &str) -> String {
+    text.replace(char::is_control, " ").trim_start_matches(['\'', ' ']).trim_end().into()
+}
+
+/// Whether a file may not tell two labels apart. The order of its rows then does.
+pub fn looks_like(a: &Value, b: &Value) -> bool {
+    matches!((a, b), (Value::Text(a), Value::Text(b)) if as_in_a_cell(a) == as_in_a_cell(b))
+}
+
 /// Equal for values that are equal to twelve digits, which is what other programs keep.
 fn identity(values: &[Value]) -> String {
     let shown = |value: &Value| match value {
         Value::Number(number) => format!("{:.11e}\0", number + 0.0),
-        Value::Text(text) => format!("{text}\0"),
+        Value::Text(text) => format!("{}\0", as_in_a_cell(text)),
     };
     digest(values.iter().map(shown).collect::<String>().as_bytes())
 }
@@ -34,9 +44,16 @@ impl Choices {
     /// The positions of these values, or failing that of those that they were rounded from.
     fn find(&self, values: &[Value]) -> Vec<usize> {
         let close = self.by_identity.get(&identity(values)).cloned().unwrap_or_default();
-        let is_exact = |&position: &usize| self.all.row(position).eq(values.iter().cloned());
-        let exact: Vec<_> = close.iter().copied().filter(is_exact).collect();
-        if exact.is_empty() { close } else { exact }
+        let is_exact = |position: usize| self.all.row(position).eq(values.iter().cloned());
+        let is_alike = |&position: &usize| {
+            self.all
+                .row(position)
+                .zip(values)
+                .all(|(own, read)| own == *read || looks_like(&own, read))
+        };
+        let mut alike: Vec<_> = close.iter().copied().filter(is_alike).collect();
+        alike.sort_by_key(|&position| !is_exact(position));
+        if alike.is_empty() { close } else { alike }
     }
 }
 

@@ -40,6 +40,7 @@ pub struct Sweep {
     pub(super) parameters: Vec<(String, Vec<f64>)>,
     pub(super) grids: Vec<(String, Vec<String>)>,
     pub(super) cases: Option<CaseSource>,
+    pub(super) plan_file: Option<PathBuf>,
     pub(super) group: Vec<String>,
     pub(crate) data: CaseData,
     /// The problems of functions again, for arrays of other lengths.

@@ -42,6 +42,7 @@ fn read(path: &Path) -> Result<Sweep> {
     let mut problems = Vec::new();
     let mut sweep =
         parse(&document, folder, &mut problems).map_err(|fault| document.report(fault))?;
+    sweep.plan_file = Some(path.into());
     // A problem file's own message points into that file, so it is not wrapped in the plan's.
     for word in problems {
         sweep.problems.extend(

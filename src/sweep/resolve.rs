@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
 use super::case_data::{CaseData, DataTarget};
+use super::case_table::CaseColumn;
 use super::cases::Cases;
 use super::fields::{ACTIVE, FIELDS};
 use super::fit_curve::FitCurve;
@@ -24,7 +25,7 @@ use crate::method::{
     Include, Kind, Method, Request, Settings, Setup, Solution, Stop, disagreement, is_fit,
 };
 use crate::problem::{Limit, Problem};
-use crate::text;
+use crate::text::{self, Note};
 
 /// A sweep whose plan has been checked.
 pub struct Resolved {
@@ -34,7 +35,7 @@ pub struct Resolved {
     pub size: SweepSize,
     pub(crate) request: Request,
     /// How the cases were taken.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     /// The mean budget in each block of the plan.
     mean_budgets: Vec<f64>,
     pub(crate) problems: Vec<Problem>,
@@ -89,7 +90,7 @@ impl Resolved {
         if has_data {
             cases.label_with(&data)?;
         }
-        cases.notes.extend(problems.iter().flat_map(Problem::skipped_rows));
+        cases.notes.extend(problems.iter().flat_map(Problem::notes_on_data));
         cases.notes.extend(
             (skipped > 0)
                 .then(|| format!("{skipped} of the cases' rows have gaps, and are left out")),
@@ -110,15 +111,17 @@ impl Resolved {
             }
             cases.columns.push((name, role));
         }
+        let mut notes: Vec<_> = cases.notes.drain(..).map(Note::Remark).collect();
         for unread in problems.iter().filter_map(Problem::simulation).flat_map(|own| &own.unread) {
             if cases.columns.contains(&(unread.clone(), Role::Parameter)) {
-                cases.notes.push(format!(
-                    "warning: nothing reads the swept parameter `{unread}`; name it among the file's `inputs` to pass it to the program"
-                ));
+                notes.push(Note::Warning(format!(
+                    "nothing reads the swept parameter `{unread}`; name it among the file's `inputs` to pass it to the program"
+                )));
             }
         }
         let lines = std::mem::take(&mut cases.lines);
         let mut resolved = Self::unchecked(sweep, &problems, cases, data, grids)?;
+        resolved.notes = notes;
         let plan = &resolved.plan;
         require!(
             plan.points() <= limits::SWEEP_POINTS,
@@ -204,7 +207,7 @@ impl Resolved {
             shard,
             size: SweepSize { runs: 0, evaluations: 0 },
             request: Request { abandoned: Some(Arc::default()), ..request },
-            notes: cases.notes,
+            notes: Vec::new(),
             mean_budgets: Vec::new(),
             problems,
             methods,
@@ -253,6 +256,23 @@ impl Resolved {
         is_fixed && self.plan.grids.is_empty() && has_no(Role::Setting)
     }
 
+    /// Labels such as `0.50` were once stored as numbers. A sweep that resumes such a file keeps to that.
+    pub fn follow_stored_labels(&mut self, rows: &std::path::Path) {
+        let Ok(Some(Description { plan: stored, .. })) = Description::load(rows) else { return };
+        if stored.keys != self.plan.keys {
+            return;
+        }
+        for (own, stored) in self.plan.cases.columns.iter_mut().zip(&stored.cases.columns) {
+            let number = |value: &Value| value.to_string().parse().ok().map(Value::Number);
+            let is_text = matches!(stored, CaseColumn::Numbers(_)) && !own.with_text().is_empty();
+            if let Some(numbers) =
+                own.with_text().iter().map(number).collect::<Option<_>>().filter(|_| is_text)
+            {
+                *own = numbers;
+            }
+        }
+    }
+
     /// Makes what `NAME.meta.json` would hold.
     pub fn description(&self) -> Box<dyn Fn() -> String + Send + Sync> {
         let description = Description::new(self.plan.clone(), self.shard);
@@ -275,7 +295,7 @@ impl Resolved {
     }
 
     /// Runs a program again at each of these rows' points, and says if it gives other answers.
-    pub(super) fn disagreement(&self, rows: &[Row]) -> Option<String> {
+    pub(super) fn disagreement(&self, rows: &[Row]) -> Option<Note> {
         let lookup = Lookup::new(&self.plan);
         let of_row = |row: &Row| {
             let run = *lookup.runs_like(row).first()?;
@@ -287,7 +307,11 @@ impl Resolved {
         });
         let doubts: Vec<_> = rows.filter_map(of_row).collect();
         let (run, first) = doubts.first()?;
-        Some(format!("warning: {} rows are in doubt; in row {}, {first}", doubts.len(), run + 1))
+        Some(Note::Warning(format!(
+            "{} rows are in doubt; in row {}, {first}",
+            doubts.len(),
+            run + 1
+        )))
     }
 
     /// What stands in the row of a run that could not be made.

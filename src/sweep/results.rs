@@ -13,6 +13,7 @@ use super::summary::MeanRanks;
 use super::summary::{Comparison, Grouping, Sheet, Summarizer, Summary};
 use crate::error::{Result, input, require};
 use crate::method::Method;
+use crate::text::Note;
 
 /// One or more result files: the shards of a sweep, or several sweeps.
 ///
@@ -42,13 +43,24 @@ impl Results {
 
     /// What had to be assumed to read the files.
     pub fn notes(&self) -> Vec<String> {
+        self.typed_notes().iter().map(|note| note.words().to_owned()).collect()
+    }
+
+    pub(crate) fn typed_notes(&self) -> Vec<Note> {
         let of_file = |file: &ResultFile| {
-            file.notes
-                .iter()
-                .map(|note| format!("{}: {note}", file.rows.path.display()))
-                .collect::<Vec<_>>()
+            file.notes.iter().map(|note| note.within(file.rows.path.display())).collect::<Vec<_>>()
         };
         self.files.iter().flat_map(of_file).collect()
+    }
+
+    /// Refuses an output that would replace one of the files.
+    #[cfg(feature = "report")]
+    pub(crate) fn check_output(&self, out: &Path) -> Result<()> {
+        let mut roles = crate::storage::FileRoles::default();
+        self.files
+            .iter()
+            .try_for_each(|file| Description::add_roles(&file.rows.path, &mut roles, false))?;
+        roles.write(out, "the report")
     }
 
     /// Shows every row to `each`, and returns how many of the planned runs are missing. A run that
@@ -155,7 +167,7 @@ impl Results {
     pub fn summary(&self, by: &[&str]) -> Result<Summary> {
         let _mode = float_mode::standard();
         let (summarizer, missing) = self.gather(Grouping::new(&self.plans(), by)?)?;
-        summarizer.finish(true)?.summary(missing, self.notes())
+        summarizer.finish(true)?.summary(missing, self.typed_notes())
     }
 
     /// Rank-sum tests between two methods, one for each group of `by` without the method.

@@ -207,7 +207,10 @@ impl Scheduler<'_> {
             let position = self.resolved.plan.position(run);
             Ok(match known.entry(position.point) {
                 Entry::Occupied(setup) => Runnable::clone(setup.get()),
-                Entry::Vacant(place) => place.insert(self.resolved.setup(position)?).clone(),
+                Entry::Vacant(place) => match self.resolved.setup(position)? {
+                    Ok(own) if own.tolerances.are_measured() => Ok(own),
+                    shared => place.insert(shared).clone(),
+                },
             })
         };
         runs.iter().take_while(|_| !self.resolved.request.is_interrupted()).map(setup).collect()
@@ -265,7 +268,11 @@ impl Scheduler<'_> {
             };
             let active = plan.stores_activity.then(|| match setup {
                 Ok(setup) if solution.feasible => {
-                    setup.problem.active_inequalities(&solution.x, &solution.inequalities).into()
+                    let seen = solution.seen_slopes(&setup.problem);
+                    setup
+                        .problem
+                        .active_inequalities(&solution.x, &solution.inequalities, seen)
+                        .into()
                 }
                 _ => Box::default(),
             });

@@ -4,9 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
 use crate::error::{Error, Result, require};
+
+const SAMPLED_BYTES: usize = 1 << 16;
 
 /// Reads and decodes a file of at most `limit` bytes.
 pub fn read(path: &Path, limit: u64) -> Result<String> {
@@ -22,42 +24,23 @@ pub fn read(path: &Path, limit: u64) -> Result<String> {
     decode(&bytes).map_err(|error| error.within(path.display()))
 }
 
-/// Decodes UTF-8, UTF-16 or, failing those, code page 1252. Every line then ends in `\n`.
+/// A byte-order mark names the encoding, or else `chardetng` does. Every line then ends in `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    // The detector is slow, and learns nothing from ASCII.
+    let sampled = bytes.len().min(encoding_rs::Encoding::ascii_valid_up_to(bytes) + SAMPLED_BYTES);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[..sampled], sampled == bytes.len());
+    let (text, encoding, damaged) = detector.guess(None, Utf8Detection::Allow).decode(bytes);
     require!(!damaged, "the text is not valid {}; save it again as UTF-8", encoding.name());
     // DOS tools end a file with Ctrl-Z, and some editors add a second mark.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    require!(!text.contains('\0'), "this is not a text file; save it as UTF-8 text");
+    require!(
+        !text.contains('\0'),
+        "this is not a text file, or is UTF-16 without a byte-order mark; save it as UTF-8 text"
+    );
     Ok(if text.contains('\r') {
         text.replace("\r\n", "\n").replace('\r', "\n")
     } else {
         text.to_owned()
     })
-}
-
-fn guess(bytes: &[u8]) -> &'static Encoding {
-    let head = &bytes[..bytes.len().min(1024)];
-    let mostly_zero = |offset: usize| {
-        4 * head.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count() > head.len()
-    };
-    if mostly_zero(1) {
-        UTF_16LE
-    } else if mostly_zero(0) {
-        UTF_16BE
-    } else if is_mostly_utf_8(bytes) {
-        UTF_8
-    } else {
-        WINDOWS_1252
-    }
-}
-
-/// UTF-8 with a stray byte is damaged UTF-8, and is refused rather than read as another code page.
-fn is_mostly_utf_8(bytes: &[u8]) -> bool {
-    let (sound, stray) = bytes.utf8_chunks().fold((0, 0), |(sound, stray), chunk| {
-        let accented = chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
-        (sound + accented, stray + chunk.invalid().len())
-    });
-    stray == 0 || sound > stray
 }

@@ -2,12 +2,14 @@
 
 mod document;
 mod encoding;
+mod note;
 pub mod numerals;
 pub mod table;
 mod wording;
 
 pub use document::{Document, Fault, Item, Span, Table};
 pub use encoding::{decode, read};
+pub use note::Note;
 pub use wording::{clip, nearest, unknown};
 
 /// The shortest text that reads back as `value`.

@@ -42,6 +42,19 @@ pub fn read(cell: &str) -> Option<Reading> {
     }
 }
 
+/// An elapsed time, such as `26:00:30` or `0:00:01,5`.
+pub fn seconds(cell: &str) -> Option<f64> {
+    let (hours, rest) = cell.split_once(':')?;
+    let (minutes, seconds) = rest.split_once(':')?;
+    let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    let (whole, fraction) = seconds.split_once(['.', ',']).unwrap_or((seconds, "0"));
+    let are_digits = [hours, minutes, whole, fraction].into_iter().all(is_digits);
+    let [hours, minutes, seconds] =
+        [number(hours)?, number(minutes)?, number(&format!("{whole}.{fraction}"))?];
+    (are_digits && whole.len() == 2 && minutes < 60.0 && seconds < 60.0)
+        .then_some(3600.0 * hours + 60.0 * minutes + seconds)
+}
+
 fn number(text: &str) -> Option<f64> {
     text.parse().ok().filter(|number: &f64| number.is_finite())
 }
@@ -62,17 +75,22 @@ pub struct DecimalMark {
     delimiter: Option<u8>,
     point: bool,
     comma: bool,
+    given: Option<char>,
 }
 
 impl DecimalMark {
     /// `delimiter` is `None` for a file of one column.
     pub fn new(delimiter: Option<u8>) -> Self {
-        Self { delimiter, point: false, comma: false }
+        Self { delimiter, point: false, comma: false, given: None }
     }
 
     /// For a file whose format fixes the point.
     pub fn of_points() -> Self {
-        Self { delimiter: None, point: true, comma: false }
+        Self { delimiter: None, point: true, comma: false, given: None }
+    }
+
+    pub fn given(mark: char) -> Self {
+        Self { given: Some(mark), ..Self::new(None) }
     }
 
     pub fn note(&mut self, cell: &str) {
@@ -92,12 +110,21 @@ impl DecimalMark {
             input!("`{}` is not a finite number; write it without units or `%`", clip(cell))
         })?;
         let (mark, as_decimal, as_grouped) = match reading {
+            Reading::Certain(_, Some(shown)) if self.given.is_some_and(|given| given != shown) => {
+                return Err(input!(
+                    "`{}` does not have the given `decimal` mark; write all numbers alike",
+                    clip(cell)
+                ));
+            }
             Reading::Certain(number, _) => return Ok(number + 0.0),
             Reading::Either { mark, as_decimal, as_grouped } => (mark, as_decimal, as_grouped),
         };
         // Spreadsheets separate by semicolons where the comma is decimal.
         let usual = if self.delimiter == Some(b';') { ',' } else { '.' };
         match (self.point, self.comma) {
+            _ if self.given.is_some() => {
+                Ok(if self.given == Some(mark) { as_decimal } else { as_grouped })
+            }
             (false, false) if mark == usual => Ok(as_decimal),
             (point, comma) if point != comma && point == (mark == '.') => Ok(as_decimal),
             (point, comma) if point != comma && mark != usual => Ok(as_grouped),

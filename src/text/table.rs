@@ -6,11 +6,13 @@ use super::numerals;
 use crate::error::{Result, input};
 
 /// The header is looked for among this many rows.
-const HEADER_ROWS: usize = 30;
+const HEADER_ROWS: usize = 1000;
 
 /// A row that holds something.
 pub struct CsvRow {
     pub line: usize,
+    /// Its first byte in the text.
+    pub start: usize,
     record: csv::StringRecord,
 }
 
@@ -19,7 +21,15 @@ impl CsvRow {
     pub fn of_line(line: &str, delimiter: u8) -> Self {
         // Making a reader costs far more than reading a line, and only quotes need one.
         let quoted = line.contains('"').then(|| rows(line, delimiter).next()).flatten();
-        quoted.unwrap_or_else(|| Self { line: 1, record: line.split(delimiter as char).collect() })
+        quoted.unwrap_or_else(|| Self::of_cells(1, 0, line.split(delimiter as char)))
+    }
+
+    pub fn of_cells<'a>(
+        line: usize,
+        start: usize,
+        cells: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        Self { line, start, record: cells.into_iter().collect() }
     }
 
     pub fn len(&self) -> usize {
@@ -69,7 +79,11 @@ pub fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = CsvRow> {
         let start = record.position().cloned().unwrap_or_else(csv::Position::new);
         let rest = &text.as_bytes()[start.byte() as usize..];
         let blank_lines = rest.iter().take_while(|&&byte| byte == b'\n').count();
-        CsvRow { line: start.line() as usize + blank_lines, record }
+        CsvRow {
+            line: start.line() as usize + blank_lines,
+            start: start.byte() as usize + blank_lines,
+            record,
+        }
     });
     rows.filter(|row| row.cells().any(|cell| !cell.is_empty()))
 }

@@ -171,9 +171,9 @@ fn equalities_are_met_to_rounding_unless_a_tolerance_is_given() {
     {
         assert!(run.equalities[0].abs() < 1e-14 && (run.x[0] - 4.0 / 7.0).abs() < 1e-6, "{run:?}");
     }
-    let only_in_the_band =
+    let impossible =
         solve("minimize = 'x'\nconstraints = ['x^2 + 5e-5 == 0']\nvariables = { x = [-1, 1] }");
-    assert!(only_in_the_band.feasible);
+    assert!(!impossible.feasible);
 }
 
 #[test]
@@ -231,7 +231,7 @@ fn a_sweep_of_revision_1_keeps_its_rows_and_says_where_the_present_one_begins() 
     folder.copy("tests/formats/1/auto.csv.meta.json");
     let old = folder.read("auto.csv");
     let outcome = folder.run("sweep g06 --runs 3 --out auto.csv --resume");
-    assert!(outcome.error.contains("from run 3 on, are of revision 3"), "{outcome:?}");
+    assert!(outcome.error.contains("from run 3 on, are of revision 4"), "{outcome:?}");
     assert_eq!(folder.read("auto.csv").strip_prefix(&old).unwrap().lines().count(), 1);
 }
 

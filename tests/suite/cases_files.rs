@@ -64,7 +64,10 @@ fn what_is_ambiguous_or_wrong_is_named_by_row_and_column() {
         folder.write("cases.csv", text);
         assert!(folder.refused(SWEEP, parts).contains("cases.csv"));
     }
-    folder.write("cases.csv", ["site,price\nZürich,1\nKöln".as_bytes(), b"\xff,2\n"].concat());
+    folder.write(
+        "cases.csv",
+        ["\u{feff}site,price\nZürich,1\nKöln".as_bytes(), b"\xff,2\n"].concat(),
+    );
     folder.refused(SWEEP, &["not valid UTF-8"]);
     folder.write("cases.csv", "price\n2\n");
     folder

@@ -55,7 +55,8 @@ fn a_matrix_is_read_with_or_without_labels() {
     assert_eq!(read(", header = true", "0,1\n5,6"), Ok(Data::matrix([5.0, 6.0], 2)));
     assert_eq!(read(", header = false", "0,1\n5,6"), Ok(Data::matrix([0.0, 1.0, 5.0, 6.0], 2)));
     assert!(read("", "1,2\n3\n").unwrap_err().contains("row 2, column 2"));
-    assert!(read("", "1,2\n3,4,5\n").unwrap_err().contains("row 2, column 3"));
+    assert!(read("", "1,2\n3,4\n5,6,7\n").unwrap_err().contains("row 3, column 3"));
+    assert!(read("", "1,2\n3,4,5\n").unwrap_err().contains("`rows = \"2..2\"`"));
 }
 
 #[test]

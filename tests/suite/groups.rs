@@ -119,3 +119,25 @@ fn long_curves_of_their_own_give_the_references_bits() {
         }
     }
 }
+
+#[test]
+fn labels_stay_as_written_and_are_read_back() {
+    let labels = ["007", "7", "1E3", "1000", "Total", "lot 1", "-1a", "'-1a", "=1+1", "1,5"];
+    let folder = Folder::new();
+    folder.write("p.toml", LINE);
+    let rows =
+        |label: &&str| (0..3).map(|t| format!("\"{label}\",{t},{}\n", 2 * t)).collect::<String>();
+    folder.write("d.csv", format!("well,t,y\n{}", labels.iter().map(rows).collect::<String>()));
+    for file in ["rows.csv", "rows.jsonl"] {
+        let sweep = format!("sweep p.toml --group well --set effort=local --out {file}");
+        folder.ok(&sweep);
+        let whole = folder.read(file);
+        folder.ok(&format!("{sweep} --resume"));
+        assert_eq!(folder.read(file), whole);
+        let groups = json_lines(&folder.ok(&format!("summary {file} --json")));
+        assert_eq!(
+            groups.iter().map(|own| own["well"].as_str().unwrap()).collect::<Vec<_>>(),
+            labels
+        );
+    }
+}

@@ -33,4 +33,6 @@ mod statistics;
 mod stopping;
 mod support;
 mod sweeps;
+mod tables;
+mod units;
 mod users_functions;

@@ -83,7 +83,6 @@ fn files_as_editors_save_them_give_the_same_run() {
         clean.as_bytes().to_vec(),
         format!("\u{feff}{windows}").into_bytes(),
         utf16(&windows),
-        utf16(clean)[2..].to_vec(),
         utf16(clean).chunks(2).flat_map(|pair| [pair[1], pair[0]]).collect(),
         windows.replace(" * ", " × ").chars().map(|c| c as u8).collect(),
         pasted.clone().into_bytes(),
@@ -97,6 +96,8 @@ fn files_as_editors_save_them_give_the_same_run() {
         results[0].contains("café") && results.iter().all(|result| *result == results[0]),
         "{results:#?}"
     );
+    folder.write("p.toml", &utf16(clean)[2..]);
+    folder.refused("solve p.toml", &["UTF-16 without a byte-order mark"]);
 }
 
 #[test]

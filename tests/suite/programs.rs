@@ -101,7 +101,7 @@ fn a_failed_point_is_invalid_and_the_first_is_shown() {
             let outcome = run(
                 &folder,
                 &format!(
-                    "solve can.toml --json --max-evals 30 --seed 2 --threads 2 --call-timeout 500ms {mode}"
+                    "solve can.toml --json --max-evals 40 --seed 2 --threads 2 --call-timeout 500ms {mode}"
                 ),
                 &format!("./can 2.8 {fault}"),
             );
@@ -246,4 +246,63 @@ fn a_pause_is_no_time_out_and_a_hang_up_ends_a_wrappers_children() {
         std::thread::sleep(std::time::Duration::from_millis(1));
         !state().is_ok_and(|own| own.contains(") S"))
     }));
+}
+
+fn script(folder: &Folder, body: &str) {
+    folder.write("one.toml", "minimize = 'cost'\noutputs = ['cost']\nvariables.r = [0.5, 3]");
+    folder.write("run.sh", format!("read r\n{body}"));
+}
+
+#[test]
+fn prose_and_echoes_are_no_answers() {
+    let folder = Folder::new();
+    for failure in ["echo 0 solutions found", "echo $r; echo it diverged", "echo Error: cost = 0"] {
+        script(
+            &folder,
+            &format!("case $r in 2*) {failure};; *) echo $r | awk '{{print 9 - $1}}';; esac"),
+        );
+        let outcome = run(&folder, "solve one.toml --json --max-evals 40", "sh run.sh");
+        let result = &json_lines(&outcome.out)[0];
+        assert!(result["objective"].as_f64().unwrap() >= 6.0, "{failure}: {result}");
+        assert!(result["invalid_evaluations"].as_u64().unwrap() > 0, "{failure}: {result}");
+    }
+}
+
+#[test]
+fn a_copy_of_the_workdir_is_private_and_holds_each_folder_once() {
+    let folder = Folder::new();
+    std::fs::create_dir_all(folder.path("work/mesh")).unwrap();
+    std::os::unix::fs::symlink("..", folder.path("work/mesh/up")).unwrap();
+    let seen = folder.path("seen");
+    script(
+        &folder,
+        &format!("echo $(stat -c %a .) $(find . -name run.sh) > {}; echo 1", seen.display()),
+    );
+    std::fs::rename(folder.path("run.sh"), folder.path("work/run.sh")).unwrap();
+    let outcome =
+        run(&folder, "solve one.toml --max-evals 4 --workdir work --threads 1", "sh run.sh");
+    assert_eq!((outcome.code, folder.read("seen").as_str()), (0, "700 ./run.sh\n"), "{outcome:?}");
+}
+
+#[test]
+fn a_child_in_a_process_group_of_its_own_ends_too() {
+    let folder = folder();
+    folder.write("run.sh", "timeout 600 ./can 0 hang");
+    let child = folder.command("solve can.toml").args(["--command", "sh run.sh"]).spawn().unwrap();
+    folder.wait_for("pids", 1);
+    signal(&child, "TERM");
+    assert_ne!(Outcome::of(child).code, 0);
+    assert_none_is_left(&folder);
+}
+
+#[test]
+fn a_log_that_was_cut_goes_on_in_a_line_of_its_own() {
+    let folder = Folder::new();
+    script(&folder, "echo $r");
+    let solve = || run(&folder, "solve one.toml --max-evals 4 --log calls.csv", "sh run.sh");
+    solve();
+    let cut = folder.read("calls.csv") + "1.25,1.";
+    folder.write("calls.csv", &cut);
+    solve();
+    assert!(folder.read("calls.csv").starts_with(&(cut + "\n")));
 }

@@ -199,3 +199,38 @@ fn a_failed_stat_is_not_a_missing_file() {
         assert_eq!(std::fs::read(&path).unwrap(), before);
     }
 }
+
+#[test]
+fn no_output_replaces_a_file_that_serves_another_purpose() {
+    let folder = Folder::new();
+    let files = [
+        ("d.csv", "t\n1\n2\n"),
+        ("cases.csv", "k\n1\n"),
+        ("plan.json", "unread"),
+        (
+            "p.toml",
+            "minimize = '(x - k * t[1])^2'\nvariables.x = [0, 9]
+            parameters = { k = 1, t = { file = 'd.csv', column = 't' } }",
+        ),
+    ];
+    files.iter().for_each(|(name, text)| folder.write(name, text));
+    std::fs::hard_link(folder.path("d.csv"), folder.path("twin.csv")).unwrap();
+    folder.ok("sweep p.toml --max-evals 50 --out rows.csv");
+    let rows = folder.read("rows.csv");
+    for words in [
+        "sweep p.toml --out d.csv --overwrite",
+        "sweep p.toml --out ./d.csv --resume",
+        "sweep p.toml --cases cases.csv --out cases.csv --overwrite",
+        "solve p.toml --checkpoint d.csv",
+        "solve p.toml --checkpoint p.toml",
+        "solve p.toml --out new.csv --checkpoint new.csv.meta.json",
+        "report rows.csv --out rows.csv --overwrite",
+        "report rows.csv --out rows.csv.meta.json --overwrite",
+        #[cfg(unix)]
+        "sweep p.toml --out twin.csv --overwrite",
+    ] {
+        folder.refused(words, &[]);
+        assert!(files.iter().all(|(name, text)| folder.read(name) == *text), "{words}");
+        assert_eq!(folder.read("rows.csv"), rows, "{words}");
+    }
+}

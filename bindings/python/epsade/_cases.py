@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _bounds
-from ._options import Floats, floats, unmasked, word
+from ._labels import in_order, index_of
+from ._options import ComplexError, Floats, floats, real, unmasked, word
 from ._parameters import Shape, element_names
 from ._problem import Problem
 
@@ -30,7 +31,7 @@ class Ragged:
         """The first axis is that of the cases. Single precision is kept, to spare a copy."""
         kind = np.float32 if stack.dtype == np.float32 else np.float64
         ends = np.arange(1, len(stack) + 1, dtype=np.uintp) * np.uintp(math.prod(stack.shape[1:]))
-        values: NDArray[Any] = np.ascontiguousarray(stack, kind).reshape(-1)
+        values: NDArray[Any] = np.ascontiguousarray(real(stack), kind).reshape(-1)
         return cls(values, ends, stack.shape[2:])
 
     @classmethod
@@ -66,6 +67,8 @@ class Cases:
     """The variables' lower bounds, upper bounds and starts."""
     least_points: int = 1
     count: int | None = None
+    index: Any = None
+    """The labels by which starts and bounds are matched with the cases."""
     abscissa: list[float] = field(default_factory=list)
     """What a report draws a fit's data against, if all cases share it."""
 
@@ -103,7 +106,9 @@ class Cases:
                 raise ValueError(f"bounds: expected shape (cases, variables, 2), not {pairs.shape}")
             sides[:2] = pairs[..., 0], pairs[..., 1]
         titles = "bounds", "bounds", "x0"
-        tables = [_by_variable(*each, variables) for each in zip(titles, sides, strict=True)]
+        tables = [
+            _by_variable(*each, variables, self.index) for each in zip(titles, sides, strict=True)
+        ]
         count = self.count or max((len(own) for own in tables if own is not None), default=0)
         for place, table in enumerate(tables):
             if table is not None and len(table) not in (1, count):
@@ -114,15 +119,36 @@ class Cases:
                 )
 
 
-def _by_variable(title: str, given: Any, variables: list[str]) -> Floats | None:
+def _by_variable(title: str, given: Any, variables: list[str], index: Any) -> Floats | None:
     """A row for each case, or one for all. NaN stands for a variable that is not named."""
     if given is None:
         return None
-    if isinstance(given, Mapping) or (hasattr(given, "columns") and set(given) <= set(variables)):
-        for name in set(given) - set(variables):
+    is_labelled = isinstance(given, Mapping) or hasattr(given, "iloc")
+    labels = list(given.keys()) if is_labelled else []
+    names = {own: own if own in variables else str(own).removeprefix("x.") for own in labels}
+    if (
+        isinstance(given, Mapping)
+        and not set(names.values()) <= set(variables)
+        and index is not None
+    ) and all(label in given for label in index):
+        rows = [_by_variable(title, given[label], variables, None) for label in index]
+        return np.concatenate([row for row in rows if row is not None])
+    if isinstance(given, Mapping) or any(isinstance(own, str) for own in labels):
+        is_table = not isinstance(given, Mapping) and set(variables) <= set(names.values())
+        for name in () if is_table else set(names.values()) - set(variables):
             raise ValueError(f"{title}: `{name}` is none of the variables {variables}")
-        columns = [floats(given.get(name, np.nan)) for name in variables]
-        given = np.stack(np.broadcast_arrays(*columns), axis=-1)
+        columns = {names[own]: given[own] for own in labels if names[own] in variables}
+        if index is None:
+            index = next((own for own in map(index_of, columns.values()) if own is not None), None)
+        each = [
+            floats(
+                in_order(f"{title}: `{name}`", columns.get(name, np.nan), index, may_be_plain=True)
+            )
+            for name in variables
+        ]
+        given = np.stack(np.broadcast_arrays(*each), axis=-1)
+    elif hasattr(given, "columns"):
+        given = in_order(title, given, index, may_be_plain=True)
     table = np.atleast_2d(floats(given))
     if table.ndim != 2 or table.shape[1] != len(variables):
         raise ValueError(f"{title}: expected {len(variables)} variables, but got {table.shape}")
@@ -133,13 +159,18 @@ def read(cases: Any, problems: list[Problem]) -> Cases:
     """From a mapping or a data frame."""
     indices = 0
     if isinstance(cases, Mapping):
-        columns = dict(cases)
+        indexes = (
+            list(own) if isinstance(own, Mapping) else index_of(own) for own in cases.values()
+        )
+        labels = next((own for own in indexes if own is not None), None)
+        columns = {title: in_order(f"cases: `{title}`", cases[title], labels) for title in cases}
     elif hasattr(cases, "columns"):
         titles = list(getattr(cases, "column_names", cases.columns))
         columns = {title: cases[title] for title in titles}
         if len(columns) < len(titles):
             raise ValueError("cases: two columns have the same title")
-        if hasattr(cases, "iloc"):
+        labels = index_of(cases)
+        if labels is not None:
             index = _of_index(cases.index)
             indices = len(index)
             columns = index | columns
@@ -154,14 +185,14 @@ def read(cases: Any, problems: list[Problem]) -> Cases:
     count = next(iter(counts.values()), None)
     if all(_has_elements(title, own, problems) for title, own in arrays.items()):
         keys = [(title, _elements(title, own)) for title, own in cells.items()]
-        return Cases(columns=keys, indices=indices, count=count)
+        return Cases(columns=keys, indices=indices, count=count, index=labels)
     for title in (title for title in counts if counts[title] != count):
         raise ValueError(f"cases: `{title}` has {counts[title]} values, and the first has {count}")
     keys = [(title, own) for title, own in cells.items() if not isinstance(own, Ragged)]
     named = [(title.removeprefix("param."), own) for title, own in arrays.items()]
     for name, own in named:
         _check_data(name, own, problems)
-    return Cases(columns=keys or None, indices=indices, arrays=named, count=count)
+    return Cases(columns=keys or None, indices=indices, arrays=named, count=count, index=labels)
 
 
 def _of_index(index: Any) -> dict[Any, Any]:
@@ -173,7 +204,6 @@ def _of_index(index: Any) -> dict[Any, Any]:
 def _cells(title: str, values: Any, problems: list[Problem]) -> Floats | list[str] | Ragged:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValueError(f"cases: `{title}` needs a value for each case, not {values!r:.60}")
-    values = list(values.values()) if isinstance(values, Mapping) else values
     is_plain = isinstance(values, np.ndarray) and values.dtype.kind != "O"
     cells: Any = (
         values if is_plain else [getattr(cell, "as_py", lambda c=cell: c)() for cell in values]
@@ -189,6 +219,8 @@ def _cells(title: str, values: Any, problems: list[Problem]) -> Floats | list[st
         if is_plain:
             return Ragged.of_stack(unmasked(cells))
         return Ragged.of_list([floats(cell) for cell in cells])
+    except ComplexError as error:
+        raise ComplexError(f"cases: `{title}`: {error}") from None
     except (TypeError, ValueError):
         raise ValueError(f"cases: `{title}` needs numbers of one shape in every case") from None
 

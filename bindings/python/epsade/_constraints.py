@@ -13,9 +13,11 @@ import numpy as np
 
 from . import _native
 from ._bounds import Box
-from ._options import Floats, unmasked
+from ._options import Floats, floats, real, unmasked
 
 Function = Callable[..., Any]
+UNDEFINED = (ValueError, ArithmeticError)
+"""What a function raises where it has no value, as ``math.log`` does at 0."""
 Pick = tuple[int, float, float]
 """The output ``sign * (values[index] - side)``, as index, sign and side."""
 
@@ -107,7 +109,7 @@ def _numbers(label: str, returned: Any) -> Floats:
     try:
         values = unmasked(returned)
         if values.dtype.kind in "biuf" or (values.dtype.kind == "O" and None not in values):
-            return np.array(values, dtype=float, order="C")
+            return np.array(real(values), dtype=float, order="C")
     except (TypeError, ValueError):
         pass
     raise TypeError(f"{label} must return real numbers, but returned {returned!r:.100}")
@@ -146,14 +148,15 @@ def objective(function: Function, args: Any) -> Part:
 def read(
     constraints: Any,
     box: Box,
-    sample: Floats,
+    samples: Iterable[Floats],
     vectorized: bool,
     keywords: Mapping[str, Any] | None = None,
 ) -> list[Part]:
-    """A function's number of values is found by calling it once, at ``sample``."""
+    """A function's number of values is found by calling it at the first sample where it has any."""
     if constraints is None:
         return []
-    x = sample.reshape(-1, 1) if vectorized else sample
+    is_plain = isinstance(constraints, list | tuple) and not constraints
+    x = [] if is_plain else [own.reshape(-1, 1) if vectorized else own for own in samples]
     if isinstance(constraints, Mapping) and all(map(_is_constraint, constraints.values())):
         return [
             replace(
@@ -188,7 +191,7 @@ def names(parts: list[Part]) -> tuple[list[str], list[str]]:
 
 
 def _part(
-    label: str, constraint: Any, dimension: int, x: Floats, keywords: Mapping[str, Any]
+    label: str, constraint: Any, dimension: int, x: list[Floats], keywords: Mapping[str, Any]
 ) -> Part:
     args: tuple[Any, ...] = ()
     if isinstance(constraint, Mapping):
@@ -221,12 +224,24 @@ def _part(
 
 
 def _size(
-    label: str, function: Function, x: Floats, args: tuple[Any, ...], keywords: Mapping[str, Any]
+    label: str,
+    function: Function,
+    samples: list[Floats],
+    args: tuple[Any, ...],
+    keywords: Mapping[str, Any],
 ) -> int:
     if isinstance(function, _native.CompiledFunction):
         return 1
-    with np.errstate(all="ignore"):
-        returned = function(x.copy(), *args, **keywords)
+    errors = []
+    for x in samples:
+        try:
+            with np.errstate(all="ignore"):
+                returned = function(x.copy(), *args, **keywords)
+            break
+        except UNDEFINED as error:
+            errors.append(error)
+    else:
+        raise errors[0]
     size = _numbers(label, returned).size
     if np.asarray(returned).dtype == bool:
         raise TypeError(
@@ -241,9 +256,9 @@ def _rows(label: str, matrix: Any, dimension: int) -> list[list[tuple[int, float
         return [[(column, 1.0)] for column in range(dimension)]
     if hasattr(matrix, "tocoo"):
         entries = matrix.reshape((-1, matrix.shape[-1])).tocsr().tocoo()
-        shape, places, factors = entries.shape, (entries.row, entries.col), entries.data
+        shape, places, factors = entries.shape, (entries.row, entries.col), real(entries.data)
     else:
-        dense = np.atleast_2d(np.asarray(matrix, dtype=float))
+        dense = np.atleast_2d(floats(matrix))
         shape, factors = dense.shape, dense[dense != 0]
         places = (np.nonzero(dense)[0], np.nonzero(dense)[-1])
     if len(shape) != 2 or shape[1] != dimension:
@@ -257,7 +272,7 @@ def _rows(label: str, matrix: Any, dimension: int) -> list[list[tuple[int, float
 
 
 def _picks(label: str, size: int, lower: Any, upper: Any) -> tuple[list[Pick], list[Pick]]:
-    sides = [np.asarray(side, dtype=float).reshape(-1) for side in (lower, upper)]
+    sides = [floats(side).reshape(-1) for side in (lower, upper)]
     if any(side.size not in (1, size) for side in sides):
         raise ValueError(
             f"{label}: expected as many values as lb and ub have "

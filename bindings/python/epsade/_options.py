@@ -39,8 +39,24 @@ def unmasked(values: Any) -> NDArray[Any]:
     return np.asarray(values)
 
 
+class ComplexError(TypeError, ValueError):
+    """NumPy would keep the real part, and only warn."""
+
+
+def real(array: NDArray[Any]) -> NDArray[Any]:
+    is_complex = array.dtype.kind == "c" or (
+        array.dtype.kind == "O"
+        and any(isinstance(own, complex | np.complexfloating) for own in array.flat)
+    )
+    if is_complex:
+        raise ComplexError(
+            "expected real numbers, but got complex ones; give their real and imaginary parts apart"
+        )
+    return array
+
+
 def floats(values: Any) -> Floats:
-    return np.asarray(unmasked(values), dtype=float)
+    return np.asarray(real(unmasked(values)), dtype=float)
 
 
 def word(value: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._options import Floats, floats
+from ._options import ComplexError, Floats, floats
 
 Shape = tuple[int, ...]
 
@@ -25,6 +25,8 @@ def element_names(name: str, shape: Shape) -> list[str]:
 def numbers(name: str, value: ArrayLike) -> Floats:
     try:
         array = floats(value)
+    except ComplexError as error:
+        raise ComplexError(f"parameter `{name}`: {error}") from None
     except (TypeError, ValueError):
         raise TypeError(
             f"parameter `{name}` must be a number or an array of numbers, not {value!r:.60}; "

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import _bounds, _constraints, _native, _tracing
 from ._bounds import Box
 from ._constraints import Function
-from ._options import Floats, Path, checked, count, floats
+from ._labels import by_variable
+from ._options import Floats, Path, checked, count, floats, real
 from ._parameters import Parameters
 
 _Recipe = tuple[Callable[..., _native.NativeProblem], tuple[Any, ...]]
@@ -29,7 +30,7 @@ class Evaluations:
     equalities: Floats
     """Each ``h``, before the tolerance."""
     violation: Floats
-    """The sum of violations, equalities relaxed by 1e-4; infinite where a point is invalid."""
+    """The sum of violations beyond the tolerances; infinite where a point is invalid."""
     feasible: NDArray[np.bool_]
 
     def __contains__(self, name: object) -> bool:
@@ -134,7 +135,9 @@ class Problem:
             if name in self._keywords.shapes:
                 singles += self._keywords.elements(name, value)
             elif np.ndim(value) == 0:
-                singles.append((name, value))
+                singles.append(
+                    (name, value if isinstance(value, float) else real(np.asarray(value)))
+                )
             else:
                 problem = problem.with_data(name, _array(name, value))
         changed = Problem(problem.with_parameters(singles), self._recipe)
@@ -157,8 +160,8 @@ class Problem:
         self, points: ArrayLike, *, threads: int | None = None, isa: str = "auto"
     ) -> Evaluations:
         """Evaluate an array of shape (points, variables), or one point, on the vector path."""
-        rows = floats(points)
         variables, inequalities, _ = self._native.names
+        rows = floats(by_variable("points", points, variables))
         if rows.ndim not in (1, 2) or rows.shape[-1] != len(variables):
             raise ValueError(
                 f"points: expected shape (points, {len(variables)}), but got {rows.shape}"
@@ -252,7 +255,7 @@ def of_functions(
     external(name, box, False, 0, 0)
     objective = _constraints.objective(fun, args)
     keywords = {} if residuals else parameters.keywords(parameters.values)
-    parts = _constraints.read(constraints, box, box.point(0.5), vectorized, keywords)
+    parts = _constraints.read(constraints, box, box.samples(), vectorized, keywords)
     for position, part in enumerate(parts if residuals else []):
         if part.function is not None:
             parts[position] = replace(part, function=partial(_without_keywords, part.function))

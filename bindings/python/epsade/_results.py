@@ -76,7 +76,7 @@ def read(path: Path) -> Columns:
     """
     results = _opened([path])
     columns, description, missing = results.table()
-    _warn(results.notes(), missing)
+    _warn([words for _, words in results.notes()], missing)
     return Table.of(columns, description)
 
 
@@ -108,7 +108,7 @@ def _results(rows: Any) -> Iterator[tuple[_native.NativeResults, list[str]]]:
     """The rows, and what had to be assumed of them."""
     if isinstance(rows, str | os.PathLike | list | tuple):
         results = _opened(list(rows) if isinstance(rows, list | tuple) else [rows])
-        yield results, results.notes()
+        yield results, [words for _, words in results.notes()]
         return
     if not (hasattr(rows, "keys") or hasattr(rows, "columns")):
         raise TypeError(f"expected a sweep's table or the path of its rows, not {rows!r:.60}")
@@ -117,8 +117,8 @@ def _results(rows: Any) -> Iterator[tuple[_native.NativeResults, list[str]]]:
         _write(rows, path)
         try:
             results = _native.NativeResults([path])
-            notes = [note.removeprefix(f"{path}: ") for note in results.notes()]
-            yield results, [note for note in notes if "minimized" in note]
+            doubts = [words for is_warning, words in results.notes() if is_warning]
+            yield results, [words.removeprefix(f"{path}: ") for words in doubts]
         except ValueError as error:
             raise ValueError(str(error).replace(str(path), "the table")) from None
 

@@ -3,73 +3,26 @@
 A digest of the code and its data is stored. Only where that differs are the functions called.
 """
 
-import contextlib
-import functools
-import hashlib
-import inspect
 import json
-import os
 import pathlib
-import types
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ._constraints import Part
-from ._options import Path
+from ._options import Floats, Path
 from ._plan import Plan
 from ._problem import Problem
 from ._results import Columns, read
 
-_DEEPEST = 8
-_CHECKED_ROWS = 3
-
-
-def _pieces(value: Any, seen: set[int], depth: int = 0) -> Iterator[bytes]:
-    """Lists and other objects are left out, since functions often keep their records in them."""
-    inner: list[Any] = []
-    if isinstance(value, int | float | str | bytes | np.generic | None):
-        yield repr(value).encode()
-    elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
-        yield value.tobytes()
-    elif isinstance(value, tuple):
-        inner = list(value)
-    elif isinstance(value, Part):
-        yield repr((value.rows, value.inequalities, value.equalities, value.guards)).encode()
-        inner = [
-            value.function,
-            *(tuple(each) if type(each) is list else each for each in value.args),
-        ]
-    elif isinstance(value, functools.partial):
-        inner = [value.func, value.args, tuple(value.keywords.values())]
-        # The function is the user's, and may be of a kind that is always checked.
-        depth -= 1
-    elif isinstance(value, types.CodeType):
-        inner = [value.co_code, value.co_names, value.co_consts]
-    elif isinstance(value, types.FunctionType) and id(value) not in seen:
-        seen.add(id(value))
-        inner = [value.__code__, value.__defaults__]
-        # A closure may have a cell that is not filled yet.
-        with contextlib.suppress(ValueError):
-            used = inspect.getclosurevars(value)
-            inner += [*used.nonlocals.values(), *used.globals.values()]
-    elif callable(value) and not isinstance(value, types.FunctionType | types.BuiltinFunctionType):
-        # What is inside it is unknown, so its values are always checked.
-        yield os.urandom(8) if depth == 2 else b""
-    for each in inner if depth < _DEEPEST else ():
-        yield from _pieces(each, seen, depth + 1)
-
-
-def digest(problem: Problem) -> str | None:
-    """None for formulas."""
-    arguments = problem._recipe[1]
-    if arguments[:1] != ("from_functions",):
-        return None
-    _, _, variables, parts, *_ = arguments
-    pieces = [repr(variables).encode(), *_pieces(tuple(parts), set())]
-    return hashlib.sha256(b"\0".join(pieces)).hexdigest()
+# Values agree to this share of themselves, or to what such a change of the variables makes of them.
+_AGREEMENT = 1e-9
+# At so many optima, a step of this share of each variable must gain nothing.
+_POLLED_ROWS = 3
+_POLL_STEP = 1e-3
+# The widest that a published method has by default.
+_PAPERS_TOLERANCE = 1e-3
 
 
 def swept_parameters(problem: Problem, table: Columns) -> Columns:
@@ -97,32 +50,97 @@ def check(plan: Plan, path: Path) -> None:
 def _check_rows(problem: Problem, plan: Plan, table: Columns, path: Path) -> None:
     if "problem" not in table:
         return
-    rows = np.flatnonzero((table["problem"] == problem.name) & table["feasible"])
-    for row in rows[:: 1 + len(rows) // _CHECKED_ROWS]:
-        values = {name: column[row] for name, column in swept_parameters(problem, table).items()}
-        swept = problem.with_parameters(**values)
-        x = [table[f"x.{name}"][row] for name in problem.variables]
-        cases = _cases_for(row, swept, plan)
-        if not any(_may_give(case, x, table["objective"][row]) for case in cases):
+    rows = np.flatnonzero((table["problem"] == problem.name) & (table["evaluations"] > 0))
+    swept = swept_parameters(problem, table)
+    polled = set(rows[:: 1 + len(rows) // _POLLED_ROWS])
+    first = 0
+    for row in rows:
+        own = problem.with_parameters(**{name: column[row] for name, column in swept.items()})
+        stored = {name: column[row] for name, column in table.items()}
+        x = np.array([stored[f"x.{name}"] for name in problem.variables])
+        is_optimum = row in polled and stored["stop"] == "converged" and stored["feasible"]
+        # A case's own bounds may be what holds it.
+        is_optimum &= plan.cases.limits[:2] == [None, None]
+        tolerance = _tolerance(plan, stored)
+        for number, case in _cases_from(first, own, plan):
+            if _may_give(case, x, stored, tolerance) and not (is_optimum and _can_gain(case, x)):
+                first = number
+                break
+        else:
             raise ValueError(
                 f"{path}: cannot resume: the functions of `{problem.name}` no longer give the "
                 f"values of row {row + 1}; give overwrite=True, or another file"
             )
 
 
-def _cases_for(row: int, problem: Problem, plan: Plan) -> Iterator[Problem]:
-    """The likeliest first. A grid, a shard or added cases may have put any other in this row."""
+def _tolerance(plan: Plan, stored: dict[str, Any]) -> float:
+    usual = 0.0 if stored["method"] == "auto" else _PAPERS_TOLERANCE
+    return float(
+        stored.get("tolerance", dict(plan.shared.options.settings).get("tolerance", usual))
+    )
+
+
+def _cases_from(first: int, problem: Problem, plan: Plan) -> Iterator[tuple[int, Problem]]:
+    """A grid, a shard or added cases may have put any case in a row, but mostly the next."""
     if not plan.cases.arrays:
-        yield problem
+        yield 0, problem
         return
     for offset in range(plan.cases.count or 1):
-        yield problem._with_arrays(plan.cases.arrays_of(plan.case_of(row + offset)))
+        number = plan.case_of(first + offset)
+        arrays = plan.cases.arrays_of(number)
+        if min(own.size for own in arrays.values()) >= plan.cases.least_points:
+            yield number, problem._with_arrays(arrays)
 
 
-def _may_give(case: Problem, x: list[float], objective: float) -> bool:
-    now = case.evaluate(x)
-    is_same = np.isclose(now.objective[0], objective, 1e-9, 1e-12, equal_nan=True)
+def _values(case: Problem, points: Floats) -> Floats:
+    """A row for each point: the objective, then the constraints."""
+    now = case.evaluate(points)
+    return np.column_stack([now.objective, now.inequalities, now.equalities])
+
+
+def _is_real(case: Problem) -> Floats:
+    return np.array([not own[3] for own in case._recipe[1][2]], float)
+
+
+def _may_give(case: Problem, x: Floats, stored: dict[str, Any], tolerance: float) -> bool:
+    (values,) = _values(case, x)
+    split = 1 + len(case.inequalities)
+    misses = np.concatenate([values[1:split], abs(values[split:]) - tolerance])
+
+    def agrees(margins: Floats) -> bool:
+        if not np.isfinite(stored["objective"]):
+            return not np.isfinite(values).all()
+        gap = abs(values[0] - stored["objective"])
+        if not stored["feasible"] and not case.equalities:
+            miss = abs(np.maximum(misses, 0).sum() - stored["violation"])
+            if miss > _AGREEMENT * stored["violation"] + margins[1:].sum():
+                return False
+        is_met = (misses <= margins[1:]).all() or not stored["feasible"]
+        return bool(is_met and gap <= _AGREEMENT * abs(stored["objective"]) + margins[0])
+
+    if agrees(np.zeros_like(values)):
+        return True
+    shares = np.random.default_rng(1).uniform(-1, 1, (3, len(x))) * _is_real(case)
+    lower, upper = np.transpose(case.bounds)
+    steps = np.outer([0, _AGREEMENT, _AGREEMENT], x) * shares
+    again, *beside = _values(case, np.clip(x + steps, lower, upper))
+    margins = np.nan_to_num(abs(np.array(beside) - values)).max(axis=0)
+    # An equality is met within a millionth of its terms.
+    margins[split:] *= 1e4
     # A function with noise cannot be checked.
-    return bool(is_same and (now.inequalities <= 1e-9).all()) or bool(
-        case.evaluate(x).objective[0] != now.objective[0]
+    return agrees(margins) or not np.array_equal(again, values, equal_nan=True)
+
+
+def _can_gain(case: Problem, x: Floats) -> bool:
+    """A constraint that has been loosened changes no value that a row holds."""
+    if not case.inequalities or case.equalities:
+        return False
+    lower, upper = np.transpose(case.bounds)
+    steps = np.diag(_POLL_STEP * np.minimum(abs(x), upper - lower) * _is_real(case))
+    now = case.evaluate(np.clip(np.vstack([x, x, x + steps, x - steps]), lower, upper))
+    objectives = -now.objective if case.maximizes else now.objective
+    changes = objectives[2:] - objectives[0]
+    least_gain = max(_AGREEMENT * abs(objectives[0]), _POLL_STEP * np.nanmax(abs(changes)))
+    return bool(
+        objectives[0] == objectives[1] and (now.feasible[2:] & (-changes > least_gain)).any()
     )

@@ -1,6 +1,6 @@
 """One run: of a function, of a problem, or through ask and tell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _bounds, _native, _scipy_names
 from ._constraints import Function
+from ._labels import by_variable
 from ._options import Floats, Options, Path, Settings, Words, checked, floats
 from ._parameters import Parameters
 from ._problem import Problem, as_problem, of_functions
@@ -25,7 +26,8 @@ class Run:
     options: Options
 
 
-def _starts(x0: ArrayLike | None) -> list[list[float]]:
+def _starts(x0: ArrayLike | None, problem: Problem) -> list[list[float]]:
+    x0 = None if x0 is None else by_variable("x0", x0, problem.variables)
     points = np.empty((0, 0)) if x0 is None else np.atleast_2d(floats(x0))
     if points.ndim != 2:
         raise ValueError(
@@ -69,8 +71,8 @@ def minimize(
         bounds: A ``(lower, upper)`` pair for each variable, or ``Bounds``. ``None`` is no bound.
             The keys of a mapping, or the index of a DataFrame, name the variables.
         constraints: SciPy's ``LinearConstraint`` and ``NonlinearConstraint``, or dictionaries in
-            which ``"ineq"`` means ``fun(x) >= 0``. Each function is called once beforehand, at the
-            middle of the box, to learn how many values it has. The objective is never called where
+            which ``"ineq"`` means ``fun(x) >= 0``. Each function is called once beforehand, to
+            learn how many values it has. The objective is never called where
             an inequality with ``keep_feasible`` fails.
             A mapping of such constraints gives them names.
         maximize: Seek the greatest value.
@@ -101,10 +103,8 @@ def minimize(
     An exception of a function's own, or Ctrl-C, comes through as it was raised. Its attribute
     ``epsade_result`` holds the best `Result` so far, or ``None``.
     """
-    starts = _starts(x0)
-    box = _bounds.read(
-        bounds, integrality, len(starts[0]) if starts else None
-    ).searched_by_magnitude(log)
+    size = None if x0 is None or isinstance(x0, Mapping) else np.shape(np.atleast_1d(x0))[-1]
+    box = _bounds.read(bounds, integrality, size).searched_by_magnitude(log)
     problem = of_functions(
         "problem",
         box,
@@ -163,7 +163,7 @@ def solve(
     The arguments are those of `minimize`, and further:
 
     Args:
-        target: May also be ``"known"``: within 1e-4 of the problem's best known objective.
+        target: May also be ``"known"``: the problem's best known objective.
         engine, isa, pin: As on the command line. They never change a result.
     """
     _scipy_names.refuse(options or {}, ValueError)
@@ -191,7 +191,7 @@ def solve(
         isa=isa,
         pin=pin,
     )
-    run = Run(method, _starts(x0), checkpoint, shared)
+    run = Run(method, _starts(x0, problem), checkpoint, shared)
     observer = None if callback is None else should_stop
     fields, error = _native.solve(native, run, observer, bool(progress))
     if error is not None:
@@ -252,7 +252,7 @@ class Session:
             include=include,
         )
         self._native = _native.NativeSession(
-            problem._native, Run(method, _starts(x0), checkpoint, shared)
+            problem._native, Run(method, _starts(x0, problem), checkpoint, shared)
         )
         self._problem = problem._native
         self._out: dict[int, Trial] = {}

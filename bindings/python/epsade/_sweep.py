@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _cases, _native, _resuming
 from ._cases import Cases
+from ._digest import digest
 from ._executor import Tasks
 from ._options import Options, Path, Settings, Words, checked, count, words
 from ._plan import Plan, Shared, grid_words, problems_of
@@ -136,7 +137,7 @@ def carry_out(
     plan = Plan(
         shared=Shared(problems, [form for own in forms for form in own.values()], options),
         cases=cases,
-        digests=[None if out is None else _resuming.digest(each) for each in problems],
+        digests=[None if out is None else digest(each) for each in problems],
         **planned,
     )
     _check_destination(out, plan.resume, plan.overwrite)
@@ -175,10 +176,8 @@ def _run(plan: Plan, executor: Any) -> Table:
     if error is not None:
         result = plan.shared.result(best) or getattr(error, "epsade_result", None)
         raise with_findings(error, result=result, table=table)
-    for note in notes:
-        logging.getLogger("epsade").log(
-            logging.WARNING if "revision" in note else logging.INFO, note
-        )
+    for is_warning, note in notes:
+        logging.getLogger("epsade").log(logging.WARNING if is_warning else logging.INFO, note)
     return table
 
 

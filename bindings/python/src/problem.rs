@@ -45,37 +45,19 @@ pub fn native(problem: epsade::Result<epsade::Problem>) -> PyResult<NativeProble
     Ok(NativeProblem { inner: problem.map_err(raise)?, calls_python: false })
 }
 
-/// A variable's name and bounds, whether it is an integer, and its start if it has one.
-#[derive(FromPyObject)]
-pub enum Declaration {
-    Plain(String, f64, f64, bool),
-    Started(String, f64, f64, bool, f64),
-    Logarithmic(String, f64, f64, bool, Option<f64>, bool),
-}
-
-pub type Ranges = Vec<Declaration>;
+/// Each variable's name and bounds, whether it is an integer, its start, and whether it is searched by magnitude.
+pub type Ranges = Vec<(String, f64, f64, bool, Option<f64>, bool)>;
 
 /// The fields of an [`NlFile`].
 type NlParts = (String, Vec<u8>, String, String);
 
 pub fn named(variables: Ranges) -> Vec<(String, Variable)> {
-    let between = |lower, upper, is_integer| match is_integer {
-        true => Variable::integer(lower, upper),
-        false => Variable::real(lower, upper),
-    };
-    let variable = |range| match range {
-        Declaration::Plain(name, lower, upper, is_integer) => {
-            (name, between(lower, upper, is_integer))
-        }
-        Declaration::Logarithmic(name, lower, upper, is_integer, start, is_log) => {
-            let variable =
-                start.into_iter().fold(between(lower, upper, is_integer), Variable::start);
+    let variable =
+        |(name, lower, upper, is_integer, start, is_log): (_, _, _, _, Option<f64>, _)| {
+            let between = if is_integer { Variable::integer } else { Variable::real };
+            let variable = start.into_iter().fold(between(lower, upper), Variable::start);
             (name, if is_log { variable.log() } else { variable })
-        }
-        Declaration::Started(name, lower, upper, is_integer, start) => {
-            (name, between(lower, upper, is_integer).start(start))
-        }
-    };
+        };
     variables.into_iter().map(variable).collect()
 }
 
@@ -144,8 +126,7 @@ impl NativeProblem {
 
     /// The first part is the objective.
     #[staticmethod]
-    #[pyo3(signature = (name, variables, parts, vectorized, keywords, parameters, residuals = None, maximize = false, names = None))]
-    #[allow(clippy::too_many_arguments, reason = "pickles hold them in this order")]
+    #[allow(clippy::too_many_arguments, reason = "a pickle holds them as a tuple")]
     fn from_functions(
         py: Python,
         name: String,
@@ -262,6 +243,11 @@ impl NativeProblem {
     #[getter]
     fn best_known(&self) -> Option<f64> {
         self.inner.best_known()
+    }
+
+    /// For each value of formulas at a point, about its rounding error.
+    fn roundings(&self, x: Vec<f64>) -> Option<Vec<f64>> {
+        internal::roundings(&self.inner, &x)
     }
 
     /// Takes one row for each variable. Gives the objective, the violation, then each constraint.

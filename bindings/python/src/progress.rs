@@ -13,9 +13,9 @@ const REDRAWN_EVERY: Duration = Duration::from_millis(100);
 
 /// Keeps the last line drawn. Notebooks understand a carriage return, but no cursor movements.
 #[derive(Clone, Debug, Default)]
-struct Line(Arc<Mutex<String>>);
+struct DrawnLine(Arc<Mutex<String>>);
 
-impl TermLike for Line {
+impl TermLike for DrawnLine {
     fn width(&self) -> u16 {
         WIDTH
     }
@@ -58,7 +58,7 @@ impl TermLike for Line {
 
 pub struct NotebookBar {
     bar: ProgressBar,
-    line: Line,
+    line: DrawnLine,
     next_drawing: Instant,
 }
 
@@ -67,7 +67,7 @@ impl NotebookBar {
         let template = format!("{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left");
         let style = ProgressStyle::with_template(&template)
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let line = Line::default();
+        let line = DrawnLine::default();
         let target = ProgressDrawTarget::term_like(Box::new(line.clone()));
         let bar = ProgressBar::with_draw_target(None, target).with_style(style);
         Self { bar, line, next_drawing: Instant::now() }

@@ -14,6 +14,13 @@ use crate::table::RowTable;
 #[pyclass(frozen, module = "epsade._native")]
 pub struct NativeResults(epsade::Results);
 
+/// Each with whether it is a warning.
+pub type Notes = Vec<(bool, String)>;
+
+pub fn notes(notes: &[internal::Note]) -> Notes {
+    notes.iter().map(|note| (note.is_warning(), note.words().into())).collect()
+}
+
 /// One column of a summary. It holds numbers until its first text.
 #[derive(Default)]
 struct Cells {
@@ -49,8 +56,8 @@ impl NativeResults {
         py.detach(|| epsade::Results::open(paths)).map(Self).map_err(raise)
     }
 
-    fn notes(&self) -> Vec<String> {
-        self.0.notes()
+    fn notes(&self) -> Notes {
+        notes(&internal::notes_of_results(&self.0))
     }
 
     /// The columns of one file, its description, and how many runs are missing.

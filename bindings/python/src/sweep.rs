@@ -14,6 +14,7 @@ use crate::cases::GivenCases;
 use crate::errors::raise;
 use crate::problem::NativeProblem;
 use crate::progress::NotebookBar;
+use crate::results::{Notes, notes};
 use crate::running::{Options, configured, interruptibly};
 use crate::solve::{Ending, ending};
 use crate::table::RowTable;
@@ -119,20 +120,21 @@ pub fn sweep<'py>(
     py: Python<'py>,
     plan: SweepRequest,
     tasks: Option<Py<PyAny>>,
-) -> PyResult<(Bound<'py, PyDict>, SweepDescription, Vec<String>, Ending<'py>)> {
+) -> PyResult<(Bound<'py, PyDict>, SweepDescription, Notes, Ending<'py>)> {
     let flag = Arc::new(AtomicBool::new(false));
     let sweep = plan.sweep(py)?.interrupt(flag.clone());
-    let resolved = py.detach(|| internal::resolve(&sweep)).map_err(raise)?;
-    let total = resolved.size.runs;
     let SweepRequest { shared, out, resume, overwrite, progress, .. } = plan;
-    // One thread is the caller's, and so is the first of a lone run's.
-    let is_alone = shared.options.threads.is_none_or(|threads| threads == 1) || total <= 1;
-    let stays_here = tasks.is_some() || (shared.calls_python() && is_alone);
     let existing = match (resume, overwrite) {
         (true, _) => Existing::Resume,
         (_, true) => Existing::Overwrite,
         _ => Existing::Refuse,
     };
+    let out = out.as_deref().map(|path| (path, existing));
+    let resolved = py.detach(|| internal::resolve(&sweep, out)).map_err(raise)?;
+    let total = resolved.size.runs;
+    // One thread is the caller's, and so is the first of a lone run's.
+    let is_alone = shared.options.threads.is_none_or(|threads| threads == 1) || total <= 1;
+    let stays_here = tasks.is_some() || (shared.calls_python() && is_alone);
     let problems = shared.native_problems.iter().map(|problem| &problem.get().inner);
     let mut table = RowTable::new(
         &problems.map(|problem| (problem.name(), problem.variables())).collect::<Vec<_>>(),
@@ -151,7 +153,7 @@ pub fn sweep<'py>(
             if signal.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let participants = Participants {
-            out: out.as_deref().map(|path| (path, existing)),
+            out,
             workers: tasks.as_mut().map(|tasks| tasks as _),
             announce: None,
             observer: Some(&mut observer),
@@ -163,7 +165,8 @@ pub fn sweep<'py>(
     if let Some(bar) = bar {
         bar.finish(table.rows, total);
     }
-    let notes = outcome.as_ref().map_or(Vec::new(), |summary| summary.notes.clone());
+    let notes =
+        outcome.as_ref().map_or(Vec::new(), |summary| notes(internal::notes_of_summary(summary)));
     let ending = ending(py, outcome.map(|_| None), signal.or(waited_for))?;
     Ok((table.into_columns(py)?, SweepDescription(resolved.description()), notes, ending))
 }

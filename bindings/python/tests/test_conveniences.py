@@ -53,7 +53,6 @@ NAMED = [
 ]
 UNNAMED = [
     FRAME.reset_index(drop=True),
-    FRAME.to_dict("list"),
     FRAME.to_numpy(),
     FRAME.to_records(index=False),
 ]

@@ -31,6 +31,11 @@ impl Default for Best {
 }
 
 impl Best {
+    /// Follows a change of the tolerances.
+    pub fn set_violation(&mut self, violation: f64) {
+        self.violation = violation;
+    }
+
     #[inline]
     pub fn score(&self) -> Score {
         Score { violation: self.violation, objective: self.objective }

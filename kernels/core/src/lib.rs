@@ -31,4 +31,5 @@ pub mod per_lane;
 pub mod population;
 pub mod random;
 pub mod score;
+pub mod tolerances;
 pub mod turns;

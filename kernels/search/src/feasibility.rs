@@ -1,8 +1,35 @@
 //! Meeting constraints in floating point, where feasible means a violation of exactly 0.
 
 use epsade_kernels::lanes::Real;
+use serde::{Deserialize, Serialize};
 
-use crate::tuning::{EXACT_BAND, MOST_NUDGE, NUDGES_PER_CHANGE, TIGHT_ROUNDINGS};
+use crate::tuning::{EXACT_BAND, MET_ROUNDINGS, MOST_NUDGE, NUDGES_PER_CHANGE, TIGHT_ROUNDINGS};
+
+/// A constraint where a search has ended, with what a miss there is to be measured against.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct ConstraintAtEnd {
+    pub value: f64,
+    /// In the objective's units.
+    pub multiplier: f64,
+    /// The size of the terms that the variables contribute. A shift of a variable does not enlarge it.
+    pub terms: f64,
+    /// About its rounding error, or its noise.
+    pub rounding: f64,
+}
+
+impl ConstraintAtEnd {
+    /// Counts a variable that has this slope, this value and a box this wide.
+    #[inline]
+    pub fn add_term(&mut self, slope: f64, x: f64, width: f64) {
+        self.terms += slope.abs() * x.abs().min(width);
+    }
+
+    /// The miss that is this share of its terms, or else mere rounding.
+    pub fn margin(&self, share: f64) -> f64 {
+        let margin = share * self.terms + MET_ROUNDINGS * self.rounding;
+        if margin.is_finite() { margin } else { 0.0 }
+    }
+}
 
 /// The lower and upper limit that a step aims a constraint at. They are drawn in by `margin` times its
 /// rounding error, so that a point on one of them is strictly feasible.
@@ -47,7 +74,13 @@ impl TightRow {
 
 /// Removes each constraint's excess by moving one of its variables. Where the constraints leave no
 /// interior, as opposite inequalities do, this can land on the edge where a step in all variables cannot.
-pub fn nudge(x: &mut [f64], bounds: impl Fn(usize) -> [f64; 2], rows: &[TightRow], turn: usize) {
+pub fn nudge(
+    x: &mut [f64],
+    bounds: impl Fn(usize) -> [f64; 2],
+    scale: impl Fn(usize) -> f64,
+    rows: &[TightRow],
+    turn: usize,
+) {
     let is_inside = |&(variable, _): &(usize, f64)| !bounds(variable).contains(&x[variable]);
     let order = triangular_order(rows, x.len(), is_inside);
     let violated = order.into_iter().map(|(row, own)| (&rows[row], own));
@@ -59,7 +92,7 @@ pub fn nudge(x: &mut [f64], bounds: impl Fn(usize) -> [f64; 2], rows: &[TightRow
             let least = if change > 0.0 { now.next_down() } else { now.next_up() };
             let wanted = Some(now - change).filter(|&wanted| wanted != now).unwrap_or(least);
             let wanted = wanted.max(lower).min(upper) + 0.0;
-            let is_slight = (wanted - now).abs() <= MOST_NUDGE * (1.0 + now.abs());
+            let is_slight = (wanted - now).abs() <= MOST_NUDGE * (scale(variable) + now.abs());
             (wanted != now && is_slight).then_some((variable, wanted))
         };
         let mut choices = row.slopes.iter().filter_map(moved);

@@ -7,6 +7,7 @@
 //! Vectors and matrices are lists of cells, and matrices are stored by row.
 
 mod algebra;
+mod ending;
 pub mod feasibility;
 mod hessian;
 mod known_optima;

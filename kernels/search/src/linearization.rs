@@ -12,6 +12,7 @@ use crate::tuning::*;
 pub struct Linearization<V, M> {
     pub dimensions: Dimensions,
     pub x: Vec<V>,
+    pub start: Vec<V>,
     /// The objective, the inequalities and the equalities.
     pub values: Vec<V>,
     /// Steps and gradients are in units of these.
@@ -29,7 +30,8 @@ pub struct Linearization<V, M> {
     /// The objective is multiplied by the second, so that nothing depends on its scale.
     pub objective_scale: V,
     pub objective_weight: V,
-    pub tolerance: V,
+    /// For each constraint; 0 for an inequality.
+    pub tolerances: Vec<V>,
     /// Whether equalities are to be met to rounding, and not within the tolerance.
     pub is_exact: M,
 }
@@ -42,6 +44,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
         Self {
             dimensions,
             x: vec![zero; axes],
+            start: vec![zero; axes],
             values: vec![zero; values],
             scales: vec![zero; axes],
             inverse_scales: vec![zero; axes],
@@ -52,7 +55,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
             roundings: vec![zero; values - 1],
             objective_scale: zero,
             objective_weight: zero,
-            tolerance: zero,
+            tolerances: vec![zero; values - 1],
             is_exact: nowhere(zero),
         }
     }
@@ -61,13 +64,14 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
     pub fn load(&mut self, lane: M, task: &SqpTask) {
         for (axis, &[start, scale, lower, upper]) in task.axes.iter().enumerate() {
             set_number(&mut self.x[axis], lane, start);
+            set_number(&mut self.start[axis], lane, start);
             set_number(&mut self.scales[axis], lane, scale);
             set_number(&mut self.inverse_scales[axis], lane, 1.0 / scale);
             copy_numbers(&mut self.bounds[axis], lane, &[lower, upper]);
         }
         set_number(&mut self.objective_scale, lane, 0.0);
         set_number(&mut self.fraction_to_boundary, lane, 1.0);
-        set_number(&mut self.tolerance, lane, task.tolerance);
+        copy_numbers(&mut self.tolerances[self.dimensions.inequalities..], lane, &task.tolerances);
         set_flag(&mut self.is_exact, lane, only_if(lane, task.is_exact));
     }
 
@@ -80,7 +84,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
     /// The greatest entry of the scaled objective's gradient, or `least` if that is more.
     #[inline(always)]
     pub fn steepness(&self, least: f64) -> V {
-        let steepest = largest(self.gradient(0), self.tolerance.splat(0.0));
+        let steepest = largest(self.gradient(0), self.objective_scale.splat(0.0));
         (steepest * self.objective_weight).greater(steepest.splat(least))
     }
 
@@ -91,7 +95,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
         value.splat(0.0).greater(overshoot(
             value,
             is_equality,
-            within(!self.is_exact, self.tolerance),
+            within(!self.is_exact, self.tolerances[constraint]),
         ))
     }
 
@@ -110,7 +114,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
     /// Follows new gradients. Returns the lanes in which they are the first, and so set the scale.
     #[inline(always)]
     pub fn follow_gradients(&mut self, lanes: M) -> M {
-        let zero = self.tolerance.splat(0.0);
+        let zero = self.objective_scale.splat(0.0);
         for constraint in 0..self.roundings.len() {
             let mut terms = zero;
             for (axis, &slope) in self.gradient(1 + constraint).iter().enumerate() {
@@ -129,37 +133,15 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
         first
     }
 
-    /// Whether the point is within the tolerance of all constraints.
-    #[inline(always)]
-    pub fn is_tolerable(&self) -> M {
-        let mut all = !nowhere(self.tolerance);
-        for (constraint, &value) in self.values[1..].iter().enumerate() {
-            let is_equality = constraint >= self.dimensions.inequalities;
-            all =
-                overshoot(value, is_equality, self.tolerance).at_most_among(value.splat(0.0), all);
-        }
-        all
-    }
-
-    /// Whether it meets them as the search wants.
+    /// Whether the point meets all constraints as the search wants.
     #[inline(always)]
     pub fn is_feasible(&self) -> M {
-        let mut all = self.is_tolerable();
-        for constraint in self.dimensions.inequalities..self.roundings.len() {
-            let band = self.roundings[constraint] * (2.0 * EXACT_BAND);
-            all = all & (self.values[1 + constraint].abs().at_most(band) | !self.is_exact);
-        }
-        all
-    }
-
-    /// Whether the equalities that a step can change are met as well as a noisy function allows.
-    #[inline(always)]
-    pub fn is_nearly_exact(&self) -> M {
-        let mut all = self.is_exact & self.is_tolerable();
-        for constraint in self.dimensions.inequalities..self.roundings.len() {
-            let slope = largest(self.gradient(1 + constraint), self.tolerance.splat(0.0));
-            let noise = self.roundings[constraint] * NOISY_ROUNDINGS + slope * NOISY_SHARE;
-            all = all & (is_at(slope, 0.0) | self.values[1 + constraint].abs().at_most(noise));
+        let mut all = !nowhere(self.objective_scale);
+        for (constraint, &value) in self.values[1..].iter().enumerate() {
+            let is_equality = constraint >= self.dimensions.inequalities;
+            let rounding = self.roundings[constraint] * (2.0 * EXACT_BAND);
+            let band = V::select(self.is_exact, rounding, self.tolerances[constraint]);
+            all = overshoot(value, is_equality, band).at_most_among(value.splat(0.0), all);
         }
         all
     }
@@ -167,7 +149,7 @@ impl<V: Real<Mask = M>, M: Mask> Linearization<V, M> {
     /// Follows a trial that is undefined. Returns the lanes that keep off their bounds from now on.
     #[inline(always)]
     pub fn avoid_bounds(&mut self, lanes: M, trial: &[V]) -> M {
-        let mut has_landed = nowhere(self.tolerance);
+        let mut has_landed = nowhere(self.objective_scale);
         for ((&to, &from), &[lower, upper]) in trial.iter().zip(&self.x).zip(&self.bounds) {
             has_landed = has_landed | (to.equals(lower) | to.equals(upper)).unless(to.equals(from));
         }

@@ -89,13 +89,27 @@ fn nudge_lane<V: Vector>(
     x: &mut [f64],
 ) {
     let own = |cell: V| in_lane(cell, lane);
+    // Where all terms of an equality vanish, no miss is small beside them, and only 0 itself meets it.
+    let mut has_flushed = false;
+    for (axis, x) in x.iter_mut().enumerate().filter(|_| turn == 0) {
+        let [lower, upper] = model.bounds[axis].map(own);
+        if *x != 0.0
+            && x.abs() < f64::EPSILON * own(model.start[axis]).abs()
+            && (lower..=upper).contains(&0.0)
+        {
+            (*x, has_flushed) = (0.0, true);
+        }
+    }
+    if has_flushed {
+        return;
+    }
     let row = |(constraint, &value): (usize, &V)| {
         let is_equality = constraint >= model.dimensions.inequalities;
-        let excess = overshoot(own(value), is_equality, own(model.tolerance));
+        let excess = overshoot(own(value), is_equality, own(model.tolerances[constraint]));
         let gradient = model.gradient(1 + constraint).iter().zip(&model.scales);
         let slopes = gradient.map(|(&slope, &scale)| own(slope) / own(scale)).enumerate();
         TightRow::of(own(value), excess, own(model.roundings[constraint]), slopes)
     };
     let rows: Vec<_> = model.values[1..].iter().enumerate().filter_map(row).collect();
-    nudge(x, |axis| model.bounds[axis].map(own), &rows, turn);
+    nudge(x, |axis| model.bounds[axis].map(own), |axis| own(model.scales[axis]), &rows, turn);
 }

@@ -19,6 +19,7 @@ use epsade_kernels::lanes::{Bits, Vector};
 use serde::{Deserialize, Serialize};
 
 use crate::algebra::*;
+use crate::ending::{are_stationary, describe_end};
 use crate::hessian::HessianModel;
 use crate::known_optima::KnownOptima;
 use crate::line_search::LineSearch;
@@ -406,11 +407,9 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         let has = |flag: M| flag.bits() >> lane & 1 == 1;
         let scale = in_lane(model.objective_scale, lane);
         let mut inset = 0.0;
-        let mut band = 0.0;
         for (row, &multiplier) in line_search.multipliers.iter().enumerate() {
             let price = in_lane(multiplier, lane).abs() * scale;
             inset += if price > 0.0 { price * in_lane(model.roundings[row], lane) } else { 0.0 };
-            band += if row >= model.dimensions.inequalities { price } else { 0.0 };
         }
         let doubt = in_lane(line_search.promised, lane).abs() * scale
             + MARGIN * inset
@@ -420,20 +419,14 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         end.accuracy = if end.is_converged { ACCURACY_FACTOR * doubt } else { 0.0 };
         end.has_moved = iterations > 1.0;
         end.arrival = self.known.arrival(lane);
-        end.band_gain = None;
-        if has(model.is_exact)
-            && iterations > 0.0
-            && end.arrival.is_none()
-            && has(model.is_nearly_exact())
-        {
-            let gain = if has(line_search.is_relaxed) {
-                0.0
-            } else {
-                band * in_lane(model.tolerance, lane)
-            };
-            end.band_gain = Some(gain);
-            take_lane(&mut end.last, &model.x, lane);
-            take_lane(&mut end.last_values, &model.values, lane);
+        end.is_stationary = end.is_converged
+            && !has(self.by_differences)
+            && has(are_stationary(model, &self.hessian, &line_search.multipliers));
+        end.constraints.clear();
+        let is_plain =
+            end.is_stationary && model.dimensions.equalities == 0 && has(model.is_feasible());
+        if iterations > 0.0 && end.arrival.is_none() && !is_plain {
+            describe_end(model, &line_search.multipliers, lane, end);
         }
     }
 

@@ -114,7 +114,7 @@ impl<V: Real> Subproblem<V> {
                 is_equality,
                 model.roundings[row],
                 question.margin,
-                model.tolerance,
+                model.tolerances[row],
                 model.is_exact,
             );
             limits[row] = [

@@ -1,7 +1,8 @@
 //! What each search has spent, and the best point that it has seen.
 
 use epsade_kernels::lanes::{Mask, Vector};
-use epsade_kernels::score::{Assessment, Measure, Score, Values};
+use epsade_kernels::score::{Assessment, Score};
+use epsade_kernels::tolerances::violation;
 use serde::{Deserialize, Serialize};
 
 use crate::algebra::*;
@@ -61,11 +62,16 @@ impl<V: Vector> SearchTally<V> {
         values: &[V],
     ) -> V::Mask {
         let inequalities = model.dimensions.inequalities;
-        let measured = Measure::SUM.apply_in_lanes(
-            Values { stored: values, inequalities, tolerance: model.tolerance },
+        let violation = violation(
+            &values[1..],
+            inequalities,
+            self.goal.splat(0.0),
             #[inline(always)]
             |value| *value,
+            #[inline(always)]
+            |equality| model.tolerances[inequalities + equality],
         );
+        let measured = Score { violation, objective: values[0] };
         let Assessment { score, invalid, .. } =
             Assessment::new(measured, self.goal.splat(f64::INFINITY));
         let best = Score { violation: self.best_violation, objective: self.best_objective };

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::feasibility::ConstraintAtEnd;
+
 /// The axes are the variables that a search moves. There is at least one.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Dimensions {
@@ -60,8 +62,8 @@ pub struct SqpTask {
     pub hessian: HessianKind,
     /// For each axis: the start, the scale that steps go by, and the two bounds.
     pub axes: Vec<[f64; 4]>,
-    /// The room on equalities, and whether they are to be met to rounding all the same.
-    pub tolerance: f64,
+    /// The room on each equality, and whether they are to be met to rounding all the same.
+    pub tolerances: Vec<f64>,
     pub is_exact: bool,
     /// Optima that the search need not reach once it is bound for one. Each has its objective, and then
     /// for each axis its place and the inverse of the radius within which a search can be bound for it.
@@ -78,14 +80,15 @@ pub struct SqpEnd {
     /// The best point that it evaluated.
     pub best: Vec<f64>,
     pub best_values: Vec<f64>,
-    /// Given if its last point meets the equalities to rounding: what their band would gain.
-    pub band_gain: Option<f64>,
-    /// That point, in that case.
+    /// Its last point and the constraints there, if it has equalities, violates anything or is in doubt.
     pub last: Vec<f64>,
     pub last_values: Vec<f64>,
+    pub constraints: Vec<ConstraintAtEnd>,
     /// Whether it had nothing left to gain, and about how far its objective is then from the optimum's.
     pub is_converged: bool,
     pub accuracy: f64,
+    /// Whether exact derivatives show that no axis has anything to gain, whatever its scale.
+    pub is_stationary: bool,
     pub has_moved: bool,
     /// Which of the known optima it was bound for.
     pub arrival: Option<usize>,

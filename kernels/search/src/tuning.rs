@@ -6,9 +6,8 @@
 pub const MARGIN: f64 = 4.0;
 /// Even exact equalities get so many rounding errors of room, lest repeated ones contradict each other.
 pub const EXACT_BAND: f64 = 2.0;
-/// A noisy function meets an equality within so many rounding errors, and this share of its gradient.
-pub const NOISY_ROUNDINGS: f64 = 1e8;
-pub const NOISY_SHARE: f64 = 1e-12;
+/// A constraint that is missed by so many rounding errors is met as well as it can be.
+pub const MET_ROUNDINGS: f64 = 8.0;
 /// A variable that is moved alone to meet a constraint changes by at most this share of its size.
 pub const MOST_NUDGE: f64 = 1e-6;
 /// It spares the constraints that are within so many rounding errors of their limits.
@@ -44,6 +43,11 @@ pub const TINY_STEP: f64 = 1e-7;
 pub const MOST_GAIN: f64 = 30.0;
 /// Its accuracy is taken as so many times that promise.
 pub const ACCURACY_FACTOR: f64 = 10.0;
+/// An axis is stationary if the Lagrangian's slope is this share of its terms, if Newton's step along it gains
+/// this share of the objective, or if that step is this share of the variable and of the way it has come.
+pub const STATIONARY_SLOPE: f64 = 1e-5;
+pub const STATIONARY_GAIN: f64 = 1e-12;
+pub const STATIONARY_STEP: f64 = 1e-7;
 /// Failed line searches that end a search, as they do at kinks.
 pub const MOST_FAILURES: f64 = 4.0;
 /// The optima that a search may be told of, so that it can end on nearing one.

@@ -1,6 +1,7 @@
 //! The file of `--log`: a CSV row for each call of a program.
 
 use std::fs::{File, OpenOptions};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -30,6 +31,7 @@ impl CallLog {
             "{}: this is no log of this program; choose another name",
             path.display()
         );
+        end_last_row(&file).map_err(Error::at(path))?;
         let mut log = Self {
             path: path.into(),
             writer: csv::WriterBuilder::new().flexible(true).from_writer(file),
@@ -57,4 +59,21 @@ impl CallLog {
         let numbers = inputs.iter().map(|&value| number(value)).chain(outputs.iter().map(output));
         self.write(numbers.chain([format!("{:.6}", time.as_secs_f64()), message.into()]))
     }
+}
+
+/// A full disk may have cut it short, even within its quotes.
+fn end_last_row(mut file: &File) -> std::io::Result<()> {
+    const LONGEST_MESSAGE: u64 = 1 << 12;
+    let mut end = Vec::new();
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(LONGEST_MESSAGE)))?;
+    file.read_to_end(&mut end)?;
+    let last = end.rsplit(|&byte| byte == b'\n').next().unwrap_or_default();
+    let is_quoted = last.iter().filter(|&&byte| byte == b'"').count() % 2 == 1;
+    file.write_all(if last.is_empty() {
+        b""
+    } else if is_quoted {
+        b"\"\n"
+    } else {
+        b"\n"
+    })
 }

@@ -7,7 +7,10 @@ mod pipes_unix;
 #[cfg(windows)]
 mod pipes_windows;
 mod process;
+#[cfg(target_os = "linux")]
+mod relatives;
 mod simulator;
+mod units;
 mod workdir;
 
 use std::path::PathBuf;
@@ -28,7 +31,7 @@ pub struct ProgramFlags {
     /// The program stays, and answers line after line
     #[arg(long, requires = "command")]
     keep_alive: bool,
-    /// A point that takes longer is invalid [default: 30s, or 20 times the slowest answer if that is more]
+    /// A point that takes longer is invalid [default: every answer is waited for]
     #[arg(long, value_name = "T", value_parser = parse_duration, requires = "command")]
     call_timeout: Option<Duration>,
     /// Each copy of the program runs in its own copy of this folder. Without it or --threads, one copy runs
@@ -45,6 +48,17 @@ pub struct Attached(std::sync::Arc<simulator::ExternalProgram>);
 impl ProgramFlags {
     pub fn shares_a_folder(&self) -> bool {
         self.command.is_some() && self.workdir.is_none()
+    }
+
+    /// Adds the files that its command line names, and its log.
+    pub fn add_roles(&self, roles: &mut crate::storage::FileRoles) -> Result<()> {
+        let words =
+            self.command.iter().flat_map(|command| shlex::split(command).unwrap_or_default());
+        let folder = self.workdir.clone().unwrap_or_default();
+        for path in words.map(|word| folder.join(word)).filter(|path| path.is_file()) {
+            roles.read(&path, "a file that --command names");
+        }
+        self.log.as_ref().map_or(Ok(()), |path| roles.write(path, "the log"))
     }
 
     /// Gives the program to each problem that has `outputs`.

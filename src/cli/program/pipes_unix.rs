@@ -1,4 +1,4 @@
-//! A child in a process group of its own, with pipes that never block.
+//! A child in a session of its own, with pipes that never block.
 
 #![allow(unsafe_code)]
 
@@ -62,11 +62,11 @@ fn descriptor(pipe: &Option<impl AsRawFd>) -> RawFd {
 
 impl PolledChild {
     pub fn start(mut command: Command) -> std::io::Result<Self> {
-        command.process_group(0);
-        #[cfg(target_os = "linux")]
-        // SAFETY: `prctl` may be called between fork and exec. The child then dies even if epsade is killed.
+        // SAFETY: both calls may be made between fork and exec. With the second, the child dies even if epsade is killed.
         unsafe {
             command.pre_exec(|| {
+                libc::setsid();
+                #[cfg(target_os = "linux")]
                 libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
                 Ok(())
             });
@@ -139,8 +139,11 @@ impl PolledChild {
 
 impl Drop for PolledChild {
     fn drop(&mut self) {
+        let leader = self.child.id() as libc::pid_t;
+        #[cfg(target_os = "linux")]
+        super::relatives::end_all(leader, self.status().is_none());
         // SAFETY: it only sends a signal, to the group that this child leads.
-        unsafe { libc::kill(-(self.child.id() as libc::pid_t), libc::SIGKILL) };
+        unsafe { libc::kill(-leader, libc::SIGKILL) };
         drop(self.child.wait());
     }
 }

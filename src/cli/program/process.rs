@@ -1,4 +1,4 @@
-//! One running copy of an external program. It has its own process group, which ends with it.
+//! One running copy of an external program. It has its own session, which ends with it.
 
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
@@ -33,6 +33,9 @@ pub struct ProgramCall<'a> {
     /// Whether what it printed between two calls could be taken for an answer.
     pub is_stray: Judge<'a>,
     pub timeout: Duration,
+    /// Is told how long it has waited and what was printed: after this time, and ever more seldom.
+    pub long_wait: Duration,
+    pub tell_of_wait: &'a dyn Fn(Duration, &str),
     pub is_halted: &'a dyn Fn() -> bool,
 }
 
@@ -78,7 +81,15 @@ impl Process {
         question: &ProgramCall,
         waited: &mut Duration,
     ) -> Result<String, CallFailure> {
-        let ProgramCall { line, is_answered, is_stray, timeout, is_halted } = *question;
+        let ProgramCall {
+            line,
+            is_answered,
+            is_stray,
+            timeout,
+            mut long_wait,
+            tell_of_wait,
+            is_halted,
+        } = *question;
         let stays = is_answered.is_some();
         let mut looked = Instant::now();
         let mut unwritten = line.as_bytes();
@@ -114,6 +125,9 @@ impl Process {
                 return Err(CallFailure::TimedOut(self.text()));
             } else if is_halted() {
                 return Err(CallFailure::Halted);
+            } else if *waited > long_wait {
+                tell_of_wait(*waited, &self.text());
+                long_wait *= 6;
             }
         }
         let answer = self.text();

@@ -14,7 +14,8 @@ use crate::error::{Result, input};
 use crate::problem::{Signature, Simulated, Simulator};
 use crate::text::{clip, number};
 
-const LEAST_TIMEOUT: Duration = Duration::from_secs(30);
+/// The user is told of a wait that is this long, and so many times the slowest answer.
+const LONG_WAIT: (Duration, u32) = (Duration::from_secs(10), 3);
 /// So many failures before any answer end the run, as do so many time-outs.
 const MOST_FIRST_FAILURES: u64 = 100;
 const MOST_FIRST_TIMEOUTS: u64 = 2;
@@ -55,8 +56,13 @@ fn shown(printed: &str) -> String {
     format!("`{}{}`", if start > 0 { "..." } else { "" }, String::from_iter(&letters[start..]))
 }
 
-fn outputs_in(printed: &str, names: &[String]) -> Result<Vec<f64>, CallFailure> {
-    let cause = match answer::read(printed, names) {
+fn outputs_in(
+    printed: &str,
+    signature: &Signature,
+    inputs: &[f64],
+) -> Result<Vec<f64>, CallFailure> {
+    let names = &signature.outputs;
+    let cause = match answer::read(printed, signature, inputs) {
         ReadOutputs::Whole(values) => return Ok(values),
         ReadOutputs::Partial => String::new(),
         ReadOutputs::Ambiguous(cause) => format!("{cause}; "),
@@ -86,22 +92,27 @@ impl ExternalProgram {
         ))
     }
 
-    fn cause(&self, failure: &CallFailure, timeout: Duration) -> String {
-        let hint = if self.keeps_alive {
-            "; a program that is kept alive must flush each line"
+    /// What a program that has not answered has printed, and what may be wrong with it.
+    fn silence(&self, printed: &str) -> String {
+        let printed = if printed.trim().is_empty() {
+            String::new()
         } else {
-            ""
+            format!(", and printed {}", shown(printed))
         };
+        let hint =
+            "; a program that is kept alive must flush each line, and print `nan` where it fails";
+        printed + if self.keeps_alive { hint } else { "" }
+    }
+
+    fn cause(&self, failure: &CallFailure) -> String {
         match failure {
-            CallFailure::Halted => format!("it had not answered when the run stopped{hint}"),
+            CallFailure::Halted => {
+                format!("it had not answered when the run stopped{}", self.silence(""))
+            }
             CallFailure::TimedOut(printed) => format!(
-                "it gave no answer within {}{}; --call-timeout allows more{hint}",
-                humantime::format_duration(timeout),
-                if printed.trim().is_empty() {
-                    String::new()
-                } else {
-                    format!(", and printed {}", shown(printed))
-                }
+                "it gave no answer within {}{}; --call-timeout allows more",
+                humantime::format_duration(self.timeout.unwrap_or_default()),
+                self.silence(printed)
             ),
             CallFailure::Other(cause) => cause.clone(),
         }
@@ -148,8 +159,6 @@ impl Simulator for ExternalProgram {
             let mut state = self.state();
             (state.idle.pop(), state.slowest, state.answers > 0 && !state.is_talkative)
         };
-        let timeout =
-            self.timeout.unwrap_or(LEAST_TIMEOUT.max(Duration::from_secs(20 * slowest.as_secs())));
         let Instance { process, folder } = match kept {
             Some(kept) => kept,
             None => Instance {
@@ -164,22 +173,33 @@ impl Simulator for ExternalProgram {
         let mut process = process.map_or_else(start, Ok)?;
         // A program that has always answered in one line is not waited for after a wrong one.
         let is_whole = |printed: &str| {
-            (is_terse && answer::has_values(printed, names))
-                || !matches!(answer::read(printed, names), ReadOutputs::Partial)
+            (is_terse && answer::has_values(printed, signature))
+                || !matches!(answer::read(printed, signature, inputs), ReadOutputs::Partial)
+        };
+        let tell = |waited: Duration, printed: &str| {
+            crate::cli::terminal::note(&format!(
+                "note: still waiting for `{}` to give {} at `{}`; it has run for {} s{}; --call-timeout sets a limit",
+                self.words[0],
+                clip(&names.join(", ")),
+                clip(line.trim()),
+                waited.as_secs(),
+                self.silence(printed)
+            ))
         };
         let question = ProgramCall {
             line: &line,
             is_answered: self.keeps_alive.then_some(&is_whole),
-            is_stray: &|printed| answer::has_values(printed, names),
-            timeout,
+            is_stray: &|printed| answer::has_values(printed, signature),
+            timeout: self.timeout.unwrap_or(Duration::MAX),
+            long_wait: LONG_WAIT.0.max(LONG_WAIT.1 * slowest),
+            tell_of_wait: &tell,
             is_halted,
         };
         let (printed, time) = process.ask(&question);
         let lines = printed.as_ref().map_or(0, |printed| printed.trim().lines().count());
-        let outcome = printed.and_then(|printed| outputs_in(&printed, names));
+        let outcome = printed.and_then(|printed| outputs_in(&printed, signature, inputs));
         let failure = outcome.map(|values| outputs.copy_from_slice(&values)).err();
-        let cause =
-            failure.as_ref().map(|failure| self.cause(failure, timeout)).unwrap_or_default();
+        let cause = failure.as_ref().map(|failure| self.cause(failure)).unwrap_or_default();
         if let Some(log) = &self.log {
             log.lock()
                 .unwrap_or_else(PoisonError::into_inner)

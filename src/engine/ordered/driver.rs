@@ -195,6 +195,10 @@ impl Ordered {
 
     /// Another run of the same problem and tolerance, in this one's storage.
     pub fn restart(&mut self, setup: Arc<Setup>, seed: u64) {
+        if setup.tolerances.are_measured() {
+            self.evaluator = Evaluator::for_run(&setup, self.evaluator.backend());
+            self.team = WorkerTeam::default();
+        }
         self.run = Run::new(&setup, seed);
         self.pending = Pending::default();
         self.fixed.setup = setup;

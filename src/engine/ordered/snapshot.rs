@@ -39,6 +39,10 @@ impl Snapshot {
         is_inside && values.iter().zip(&best.values).all(agree)
     }
 
+    pub fn is_of_older_auto(&self) -> bool {
+        self.run.is_of_older_auto()
+    }
+
     /// Those of the closed steps.
     pub fn evaluations(&self) -> u64 {
         self.run.record.tally.counts.evaluations

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::incumbent;
 use super::rank::{self, Rank};
 use super::search::{NonlinearProgram, Outcome};
-use super::tuning::comparison::{CUTOFF_GAP, GAIN_SCALE, MOST_SCALE};
+use super::tuning::comparison::{CUTOFF_GAP, GAIN_SCALE, MOST_SCALE, UNIT_SHARE};
 use super::tuning::probes::{POLE_ROUNDING, SUSPECT_LEAD};
+use super::tuning::stopping::UNBOUNDED_LEAD;
 use crate::method::{Points, Record};
 use epsade_search::Purpose;
 
@@ -60,7 +61,17 @@ impl Resolution {
         } else {
             self.first_scale
         };
-        self.scale = scale.min(MOST_SCALE * best.objective.abs().max(1.0));
+        self.scale = scale.min(MOST_SCALE * best.objective.abs().max(self.unit()));
+    }
+
+    /// What stands for the size of an objective that is near 0.
+    fn unit(self) -> f64 {
+        self.first_least.abs().min(self.first_scale) * UNIT_SHARE
+    }
+
+    /// Whether a feasible objective is so far below the first population's that it has no floor.
+    pub fn is_unbounded(self, best: Rank) -> bool {
+        best.is_feasible() && best.objective < -UNBOUNDED_LEAD * self.first_scale
     }
 
     /// The scale without what has been gained since the first population, which a pole makes huge.

@@ -94,6 +94,11 @@ impl Extents {
         self.0[variable].0
     }
 
+    /// Whether the bounds of some variable say nothing of its scale.
+    pub fn has_open(&self) -> bool {
+        self.0.iter().any(|own| matches!(own.0, Extent::Open { .. }))
+    }
+
     /// The size of a long step from `gene`.
     pub fn reach(&self, variable: usize, gene: f64) -> f64 {
         match self.0[variable] {

@@ -28,6 +28,7 @@ pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
     let Some(band_gain) = outcome.band_gain else { return };
     let record = &mut *context.record;
     let objective = outcome.point.values[0];
+    record.note_feasible(objective);
     let rounding = outcome.accuracy + SAME_OBJECTIVE * objective.abs();
     let mut floor = objective - ANSWER_BAND_FACTOR * band_gain - rounding;
     let covered =
@@ -46,13 +47,12 @@ pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
     record.answer = Some(Answer { genes, values, counts, floor: floor.min(covered) });
 }
 
-/// Makes an optimum the answer, if all that it misses is one side of opposite inequalities.
-pub fn offer_near_miss(Context { setup, record, .. }: &mut Context, point: &Point, scale: f64) {
-    if point.with_opposites_met(&Structure::of(setup).program).is_some() {
-        let Point { genes, values } = point.clone();
-        let floor = values[0] - MOST_DOUBT * scale;
-        record.answer = Some(Answer { genes, values, counts: record.tally.counts, floor });
-    }
+/// Makes an optimum the answer. All that it misses is one side of opposite inequalities.
+pub fn offer_near_miss(record: &mut Record, point: &Point, scale: f64) {
+    let Point { genes, values } = point.clone();
+    let floor = values[0] - MOST_DOUBT * scale;
+    record.note_feasible(values[0]);
+    record.answer = Some(Answer { genes, values, counts: record.tally.counts, floor });
 }
 
 /// With no equalities to meet, an answer is only a near miss, and any better point replaces it.

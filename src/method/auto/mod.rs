@@ -19,6 +19,7 @@ mod stopping;
 mod stored;
 mod strategy;
 mod structure;
+mod tolerances;
 mod tuning;
 
 use epsade_breeding::Feedback;
@@ -35,7 +36,7 @@ use super::{
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
-pub(crate) const REVISION: u32 = 3;
+pub(crate) const REVISION: u32 = 4;
 
 pub static AUTO: Entry = Entry {
     summary: "εADE with restarts, local searches and branching; nothing to tune",
@@ -46,7 +47,11 @@ pub static AUTO: Entry = Entry {
             Kind::POPULATION,
             "members of the first population, which restarts enlarge; else 30",
         ),
-        Setting::tolerance(1e-4),
+        Setting::optional(
+            "tolerance",
+            Kind::NOT_NEGATIVE,
+            "how far from 0 an equality may be; else a millionth of its own terms",
+        ),
         eade::REPLACEMENT,
         Setting::new(
             "effort",
@@ -79,15 +84,20 @@ pub struct Auto {
     revision: u32,
     /// None before the first step. A checkpoint of an earlier revision has none either: its open
     /// step is counted, and the run then starts afresh with its best point and its counts.
-    #[serde(default, rename = "portfolio 3", with = "stored")]
+    #[serde(default, rename = "portfolio 4", with = "stored")]
     portfolio: Option<Portfolio>,
-    #[serde(default, rename = "memory 3", with = "stored")]
+    #[serde(default, rename = "memory 4", with = "stored")]
     memory: Option<Memory>,
 }
 
 impl Auto {
     pub fn new(_: &Setup) -> Self {
         Self { revision: REVISION, portfolio: None, memory: None }
+    }
+
+    /// Whether an earlier revision saved it.
+    pub fn is_older(&self) -> bool {
+        self.revision < REVISION
     }
 
     pub fn searches(&mut self) -> Option<&mut Searches> {

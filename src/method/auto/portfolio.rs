@@ -21,12 +21,13 @@ use super::searches::{Proposal, Running, SearchRole, Searches};
 use super::starts::Start;
 use super::stopping::{self, Grounds};
 use super::strategy::{
-    Branching, Enumeration, Evolution, Local, Moves, Multistart, Polish, Probes,
+    Branching, Enumeration, Evolution, Local, Moves, Multistart, Polish, Poll, Probes,
 };
 use super::structure::Structure;
+use super::tolerances::EqualityTolerances;
+use super::tuning::budget;
 use super::tuning::comparison::MOST_DOUBT;
 use super::tuning::shares::*;
-use super::tuning::{budget, stopping::UNBOUNDED_OBJECTIVE};
 use super::{extent, incumbent};
 use crate::method::{Context, Step, Stop};
 use crate::problem::analysis::Order;
@@ -41,9 +42,11 @@ pub struct Portfolio {
     enumeration: Option<Enumeration>,
     polish: Polish,
     probes: Probes,
+    poll: Poll,
     /// Given if it is the only one.
     local: Option<Local>,
 
+    tolerances: EqualityTolerances,
     evidence: Evidence,
     resolution: Resolution,
     pub searches: Searches,
@@ -69,6 +72,9 @@ impl Portfolio {
 
         log(context, || structure.in_words());
         context.record.auto.omissions.clear();
+        // An earlier revision may have taken a wide miss of opposite inequalities for rounding.
+        let inequalities = 1..=setup.problem.inequalities().len();
+        context.record.answer.take_if(|own| own.values[inequalities].iter().any(|&g| g > 0.0));
         if !is_affordable {
             omit(
                 context,
@@ -101,7 +107,9 @@ impl Portfolio {
             enumeration: None,
             polish: Polish::default(),
             probes: Probes::default(),
+            poll: Poll::default(),
             local: structure.is_local.then(Local::default),
+            tolerances: EqualityTolerances::default(),
             evidence: Evidence::default(),
             resolution: Resolution::default(),
             searches: Searches::default(),
@@ -179,6 +187,7 @@ impl Portfolio {
 
     /// Returns whether observers should see this as the end of a generation.
     pub fn absorb_points(&mut self, context: &mut Context) -> bool {
+        self.tolerances.observe_points(context);
         if self.enumeration.is_some() {
             return true;
         } else if self.evolution.open_generation.is_some() {
@@ -247,7 +256,11 @@ impl Portfolio {
         {
             return Some(proposal);
         } else if let Some(local) = &mut self.local {
-            return self.searches.is_empty().then(|| local.propose(context, self.can_search))?;
+            if !self.searches.is_empty() {
+                return None;
+            }
+            let search = local.propose(context, self.can_search);
+            return search.or_else(|| self.poll.propose(context, &self.probes.noise));
         }
         let setup = context.setup;
         let structure = Structure::of(setup);
@@ -294,6 +307,12 @@ impl Portfolio {
         }
         if self.can_search
             && let Some(proposal) = self.probes.probe(context, self.resolution, is_ending)
+        {
+            return Some(proposal);
+        }
+        if is_ending
+            && structure.extents.has_open()
+            && let Some(proposal) = self.poll.propose(context, &self.probes.noise)
         {
             return Some(proposal);
         }
@@ -410,6 +429,8 @@ impl Portfolio {
                 SearchRole::Polish
                 | SearchRole::Land
                 | SearchRole::MeasureNoise
+                | SearchRole::Poll
+                | SearchRole::Rescale
                 | SearchRole::Probe,
             ) => {}
             _ => self.allowance.balance -= cost,
@@ -436,12 +457,18 @@ impl Portfolio {
         let cost = self.searches.settle(structure, &search);
         self.charge_to(Some(role), false, cost);
         let mut outcome = search.outcome(program);
+        let is_from_the_best =
+            matches!(role, SearchRole::Project | SearchRole::Polish | SearchRole::Rescale);
+        if self.tolerances.observe(context, &outcome, is_from_the_best) {
+            self.searches.dense_mut().for_each(|waiting| waiting.take_tolerances(program));
+        }
+        outcome.price_band(program);
         if self.probes.noise.levels.is_empty() && self.resolution.scale > 0.0 {
             outcome.accuracy = outcome.accuracy.min(MOST_DOUBT * self.resolution.scale);
         }
         incumbent::offer(context, &outcome, role == SearchRole::Project);
         self.polish.observe(program, &outcome, self.resolution);
-        if let Some(met) = outcome.point.with_opposites_met(program) {
+        if let Some(met) = outcome.with_opposites_met(program) {
             outcome.point.values = met;
             outcome.band_gain = program.meets_equalities.then_some(0.0);
         }
@@ -494,6 +521,13 @@ impl Portfolio {
         }
         self.follow_best(context);
         context.record.auto.is_local_optimum |= has_converged_at_the_best;
+        if role == SearchRole::Rescale {
+            self.poll.observe_rescaled(context, outcome);
+        } else if (has_converged_at_the_best && structure.extents.has_open())
+            || (role == SearchRole::Local && outcome.is_converged && outcome.is_feasible(program))
+        {
+            self.poll.begin(program, outcome);
+        }
 
         match (role, search) {
             (SearchRole::Explore, _) => self.evidence.count_search(program, outcome, resolution),
@@ -523,6 +557,9 @@ impl Portfolio {
             (SearchRole::Probe, Search::Batch(points)) => {
                 let scale = resolution.ordinary_scale();
                 self.probes.observe_probe(program.problem.value_count(), points, scale);
+            }
+            (SearchRole::Poll, Search::Batch(points)) => {
+                self.poll.observe_points(structure, points, &self.probes.noise);
             }
             (SearchRole::MeasureMoves, Search::Batch(points)) => {
                 self.moves.iter_mut().for_each(|own| own.observe_measurement(program, points));
@@ -614,8 +651,7 @@ impl Portfolio {
             extent::escaped_variable(setup, &best.genes)
                 .map(|variable| &setup.problem.variables()[variable])
         };
-        let has_no_floor =
-            best.score().violation == 0.0 && best.score().objective < UNBOUNDED_OBJECTIVE;
+        let has_no_floor = self.resolution.is_unbounded(best.score().into());
         if let Some(name) = has_no_floor.then(escaped).flatten() {
             let words = format!("the objective improves without end along `{name}`");
             return Some((Stop::Unbounded, words));
@@ -625,7 +661,7 @@ impl Portfolio {
             return Some((Stop::Unbounded, words.into()));
         }
         let (mut stop, mut words) = match &self.local {
-            Some(local) => local.ending(Structure::of(setup)),
+            Some(local) => local.ending(Structure::of(setup), self.poll.has_refuted()),
             None => (Stop::Converged, self.grounds(context)?.to_string()),
         };
         if let Some(point) = self.polish.better_near_miss(context, self.resolution) {
@@ -637,17 +673,25 @@ impl Portfolio {
         } else if let Some(name) = escaped() {
             words +=
                 &format!("; but `{name}` has run off towards infinity, so there may be no optimum");
+        } else if self.poll.has_refuted() && self.local.is_none() {
+            stop = Stop::Stalled;
+            words = "steps along single variables still gain, but no search follows them; give bounds or start values of the right size".into();
         } else if self.polish.is_unfinished() {
             words += "; but the last local searches still gained a little";
         }
         let objective = incumbent::rank(context.record).objective;
-        let equalities = &best.values[1 + setup.problem.inequalities().len()..];
+        let inequalities = setup.problem.inequalities().len();
+        let equalities = &best.values[1 + inequalities..];
         let is_in_band =
             best.score().violation == 0.0 && equalities.iter().any(|&value| value != 0.0);
         let program = &Structure::of(setup).program;
         if program.meets_equalities && is_in_band && context.record.current_answer().is_none() {
             words += "; the equalities are met only within their tolerance";
-        } else if incumbent::point(context.record).misses_by_rounding(program) {
+        } else if context
+            .record
+            .current_answer()
+            .is_some_and(|own| own.values[1..=inequalities].iter().any(|&g| g > 0.0))
+        {
             words += "; opposite inequalities were taken for an equality, and are met to rounding";
         }
         words.extend(self.probes.digits_in_words(objective).map(|digits| format!("; {digits}")));

@@ -42,6 +42,10 @@ pub enum SearchRole {
     MeasureNoise,
     /// Points beside the best one, at the run's end.
     Probe,
+    /// Points beside an optimum, along each variable.
+    Poll,
+    /// From there, in the scales that those points have shown.
+    Rescale,
     /// From the start values, as the only one.
     Local,
 }
@@ -67,6 +71,8 @@ impl SearchRole {
             Self::Probe => "beside the best point, to look for a pole or a step",
             Self::Land => "from beside an optimum that missed the constraints by rounding",
             Self::Descents => "of random points, to see whether they descend to the known optimum",
+            Self::Poll => "along each variable, to confirm the optimum",
+            Self::Rescale => "from the optimum, in the scales that were measured there",
             Self::Node => "of a node in a tree",
             Self::MeasureMoves => "of each single move from the best assignment",
         }

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::chance::{chance, index_below, one_of};
 use super::extent::{Extent, offset_within, start_value};
 use super::search::interior::{Interior, InteriorTask};
-use super::search::{DenseSearch, Search};
+use super::search::{DenseSearch, NonlinearProgram, Search};
 use super::structure::Structure;
 use super::tuning::extent::WIDE_RATIO;
 use super::tuning::starts::*;
@@ -44,7 +44,7 @@ impl Start {
         task.hessian = hessian;
         task.axes.extend(program.reals.iter().map(axis));
         task.relative_noise = 0.0;
-        task.tolerance = program.tolerance;
+        task.tolerances.extend(program.each_tolerance());
         task.is_exact =
             program.meets_equalities && !matches!(purpose, Purpose::Repair | Purpose::UseBand);
         task.solves_linear_part =
@@ -86,17 +86,23 @@ impl Start {
             let cutoff = if let Purpose::Explore(rival) = purpose { rival } else { f64::INFINITY };
             return self.interior(structure, context.rng, cutoff);
         }
-        let hessian = match structure.program.has_derivatives.then(|| structure.program.order()) {
-            Some(Order::GaussNewton)
+        let hessian = match best_hessian(&structure.program) {
+            HessianKind::Levenberg
                 if !structure.is_local && chance(context.rng, MARQUARDT_CHANCE) =>
             {
                 HessianKind::Marquardt
             }
-            Some(Order::GaussNewton) => HessianKind::Levenberg,
-            Some(Order::Second) => HessianKind::Newton,
-            _ => HessianKind::Bfgs,
+            best => best,
         };
         self.dense(structure, purpose, hessian)
+    }
+}
+
+pub fn best_hessian(program: &NonlinearProgram) -> HessianKind {
+    match program.has_derivatives.then(|| program.order()) {
+        Some(Order::GaussNewton) => HessianKind::Levenberg,
+        Some(Order::Second) => HessianKind::Newton,
+        _ => HessianKind::Bfgs,
     }
 }
 

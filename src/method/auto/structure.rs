@@ -33,12 +33,10 @@ impl Structure {
         let space = problem.space();
         let analysis = problem.analysis();
 
-        let uses_band = setup.settings.is_tolerance_given || setup.request.target.is_some();
         let program = NonlinearProgram::new(
             problem,
             &setup.bounds,
-            setup.config.tolerance,
-            uses_band,
+            setup.tolerances.clone(),
             (setup.config.budget / tuning::interior::RELAXED_BUDGET_DIVISOR)
                 .max(tuning::interior::LEAST_RELAXED_POINTS),
         );

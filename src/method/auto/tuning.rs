@@ -60,8 +60,8 @@ pub mod stopping {
     pub const UNBRANCHED_RESTARTS_FACTOR: u32 = 2;
     /// Beside enough searches, the restarts are divided by this.
     pub const RESTARTS_DIVISOR_WITH_SEARCHES: u32 = 2;
-    /// A feasible objective below this has no floor. Modelling tools write 1e20 for infinity.
-    pub const UNBOUNDED_OBJECTIVE: f64 = -1e18;
+    /// An objective that has fallen by so many times its scale, along a variable that has run off, has no floor.
+    pub const UNBOUNDED_LEAD: f64 = 1e12;
 }
 
 pub mod budget {
@@ -115,6 +115,8 @@ pub mod comparison {
     /// Beside a pole or a steep wall, random points make the scale so large that all optima would
     /// agree. So it is at most this many times the best objective.
     pub const MOST_SCALE: f64 = 1e3;
+    /// An objective near 0 counts there as this share of the least in the first population.
+    pub const UNIT_SHARE: f64 = 1e-3;
     /// It is at least this share of what has been gained since the first population.
     pub const GAIN_SCALE: f64 = 1e-2;
     /// A search that ends at a kink overstates its doubt, so that counts up to this share of the scale.
@@ -123,10 +125,19 @@ pub mod comparison {
     pub const CUTOFF_GAP: f64 = 1e-7;
     /// Two ends of searches at one optimum differ by up to this share of their objective.
     pub const SAME_OBJECTIVE: f64 = 1e-9;
+    /// A constraint that is missed by this share of its terms is met as well as a search can meet it.
+    pub const EXACT_SHARE: f64 = 1e-9;
     /// What the multipliers say that the band around equalities gains is only a linear estimate. A
     /// member, and the run's best point, belong to the same optimum up to so many times that.
     pub const MEMBER_BAND_FACTOR: f64 = 2.0;
     pub const ANSWER_BAND_FACTOR: f64 = 4.0;
+}
+
+pub mod tolerances {
+    /// A function hides its terms, so its rounding error is taken as this share of its usual values.
+    pub const ROUNDING_OF_FUNCTIONS: f64 = 1e-11;
+    /// A tolerance is narrowed only by this factor or more, lest each search change it.
+    pub const LEAST_NARROWING: f64 = 16.0;
 }
 
 /// An allowance earns its rate for each evaluation of the evolution's.
@@ -279,6 +290,24 @@ pub mod polish {
     pub const LANDING_SHIFT: f64 = 1e-4;
     /// A gain below this share of the objective is none.
     pub const LEAST_GAIN: f64 = 1e-10;
+}
+
+pub mod poll {
+    /// The first step, as a share of the variable and of the way that it has come. An optimum is shown to that.
+    pub const FIRST_STEP: f64 = 1e-5;
+    /// A variable that ends near 0 counts as this share of that way.
+    pub const LEAST_SIZE: f64 = 1e-6;
+    /// A step should change the values by a share of the objective between these, and else grows or shrinks by the factor.
+    pub const FELT: [f64; 2] = [1e-11, 1e-3];
+    pub const STEP_FACTOR: f64 = 1e3;
+    pub const MOST_STEP_CHANGES: u32 = 16;
+    /// A change is felt at so many times a function's noise.
+    pub const CLEAR_CHANGE: f64 = 30.0;
+    /// Multipliers are inexact, so a fall of the Lagrangian counts from this share of the change in its terms.
+    pub const LEAST_FALL: f64 = 1e-2;
+    /// A search that gains less than this share of the objective has confirmed its start.
+    pub const LEAST_GAIN: f64 = 1e-9;
+    pub const MOST_SEARCHES: u32 = 4;
 }
 
 pub mod noise {

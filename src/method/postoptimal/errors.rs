@@ -11,8 +11,8 @@ use super::multipliers::{KktPoint, obstacle};
 use crate::error::{Error, Result};
 use crate::method::findings::{Findings, Found, Include, listed};
 use crate::method::{Setup, Solution, Stop};
+use crate::problem::Problem;
 use crate::problem::analysis::{Derivatives, Order};
-use crate::problem::{ON_BOUND, Problem};
 
 const MOST_VARIABLES: usize = 500;
 /// At an optimum, one more Gauss-Newton step is within this share of a standard error, or is rounding.
@@ -194,9 +194,8 @@ impl Findings {
         let (space, x) = (problem.space(), &solution.x);
         let is_real =
             |own: &usize| space.grid(*own).is_none() && space.size_at(*own, x[*own]) > 0.0;
-        let (free, on_bounds): (Vec<_>, Vec<_>) = (0..x.len())
-            .filter(is_real)
-            .partition(|&own| space.bound_at(own, x[own], ON_BOUND).is_none());
+        let (free, on_bounds): (Vec<_>, Vec<_>) =
+            (0..x.len()).filter(is_real).partition(|&own| space.bound_at(own, x[own]).is_none());
         if free.iter().any(|&own| !fit.normal[own * x.len() + own].is_finite()) {
             return Err("a slope is not finite here".into());
         }
@@ -222,7 +221,7 @@ impl Findings {
                 .map(|(other, &own)| inverse(row, other) * fit.slopes[own])
                 .sum();
             let error = (fit.sum / freedom.max(1.0) * inverse(row, row)).sqrt();
-            step.abs() > (LAST_STEP * error).max(ROUNDING * space.size_at(free[row], x[free[row]]))
+            step.abs() > (LAST_STEP * error).max(ROUNDING * x[free[row]].abs())
         };
         let is_trusted = solution.stop == Stop::Converged && solution.unstored.is_local_optimum;
         if !is_trusted && known.iter().any(is_unfinished) {

@@ -12,8 +12,6 @@ use crate::problem::{CallPlan, Problem, Staging};
 pub const STEP: f64 = 6e-6;
 /// A change of this share of the values is well above their rounding.
 const FELT: f64 = 1e-8;
-/// A search's own differences serve if they were taken this near, in the same measure.
-const NEAR: f64 = 1e-4;
 /// Formulas without derivatives are differenced unasked up to so many operations in all.
 const MOST_OPERATIONS: usize = 100_000_000;
 
@@ -54,7 +52,7 @@ impl<'a> Slopes<'a> {
             Ok(exact)
         } else if may_evaluate {
             Ok(self.differenced(x)?)
-        } else if let Some(kept) = kept.filter(|kept| kept.distance(problem, x) < NEAR) {
+        } else if let Some(kept) = kept.filter(|kept| kept.are_near(problem, x)) {
             Ok(kept.jacobian.clone())
         } else {
             Err("no slopes were taken here; ask to include them, which costs calls".into())

@@ -112,7 +112,7 @@ impl Solution {
     pub(crate) fn analysed(mut self, setup: &Setup) -> Result<Self> {
         let problem = &setup.problem;
         let mut findings = Findings::of(setup, &self, true, None)?;
-        findings.remarks.splice(0..0, problem.skipped_rows());
+        findings.remarks.splice(0..0, problem.notes_on_data());
         let name = |index: usize| problem.shape.parameters[index].clone();
         self.unstored.named = NamedFindings {
             findings: Some(findings),

@@ -50,6 +50,7 @@ pub fn obstacle(solution: &Solution) -> Option<&'static str> {
         _ if !solution.feasible => Some("the point is not feasible"),
         Stop::Interrupted => Some("the run is not finished"),
         Stop::Unbounded => Some("there is no optimum"),
+        Stop::Stalled => Some("the run ended short of an optimum"),
         _ if !solution.objective?.is_finite() => Some("there is no optimum"),
         _ => None,
     }
@@ -62,11 +63,16 @@ pub fn at(slopes: &Slopes, solution: &Solution) -> Result<Found<KktPoint>> {
         Err(reason) => return Ok(Err(reason)),
     };
     let x = &solution.x;
-    let sizes: Vec<_> = (0..).zip(x).map(|(own, &x)| problem.space().size_at(own, x)).collect();
-    let point = Linearized { slopes, solution, jacobian, sizes };
+    let space = problem.space();
+    let sizes: Vec<_> = (0..).zip(x).map(|(own, &x)| space.size_at(own, x)).collect();
+    // A value near 0 may be the variable's scale, as a concentration's is. Then each slope cancels by itself.
+    let own_size = |(&x, &size): (&f64, &f64)| if x == 0.0 { size } else { x.abs().min(size) };
+    let own_sizes = x.iter().zip(&sizes).map(own_size).collect();
+    let mut point = Linearized { slopes, solution, jacobian, sizes: own_sizes, is_strict: true };
     let mut found = point.optimum(CLOSENESS[0]);
-    for closeness in &CLOSENESS[1..] {
-        found = found.or_else(|_| point.optimum(*closeness));
+    (point.sizes, point.is_strict) = (sizes, false);
+    for closeness in CLOSENESS {
+        found = found.or_else(|_| point.optimum(closeness));
     }
     Ok(found)
 }
@@ -76,6 +82,8 @@ struct Linearized<'a, 'p> {
     solution: &'a Solution,
     jacobian: Jacobian,
     sizes: Vec<f64>,
+    /// Whether a slope counts however little a step of its variable's size would gain.
+    is_strict: bool,
 }
 
 impl Linearized<'_, '_> {
@@ -93,7 +101,11 @@ impl Linearized<'_, '_> {
         let Solution { x, inequalities, .. } = self.solution;
         let space = self.slopes.problem.space();
         let bounds: Vec<_> = (0..x.len())
-            .map(|own| space.bound_at(own, x[own], closeness).filter(|_| self.is_real(own)))
+            .map(|own| {
+                space
+                    .bound_within(own, x[own], closeness * self.sizes[own])
+                    .filter(|_| self.is_real(own))
+            })
             .collect();
         let is_active = |&value: &usize| {
             let reach: f64 = self.scaled(value).map(|(_, slope)| slope.abs()).sum();
@@ -147,9 +159,13 @@ impl Linearized<'_, '_> {
                 && !ambiguous.contains(&value)
                 && free(value).any(|(_, slope)| -weights[value] * slope.abs() > room)
         };
-        let is_stationary =
-            gains.iter().zip(&terms).all(|(gain, own)| gain.abs() <= room.max(STATIONARY * own));
-        let is_known = self.solution.unstored.is_local_optimum && active.is_empty();
+        let slack = if self.is_strict { 0.0 } else { room };
+        for (gain, own) in gains.iter_mut().zip(&terms) {
+            *gain = if gain.abs() <= slack.max(STATIONARY * own) { 0.0 } else { *gain };
+        }
+        let is_stationary = gains.iter().all(|&gain| gain == 0.0);
+        let is_known =
+            self.solution.unstored.is_local_optimum && active.is_empty() && !self.is_strict;
         if active.iter().any(pulls) || !(is_stationary || is_known || self.turns(&gains, &weights))
         {
             return Err("the point is not precisely a local optimum".into());

@@ -9,10 +9,10 @@ mod partials;
 mod propagation;
 mod reverse;
 mod squares;
+mod terms;
 #[cfg(test)]
 mod tests;
 
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use dependencies::{Dependencies, jumps};
@@ -38,6 +38,7 @@ pub struct Analysis {
     derivatives: [OnceLock<Option<Derivatives>>; 4],
     sum_and_count: OnceLock<Option<Box<Self>>>,
     by_parameters: OnceLock<Box<Self>>,
+    term_sizes: [OnceLock<Option<Box<Self>>>; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -73,6 +74,7 @@ impl Analysis {
             derivatives: Default::default(),
             sum_and_count: OnceLock::new(),
             by_parameters: OnceLock::new(),
+            term_sizes: Default::default(),
         }
     }
 
@@ -94,6 +96,28 @@ impl Analysis {
             Some(Box::new(Self::new(&graph, &outputs, self.variables, self.parameters)))
         };
         self.sum_and_count.get_or_init(made).as_deref()
+    }
+
+    /// For each constraint at a point, about its rounding error. None if the formulas are too large.
+    pub fn roundings(
+        &self,
+        x: &[f64],
+        parameters: &[f64],
+        with_objective: bool,
+    ) -> Option<Vec<f64>> {
+        let made = || {
+            let (graph, outputs) =
+                terms::sizes(&self.graph, &self.outputs[usize::from(!with_objective)..]);
+            let fits = !outputs.is_empty() && !graph.is_full();
+            fits.then(|| Box::new(Self::new(&graph, &outputs, self.variables, self.parameters)))
+        };
+        let sizes = self.term_sizes[usize::from(with_objective)]
+            .get_or_init(made)
+            .as_ref()?
+            .derivatives(Order::Values)?;
+        let mut roundings = sizes.at(x, &sizes.constants(parameters));
+        roundings.iter_mut().for_each(|size| *size *= f64::EPSILON);
+        Some(roundings)
     }
 
     /// The same formulas with these parameters as further variables. They are the same in every call.
@@ -132,9 +156,9 @@ impl Analysis {
         self.dependencies().is_some_and(|known| known.variables_of[0].is_empty())
     }
 
-    pub fn may_enter(&self, variable: usize, outputs: &Range<usize>) -> bool {
-        let is_among = |&output: &u32| outputs.contains(&(output as usize));
-        self.dependencies().is_none_or(|known| known.outputs_of[variable].iter().any(is_among))
+    /// None if the formulas are too large to tell.
+    pub fn known_variables_of(&self, output: usize) -> Option<&[u32]> {
+        Some(&self.dependencies()?.variables_of[output])
     }
 
     /// The outputs that a variable enters, where 0 is the objective.
@@ -143,7 +167,7 @@ impl Analysis {
     }
 
     pub fn variables_of(&self, output: usize) -> &[u32] {
-        self.dependencies().map_or(&[], |known| &known.variables_of[output])
+        self.known_variables_of(output).unwrap_or(&[])
     }
 
     fn moves_any(

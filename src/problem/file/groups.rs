@@ -1,8 +1,9 @@
 //! The rows of a problem's data files, split by the values in some of their columns.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
-use super::csv_data::DataFile;
+use super::data_file::DataFile;
+use super::parameters::DataSource;
 use crate::error::{Error, Result, input, require};
 use crate::problem::Problem;
 
@@ -28,14 +29,16 @@ impl Problem {
         let mut groups = Groups::default();
         let mut known = HashMap::new();
         let mut lacks: Option<Error> = None;
-        for path in given.sources.values().map(|source| &source.0).collect::<BTreeSet<_>>() {
+        let tables =
+            given.sources.values().map(|own| ((&own.path, *own.block.lines.start()), &own.block));
+        for ((path, first_line), block) in tables.collect::<BTreeMap<_, _>>() {
             let within = |error: Error| error.within(path.display());
             let file = DataFile::open(path)?;
-            if let Err(error) = file.labels(&titles[0]) {
+            if let Err(error) = file.labels(block, &titles[0]) {
                 lacks.get_or_insert(within(error));
                 continue;
             }
-            let columns = titles.iter().map(|title| file.labels(title).map_err(within));
+            let columns = titles.iter().map(|title| file.labels(block, title).map_err(within));
             let columns = columns.collect::<Result<Vec<_>>>()?;
             let mut group_of_line = HashMap::new();
             for (row, &(line, _)) in columns[0].iter().enumerate() {
@@ -53,14 +56,16 @@ impl Problem {
                 });
                 group_of_line.insert(line, *group);
             }
-            for (name, (_, lines)) in given.sources.iter().filter(|(_, source)| source.0 == *path) {
+            let is_of_table =
+                |own: &DataSource| own.path == *path && *own.block.lines.start() == first_line;
+            for (name, source) in given.sources.iter().filter(|(_, source)| is_of_table(source)) {
                 let data = &given.data[name];
                 require!(
                     data.columns.is_none(),
                     "`{name}` is a whole file; give it one `column`, to split it into groups"
                 );
                 let mut lists = vec![Vec::new(); groups.labels.len()];
-                for (line, &value) in lines.iter().zip(data.values.iter()) {
+                for (line, &value) in source.lines.iter().zip(data.values.iter()) {
                     let group = group_of_line.get(line);
                     let group = group.ok_or_else(|| within(input!("row {line} names no group")))?;
                     lists[*group].push(value);

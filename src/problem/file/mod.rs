@@ -1,12 +1,11 @@
 //! Problem files.
 
 mod content;
-mod csv_data;
+mod data_file;
 mod groups;
 mod origin;
 mod parameters;
 mod relocate;
-mod spaced;
 mod variables;
 
 use std::sync::Arc;
@@ -85,9 +84,7 @@ impl<'a> Reader<'a> {
                 self.define(&name, 0..0, symbol)?;
             }
         }
-        for &(key, _, item) in &declared {
-            self.parameters.find_gaps(key, item)?;
-        }
+        self.parameters.read_files(declared.iter().map(|&(key, _, item)| (key, item)))?;
         for (key, span, item) in declared {
             let symbol = self.parameters.read(key, item, &mut self.unroller)?;
             self.define(key, span, symbol)?;

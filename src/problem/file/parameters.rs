@@ -1,13 +1,12 @@
 //! The `[parameters]` table of a problem file.
 
-use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use toml::de::DeValue;
 
-use super::csv_data::{DataFile, Wanted};
+use super::data_file::{Block, DataFile, Delimiter, FileKeys, Region, Wanted};
 use crate::problem::formula::{Node, Scalar, Symbol, Unroller};
 use crate::problem::{Data, Simulator};
 use crate::text::{Fault, Item, Table};
@@ -25,16 +24,90 @@ pub struct Given {
     pub data: BTreeMap<String, Data>,
     /// The lists whose elements are parameters of their own, such as `w[2]`.
     pub opened: BTreeSet<String>,
-    /// For each list from a data file: that file, and the line of each row.
-    pub sources: BTreeMap<String, (PathBuf, Arc<[usize]>)>,
+    /// For each list from a data file.
+    pub sources: BTreeMap<String, Arc<DataSource>>,
     /// The lists whose gaps leave their rows out.
     pub skipping: BTreeSet<String>,
-    /// How many rows each data file has lost so.
-    pub skipped: BTreeMap<String, usize>,
+    /// The problem file and its data files.
+    pub paths: BTreeSet<PathBuf>,
+    /// How the data files were read, where a user might not expect it.
+    pub notes: BTreeSet<String>,
     /// Values that replace those of single parameters.
     pub values: HashMap<String, f64>,
     /// What computes its `outputs`.
     pub simulator: Option<Arc<dyn Simulator>>,
+}
+
+pub struct DataSource {
+    pub path: PathBuf,
+    pub block: Block,
+    /// Of each row.
+    pub lines: Vec<usize>,
+}
+
+/// A parameter's table that names a data file.
+struct DataRequest<'a> {
+    name: &'a str,
+    item: Item<'a>,
+    file: &'a str,
+    wanted: Wanted<'a>,
+    keys: FileKeys,
+    skips_gaps: bool,
+}
+
+impl<'a> DataRequest<'a> {
+    fn new(name: &'a str, item: Item<'a>, table: Table<'a>) -> Result<Self, Fault> {
+        table.only(&["file", "column", "header", "missing", "delimiter", "decimal", "rows"])?;
+        let file = table.get("file").ok_or_else(|| {
+            Fault::new(item.span(), "this table names no `file`")
+                .help("write { file = \"data.csv\", column = \"t\" }")
+        })?;
+        let wanted = match table.get("column") {
+            None => Wanted::All,
+            Some(title) if title.value().is_str() => Wanted::Titled(title.text()?),
+            Some(number) => match number.number() {
+                Ok(position) if position >= 1.0 && position.fract() == 0.0 => {
+                    Wanted::Position(position as usize - 1)
+                }
+                _ => return Err(number.expected("a column's title, or its number from 1")),
+            },
+        };
+        fn parsed<T>(
+            item: Option<Item>,
+            expected: &str,
+            parse: impl Fn(&str) -> Option<T>,
+        ) -> Result<Option<T>, Fault> {
+            item.map(|own| own.text().ok().and_then(parse).ok_or_else(|| own.expected(expected)))
+                .transpose()
+        }
+        let lines = |text: &str| {
+            let (first, last) = text.split_once("..")?;
+            let last =
+                if last.trim().is_empty() { usize::MAX } else { last.trim().parse().ok()? };
+            Some(first.trim().parse().ok()?..=last)
+                .filter(|rows| *rows.start() > 0 && !rows.is_empty())
+        };
+        let keys = FileKeys {
+            delimiter: parsed(
+                table.get("delimiter"),
+                "one character in quotes, such as \";\", \"\\t\" or \" \"",
+                Delimiter::of,
+            )?,
+            decimal: parsed(table.get("decimal"), "\".\" or \",\"", |own| {
+                own.parse().ok().filter(|mark| ['.', ','].contains(mark))
+            })?,
+            rows: parsed(
+                table.get("rows"),
+                "the first and the last line, counted from 1, as in \"122..218\"",
+                lines,
+            )?,
+            has_header: table.get("header").map(Item::flag).transpose()?,
+        };
+        let skips_gaps =
+            parsed(table.get("missing"), "\"skip\"", |own| (own == "skip").then_some(()))?
+                .is_some();
+        Ok(Self { name, item, file: file.text()?, wanted, keys, skips_gaps })
+    }
 }
 
 pub struct Parameters {
@@ -44,38 +117,77 @@ pub struct Parameters {
     pub lists: BTreeMap<String, (usize, usize)>,
     /// The names that opening a list would add to `names`.
     pub elements: Vec<String>,
-    files: BTreeMap<PathBuf, DataFile>,
 }
 
 impl Parameters {
     pub fn new(given: Given) -> Self {
-        Self {
-            given,
-            names: Vec::new(),
-            lists: BTreeMap::new(),
-            elements: Vec::new(),
-            files: BTreeMap::new(),
-        }
+        Self { given, names: Vec::new(), lists: BTreeMap::new(), elements: Vec::new() }
     }
 
-    /// To be called for every parameter before any is read, since a gap takes its row from all columns.
-    pub fn find_gaps(&mut self, name: &str, item: Item) -> Result<(), Fault> {
-        let Some((table, missing)) =
-            item.table().ok().and_then(|own| Some((own, own.get("missing")?)))
-        else {
-            return Ok(());
+    /// Reads the data files, before any parameter is read.
+    pub fn read_files<'a>(
+        &mut self,
+        declared: impl Iterator<Item = (&'a str, Item<'a>)>,
+    ) -> Result<(), Fault> {
+        let mut files = BTreeMap::<PathBuf, Vec<DataRequest>>::new();
+        for (name, item) in declared {
+            let Ok(table) = item.table() else { continue };
+            let request = DataRequest::new(name, item, table)?;
+            self.given.skipping.extend(request.skips_gaps.then(|| name.to_owned()));
+            if !self.given.data.contains_key(name) {
+                files.entry(self.given.folder.join(request.file)).or_default().push(request);
+            }
+        }
+        files.iter().try_for_each(|(path, requests)| self.read_file(path, requests))
+    }
+
+    /// A gap takes its row from all columns, so all are found before any is read.
+    fn read_file(&mut self, path: &Path, requests: &[DataRequest]) -> Result<(), Fault> {
+        let fault = |request: &DataRequest, error: crate::Error| {
+            Fault::new(request.item.span(), error.to_string())
         };
-        if missing.text().ok() != Some("skip") {
-            return Err(missing.expected("\"skip\""));
+        let mut file = DataFile::open(path).map_err(|error| fault(&requests[0], error))?;
+        let fault = |request, error: crate::Error| fault(request, error.within(path.display()));
+        let all_wanted: Vec<_> = requests.iter().map(|own| own.wanted).collect();
+        let mut regions = Vec::<Region>::new();
+        for request in requests {
+            // These two are the same for a whole file, so they need be given only once.
+            let keys = FileKeys {
+                delimiter: request
+                    .keys
+                    .delimiter
+                    .or(requests.iter().find_map(|own| own.keys.delimiter)),
+                decimal: request.keys.decimal.or(requests.iter().find_map(|own| own.keys.decimal)),
+                ..request.keys.clone()
+            };
+            let region = file
+                .region(request.wanted, &all_wanted, &keys)
+                .map_err(|error| fault(request, error))?;
+            if request.skips_gaps {
+                file.drop_gaps(&region);
+            }
+            regions.push(region);
         }
-        self.given.skipping.insert(name.to_owned());
-        if !self.given.data.contains_key(name) {
-            let (_, count) = self.with_file(item, table, |file, wanted, has_header| {
-                file.drop_gaps(wanted, has_header).map(|()| file.dropped.len())
-            })?;
-            let file = table.get("file").map_or(Ok(""), Item::text)?;
-            self.given.skipped.extend((count > 0).then(|| (file.to_owned(), count)));
+        for (request, region) in requests.iter().zip(regions) {
+            let DataRequest { name, file: shown, .. } = request;
+            let read = file.read(&region).map_err(|error| fault(request, error))?;
+            let (first, last) = region.block.lines.clone().into_inner();
+            let notes = &mut self.given.notes;
+            let is_part = request.keys.rows.is_none() && file.has_more_than(&region);
+            notes.extend(is_part.then(|| format!("lines {first} to {last} of {shown} were read")));
+            notes.extend(
+                read.has_times.then(|| format!("the times of `{name}` were read as seconds")),
+            );
+            let source = DataSource { path: path.into(), block: region.block, lines: read.lines };
+            self.given.sources.insert((*name).to_owned(), source.into());
+            self.given.data.insert((*name).to_owned(), read.data);
         }
+        self.given.notes.extend(match (file.dropped.len(), requests[0].file) {
+            (0, _) => None,
+            (1, shown) => Some(format!("1 row of {shown} has a gap, and is left out")),
+            (count, shown) => Some(format!("{count} rows of {shown} have gaps, and are left out")),
+        });
+        self.given.paths.extend(std::path::absolute(path));
         Ok(())
     }
 
@@ -87,14 +199,6 @@ impl Parameters {
     ) -> Result<Symbol, Fault> {
         if let Some(data) = self.given.data.get(name) {
             return Ok(self.of_data(name, data.clone(), unroller));
-        } else if let Ok(table) = item.table() {
-            let (path, (data, lines)) =
-                self.with_file(item, table, |file, wanted, has_header| {
-                    file.read(wanted, has_header)
-                })?;
-            self.given.sources.insert(name.to_owned(), (path, lines.into()));
-            self.given.data.insert(name.to_owned(), data.clone());
-            return Ok(self.of_data(name, data, unroller));
         }
         let Some(items) = item.list() else {
             let in_file = item.finite().map_err(|fault| match item.value() {
@@ -156,37 +260,5 @@ impl Parameters {
             true if is_matrix => Symbol::Rows(rows),
             true => Symbol::List(rows.concat()),
         }
-    }
-
-    fn with_file<T>(
-        &mut self,
-        item: Item,
-        table: Table,
-        work: impl FnOnce(&mut DataFile, &Wanted, Option<bool>) -> crate::Result<T>,
-    ) -> Result<(PathBuf, T), Fault> {
-        table.only(&["file", "column", "header", "missing"])?;
-        let file = table.get("file").ok_or_else(|| {
-            Fault::new(item.span(), "this table names no `file`")
-                .help("write { file = \"data.csv\", column = \"t\" }")
-        })?;
-        let wanted = match table.get("column") {
-            None => Wanted::All,
-            Some(title) if title.value().is_str() => Wanted::Titled(title.text()?),
-            Some(number) => match number.number() {
-                Ok(position) if position >= 1.0 && position.fract() == 0.0 => {
-                    Wanted::Position(position as usize - 1)
-                }
-                _ => return Err(number.expected("a column's title, or its number from 1")),
-            },
-        };
-        let has_header = table.get("header").map(Item::flag).transpose()?;
-        let path = self.given.folder.join(file.text()?);
-        let at_item = |error: crate::Error| Fault::new(item.span(), error.to_string());
-        let file = match self.files.entry(path.clone()) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(place) => place.insert(DataFile::open(&path).map_err(at_item)?),
-        };
-        let outcome = work(file, &wanted, has_header).map_err(|error| error.within(path.display()));
-        Ok((path, outcome.map_err(at_item)?))
     }
 }

@@ -46,8 +46,8 @@ fn names(listed: &str, count: usize, letter: char, extension: &str) -> Result<Ve
     Ok(names)
 }
 
-/// Modellers write such numbers for infinity: of a real variable, and of an integer, which must be exact.
-const INFINITE: [f64; 2] = [1e20, 2e15];
+/// No box can be wider: that of a real variable, and that of an integer, which must be exact.
+const INFINITE: [f64; 2] = [f64::MAX / 4.0, 2e15];
 
 fn bounds(header: &Header, segments: &Segments, index: usize) -> [f64; 2] {
     let [lower, upper] = segments.bounds[index];

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value as Json};
 
 use super::encode::guarded;
+use super::format::Format;
 use crate::error::{Result, input};
 use crate::method::{History, Solution};
 use crate::sweep::fields::ACTIVE;
@@ -198,7 +199,8 @@ fn as_number(text: &str) -> Option<String> {
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
+    pub fn new(plan: &'a Plan, format: Format) -> Self {
+        let is_guarded = format == Format::Csv;
         let forms = |values: &[Value]| {
             let texts = || {
                 values.iter().filter_map(|value| {
@@ -207,10 +209,12 @@ impl<'a> Decoder<'a> {
             };
             let as_numbers =
                 texts().filter_map(|(text, value)| Some((as_number(text)?, value.clone())));
-            let as_written = texts().flat_map(|(text, value)| {
-                [text.clone(), guarded(text).into()].map(|form| (form, value.clone()))
-            });
-            Some(as_numbers.chain(as_written).collect::<HashMap<_, _>>())
+            // Later forms win, so a label's own cell is never taken for another label.
+            let as_given = texts().map(|(text, value)| (text.clone(), value.clone()));
+            let as_written = texts()
+                .filter(|_| is_guarded)
+                .map(|(text, value)| (guarded(text).into(), value.clone()));
+            Some(as_numbers.chain(as_given).chain(as_written).collect::<HashMap<_, _>>())
                 .filter(|forms| !forms.is_empty())
         };
         let included = plan.included.as_deref().map(Arc::from);

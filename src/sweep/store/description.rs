@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, input, require};
 use crate::method::{AUTO_REVISION, Method};
+use crate::storage::FileRoles;
 use crate::sweep::fit_curve::FitCurve;
 use crate::sweep::plan::Plan;
 use crate::{storage, text};
@@ -58,6 +59,20 @@ impl Description {
     /// Where rows that will replace these are written until they are whole.
     pub fn successor_of(rows: &Path) -> Result<PathBuf> {
         Ok(with_suffix(&storage::real_path(rows)?, ".partial"))
+    }
+
+    /// Adds a result file, and the files that go with it.
+    pub fn add_roles(rows: &Path, roles: &mut FileRoles, is_written: bool) -> Result<()> {
+        if !is_written {
+            roles.read(rows, "one of the result files");
+            roles.read(&Self::path(rows), "the description of a result file");
+            return Ok(());
+        }
+        let successor = Self::successor_of(rows)?;
+        roles.write(rows, "the rows")?;
+        roles.write(&Self::path(rows), "the rows' description")?;
+        roles.write(&Self::path(&successor), "the description of the unfinished rows")?;
+        roles.write(&successor, "the unfinished rows")
     }
 
     pub fn to_json(&self) -> String {

@@ -11,6 +11,7 @@ use crate::sweep::fields::{ACTIVE, FIELDS, LEADING_FIELDS};
 use crate::sweep::included::{REMARKS, is_included};
 use crate::sweep::plan::{Key, Plan, PlannedProblem, Role};
 use crate::sweep::row::Value;
+use crate::text::Note;
 
 /// A key's text, and its number if it is one.
 type KeyCell = (String, Option<f64>);
@@ -91,7 +92,7 @@ impl Inference {
     }
 
     /// `None` if there were no rows.
-    pub fn plan(self, notes: &mut Vec<String>) -> Option<Plan> {
+    pub fn plan(self, notes: &mut Vec<Note>) -> Option<Plan> {
         let is_numeric = |key: usize| self.points.iter().all(|point| point[key].1.is_some());
         let are_numeric: Vec<_> = (0..self.keys.len()).map(is_numeric).collect();
         let value = |((text, number), is_numeric): (&KeyCell, &bool)| match number {
@@ -166,7 +167,7 @@ impl Inference {
         Key { name: name.into(), role, column: column.into() }
     }
 
-    fn assumptions(&self) -> Vec<String> {
+    fn assumptions(&self) -> Vec<Note> {
         let quoted = |names: Vec<&String>| {
             names.iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
         };
@@ -182,16 +183,24 @@ impl Inference {
             is_foreign(column) && !is_read && !self.keys.contains(column) && *column != ACTIVE
         });
         let lists = [
-            ("these problems are assumed to be minimized", quoted(unknown.collect())),
-            ("these columns are taken as swept keys", quoted(self.keys.iter().collect())),
-            ("these columns are ignored", quoted(ignored.collect())),
+            (
+                Note::Warning as fn(String) -> Note,
+                "these problems are assumed to be minimized",
+                quoted(unknown.collect()),
+            ),
+            (
+                Note::Remark,
+                "these columns are taken as swept keys",
+                quoted(self.keys.iter().collect()),
+            ),
+            (Note::Remark, "these columns are ignored", quoted(ignored.collect())),
         ];
         let lists = lists
             .into_iter()
-            .filter(|(_, names)| !names.is_empty())
-            .map(|(what, names)| format!("{what}: {names}"));
+            .filter(|(.., names)| !names.is_empty())
+            .map(|(note, what, names)| note(format!("{what}: {names}")));
         let general = "its description (.meta.json) is missing, so its rows are assumed to share their settings, budget and target";
-        [general.to_owned()].into_iter().chain(lists).collect()
+        [Note::Remark(general.into())].into_iter().chain(lists).collect()
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use super::description::Description;
 use super::row_file::{Numbering, RowFile};
 use super::writer::{Existing, Writer};
 use crate::error::{Result, input, require};
@@ -39,6 +40,9 @@ fn merge_files(files: Vec<RowFile>, out: &Path, existing: Existing) -> Result<u6
             out.display()
         );
     }
+    let mut roles = storage::FileRoles::default();
+    files.iter().try_for_each(|file| Description::add_roles(&file.path, &mut roles, false))?;
+    Description::add_roles(out, &mut roles, true)?;
     let sweeps = sweeps_of(files)?;
     let plan = sweeps[0][0]
         .plan

@@ -16,7 +16,7 @@ use crate::sweep::fields::{ACTIVE, FIELDS};
 use crate::sweep::row::Row;
 use crate::sweep::run_set::RunSet;
 use crate::text::numerals::DecimalMark;
-use crate::text::{self, table};
+use crate::text::{self, Note, table};
 
 /// Rows as epsade wrote them are streamed, whatever their size. Others are decoded whole.
 const FILE_BYTES: u64 = 4 << 30;
@@ -27,7 +27,7 @@ pub struct ResultFile {
     pub is_described: bool,
     resaved: Option<Resaved>,
     /// What had to be assumed.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// A file's text, and how its lines hold their fields.
@@ -46,16 +46,16 @@ struct CsvForm {
 type EachLine<'a> = &'a mut dyn FnMut(&FieldReader) -> Result<()>;
 
 impl Resaved {
-    fn load(path: &Path, format: Format, notes: &mut Vec<String>) -> Result<Self> {
+    fn load(path: &Path, format: Format, notes: &mut Vec<Note>) -> Result<Self> {
         let text = text::read(path, FILE_BYTES)?;
         let mut resaved = Self { text, csv: None, mark: DecimalMark::of_points() };
         if format == Format::Csv {
             resaved.find_form().map_err(|error| error.within(path.display()))?;
         }
         if !resaved.text.is_empty() && !resaved.text.ends_with('\n') {
-            notes.push(
+            notes.push(Note::Remark(
                 "its last line has no line end; it counts only if all its fields are there".into(),
-            );
+            ));
         }
         Ok(resaved)
     }
@@ -185,7 +185,7 @@ impl ResultFile {
             }
         }
         if resaved.as_ref().is_some_and(|resaved| resaved.text.ends_with('\n')) {
-            notes.push("it is not as epsade wrote it; its columns were found by name, and its numbers may be rounded".into());
+            notes.push(Note::Remark("it is not as epsade wrote it; its columns were found by name, and its numbers may be rounded".into()));
         }
         Ok(Self { rows, is_described: true, resaved, notes })
     }
@@ -200,7 +200,7 @@ impl ResultFile {
             });
             return Ok(contents?.runs);
         };
-        let decoder = Decoder::new(plan);
+        let decoder = Decoder::new(plan, self.rows.format);
         let mut numbering = Numbering::new(plan, *shard);
         resaved.each_line(path, &mut |fields| {
             let mut row = decoder.row(fields)?;

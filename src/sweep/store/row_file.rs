@@ -12,7 +12,7 @@ use super::description::Description;
 use super::encode::{Encoder, guarded};
 use super::format::Format;
 use crate::error::{Error, Result, input, require};
-use crate::sweep::lookup::Lookup;
+use crate::sweep::lookup::{Lookup, looks_like};
 use crate::sweep::plan::Plan;
 use crate::sweep::row::Row;
 use crate::sweep::run_set::RunSet;
@@ -61,7 +61,11 @@ impl<'a> Numbering<'a> {
             solution.seed == position.seed
                 && solution.problem == self.plan.problems[position.problem].name
                 && solution.method.name() == self.plan.methods[position.method]
-                && self.plan.values(position.point).eq(values.iter().cloned())
+                && self
+                    .plan
+                    .values(position.point)
+                    .zip(values)
+                    .all(|(own, read)| own == *read || looks_like(&own, read))
         }
     }
 
@@ -81,8 +85,9 @@ impl<'a> Numbering<'a> {
                 let crate::Solution { problem, method, seed, .. } = &row.solution;
                 input!("the run ({}, {method}, seed {seed}{keys}) is {fault}", clip(problem))
             })?;
-            row.values = self.plan.values(run % self.plan.points()).collect();
         }
+        row.values.clear();
+        row.values.extend(self.plan.values(run % self.plan.points()));
         self.seen.insert(run);
         self.next = run + 1;
         Ok(run)
@@ -128,7 +133,7 @@ impl RowFile {
         let path = &self.path;
         let mut reader = BufReader::with_capacity(1 << 16, file);
         let mut splitter = LineSplitter::new(self);
-        let decoder = Decoder::new(&self.plan);
+        let decoder = Decoder::new(&self.plan, self.format);
         let mut numbering = Numbering::new(&self.plan, self.shard);
         let mut line = Vec::new();
         let mut bytes = 0;

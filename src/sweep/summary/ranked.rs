@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::Space;
 use crate::sweep::included::Included;
+use crate::text::Note;
 
 pub struct RankedGroups<'a> {
     pub summarizer: Summarizer<'a>,
@@ -57,8 +58,11 @@ impl<'a> Summarizer<'a> {
             match changed.filter(|problem| problem.variables().len() == design.x.len()) {
                 Some(problem) => {
                     let inequalities = problem.inequalities_at(&design.x);
-                    design.active =
-                        Some(problem.active_inequalities(&design.x, &inequalities).into());
+                    design.active = Some(
+                        problem
+                            .active_inequalities(&design.x, &inequalities, Default::default())
+                            .into(),
+                    );
                     design.on_bounds = Some(problem.space().on_bounds(&design.x).into());
                     add_definitions(design, &problem, names.entry(origin).or_default());
                 }
@@ -118,9 +122,10 @@ impl RankedGroups<'_> {
         Ok(Group { keys, rank, p_value, answer, ..totals.group()? })
     }
 
-    pub fn summary(&self, missing: u64, mut notes: Vec<String>) -> Result<Summary> {
-        notes.extend(self.summarizer.notes());
+    pub fn summary(&self, missing: u64, mut typed_notes: Vec<Note>) -> Result<Summary> {
+        typed_notes.extend(self.summarizer.notes().map(Note::Remark));
+        let notes = typed_notes.iter().map(|note| note.words().to_owned()).collect();
         let groups = (0..self.len()).map(|position| self.group(position)).collect::<Result<_>>()?;
-        Ok(Summary { groups, missing, notes })
+        Ok(Summary { groups, missing, notes, typed_notes })
     }
 }

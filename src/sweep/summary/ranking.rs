@@ -13,7 +13,7 @@ pub const SIGNIFICANCE: f64 = 0.05;
 
 /// The least difference from this objective that counts.
 pub fn tie_margin(objective: f64) -> f64 {
-    1e-9 + 1e-8 * objective.abs().min(f64::MAX)
+    1e-8 * objective.abs().min(f64::MAX)
 }
 
 /// Gives values that tie the least among them.

@@ -16,6 +16,8 @@ pub struct Summary {
     pub missing: u64,
     /// What had to be assumed in reading the cases or the rows.
     pub notes: Vec<String>,
+    /// The same, each with its kind.
+    pub(crate) typed_notes: Vec<crate::text::Note>,
 }
 
 /// One group of runs. The objective's statistics cover its feasible runs, and are `None` if there
@@ -29,7 +31,7 @@ pub struct Group {
     pub runs: u64,
     /// The share of runs that ended feasible.
     pub feasible_rate: f64,
-    /// The share that met the target, or else came within 1e-4 of the best known value; `None` if
+    /// The share that met the target, or else reached the best known value; `None` if
     /// there is neither.
     pub hit_rate: Option<f64>,
     /// The best objective, in the problem's own sense.
@@ -54,7 +56,7 @@ pub struct Group {
     /// The mean of `second_child_rate`.
     pub second_child_rate: Option<f64>,
     /// The place, from 1, among the groups of the same problem and parameters: by feasible rate, hit
-    /// rate, expected evaluations, median, then mean. Objectives within 1e-9 plus 1e-8 of their size tie.
+    /// rate, expected evaluations, median, then mean. Objectives within 1e-8 of their size tie.
     pub rank: usize,
     /// The rank-sum test against the first-ranked of those groups. A running sweep does not make it.
     pub p_value: Option<f64>,

@@ -103,6 +103,10 @@ impl Totals {
         self.known(if self.maximize { self.objectives.most } else { self.objectives.least })
     }
 
+    pub fn worst(&self) -> Option<f64> {
+        self.known(if self.maximize { self.objectives.least } else { self.objectives.most })
+    }
+
     pub fn median(&self) -> Result<Option<f64>> {
         Ok(self.objectives.median().map_err(scratch)?.and_then(|median| self.known(median)))
     }
@@ -147,7 +151,7 @@ impl Totals {
             best: self.best(),
             median: self.median()?,
             mean: self.mean(),
-            worst: self.known(if self.maximize { sample.least } else { sample.most }),
+            worst: self.worst(),
             std: sample.deviation().and_then(|deviation| self.known(deviation)),
             expected_evaluations: self.expected_evaluations(),
             evaluations_to_best: self.to_best[0] / runs,

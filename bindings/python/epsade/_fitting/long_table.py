@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from .. import _bounds
 from .._cases import CaseColumn, Cases, Ragged
+from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, Words, checked, floats, unmasked, words
 from .._results import Columns
 from .._sweep import carry_out
-from .model import Model, names_of, problem_of
+from .model import Model, check_some_are_free, names_of, problem_of
 
 # Whole numbers are exact up to here.
 _LARGEST_LABEL = 2**53
@@ -49,7 +50,8 @@ def fit(
         data: A data frame, or a mapping of columns.
         by: The columns whose values make the groups, which come in the order of their first rows.
         start: Start values in order or by name, each a number or one for each group; or a
-            function of a group's ``x`` and ``y`` that returns them.
+            function of a group's ``x`` and ``y`` that returns them. A Series, a DataFrame or a
+            mapping is matched with the groups by its labels.
         sigma: Each point's standard deviation, up to a common factor.
         constraints: As for `minimize`, on the array of the variables.
         effort: ``"local"`` runs one search from ``start``.
@@ -61,9 +63,16 @@ def fit(
         ``points``, and ``remarks`` on whatever is withheld.
     """
     box = _box(f, bounds)
+    check_some_are_free(box)
     given = {"x": x, "y": y} | ({} if sigma is None else {"sigma": sigma})
-    columns = {title: _numbers(title, own, data) for title, own in given.items()}
+    indexes = map(
+        index_of, [data, y, x, sigma, *(data.values() if isinstance(data, Mapping) else [])]
+    )
+    index = next((own for own in indexes if own is not None), None)
+    columns = {title: _numbers(title, own, data, index) for title, own in given.items()}
     count = len(columns["y"])
+    if count == 0:
+        raise ValueError("there are no rows to fit")
     if "sigma" in columns and columns["sigma"].size == 1:
         columns["sigma"] = np.full(count, columns["sigma"].item())
     for title, own in columns.items():
@@ -77,11 +86,18 @@ def fit(
         for row in np.flatnonzero(is_bad.reshape(count, -1).any(axis=1) & is_kept)[:1]:
             raise ValueError(f"`{title}` cannot be {own[row]}, as in row {row + 1}; a gap is NaN")
 
-    groups, labels = _groups(data, [by] if isinstance(by, str) else list(by or []), count)
+    titles = [by] if isinstance(by, str) else list(by or [])
+    groups, keys = _groups([_column(title, data, index) for title in titles], titles, count)
+    labels: list[CaseColumn] = [
+        (title, _labels(own)) for title, own in zip(titles, keys, strict=True)
+    ]
     rows = np.flatnonzero(is_kept)[np.argsort(groups[is_kept], kind="stable")]
     ends = np.cumsum(np.bincount(groups[is_kept], minlength=groups.max() + 1), dtype=np.uintp)
     free = int(np.sum(box.lower < box.upper))
-    cases = Cases(count=len(ends), labels=labels, least_points=max(free, 1))
+    cases = Cases(count=len(ends), labels=labels, least_points=free)
+    if keys:
+        own_keys = [own.tolist() if own.dtype.kind != "M" else [*own] for own in keys]
+        cases.index = own_keys[0] if len(keys) == 1 else [*zip(*own_keys, strict=True)]
     for title, own in columns.items():
         width = np.uintp(own[0].size)
         cases.arrays.append((title, Ragged(own[rows].ravel(), ends * width, own.shape[1:])))
@@ -113,22 +129,30 @@ def _box(model: Model, bounds: Any) -> _bounds.Box:
     return replace(box, names=names, lower=box.lower[order], upper=box.upper[order])
 
 
-def _column(title: str, data: Any) -> NDArray[Any]:
+def _column(title: str, data: Any, index: Any) -> NDArray[Any]:
     if data is None:
         raise ValueError(f"`{title}` names a column, so `data` must be given")
     titles = list(getattr(data, "column_names", getattr(data, "columns", data)))
     if title in titles:
-        return unmasked(data[title])
+        own = in_order(f"`{title}`", data[title], index)
+        # NumPy would turn the numbers of a mixed list into text.
+        is_mixed = isinstance(own, list) and any(isinstance(cell, str) for cell in own)
+        return np.array(own, dtype=object) if is_mixed else unmasked(own)
     if title in getattr(getattr(data, "index", None), "names", ()):
         return np.asarray(data.index.get_level_values(title))
     raise ValueError(f"`{title}` is none of the columns {titles}")
 
 
-def _numbers(role: str, given: Any, data: Any) -> Floats:
+def _numbers(role: str, given: Any, data: Any, index: Any) -> Floats:
     """With the rows along its first axis."""
-    if isinstance(given, list | tuple) and given and all(isinstance(own, str) for own in given):
-        return np.stack([_numbers(role, title, data) for title in given], axis=1)
-    values = _column(given, data) if isinstance(given, str) else unmasked(given)
+    is_list = isinstance(given, list | tuple) and len(given) > 0
+    if is_list and all(isinstance(own, str) or index_of(own) is not None for own in given):
+        return np.stack([_numbers(role, own, data, index) for own in given], axis=1)
+    if isinstance(given, str):
+        values = _column(given, data, index)
+    else:
+        values = unmasked(in_order(f"`{role}`", given, index))
+        values = values.T if hasattr(given, "columns") else values
     if values.dtype.kind == "O":
         is_gap = np.array([_is_gap(own) for own in values.flat]).reshape(values.shape)
         values = np.where(is_gap, np.nan, values)
@@ -144,9 +168,10 @@ def _is_gap(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType") or value != value
 
 
-def _groups(data: Any, titles: list[str], count: int) -> tuple[NDArray[np.intp], list[CaseColumn]]:
-    """Each row's group, and each group's labels."""
-    columns = [_column(title, data) for title in titles]
+def _groups(
+    columns: list[NDArray[Any]], titles: list[str], count: int
+) -> tuple[NDArray[np.intp], list[NDArray[Any]]]:
+    """Each row's group, and each group's key in each column."""
     for title, own in zip(titles, columns, strict=True):
         gaps = np.flatnonzero(
             [_is_gap(cell) for cell in own] if own.dtype == object else own != own
@@ -156,12 +181,16 @@ def _groups(data: Any, titles: list[str], count: int) -> tuple[NDArray[np.intp],
     groups = np.zeros(count, np.intp)
     firsts = np.zeros(1, np.intp)
     for own in columns:
-        codes = np.unique(own.astype(str) if own.dtype == object else own, return_inverse=True)[1]
-        _, firsts, groups = np.unique(groups * count + codes, True, True)
-    labels = [
-        (title, _labels(own[np.sort(firsts)])) for title, own in zip(titles, columns, strict=True)
-    ]
-    return np.argsort(np.argsort(firsts))[groups], [*labels]
+        _, firsts, groups = np.unique(groups * count + _codes(own), True, True)
+    return np.argsort(np.argsort(firsts))[groups], [own[np.sort(firsts)] for own in columns]
+
+
+def _codes(keys: NDArray[Any]) -> NDArray[np.intp]:
+    """Equal for equal keys, such as 1 and 1.0."""
+    if keys.dtype != object:
+        return np.unique(keys, return_inverse=True)[1]
+    known: dict[Any, int] = {}
+    return np.array([known.setdefault(key, len(known)) for key in keys], np.intp)
 
 
 def _labels(values: NDArray[Any]) -> Floats | list[str]:
@@ -174,7 +203,9 @@ def _starts(guess: Any, cases: Cases, names: list[str]) -> Floats:
     for case in np.flatnonzero(dict(cases.arrays)["y"].sizes >= cases.least_points):
         arrays = cases.arrays_of(int(case))
         own = guess(arrays["x"].T, arrays["y"])
-        starts[case] = (
-            [own.get(name, np.nan) for name in names] if isinstance(own, Mapping) else own
-        )
+        if isinstance(own, Mapping):
+            own = dict.fromkeys(names, np.nan) | dict(own)
+            for name in own.keys() - set(names):
+                raise ValueError(f"start: `{name}` is none of the variables {names}")
+        starts[case] = floats(by_variable("start", own, names))
     return starts

@@ -32,6 +32,14 @@ def names_of(model: Model, count: int | None) -> list[str]:
     return names[:count] + [f"p[{number + 1}]" for number in range(len(names), count)]
 
 
+def check_some_are_free(box: Box) -> None:
+    if (box.lower == box.upper).all():
+        raise ValueError(
+            f"the bounds fix every variable, at {box.lower.tolist()}, so there is nothing to fit; "
+            "`fit` takes a (lower, upper) pair for each variable, and `curve_fit` (lowers, uppers)"
+        )
+
+
 def _residuals(
     model: Model, shared: Any, whitening: Any, has_gaps: bool, p: Any, /, y: Any, **data: Any
 ) -> Any:
@@ -60,10 +68,11 @@ def _sum_of_squares(residuals: Model, p: Any, /, **data: Any) -> Any:
 
 
 def _present(residuals: Model, p: Floats, /, **data: Any) -> Floats:
-    """Those that are no gaps. They are NaN where the model raises what arithmetic may."""
+    """Those that are no gaps. They are NaN where the model is complex or undefined."""
     with np.errstate(all="ignore"):
         try:
-            own = np.asarray(residuals(p, **data), dtype=float)
+            own = np.asarray(residuals(p, **data))
+            own = np.where(own.imag == 0, own.real, np.nan).astype(float)
         except (ArithmeticError, ValueError):
             own = np.full(len(data["y"]), np.nan)
     present: Floats = own[~np.isnan(data["y"])]
@@ -92,7 +101,9 @@ def problem_of(
     # A fault of the model shows here, as it was raised.
     with np.errstate(all="ignore"):
         start = cases.limits[2].of_case(first) if cases.limits[2] else box.point(0.5)
-        residuals(np.where(np.isnan(start), box.point(0.5), start), **cases.arrays_of(first))
+        x0 = np.where(np.isnan(start), box.point(0.5), start)
+        if np.iscomplexobj(residuals(x0, **cases.arrays_of(first))):
+            raise TypeError("the model is complex; fit its real and imaginary parts side by side")
 
     def made(function: Model, trace: bool) -> Problem:
         objective = partial(_sum_of_squares, function)

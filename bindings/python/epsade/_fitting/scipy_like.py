@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from .._bounds import Box
 from .._cases import CaseColumn, Cases, Ragged
+from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, checked, floats, is_masked_array, unmasked
 from .._results import Columns
 from .._sweep import carry_out
-from .model import Model, names_of, problem_of
+from .model import Model, check_some_are_free, names_of, problem_of
 
 _AXES = {1: ["case"], 2: ["row", "column"]}
 _OF_MINPACK = "ftol xtol gtol epsfcn factor diag col_deriv x_scale verbose diff_step tr_solver"
@@ -123,7 +124,7 @@ def curve_fit(
     ``threads``, ``seed`` and what follows them are those of `sweep`.
     """
     if isinstance(check_finite, tuple | list) or hasattr(check_finite, "lb"):
-        bounds = check_finite
+        raise TypeError("the seventh argument is `check_finite`; give the bounds as `bounds=`")
     budget = kwargs.pop("maxfev", None) or kwargs.pop("max_nfev", None)
     _check_keywords(method, nan_policy, kwargs)
     curves, batch = _read(xdata, ydata, sigma)
@@ -132,7 +133,10 @@ def curve_fit(
     has_gaps = bool(np.isnan(curves.y).any())
     curves.check(allows_gaps, has_gaps)
 
-    names = names_of(f, None if p0 is None else np.atleast_1d(floats(p0)).shape[-1])
+    names = names_of(f, None if p0 is None else np.shape(np.atleast_1d(p0))[-1])
+    p0 = _by_name("p0", p0, names, ydata)
+    if isinstance(bounds, list | tuple):
+        bounds = [_by_name("bounds", side, names, ydata) for side in bounds]
     if curves.y.shape[1] < len(names) and not batch:
         raise TypeError(
             f"The number of func parameters={len(names)} must not exceed "
@@ -146,6 +150,7 @@ def curve_fit(
     if isinstance(curves.x, np.ndarray) and curves.x.ndim == 1:
         cases.abscissa = curves.x.tolist()
     box = _placed(cases, names, p0, bounds, batch)
+    check_some_are_free(box)
     shared = {"x": curves.x, "sigma": curves.sigma, "whitening": curves.whitening()}
     problem = problem_of(f, box, cases, has_gaps=has_gaps, **shared)
     include = ["covariance"] + ["absolute-errors"] * bool(absolute_sigma)
@@ -189,7 +194,29 @@ def _check_keywords(method: str | None, nan_policy: str | None, others: dict[str
         raise TypeError(f"curve_fit() got an unexpected keyword argument '{name}'")
 
 
+def _by_name(title: str, given: Any, names: list[str], ydata: Any) -> Any:
+    """SciPy reads any Series by position, so one is matched only if it has the variables' names."""
+    if index_of(given) is None:
+        return given
+    if hasattr(given, "columns") and hasattr(ydata, "columns"):
+        given = in_order(title, given, ydata.index, may_be_plain=True)
+    return by_variable(title, given, names) if set(names) & set(given.keys()) else given
+
+
+def _check_order(title: str, given: Any, ydata: Any) -> None:
+    own, other = index_of(given), index_of(ydata)
+    if own is None or other is None or hasattr(ydata, "columns") or own.equals(other):
+        return
+    if len(own) == len(other) and set(own) == set(other):
+        raise ValueError(
+            f"`{title}` and `ydata` have the same labels in different orders; align them, "
+            "or give plain arrays to pair them by position"
+        )
+
+
 def _read(xdata: Any, ydata: Any, sigma: Any) -> tuple[_Curves, tuple[int, ...]]:
+    _check_order("xdata", xdata, ydata)
+    _check_order("sigma", sigma, ydata)
     is_array = isinstance(xdata, list | tuple) or hasattr(xdata, "__array__")
     x = floats(xdata) if is_array and not hasattr(xdata, "columns") else xdata
     y = np.atleast_1d(unmasked(ydata))

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._constraints import Constraints, Function, Part
+from .._bounds import Box
+from .._constraints import UNDEFINED, Constraints, Function, Part
 from .._options import Floats, unmasked
 
 Map = Callable[[Function, Iterable[Any]], Iterable[Any]]
@@ -54,15 +55,16 @@ class Functions:
     """SciPy never calls an objective where a constraint fails, so it may be undefined there."""
 
     def __init__(
-        self, objective: Part, constraints: list[Part], dimension: int, *, vectorized: bool = False
+        self, objective: Part, constraints: list[Part], box: Box, *, vectorized: bool = False
     ) -> None:
         assert objective.function is not None
         self.inside = _Objective(objective.function, objective.args, ())
         self.outside = replace(self.inside, forgiven=(Exception,))
+        self.box = box
         self.vectorized = vectorized
         self.failures = 0
         """Points that met the constraints, and yet had no finite objective."""
-        self.constraints = Constraints([part.dense(dimension) for part in constraints], vectorized)
+        self.constraints = Constraints([part.dense(len(box)) for part in constraints], vectorized)
 
     def forgive(self, errors: Errors, *, but_at: Floats) -> None:
         self.inside = replace(self.inside, forgiven=errors, start=but_at)
@@ -96,17 +98,29 @@ class Functions:
         return values, excess + abs(values[:, first_equality:]).sum(axis=1)
 
     def _constraints(self, points: Floats) -> Floats:
-        """Where errors are forgiven, a point at which a constraint fails violates all of them."""
+        """A point at which a constraint fails, and is forgiven that, violates all of them."""
         if not self.inside.forgiven:
-            return self.constraints.outputs(points, {})
+            try:
+                return self.constraints.outputs(points, {})
+            except UNDEFINED:
+                if not any(map(self._is_special, points)):
+                    raise
         outputs = np.full(
             (len(points), self.constraints.inequalities + self.constraints.equalities), np.inf
         )
         for point, own in zip(points, outputs, strict=True):
             # A complex value is a TypeError. Each constraint has been called at the start already.
-            with contextlib.suppress(TypeError, *self.inside.forgiven), np.errstate(all="ignore"):
+            forgiven: tuple[type[BaseException], ...] = UNDEFINED if self._is_special(point) else ()
+            if self.inside.forgiven:
+                forgiven = (TypeError, *self.inside.forgiven)
+            with contextlib.suppress(*forgiven), np.errstate(all="ignore"):
                 own[:] = self.constraints.outputs(point[None], {})[0]
         return outputs
+
+    def _is_special(self, x: Floats) -> bool:
+        """Whether local searches may land on it, where SciPy's random points never would."""
+        places = self.box.lower, self.box.upper, self.box.point(0.5), 0.0
+        return len(set(x.tolist())) < len(x) or any((x == own).any() for own in places)
 
     def _objectives(self, points: Floats, mapping: Map, objective: _Objective) -> Floats:
         if self.vectorized:

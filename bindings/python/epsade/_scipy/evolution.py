@@ -87,15 +87,14 @@ def differential_evolution(
     arguments = {
         "seed": seed_of(rng, seed),
         "max_evals": min(
-            (generations + 1) * members, max(lmfit.budget(func) or 2**53, members), 2**53
+            (generations + 1) * members, max(lmfit.budget(func, len(box)) or 2**53, members), 2**53
         ),
         "x0": starts if len(starts) else None,
         "options": options,
     }
     objective = _constraints.objective(func, () if args is None else tuple(args))
-    sample = starts[0] if len(starts) else box.point(0.5)
-    parts = _constraints.read(constraints, box, sample, vectorized)
-    functions = Functions(objective, parts, len(box), vectorized=vectorized)
+    parts = _constraints.read(constraints, box, [*starts[:1], *box.samples()], vectorized)
+    functions = Functions(objective, parts, box, vectorized=vectorized)
     observer = observer_of(callback, lambda result: (result.x.copy(), result.convergence))
     with map_of(workers) as mapping:
         return Driver(functions, box, members, observer, disp, tol).run(mapping, arguments)

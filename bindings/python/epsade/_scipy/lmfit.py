@@ -9,12 +9,15 @@ from typing import Any
 from .._constraints import Function
 
 
-def budget(fun: Function) -> int | None:
-    """Past its ``max_nfev`` lmfit aborts, and keeps the last point in place of the best."""
-    limit = getattr(getattr(fun, "__self__", None), "max_nfev", None)
-    if isinstance(limit, int | float) and math.isfinite(limit):
-        return max(int(limit) - 3, 1)
-    return None
+def budget(fun: Function, variables: int) -> int | None:
+    """Past its ``max_nfev`` lmfit aborts. The calls for the Hessian of its errors count too."""
+    fitter = getattr(fun, "__self__", None)
+    limit = getattr(fitter, "max_nfev", None)
+    if not (isinstance(limit, int | float) and math.isfinite(limit)):
+        return None
+    can_difference = getattr(sys.modules.get("lmfit.minimizer"), "HAS_NUMDIFFTOOLS", False)
+    takes_hessian = can_difference and getattr(fitter, "calc_covar", False)
+    return max(int(limit) - 3 - (4 * variables**2 + 1) * takes_hessian, 1)
 
 
 def bounds(fun: Function) -> list[tuple[float, float]] | None:

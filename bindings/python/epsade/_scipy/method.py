@@ -52,12 +52,12 @@ def scipy_method(
     known = _SETTINGS + _BUDGETS + _OTHER_OPTIONS
     warn_of_no_effect([name for name in others if name not in known and others[name] is not None])
 
-    parts = _constraints.read(constraints, box, start, False)
+    parts = _constraints.read(constraints, box, [start], False)
     members = _MEMBERS_FOR_A_VARIABLE * len(box)
     rng, seed = options.get("rng"), options.get("seed")
     arguments = {
         "seed": 1 if rng is None and seed is None else seed_of(rng, seed),
-        "max_evals": _budget(fun, members, options),
+        "max_evals": _budget(fun, len(box), options),
         "target": options.get("target"),
         "x0": start,
         "options": {name: options[name] for name in _SETTINGS if name in options},
@@ -70,9 +70,9 @@ def scipy_method(
             observer(result)
 
     with lmfit.with_all_points(fun, start) as own, map_of(options.get("workers") or 1) as mapping:
-        functions = Functions(_constraints.objective(own, args), parts, len(box))
+        functions = Functions(_constraints.objective(own, args), parts, box)
         if bounds is None or not np.isfinite([box.lower, box.upper]).all():
-            functions.forgive((ValueError, ArithmeticError), but_at=start)
+            functions.forgive(_constraints.UNDEFINED, but_at=start)
         driver = Driver(functions, box, members, observer and watch, bool(options.get("disp")))
         return driver.run(mapping, arguments)
 
@@ -84,9 +84,12 @@ def _is_infinite(value: Any) -> bool:
     return isinstance(value, float) and value == np.inf
 
 
-def _budget(fun: Function, members: int, options: dict[str, Any]) -> int | None:
+def _budget(fun: Function, variables: int, options: dict[str, Any]) -> int | None:
+    members = _MEMBERS_FOR_A_VARIABLE * variables
     options = {name: own for name, own in options.items() if not _is_infinite(own)}
     limits = [count(name, options[name]) for name in _BUDGETS if options.get(name) is not None]
     if options.get("maxiter") is not None:
         limits.append(min((count("maxiter", options["maxiter"]) + 1) * members, 2**53))
-    return min((each for each in [*limits, lmfit.budget(fun)] if each is not None), default=None)
+    return min(
+        (each for each in [*limits, lmfit.budget(fun, variables)] if each is not None), default=None
+    )

@@ -18,6 +18,9 @@ from .series import traceable_series
 from .symbols import Symbol, objects, operand, wrap
 
 _CHECKED_POINTS = 6
+# Values agree to this share of themselves or of the variables, or else to so many rounding errors.
+_AGREEMENT = 1e-9
+_ROUNDINGS = 1e4
 # A shorter fold is unrolled anyway.
 _LEAST_ROWS = 200
 _OF_MASKS = "; a mask of data selects only from parameters and from what is computed from them"
@@ -98,7 +101,6 @@ class Check:
 
     problem: _native.NativeProblem
     functions: _Functions
-    typical: Floats
 
     def __call__(self, problem: _native.NativeProblem, points: Floats) -> None:
         """``problem`` is the trace, perhaps with other parameters."""
@@ -110,9 +112,11 @@ class Check:
     ) -> None:
         real = computed.astype(float)
         with np.errstate(all="ignore"):
-            first, _, *others = problem.evaluate(points.T, Options())
-            traced = np.array([first, *others])
-            is_close = abs(traced - real) <= 1e-9 * (abs(real) + self.typical) + 1e-13
+            traced = _traced_values(problem, points)
+            is_close = abs(traced - real) <= _AGREEMENT * abs(real)
+            for point in np.flatnonzero(~is_close.all(axis=0)):
+                margins = _margins(problem, points[point], traced[:, point])
+                is_close[:, point] |= abs(traced - real)[:, point] <= margins
             is_same = (traced == real) | (np.isnan(traced) & np.isnan(real))
             is_same |= np.equal(computed, np.array(None))
         for output, point in np.argwhere(~(is_same | (is_close & np.isfinite(real)))):
@@ -122,6 +126,22 @@ class Check:
                 f"{real[output, point]}; it must depend on x alone, with no randomness, state or "
                 "checks of type, or else leave trace=False"
             )
+
+
+def _traced_values(problem: _native.NativeProblem, points: Floats) -> Floats:
+    first, _, *others = problem.evaluate(points.T, Options())
+    return np.array([first, *others])
+
+
+def _margins(problem: _native.NativeProblem, x: Floats, values: Floats) -> Floats:
+    """How far rounding may move each value where its terms cancel."""
+    shares = np.random.default_rng(1).uniform(-_AGREEMENT, _AGREEMENT, (4, len(x)))
+    changes = abs(_traced_values(problem, x * (1 + shares)) - values[:, None])
+    roundings = _ROUNDINGS * np.array(problem.roundings(x.tolist()) or 0.0)
+    margins: Floats = np.nan_to_num(changes, posinf=0).max(axis=1) + np.nan_to_num(
+        roundings, posinf=0
+    )
+    return margins
 
 
 def _real_values(functions: _Functions, points: Floats, parameters: Floats) -> NDArray[Any]:
@@ -181,11 +201,6 @@ def trace(
             ) from error
 
     description: tuple[Any, ...] = (name, box.variables(), *outputs, maximize)
-    real = computed.astype(float)
-    sizes = np.sort(np.where(np.isfinite(real), abs(real), 0), axis=1)
-    typical = sizes[:, [(_CHECKED_POINTS - 1) // 2, _CHECKED_POINTS // 2]].mean(
-        axis=1, keepdims=True
-    )
-    check = Check(recorder.graph.problem(*description), functions, typical)
+    check = Check(recorder.graph.problem(*description), functions)
     check.compare(check.problem, points, computed)
     return check, (recorder.steps, *description)

@@ -48,7 +48,7 @@ macro_rules! suite {
 
 macro_rules! function {
     ($name:ident, $variables:literal, $inequalities:literal, $vectors:literal) => {
-        |lanes: L, children: &mut [L::Cell], tolerances: Tolerances<L>| {
+        |lanes: L, children: &mut [L::Cell], tolerances: FirstAndLast<L>| {
             lanes.vectorize_with(
                 children,
                 tolerances,
@@ -81,8 +81,8 @@ suite! {
 }
 
 /// The tolerance on equalities of the first vector and of the last.
-type Tolerances<'a, L> = (&'a <L as Lanes>::Cell, &'a <L as Lanes>::Cell);
-type OnVectors<'a, L> = &'a dyn Fn(L, &mut [<L as Lanes>::Cell], Tolerances<L>);
+type FirstAndLast<'a, L> = (&'a <L as Lanes>::Cell, &'a <L as Lanes>::Cell);
+type OnVectors<'a, L> = &'a dyn Fn(L, &mut [<L as Lanes>::Cell], FirstAndLast<L>);
 
 /// One problem on one back end, for one vector of children and for two. Neither function has a loop,
 /// whose constants the compiler would set up at a cost that one pair of vectors does not repay.
@@ -95,8 +95,8 @@ struct Unrolled<L, S, P> {
 
 impl<L: Lanes, S, P> Evaluate for Unrolled<L, S, P>
 where
-    S: Fn(L, &mut [L::Cell], Tolerances<L>) + Send + Sync,
-    P: Fn(L, &mut [L::Cell], Tolerances<L>) + Send + Sync,
+    S: Fn(L, &mut [L::Cell], FirstAndLast<L>) + Send + Sync,
+    P: Fn(L, &mut [L::Cell], FirstAndLast<L>) + Send + Sync,
 {
     fn evaluate(&mut self, constants: &Constants, children: &mut [f64]) {
         let children = bytemuck::cast_slice_mut(children);
@@ -187,7 +187,7 @@ impl<L: Lanes, const N: usize, const VARIABLES: usize> Coordinates<Several<L::Re
 #[inline(always)]
 fn store<L: Lanes, const N: usize, const INEQUALITIES: usize>(
     lanes: L,
-    tolerances: Tolerances<L>,
+    tolerances: FirstAndLast<L>,
     values: &[Several<L::Real, N>],
     children: &mut [L::Cell],
 ) {

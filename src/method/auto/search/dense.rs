@@ -3,10 +3,12 @@
 
 use std::cell::RefCell;
 
+use epsade_search::feasibility::ConstraintAtEnd;
 use epsade_search::tuning::KNOWN_OPTIMA;
 use epsade_search::{HessianKind, ScalarNeed, ScalarSqp, SqpEnd, SqpTask, Subproblem};
 use serde::{Deserialize, Serialize};
 
+use super::super::tuning::comparison::EXACT_SHARE;
 use super::super::tuning::work::DIFFERENCE_PER_VALUE;
 use super::differences::Differences;
 use super::outcome::{Need, Outcome, Point};
@@ -39,6 +41,9 @@ pub struct DenseSearch {
     evaluations: u64,
     /// Whether its last differences left some derivative unknown.
     lacks_slope: bool,
+    /// Whether its scales are known to be the variables' own, and not just the width of their bounds.
+    #[serde(default)]
+    pub has_true_scales: bool,
     /// A checkpoint leaves these out, and the search is done again.
     #[serde(skip)]
     pub status: LaneStatus,
@@ -60,12 +65,14 @@ impl DenseSearch {
     pub fn starting_at(genes: Vec<f64>) -> Box<Self> {
         let mut search = SPARES.with_borrow_mut(Vec::pop).unwrap_or_default();
         search.task.axes.clear();
+        search.task.tolerances.clear();
         search.task.known.clear();
         search.task.noise.clear();
         search.at.genes = genes;
         search.at.values.clear();
         search.evaluations = 0;
         search.lacks_slope = false;
+        search.has_true_scales = false;
         search.status = LaneStatus::Waiting;
         search
     }
@@ -82,6 +89,7 @@ impl DenseSearch {
     /// Takes back the vectors of its outcome.
     pub fn recycle(mut self: Box<Self>, outcome: Outcome) {
         self.at = outcome.point;
+        self.end.constraints = outcome.constraints;
         self.scalar = None;
         SPARES
             .with_borrow_mut(|spares| spares.extend((spares.len() < MOST_SPARES).then_some(self)));
@@ -104,7 +112,13 @@ impl DenseSearch {
             ScalarNeed::CentralDifferences => true,
             _ => return None,
         };
-        Some(Differences { program, at: &self.at, task: &self.task, is_central })
+        Some(Differences {
+            program,
+            at: &self.at,
+            task: &self.task,
+            is_central,
+            has_true_scales: self.has_true_scales,
+        })
     }
 
     pub fn request(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
@@ -170,22 +184,47 @@ impl DenseSearch {
 
     /// It takes the search's vectors.
     pub fn outcome(&mut self, program: &NonlinearProgram) -> Outcome {
-        let end = &self.end;
-        let (along_axes, values) = match end.band_gain {
-            Some(_) => (&end.last, &end.last_values),
-            None => (&end.best, &end.best_values),
-        };
+        let end = &mut self.end;
         let mut point = std::mem::take(&mut self.at);
+        let mut constraints = std::mem::take(&mut end.constraints);
+        let split = program.problem.inequalities().len().min(constraints.len());
+        let is_exact = |constraints: &[ConstraintAtEnd]| {
+            // Those that no step can change are left to their tolerances.
+            let is_met = |own: &ConstraintAtEnd| {
+                own.terms == 0.0 || own.value.abs() <= own.margin(EXACT_SHARE)
+            };
+            constraints[..split].iter().all(|own| own.value <= 0.0)
+                && constraints[split..].iter().all(is_met)
+        };
+        if constraints.len() > split || constraints.iter().any(|own| own.value > 0.0) {
+            Self::put(program, &end.last, &mut point.genes);
+            program.add_roundings(&point.genes, &mut constraints);
+        }
+        let is_on_equalities =
+            self.task.is_exact && !constraints.is_empty() && is_exact(&constraints);
+        let (along_axes, values) = match is_on_equalities {
+            true => (&end.last, &end.last_values),
+            false => (&end.best, &end.best_values),
+        };
         Self::put(program, along_axes, &mut point.genes);
         point.values.clone_from(values);
         Outcome {
             point,
             is_converged: end.is_converged && !self.lacks_slope,
+            is_stationary: end.is_stationary,
             has_moved: end.has_moved,
             accuracy: end.accuracy,
-            band_gain: end.band_gain,
+            band_gain: is_on_equalities.then_some(0.0),
+            constraints,
             arrival: end.arrival.map(|optimum| self.known[optimum]),
         }
+    }
+
+    /// Of one that has had no point yet. A lane may have done it already, under the old ones.
+    pub fn take_tolerances(&mut self, program: &NonlinearProgram) {
+        self.task.tolerances.clear();
+        self.task.tolerances.extend(program.each_tolerance());
+        self.status = LaneStatus::Waiting;
     }
 }
 

@@ -13,6 +13,7 @@ pub struct Differences<'a> {
     pub at: &'a Point,
     pub task: &'a SqpTask,
     pub is_central: bool,
+    pub has_true_scales: bool,
 }
 
 impl Differences<'_> {
@@ -27,7 +28,9 @@ impl Differences<'_> {
         for (&variable, &[_, scale, lower, upper]) in self.program.reals.iter().zip(axes) {
             let x = self.at.genes[variable];
             let least = LEAST_SIZE * scale;
-            let size = x.abs().max(least.min(least.sqrt())).min(MOST_SIZE * scale);
+            // Wide bounds may be far wider than the variable.
+            let floor = if self.has_true_scales { least } else { least.min(least.sqrt()) };
+            let size = x.abs().max(floor).min(MOST_SIZE * scale);
             let step = (size * share).max(LEAST_STEP * x.abs());
             let step = step.max(of_noise * size.max(least).min(upper - lower));
             let inward = if x + 2.0 * step <= upper { step } else { -step };

@@ -4,7 +4,8 @@ use std::sync::OnceLock;
 
 use epsade_kernels::operators::Bound;
 use epsade_kernels::score::{Assessment, Measure, Score};
-
+use epsade_kernels::tolerances::Tolerances;
+use epsade_search::feasibility::ConstraintAtEnd;
 use epsade_search::{Dimensions, Pattern};
 
 use super::super::tuning::interior::ORDINARY_SIZES;
@@ -21,9 +22,8 @@ pub struct NonlinearProgram {
     pub reals: Vec<usize>,
     /// For each variable, a power of two in which the sparse search measures it.
     pub units: Vec<f64>,
-    pub tolerance: f64,
-    /// Whether searches may gain from the band around equalities, and whether the result must not.
-    pub uses_band: bool,
+    pub tolerances: Tolerances,
+    /// Whether the result must meet the equalities to rounding, and not gain from their tolerances.
     pub meets_equalities: bool,
     /// Whether formulas show jumps along real variables.
     pub has_jumps: bool,
@@ -56,8 +56,7 @@ impl NonlinearProgram {
     pub fn new(
         problem: &Problem,
         bounds: &[Bound],
-        tolerance: f64,
-        uses_band: bool,
+        tolerances: Tolerances,
         most_relaxed_points: u64,
     ) -> Self {
         let is_real = |variable: usize| problem.space().grid(variable).is_none();
@@ -82,11 +81,9 @@ impl NonlinearProgram {
             units: (0..bounds.len())
                 .map(|each| if is_real(each) { unit_of(bounds[each]) } else { 1.0 })
                 .collect(),
-            tolerance,
-            uses_band,
-            meets_equalities: !uses_band
-                && !problem.equalities().is_empty()
-                && problem.rounding_of_discrete_equalities().is_none(),
+            meets_equalities: tolerances.are_measured()
+                && (0..problem.equalities().len()).any(|equality| problem.can_move(equality)),
+            tolerances,
             has_jumps,
             has_derivatives: linear_values.is_some() && !has_jumps,
             is_small: suits_dense_steps
@@ -166,10 +163,30 @@ impl NonlinearProgram {
         })
     }
 
+    /// The room that searches may use on every equality.
+    pub fn given_tolerance(&self) -> f64 {
+        if self.tolerances.are_measured() { 0.0 } else { self.tolerances.of(0) }
+    }
+
+    pub fn each_tolerance(&self) -> impl Iterator<Item = f64> {
+        (0..self.problem.equalities().len()).map(|equality| self.tolerances.of(equality))
+    }
+
+    /// Slopes miss the rounding of constant terms. Formulas show it.
+    pub fn add_roundings(&self, genes: &[f64], constraints: &mut [ConstraintAtEnd]) {
+        let mut x = genes.to_vec();
+        self.problem.space().snap(&mut x);
+        for (constraint, rounding) in
+            constraints.iter_mut().zip(self.problem.roundings_at(&x).unwrap_or_default())
+        {
+            constraint.rounding = constraint.rounding.max(rounding);
+        }
+    }
+
     /// The score of one point's values before invalid points are marked.
     #[inline]
     pub fn measure(&self, values: &[f64]) -> Score {
-        Measure::SUM.apply(self.problem.point_values(values, self.tolerance))
+        self.tolerances.score(Measure::SUM, values, self.problem.inequalities().len())
     }
 
     #[inline]
@@ -185,10 +202,9 @@ impl NonlinearProgram {
                 return own;
             }
             let mut implied = own.clone();
-            let is_possible =
-                Propagator::new(&self.problem, self.tolerance).is_some_and(|mut propagator| {
-                    propagator.narrow(&self.problem, &mut implied, 0..own.len())
-                });
+            let is_possible = Propagator::new(&self.problem, self.given_tolerance()).is_some_and(
+                |mut propagator| propagator.narrow(&self.problem, &mut implied, 0..own.len()),
+            );
             if is_possible { implied } else { own }
         })
     }

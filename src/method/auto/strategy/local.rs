@@ -3,6 +3,7 @@
 use epsade_search::Purpose;
 use serde::{Deserialize, Serialize};
 
+use super::super::extent::Extent;
 use super::super::search::{Outcome, Point, Search};
 use super::super::searches::{Proposal, SearchRole};
 use super::super::starts;
@@ -10,15 +11,20 @@ use super::super::structure::Structure;
 use crate::method::{Context, Stop};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Local {
     has_started: bool,
     has_converged: bool,
+    has_tried_widths: bool,
 }
 
 impl Local {
     pub fn propose(&mut self, context: &mut Context, can_search: bool) -> Option<Proposal> {
         if std::mem::replace(&mut self.has_started, true) {
-            return None;
+            let is_due = can_search
+                && !self.has_converged
+                && !std::mem::replace(&mut self.has_tried_widths, true);
+            return is_due.then(|| Self::in_widths(context))?;
         }
         let start = starts::given(context.setup);
         let search = match can_search {
@@ -28,12 +34,40 @@ impl Local {
         Some((SearchRole::Local, search))
     }
 
+    /// Very wide bounds were taken to stand for none. They may have been meant, and give the scale.
+    fn in_widths(context: &mut Context) -> Option<Proposal> {
+        let structure = Structure::of(context.setup);
+        let program = &structure.program;
+        let is_wide = |&variable: &usize| {
+            let (lower, upper) = program.problem.bounds()[variable];
+            matches!(structure.extents.get(variable), Extent::Open { .. })
+                && (upper - lower).is_finite()
+        };
+        if !program.suits_dense_steps || !program.reals.iter().any(is_wide) {
+            return None;
+        }
+        let mut search = starts::given(context.setup).dense(
+            structure,
+            Purpose::Polish,
+            starts::best_hessian(program),
+        );
+        if let Search::Sqp(search) = &mut search {
+            search.has_true_scales = true;
+            for ([_, scale, lower, upper], _) in
+                search.task.axes.iter_mut().zip(&program.reals).filter(|own| is_wide(own.1))
+            {
+                *scale = *upper - *lower;
+            }
+        }
+        Some((SearchRole::Local, search))
+    }
+
     pub fn observe(&mut self, structure: &Structure, outcome: &Outcome) {
         self.has_converged = outcome.is_converged && outcome.is_feasible(&structure.program);
     }
 
-    pub fn ending(&self, structure: &Structure) -> (Stop, String) {
-        let (stop, words) = match self.has_converged {
+    pub fn ending(&self, structure: &Structure, is_refuted: bool) -> (Stop, String) {
+        let (stop, words) = match self.has_converged && !is_refuted {
             true => (
                 Stop::Converged,
                 "one local search converged here; the search was only local, so a better optimum may lie elsewhere",

@@ -7,6 +7,7 @@ mod generation;
 mod local;
 mod multistart;
 mod polish;
+mod poll;
 mod probes;
 mod survey;
 
@@ -15,4 +16,5 @@ pub use evolution::Evolution;
 pub use local::Local;
 pub use multistart::Multistart;
 pub use polish::Polish;
+pub use poll::Poll;
 pub use probes::Probes;

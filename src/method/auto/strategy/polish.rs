@@ -23,6 +23,7 @@ pub struct Polish {
     projected_from: Option<Rank>,
     /// The best optimum that missed the constraints by rounding alone, and the searches from there.
     near_miss: Option<Point>,
+    misses_only_opposites: bool,
     landings: u32,
 }
 
@@ -50,10 +51,11 @@ impl Polish {
         let is_news =
             |known: &Point| resolution.separates(feasible(objective), feasible(known.values[0]));
         if outcome.is_converged
-            && outcome.point.misses_by_rounding(program)
+            && outcome.misses_by_rounding(program)
             && self.near_miss.as_ref().is_none_or(is_news)
         {
             self.near_miss = Some(outcome.point.clone());
+            self.misses_only_opposites = outcome.with_opposites_met(program).is_some();
             self.landings = 0;
         }
     }
@@ -75,7 +77,9 @@ impl Polish {
             [usize::from(structure.program.has_derivatives && structure.program.is_small)];
         let near_miss = self.better_near_miss(context, resolution)?;
         if self.landings >= most {
-            incumbent::offer_near_miss(context, near_miss, resolution.scale);
+            if self.misses_only_opposites {
+                incumbent::offer_near_miss(context.record, near_miss, resolution.scale);
+            }
             return None;
         }
         let mut genes = near_miss.genes.clone();

@@ -9,7 +9,7 @@ use super::super::{Need, NonlinearProgram, Outcome, Point, Tools};
 use super::barrier::{Barrier, pushed_inside};
 use super::derivatives::SparseDerivatives;
 use super::line_search::{Acceptance, FilterLineSearch, InteriorEnding};
-use super::projection::{Projected, Projection};
+use super::projection::{Projected, Projection, constraints_at};
 use crate::problem::analysis::{Interval, Order};
 
 /// How a search is to be run.
@@ -120,23 +120,27 @@ impl Interior {
     }
 
     pub fn outcome(&self, program: &NonlinearProgram) -> Outcome {
-        let is_solved = self.ending == InteriorEnding::Solved
-            && (self.is_projected || (!self.is_relaxed && self.at.misses_by_rounding(program)));
-        let prices =
-            self.barrier.weights().skip(1 + program.problem.inequalities().len()).map(f64::abs);
-        let band_gain = || program.tolerance * prices.sum::<f64>() / self.barrier.scales[0];
-        Outcome {
-            point: if self.is_relaxed { Point::default() } else { self.at.clone() },
-            is_converged: is_solved,
-            has_moved: self.iterations > 1,
-            accuracy: if is_solved {
-                ACCURACY_GAPS * self.gap + SAME_OBJECTIVE * self.at.values[0].abs()
-            } else {
-                0.0
-            },
-            band_gain: (self.is_projected && program.meets_equalities).then(band_gain),
-            arrival: None,
+        let mut outcome = Outcome { has_moved: self.iterations > 1, ..Outcome::default() };
+        if self.is_relaxed {
+            return outcome;
         }
+        outcome.point = self.at.clone();
+        if let Some(scale) = self.barrier.scales.first() {
+            let x: Vec<_> =
+                self.at.genes.iter().zip(&program.units).map(|(x, unit)| x / unit).collect();
+            outcome.constraints = constraints_at(program, &self.derivatives, &self.at, &x);
+            for (own, weight) in outcome.constraints.iter_mut().zip(self.barrier.weights().skip(1))
+            {
+                own.multiplier = weight / scale;
+            }
+        }
+        outcome.band_gain = (self.is_projected && program.meets_equalities).then_some(0.0);
+        outcome.is_converged = self.ending == InteriorEnding::Solved
+            && (self.is_projected || outcome.misses_by_rounding(program));
+        if outcome.is_converged {
+            outcome.accuracy = ACCURACY_GAPS * self.gap + SAME_OBJECTIVE * self.at.values[0].abs();
+        }
+        outcome
     }
 
     pub fn request(&self, program: &NonlinearProgram, genes: &mut Vec<f64>) {
@@ -249,7 +253,7 @@ impl Interior {
     fn review(&mut self, tools: &mut Tools) -> Need {
         let program = tools.program;
         if self.barrier.scales.is_empty() {
-            let band = if program.uses_band { program.tolerance } else { 0.0 };
+            let band = program.given_tolerance();
             self.barrier = Barrier::new(
                 program,
                 &self.x,
@@ -412,8 +416,11 @@ impl Interior {
             let Interval { lower, upper } = self.bounds[variable];
             self.wanted[variable] = if side > 0.0 { lower } else { upper };
         }
-        self.phase =
-            InteriorPhase::Projection(Projection::new(program, self.x.clone(), !program.uses_band));
+        self.phase = InteriorPhase::Projection(Projection::new(
+            program,
+            self.x.clone(),
+            program.tolerances.are_measured(),
+        ));
         Need::Values
     }
 }

@@ -2,7 +2,7 @@
 //! rounding.
 
 use epsade_kernels::score::overshoot;
-use epsade_search::feasibility::{TightRow, aim, nudge};
+use epsade_search::feasibility::{ConstraintAtEnd, TightRow, aim, nudge};
 use epsade_search::tuning::MARGIN;
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +12,7 @@ use super::super::NonlinearProgram;
 use super::super::{Point, Tools};
 use super::derivatives::SparseDerivatives;
 use super::lbfgs;
+use crate::problem::RELATIVE_TOLERANCE;
 use crate::problem::analysis::Interval;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -40,6 +41,29 @@ fn bounds_of(program: &NonlinearProgram, variable: usize) -> Interval {
     Interval::new(bound.lower, bound.upper).in_units_of(program.units[variable])
 }
 
+/// `x` is the point in the program's units. Discrete variables count for nothing.
+pub fn constraints_at(
+    program: &NonlinearProgram,
+    derivatives: &SparseDerivatives,
+    at: &Point,
+    x: &[f64],
+) -> Vec<ConstraintAtEnd> {
+    let jacobian = derivatives.jacobian(program);
+    let of_row = |(row, &value): (usize, &f64)| {
+        let mut constraint = ConstraintAtEnd { value, ..ConstraintAtEnd::default() };
+        for (variable, slope) in
+            jacobian.entries(row, &derivatives.entries).filter(|own| is_real(program, own.0))
+        {
+            constraint.add_term(slope, x[variable], bounds_of(program, variable).width());
+            constraint.rounding += f64::EPSILON * (slope * x[variable]).abs();
+        }
+        constraint
+    };
+    let mut constraints: Vec<_> = at.values.iter().enumerate().skip(1).map(of_row).collect();
+    program.add_roundings(&at.genes, &mut constraints);
+    constraints
+}
+
 impl Projection {
     pub fn new(program: &NonlinearProgram, inside: Vec<f64>, is_exact: bool) -> Self {
         Self {
@@ -63,16 +87,25 @@ impl Projection {
         let margin = MARGIN * f64::from(1 << self.tries.min(PROJECTION_STEPS).saturating_sub(2));
         let mut misses = vec![0.0; at.values.len()];
         let mut is_rounded = true;
+        let mut is_feasible = at.is_finite();
         let mut tight_rows = Vec::new();
+        let inequalities = program.problem.inequalities().len();
+        let is_measured = self.is_exact && at.values.len() > 1 + inequalities;
+        let ends =
+            if is_measured { constraints_at(program, derivatives, at, x) } else { Vec::new() };
         for (row, &value) in at.values.iter().enumerate().skip(1) {
             let terms = jacobian
                 .entries(row, &derivatives.entries)
                 .map(|(variable, slope)| (slope * x[variable]).abs());
             let rounding = f64::EPSILON * terms.sum::<f64>();
-            let is_equality = row > program.problem.inequalities().len();
-            let [lower, upper] =
-                aim(is_equality, rounding, margin, program.tolerance, self.is_exact);
-            let excess = overshoot(value, is_equality, program.tolerance);
+            let equality = row.checked_sub(1 + inequalities);
+            let is_equality = equality.is_some();
+            let own = ends.get(row - 1).map_or(0.0, |end| end.margin(RELATIVE_TOLERANCE));
+            let tolerance =
+                equality.map_or(0.0, |equality| program.tolerances.of(equality).max(own));
+            let [lower, upper] = aim(is_equality, rounding, margin, tolerance, self.is_exact);
+            let excess = overshoot(value, is_equality, tolerance);
+            is_feasible &= excess <= 0.0;
             let slopes = jacobian.entries(row, &derivatives.entries);
             let real = slopes.filter(|&(variable, _)| is_real(program, variable));
             tight_rows.extend(TightRow::of(value, excess, rounding, real));
@@ -82,9 +115,7 @@ impl Projection {
             self.is_active[row] |= misses[row] != 0.0;
             is_rounded &= !(is_equality && self.is_exact) || value.abs() <= 2.0 * aim.upper;
         }
-        if at.score(program).violation == 0.0
-            && (is_rounded || self.tries >= EXACT_PROJECTION_STEPS)
-        {
+        if is_feasible && (is_rounded || self.tries >= EXACT_PROJECTION_STEPS) {
             return Projected::Yes;
         }
         self.tries += 1;
@@ -98,7 +129,7 @@ impl Projection {
         {
             let ends = |Interval { lower, upper }| [lower, upper];
             let turn = self.tries.saturating_sub(PROJECTION_STEPS + 1) as usize;
-            nudge(x, |variable| ends(bounds_of(program, variable)), &tight_rows, turn);
+            nudge(x, |variable| ends(bounds_of(program, variable)), |_| 1.0, &tight_rows, turn);
         }
         Projected::NotYet
     }

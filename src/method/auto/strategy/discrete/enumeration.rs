@@ -44,6 +44,7 @@ impl Enumeration {
         let setup = context.setup;
         if self.done == self.count {
             context.record.evidence = Some(format!("all {} points were tried", self.count));
+            context.record.has_tried_every_point = true;
             return Step::Stop(Stop::Converged);
         }
         let genes = &mut context.points.genes;

@@ -166,9 +166,9 @@ impl Moves {
     ) -> ([f64; 2], Vec<f64>) {
         let setup = context.setup;
         let excess = |row: usize, value: f64| {
-            let is_equality = row > setup.problem.inequalities().len();
+            let equality = row.checked_sub(1 + setup.problem.inequalities().len());
             let excess = self.weights[row]
-                * if is_equality { value.abs() - setup.config.tolerance } else { value };
+                * equality.map_or(value, |own| value.abs() - setup.tolerances.of(own));
             if excess > LEAST_EXCESS { excess } else { 0.0 }
         };
         let mut genes = self.centre.genes.clone();

@@ -106,7 +106,7 @@ pub fn narrow(
     let program = tools.program;
     let kept = &mut tools.scratch.propagator;
     if kept.is_none() {
-        *kept = Propagator::new(&program.problem, program.tolerance);
+        *kept = Propagator::new(&program.problem, program.given_tolerance());
     }
     let Some(propagator) = kept else { return true };
     propagator.allowed[0].upper = cutoff;
