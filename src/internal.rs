@@ -4,15 +4,19 @@ use std::path::Path;
 
 #[cfg(feature = "cli")]
 pub use crate::cli::run as run_command;
-pub use crate::problem::{Limit, NlFile, Residuals, TracedGraph};
+pub use crate::problem::{Limit, NlFile, Residuals, StatedFit, TracedGraph};
 #[cfg(feature = "test-hooks")]
 pub use crate::solve::test_hooks;
 pub use crate::sweep::{
-    CaseColumn, CaseData, DataColumn, DataTarget, Field, Participants, Resolved, Workers,
+    CaseColumn, CaseData, DataColumn, DataTarget, Field, FieldColumn, Participants, Resolved,
+    RowTable, TextColumn, Workers,
 };
 pub use crate::text::Note;
 use crate::{Data, Failure, History, Method, Outputs, Problem, ProblemBuilder, Result, Results};
 use crate::{Existing, Returned, Row, Solution, Solver, Summary, Sweep, Value};
+
+/// Every reason to stop.
+pub const STOPS: &[crate::Stop] = crate::Stop::ALL;
 
 /// Gives functions their parameters. An objective that is given apart is not called where one of
 /// the inequalities in `guards` fails.
@@ -136,7 +140,12 @@ pub fn with_constraint_names(
 }
 
 /// Says that the objective is the sum of the squares of what this gives, from the variables and the parameters.
-pub fn with_residuals(mut builder: ProblemBuilder, residuals: Box<Residuals>) -> ProblemBuilder {
+pub fn with_residuals(
+    mut builder: ProblemBuilder,
+    residuals: Box<Residuals>,
+    fit: StatedFit,
+) -> ProblemBuilder {
+    builder.stated_fit = Some(fit);
     builder.residuals = Some(residuals);
     builder
 }
@@ -163,11 +172,11 @@ pub fn notes_of_results(results: &Results) -> Vec<Note> {
 
 /// For each value of formulas at a point, about its rounding error.
 pub fn roundings(problem: &Problem, x: &[f64]) -> Option<Vec<f64>> {
-    problem.analysis().filter(|_| x.len() == problem.variables().len())?.roundings(
-        x,
-        &problem.parameters,
-        true,
-    )
+    problem
+        .analysis()
+        .filter(|_| x.len() == problem.variables().len())?
+        .roundings(x, &problem.parameters, true)
+        .map(|own| own.to_vec())
 }
 
 /// Runs the plan that [`resolve`] gave.
@@ -203,4 +212,25 @@ pub fn summary_cells(
 #[cfg(feature = "report")]
 pub fn write_report(results: &Results, out: &Path) -> Result<()> {
     results.write_report(out)
+}
+
+/// Runs a small problem on this thread, with an observer that is called every few milliseconds at least.
+/// None for a problem that might keep it waiting.
+pub fn solve_watched(
+    solver: &Solver,
+    problem: &Problem,
+    mut observer: impl FnMut(&crate::Progress) -> std::ops::ControlFlow<()> + Send,
+) -> Option<Result<Solution, Failure>> {
+    solver.is_watchable(problem).then(|| solver.run(problem, Some(&mut observer)))
+}
+
+/// Whether least squares has rows of formulas to work on.
+pub fn has_fit_rows(problem: &Problem) -> bool {
+    problem.fit_model().is_some()
+}
+
+/// With these values for its parameters, in their order.
+pub fn with_all_parameters(problem: &Problem, values: &[f64]) -> Result<Problem> {
+    let changes = (0..problem.parameters.len()).zip(values.iter().copied());
+    problem.with_parameters(&changes.collect::<Vec<_>>())
 }

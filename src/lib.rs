@@ -60,5 +60,5 @@ pub use problem::{
 };
 pub use solve::{Session, Solver, Trial};
 pub use sweep::{
-    Comparison, Existing, Group, Results, Row, Summary, Sweep, SweepSize, Value, merge,
+    Comparison, Existing, Group, Results, Row, SolvedCases, Summary, Sweep, SweepSize, Value, merge,
 };

@@ -17,6 +17,7 @@ use crate::problem::{Problem, RELATIVE_TOLERANCE};
 
 /// Instructions times points above which the pool is worth starting.
 const WORTH_A_POOL: usize = 4_000_000;
+const LONG_DATA: usize = 1 << 18;
 
 /// A problem's values at many points. Every column has one number for each point.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +30,7 @@ pub struct Evaluations {
     /// One column for each `h`, before the tolerance.
     pub equalities: Vec<Vec<f64>>,
     /// The sum of violations: 0 where a point is feasible, and infinite where it is invalid. Equalities
-    /// are relaxed by the problem's tolerance, or else by a millionth of their own terms.
+    /// are relaxed by the problem's tolerance, or else by 1e-8 of their own terms.
     pub violation: Vec<f64>,
 }
 
@@ -142,17 +143,27 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
         );
     }
     let Machine { backend, pool, .. } = execution.resolve()?;
-    let mut evaluator = Evaluator::for_points(problem, backend);
     // The values' columns, then the violation's.
     let mut outputs: Vec<_> = (0..=problem.value_count()).map(|_| vec![0.0; count]).collect();
 
-    if problem.functions().is_some() {
+    // Lanes hold a copy of the data each, which a few points do not repay.
+    let is_scalar = count <= 2 * backend.width() && problem.constants.len() > LONG_DATA;
+    if problem.functions().is_some() || is_scalar {
         let points: Vec<_> =
             (0..count).flat_map(|point| columns.iter().map(move |column| column[point])).collect();
         let mut values = Vec::new();
-        if let Err(unfinished) =
-            evaluator.points(PointBatch::new(&points, Halt::default()), &mut values, &pool)
-        {
+        if problem.functions().is_none() {
+            values.resize(count * problem.value_count(), 0.0);
+            for (x, own) in
+                points.chunks(columns.len()).zip(values.chunks_mut(problem.value_count()))
+            {
+                problem.evaluate_point(x, &mut Vec::new(), own);
+            }
+        } else if let Err(unfinished) = Evaluator::for_points(problem, backend).points(
+            PointBatch::new(&points, Halt::default()),
+            &mut values,
+            &pool,
+        ) {
             unfinished.cause?;
         }
         for (point, row) in values.chunks(problem.value_count()).enumerate() {
@@ -164,6 +175,7 @@ fn evaluate(problem: &Problem, columns: &[&[f64]], execution: Execution) -> Resu
             }
         }
     } else {
+        let mut evaluator = Evaluator::for_points(problem, backend);
         let is_shared =
             count.saturating_mul(problem.work().unwrap_or(0)) > WORTH_A_POOL && pool.threads() > 1;
         let size = count

@@ -111,7 +111,9 @@ impl Evaluator {
     /// Takes on a problem of the same shape, whose parameters may differ.
     pub fn rebind(&mut self, problem: &Problem) {
         if !Arc::ptr_eq(&self.problem.constants, &problem.constants) {
-            self.problem = problem.clone();
+            // The shape's count of clones is left alone, since all threads share it.
+            self.problem.parameters = problem.parameters.clone();
+            self.problem.constants = problem.constants.clone();
             self.spread_constants();
         }
     }

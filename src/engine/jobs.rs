@@ -10,17 +10,22 @@ use super::run::Job;
 use super::shared_lanes::{self, can_share_lanes};
 use crate::error::Result;
 use crate::limits;
-use crate::method::{Failure, Method, Observer, SearchLanes, Setup, Solution};
+use crate::method::{Failure, FitSolver, Method, Observer, SearchLanes, Setup, Solution};
 use crate::reference;
 use crate::sorting::sort_by_key;
 
 /// A vector of populations larger than this leaves the cache, where one population would not.
 const LARGEST_VECTOR_BYTES: usize = 1 << 20;
 
+pub(super) fn starts_with_least_squares(setup: &Setup) -> bool {
+    setup.method == Method::Auto && FitSolver::suits(&setup.problem)
+}
+
 fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
     match machine.engine {
         // A user's function gains nothing from lanes.
         _ if setup.problem.functions().is_some() => false,
+        _ if starts_with_least_squares(setup) => false,
         // Its lanes share their tolerances.
         _ if setup.tolerances.are_measured() => false,
         // Lanes hold copies of the population, even for one run.
@@ -37,10 +42,11 @@ fn suits_lockstep(setup: &Setup, machine: &Machine) -> bool {
 }
 
 /// Runs that take turns on a thread would spend each other's time limits.
-fn shares_search_lanes(setup: &Setup, machine: &Machine) -> bool {
+pub(super) fn shares_search_lanes(setup: &Setup, machine: &Machine) -> bool {
     setup.method == Method::Auto
         && matches!(machine.engine, Engine::Auto | Engine::Ordered)
         && setup.request.max_time.is_none()
+        && !starts_with_least_squares(setup)
         && SearchLanes::suit(setup)
 }
 
@@ -53,7 +59,10 @@ pub fn runs_at_a_time(setup: &Setup, machine: &Machine) -> u64 {
     };
     if suits_lockstep(setup, machine) {
         let runs = within(1 << 30).max(within(1 << 32).min(64));
-        runs.clamp(1, 4096).next_multiple_of(machine.backend.width() as u64)
+        runs.clamp(1, 1024).next_multiple_of(machine.backend.width() as u64)
+    } else if starts_with_least_squares(setup) {
+        let points = if setup.settings.is("effort", "local") { 10 } else { 100 };
+        ((1 << 24) / (points * (work as u64 + limits::LEAST_WORK))).clamp(1, 512)
     } else if shares_search_lanes(setup, machine) {
         // Such runs mostly stop long before their budget.
         within(1 << 33).clamp(4 * machine.backend.width() as u64, 1024)
@@ -86,7 +95,7 @@ pub fn run_jobs(
             continue;
         }
         for Job { number, setup, seed } in batch {
-            finish(number, run_alone(setup, seed, machine, observer)?);
+            finish(number, &mut run_alone(setup, seed, machine, observer)?);
         }
     }
     Ok(())

@@ -15,10 +15,10 @@ use super::ordered::{Ordered, SavedMember};
 use super::pool::Pool;
 use super::run::{Job, Run, Workspace};
 use crate::error::Result;
-use crate::method::{Halt, Observer, Points, Setup, Solution, Step};
+use crate::method::{Halt, Observer, Points, Record, Setup, Solution, Step};
 
-/// Takes a job's number and its result.
-pub type Finish<'a> = &'a mut dyn FnMut(usize, Solution);
+/// Takes a job's number and its result, and may leave an older result in its place, for its storage.
+pub type Finish<'a> = &'a mut dyn FnMut(usize, &mut Solution);
 
 /// Whether two runs can be in one batch. Their settings and parameters may differ otherwise.
 pub fn can_share_a_batch(a: &Setup, b: &Setup) -> bool {
@@ -66,6 +66,9 @@ struct LaneBatch<'a, 'o> {
     points: Points,
     recipes: Buffer,
     children: Buffer,
+    /// Of runs that have ended, for their storage.
+    records: Vec<Record>,
+    solution: Solution,
 }
 
 /// Runs jobs that can all share a batch, and whose problem is no user's function.
@@ -97,6 +100,8 @@ pub fn run(
         points: Points::default(),
         recipes: Buffer::default(),
         children: Buffer::default(),
+        records: Vec::new(),
+        solution: Solution::blank(),
     };
     loop {
         let mut vector = 0;
@@ -174,7 +179,7 @@ impl LaneBatch<'_, '_> {
             .chain(job.setup.problem.constants.iter().copied());
         set_lane(&mut self.constants.reals_mut()[first..], self.layout.width, lane, constants);
         self.started[vector][lane] = Some(StartedJob {
-            run: Run::new(&job.setup, job.seed),
+            run: Run::in_storage_of(self.records.pop().unwrap_or_default(), &job.setup, job.seed),
             job,
             breeding: Breeding::new(0, 0, []),
             feedback: Feedback::default(),
@@ -213,6 +218,7 @@ impl LaneBatch<'_, '_> {
                         unfinished.cause?;
                     }
                 }
+                Step::Fail(error) => return Err(error),
                 Step::AwaitLanes | Step::Searched { .. } => unreachable!("lanes hold runs here"),
                 Step::Breed(next) => {
                     parameters.set_lane(self.layout.width, lane, &next);
@@ -220,7 +226,9 @@ impl LaneBatch<'_, '_> {
                     return Ok(true);
                 }
                 Step::Stop(stop) => {
-                    (self.finish)(job.number, run.record.finish(&job.setup, stop));
+                    run.record.finish_into(&job.setup, stop, &mut self.solution);
+                    (self.finish)(job.number, &mut self.solution);
+                    self.records.push(std::mem::take(&mut run.record));
                     self.started[vector][lane] = None;
                     return Ok(false);
                 }
@@ -284,7 +292,7 @@ impl LaneBatch<'_, '_> {
             Ordered::restore(job.setup, run, members, self.backend, self.pool.clone());
         (self.finish)(
             job.number,
-            ordered.solve_from(Some(breeding), self.observer, &mut |_| Ok(()))?,
+            &mut ordered.solve_from(Some(breeding), self.observer, &mut |_| Ok(()))?,
         );
         Ok(())
     }

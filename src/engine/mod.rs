@@ -2,6 +2,7 @@
 //!
 //! Their vector loops are in `epsade_breeding`.
 
+mod batch_engines;
 mod callers;
 mod calls;
 mod columns;
@@ -16,6 +17,7 @@ mod pool;
 mod run;
 mod shared_lanes;
 
+pub(crate) use batch_engines::BatchEngines;
 pub use columns::Evaluations;
 #[cfg(feature = "cli")]
 pub(crate) use columns::arithmetic_alone;

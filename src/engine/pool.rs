@@ -56,6 +56,10 @@ impl Pool {
         workers.map_err(|cause| self.cannot_start(cause))
     }
 
+    pub fn must_pin(&self) -> bool {
+        self.0.pin == Pin::On
+    }
+
     pub fn cannot_start(&self, cause: &dyn std::fmt::Display) -> Error {
         Error::System(format!("cannot start {} threads: {cause}", self.threads()))
     }

@@ -44,11 +44,12 @@ pub struct Workspace<'a> {
 
 impl Run {
     pub fn new(setup: &Setup, seed: u64) -> Self {
-        Self {
-            controller: Controller::new(setup),
-            record: Record::new(setup, seed),
-            rng: Setup::run_stream(seed),
-        }
+        Self::in_storage_of(Record::default(), setup, seed)
+    }
+
+    pub fn in_storage_of(mut record: Record, setup: &Setup, seed: u64) -> Self {
+        record.restart(setup, seed);
+        Self { controller: Controller::new(setup), record, rng: Setup::run_stream(seed) }
     }
 
     /// Readies a run that a checkpoint held.

@@ -99,13 +99,13 @@ impl Runs<'_> {
     }
 
     fn advance(&mut self, engine: usize) -> Result<(), Failure> {
-        if let Some(solution) =
+        if let Some(mut solution) =
             self.engines[engine].solve_until_lanes(None, &mut None, &mut |_| Ok(()))?
         {
             self.lanes.forget(engine);
             self.idle.push(engine);
             if let Some((_, number)) = self.under_way.extract_if(.., |run| run.0 == engine).next() {
-                (self.finish)(number, solution);
+                (self.finish)(number, &mut solution);
             }
         }
         Ok(())

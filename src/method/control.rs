@@ -33,6 +33,8 @@ pub enum Step {
     Evaluate,
     Breed(Breeding),
     Stop(Stop),
+    /// A user's function has failed within the step.
+    Fail(crate::Error),
     /// These two come only if the context has search lanes. Nothing can be done before a search has ended there.
     AwaitLanes,
     /// One has, and is counted. It may be the end of a generation.

@@ -144,7 +144,8 @@ impl Control for Eade {
     fn absorb_points(&mut self, context: &mut Context) -> bool {
         context.install_population();
         let violations = context.points.scores.iter().map(|score| score.violation);
-        let mut finite: Vec<f64> = violations.filter(|violation| violation.is_finite()).collect();
+        let mut finite = epsade_kernels::scratch::SpareNumbers::take();
+        finite.extend(violations.filter(|violation| violation.is_finite()));
         if !finite.is_empty() {
             let rank = ((self.tuning.theta * self.size as f64) as usize).clamp(1, finite.len());
             self.first_epsilon = *finite.select_nth_unstable_by(rank - 1, f64::total_cmp).1;

@@ -54,6 +54,26 @@ impl std::fmt::Debug for NamedFindings {
 pub type Found<T> = std::result::Result<T, String>;
 
 impl Findings {
+    pub fn parts(&self) -> [&Vec<f64>; 5] {
+        [&self.definitions, &self.multipliers, &self.sensitivities, &self.stderr, &self.covariance]
+    }
+
+    pub fn parts_mut(&mut self) -> [&mut Vec<f64>; 5] {
+        [
+            &mut self.definitions,
+            &mut self.multipliers,
+            &mut self.sensitivities,
+            &mut self.stderr,
+            &mut self.covariance,
+        ]
+    }
+
+    pub fn clear(&mut self) {
+        self.parts_mut().into_iter().for_each(Vec::clear);
+        self.points = None;
+        self.remarks.clear();
+    }
+
     /// Each number under its column's prefix and name in a sweep.
     pub fn each(&self, problem: &Problem, visit: &mut dyn FnMut([&str; 3], f64)) {
         let mut list = |prefix, names: &mut dyn Iterator<Item = &String>, numbers: &[f64]| {

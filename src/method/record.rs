@@ -1,5 +1,6 @@
 //! The record of one run: its tally, its generations and their history, and the rules that stop it.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
@@ -7,9 +8,9 @@ use std::time::Instant;
 use epsade_breeding::{Best, Counts, Goal, Tally};
 use epsade_kernels::float_mode::as_host;
 use epsade_kernels::score::{Assessment, Measure, Score};
+use epsade_kernels::scratch::SpareNumbers;
 use serde::{Deserialize, Serialize};
 
-use super::solution::Unstored;
 use super::{Failure, Halt, History, Setup, Solution, Stop, Trace};
 use crate::error::Error;
 use crate::limits;
@@ -26,7 +27,7 @@ pub struct Record {
     /// What is reported in place of the best point, which only gains from the band around equalities.
     pub answer: Option<Answer>,
     /// Why `auto` has stopped, in plain words.
-    pub evidence: Option<String>,
+    pub evidence: Option<Cow<'static, str>>,
     pub has_tried_every_point: bool,
     pub auto: AutoRecord,
     /// For each inequality of functions, the sum of the logarithms of its sizes at the first points, and their number.
@@ -38,9 +39,13 @@ pub struct Record {
     observer_stopped: bool,
     /// The evaluations that the request's meter has been told of.
     metered: u64,
+    /// An earlier run's, for its storage.
+    pub spare_answer: Answer,
+    /// Of the best point, if least squares has found it.
+    pub fit: super::FitErrors,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Answer {
     pub genes: Vec<f64>,
     pub values: Vec<f64>,
@@ -146,11 +151,31 @@ impl From<SavedRecord> for Record {
 
 impl Record {
     pub fn new(setup: &Setup, seed: u64) -> Self {
-        let history = setup.request.history.then(History::default);
-        let mut record = Self { seed, history, ..Self::default() };
-        record.set_limits(setup);
-        record.start_clock(setup);
+        let mut record = Self::default();
+        record.restart(setup, seed);
         record
+    }
+
+    /// Becomes that of a new run, in the same storage.
+    pub fn restart(&mut self, setup: &Setup, seed: u64) {
+        let Self {
+            tally,
+            answer,
+            spare_answer,
+            mut fit,
+            auto: AutoRecord { mut tolerances, .. },
+            ..
+        } = std::mem::take(self);
+        tolerances.clear();
+        self.seed = seed;
+        self.history = setup.request.history.then(History::default);
+        self.tally.best = tally.best.emptied();
+        self.spare_answer = answer.unwrap_or(spare_answer);
+        self.auto.tolerances = tolerances;
+        fit.inverse.clear();
+        self.fit = fit;
+        self.set_limits(setup);
+        self.start_clock(setup);
     }
 
     /// Takes the budget and the goal, which a checkpoint does not hold.
@@ -233,8 +258,15 @@ impl Record {
 
     /// The result of a run that has stopped.
     pub fn finish(&mut self, setup: &Setup, stop: Stop) -> Solution {
+        let mut solution = Solution::blank();
+        self.finish_into(setup, stop, &mut solution);
+        solution
+    }
+
+    /// [`Self::finish`], in the storage of another run's result.
+    pub fn finish_into(&mut self, setup: &Setup, stop: Stop, solution: &mut Solution) {
         self.advance_meter(setup, self.tally.budget.max(self.metered));
-        self.solution(setup, stop)
+        self.write_solution(setup, stop, solution);
     }
 
     pub fn failure(&self, setup: &Setup, error: Error) -> Failure {
@@ -281,10 +313,10 @@ impl Record {
         self.generations += generations;
         let Best { genes, values, .. } = &mut self.tally.best;
         if values.is_empty() {
-            let mut x = genes.clone();
+            let mut x = SpareNumbers::of(genes);
             problem.space().snap(&mut x);
             values.resize(problem.value_count(), 0.0);
-            problem.evaluate_point(&x, &mut Vec::new(), values);
+            problem.evaluate_point(&x, &mut SpareNumbers::take(), values);
         }
     }
 
@@ -358,64 +390,59 @@ impl Record {
 
     /// The result so far. At least one point must have been recorded.
     pub fn solution(&self, setup: &Setup, stop: Stop) -> Solution {
+        let mut solution = Solution::blank();
+        self.write_solution(setup, stop, &mut solution);
+        solution
+    }
+
+    fn write_solution(&self, setup: &Setup, stop: Stop, solution: &mut Solution) {
         let problem = &setup.problem;
-        let (objective, violation) = self.reported(setup);
         let (genes, values, counts) = self.result();
-        let mut x = genes.to_vec();
-        problem.space().snap(&mut x);
         let (inequalities, equalities) = values[1..].split_at(problem.inequalities().len());
-        let mut history = self.history.clone();
-        if let Some(history) = history
-            .as_mut()
-            .filter(|history| history.evaluations.last() != Some(&self.tally.counts.evaluations))
+        let rate = |child: usize| {
+            let born = self.trace.born[child];
+            (born > 0).then(|| self.trace.won[child] as f64 / born as f64)
+        };
+        problem.name().clone_into(&mut solution.problem);
+        solution.method = setup.method;
+        solution.seed = self.seed;
+        genes.clone_into(&mut solution.x);
+        problem.space().snap(&mut solution.x);
+        (solution.objective, solution.violation) = self.reported(setup);
+        solution.feasible = solution.violation == 0.0;
+        inequalities.clone_into(&mut solution.inequalities);
+        equalities.clone_into(&mut solution.equalities);
+        solution.stop = stop;
+        solution.evaluations = self.tally.counts.evaluations;
+        solution.objective_evaluations = self.tally.counts.objective_evaluations;
+        solution.invalid_evaluations = self.tally.counts.invalid;
+        solution.evaluations_to_best = counts.evaluations;
+        solution.objective_evaluations_to_best = counts.objective_evaluations;
+        solution.evaluations_to_target = self.tally.evaluations_to_target;
+        solution.first_child_rate = rate(0);
+        solution.second_child_rate = rate(1);
+        solution.history.clone_from(&self.history);
+        if let Some(history) = &mut solution.history
+            && history.evaluations.last() != Some(&self.tally.counts.evaluations)
         {
             self.sample(setup, history);
         }
-        let rate = |child: usize| {
-            let won = self.trace.won[child];
-            let born = self.trace.born[child];
-            (born > 0).then(|| won as f64 / born as f64)
+
+        let unstored = &mut solution.unstored;
+        unstored.evidence.clone_from(&self.evidence);
+        unstored.fit.take(&self.fit);
+        unstored.has_tried_every_point = self.has_tried_every_point;
+        unstored.omissions.clone_from(&self.auto.omissions);
+        unstored.derivative_evaluations = Some(self.auto.derivative_evaluations);
+        unstored.improved_at =
+            (counts.evaluations <= self.auto.followed_at).then_some(self.auto.improved_at);
+        unstored.is_local_optimum = self.auto.is_local_optimum;
+        unstored.differences.clone_from(&self.auto.differences);
+        unstored.tolerances.clone_from(&self.auto.tolerances);
+        let size = |&(sum, count): &(f64, u32)| {
+            if count > 0 { libm::exp(sum / f64::from(count)) } else { 0.0 }
         };
-        Solution {
-            problem: problem.name().to_owned(),
-            method: setup.method,
-            seed: self.seed,
-            x,
-            objective,
-            violation,
-            feasible: violation == 0.0,
-            inequalities: inequalities.to_vec(),
-            equalities: equalities.to_vec(),
-            stop,
-            evaluations: self.tally.counts.evaluations,
-            objective_evaluations: self.tally.counts.objective_evaluations,
-            invalid_evaluations: self.tally.counts.invalid,
-            evaluations_to_best: counts.evaluations,
-            objective_evaluations_to_best: counts.objective_evaluations,
-            evaluations_to_target: self.tally.evaluations_to_target,
-            first_child_rate: rate(0),
-            second_child_rate: rate(1),
-            unstored: Unstored {
-                evidence: self.evidence.clone(),
-                has_tried_every_point: self.has_tried_every_point,
-                omissions: self.auto.omissions.clone(),
-                derivative_evaluations: Some(self.auto.derivative_evaluations),
-                improved_at: (counts.evaluations <= self.auto.followed_at)
-                    .then_some(self.auto.improved_at),
-                is_local_optimum: self.auto.is_local_optimum,
-                differences: self.auto.differences.clone(),
-                inequality_sizes: (self.magnitudes.iter())
-                    .map(
-                        |&(sum, count)| {
-                            if count > 0 { libm::exp(sum / f64::from(count)) } else { 0.0 }
-                        },
-                    )
-                    .collect(),
-                tolerances: self.auto.tolerances.clone(),
-                ..Unstored::default()
-            },
-            history,
-        }
+        unstored.inequality_sizes = self.magnitudes.iter().map(size).collect();
     }
 }
 

@@ -116,6 +116,12 @@ impl Request {
     }
 }
 
+/// What a method works out before any run.
+pub trait Prepared: Any + Send + Sync {
+    /// Takes on another case of the same shape. False if it must be worked out anew.
+    fn follow(&mut self, problem: &Problem, bounds: &[Bound], request: &Request) -> bool;
+}
+
 pub struct Setup {
     pub problem: Problem,
     pub method: Method,
@@ -131,7 +137,7 @@ pub struct Setup {
     /// The minimized objective that counts as a hit: the target, or else by the best known value.
     pub goal: Option<f64>,
     /// What the method works out once for all seeds.
-    shared: OnceLock<Box<dyn Any + Send + Sync>>,
+    shared: OnceLock<Box<dyn Prepared>>,
 }
 
 impl Setup {
@@ -187,27 +193,18 @@ impl Setup {
                 .check_point(start)
                 .map_err(|error| error.within(format!("start point {number}")))?;
         }
-        let known =
-            problem.best_known().map(|best| problem.signed(best) + problem.hit_margin(best));
-        let goal = match request.target {
+        match request.target {
             Some(Target::Value(value)) => {
-                require!(value.is_finite(), "the target must be a finite number, not {value}");
-                Some(problem.signed(value))
+                require!(value.is_finite(), "the target must be a finite number, not {value}")
             }
-            Some(Target::Known) if known.is_none() => {
-                return Err(input!(
-                    "the target `known` needs a `best_known` value, and problem `{}` has none",
-                    problem.name()
-                ));
-            }
-            _ => known,
-        };
-        let bounds = problem.space().gene_bounds(config.whole_genes);
-        let padded_bounds = bounds
-            .chunks(4)
-            .map(|quad| std::array::from_fn(|i| quad.get(i).copied().unwrap_or_default()))
-            .collect();
-        Ok(Self {
+            Some(Target::Known) => require!(
+                problem.best_known().is_some(),
+                "the target `known` needs a `best_known` value, and problem `{}` has none",
+                problem.name()
+            ),
+            None => {}
+        }
+        let mut setup = Self {
             problem,
             method,
             entry,
@@ -215,17 +212,61 @@ impl Setup {
             config,
             tolerances,
             request,
-            bounds,
-            padded_bounds,
-            goal,
+            bounds: Vec::new(),
+            padded_bounds: Vec::new(),
+            goal: None,
             shared: OnceLock::new(),
-        })
+        };
+        setup.follow_bounds();
+        setup.follow_goal();
+        Ok(setup)
+    }
+
+    fn follow_bounds(&mut self) {
+        self.problem.space().write_gene_bounds(self.config.whole_genes, &mut self.bounds);
+        let padded =
+            |quad: &[Bound]| std::array::from_fn(|i| quad.get(i).copied().unwrap_or_default());
+        self.padded_bounds.clear();
+        self.padded_bounds.extend(self.bounds.chunks(4).map(padded));
+    }
+
+    fn follow_goal(&mut self) {
+        let problem = &self.problem;
+        self.goal = match self.request.target {
+            Some(Target::Value(value)) => Some(problem.signed(value)),
+            _ => problem.best_known().map(|best| problem.signed(best) + problem.hit_margin(best)),
+        };
+    }
+
+    /// Becomes the setup of another case, whose numbers `assign` gives the problem. False if only a new one can
+    /// tell whether that case is sound; this one must then be assigned anew.
+    pub fn assign(&mut self, assign: impl FnOnce(&mut Problem) -> Result<()>) -> bool {
+        if assign(&mut self.problem).is_err() {
+            return false;
+        }
+        if !self.problem.has_its_shapes_limits() {
+            let is_infinite = |(lower, upper): &(f64, f64)| (upper - lower).is_infinite();
+            if !self.request.starts.is_empty()
+                || (self.method != Method::Auto && self.problem.bounds().iter().any(is_infinite))
+            {
+                return false;
+            }
+            self.follow_bounds();
+        }
+        self.follow_goal();
+        self.tolerances.reset();
+        if let Some(shared) = self.shared.get_mut()
+            && !shared.follow(&self.problem, &self.bounds, &self.request)
+        {
+            self.shared.take();
+        }
+        true
     }
 
     /// What the method works out once for all seeds. A method keeps one type here.
     #[inline]
-    pub fn shared<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> &T {
-        let shared = self.shared.get_or_init(|| Box::new(make()));
+    pub fn shared<T: Prepared>(&self, make: impl FnOnce() -> T) -> &T {
+        let shared: &dyn Any = &**self.shared.get_or_init(|| Box::new(make()));
         shared.downcast_ref().expect("a method shares one type")
     }
 

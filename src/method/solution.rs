@@ -96,7 +96,7 @@ pub struct Solution {
 /// Result files do not hold this, so it never makes two solutions differ.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Unstored {
-    pub evidence: Option<String>,
+    pub evidence: Option<std::borrow::Cow<'static, str>>,
     pub has_tried_every_point: bool,
     pub omissions: Vec<String>,
     pub derivative_evaluations: Option<u64>,
@@ -107,6 +107,7 @@ pub(crate) struct Unstored {
     pub tolerances: Vec<f64>,
     /// Of functions: each inequality's usual size at the first points.
     pub inequality_sizes: Vec<f64>,
+    pub fit: super::FitErrors,
     pub named: NamedFindings,
 }
 
@@ -117,6 +118,32 @@ impl PartialEq for Unstored {
 }
 
 impl Solution {
+    /// That of a run which has had no point.
+    pub(crate) fn blank() -> Self {
+        Self {
+            problem: String::new(),
+            method: Method::default(),
+            seed: 0,
+            x: Vec::new(),
+            objective: None,
+            violation: f64::INFINITY,
+            feasible: false,
+            inequalities: Vec::new(),
+            equalities: Vec::new(),
+            stop: Stop::Stalled,
+            evaluations: 0,
+            objective_evaluations: 0,
+            invalid_evaluations: 0,
+            evaluations_to_best: 0,
+            objective_evaluations_to_best: 0,
+            evaluations_to_target: None,
+            first_child_rate: None,
+            second_child_rate: None,
+            history: None,
+            unstored: Unstored::default(),
+        }
+    }
+
     /// Why the run stopped, in plain words. For `auto` this gives its evidence and names any part of
     /// the method that was left out, except in a row that was read from a file.
     pub fn explanation(&self) -> String {

@@ -67,7 +67,7 @@ impl Problem {
             let Some(first) = self.derivatives(super::analysis::Order::First) else {
                 return vec![0.0; inequalities.len()];
             };
-            let entries = first.at(x, &first.constants(&self.parameters));
+            let entries = first.with_parameters_at(x, &self.parameters);
             return rows.map(|row| of_slopes(&mut first.jacobian.entries(row, &entries))).collect();
         }
         let mut margins = vec![0.0; inequalities.len()];

@@ -1,5 +1,7 @@
 //! A file's formulas that no method reads: its definitions, and the bounds and starts that follow parameters.
 
+use epsade_kernels::scratch::SpareNumbers;
+
 use super::analysis::{Analysis, Order};
 use super::formula::{Graph, Id};
 use super::variable::Limit;
@@ -34,21 +36,21 @@ impl Auxiliary {
         }
     }
 
-    pub fn definitions_at(&self, inputs: &[f64], parameters: &[f64]) -> Vec<f64> {
+    pub fn definitions_at(&self, inputs: &[f64], parameters: &[f64]) -> SpareNumbers {
         values(self.definitions.as_ref(), inputs, parameters)
     }
 
-    pub fn limits_at(&self, parameters: &[f64]) -> Vec<f64> {
+    pub fn limits_at(&self, parameters: &[f64]) -> SpareNumbers {
         values(self.limit_formulas.as_ref(), &[], parameters)
     }
 }
 
 /// Inputs that are not given are NaN.
-fn values(formulas: Option<&Analysis>, inputs: &[f64], parameters: &[f64]) -> Vec<f64> {
+fn values(formulas: Option<&Analysis>, inputs: &[f64], parameters: &[f64]) -> SpareNumbers {
     let compiled = formulas.and_then(|formulas| formulas.derivatives(Order::Values));
-    compiled.map_or(Vec::new(), |compiled| {
-        let mut inputs = inputs.to_vec();
+    compiled.map_or_else(SpareNumbers::take, |compiled| {
+        let mut inputs = SpareNumbers::of(inputs);
         inputs.resize(compiled.inputs, f64::NAN);
-        compiled.at(&inputs, &compiled.constants(parameters))
+        compiled.with_parameters_at(&inputs, parameters)
     })
 }

@@ -37,6 +37,7 @@ pub struct ProblemBuilder {
     guards: Vec<usize>,
     /// For the inequalities and for the equalities, in place of their numbers.
     pub(crate) constraint_names: Option<[Vec<String>; 2]>,
+    pub(crate) stated_fit: Option<super::StatedFit>,
     pub(crate) residuals: Option<Box<super::function::Residuals>>,
 }
 
@@ -265,6 +266,7 @@ impl ProblemBuilder {
         let [inequalities, equalities] =
             self.constraint_names.unwrap_or([inequalities, equalities]);
         let shape = Shape {
+            stated_fit: self.stated_fit,
             auxiliary: Default::default(),
             name: self.name.unwrap_or_else(|| "problem".into()),
             space: Arc::new(space),

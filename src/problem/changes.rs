@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::file::{FileOrigin, Given, read_document};
-use super::{Data, Limit, Problem, Simulator};
+use super::{Data, Problem, Simulator};
 use crate::error::{Error, Result, require};
 use crate::text;
 
@@ -23,6 +23,9 @@ impl Problem {
                 [value] => singles.push((name, value)),
                 _ => problem = problem.with_data(name, Data::list(values))?,
             }
+        }
+        if singles.is_empty() {
+            return Ok(problem);
         }
         let problem =
             problem.opened_for(&singles.iter().map(|single| single.0).collect::<Vec<_>>())?;
@@ -174,7 +177,7 @@ impl Problem {
         }
     }
 
-    fn file_that_takes(&self, name: &str, data: &Data) -> Result<&FileOrigin> {
+    pub(crate) fn file_that_takes(&self, name: &str, data: &Data) -> Result<&FileOrigin> {
         require!(
             self.parameters().all(|(known, _)| known != name),
             "parameter `{name}` is a single number, not a list"
@@ -261,22 +264,12 @@ impl Problem {
             .simulation()
             .and_then(|own| own.outputs_at(x, &self.constants))
             .unwrap_or_default();
-        self.shape.auxiliary.definitions_at(&[x, &outputs].concat(), &self.parameters)
+        self.shape.auxiliary.definitions_at(&[x, &outputs].concat(), &self.parameters).to_vec()
     }
 
     /// With the bounds and starts that its file's formulas give at its parameters.
-    fn with_own_limits(self) -> Result<Self> {
-        let auxiliary = &self.shape.auxiliary;
-        let limits = auxiliary.limits.iter().zip(auxiliary.limits_at(&self.parameters));
-        let moves: Vec<_> =
-            limits.map(|(&(variable, limit), value)| (variable, limit, value)).collect();
-        self.with_limits(&moves)
-    }
-
-    pub(crate) fn with_limits(self, moves: &[(usize, Limit, f64)]) -> Result<Self> {
-        if moves.is_empty() {
-            return Ok(self);
-        }
-        Ok(Self { space: Arc::new(self.space.moved(moves)?), ..self })
+    fn with_own_limits(mut self) -> Result<Self> {
+        self.follow_own_limits()?;
+        Ok(self)
     }
 }

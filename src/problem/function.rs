@@ -108,7 +108,7 @@ pub(crate) struct Functions {
     pub residuals: Option<Box<Residuals>>,
 }
 
-/// Takes the variables and the parameters.
+/// Takes the variables and the parameters. With no variables it gives the weighted data.
 pub type Residuals = dyn Fn(&[f64], &[f64]) -> Result<Vec<f64>, BoxError> + Send + Sync;
 
 /// Reusable room for the arguments of users' functions.

@@ -12,6 +12,7 @@ mod fingerprint;
 mod formula;
 mod function;
 mod hits;
+mod in_place;
 mod load;
 mod model;
 mod nl;
@@ -28,6 +29,7 @@ use epsade_evaluation::program::Program;
 use epsade_evaluation::row_sharing::WORTH_SHARING;
 use epsade_kernels::float_mode;
 use epsade_kernels::population::Layout;
+use epsade_kernels::scratch::SpareNumbers;
 
 pub(crate) use activity::SeenSlopes;
 pub(crate) use auxiliary::Auxiliary;
@@ -44,7 +46,7 @@ pub(crate) use variable::Space;
 pub use variable::{Limit, Variable};
 
 /// With no tolerance given, an equality is met within this share of its terms.
-pub(crate) const RELATIVE_TOLERANCE: f64 = 1e-6;
+pub(crate) const RELATIVE_TOLERANCE: f64 = 1e-8;
 
 /// An objective and constraints over bounded variables. Clones are cheap.
 ///
@@ -83,6 +85,14 @@ pub(crate) struct Shape {
     pub file: Option<file::FileOrigin>,
     /// Of the data in formulas that came from no file.
     pub data_fingerprint: String,
+    pub stated_fit: Option<StatedFit>,
+}
+
+/// What a caller who asks for a fit by name has said of it.
+#[derive(Clone, Copy)]
+pub struct StatedFit {
+    /// Whether the start is the user's guess. The optimum beside it is then kept unless another is clearly better.
+    pub has_guess: bool,
 }
 
 /// How values are computed. Each gives the objective with the sign that is minimized.
@@ -186,7 +196,7 @@ impl Problem {
     }
 
     /// For each constraint of formulas, about its rounding error at a point.
-    pub(crate) fn roundings_at(&self, x: &[f64]) -> Option<Vec<f64>> {
+    pub(crate) fn roundings_at(&self, x: &[f64]) -> Option<SpareNumbers> {
         self.analysis()?.roundings(x, &self.parameters, false)
     }
 
@@ -205,6 +215,11 @@ impl Problem {
 
     pub(crate) fn derivatives(&self, order: analysis::Order) -> Option<&analysis::Derivatives> {
         self.analysis()?.derivatives(order)
+    }
+
+    /// The rows of a fit of formulas without constraints.
+    pub(crate) fn fit_model(&self) -> Option<&Arc<analysis::FitModel>> {
+        self.analysis()?.fit(|| self.shape.stated_fit.is_some() || self.has_data())
     }
 
     /// The user's functions, if that is where values come from.

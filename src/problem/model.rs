@@ -239,6 +239,7 @@ impl Model {
         let (inequalities, equalities) = parts.constraints.names();
         let analysis = Analysis::new(&parts.graph, &outputs, space.len(), parameters.len());
         let shape = Shape {
+            stated_fit: None,
             auxiliary: Default::default(),
             analysis: Some(analysis),
             is_traced: false,

@@ -6,7 +6,7 @@ use epsade_evaluation::tape::{Binary, Unary};
 
 use super::analysis::Analysis;
 use super::formula::{Graph, Id, Node, Scalar, compile};
-use super::{Problem, Shape, Source, Space, Variable, data};
+use super::{Problem, Shape, Source, Space, StatedFit, Variable, data};
 use crate::error::{Result, input, require};
 use crate::limits;
 
@@ -64,7 +64,10 @@ const BINARY: &[(&str, Binary)] = &[
 #[derive(Default)]
 pub struct TracedGraph {
     graph: Graph,
-    parameters: Vec<(String, f64)>,
+    names: Vec<String>,
+    values: Vec<f64>,
+    stated_fit: Option<StatedFit>,
+    known_as: Option<String>,
 }
 
 fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Result<T> {
@@ -87,6 +90,17 @@ impl TracedGraph {
         Ok(self.graph.scalar(id))
     }
 
+    /// Says that the objective is a fit. Sums then stay loops at any length.
+    pub fn state_fit(&mut self, fit: StatedFit) {
+        self.stated_fit = Some(fit);
+        self.graph.keeps_loops = true;
+    }
+
+    /// Gives it the [`Self::fingerprint`] of another trace of the same function.
+    pub fn know_as(&mut self, fingerprint: String) {
+        self.known_as = Some(fingerprint);
+    }
+
     /// The variable with this index, from 0.
     pub fn variable(&mut self, index: u32) -> Result<Id> {
         let value = self.graph.insert(Node::Variable(index));
@@ -95,17 +109,28 @@ impl TracedGraph {
 
     /// A further parameter, with its first value.
     pub fn parameter(&mut self, name: String, value: f64) -> Result<Id> {
-        let node = self.graph.insert(Node::Parameter(self.parameters.len() as u32));
-        self.parameters.push((name, value));
+        let node = self.graph.insert(Node::Parameter(self.names.len() as u32));
+        self.names.push(name);
+        self.values.push(value);
         self.finish(node)
     }
 
     /// Further parameters, with their first values, as one value with a row for each.
-    pub fn parameter_column(&mut self, parameters: Vec<(String, f64)>) -> Result<Id> {
-        require!(!parameters.is_empty(), "a column needs a row");
-        let first = self.parameters.len() as u32;
-        self.parameters.extend(parameters);
-        let value = self.graph.parameter_column(first..self.parameters.len() as u32);
+    /// They are named as in problem files: `y[1]`, or `m[1,2]`.
+    pub fn parameter_column(&mut self, name: &str, shape: &[usize], values: &[f64]) -> Result<Id> {
+        require!(!values.is_empty(), "a column needs a row");
+        let element = |mut place: usize| {
+            let mut indices = String::new();
+            for size in shape.iter().skip(1).rev() {
+                indices = format!(",{}{indices}", place % size + 1);
+                place /= size;
+            }
+            format!("{name}[{}{indices}]", place + 1)
+        };
+        let first = self.names.len() as u32;
+        self.names.extend((0..values.len()).map(element));
+        self.values.extend_from_slice(values);
+        let value = self.graph.parameter_column(first..self.names.len() as u32);
         self.finish(value)
     }
 
@@ -169,8 +194,9 @@ impl TracedGraph {
     }
 
     /// `outputs` has the objective with the sign that is minimized, the inequalities and the equalities.
+    /// The parameters go over to the problem, so this is a trace's last call.
     pub fn problem(
-        &self,
+        &mut self,
         name: String,
         variables: &[(String, Variable)],
         outputs: &[Id],
@@ -191,9 +217,11 @@ impl TracedGraph {
                 && !self.graph.nodes.iter().any(is_foreign),
             "the trace does not fit the problem"
         );
-        let (parameters, values): (Vec<_>, _) = self.parameters.iter().cloned().unzip();
+        let (parameters, values) =
+            (std::mem::take(&mut self.names), std::mem::take(&mut self.values));
         let program = compile(&self.graph, variables.len(), parameters.len(), outputs);
         let shape = Shape {
+            stated_fit: self.stated_fit,
             auxiliary: Default::default(),
             analysis: Some(Analysis::new(&self.graph, outputs, variables.len(), parameters.len())),
             is_traced: true,
@@ -207,13 +235,13 @@ impl TracedGraph {
             source: Source::Formulas(program.into()),
             tolerance: None,
             file: None,
-            data_fingerprint: self.fingerprint(),
+            data_fingerprint: self.known_as.clone().unwrap_or_else(|| self.fingerprint()),
         };
         Ok(Problem::new(Arc::new(shape), values))
     }
 
     /// Of the numbers that the function used. Its formulas are known by a sample of their values.
-    fn fingerprint(&self) -> String {
+    pub fn fingerprint(&self) -> String {
         let constants: Vec<_> = (0..self.graph.nodes.len() as Id)
             .filter_map(|id| self.graph.constant(id))
             .filter(|value| !value.is_nan())

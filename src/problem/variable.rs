@@ -238,39 +238,52 @@ impl Space {
         Ok(space)
     }
 
-    /// With other bounds and starts. A start that is left outside goes to the nearer bound, and one that is NaN is dropped.
-    pub fn moved(&self, moves: &[(usize, Limit, f64)]) -> Result<Self> {
-        let mut space = self.clone();
-        for &(variable, limit, value) in moves {
+    /// Takes the bounds and starts of another with the same variables.
+    pub fn take_limits(&mut self, other: &Self) {
+        self.bounds.copy_from_slice(&other.bounds);
+        self.starts.clone_from(&other.starts);
+    }
+
+    /// A start that is left outside goes to the nearer bound, and one that is NaN is dropped.
+    pub fn move_limits(
+        &mut self,
+        moves: impl Iterator<Item = (usize, Limit, f64)> + Clone,
+    ) -> Result<()> {
+        for (variable, limit, value) in moves.clone() {
+            let before = self.bounds[variable];
             match limit {
-                Limit::Lower => space.bounds[variable].0 = value,
-                Limit::Upper => space.bounds[variable].1 = value,
+                Limit::Lower => self.bounds[variable].0 = value,
+                Limit::Upper => self.bounds[variable].1 = value,
                 Limit::Start => {
-                    space.starts.retain(|start| start.0 != variable);
-                    let place = space.starts.partition_point(|start| start.0 < variable);
-                    space
-                        .starts
-                        .splice(place..place, value.is_finite().then_some((variable, value)));
+                    self.starts.retain(|start| start.0 != variable);
+                    if value.is_finite() {
+                        let place = self.starts.partition_point(|start| start.0 < variable);
+                        self.starts.insert(place, (variable, value));
+                    }
                 }
             }
-        }
-        for &(variable, ..) in moves.iter().filter(|moved| moved.1 != Limit::Start) {
-            let name = &self.names[variable];
-            let (lower, upper) = space.bounds[variable];
             require!(
-                self.grid(variable).is_none() || (lower, upper) == self.bounds[variable],
-                "variable `{name}` is discrete, so its bounds must be the same in every case"
+                self.grid(variable).is_none() || before == self.bounds[variable],
+                "variable `{}` is discrete, so its bounds must be the same in every case",
+                self.names[variable]
             );
+        }
+        for (variable, ..) in moves.filter(|moved| moved.1 != Limit::Start) {
+            let (lower, upper) = self.bounds[variable];
             let is_logarithmic = self.logarithmic.contains(&variable);
             let moved = Variable { is_logarithmic, ..Variable::real(lower, upper) };
-            (Self::default().push(name.clone(), &moved))
-                .map_err(|Refusal(cause, help)| input!("{cause}; {help}"))?;
+            if moved.domain.resolve().is_err()
+                || (is_logarithmic && (lower <= 0.0 || upper.is_infinite()))
+            {
+                (Self::default().push(self.names[variable].clone(), &moved))
+                    .map_err(|Refusal(cause, help)| input!("{cause}; {help}"))?;
+            }
         }
-        for (variable, start) in &mut space.starts {
-            let (lower, upper) = space.bounds[*variable];
+        for (variable, start) in &mut self.starts {
+            let (lower, upper) = self.bounds[*variable];
             *start = start.clamp(lower, upper);
         }
-        Ok(space)
+        Ok(())
     }
 
     /// The bound that a value is on. A fixed variable is on neither.
@@ -313,17 +326,23 @@ impl Space {
 
     /// The range of each gene. With `whole`, a discrete gene is the index of its value.
     pub fn gene_bounds(&self, whole: bool) -> Vec<Bound> {
+        let mut bounds = Vec::new();
+        self.write_gene_bounds(whole, &mut bounds);
+        bounds
+    }
+
+    pub fn write_gene_bounds(&self, whole: bool, bounds: &mut Vec<Bound>) {
         // No gene is ever minus zero, so clamping one that is in bounds leaves its bits alone.
         let real = |&(lower, upper): &(f64, f64)| Bound {
             lower: if lower.is_finite() { lower + 0.0 } else { -far_from(upper) },
             upper: if upper.is_finite() { upper + 0.0 } else { far_from(lower) },
             whole: false,
         };
-        let mut bounds: Vec<_> = self.bounds.iter().map(real).collect();
+        bounds.clear();
+        bounds.extend(self.bounds.iter().map(real));
         for (variable, grid) in &self.grids {
             bounds[*variable] = Bound { lower: 0.0, upper: grid.count() - f64::from(whole), whole };
         }
-        bounds
     }
 
     /// The gene that stands for the allowed value nearest to `value`.

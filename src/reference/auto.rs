@@ -38,6 +38,7 @@ pub fn solve(run: &mut ScalarRun) -> Result<Stop> {
         points.scores.clear();
         let ends_generation = match control.plan(&mut context!()) {
             Step::Stop(stop) => return Ok(stop),
+            Step::Fail(error) => return Err(error),
             Step::Evaluate => {
                 for genes in points
                     .genes

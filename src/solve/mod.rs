@@ -37,12 +37,12 @@ use crate::storage;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Solver {
-    method: Method,
-    seed: u64,
-    settings: Vec<(String, String)>,
-    request: Request,
-    execution: Execution,
-    checkpoint: Option<PathBuf>,
+    pub(crate) method: Method,
+    pub(crate) seed: u64,
+    pub(crate) settings: Vec<(String, String)>,
+    pub(crate) request: Request,
+    pub(crate) execution: Execution,
+    pub(crate) checkpoint: Option<PathBuf>,
 }
 
 impl Default for Solver {
@@ -253,6 +253,16 @@ impl Solver {
         Ok((run, restart.evaluations))
     }
 
+    /// Whether [`Self::run`] calls its observer soon and often, and on this thread.
+    pub(crate) fn is_watchable(&self, problem: &Problem) -> bool {
+        const MOST_WORK: usize = 5_000;
+        const MOST_VARIABLES: usize = 20;
+        problem.work().is_some_and(|work| work <= MOST_WORK)
+            && problem.variables().len() <= MOST_VARIABLES
+            && !problem.has_long_loops()
+            && self.settings.iter().all(|(name, _)| name != "population")
+    }
+
     /// The observer is called often, but perhaps not after every generation.
     pub(crate) fn run(
         &self,
@@ -273,14 +283,16 @@ impl Solver {
         let mut result = None;
         let machine = self.execution.resolve()?;
         engine::run_jobs(vec![job], &machine, &mut observer, &mut |_, solution| {
-            result = Some(solution)
+            result = Some(std::mem::replace(solution, Solution::blank()))
         })?;
         analysed(result.ok_or_else(|| Error::System("the run gave no result".into()))?, &setup)
     }
 }
 
 /// A function that fails in the analysis does not lose the run its result.
-fn analysed(solution: Solution, setup: &Setup) -> Result<Solution, Failure> {
-    let best = Some(Box::new(solution.clone()));
-    solution.analysed(setup).map_err(|error| Failure { error, best })
+fn analysed(mut solution: Solution, setup: &Setup) -> Result<Solution, Failure> {
+    match solution.analyse(setup) {
+        Ok(()) => Ok(solution),
+        Err(error) => Err(Failure { error, best: Some(Box::new(solution)) }),
+    }
 }

@@ -100,7 +100,8 @@ impl Session {
         let _mode = float_mode::standard();
         let solution = self.run.solution(self.stop.unwrap_or(Stop::Interrupted))?;
         // An unfinished run is asked after every generation, and has no optimum to analyse.
-        let analysed = self.stop.and_then(|_| solution.clone().analysed(self.run.setup()).ok());
+        let analysed =
+            self.stop.and_then(|_| super::analysed(solution.clone(), self.run.setup()).ok());
         analysed.or(Some(solution))
     }
 

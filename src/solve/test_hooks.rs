@@ -30,7 +30,8 @@ pub fn batched(runs: &[(Solver, Problem)], isa: Isa, policy: Policy) -> Result<V
     };
     let jobs = runs.iter().enumerate().map(job).collect::<Result<Vec<_>>>()?;
     let mut solutions = vec![None; jobs.len()];
-    let finish = &mut |number: usize, solution| solutions[number] = Some(solution);
+    let finish =
+        &mut |number: usize, solution: &mut Solution| solutions[number] = Some(solution.clone());
     if runs[0].1.functions().is_some() {
         let machine = Execution::new().engine(Engine::Lockstep).isa(isa).threads(1).resolve()?;
         run_jobs(jobs, &machine, &mut None, finish)?;

@@ -13,7 +13,8 @@ use super::options::Sweep;
 use super::plan::Key;
 use super::resolve::Resolved;
 use super::row::{Row, Value};
-use super::scheduler::{Packer, Scheduler, Sink};
+use super::scheduler::{Scheduler, Sink};
+use super::worker::Packer;
 use crate::error::{Error, Result, require};
 use crate::method::{Failure, History, Method, Solution, Stop};
 use crate::storage::cbor;
@@ -121,9 +122,10 @@ impl Sweep {
         let columns = keys.into_iter().map(|key| (key.name, key.role)).collect();
         let cases = Cases { columns, table: CaseTable::of_rows(&points), ..Cases::default() };
         let mut resolved = Resolved::of_checked(&sweep.seed(seed).runs(seeds), cases, data)?;
-        resolved.placer = included.as_deref().map(Placer::new);
+        resolved.placer = (included.as_deref())
+            .map(|columns| Placer::new(columns, &resolved.problems, &resolved.request.include));
         resolved.plan.stores_activity = stores_activity;
-        let packer = &Packer { encoder: None, grouping: None, keeps_rows: true };
+        let packer = &Packer { encoder: None, grouping: None };
         let scheduler =
             Scheduler { resolved: &resolved, machine: self.execution.resolve()?, packer };
         let mut rows = Vec::new();

@@ -26,12 +26,13 @@ pub enum DataTarget {
 
 /// Each case's numbers, one case after another.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[allow(missing_docs)]
 pub struct DataColumn {
-    pub target: DataTarget,
-    pub values: Arc<[f64]>,
-    /// Where each case's numbers end.
-    pub ends: Arc<[usize]>,
+    pub(super) target: DataTarget,
+    values: Arc<[f64]>,
+    ends: Arc<[usize]>,
+    pub(super) has_gaps: bool,
+    /// Whether some number is a gap or infinite.
+    pub(super) has_faults: bool,
 }
 
 /// All the data of the cases.
@@ -43,7 +44,7 @@ pub struct CaseData {
     pub least_points: usize,
     /// What a fit's data are drawn against, if all cases share it.
     #[serde(skip)]
-    pub abscissa: Vec<f64>,
+    pub abscissa: Arc<[f64]>,
     /// They name the cases, whatever they are called.
     #[serde(skip)]
     pub labels: Vec<(String, CaseColumn)>,
@@ -59,14 +60,25 @@ fn least_points(problem: &Problem) -> usize {
     }
 }
 
+fn gaps(values: &[f64]) -> usize {
+    values.iter().filter(|value| value.is_nan()).count()
+}
+
 impl DataColumn {
+    /// `ends` has where each case's numbers end.
+    pub fn new(target: DataTarget, values: Arc<[f64]>, ends: Arc<[usize]>) -> Self {
+        let has_faults = values.iter().filter(|value| !value.is_finite()).count() > 0;
+        Self { target, has_gaps: has_faults && gaps(&values) > 0, has_faults, values, ends }
+    }
+
     fn of_lists<'a>(target: DataTarget, lists: impl Iterator<Item = &'a [f64]>) -> Self {
         let mut values = Vec::new();
         let end = |list| {
             values.extend_from_slice(list);
             values.len()
         };
-        Self { ends: lists.map(end).collect(), values: values.into(), target }
+        let ends = lists.map(end).collect();
+        Self::new(target, values.into(), ends)
     }
 
     pub(super) fn of_case(&self, case: usize) -> &[f64] {
@@ -111,7 +123,7 @@ impl CaseData {
         Ok(Self {
             columns: groups.lists.iter().map(column).collect(),
             least_points: problems.iter().map(least_points).min().unwrap_or(1),
-            abscissa: Vec::new(),
+            abscissa: Arc::default(),
             labels: titles.iter().enumerate().map(label).collect(),
         })
     }
@@ -124,12 +136,18 @@ impl CaseData {
         self.columns.iter().filter_map(|column| Some((column.parameter()?, column)))
     }
 
+    /// How many each array has.
+    pub(super) fn gaps_in(&self, case: usize) -> impl Iterator<Item = usize> {
+        self.arrays()
+            .map(move |(_, column)| if column.has_gaps { gaps(column.of_case(case)) } else { 0 })
+    }
+
     /// Without the rows that have a gap in a list whose file says to skip it, and how many those were.
     pub(super) fn without_skipped_gaps(mut self, problems: &[Problem]) -> (Self, usize) {
         let is_skipping = |name| problems.iter().any(|problem| problem.skips_gaps_in(name));
         let skipping: Vec<_> =
             self.arrays().filter(|own| is_skipping(own.0)).map(|own| own.1.clone()).collect();
-        if !skipping.iter().any(|column| column.values.iter().any(|value| value.is_nan())) {
+        if !skipping.iter().any(|column| column.has_gaps) {
             return (self, 0);
         }
         let mut most_dropped = 0;

@@ -11,10 +11,11 @@ use super::cases::CaseSource;
 use super::options::{Sweep, SweepSize};
 use super::resolve::Resolved;
 use super::row::Row;
-use super::scheduler::{FinishedRuns, Packer, Scheduler};
+use super::scheduler::Scheduler;
 use super::shown_fits::ShownFits;
 use super::store::{Description, Existing, RowFile, RowOrder, Writer};
 use super::summary::{Grouping, Summarizer, Summary};
+use super::worker::{FinishedRuns, Packer};
 use crate::error::Result;
 use crate::method::AUTO_REVISION;
 use crate::method::Failure;
@@ -37,6 +38,8 @@ pub struct Participants<'a> {
     pub announce: Option<&'a mut dyn FnMut(f64)>,
     /// Sees each row, and may stop the sweep.
     pub observer: Option<RowObserver<'a>>,
+    /// Whether only the summary's notes are wanted.
+    pub skips_groups: bool,
 }
 
 impl Sweep {
@@ -111,21 +114,23 @@ impl Sweep {
         participants: Participants,
     ) -> Result<Summary, Failure> {
         let _mode = float_mode::standard();
-        let Participants { out, workers, announce, mut observer } = participants;
+        let Participants { out, workers, announce, mut observer, skips_groups } = participants;
         let plan = &resolved.plan;
         let machine = self.execution.resolve()?;
         let groups =
             plan.points().saturating_mul((plan.problems.len() * plan.methods.len()) as u64);
-        let by: &[&str] = if groups > MOST_GROUPS { &["problem", "method"] } else { &[] };
+        let by: &[&str] =
+            if groups > MOST_GROUPS || skips_groups { &["problem", "method"] } else { &[] };
         let grouping = Arc::new(Grouping::new(&[plan], by)?);
         let mut summarizer = Summarizer::new(grouping.clone());
         let is_simulated = resolved.problems.iter().any(crate::Problem::is_simulated);
         let mut fits = ShownFits::new(resolved);
-        let keeps_rows = observer.is_some() || fits.is_some() || is_simulated;
+        let mut rows = 0;
         let mut simulated = Vec::new();
         let mut is_stopped = false;
-        let mut show = |row: &Row| {
-            fits.iter_mut().for_each(|fits| fits.add(row));
+        let mut show = |row: &Row, run: Option<u64>| {
+            rows += 1;
+            fits.iter_mut().for_each(|fits| fits.add(row, run));
             if let Some(observer) = observer.as_mut().filter(|_| !is_stopped) {
                 is_stopped = float_mode::as_host(|| observer(row)).is_break();
             }
@@ -141,7 +146,7 @@ impl Sweep {
                 Description::other_auto_revision(path).filter(|_| existing == Existing::Resume);
             let opened = Writer::open(path, existing, plan, resolved.shard, &mut |row| {
                 summarizer.add(0, row);
-                flow = show(row);
+                flow = show(row, None);
             })?;
             missing = opened.missing();
             writer = Some(opened);
@@ -155,14 +160,18 @@ impl Sweep {
         }
 
         let encoder = writer.as_ref().map(Writer::encoder);
-        let packer = &Packer { encoder, grouping: Some(&grouping), keeps_rows };
+        let packer = &Packer { encoder, grouping: (!skips_groups).then_some(&*grouping) };
         let sink = &mut |finished: &mut FinishedRuns| {
             if let Some(writer) = &mut writer {
                 writer.append(&finished.encoded)?;
             }
             summarizer.absorb(&mut finished.digest);
             simulated.extend(finished.rows.iter().filter(|_| is_simulated).cloned());
-            Ok(finished.rows.iter().try_for_each(&mut show))
+            Ok(finished
+                .rows
+                .iter()
+                .zip(&finished.runs)
+                .try_for_each(|(row, &run)| show(row, Some(run))))
         };
         let outcome = match workers {
             Some(workers) => resolved.run_on(workers, missing, packer, sink).map_err(Failure::from),
@@ -171,7 +180,8 @@ impl Sweep {
         let ending = writer.map(Writer::finish).transpose();
         outcome?;
         notes.extend(is_simulated.then(|| resolved.disagreement(&simulated)).flatten());
-        if let (Some(RowOrder::Sorted), Some((path, _))) = (ending?, out) {
+        if let (Some(RowOrder::Sorted), Some((path, _))) = (ending?, out.filter(|_| !skips_groups))
+        {
             // Groups come in plan order, and sums depend on their order.
             summarizer = Summarizer::new(grouping.clone());
             RowFile::open(path)?.read(&mut |_, row| {
@@ -181,12 +191,14 @@ impl Sweep {
         }
         if let Some(fits) = fits {
             let curves = resolved.curves.get_or_init(|| fits.finish().into());
-            if let Some((path, _)) = out.filter(|_| summarizer.runs() == resolved.size.runs) {
+            if let Some((path, _)) =
+                out.filter(|_| rows.max(summarizer.runs()) == resolved.size.runs)
+            {
                 let described = Description::load(path)?.map(|own| own.with_curves(curves()));
                 described.map_or(Ok(()), |own| own.save(path))?;
             }
         }
-        let missing = resolved.size.runs - summarizer.runs();
+        let missing = resolved.size.runs - rows.max(summarizer.runs());
         Ok(summarizer.finish(false)?.summary(missing, notes)?)
     }
 

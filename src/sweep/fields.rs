@@ -48,7 +48,12 @@ pub enum Field<'a> {
 impl Solution {
     /// Every field but `x` and `history`.
     pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, Field<'_>)> + Clone {
-        let values: [_; PLAIN_FIELDS] = [
+        FIELDS.into_iter().zip(self.field_values())
+    }
+
+    #[inline]
+    pub(super) fn field_values(&self) -> [Field<'_>; PLAIN_FIELDS] {
+        [
             Field::Text(&self.problem),
             Field::Text(self.method.name()),
             Field::Seed(self.seed),
@@ -64,8 +69,7 @@ impl Solution {
             Field::OptionalCount(self.evaluations_to_target),
             Field::Number(self.first_child_rate),
             Field::Number(self.second_child_rate),
-        ];
-        FIELDS.into_iter().zip(values)
+        ]
     }
 }
 

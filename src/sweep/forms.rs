@@ -2,12 +2,14 @@
 //! it, and so one tape and the lanes.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::case_data::{CaseData, DataTarget};
-use super::plan::Key;
+use super::plan::{Key, Role};
 use crate::error::{Result, require};
-use crate::problem::{Data, Problem};
+use crate::problem::{Data, Limit, Problem};
+use crate::sorting::sort_by;
 
 /// How many problems a sweep keeps compiled whose parameters changed a range or an index.
 const KEPT_SHAPES: usize = 64;
@@ -25,35 +27,95 @@ pub struct ProblemForm {
     arrays: Vec<Option<usize>>,
     /// Whether its formulas have a value even where the arrays with gaps have nothing else.
     skips_all_gaps: bool,
+    /// Whether the cases change nothing but numbers that its tapes read.
+    pub is_assignable: bool,
 }
 
 pub struct Forms {
     /// Of each problem, as it was given.
     pub given: Vec<ProblemForm>,
-    /// Of each problem, by the lengths of the arrays.
-    by_lengths: Vec<HashMap<Vec<usize>, Runnable<ProblemForm>>>,
+    /// Of each problem, in the order of the arrays' lengths.
+    by_lengths: Vec<Vec<(Vec<usize>, Runnable<ProblemForm>)>>,
     /// By the address of their original's shape.
     reshaped: Mutex<Vec<(usize, Problem)>>,
 }
 
-/// Where an array's elements begin among a problem's parameters, and how many there are.
-fn elements_of(problem: &Problem, array: &str) -> Option<(usize, usize)> {
-    let found = problem.arrays().into_iter().find(|own| own.0 == array)?.1;
-    Some((found.start, found.len()))
+/// Where a column of data goes among a problem's parameters: to an array's elements, or to a single number.
+fn places_of(problem: &Problem, name: &str) -> Option<Range<usize>> {
+    let single = || problem.shape.parameters.iter().position(|own| own == name);
+    problem.elements_of(name).or_else(|| single().map(|own| own..own + 1))
+}
+
+/// The bounds and starts that a case gives.
+fn moves(
+    data: &CaseData,
+    case: usize,
+    variables: usize,
+) -> impl Iterator<Item = (usize, Limit, f64)> + Clone {
+    let limits = data.columns.iter().filter_map(move |column| match column.target {
+        DataTarget::Limit(limit) => Some((limit, column.of_case(case))),
+        DataTarget::Parameter(_) => None,
+    });
+    let each = limits.flat_map(move |(limit, values)| {
+        (0..variables).zip(values).map(move |(own, &value)| (own, limit, value))
+    });
+    each.filter(|own| !own.2.is_nan())
 }
 
 impl ProblemForm {
     /// `gapped` are the arrays in which some case has a gap.
     fn new(problem: Problem, keys: &[Key], data: &CaseData, gapped: &[&str]) -> Self {
-        let indices = problem.parameter_indices();
-        let keys = keys.iter().map(|key| indices.get(key.name.as_str()).copied()).collect();
-        let arrays = data.arrays().map(|(name, _)| Some(elements_of(&problem, name)?.0)).collect();
-        let gaps = problem.arrays().into_iter().filter(|own| gapped.contains(&own.0));
-        let gaps: Vec<_> = gaps.flat_map(|own| own.1).map(|index| (index, f64::NAN)).collect();
+        let indices =
+            keys.iter().any(|key| key.role == Role::Parameter).then(|| problem.parameter_indices());
+        let index = |key: &Key| {
+            indices
+                .as_ref()?
+                .get(key.name.as_str())
+                .copied()
+                .filter(|_| key.role == Role::Parameter)
+        };
+        let has_settings = keys.iter().any(|key| key.role == Role::Setting);
+        let keys: Vec<_> = keys.iter().map(index).collect();
+        let arrays: Vec<_> = data.arrays().map(|(name, _)| places_of(&problem, name)).collect();
+        let gaps = gapped.iter().filter_map(|name| problem.elements_of(name)).flatten();
+        let gaps: Vec<_> = gaps.map(|index| (index, f64::NAN)).collect();
         let skips_all_gaps = gaps.is_empty()
             || problem.functions().is_some()
             || problem.with_unchecked_parameters(&gaps).is_ok_and(|own| has_a_value(&own));
-        Self { problem, keys, arrays, skips_all_gaps }
+        let swept =
+            keys.iter().flatten().copied().chain(arrays.iter().flatten().cloned().flatten());
+        let is_assignable = !has_settings && problem.can_assign(swept);
+        let arrays = arrays.into_iter().map(|own| Some(own?.start)).collect();
+        Self { problem, keys, arrays, skips_all_gaps, is_assignable }
+    }
+
+    /// Whether [`Self::assign`] can make this problem that of the case.
+    pub fn can_assign_to(&self, problem: &Problem, data: &CaseData, case: usize) -> bool {
+        self.is_assignable
+            && Arc::ptr_eq(&problem.shape, &self.problem.shape)
+            && (self.skips_all_gaps || data.gaps_in(case).all(|gaps| gaps == 0))
+    }
+
+    /// Gives a problem of this form a point's keys and its case's data.
+    pub fn assign(
+        &self,
+        problem: &mut Problem,
+        keys: impl Iterator<Item = f64>,
+        data: &CaseData,
+        case: usize,
+    ) -> Result<()> {
+        problem.assign(|parameters| {
+            for (index, number) in self.keys.iter().zip(keys) {
+                index.iter().for_each(|&index| parameters[index] = number);
+            }
+            for ((_, column), first) in data.arrays().zip(&self.arrays) {
+                let own = column.of_case(case);
+                first
+                    .iter()
+                    .for_each(|&first| parameters[first..][..own.len()].copy_from_slice(own));
+            }
+        })?;
+        problem.move_limits(moves(data, case, self.problem.variables().len()))
     }
 }
 
@@ -67,22 +129,26 @@ impl Forms {
     ) -> Result<Self> {
         for (name, _) in data.arrays() {
             let has_it =
-                |problem: &Problem| problem.has_list(name) || elements_of(problem, name).is_some();
+                |problem: &Problem| problem.has_list(name) || places_of(problem, name).is_some();
             require!(
                 problems.iter().any(has_it),
                 "cases: no problem has an array parameter `{name}`"
             );
         }
-        let gapped = data.arrays().filter(|own| own.1.values.iter().any(|value| value.is_nan()));
+        let gapped = data.arrays().filter(|own| own.1.has_gaps);
         let gapped: Vec<_> = gapped.map(|own| own.0).collect();
         let forms_of = |problem: &Problem| {
             let mut forms = HashMap::new();
-            for case in 0..data.len() {
-                forms.entry(lengths(data, case)).or_insert_with(|| {
+            for case in (0..data.len())
+                .filter(|&case| case == 0 || !lengths(data, case).eq(lengths(data, case - 1)))
+            {
+                forms.entry(lengths(data, case).collect()).or_insert_with(|| {
                     fitted(problem, others, data, case)
                         .map(|own| ProblemForm::new(own, keys, data, &gapped))
                 });
             }
+            let mut forms = Vec::from_iter(forms);
+            sort_by(&mut forms, |a: &(Vec<usize>, _), b| a.0.cmp(&b.0));
             forms
         };
         let no_data = &CaseData::default();
@@ -97,12 +163,23 @@ impl Forms {
     }
 
     pub fn of_case(&self, problem: usize, data: &CaseData, case: usize) -> Runnable<&ProblemForm> {
-        let present = |own: &[f64]| own.iter().filter(|value| !value.is_nan()).count();
-        let fewest = data.arrays().map(|(_, column)| present(column.of_case(case))).min();
-        match fewest.filter(|&count| count < data.least_points) {
-            Some(count) => Err(format!("it has too few points, {count}")),
-            None => self.by_lengths[problem][&lengths(data, case)].as_ref().map_err(String::clone),
+        for (name, column) in data.arrays().filter(|own| own.1.has_faults) {
+            match column.of_case(case) {
+                [number] if number.is_nan() => return Err(format!("`{name}` is NaN")),
+                own if own.iter().any(|number| number.is_infinite()) => {
+                    return Err(format!("a number of `{name}` is infinite"));
+                }
+                _ => {}
+            }
         }
+        let mut present =
+            lengths(data, case).zip(data.gaps_in(case)).map(|(length, gaps)| length - gaps);
+        if let Some(count) = present.find(|&count| count < data.least_points) {
+            return Err(format!("it has too few points, {count}"));
+        }
+        let forms = &self.by_lengths[problem];
+        let place = forms.partition_point(|own| own.0.iter().copied().lt(lengths(data, case)));
+        forms[place].1.as_ref().map_err(String::clone)
     }
 
     /// `changes` are those of the keys.
@@ -118,18 +195,9 @@ impl Forms {
                 first.iter().flat_map(|&first| (first..).zip(column.of_case(case).iter().copied())),
             );
         }
-        let mut moves = Vec::new();
-        for column in &data.columns {
-            if let DataTarget::Limit(limit) = column.target {
-                let own = (0..form.problem.variables().len()).zip(column.of_case(case));
-                moves.extend(
-                    own.filter(|own| !own.1.is_nan())
-                        .map(|(variable, &value)| (variable, limit, value)),
-                );
-            }
-        }
-        let problem = self.changed(form, &changes).and_then(|problem| problem.with_limits(&moves));
-        let problem = problem.map_err(|error| first_line(&error))?;
+        let moves = moves(data, case, form.problem.variables().len());
+        let mut problem = self.changed(form, &changes).map_err(|error| first_line(&error))?;
+        problem.move_limits(moves).map_err(|error| first_line(&error))?;
         let is_gap = |change: &(usize, f64)| change.1.is_nan();
         if !form.skips_all_gaps && changes.iter().any(is_gap) && !has_a_value(&problem) {
             let filled: Vec<_> =
@@ -165,8 +233,8 @@ impl Forms {
     }
 }
 
-fn lengths(data: &CaseData, case: usize) -> Vec<usize> {
-    data.arrays().map(|(_, column)| column.of_case(case).len()).collect()
+fn lengths(data: &CaseData, case: usize) -> impl Iterator<Item = usize> {
+    data.arrays().map(move |(_, column)| column.of_case(case).len())
 }
 
 fn first_line(error: &crate::Error) -> String {
@@ -191,8 +259,8 @@ fn fitted(
     }
     let fits = |form: &&Problem| {
         let has_room = |(name, own): (&str, &[f64])| {
-            elements_of(problem, name).is_none()
-                || elements_of(form, name).is_some_and(|found| found.1 == own.len())
+            places_of(problem, name).is_none()
+                || places_of(form, name).is_some_and(|found| found.len() == own.len())
         };
         form.name() == problem.name() && arrays().all(has_room)
     };

@@ -59,27 +59,58 @@ pub fn columns(problems: &[Problem], include: &[Include]) -> Vec<String> {
 /// Puts findings into a plan's columns.
 pub struct Placer {
     pub names: Arc<[String]>,
-    places: HashMap<String, usize>,
+    /// For each problem, findings that hold the column of each number, or NaN where it has none.
+    places: Vec<Findings>,
+    points: Option<usize>,
 }
 
 impl Placer {
-    pub fn new(columns: &[String]) -> Self {
-        Self { names: columns.into(), places: columns.iter().cloned().zip(0..).collect() }
-    }
-
-    pub fn blank(&self, remarks: String) -> Included {
-        Included { names: self.names.clone(), numbers: vec![f64::NAN; self.names.len()], remarks }
-    }
-
-    pub fn place(&self, problem: &Problem, findings: &Findings) -> Included {
-        let mut included = self.blank(findings.remarks.join("; "));
-        let mut name = String::new();
-        findings.each(problem, &mut |parts, number| {
-            write_name(parts, &mut name);
-            if let Some(&place) = self.places.get(&name).filter(|_| number.is_finite()) {
-                included.numbers[place] = number;
+    pub fn new(columns: &[String], problems: &[Problem], include: &[Include]) -> Self {
+        let by_name: HashMap<_, _> = columns.iter().map(String::as_str).zip(0..).collect();
+        let of_problem = |problem: &Problem| {
+            // Each number is numbered first, to learn which name it has.
+            let mut places = Findings::blank(problem, include);
+            places.points = None;
+            let mut count = 0;
+            for number in places.parts_mut().into_iter().flatten() {
+                (*number, count) = (count as f64, count + 1);
             }
-        });
-        included
+            let mut found = vec![f64::NAN; count];
+            let mut name = String::new();
+            places.each(problem, &mut |parts, number| {
+                write_name(parts, &mut name);
+                found[number as usize] =
+                    by_name.get(&*name).map_or(f64::NAN, |&own: &u32| own.into());
+            });
+            places
+                .parts_mut()
+                .into_iter()
+                .flatten()
+                .zip(found)
+                .for_each(|(number, place)| *number = place);
+            places
+        };
+        let points = columns.iter().position(|name| name == POINTS);
+        Self { names: columns.into(), places: problems.iter().map(of_problem).collect(), points }
+    }
+
+    /// Makes them a row's, in the storage of an earlier row's.
+    pub fn place(&self, problem: usize, findings: &Findings, row: &mut Option<Included>) {
+        let blank =
+            || Included { names: self.names.clone(), numbers: Vec::new(), remarks: String::new() };
+        let Included { numbers, remarks, .. } = row.get_or_insert_with(blank);
+        *remarks = findings.remarks.join("; ");
+        numbers.clear();
+        numbers.resize(self.names.len(), f64::NAN);
+        for (part, places) in findings.parts().into_iter().zip(self.places[problem].parts()) {
+            for (&number, &place) in
+                part.iter().zip(places).filter(|own| own.0.is_finite() && !own.1.is_nan())
+            {
+                numbers[place as usize] = number;
+            }
+        }
+        if let Some((place, points)) = self.points.zip(findings.points) {
+            numbers[place] = points as f64;
+        }
     }
 }

@@ -169,6 +169,38 @@ impl Plan {
         }))
     }
 
+    /// [`Self::values`], with NaN for a text.
+    pub fn numbers(&self, point: u64) -> impl Iterator<Item = f64> {
+        self.values_by_reference(point).map(|value| value.unwrap_or(f64::NAN))
+    }
+
+    /// [`Self::values`], in the storage of another point's.
+    pub fn write_values(&self, point: u64, values: &mut Vec<Value>) {
+        values.resize(self.keys.len(), Value::Number(0.0));
+        for (kept, value) in values.iter_mut().zip(self.values_by_reference(point)) {
+            match (kept, value) {
+                (Value::Text(kept), Err(text)) => text.clone_into(kept),
+                (kept, value) => {
+                    *kept = value.map_or_else(|text| Value::Text(text.into()), Value::Number)
+                }
+            }
+        }
+    }
+
+    /// Each a number, or else a text.
+    fn values_by_reference(&self, point: u64) -> impl Iterator<Item = Result<f64, &str>> {
+        let mut stride = self.points_per_case();
+        let case = (point / stride) as usize;
+        let of_cases = self.cases.columns.iter().map(move |column| match column {
+            CaseColumn::Values(values) => values[case].number_or_text(),
+            _ => Ok(column.get(case).number_or_text().unwrap_or(f64::NAN)),
+        });
+        of_cases.chain(self.grids.iter().map(move |grid| {
+            stride /= grid.len() as u64;
+            grid[(point / stride % grid.len() as u64) as usize].number_or_text()
+        }))
+    }
+
     /// What the cases or a grid hold in this column of the rows.
     #[cfg(feature = "report")]
     pub fn values_in(&self, column: &str) -> Vec<Value> {

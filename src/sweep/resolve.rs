@@ -22,7 +22,7 @@ use super::store::Description;
 use crate::error::{Result, input, require};
 use crate::limits;
 use crate::method::{
-    Include, Kind, Method, Request, Settings, Setup, Solution, Stop, disagreement, is_fit,
+    Include, Kind, Method, Request, Settings, Setup, Solution, disagreement, is_fit,
 };
 use crate::problem::{Limit, Problem};
 use crate::text::{self, Note};
@@ -38,6 +38,8 @@ pub struct Resolved {
     pub notes: Vec<Note>,
     /// The mean budget in each block of the plan.
     mean_budgets: Vec<f64>,
+    /// For each problem, [`Self::are_points_alike`]. It is known once the plan is checked.
+    pub(super) are_alike: Vec<bool>,
     pub(crate) problems: Vec<Problem>,
     methods: Vec<Method>,
     pub(super) data: CaseData,
@@ -122,6 +124,8 @@ impl Resolved {
         let lines = std::mem::take(&mut cases.lines);
         let mut resolved = Self::unchecked(sweep, &problems, cases, data, grids)?;
         resolved.notes = notes;
+        resolved.are_alike =
+            (0..problems.len()).map(|own| resolved.are_points_alike(own)).collect();
         let plan = &resolved.plan;
         require!(
             plan.points() <= limits::SWEEP_POINTS,
@@ -202,13 +206,15 @@ impl Resolved {
         Ok(Self {
             forms: Forms::new(&problems, &sweep.forms, &plan.keys, &data)?,
             curves: OnceLock::new(),
-            placer: plan.included.as_deref().map(Placer::new),
+            placer: (plan.included.as_deref())
+                .map(|columns| Placer::new(columns, &problems, &request.include)),
             plan,
             shard,
             size: SweepSize { runs: 0, evaluations: 0 },
             request: Request { abandoned: Some(Arc::default()), ..request },
             notes: Vec::new(),
             mean_budgets: Vec::new(),
+            are_alike: vec![false; problems.len()],
             problems,
             methods,
             data,
@@ -226,7 +232,7 @@ impl Resolved {
         for first in (0..plan.total()).step_by(block as usize) {
             let mut budgets = 0.0;
             let mut budget = 0;
-            let are_alike = self.are_points_alike(plan.position(first).problem);
+            let are_alike = self.are_alike[plan.position(first).problem];
             for point in 0..points {
                 if point == 0 || !are_alike {
                     let setup = self.setup_without_data(plan.position(first + point));
@@ -251,9 +257,25 @@ impl Resolved {
 
     /// Whether a problem's points differ only in numbers that no check looks at again.
     fn are_points_alike(&self, problem: usize) -> bool {
-        let has_no = |role: Role| self.plan.keys.iter().all(|key| key.role != role);
-        let is_fixed = self.problems[problem].text().is_none() || has_no(Role::Parameter);
-        is_fixed && self.plan.grids.is_empty() && has_no(Role::Setting)
+        let plan = &self.plan;
+        let is_parameter = |key: &usize| plan.keys[*key].role == Role::Parameter;
+        let is_finite = |value: Value| matches!(value, Value::Number(own) if own.is_finite());
+        let has_numbers = |key: usize| match key.checked_sub(plan.cases.columns.len()) {
+            Some(grid) => plan.grids[grid].iter().cloned().all(is_finite),
+            // An array's elements are checked before they become keys.
+            None => {
+                matches!(plan.cases.columns[key], CaseColumn::Element { .. })
+                    || plan.cases.columns[key].values().all(is_finite)
+            }
+        };
+        let mut parameters = (0..plan.keys.len()).filter(is_parameter).peekable();
+        let own = &self.problems[problem];
+        let is_fixed = own.text().is_none()
+            || parameters.peek().is_none()
+            || (self.forms.given[problem].is_assignable && own.shape.auxiliary.limits.is_empty());
+        is_fixed
+            && plan.keys.iter().all(|key| key.role != Role::Setting)
+            && parameters.all(has_numbers)
     }
 
     /// Labels such as `0.50` were once stored as numbers. A sweep that resumes such a file keeps to that.
@@ -322,23 +344,25 @@ impl Resolved {
             method: self.methods[method],
             seed,
             x: vec![f64::NAN; self.problems[problem].variables().len()],
-            objective: None,
-            violation: f64::INFINITY,
-            feasible: false,
-            inequalities: Vec::new(),
-            equalities: Vec::new(),
-            stop: Stop::Stalled,
-            evaluations: 0,
-            objective_evaluations: 0,
-            invalid_evaluations: 0,
-            evaluations_to_best: 0,
-            objective_evaluations_to_best: 0,
-            evaluations_to_target: None,
-            first_child_rate: None,
-            second_child_rate: None,
             history: self.plan.history.then(Default::default),
-            unstored: Default::default(),
+            ..Solution::blank()
         }
+    }
+
+    /// Makes an earlier run's setup that of this one, if they differ only in numbers that need no check.
+    pub(super) fn assign(&self, position: Position, setup: &mut Setup) -> bool {
+        let case = (position.point / self.plan.points_per_case()) as usize;
+        let form = match self.data.len() {
+            0 => Ok(&self.forms.given[position.problem]),
+            _ => self.forms.of_case(position.problem, &self.data, case),
+        };
+        form.is_ok_and(|form| {
+            setup.method == self.methods[position.method]
+                && form.can_assign_to(&setup.problem, &self.data, case)
+                && setup.assign(|problem| {
+                    form.assign(problem, self.plan.numbers(position.point), &self.data, case)
+                })
+        })
     }
 
     /// An error in a case's data concerns that case alone.

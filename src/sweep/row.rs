@@ -20,6 +20,16 @@ pub enum Value {
     Text(String),
 }
 
+impl Value {
+    #[inline]
+    pub(crate) fn number_or_text(&self) -> Result<f64, &str> {
+        match self {
+            Self::Number(number) => Ok(*number),
+            Self::Text(text) => Err(text),
+        }
+    }
+}
+
 impl fmt::Display for Value {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {

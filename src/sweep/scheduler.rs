@@ -1,70 +1,27 @@
 //! Spreads a sweep's runs over threads, and hands their rows back in plan order.
 
-use std::collections::hash_map::Entry;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Mutex, PoisonError, mpsc};
 
 use epsade_kernels::float_mode::Mode;
 
-use super::forms::Runnable;
-use super::included::{POINTS, Placer};
 use super::resolve::Resolved;
 use super::row::Row;
-use super::store::{EncodedRows, Encoder};
-use super::summary::{Digest, Grouping};
-use crate::engine::{self, Job, Machine, Pool, worker_thread};
+use super::worker::{FinishedRuns, Packer, SweepWorker};
+use crate::engine::{self, Machine, Pool, worker_thread};
 use crate::error::Result;
-use crate::method::{Failure, Findings, Setup, Solution, Stop, fit_entries};
+use crate::method::Failure;
 
 /// How many chunks each thread may be ahead of the one that is written next. It bounds the memory.
 const CHUNKS_AHEAD: usize = 8;
 
 pub type Sink<'a> = &'a mut dyn FnMut(&mut FinishedRuns) -> Result<ControlFlow<()>>;
 
-/// The first rows of a chunk of runs: all of them, unless it was interrupted or failed.
-pub struct FinishedRuns {
-    pub rows: Vec<Row>,
-    pub encoded: EncodedRows,
-    pub digest: Digest,
-    is_whole: bool,
-    failure: Option<Failure>,
-}
-
-/// Which forms of the rows are wanted. Workers make them, so that one thread can gather for many.
-pub struct Packer<'a> {
-    pub encoder: Option<Encoder>,
-    pub grouping: Option<&'a Grouping<'a>>,
-    pub keeps_rows: bool,
-}
-
-impl Packer<'_> {
-    /// `runs` begins with the rows' numbers in the plan.
-    pub fn pack(&self, rows: Vec<Row>, runs: &[u64]) -> FinishedRuns {
-        let mut digest = Digest::default();
-        if let Some(grouping) = self.grouping {
-            for row in &rows {
-                grouping.digest(0, row, &mut digest);
-            }
-        }
-        FinishedRuns {
-            encoded: self
-                .encoder
-                .as_ref()
-                .map(|encoder| encoder.encode_runs(&rows, runs))
-                .unwrap_or_default(),
-            digest,
-            is_whole: rows.len() == runs.len(),
-            rows: if self.keeps_rows { rows } else { Vec::new() },
-            failure: None,
-        }
-    }
-}
-
-/// A chunk's place among the chunks, and its runs.
-type Assignment = (usize, Vec<u64>);
+/// A chunk's place among the chunks, its runs, and the rows of an earlier chunk, for their storage.
+type Assignment = (usize, Vec<u64>, Vec<Row>);
 type Delivery = (usize, std::thread::Result<FinishedRuns>);
 
 /// The runs that have not been given out yet.
@@ -72,8 +29,11 @@ struct Backlog {
     /// The last first.
     ranges: Vec<Range<u64>>,
     left: u64,
+    threads: u64,
     /// An even share of all the runs, for each thread.
     fair_share: u64,
+    /// The last chunk's block of the plan, and how many of its runs go together.
+    at_a_time: Option<(u64, u64)>,
 }
 
 pub struct Scheduler<'a> {
@@ -87,17 +47,22 @@ impl Scheduler<'_> {
         let pool = &self.machine.pool;
         let left: u64 = ranges.iter().map(|range| range.end - range.start).sum();
         ranges.reverse();
+        // Asking the system for its cores takes longer than a short run.
+        let threads = if left > 1 { pool.threads() as u64 } else { 1 };
         let mut backlog =
-            Backlog { ranges, left, fair_share: left.div_ceil(pool.threads() as u64) };
+            Backlog { ranges, left, threads, fair_share: left.div_ceil(threads), at_a_time: None };
         let with_functions =
             self.resolved.problems.iter().find(|problem| problem.functions().is_some());
-        // A lone run may use the threads for itself, and one thread for a user's code is the caller's.
-        if left <= 1 || (pool.threads() == 1 && with_functions.is_some()) {
+        // A lone run may use the threads for itself. One thread is the caller's, unless it is to be pinned.
+        if left <= 1 || (threads == 1 && (with_functions.is_some() || !pool.must_pin())) {
+            let mut worker = self.worker(pool.clone());
+            let mut rows = Vec::new();
             while backlog.left > 0 {
-                let finished = self.carry_out(&self.next_chunk(&mut backlog)?, pool);
-                if deliver(finished, sink)?.is_break() {
+                let mut finished = worker.carry_out(&self.next_chunk(&mut backlog)?, rows);
+                if deliver(&mut finished, sink)?.is_break() {
                     break;
                 }
+                rows = finished.rows;
             }
             return Ok(());
         }
@@ -126,12 +91,16 @@ impl Scheduler<'_> {
         })
     }
 
+    fn worker(&self, pool: Pool) -> SweepWorker<'_> {
+        SweepWorker::new(self.resolved, self.packer, Machine { pool, ..self.machine })
+    }
+
     fn serve(&self, orders: &Mutex<mpsc::Receiver<Assignment>>, report: &mpsc::Sender<Delivery>) {
         let next = || orders.lock().unwrap_or_else(PoisonError::into_inner).recv();
-        while let Ok((place, runs)) = next() {
+        let mut worker = self.worker(Pool::single());
+        while let Ok((place, runs, rows)) = next() {
             // A user's function may panic; the caller must not wait for its chunk for ever.
-            let finished =
-                catch_unwind(AssertUnwindSafe(|| self.carry_out(&runs, &Pool::single())));
+            let finished = catch_unwind(AssertUnwindSafe(|| worker.carry_out(&runs, rows)));
             drop(report.send((place, finished)));
         }
     }
@@ -146,11 +115,16 @@ impl Scheduler<'_> {
         let mut given = 0;
         let mut delivered = 0;
         let mut waiting = BTreeMap::new();
+        let mut spare_rows = Vec::new();
         let mut failure = None;
         while backlog.left > 0 || delivered < given {
             while backlog.left > 0 && given - delivered < CHUNKS_AHEAD * self.machine.pool.threads()
             {
-                drop(give.send((given, self.next_chunk(&mut backlog)?)));
+                drop(give.send((
+                    given,
+                    self.next_chunk(&mut backlog)?,
+                    spare_rows.pop().unwrap_or_default(),
+                )));
                 given += 1;
             }
             let Ok((place, finished)) = reports.recv() else { break };
@@ -161,11 +135,12 @@ impl Scheduler<'_> {
                 drop(AbandonOnDrop(self.resolved));
             }
             waiting.insert(place, finished);
-            while let Some(finished) = waiting.remove(&delivered) {
+            while let Some(mut finished) = waiting.remove(&delivered) {
                 delivered += 1;
-                if deliver(finished, sink)?.is_break() {
+                if deliver(&mut finished, sink)?.is_break() {
                     return failure.map_or(Ok(()), Err);
                 }
+                spare_rows.push(finished.rows);
             }
         }
         failure.map_or(Ok(()), Err)
@@ -176,15 +151,25 @@ impl Scheduler<'_> {
     fn next_chunk(&self, backlog: &mut Backlog) -> Result<Vec<u64>> {
         let plan = &self.resolved.plan;
         let first = backlog.ranges.last().map_or(0, |range| range.start);
-        let setup = self.resolved.setup_without_data(plan.position(first))?;
-        let tapering = match self.machine.pool.threads() as u64 {
+        let position = plan.position(first);
+        let at_a_time = match backlog.at_a_time {
+            Some((block, runs))
+                if block == first / plan.block() && self.resolved.are_alike[position.problem] =>
+            {
+                runs
+            }
+            _ => {
+                engine::runs_at_a_time(&*self.resolved.setup_without_data(position)?, &self.machine)
+            }
+        };
+        backlog.at_a_time = Some((first / plan.block(), at_a_time));
+        let tapering = match backlog.threads {
             1 => backlog.left,
             threads => (backlog.left / (2 * threads))
                 .max(1)
                 .next_multiple_of(self.machine.backend.width() as u64),
         };
-        let size =
-            engine::runs_at_a_time(&setup, &self.machine).min(tapering).min(backlog.fair_share);
+        let size = at_a_time.min(tapering).min(backlog.fair_share);
         let block_end = (first / plan.block() + 1) * plan.block();
         let mut runs = Vec::new();
         while let Some(range) = backlog
@@ -200,92 +185,11 @@ impl Scheduler<'_> {
         backlog.left -= runs.len() as u64;
         Ok(runs)
     }
-
-    fn setups(&self, runs: &[u64]) -> Result<Vec<Runnable<Arc<Setup>>>> {
-        let mut known = HashMap::new();
-        let setup = |&run: &u64| {
-            let position = self.resolved.plan.position(run);
-            Ok(match known.entry(position.point) {
-                Entry::Occupied(setup) => Runnable::clone(setup.get()),
-                Entry::Vacant(place) => match self.resolved.setup(position)? {
-                    Ok(own) if own.tolerances.are_measured() => Ok(own),
-                    shared => place.insert(shared).clone(),
-                },
-            })
-        };
-        runs.iter().take_while(|_| !self.resolved.request.is_interrupted()).map(setup).collect()
-    }
-
-    fn carry_out(&self, runs: &[u64], pool: &Pool) -> FinishedRuns {
-        let plan = &self.resolved.plan;
-        let machine = Machine { pool: pool.clone(), ..self.machine };
-        let (setups, mut failure) = match self.setups(runs) {
-            Ok(setups) => (setups, None),
-            Err(error) => (Vec::new(), Some(Failure::from(error))),
-        };
-        let job = |(number, (setup, &run)): (usize, (&Runnable<Arc<Setup>>, &u64))| {
-            Some(Job { number, setup: setup.as_ref().ok()?.clone(), seed: plan.position(run).seed })
-        };
-        let jobs = setups.iter().zip(runs).enumerate().filter_map(job).collect();
-        let mut solutions = vec![None; setups.len()];
-        let outcome = engine::run_jobs(jobs, &machine, &mut None, &mut |number, solution| {
-            solutions[number] = (solution.stop != Stop::Interrupted).then_some(solution);
-        });
-        failure = failure.or(outcome.err());
-
-        let has_errors = plan.included.iter().flatten().any(|name| name == POINTS);
-        let fits = setups.iter().zip(&solutions).map(|(setup, solution)| {
-            let solution: &Solution = solution.as_ref().filter(|_| has_errors)?;
-            Some((&setup.as_ref().ok()?.problem, &solution.x[..]))
-        });
-        let mut entries = fit_entries(&fits.collect::<Vec<_>>(), machine.backend).into_iter();
-        let names = plan.columns();
-        let mut rows = Vec::with_capacity(runs.len());
-        for ((setup, solution), &run) in setups.into_iter().zip(solutions).zip(runs) {
-            let placer = self.resolved.placer.as_ref();
-            let entries = entries.next().flatten();
-            let (solution, included) = match (&setup, solution) {
-                (Ok(_), None) => break,
-                (Ok(setup), Some(solution)) => {
-                    let place = |placer: &Placer| {
-                        Ok(placer.place(
-                            &setup.problem,
-                            &Findings::of(setup, &solution, false, entries)?,
-                        ))
-                    };
-                    match placer.map(place).transpose() {
-                        Ok(included) => (solution, included),
-                        Err(error) => {
-                            failure.get_or_insert(Failure { error, best: Some(solution.into()) });
-                            break;
-                        }
-                    }
-                }
-                (Err(reason), _) => {
-                    let remarks = format!("the case was not run: {reason}");
-                    (self.resolved.not_run(run), placer.map(|placer| placer.blank(remarks)))
-                }
-            };
-            let active = plan.stores_activity.then(|| match setup {
-                Ok(setup) if solution.feasible => {
-                    let seen = solution.seen_slopes(&setup.problem);
-                    setup
-                        .problem
-                        .active_inequalities(&solution.x, &solution.inequalities, seen)
-                        .into()
-                }
-                _ => Box::default(),
-            });
-            let values = plan.values(run % plan.points()).collect();
-            rows.push(Row { solution, names: names.clone(), values, active, included });
-        }
-        FinishedRuns { failure, ..self.packer.pack(rows, runs) }
-    }
 }
 
-fn deliver(mut finished: FinishedRuns, sink: Sink) -> Result<ControlFlow<()>, Failure> {
-    let flow = sink(&mut finished)?;
-    match finished.failure {
+fn deliver(finished: &mut FinishedRuns, sink: Sink) -> Result<ControlFlow<()>, Failure> {
+    let flow = sink(finished)?;
+    match finished.failure.take() {
         Some(failure) => Err(failure),
         None if finished.is_whole => Ok(flow),
         None => Ok(ControlFlow::Break(())),

@@ -1,5 +1,7 @@
 //! Choosing the best, the median and the worst of a sweep's fits.
 
+use std::cell::LazyCell;
+
 use super::fit_curve::FitCurve;
 use super::included::POINTS;
 use super::lookup::Lookup;
@@ -11,46 +13,53 @@ use crate::sorting::sort_by;
 /// The median is that of about so many rows, taken evenly.
 const SAMPLED_ROWS: u64 = 1000;
 
-/// Rows with their objectives per point, in the sign that is minimized.
+struct RankedFit {
+    /// The objective per point, in the sign that is minimized.
+    misfit: f64,
+    row: Row,
+    /// None for a row that was read from a file.
+    run: Option<u64>,
+}
+
 pub struct ShownFits<'a> {
     resolved: &'a Resolved,
+    /// The place of the points among a row's included numbers.
+    points: usize,
     seen: u64,
-    sample: Vec<(f64, Row)>,
-    extremes: [Option<(f64, Row)>; 2],
+    sample: Vec<RankedFit>,
+    extremes: [Option<RankedFit>; 2],
 }
 
 impl<'a> ShownFits<'a> {
     /// None unless the rows have errors.
     pub fn new(resolved: &'a Resolved) -> Option<Self> {
-        let has_errors = resolved.plan.included.iter().flatten().any(|name| name == POINTS);
-        has_errors.then(|| Self { resolved, seen: 0, sample: Vec::new(), extremes: [None, None] })
+        let points = resolved.plan.included.iter().flatten().position(|name| name == POINTS)?;
+        Some(Self { resolved, points, seen: 0, sample: Vec::new(), extremes: [None, None] })
     }
 
-    pub fn add(&mut self, row: &Row) {
+    pub fn add(&mut self, row: &Row, run: Option<u64>) {
         let problem = &self.resolved.problems[0];
         let solution = &row.solution;
         let objective =
             solution.objective.filter(|_| solution.feasible && solution.problem == problem.name());
-        let points = row.included().find(|own| own.0 == POINTS).map_or(f64::NAN, |own| own.1);
-        let Some(misfit) =
-            objective.map(|own| problem.signed(own) / points).filter(|own| own.is_finite())
-        else {
-            return;
-        };
+        let points = row.included.as_ref().and_then(|own| own.numbers.get(self.points));
+        let misfit = objective.zip(points).map(|(own, points)| problem.signed(own) / points);
+        let Some(misfit) = misfit.filter(|own| own.is_finite()) else { return };
+        let ranked = || RankedFit { misfit, row: row.clone(), run };
         for (extreme, sign) in self.extremes.iter_mut().zip([1.0, -1.0]) {
-            if extreme.as_ref().is_none_or(|own| sign * misfit < sign * own.0) {
-                *extreme = Some((misfit, row.clone()));
+            if extreme.as_ref().is_none_or(|own| sign * misfit < sign * own.misfit) {
+                *extreme = Some(ranked());
             }
         }
         if self.seen.is_multiple_of(1 + self.resolved.size.runs / SAMPLED_ROWS) {
-            self.sample.push((misfit, row.clone()));
+            self.sample.push(ranked());
         }
         self.seen += 1;
     }
 
     /// The choice is cheap, and the curves are made only when they are wanted.
     pub fn finish(mut self) -> Box<dyn Fn() -> Vec<FitCurve> + Send + Sync> {
-        sort_by(&mut self.sample, |a, b| a.0.total_cmp(&b.0));
+        sort_by(&mut self.sample, |a, b| a.misfit.total_cmp(&b.misfit));
         let [best, worst] = &self.extremes;
         let median = self.sample.get(self.sample.len() / 2).filter(|_| self.seen > 2);
         let chosen = [
@@ -59,10 +68,10 @@ impl<'a> ShownFits<'a> {
             ("worst", worst.as_ref().filter(|_| self.seen > 1)),
         ];
         let plan = &self.resolved.plan;
-        let lookup = Lookup::new(plan);
-        let case = |(rank, own): (&str, Option<&(f64, Row)>)| {
-            let row = &own?.1;
-            let position = plan.position(*lookup.runs_like(row).first()?);
+        let lookup = LazyCell::new(|| Lookup::new(plan));
+        let case = |(rank, own): (&str, Option<&RankedFit>)| {
+            let RankedFit { row, run, .. } = own?;
+            let position = plan.position(run.or_else(|| lookup.runs_like(row).first().copied())?);
             let is_label = |own: &(&super::plan::Key, _)| {
                 own.0.role == Role::Label && own.0.name != super::case_data::FINGERPRINT
             };

@@ -42,8 +42,17 @@ pub fn read(cell: &str) -> Option<Reading> {
     }
 }
 
-/// An elapsed time, such as `26:00:30` or `0:00:01,5`.
+/// An elapsed time, such as `26:00:30`, `0:00:01,5`, `1.02:00:30` or `1 day, 2:00:30`.
 pub fn seconds(cell: &str) -> Option<f64> {
+    let before_clock = &cell[..cell.find(':')?];
+    for mark in [".", " days, ", " day, ", " days "] {
+        if let Some((days, _)) = before_clock.split_once(mark) {
+            return Some(
+                86_400.0 * f64::from(days.parse::<u32>().ok()?)
+                    + seconds(&cell[days.len() + mark.len()..])?,
+            );
+        }
+    }
     let (hours, rest) = cell.split_once(':')?;
     let (minutes, seconds) = rest.split_once(':')?;
     let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());

@@ -202,3 +202,20 @@ fn the_readmes_fit_finds_its_curve() {
         assert!((found / used - 1.0).abs() < 0.02, "{solution}");
     }
 }
+
+#[test]
+fn lines_at_a_tables_edge_are_neither_dropped_nor_taken_in_silence() {
+    for content in [
+        "s,y\nS1,1\nS2,2\nS3,3\nS4,OVRFLW\n",
+        "s,y\nA,1\nA,2\nB,3\nC,>10\n",
+        "t,y\n0,1\n1,2\n2,3\n,6\n",
+        "s,y\nS1,1\nS2,2\nS3,3\nMaximum,3\n",
+        "s,y\nA,1\nA,2\nA Total,3\n",
+        "t\ty\ns\tmV\n\t25\n0\t1\n1\t2\n2\t3\n",
+        "Time y Rel Hum\n2024-01-01 10:00:00 1.25 40\n2024-01-01 10:01:00 2.5 40\n",
+    ] {
+        assert!(read(", column = 'y'", content).is_err(), "{content}");
+    }
+    let days = "y,z\n20:00:00,1\n1.00:00:00,2\n\"1 day, 0:00:01\",3\n";
+    assert_eq!(read(", column = 'y'", days), Ok(Data::list([72_000.0, 86_400.0, 86_401.0])));
+}

@@ -133,6 +133,16 @@ fn the_plans_problems_and_checkpoints_of_revision_3_open_and_go_on() {
 }
 
 #[test]
+fn the_problems_and_checkpoints_of_revision_4_open_and_go_on() {
+    let folder = samples_in("tests/formats/1-revision-4");
+    let resumed = |words: &str| json_lines(&folder.ok(&format!("solve {words} --json"))).remove(0);
+    let fit = resumed("decay.toml --set effort=thorough --checkpoint fit.checkpoint");
+    assert!((fit["x"][1].as_f64().unwrap() - 2f64.ln()).abs() < 1e-9, "{fit}");
+    let ring = resumed("ring.toml --checkpoint equality.checkpoint");
+    assert!((ring["objective"].as_f64().unwrap() / -2e-6 - 1.0).abs() < 1e-7, "{ring}");
+}
+
+#[test]
 fn stored_rows_merge_with_further_seeds() {
     let include = "--include definitions,multipliers,sensitivities,covariance";
     let fits = format!("line.toml --group well --method eade {include} --seed 2");

@@ -2,6 +2,7 @@
 
 mod api;
 mod auto;
+mod batches;
 mod branching;
 mod cases_files;
 mod catalogue;

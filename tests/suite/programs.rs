@@ -101,7 +101,7 @@ fn a_failed_point_is_invalid_and_the_first_is_shown() {
             let outcome = run(
                 &folder,
                 &format!(
-                    "solve can.toml --json --max-evals 40 --seed 2 --threads 2 --call-timeout 500ms {mode}"
+                    "solve can.toml --json --max-evals 30 --seed 2 --threads 2 --call-timeout 500ms {mode}"
                 ),
                 &format!("./can 2.8 {fault}"),
             );
@@ -265,6 +265,20 @@ fn prose_and_echoes_are_no_answers() {
         let result = &json_lines(&outcome.out)[0];
         assert!(result["objective"].as_f64().unwrap() >= 6.0, "{failure}: {result}");
         assert!(result["invalid_evaluations"].as_u64().unwrap() > 0, "{failure}: {result}");
+    }
+}
+
+#[test]
+fn numbers_that_a_program_shows_to_mean_something_else_are_refused() {
+    let folder = folder();
+    for printed in [
+        "volume area\\n7 12",
+        "1.0e+03 *\\n0.01 0.02",
+        "area = 1 234.5\\nvolume = 3",
+        "area: 3 errors\\nvolume: 2 warnings",
+    ] {
+        folder.write("run.sh", format!("printf '{printed}\\n'"));
+        assert_ne!(run(&folder, "solve can.toml --max-evals 4", "sh run.sh").code, 0, "{printed}");
     }
 }
 

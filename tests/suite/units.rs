@@ -232,3 +232,20 @@ fn a_point_is_judged_by_the_terms_of_its_equalities() {
         );
     }
 }
+
+#[test]
+fn a_search_that_falls_into_a_corner_without_slopes_has_not_converged_there() {
+    let text = "minimize = 'r * (r + h)'\nconstraints = ['pi * r^2 * h >= 1']\nvariables = { r = [0, 10], h = [0, 10] }";
+    let solution =
+        Solver::new().set("effort", "local").solve(&Problem::parse(text).unwrap()).unwrap();
+    assert!(
+        solution.stop == Stop::Converged && (solution.x[1] / solution.x[0] - 2.0).abs() < 1e-4,
+        "{solution:?}"
+    );
+}
+
+#[test]
+fn equalities_that_differ_by_little_beside_their_terms_still_contradict() {
+    let text = "minimize = 'f'\nconstraints = ['f - g == 100', 'f - g == 200']\nvariables = { f = [1e9, 2e9], g = [1e9, 2e9] }";
+    assert!(!Solver::new().max_evals(3000).solve(&Problem::parse(text).unwrap()).unwrap().feasible);
+}

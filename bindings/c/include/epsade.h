@@ -6,14 +6,51 @@ extern "C" {
 #endif
 
 /** \brief
- *  The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
- *  gets NULL, NaN, 0 or false.
+ *  The results of many cases, by column. Pointers into it are valid until it is freed.
  */
-typedef struct epsade_result epsade_result_t;
+typedef struct epsade_batch epsade_batch_t;
+
+/** \brief
+ *  A number for each case, under its name in a sweep's rows, such as "objective", "feasible",
+ *  "x.rate" or "stderr.rate". A missing number is NaN. NULL if there is no such column.
+ */
+double const *
+epsade_batch_column (
+    epsade_batch_t const * batch,
+    char const * name);
+
+/** \brief
+ *  Frees a batch. NULL is allowed.
+ */
+void
+epsade_batch_free (
+    epsade_batch_t * batch);
 
 
 #include <stddef.h>
 #include <stdint.h>
+
+/** \brief
+ *  Why a case was not run, or why some of its numbers are NaN; else "". NULL if there is no such case.
+ */
+char const *
+epsade_batch_remarks (
+    epsade_batch_t const * batch,
+    size_t number);
+
+/** \brief
+ *  Why a case stopped, such as "converged". Cases count from 0. NULL if there is no such case.
+ */
+char const *
+epsade_batch_stop (
+    epsade_batch_t const * batch,
+    size_t number);
+
+/** \brief
+ *  The outcome of a run. Pointers into it are valid until it is freed. For NULL, every question
+ *  gets NULL, NaN, 0 or false.
+ */
+typedef struct epsade_result epsade_result_t;
 
 /** \brief
  *  What a call came to. After any but OK, `epsade_last_error` names the cause.
@@ -23,7 +60,9 @@ typedef struct epsade_result epsade_result_t;
 typedef
 #endif
 enum epsade_status {
-    /** <No documentation available> */
+    /** \brief
+     *  The call did its work.
+     */
     EPSADE_STATUS_OK = 0,
     /** \brief
      *  A file or a thread failed.
@@ -146,13 +185,19 @@ epsade_problem_parse (
  *  A list, or a matrix row by row, that formulas read by its name.
  */
 typedef struct epsade_data {
-    /** <No documentation available> */
+    /** \brief
+     *  The parameter's name in the formulas.
+     */
     char const * name;
 
-    /** <No documentation available> */
+    /** \brief
+     *  The numbers of one row after another.
+     */
     double const * values;
 
-    /** <No documentation available> */
+    /** \brief
+     *  The length of a list, or the rows of a matrix.
+     */
     size_t rows;
 
     /** \brief
@@ -171,6 +216,17 @@ epsade_problem_parse_with_data (
     epsade_data_t const * data,
     size_t count,
     epsade_problem_t * * out);
+
+/** \brief
+ *  Replaces a list's numbers with a copy of these `count`. The first call compiles the formulas once
+ *  more, and later ones compile nothing while the length stays. After an error the problem is as it was.
+ */
+epsade_status_t
+epsade_problem_set_data (
+    epsade_problem_t * problem,
+    char const * name,
+    double const * values,
+    size_t count);
 
 /** \brief
  *  Changes one of a problem's parameters.
@@ -385,6 +441,23 @@ epsade_solve (
     epsade_solver_t const * solver,
     epsade_problem_t const * problem,
     epsade_result_t * * out);
+
+/** \brief
+ *  Solves a problem for each of `cases` cases, on the solver's threads. Each of the `count` entries
+ *  of `data` names a parameter and has a row for each case, so its `rows` is `cases`. Its `columns`
+ *  is the length of a list, or 0 for a single number.
+ *
+ *  A case has the bits that `epsade_solve` gives it. One with bad numbers is not run, and the others
+ *  go on: its stop is "stalled", its numbers are NaN, and `epsade_batch_remarks` says why.
+ */
+epsade_status_t
+epsade_solve_many (
+    epsade_solver_t const * solver,
+    epsade_problem_t const * problem,
+    size_t cases,
+    epsade_data_t const * data,
+    size_t count,
+    epsade_batch_t * * out);
 
 /** \brief
  *  Puts a point of `variables` numbers in the first population.

@@ -13,6 +13,7 @@ use safer_ffi::prelude::*;
 #[repr(i32)]
 #[derive(Clone, Copy, PartialEq)]
 pub enum Status {
+    /// The call did its work.
     Ok = 0,
     /// A file or a thread failed.
     System = 1,
@@ -24,7 +25,7 @@ pub enum Status {
     Internal = 4,
 }
 
-const NO_MESSAGE: &CStr = c"";
+pub const NO_MESSAGE: &CStr = c"";
 
 thread_local! {
     static LAST_ERROR: RefCell<CString> = RefCell::default();

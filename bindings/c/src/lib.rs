@@ -6,6 +6,7 @@
 // The export macro names a target that this compiler does not know.
 #![allow(unexpected_cfgs)]
 
+mod batch;
 mod boundary;
 mod problem;
 mod result;

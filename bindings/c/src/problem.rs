@@ -46,11 +46,23 @@ fn epsade_problem_parse(formulas: Text<'_>, out: Slot<'_, ProblemHandle>) -> Sta
 #[derive_ReprC(rename = "epsade_data")]
 #[repr(C)]
 pub struct NamedData {
-    name: Text<'static>,
+    /// The parameter's name in the formulas.
+    pub name: Text<'static>,
+    /// The numbers of one row after another.
     values: *const f64,
-    rows: usize,
+    /// The length of a list, or the rows of a matrix.
+    pub rows: usize,
     /// 0 for a list.
     columns: usize,
+}
+
+impl NamedData {
+    /// # Safety
+    /// It points to the values of all its rows.
+    pub unsafe fn values(&self) -> epsade::Result<&[f64]> {
+        // SAFETY: the caller vouches for them.
+        unsafe { array(self.values, [self.rows, self.columns.max(1)], "values") }
+    }
 }
 
 /// A problem from the text of a problem file and `count` arrays, which are copied. Each array
@@ -66,9 +78,9 @@ unsafe fn epsade_problem_parse_with_data(
         let mut copies = Vec::new();
         // SAFETY: the header asks for `count` entries.
         let data = unsafe { array(data, [count, 1], "data") }?;
-        for &NamedData { name, values, rows, columns } in data {
+        for entry @ &NamedData { name, columns, .. } in data {
             // SAFETY: the header asks for the values of all rows.
-            let values = unsafe { array(values, [rows, columns.max(1)], "values") }?;
+            let values = unsafe { entry.values() }?;
             let copy =
                 if columns == 0 { Data::list(values) } else { Data::matrix(values, columns) };
             copies.push((text(name, "name")?, copy));
@@ -167,6 +179,22 @@ fn epsade_problem_set_parameter(
         let problem = required(problem, "problem")?;
         problem.inner = problem.inner.with_parameter(text(name, "name")?, value)?;
         Ok(())
+    })
+}
+
+/// Replaces a list's numbers with a copy of these `count`. The first call compiles the formulas once
+/// more, and later ones compile nothing while the length stays. After an error the problem is as it was.
+#[ffi_export]
+unsafe fn epsade_problem_set_data(
+    problem: Option<&mut ProblemHandle>,
+    name: Text<'_>,
+    values: *const f64,
+    count: usize,
+) -> Status {
+    guard(|| {
+        // SAFETY: the header asks for `count` numbers.
+        let values = unsafe { array(values, [count, 1], "values") }?;
+        required(problem, "problem")?.inner.set_data(text(name, "name")?, values)
     })
 }
 

@@ -2,8 +2,9 @@
 
 use std::ffi::CString;
 use std::ptr::null;
+use std::sync::{LazyLock, OnceLock};
 
-use epsade::Solution;
+use epsade::{Solution, Stop};
 use safer_ffi::c_char;
 use safer_ffi::prelude::*;
 
@@ -17,20 +18,22 @@ use crate::boundary::{Text, text};
 #[repr(opaque)]
 pub struct ResultHandle {
     solution: Solution,
-    stop: CString,
-    explanation: CString,
-    json: CString,
+    /// Words are made when they are first wanted.
+    explanation: OnceLock<CString>,
+    json: OnceLock<CString>,
 }
 
 impl From<Solution> for ResultHandle {
     fn from(solution: Solution) -> Self {
-        Self {
-            stop: c_string(solution.stop.name()),
-            explanation: c_string(&solution.explanation()),
-            json: c_string(&solution.to_json()),
-            solution,
-        }
+        Self { solution, explanation: OnceLock::new(), json: OnceLock::new() }
     }
+}
+
+pub fn stop_name(stop: Stop) -> *const c_char {
+    static NAMES: LazyLock<Vec<CString>> =
+        LazyLock::new(|| epsade::internal::STOPS.iter().map(|own| c_string(own.name())).collect());
+    let place = epsade::internal::STOPS.iter().position(|&own| own == stop);
+    place.map_or(null(), |place| NAMES[place].as_ptr().cast())
 }
 
 /// The best point: one number for each variable.
@@ -119,19 +122,23 @@ fn epsade_result_evaluations(result: Option<&ResultHandle>) -> u64 {
 /// Why the run stopped, such as "converged".
 #[ffi_export]
 fn epsade_result_stop(result: Option<&ResultHandle>) -> *const c_char {
-    result.map_or(null(), |result| result.stop.as_ptr().cast())
+    result.map_or(null(), |result| stop_name(result.solution.stop))
 }
 
 /// The same in plain words, with the evidence for the best point.
 #[ffi_export]
 fn epsade_result_explanation(result: Option<&ResultHandle>) -> *const c_char {
-    result.map_or(null(), |result| result.explanation.as_ptr().cast())
+    result.map_or(null(), |result| {
+        result.explanation.get_or_init(|| c_string(&result.solution.explanation())).as_ptr().cast()
+    })
 }
 
 /// Every field, as `epsade solve --json` prints it.
 #[ffi_export]
 fn epsade_result_json(result: Option<&ResultHandle>) -> *const c_char {
-    result.map_or(null(), |result| result.json.as_ptr().cast())
+    result.map_or(null(), |result| {
+        result.json.get_or_init(|| c_string(&result.solution.to_json())).as_ptr().cast()
+    })
 }
 
 /// Frees a result. NULL is allowed.

@@ -102,3 +102,35 @@ fn an_installed_library_is_found_by_pkg_config() {
         "{printed}"
     );
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_batch_example_fits_its_curves_and_is_clean_under_valgrind() {
+    let folder = tempfile::tempdir().unwrap();
+    let program = folder.path().join("batch");
+    let mut gcc = Command::new("gcc");
+    gcc.args(["-std=c99", "-Wall", "-Wextra", "-Werror", "-I"])
+        .arg(here("include"))
+        .arg(here("examples/batch.c"));
+    gcc.arg(std::env::current_exe().unwrap().with_file_name("libepsade_c.so"));
+    output(gcc.args(["-lm", "-o"]).arg(&program));
+    let checks = [
+        "--quiet",
+        "--error-exitcode=9",
+        "--leak-check=full",
+        "--errors-for-leak-kinds=definite,indirect",
+    ];
+    let printed = output(Command::new("valgrind").args(checks).arg(&program));
+    assert!(printed.contains("converged at rate 1.000"), "{printed}");
+    assert!(printed.contains("alone: the same bits"), "{printed}");
+}
+
+#[test]
+fn every_item_of_the_header_has_a_comment() {
+    let header = std::fs::read_to_string(here("include/epsade.h")).unwrap();
+    let is_declaration = |item: &&str| item.trim_end().ends_with(';') && item.contains("epsade_");
+    let items: Vec<_> = header.split("\n\n").filter(is_declaration).collect();
+    let is_bare = |item: &&&str| item.starts_with(char::is_alphabetic);
+    assert!(items.len() > 20);
+    assert_eq!(items.iter().filter(is_bare).collect::<Vec<_>>(), [&""; 0]);
+}

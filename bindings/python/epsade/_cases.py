@@ -47,7 +47,9 @@ class Ragged:
 
     @property
     def sizes(self) -> NDArray[Any]:
-        return np.diff(self.ends.astype(np.intp), prepend=0)
+        sizes = self.ends.astype(np.intp)
+        sizes[1:] -= self.ends[:-1].astype(np.intp)
+        return sizes
 
     def of_case(self, case: int) -> Floats:
         own = self.values[self.ends[case - 1] if case else 0 : self.ends[case]]
@@ -69,7 +71,7 @@ class Cases:
     count: int | None = None
     index: Any = None
     """The labels by which starts and bounds are matched with the cases."""
-    abscissa: list[float] = field(default_factory=list)
+    abscissa: Floats = field(default_factory=lambda: np.empty(0))
     """What a report draws a fit's data against, if all cases share it."""
 
     def arrays_of(self, case: int) -> dict[str, Floats]:
@@ -79,6 +81,11 @@ class Cases:
         """A problem of functions again, for each set of sizes that the arrays have."""
         if not self.arrays or not problem._keywords.shapes:
             return {}
+        shapes = problem._keywords.shapes
+        if self.count == 1 and all(
+            shapes.get(name) == own.values.shape for name, own in self.arrays
+        ):
+            return {tuple(own.values.size for _, own in self.arrays): problem}
         sizes = np.stack([own.sizes for _, own in self.arrays], axis=1)
         firsts = [0] if (sizes == sizes[0]).all() else np.unique(sizes, True, axis=0)[1]
         forms = {}

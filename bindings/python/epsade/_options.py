@@ -12,11 +12,12 @@ Floats = NDArray[np.float64]
 Path = str | os.PathLike[str]
 Settings = Mapping[str, float | str]
 Words = str | Iterable[str]
+_NUMBERS = int, float, np.integer, np.floating
 
 
 def count(name: str, value: Any) -> int:
     """A whole number from 0 up, which may be written as a float such as ``1e5``."""
-    is_number = isinstance(value, int | float | np.integer | np.floating)
+    is_number = isinstance(value, _NUMBERS)
     if not (is_number and 0 <= value < 2**64 and value == int(value)):
         raise ValueError(f"{name} must be a whole number from 0 to 2**64 - 1, not {value!r}")
     return int(value)
@@ -33,9 +34,8 @@ def unmasked(values: Any) -> NDArray[Any]:
         isinstance(item, np.ndarray | list | tuple) for item in values
     ):
         return np.asarray([unmasked(item) for item in values])
-    mask = values.mask if is_masked_array(values) else False
-    if np.any(mask):
-        return np.where(mask, np.nan, np.asarray(values))
+    if is_masked_array(values) and np.any(values.mask):
+        return np.where(values.mask, np.nan, np.asarray(values))
     return np.asarray(values)
 
 
@@ -56,6 +56,8 @@ def real(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def floats(values: Any) -> Floats:
+    if type(values) is np.ndarray and values.dtype == float:
+        return values
     return np.asarray(real(unmasked(values)), dtype=float)
 
 
@@ -68,7 +70,7 @@ def words(given: Words | None) -> list[str]:
     return given.split(",") if isinstance(given, str) else list(given or [])
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Options:
     seed: int = 1
     max_evals: int | None = None

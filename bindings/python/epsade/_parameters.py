@@ -1,5 +1,6 @@
 """The parameters of Python functions: numbers and arrays, kept as one list of named numbers."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -63,9 +64,6 @@ class Parameters:
     def named_values(self) -> list[tuple[str, float]]:
         return list(zip(self.names, self.values.tolist(), strict=True))
 
-    def named_values_of(self, name: str) -> list[tuple[str, float]]:
-        return self.elements(name, self.keywords(self.values)[name])
-
     def with_arrays(self, values: Floats, arrays: Mapping[str, Floats]) -> "Parameters":
         """With these values, and then some arrays of other lengths."""
         return replace(self.of(self.keywords(values) | dict(arrays)), counts=self.counts)
@@ -82,11 +80,13 @@ class Parameters:
             start += len(own)
         return keywords
 
-    def elements(self, name: str, value: ArrayLike) -> list[tuple[str, float]]:
-        """The new value of one parameter, number by number."""
+    def write(self, name: str, value: ArrayLike, values: Floats) -> None:
+        """Puts the new value of one parameter among those of all."""
         array = numbers(name, value)
         if array.shape != self.shapes[name]:
             raise ValueError(
                 f"parameter `{name}`: expected shape {self.shapes[name]}, but got {array.shape}"
             )
-        return list(zip(element_names(name, array.shape), array.ravel().tolist(), strict=True))
+        earlier = itertools.takewhile(lambda own: own != name, self.shapes)
+        start = sum(math.prod(self.shapes[own]) for own in earlier)
+        values[start : start + array.size] = array.ravel()

@@ -33,7 +33,7 @@ class Shared:
         return None if found is None else result_of(found, problems[found["problem"]])
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Plan:
     shared: Shared
     cases: Cases
@@ -48,6 +48,8 @@ class Plan:
     resume: bool = False
     overwrite: bool = False
     progress: bool = False
+    is_brief: bool = False
+    """Whether it ends so soon that no thread need watch for signals."""
 
     def case_of(self, row: int) -> int:
         """That of a row of the whole sweep, if it has no grid."""

@@ -18,6 +18,7 @@ from ._options import Floats, Path, checked, count, floats, real
 from ._parameters import Parameters
 
 _Recipe = tuple[Callable[..., _native.NativeProblem], tuple[Any, ...]]
+_NO_PARAMETERS = Parameters.of(None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +57,7 @@ class Problem:
         self._native = _problem
         self._recipe: _Recipe = _recipe
         self._check_trace: _tracing.Check | None = None
-        self._keywords = Parameters.of(None)
+        self._keywords = _NO_PARAMETERS
         self._make: Callable[[Parameters], Problem] | None = None
 
     @classmethod
@@ -131,13 +132,16 @@ class Problem:
         """The same problem with other values for some of its parameters, lists among them."""
         problem = self._native
         singles: list[tuple[str, Any]] = []
+        if self._keywords.shapes:
+            numbers = problem.parameter_values
+            for name in [name for name in values if name in self._keywords.shapes]:
+                self._keywords.write(name, values.pop(name), numbers)
+            problem = problem.with_parameter_values(numbers)
         for name, value in values.items():
-            if name in self._keywords.shapes:
-                singles += self._keywords.elements(name, value)
+            if isinstance(value, float | int):
+                singles.append((name, value))
             elif np.ndim(value) == 0:
-                singles.append(
-                    (name, value if isinstance(value, float) else real(np.asarray(value)))
-                )
+                singles.append((name, real(np.asarray(value))))
             else:
                 problem = problem.with_data(name, _array(name, value))
         changed = Problem(problem.with_parameters(singles), self._recipe)
@@ -153,8 +157,7 @@ class Problem:
             own[name].shape == self._keywords.shapes[name] for name in own
         ):
             return self.with_parameters(**own)
-        values = np.array([value for _, value in self._native.parameters])
-        return self._make(self._keywords.with_arrays(values, own))
+        return self._make(self._keywords.with_arrays(self._native.parameter_values, own))
 
     def evaluate(
         self, points: ArrayLike, *, threads: int | None = None, isa: str = "auto"
@@ -247,21 +250,28 @@ def of_functions(
     parameters: Parameters,
     vectorized: bool,
     trace: bool,
-    residuals: Function | None = None,
+    fit: _tracing.StatedFit | None = None,
     maximize: bool = False,
 ) -> Problem:
-    """With ``residuals`` the problem is a fit, whose constraints are not passed its data."""
+    """The constraints of a ``fit`` are not passed its data."""
     # The box is checked whole before any of the user's code runs.
-    external(name, box, False, 0, 0)
+    _native.NativeProblem.external(name, box.variables(), False, 0, 0)
     objective = _constraints.objective(fun, args)
-    keywords = {} if residuals else parameters.keywords(parameters.values)
+    keywords = {} if fit else parameters.keywords(parameters.values)
     parts = _constraints.read(constraints, box, box.samples(), vectorized, keywords)
-    for position, part in enumerate(parts if residuals else []):
+    for position, part in enumerate(parts if fit else []):
         if part.function is not None:
             parts[position] = replace(part, function=partial(_without_keywords, part.function))
     if trace:
         check, recording = _tracing.trace(
-            name, box, objective, parts, parameters, vectorized, bool(maximize)
+            name,
+            box,
+            objective,
+            parts,
+            parameters,
+            vectorized,
+            bool(maximize),
+            None if parts else fit,
         )
         problem = Problem(check.problem, (_tracing.replay, recording))
         problem._check_trace = check
@@ -269,12 +279,21 @@ def of_functions(
         functions = name, box.variables(), [objective, *parts], bool(vectorized)
         shapes = [(*each, each[0] in parameters.counts) for each in parameters.shapes.items()]
         names = _constraints.names(parts) if any(part.name for part in parts) else None
-        extras = residuals, bool(maximize), names
+        extras = fit and (fit.residuals, fit.has_guess), bool(maximize), names
         recipe = _made, ("from_functions", *functions, shapes, parameters.named_values, *extras)
         problem = _restored(recipe, {})
     problem._keywords = parameters
     problem._make = lambda others: of_functions(
-        name, box, fun, args, constraints, others, vectorized, trace, residuals, maximize
+        name,
+        box,
+        fun,
+        args,
+        constraints,
+        others,
+        vectorized,
+        trace,
+        fit and replace(fit, is_stored=False),
+        maximize,
     )
     return problem
 

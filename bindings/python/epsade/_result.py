@@ -137,11 +137,14 @@ def _known(names: dict[str, float], values: Floats | None) -> dict[str, float]:
 def result_of(found: dict[str, Any], problem: _native.NativeProblem) -> Result:
     variables, inequalities, equalities = problem.names
     values = [*found["inequalities"].tolist(), *found["equalities"].tolist()]
-    return Result(
-        **found,
+    # A frozen class's own constructor takes as long as a short run.
+    result = object.__new__(Result)
+    vars(result).update(
+        found,
         variables=dict(zip(variables, found["x"].tolist(), strict=False)),
         constraints=dict(zip(inequalities + equalities, values, strict=False)),
     )
+    return result
 
 
 def with_findings(error: BaseException, **findings: Any) -> BaseException:

@@ -23,13 +23,18 @@ _POLLED_ROWS = 3
 _POLL_STEP = 1e-3
 # The widest that a published method has by default.
 _PAPERS_TOLERANCE = 1e-3
+_FEW_KEYS = 8
 
 
 def swept_parameters(problem: Problem, table: Columns) -> Columns:
     fields = list(table)
     swept = fields[fields.index("seed") + 1 : fields.index("objective")]
     names = {field.removeprefix("param."): field for field in swept}
-    return {name: table[names[name]] for name in problem.parameters if name in names}
+    # An array's elements are either all swept, or have names that are costly to list.
+    is_known = (
+        problem.parameters.__contains__ if len(names) > _FEW_KEYS else problem._native.is_parameter
+    )
+    return {name: table[field] for name, field in names.items() if is_known(name)}
 
 
 def check(plan: Plan, path: Path) -> None:
@@ -125,8 +130,8 @@ def _may_give(case: Problem, x: Floats, stored: dict[str, Any], tolerance: float
     steps = np.outer([0, _AGREEMENT, _AGREEMENT], x) * shares
     again, *beside = _values(case, np.clip(x + steps, lower, upper))
     margins = np.nan_to_num(abs(np.array(beside) - values)).max(axis=0)
-    # An equality is met within a millionth of its terms.
-    margins[split:] *= 1e4
+    # An equality is met within 1e-8 of its terms.
+    margins[split:] *= 100
     # A function with noise cannot be checked.
     return agrees(margins) or not np.array_equal(again, values, equal_nan=True)
 

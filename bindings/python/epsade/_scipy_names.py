@@ -48,6 +48,8 @@ def refuse(names: Iterable[str], error: type[Exception]) -> None:
 
 
 def check_callback(callback: Any) -> None:
+    if callback is None:
+        return
     try:
         signature = inspect.signature(callback)
     except (TypeError, ValueError):

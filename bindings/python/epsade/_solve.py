@@ -27,8 +27,9 @@ class Run:
 
 
 def _starts(x0: ArrayLike | None, problem: Problem) -> list[list[float]]:
-    x0 = None if x0 is None else by_variable("x0", x0, problem.variables)
-    points = np.empty((0, 0)) if x0 is None else np.atleast_2d(floats(x0))
+    if x0 is None:
+        return []
+    points = np.atleast_2d(floats(by_variable("x0", x0, problem.variables)))
     if points.ndim != 2:
         raise ValueError(
             f"x0: expected shape (variables,) or (points, variables), but got {points.shape}"

@@ -187,11 +187,17 @@ def _check_trace(
     """A search finds the corners where a trace is wrong better than random points do."""
     if not problem._check_trace or "problem" not in table:
         return
-    rows = np.flatnonzero((table["problem"] == problem.name) & (table["evaluations"] > 0))
+    is_checked = table["evaluations"] > 0
+    if len(plan.shared.problems) > 1:
+        is_checked &= table["problem"] == problem.name
+    # Where the data leave a variable free, it may drift to where rounding decides all values.
+    for errors in (table[name] for name in table if name.startswith("stderr.")):
+        is_checked &= ~np.isnan(errors)
+    rows = np.flatnonzero(is_checked)
     varied = _resuming.swept_parameters(problem, table)
-    points = np.array([table[f"x.{name}"][rows] for name in problem.variables]).T
-    if not varied and not forms:
-        problem._check_trace(problem._native, np.unique(points, axis=0))
+    columns = [table[f"x.{name}"] for name in problem.variables]
+    if not varied and not forms and len(rows):
+        problem._check_trace(problem._native, np.unique(np.transpose(columns)[rows], axis=0))
         return
     most = min(_CHECKED_CASES, 4 + _CHECKED_NUMBERS // (1 + len(problem._keywords.values)))
     for place in range(0, len(rows), 1 + len(rows) // most):
@@ -199,8 +205,9 @@ def _check_trace(
         if forms:
             # Any case with a form serves, so it does no harm if a shard's rows are of others.
             arrays = plan.cases.arrays_of(plan.case_of(rows[place]))
-            case = forms.get(tuple(own.size for own in arrays.values()), problem)
-            case = case._with_arrays(arrays) if case is not problem else case
+            form = forms.get(tuple(own.size for own in arrays.values()))
+            case = problem if form is None else form._with_arrays(arrays)
         values = [(name, column[rows[place]]) for name, column in varied.items()]
         if case._check_trace:
-            case._check_trace(case._native.with_parameters(values), points[place : place + 1])
+            point = np.array([[column[rows[place]] for column in columns]])
+            case._check_trace(case._native.with_parameters(values), point)

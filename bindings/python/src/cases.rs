@@ -38,7 +38,7 @@ pub struct GivenCases<'py> {
     arrays: Vec<(String, Ragged<'py>)>,
     limits: [Option<Ragged<'py>>; 3],
     least_points: usize,
-    abscissa: Vec<f64>,
+    abscissa: PyReadonlyArray1<'py, f64>,
 }
 
 fn columns(given: &[(String, GivenColumn)]) -> PyResult<Vec<(String, CaseColumn)>> {
@@ -72,7 +72,7 @@ impl Ragged<'_> {
                 values.as_slice()?.iter().map(|&own| f64::from(own)).collect()
             }
         };
-        Ok(DataColumn { target, values, ends: self.ends.as_slice()?.into() })
+        Ok(DataColumn::new(target, values, self.ends.as_slice()?.into()))
     }
 }
 
@@ -89,7 +89,7 @@ impl GivenCases<'_> {
         let data = CaseData {
             columns: arrays.chain(limits).collect::<PyResult<_>>()?,
             least_points: self.least_points,
-            abscissa: self.abscissa.clone(),
+            abscissa: self.abscissa.as_array().iter().copied().collect(),
             labels: columns(&self.labels)?,
         };
         Ok(internal::with_case_data(sweep, data))

@@ -72,7 +72,8 @@ pub fn residuals(function: Py<PyAny>, keywords: Keywords) -> Box<epsade::interna
     Box::new(move |x, parameters| {
         let call = |py: Python| {
             let keywords = keyword_arguments(py, &keywords, parameters)?;
-            function.call(py, (PyArray1::from_slice(py, x),), keywords.as_ref())?.extract(py)
+            let returned = function.call(py, (PyArray1::from_slice(py, x),), keywords.as_ref())?;
+            Ok(returned.extract::<numpy::PyReadonlyArray1<f64>>(py)?.as_array().to_vec())
         };
         Python::attach(call).map_err(|error: PyErr| error.into())
     })

@@ -112,6 +112,10 @@ impl NativeProblem {
         internal::can_set(&self.inner, name)
     }
 
+    fn is_parameter(&self, name: &str) -> bool {
+        self.inner.parameters().any(|own| own.0 == name)
+    }
+
     #[staticmethod]
     fn read_nl(path: PathBuf) -> PyResult<NlParts> {
         let NlFile { name, bytes, columns, rows } = NlFile::load(&path).map_err(raise)?;
@@ -135,7 +139,7 @@ impl NativeProblem {
         vectorized: bool,
         keywords: Vec<(Py<PyString>, Vec<usize>, bool)>,
         parameters: Vec<(String, f64)>,
-        residuals: Option<Py<PyAny>>,
+        residuals: Option<(Py<PyAny>, bool)>,
         maximize: bool,
         names: Option<[Vec<String>; 2]>,
     ) -> PyResult<Self> {
@@ -157,8 +161,12 @@ impl NativeProblem {
             );
         }
         builder = names.into_iter().fold(builder, internal::with_constraint_names);
-        if let Some(function) = residuals {
-            builder = internal::with_residuals(builder, functions::residuals(function, keywords));
+        if let Some((function, has_guess)) = residuals {
+            builder = internal::with_residuals(
+                builder,
+                functions::residuals(function, keywords),
+                internal::StatedFit { has_guess },
+            );
         }
         Ok(Self { calls_python, ..native(builder.build())? })
     }
@@ -233,6 +241,25 @@ impl NativeProblem {
     #[getter]
     fn parameters(&self) -> Vec<(&str, f64)> {
         self.inner.parameters().collect()
+    }
+
+    /// Those of [`Self::parameters`], without their names.
+    #[getter]
+    fn parameter_values<'py>(&self, py: Python<'py>) -> NumberArray<'py> {
+        PyArray1::from_iter(py, self.inner.parameters().map(|own| own.1))
+    }
+
+    /// The same problem with these values for all its parameters.
+    fn with_parameter_values(&self, values: numpy::PyReadonlyArray1<f64>) -> PyResult<Self> {
+        Ok(Self {
+            calls_python: self.calls_python,
+            ..native(internal::with_all_parameters(&self.inner, values.as_slice()?))?
+        })
+    }
+
+    #[getter]
+    fn has_fit_rows(&self) -> bool {
+        internal::has_fit_rows(&self.inner)
     }
 
     #[getter]

@@ -1,6 +1,6 @@
 //! The graph that the tracer builds.
 
-use epsade::internal::TracedGraph;
+use epsade::internal::{StatedFit, TracedGraph};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
@@ -17,6 +17,18 @@ impl Recording {
         Self(TracedGraph::default())
     }
 
+    fn state_fit(&mut self, has_guess: bool) {
+        self.0.state_fit(StatedFit { has_guess });
+    }
+
+    fn fingerprint(&self) -> String {
+        self.0.fingerprint()
+    }
+
+    fn know_as(&mut self, fingerprint: String) {
+        self.0.know_as(fingerprint);
+    }
+
     fn variable(&mut self, index: u32) -> PyResult<u32> {
         self.0.variable(index).map_err(raise)
     }
@@ -25,8 +37,13 @@ impl Recording {
         self.0.parameter(name, value).map_err(raise)
     }
 
-    fn parameter_column(&mut self, parameters: Vec<(String, f64)>) -> PyResult<u32> {
-        self.0.parameter_column(parameters).map_err(raise)
+    fn parameter_column(
+        &mut self,
+        name: &str,
+        shape: Vec<usize>,
+        values: PyReadonlyArray1<f64>,
+    ) -> PyResult<u32> {
+        self.0.parameter_column(name, &shape, values.as_slice()?).map_err(raise)
     }
 
     fn number(&mut self, value: f64) -> PyResult<u32> {
@@ -55,7 +72,7 @@ impl Recording {
 
     #[pyo3(signature = (name, variables, outputs, inequalities, equalities, maximize = false))]
     fn problem(
-        &self,
+        &mut self,
         name: String,
         variables: Ranges,
         outputs: Vec<u32>,

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::raise;
-use crate::table::RowTable;
+use crate::table::arrays;
 
 #[pyclass(frozen, module = "epsade._native")]
 pub struct NativeResults(epsade::Results);
@@ -63,9 +63,9 @@ impl NativeResults {
     /// The columns of one file, its description, and how many runs are missing.
     fn table<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyDict>, Option<String>, u64)> {
         let (problems, description) = internal::results_layout(&self.0);
-        let mut table = RowTable::new(&problems);
+        let mut table = internal::RowTable::new(&problems, 0);
         let missing = py.detach(|| self.0.read(|row| table.push(row))).map_err(raise)?;
-        Ok((table.into_columns(py)?, description, missing))
+        Ok((arrays(py, table)?, description, missing))
     }
 
     /// The columns, and how many runs are missing.

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
@@ -13,7 +13,8 @@ use numpy::{IntoPyArray, PyArray1, ToPyArray};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::IntoPyDict;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
+use pyo3::{intern, sync::PyOnceLock};
 
 use crate::errors::raise;
 use crate::problem::NativeProblem;
@@ -51,9 +52,16 @@ pub fn history_columns<'py>(py: Python<'py>, history: &History) -> PyResult<Boun
 /// The arguments of `Result`.
 fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
     let fields = PyDict::new(py);
-    fields.set_item("explanation", solution.explanation())?;
-    fields.set_item("derivative_evaluations", solution.derivative_evaluations())?;
-    for (name, field) in internal::solution_fields(&solution) {
+    fields.set_item(intern!(py, "explanation"), solution.explanation())?;
+    fields.set_item(intern!(py, "derivative_evaluations"), solution.derivative_evaluations())?;
+    // Making the keys anew would take as long as a short run's search.
+    static KEYS: PyOnceLock<Vec<Py<PyString>>> = PyOnceLock::new();
+    let keys = KEYS.get_or_init(py, || {
+        internal::solution_fields(&solution)
+            .map(|own| PyString::intern(py, own.0).unbind())
+            .collect()
+    });
+    for ((_, field), name) in internal::solution_fields(&solution).zip(keys) {
         match field {
             Field::Text(text) => fields.set_item(name, text),
             Field::Seed(count) | Field::Count(count) => fields.set_item(name, count),
@@ -63,24 +71,24 @@ fn fields(py: Python, solution: Solution) -> PyResult<Bound<PyDict>> {
             Field::Key(value) => fields.set_item(name, value.to_string()),
         }?;
     }
-    fields.set_item("definitions", solution.definitions().into_py_dict(py)?)?;
-    fields.set_item("multipliers", solution.multipliers().to_pyarray(py))?;
-    fields.set_item("sensitivities", solution.sensitivities().into_py_dict(py)?)?;
+    fields.set_item(intern!(py, "definitions"), solution.definitions().into_py_dict(py)?)?;
+    fields.set_item(intern!(py, "multipliers"), solution.multipliers().to_pyarray(py))?;
+    fields.set_item(intern!(py, "sensitivities"), solution.sensitivities().into_py_dict(py)?)?;
     if !solution.stderr().is_empty() {
         let covariance = solution.covariance().to_pyarray(py).reshape([solution.x.len(); 2])?;
-        fields.set_item("covariance", covariance)?;
-        fields.set_item("stderr", solution.stderr().to_pyarray(py))?;
-        fields.set_item("points", solution.points())?;
+        fields.set_item(intern!(py, "covariance"), covariance)?;
+        fields.set_item(intern!(py, "stderr"), solution.stderr().to_pyarray(py))?;
+        fields.set_item(intern!(py, "points"), solution.points())?;
     }
     for (name, values) in [
-        ("x", solution.x),
-        ("inequalities", solution.inequalities),
-        ("equalities", solution.equalities),
+        (intern!(py, "x"), solution.x),
+        (intern!(py, "inequalities"), solution.inequalities),
+        (intern!(py, "equalities"), solution.equalities),
     ] {
         fields.set_item(name, values.into_pyarray(py))?;
     }
     fields.set_item(
-        "history",
+        intern!(py, "history"),
         solution.history.map(|history| history_columns(py, &history)).transpose()?,
     )?;
     Ok(fields)
@@ -102,6 +110,33 @@ pub fn ending<'py>(
     Ok((best.map(|best| fields(py, best)).transpose()?, error.map(|error| error.into_value(py))))
 }
 
+/// Starting a thread takes longer than a small run, so that looks for signals itself.
+fn watched(
+    py: Python,
+    solver: &Solver,
+    problem: &epsade::Problem,
+    flag: &AtomicBool,
+) -> Option<(Result<Solution, Failure>, Option<PyErr>)> {
+    /// The clock takes as long as some evaluations.
+    const STEPS_UNSEEN: u32 = 16;
+    let (mut signal, mut checked, mut steps) = (None, Instant::now(), 0u32);
+    let outcome = py.detach(|| {
+        internal::solve_watched(solver, problem, |_| {
+            steps = steps.wrapping_add(1);
+            if steps.is_multiple_of(STEPS_UNSEEN)
+                && signal.is_none()
+                && checked.elapsed() > SIGNAL_CHECK
+            {
+                checked = Instant::now();
+                signal = Python::attach(|py| py.check_signals()).err();
+                flag.store(signal.is_some(), Ordering::Relaxed);
+            }
+            ControlFlow::Continue(())
+        })
+    })?;
+    Some((outcome, signal))
+}
+
 /// `callback` gets the fields of the result so far, and returns whether to stop.
 #[pyfunction]
 pub fn solve<'py>(
@@ -115,7 +150,10 @@ pub fn solve<'py>(
     let solver = run.solver(problem)?.interrupt(flag.clone());
     let inner = &problem.for_this_caller(py)?;
     if callback.is_none() && !problem.calls_python && !shows_progress {
-        let (outcome, signal) = interruptibly(py, &flag, || solver.try_solve(inner))?;
+        let (outcome, signal) = match watched(py, &solver, inner, &flag) {
+            Some(ended) => ended,
+            None => interruptibly(py, &flag, || solver.try_solve(inner))?,
+        };
         return ending(py, outcome.map(Some), signal);
     }
     // The user's code stays on the caller's thread, where Python sees signals.

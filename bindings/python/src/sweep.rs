@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use epsade::internal::{self, Participants, Workers};
+use epsade::internal::{self, Participants, RowTable, Workers};
 use epsade::{Existing, Sweep};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyType};
@@ -17,7 +17,7 @@ use crate::progress::NotebookBar;
 use crate::results::{Notes, notes};
 use crate::running::{Options, configured, interruptibly};
 use crate::solve::{Ending, ending};
-use crate::table::RowTable;
+use crate::table::arrays;
 
 /// `_plan.Shared`
 #[derive(FromPyObject)]
@@ -43,6 +43,7 @@ pub struct SweepRequest<'py> {
     resume: bool,
     overwrite: bool,
     progress: bool,
+    is_brief: bool,
 }
 
 impl Shared {
@@ -123,7 +124,7 @@ pub fn sweep<'py>(
 ) -> PyResult<(Bound<'py, PyDict>, SweepDescription, Notes, Ending<'py>)> {
     let flag = Arc::new(AtomicBool::new(false));
     let sweep = plan.sweep(py)?.interrupt(flag.clone());
-    let SweepRequest { shared, out, resume, overwrite, progress, .. } = plan;
+    let SweepRequest { shared, out, resume, overwrite, progress, is_brief, .. } = plan;
     let existing = match (resume, overwrite) {
         (true, _) => Existing::Resume,
         (_, true) => Existing::Overwrite,
@@ -134,12 +135,12 @@ pub fn sweep<'py>(
     let total = resolved.size.runs;
     // One thread is the caller's, and so is the first of a lone run's.
     let is_alone = shared.options.threads.is_none_or(|threads| threads == 1) || total <= 1;
-    let stays_here = tasks.is_some() || (shared.calls_python() && is_alone);
+    let stays_here = is_brief || tasks.is_some() || (shared.calls_python() && is_alone);
     let problems = shared.native_problems.iter().map(|problem| &problem.get().inner);
     let mut table = RowTable::new(
         &problems.map(|problem| (problem.name(), problem.variables())).collect::<Vec<_>>(),
+        total,
     );
-    table.expected_rows = total;
     let mut bar = progress.then(|| NotebookBar::new("runs"));
     let mut tasks = tasks.map(Tasks);
     let mut signal = None;
@@ -156,6 +157,7 @@ pub fn sweep<'py>(
             out,
             workers: tasks.as_mut().map(|tasks| tasks as _),
             announce: None,
+            skips_groups: true,
             observer: Some(&mut observer),
         };
         internal::carry_out(&sweep, &resolved, participants)
@@ -168,7 +170,7 @@ pub fn sweep<'py>(
     let notes =
         outcome.as_ref().map_or(Vec::new(), |summary| notes(internal::notes_of_summary(summary)));
     let ending = ending(py, outcome.map(|_| None), signal.or(waited_for))?;
-    Ok((table.into_columns(py)?, SweepDescription(resolved.description()), notes, ending))
+    Ok((arrays(py, table)?, SweepDescription(resolved.description()), notes, ending))
 }
 
 /// The runs' seeds, their packed rows, and how the batch ended.

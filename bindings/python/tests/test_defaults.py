@@ -42,7 +42,7 @@ def test_a_function_has_the_same_active_constraints_in_any_units(unit):
 def test_a_wrong_trace_is_noticed_in_any_units(unit):
     def model(t, size):
         curve = unit * size * t
-        return curve + unit if curve.dtype.kind == "f" else curve
+        return curve + unit if type(curve) is np.ndarray else curve
 
     with pytest.warns(UserWarning, match="Python"):
         assert epsade.curve_fit(model, T, model(T, 2.0), [1])[0] == pytest.approx([2])
@@ -139,3 +139,13 @@ def test_a_huge_bound_of_pyomo_is_kept(tmp_path):
     model.most = pyo.Objective(expr=model.atoms, sense=pyo.maximize)
     model.write(str(tmp_path / "m.nl"))
     assert epsade.solve(tmp_path / "m.nl").x[0] == 3e21
+
+
+def test_starts_are_matched_with_groups_by_the_names_of_their_keys():
+    rows = [(row, column, t, 4 * t) for row in (1, 0) for column in (0, 1) for t in T]
+    data = pd.DataFrame(rows, columns=["row", "column", "t", "y"])
+    starts = pd.DataFrame({"column": [0, 0, 1, 1], "row": [0, 1, 0, 1], "k": [2, -2, 2, 2]})
+    for start in (starts, {"k": starts.set_index(["column", "row"])["k"]}):
+        keywords = {"data": data, "by": ["row", "column"], "start": start, "effort": "local"}
+        table = epsade.fit(lambda t, k: k * k * t, "t", "y", [(-5, 5)], **keywords)
+        assert table["x.k"] == pytest.approx([-2, 2, 2, 2])

@@ -31,6 +31,13 @@ impl Default for Best {
 }
 
 impl Best {
+    /// No point, in the storage of this one.
+    pub fn emptied(mut self) -> Self {
+        self.genes.clear();
+        self.values.clear();
+        Self { genes: self.genes, values: self.values, ..Self::default() }
+    }
+
     /// Follows a change of the tolerances.
     pub fn set_violation(&mut self, violation: f64) {
         self.violation = violation;

@@ -31,5 +31,6 @@ pub mod per_lane;
 pub mod population;
 pub mod random;
 pub mod score;
+pub mod scratch;
 pub mod tolerances;
 pub mod turns;

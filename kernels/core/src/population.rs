@@ -79,6 +79,7 @@ pub struct Population {
     pub streams: Buffer,
     /// While all lanes have the same streams: the one copy of them, with slots in its lanes.
     pub common_streams: Option<Buffer>,
+    spare_streams: Buffer,
     /// The genes again, one row for each member, and any spare rows after them.
     pub mirror: Buffer,
     /// The blocks whose genes have changed since their rows were written.
@@ -128,6 +129,7 @@ impl Population {
             scores,
             streams,
             common_streams: None,
+            spare_streams: Buffer::default(),
             mirror,
             unmirrored: Vec::new(),
         }
@@ -167,23 +169,27 @@ impl Population {
         if self.common_streams.is_some() {
             return;
         }
-        let mut common = Self::new(Layout { variables: 0, ..self.layout });
-        let slots = self.unmirrored.len();
-        let mut shared = common.members(Placement::Whole);
-        shared.reserve(slots);
-        for slot in 0..slots {
-            shared.set_stream(slot, self.members(Placement::Lane(leader)).stream(slot));
+        let (slots, width) = (self.unmirrored.len(), self.layout.width);
+        let mut common = std::mem::take(&mut self.spare_streams);
+        common.grow(4 * slots.next_multiple_of(width));
+        let shared = bytemuck::cast_slice_mut::<_, u64>(common.reals_mut());
+        shared.fill(0);
+        let words: &[u64] = bytemuck::cast_slice(self.streams.reals());
+        for (cell, words) in words.chunks(width).enumerate().take(4 * slots) {
+            let (slot, word) = (cell / 4, cell % 4);
+            shared[(slot / width * 4 + word) * width + slot % width] = words[leader];
         }
-        self.common_streams = Some(common.streams);
+        self.common_streams = Some(common);
     }
 
     /// Gives every lane its own streams again.
     #[inline]
     pub fn unshare_streams(&mut self) {
         let Some(common) = self.common_streams.take() else { return };
+        self.spare_streams = common;
         let width = self.layout.width;
         let words = bytemuck::cast_slice_mut::<_, u64>(self.streams.reals_mut());
-        let common: &[u64] = bytemuck::cast_slice(common.reals());
+        let common: &[u64] = bytemuck::cast_slice(self.spare_streams.reals());
         for (cell, words) in words.chunks_mut(width).enumerate().take(4 * self.unmirrored.len()) {
             let slot = cell / 4;
             let word = cell % 4;
@@ -293,11 +299,27 @@ impl Members<'_> {
 
     /// Makes room for `size` slots and gives each its stream.
     pub fn seed(&mut self, size: usize, run_seed: u64) {
-        self.reserve(size);
-        for slot in 0..size {
-            let stream = Stream::seeded(Wrapping(stream_seed(run_seed, slot as u64 + 1)));
-            self.set_stream(slot, stream.0.map(|word| word.0));
+        thread_local! {
+            /// Most runs of a sweep have the seed of the one before.
+            static LAST: std::cell::RefCell<(u64, Vec<[u64; 4]>)> = const { std::cell::RefCell::new((0, Vec::new())) };
         }
+        self.reserve(size);
+        self.population.unshare_streams();
+        LAST.with_borrow_mut(|(seed, states)| {
+            if std::mem::replace(seed, run_seed) != run_seed {
+                states.clear();
+            }
+            let state = |slot: usize| {
+                Stream::seeded(Wrapping(stream_seed(run_seed, slot as u64 + 1)))
+                    .0
+                    .map(|word| word.0)
+            };
+            states.extend((states.len()..size).map(state));
+            states[..size]
+                .iter()
+                .enumerate()
+                .for_each(|(slot, &state)| self.write_stream(slot, state));
+        });
     }
 
     #[inline]
@@ -312,6 +334,11 @@ impl Members<'_> {
     #[inline]
     pub fn set_stream(&mut self, slot: usize, state: [u64; 4]) {
         self.population.unshare_streams();
+        self.write_stream(slot, state);
+    }
+
+    #[inline(always)]
+    fn write_stream(&mut self, slot: usize, state: [u64; 4]) {
         let start = self.start(slot, 4);
         let width = self.population.layout.width;
         let words: &mut [u64] = bytemuck::cast_slice_mut(self.population.streams.reals_mut());

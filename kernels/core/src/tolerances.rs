@@ -42,6 +42,13 @@ impl Tolerances {
         }
     }
 
+    /// Readies measured ones for another run.
+    pub fn reset(&self) {
+        if let Self::Measured(each) = self {
+            each.iter().for_each(|own| own.store(0, Ordering::Relaxed));
+        }
+    }
+
     /// The score of one point before invalid points are marked. Measured ones go with [`Measure::SUM`].
     #[inline]
     pub fn score(&self, measure: Measure, stored: &[f64], inequalities: usize) -> Score {

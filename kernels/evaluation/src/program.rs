@@ -5,6 +5,7 @@ use std::sync::Arc;
 use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::Layout;
+use epsade_kernels::scratch::SpareNumbers;
 
 use crate::data_loop::{DataLoop, identity};
 use crate::grid::Grid;
@@ -26,12 +27,23 @@ pub struct Program {
 
 impl Program {
     pub fn constants(&self, parameters: &[f64]) -> Vec<f64> {
-        let mut constants = vec![0.0; self.prelude.outputs];
-        if !constants.is_empty() {
-            evaluate(&self.prelude, parameters, &[], &mut Vec::new(), &mut constants);
-        }
-        constants.extend(self.row_parameters.iter().map(|&index| parameters[index as usize]));
+        let mut constants = vec![0.0; self.constant_count()];
+        self.write_constants(parameters, &mut constants);
         constants
+    }
+
+    pub fn constant_count(&self) -> usize {
+        self.prelude.outputs + self.row_parameters.len()
+    }
+
+    pub fn write_constants(&self, parameters: &[f64], constants: &mut [f64]) {
+        let (derived, by_row) = constants.split_at_mut(self.prelude.outputs);
+        if !derived.is_empty() {
+            evaluate(&self.prelude, parameters, &[], &mut SpareNumbers::take(), derived);
+        }
+        for (constant, &index) in by_row.iter_mut().zip(&self.row_parameters) {
+            *constant = parameters[index as usize];
+        }
     }
 
     /// About how many instructions one vector of points takes.
@@ -87,20 +99,20 @@ impl Program {
         if self.loops.is_empty() {
             return evaluate(&self.values.tape, x, constants, registers, values);
         }
-        let mut inputs = x.to_vec();
+        let mut inputs = SpareNumbers::of(x);
         inputs.extend(self.loops.iter().flat_map(|each| &each.folds).map(|&fold| identity(fold)));
         let mut first_total = x.len();
         for each in &self.loops {
-            let mut invariants = vec![0.0; each.invariants.tape.outputs];
+            let mut invariants = SpareNumbers::zeros(each.invariants.tape.outputs);
             evaluate(&each.invariants.tape, &inputs, constants, registers, &mut invariants);
-            let mut cells = Vec::new();
-            let mut terms = vec![0.0; each.folds.len()];
+            let mut cells = SpareNumbers::take();
+            let mut terms = SpareNumbers::zeros(each.folds.len());
             for row in 0..each.rows {
                 cells.clear();
                 cells.extend(each.columns.iter().map(|column| column.at(row, constants)));
                 evaluate(&each.body.tape, &cells, &invariants, registers, &mut terms);
                 for ((total, fold), &term) in
-                    inputs[first_total..].iter_mut().zip(&each.folds).zip(&terms)
+                    inputs[first_total..].iter_mut().zip(&each.folds).zip(terms.iter())
                 {
                     *total = fold.of(*total, term);
                 }

@@ -17,6 +17,7 @@ mod one_lane;
 mod phase;
 pub mod quadratic;
 mod restoration;
+pub mod rows;
 mod sqp;
 mod subproblem;
 mod tally;

@@ -61,8 +61,14 @@ fn named(line: &str, name: &str, minds_case: bool) -> Vec<f64> {
             && later.len() > 1
             && !ends_phrase(later[0])
             && !later.iter().any(|word| word.contains(['=', ':', '|']));
+        // As in `3 errors`, or in digits that are grouped by spaces.
+        let is_part = later.first().filter(|_| !ends_phrase(word)).is_some_and(|next| {
+            is_complaint(next.trim_end_matches('s'))
+                || (next.split('.').next().is_some_and(|own| own.len() == 3)
+                    && number(next).is_some())
+        });
         number(word.trim_end_matches([',', ';', '}']))
-            .filter(|_| !(is_joined || follows_prose || goes_on))
+            .filter(|_| !(is_joined || follows_prose || goes_on || is_part))
     };
     match minds_case {
         true => line.match_indices(name).filter_map(value).collect(),
@@ -95,6 +101,18 @@ fn is_overflow(word: &str) -> bool {
 
 fn begins_with_number(line: &str) -> bool {
     words(line).next().and_then(number).is_some()
+}
+
+/// Whether lines that hold nothing but the outputs' names have all of them, in another order.
+fn are_titled_otherwise(text: &str, names: &[String]) -> bool {
+    let places = |line: &str| -> Option<Vec<usize>> {
+        let titles = words(line)
+            .map(|word| word.trim_matches(['"', '=', ':', '#']))
+            .filter(|word| !word.is_empty());
+        titles.map(|title| names.iter().position(|name| name.eq_ignore_ascii_case(title))).collect()
+    };
+    let order: Vec<_> = text.lines().filter_map(places).flatten().collect();
+    order.len() == names.len() && !order.is_sorted()
 }
 
 /// By the outputs' names if all are there, and else from the lines that hold only numbers and their units.
@@ -135,6 +153,15 @@ pub fn read(text: &str, signature: &Signature, inputs: &[f64]) -> ReadOutputs {
             ReadOutputs::Ambiguous("a field overflowed".into())
         }
         std::cmp::Ordering::Less => ReadOutputs::Partial,
+        _ if text
+            .lines()
+            .any(|line| begins_with_number(line) && line.trim_end().ends_with(" *")) =>
+        {
+            ReadOutputs::Ambiguous("it printed a common factor apart from its numbers".into())
+        }
+        _ if are_titled_otherwise(text, names) => {
+            ReadOutputs::Ambiguous("it names them in another order than `outputs`".into())
+        }
         std::cmp::Ordering::Equal => ReadOutputs::Whole(values),
         std::cmp::Ordering::Greater => {
             ReadOutputs::Ambiguous(format!("it gave {} numbers", values.len()))

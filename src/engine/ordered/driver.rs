@@ -258,6 +258,7 @@ impl Ordered {
             let halt = self.run.record.halt(setup);
             let cut_short = match planned.take().unwrap_or_else(|| self.with_run(Run::plan)) {
                 Step::Stop(stop) => return Ok(Some(self.run.record.finish(setup, stop))),
+                Step::Fail(error) => Err(Err(error)),
                 Step::AwaitLanes => return Ok(None),
                 Step::Searched { is_seen } => {
                     if is_seen {

@@ -205,6 +205,7 @@ impl Resumable {
                     unreachable!("the caller evaluates every point")
                 }
                 Step::Stop(stop) => return Some(stop),
+                Step::Fail(_) => return Some(Stop::Interrupted),
                 Step::Evaluate => OpenStep::Points(
                     self.ordered.with_run(|_, workspace| workspace.points.genes.clone()),
                 ),

@@ -4,7 +4,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::search::NonlinearProgram;
 use super::tuning::extent::*;
-use crate::method::{Setup, uniform};
+use crate::method::{Request, Setup, uniform};
+use crate::problem::Problem;
 use crate::problem::analysis::Interval;
 
 #[derive(Clone, Copy)]
@@ -22,23 +23,24 @@ pub enum Extent {
 }
 
 /// The value that the user wants a variable to start from.
-pub fn start_value(setup: &Setup, variable: usize) -> Option<f64> {
-    let starts = &setup.problem.space().starts;
+pub fn start_value(problem: &Problem, request: &Request, variable: usize) -> Option<f64> {
+    let starts = &problem.space().starts;
     let declared = starts
         .binary_search_by_key(&variable, |start| start.0)
         .ok()
         .map(|position| starts[position].1);
-    setup.request.starts.first().map(|start| start[variable]).or(declared)
+    request.starts.first().map(|start| start[variable]).or(declared)
 }
 
 impl Extent {
-    fn of(setup: &Setup, variable: usize, implied: impl FnOnce() -> Interval) -> Self {
-        let space = setup.problem.space();
-        let start = start_value(setup, variable);
+    fn of(program: &NonlinearProgram, request: &Request, variable: usize) -> Self {
+        let space = program.problem.space();
+        let start = start_value(&program.problem, request, variable);
+        let implied = || program.implied_bounds()[variable];
         let centre_in = |range: Interval| range.nearest(start.unwrap_or(0.0));
         let is_open =
             |range: Interval| range.width() > OPEN_WIDTH * centre_in(range).abs().max(1.0);
-        let own = Interval::new(setup.bounds[variable].lower, setup.bounds[variable].upper);
+        let own = Interval::new(program.bounds[variable].lower, program.bounds[variable].upper);
         if space.logarithmic.binary_search(&variable).is_ok() {
             return Self::Logarithmic;
         } else if let Some(grid) = space.grid(variable) {
@@ -82,12 +84,17 @@ pub fn offset_within(range: Interval, centre: f64, offset: f64) -> f64 {
 pub struct Extents(Vec<(Extent, f64)>);
 
 impl Extents {
-    pub fn new(setup: &Setup, program: &NonlinearProgram) -> Self {
-        let of_variable = |variable: usize| {
-            let extent = Extent::of(setup, variable, || program.implied_bounds()[variable]);
-            (extent, setup.bounds[variable].upper - setup.bounds[variable].lower)
-        };
-        Self((0..setup.bounds.len()).map(of_variable).collect())
+    pub fn new(program: &NonlinearProgram, request: &Request) -> Self {
+        let mut extents = Self(Vec::new());
+        extents.follow(program, request);
+        extents
+    }
+
+    pub fn follow(&mut self, program: &NonlinearProgram, request: &Request) {
+        self.0.clear();
+        for (variable, bound) in program.bounds.iter().enumerate() {
+            self.0.push((Extent::of(program, request, variable), bound.upper - bound.lower));
+        }
     }
 
     pub fn get(&self, variable: usize) -> Extent {

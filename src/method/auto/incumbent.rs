@@ -24,9 +24,8 @@ pub fn point(record: &Record) -> Point {
 
 /// Makes a search's end the answer, if it is the best on the equalities. After a search from the run's
 /// best point the answer stands for that point, however much it gains from the band.
-pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
+pub fn offer(record: &mut Record, outcome: &Outcome, is_from_the_best: bool) {
     let Some(band_gain) = outcome.band_gain else { return };
-    let record = &mut *context.record;
     let objective = outcome.point.values[0];
     record.note_feasible(objective);
     let rounding = outcome.accuracy + SAME_OBJECTIVE * objective.abs();
@@ -43,8 +42,10 @@ pub fn offer(context: &mut Context, outcome: &Outcome, is_from_the_best: bool) {
         }
         floor = floor.min(answer.floor);
     }
-    let Point { genes, values } = outcome.point.clone();
-    record.answer = Some(Answer { genes, values, counts, floor: floor.min(covered) });
+    let answer = record.answer.get_or_insert_with(|| std::mem::take(&mut record.spare_answer));
+    answer.genes.clone_from(&outcome.point.genes);
+    answer.values.clone_from(&outcome.point.values);
+    (answer.counts, answer.floor) = (counts, floor.min(covered));
 }
 
 /// Makes an optimum the answer. All that it misses is one side of opposite inequalities.

@@ -98,6 +98,11 @@ impl SearchLanes {
         }
     }
 
+    /// Lets go of the setups, so that they can take on other cases.
+    pub fn release_setups(&mut self) {
+        self.setups = Default::default();
+    }
+
     /// Frees the lanes of a run that has stopped.
     pub fn forget(&mut self, run: usize) {
         for lane in set_lanes(self.busy).filter(|&lane| self.owners[lane].0 == run) {

@@ -9,6 +9,7 @@ mod evidence;
 mod extent;
 mod incumbent;
 mod lanes;
+mod lone_searches;
 mod memory;
 mod portfolio;
 mod rank;
@@ -24,15 +25,19 @@ mod tuning;
 
 use epsade_breeding::Feedback;
 pub use lanes::SearchLanes;
+pub use lone_searches::LoneSearches;
 use memory::Memory;
 use portfolio::Portfolio;
 pub use searches::Searches;
 use serde::{Deserialize, Serialize};
 use tuning::{budget, evolution::FIRST_POPULATION, memory::MOST_KNOWN_STEPS};
 
+use super::fit::{FitOutcome, FitSolver, Undecided};
 use super::{
     Config, Context, Control, Entry, Kind, Points, Setting, Setup, Step, Stop, Trace, eade,
 };
+use crate::error::Result;
+use decisions::log;
 
 /// Rises whenever a change to this method changes its results. A checkpoint keeps it, so that a
 /// later release can tell which state it has to carry over.
@@ -50,7 +55,7 @@ pub static AUTO: Entry = Entry {
         Setting::optional(
             "tolerance",
             Kind::NOT_NEGATIVE,
-            "how far from 0 an equality may be; else a millionth of its own terms",
+            "how far from 0 an equality may be; else 1e-8 of its own terms",
         ),
         eade::REPLACEMENT,
         Setting::new(
@@ -88,11 +93,14 @@ pub struct Auto {
     portfolio: Option<Portfolio>,
     #[serde(default, rename = "memory 4", with = "stored")]
     memory: Option<Memory>,
+    /// Of a fit that least squares has left to the portfolio. One that it decides is done again after a checkpoint.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    undecided: Option<Undecided>,
 }
 
 impl Auto {
     pub fn new(_: &Setup) -> Self {
-        Self { revision: REVISION, portfolio: None, memory: None }
+        Self { revision: REVISION, portfolio: None, memory: None, undecided: None }
     }
 
     /// Whether an earlier revision saved it.
@@ -105,8 +113,41 @@ impl Auto {
     }
 }
 
-impl Control for Auto {
-    fn plan(&mut self, context: &mut Context) -> Step {
+impl Auto {
+    /// Least squares comes first, and has the last word.
+    fn plan_fit(&mut self, context: &mut Context) -> Result<Step> {
+        if self.undecided.is_none() {
+            if !self.is_older() && !context.is_unstarted() {
+                context.record.restart(context.setup, context.record.seed);
+            }
+            self.revision = REVISION;
+            log(context, || "starts least squares, since the problem is a fit".into());
+            match FitSolver::solve(context.setup, context.record, context.backend)? {
+                FitOutcome::Stop(stop) => return Ok(Step::Stop(stop)),
+                FitOutcome::Undecided(case) => self.undecided = Some(case),
+            }
+        }
+        let tally = &context.record.tally;
+        let reserve = (tally.budget / budget::RESERVE_DIVISOR)
+            .min(budget::RESERVE_PER_VARIABLE * (context.setup.bounds.len() as u64 + 1));
+        let until = self.undecided.as_ref().map_or(0, |case| case.until);
+        let is_within_search =
+            self.portfolio.as_ref().is_some_and(|own| own.is_within_search(context));
+        let is_due = tally.counts.evaluations >= until.min(tally.budget - reserve)
+            && context.setup.request.target.is_none();
+        if !is_due || is_within_search {
+            match self.plan_portfolio(context) {
+                Step::Stop(Stop::Converged | Stop::Stalled) => {}
+                step => return Ok(step),
+            }
+        }
+        let case = self.undecided.as_ref().expect("it was just set");
+        let stop = FitSolver::finish(context.setup, context.record, context.backend, case)?;
+        (self.undecided, self.portfolio) = (None, None);
+        Ok(Step::Stop(stop))
+    }
+
+    fn plan_portfolio(&mut self, context: &mut Context) -> Step {
         let portfolio = self.portfolio.get_or_insert_with(|| {
             self.revision = REVISION;
             self.memory = Memory::if_useful(context.setup);
@@ -127,6 +168,18 @@ impl Control for Auto {
         }
         context.record.evidence = Some("the run finds no point that it has not tried".into());
         Step::Stop(Stop::Stalled)
+    }
+}
+
+impl Control for Auto {
+    fn plan(&mut self, context: &mut Context) -> Step {
+        let is_fit = self.undecided.is_some()
+            || (self.portfolio.is_none() && FitSolver::suits(&context.setup.problem));
+        if is_fit {
+            self.plan_fit(context).unwrap_or_else(Step::Fail)
+        } else {
+            self.plan_portfolio(context)
+        }
     }
 
     fn absorb_points(&mut self, context: &mut Context) -> bool {

@@ -152,9 +152,11 @@ impl Portfolio {
             if may_decide && (self.evolution.has_begun() || self.local.is_some()) {
                 self.start_searches(context);
             }
-            if context.has_search_lanes && program.fits_lanes() && self.searches.await_lanes() {
+            let may_use_lanes =
+                context.has_search_lanes && !self.tolerances.await_points(context.setup);
+            if may_use_lanes && program.fits_lanes() && self.searches.await_lanes() {
                 return Step::AwaitLanes;
-            } else if self.searches.absorb_from_lanes(context) {
+            } else if self.searches.absorb_from_lanes(context.setup, context.record) {
                 return Step::Searched { is_seen: self.finish_searches(context) };
             } else if !self.searches.is_empty() {
                 self.searches.request(context);
@@ -164,7 +166,7 @@ impl Portfolio {
             // With nothing left to search, the run may stop.
             if let Some((stop, words)) = self.ending(context) {
                 log(context, || format!("the run stops: {words}"));
-                context.record.evidence = Some(words);
+                context.record.evidence = Some(words.into());
                 return Step::Stop(stop);
             }
 
@@ -183,6 +185,11 @@ impl Portfolio {
             self.evolution.restart(context);
         }
         self.evolution.plan(context, remembered.is_some())
+    }
+
+    /// Whether a search goes point by point that a lane would do in one step. Nothing is decided within it.
+    pub fn is_within_search(&self, context: &Context) -> bool {
+        self.searches.is_within_serial_search(&Structure::of(context.setup).program)
     }
 
     /// Returns whether observers should see this as the end of a generation.
@@ -459,14 +466,14 @@ impl Portfolio {
         let mut outcome = search.outcome(program);
         let is_from_the_best =
             matches!(role, SearchRole::Project | SearchRole::Polish | SearchRole::Rescale);
-        if self.tolerances.observe(context, &outcome, is_from_the_best) {
+        if self.tolerances.observe(context.setup, context.record, &outcome, is_from_the_best) {
             self.searches.dense_mut().for_each(|waiting| waiting.take_tolerances(program));
         }
         outcome.price_band(program);
         if self.probes.noise.levels.is_empty() && self.resolution.scale > 0.0 {
             outcome.accuracy = outcome.accuracy.min(MOST_DOUBT * self.resolution.scale);
         }
-        incumbent::offer(context, &outcome, role == SearchRole::Project);
+        incumbent::offer(context.record, &outcome, role == SearchRole::Project);
         self.polish.observe(program, &outcome, self.resolution);
         if let Some(met) = outcome.with_opposites_met(program) {
             outcome.point.values = met;

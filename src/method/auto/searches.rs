@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::rank::Rank;
 use super::search::{DenseSearch, KeptScratch, LaneStatus, Need, NonlinearProgram, Search, Tools};
 use super::structure::Structure;
-use crate::method::Context;
+use crate::method::{Context, Record, Setup};
 
 /// Why a search is under way.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -196,10 +196,7 @@ impl Searches {
 
     /// Counts the first search's points, if it has ended in a lane. Returns whether it had. One in
     /// which the run would stop is taken again point by point.
-    pub fn absorb_from_lanes(
-        &mut self,
-        Context { setup, record, points, .. }: &mut Context,
-    ) -> bool {
+    pub fn absorb_from_lanes(&mut self, setup: &Setup, record: &mut Record) -> bool {
         let Some(Running { search: Search::Sqp(search), need, .. }) = self.running.first_mut()
         else {
             return false;
@@ -222,12 +219,11 @@ impl Searches {
         };
         let to_goal = end.evaluations_to_goal.map(|count| after(count).evaluations);
         tally.evaluations_to_target = tally.evaluations_to_target.or(to_goal);
-        points.genes.clone_from(&at.genes);
-        DenseSearch::put(program, &end.best, &mut points.genes);
+        DenseSearch::put(program, &end.best, &mut at.genes);
         tally.offer(
             program.score(&end.best_values),
             after(end.evaluations_to_best),
-            points.genes.drain(..),
+            at.genes.iter().copied(),
             end.best_values.iter().copied(),
         );
         tally.counts = after(end.evaluations);

@@ -118,7 +118,8 @@ pub fn given(setup: &Setup) -> Start {
         };
         gene.clamp(lower, upper) + 0.0
     };
-    let mut genes: Vec<_> = setup.bounds.iter().enumerate().map(middle).collect();
+    let mut genes = DenseSearch::spare_genes();
+    genes.extend(setup.bounds.iter().enumerate().map(middle));
     setup.put_starts(&mut genes);
     Start::at(genes, has_start(setup))
 }
@@ -180,8 +181,8 @@ fn around_the_start(context: &mut Context, genes: &mut [f64], spread: f64) {
     let setup = context.setup;
     let spread = uniform(context.rng, [0.0, spread]);
     for (variable, gene) in genes.iter_mut().enumerate() {
-        if let Some(start) =
-            start_value(setup, variable).filter(|&start| start != 0.0 || spread == 0.0)
+        if let Some(start) = start_value(&setup.problem, &setup.request, variable)
+            .filter(|&start| start != 0.0 || spread == 0.0)
         {
             let value = start * libm::exp(uniform(context.rng, [-spread, spread]));
             let Bound { lower, upper, .. } = setup.bounds[variable];

@@ -1,10 +1,13 @@
 //! What `auto` knows of a problem before any run: the same for all seeds, and worked out once.
 
+use epsade_kernels::operators::Bound;
+
 use super::extent::Extents;
 use super::search::NonlinearProgram;
 use super::search::interior::exact_system;
 use super::tuning::{self, Effort, work};
-use crate::method::Setup;
+use crate::method::{Prepared, Request, Setup};
+use crate::problem::Problem;
 use crate::problem::analysis::Order;
 
 pub struct Structure {
@@ -20,6 +23,16 @@ pub struct Structure {
     pub can_relax: bool,
     /// What the evolution spends on one evaluation.
     pub evaluation_work: f64,
+}
+
+impl Prepared for Structure {
+    fn follow(&mut self, problem: &Problem, bounds: &[Bound], request: &Request) -> bool {
+        let is_alike = self.program.follow(problem, bounds);
+        if is_alike {
+            self.extents.follow(&self.program, request);
+        }
+        is_alike
+    }
 }
 
 impl Structure {
@@ -48,7 +61,7 @@ impl Structure {
         let cheap_searches =
             cheap.map_or(0, |analysis| effort.search_operations / analysis.operations.max(1));
         Self {
-            extents: Extents::new(setup, &program),
+            extents: Extents::new(&program, &setup.request),
             effort,
             cheap_searches: cheap_searches.min(tuning::survey::MOST_CHEAP_SEARCHES) as u32,
             is_local: setup.settings.is("effort", "local"),

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::search::Outcome;
 use super::tuning::tolerances::*;
-use crate::method::{Context, Setup};
+use crate::method::{Context, Record, Setup};
 use crate::problem::RELATIVE_TOLERANCE;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -38,6 +38,13 @@ fn roundings_at(Setup { problem, .. }: &Setup, genes: &[f64], equalities: &[f64]
 }
 
 impl EqualityTolerances {
+    /// Whether it needs the run's first points, which lanes do not show.
+    pub fn await_points(&self, Setup { problem, tolerances, .. }: &Setup) -> bool {
+        tolerances.are_measured()
+            && self.roundings.is_empty()
+            && !(0..problem.equalities().len()).all(|own| problem.can_move(own))
+    }
+
     /// Takes any points that have just been counted. Only the first ones matter.
     pub fn observe_points(&mut self, Context { setup, record, points, .. }: &mut Context) {
         if !setup.tolerances.are_measured() || !self.roundings.is_empty() {
@@ -80,7 +87,8 @@ impl EqualityTolerances {
     /// there may be far smaller than where they were measured.
     pub fn observe(
         &self,
-        Context { setup, record, .. }: &mut Context,
+        setup: &Setup,
+        record: &mut Record,
         outcome: &Outcome,
         is_from_the_best: bool,
     ) -> bool {

@@ -127,6 +127,8 @@ pub mod comparison {
     pub const SAME_OBJECTIVE: f64 = 1e-9;
     /// A constraint that is missed by this share of its terms is met as well as a search can meet it.
     pub const EXACT_SHARE: f64 = 1e-9;
+    /// A search that ends with a miss of this share has not converged.
+    pub const FAR_OUTSIDE: f64 = 1e-4;
     /// What the multipliers say that the band around equalities gains is only a linear estimate. A
     /// member, and the run's best point, belong to the same optimum up to so many times that.
     pub const MEMBER_BAND_FACTOR: f64 = 2.0;
@@ -308,11 +310,17 @@ pub mod poll {
     /// A search that gains less than this share of the objective has confirmed its start.
     pub const LEAST_GAIN: f64 = 1e-9;
     pub const MOST_SEARCHES: u32 = 4;
+    /// The scales of a lone search's further tries if it does not converge, as shares of the variables' sizes.
+    /// The last is for a narrow feature far from 0.
+    pub const RETRY_SCALES: [f64; 3] = [1.0, 1.0, 1e-4];
 }
 
 pub mod noise {
     /// Of the points on a line, in long steps. The second is for values with so few digits that they repeat.
     pub const SPACINGS: [f64; 2] = [1e-4, 5e-3];
+    /// A level above this share of the objective is checked on a line with the second spacing.
+    pub const GROSS: f64 = 1e-5;
+    pub const CLOSE_SPACING: f64 = 1e-9;
     /// Moré and Wild's factor within which the orders of differences must agree.
     pub const AGREEMENT: f64 = 4.0;
     /// A line shows a value's slope if it rises by so many times the noise.

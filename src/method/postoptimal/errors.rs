@@ -1,20 +1,15 @@
 //! The covariance of a least-squares fit: s² (JᵀJ)⁻¹, within what the active constraints leave free.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
-
-use epsade_kernels::lanes::Backend;
-
 use super::elimination::Elimination;
 use super::linearization::along_reals;
 use super::multipliers::{KktPoint, obstacle};
 use crate::error::{Error, Result};
 use crate::method::findings::{Findings, Found, Include, listed};
-use crate::method::{Setup, Solution, Stop};
+use crate::method::fit::MOST_VARIABLES;
+use crate::method::{FitErrors, FitSolver, Setup, Solution, Stop};
 use crate::problem::Problem;
 use crate::problem::analysis::{Derivatives, Order};
 
-const MOST_VARIABLES: usize = 500;
 /// At an optimum, one more Gauss-Newton step is within this share of a standard error, or is rounding.
 const LAST_STEP: f64 = 0.1;
 const ROUNDING: f64 = 1e-6;
@@ -28,7 +23,10 @@ struct Fit {
 }
 
 pub fn is_fit(problem: &Problem) -> bool {
-    let has_formulas = || problem.analysis().is_some_and(|own| own.sum_and_count().is_some());
+    let has_formulas = || {
+        problem.fit_model().is_some()
+            || problem.analysis().is_some_and(|own| own.sum_and_count().is_some())
+    };
     problem.variables().len() <= MOST_VARIABLES
         && problem.functions().map_or_else(has_formulas, |functions| functions.residuals.is_some())
 }
@@ -47,31 +45,10 @@ fn gauss_newton(problem: &Problem) -> Option<&Derivatives> {
     problem.analysis()?.sum_and_count()?.derivatives(Order::GaussNewton)
 }
 
-/// What the errors of these runs are computed from, where enough of them share their formulas to fill lanes.
-pub fn fit_entries(runs: &[Option<(&Problem, &[f64])>], backend: Backend) -> Vec<Option<Vec<f64>>> {
-    let mut alike = BTreeMap::<_, Vec<_>>::new();
-    for (place, (problem, x)) in
-        runs.iter().enumerate().filter_map(|(place, run)| Some((place, (*run)?)))
-    {
-        alike.entry(Arc::as_ptr(&problem.shape)).or_default().push((place, problem, x));
-    }
-    let mut entries = vec![None; runs.len()];
-    for runs in alike.values().filter(|runs| runs.len() >= backend.width()) {
-        let Some(derivatives) = gauss_newton(runs[0].1) else { continue };
-        let points: Vec<_> =
-            runs.iter().map(|&(_, problem, x)| (x, &problem.parameters[..])).collect();
-        for (run, own) in runs.iter().zip(derivatives.at_each(backend, &points)) {
-            entries[run.0] = Some(own);
-        }
-    }
-    entries
-}
-
 impl Fit {
-    fn exact(problem: &Problem, x: &[f64], entries: Option<Vec<f64>>) -> Option<Self> {
+    fn exact(problem: &Problem, x: &[f64]) -> Option<Self> {
         let derivatives = gauss_newton(problem)?;
-        let entries = entries
-            .unwrap_or_else(|| derivatives.at(x, &derivatives.constants(&problem.parameters)));
+        let entries = derivatives.with_parameters_at(x, &problem.parameters);
         let (slopes, values) = entries.split_at(derivatives.first_value());
         let mut fit = Self::new(x.len(), values[0], values[1] as u64);
         for (variable, slope) in derivatives.jacobian.entries(0, slopes) {
@@ -146,11 +123,18 @@ impl Findings {
         setup: &Setup,
         solution: &Solution,
         is_asked: bool,
-        entries: Option<Vec<f64>>,
         optimum: &mut dyn FnMut() -> Result<Found<KktPoint>>,
     ) -> Result<()> {
         let (problem, x) = (&setup.problem, &solution.x);
-        if !is_fit(problem) {
+        if !solution.unstored.fit.inverse.is_empty() {
+            self.add_fit_errors(setup, solution, &solution.unstored.fit, is_asked);
+            return Ok(());
+        } else if FitSolver::suits(problem) {
+            let mut errors = FitErrors::default();
+            FitSolver::errors_at(setup, x, &mut errors)?;
+            self.add_fit_errors(setup, solution, &errors, is_asked);
+            return Ok(());
+        } else if !is_fit(problem) {
             let reason = match x.len() > MOST_VARIABLES {
                 true => format!("there are more than {MOST_VARIABLES} variables"),
                 false => "the objective is not formulas of a sum of squares".into(),
@@ -158,7 +142,7 @@ impl Findings {
             self.remarks.extend(is_asked.then(|| format!("no errors are given, as {reason}")));
             return Ok(());
         }
-        let fit = Fit::exact(problem, x, entries)
+        let fit = Fit::exact(problem, x)
             .map_or_else(|| Fit::differenced(problem, x), |fit| Ok(Some(fit)))?;
         // A bowl such as (x - 1)² + (y - 2)² is no fit.
         let is_bowl = |fit: &Fit| fit.points <= x.len() as u64 && !problem.has_data();
@@ -181,6 +165,49 @@ impl Findings {
         self.remarks
             .extend(outcome.err().map(|reason| format!("no errors are given, as {reason}")));
         Ok(())
+    }
+
+    /// Of a fit that has only bounds.
+    fn add_fit_errors(
+        &mut self,
+        setup: &Setup,
+        solution: &Solution,
+        fit: &FitErrors,
+        is_asked: bool,
+    ) {
+        let (problem, size) = (&setup.problem, solution.x.len());
+        if !is_asked && fit.points <= size && !problem.has_data() {
+            return;
+        }
+        self.points = Some(fit.points as u64);
+        let variance = match fit.points.saturating_sub(fit.fitted) {
+            _ if solution.objective.is_none() => Err("the curve has no value at this point".into()),
+            _ if !fit.is_optimum => Err("the point is not precisely a local optimum".into()),
+            _ if setup.request.include.contains(&Include::AbsoluteErrors) => Ok(1.0),
+            0 => Err(format!("{} points are too few", fit.points)),
+            freedom => Ok(fit.sum / freedom as f64),
+        };
+        let factor = *variance.as_ref().unwrap_or(&f64::NAN);
+        self.covariance.extend(fit.inverse.iter().map(|entry| factor * entry));
+        self.stderr.extend(self.covariance.iter().step_by(size + 1).map(|own| own.sqrt()));
+        if let Err(reason) = variance {
+            self.remarks.push(format!("no errors are given, as {reason}"));
+        } else if self.stderr.iter().any(|own| own.is_nan()) {
+            let is_on_bound =
+                |&own: &usize| problem.space().bound_within(own, solution.x[own], 0.0).is_some();
+            let (on_bounds, undetermined) =
+                (0..size).filter(|&own| self.stderr[own].is_nan()).partition(is_on_bound);
+            self.name_those_without(problem, [on_bounds, undetermined, Vec::new()]);
+        }
+    }
+
+    fn name_those_without(&mut self, problem: &Problem, variables: [Vec<usize>; 3]) {
+        for (variables, mark) in
+            variables.iter().zip(["on a bound", "not determined by the data", "discrete"])
+        {
+            let names = listed(variables.iter().map(|&own| &problem.variables()[own]));
+            self.remarks.extend(names.map(|names| format!("{mark}, so without an error: {names}")));
+        }
     }
 
     fn set_errors(
@@ -228,9 +255,10 @@ impl Findings {
             return Err("the point is not precisely a local optimum".into());
         }
 
-        for own in (0..x.len()).filter(|&own| space.size_at(own, x[own]) == 0.0) {
+        let fixed = (0..x.len()).filter(|&own| space.size_at(own, x[own]) == 0.0);
+        for own in fixed.clone() {
             self.stderr[own] = 0.0;
-            for other in known.iter().map(|&row| free[row]).chain([own]) {
+            for other in known.iter().map(|&row| free[row]).chain(fixed.clone()) {
                 self.covariance[own * x.len() + other] = 0.0;
                 self.covariance[other * x.len() + own] = 0.0;
             }
@@ -245,14 +273,7 @@ impl Findings {
         let undetermined = free.iter().copied().filter(|&own| self.stderr[own].is_nan()).collect();
         let discrete =
             space.grids.iter().map(|own| own.0).filter(|&own| self.stderr[own].is_nan()).collect();
-        for (variables, mark) in [
-            (on_bounds, "on a bound"),
-            (undetermined, "not determined by the data"),
-            (discrete, "discrete"),
-        ] {
-            let names = listed(variables.iter().map(|&own| &space.names[own]));
-            self.remarks.extend(names.map(|names| format!("{mark}, so without an error: {names}")));
-        }
+        self.name_those_without(problem, [on_bounds, undetermined, discrete]);
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ mod multipliers;
 mod repetition;
 mod sensitivities;
 
-pub use errors::{fit_entries, is_fit, sum_of_squares};
+pub use errors::{is_fit, sum_of_squares};
 use linearization::Slopes;
 pub use repetition::disagreement;
 
@@ -21,16 +21,11 @@ const WITH_ERRORS: [Include; 3] = [Include::Errors, Include::Covariance, Include
 
 impl Findings {
     /// What is asked for. With `all`, also whatever else applies and costs no call of a user's function.
-    /// `entries` are this run's of [`fit_entries`].
-    pub fn of(
-        setup: &Setup,
-        solution: &Solution,
-        all: bool,
-        entries: Option<Vec<f64>>,
-    ) -> Result<Self> {
+    pub fn find(&mut self, setup: &Setup, solution: &Solution, all: bool) -> Result<()> {
         let problem = &setup.problem;
         let is_asked = |part| setup.request.include.contains(&part);
-        let mut findings = Self::default();
+        self.clear();
+        let findings = self;
         if all || is_asked(Include::Definitions) {
             findings.definitions = problem.definitions_at(&solution.x);
             if findings.definitions.iter().any(|value| value.is_nan()) {
@@ -46,7 +41,7 @@ impl Findings {
         };
         let has_errors = WITH_ERRORS.into_iter().any(is_asked);
         if !(has_multipliers || has_errors || is_free || !parameters.is_empty()) {
-            return Ok(findings);
+            return Ok(());
         }
 
         let may_call = is_asked(Include::Multipliers) || is_asked(Include::Sensitivities);
@@ -80,9 +75,9 @@ impl Findings {
             }
         }
         if has_errors || is_free {
-            findings.add_errors(setup, solution, has_errors, entries, &mut optimum)?;
+            findings.add_errors(setup, solution, has_errors, &mut optimum)?;
         }
-        Ok(findings)
+        Ok(())
     }
 
     /// With NaN for every number that a sweep of this problem stores.
@@ -109,9 +104,10 @@ impl Findings {
 
 impl Solution {
     /// With everything that a lone run tells.
-    pub(crate) fn analysed(mut self, setup: &Setup) -> Result<Self> {
+    pub(crate) fn analyse(&mut self, setup: &Setup) -> Result<()> {
         let problem = &setup.problem;
-        let mut findings = Findings::of(setup, &self, true, None)?;
+        let mut findings = Findings::default();
+        findings.find(setup, self, true)?;
         findings.remarks.splice(0..0, problem.notes_on_data());
         let name = |index: usize| problem.shape.parameters[index].clone();
         self.unstored.named = NamedFindings {
@@ -119,7 +115,7 @@ impl Solution {
             definitions: problem.shape.auxiliary.definition_names.clone(),
             parameters: problem.single_parameters().into_iter().map(name).collect(),
         };
-        Ok(self)
+        Ok(())
     }
 
     /// Each of the file's definitions at `x`. A sweep's rows have this, and what follows, in [`Row::included`](crate::Row::included).

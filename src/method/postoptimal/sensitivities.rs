@@ -99,7 +99,7 @@ fn through_bounds(problem: &Problem, x: &[f64], index: usize, optimum: &KktPoint
     let limits_at = |value| {
         let mut parameters = problem.parameters.to_vec();
         parameters[index] = value;
-        Ok(auxiliary.limits_at(&parameters))
+        Ok(auxiliary.limits_at(&parameters).to_vec())
     };
     let term = |(&(variable, limit), slope): (&(usize, Limit), f64)| {
         let holding = optimum.on_bounds.iter().find(|own| (own.0, own.1) == (variable, limit));

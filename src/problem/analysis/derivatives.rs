@@ -7,6 +7,7 @@ use epsade_evaluation::program::Program;
 use epsade_evaluation::tape::TapeLayout;
 use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
+use epsade_kernels::scratch::SpareNumbers;
 use serde::{Deserialize, Serialize};
 
 use super::dependencies::Dependencies;
@@ -139,8 +140,10 @@ impl Derivatives {
             jacobian,
             hessian: second.keys().map(|ids| ids.map(variable)).collect(),
             is_linear,
-            linear_variables: squares
-                .map_or(Vec::new(), |squares| linear_variables(graph, &squares, variables)),
+            linear_variables: squares.map_or(Vec::new(), |squares| {
+                let residuals = squares.iter().flat_map(|&id| graph.nodes[id as usize].operands());
+                linear_variables(graph, &residuals.collect::<Vec<_>>(), variables)
+            }),
             ..Self::compiled(&differentiator.graph, &entries, inputs, parameters)
         })
     }
@@ -179,15 +182,27 @@ impl Derivatives {
         self.program.constants(parameters)
     }
 
+    /// [`Self::constants`], into a list of their length.
+    pub fn write_constants(&self, parameters: &[f64], constants: &mut [f64]) {
+        self.program.write_constants(parameters, constants);
+    }
+
     /// One point's entries, in plain scalar code. `constants` come from [`Self::constants`].
-    pub fn at(&self, inputs: &[f64], constants: &[f64]) -> Vec<f64> {
-        let mut outputs = vec![0.0; self.places.len()];
-        self.program.evaluate_point(inputs, constants, &mut Vec::new(), &mut outputs);
-        let mut entries = self.constants.clone();
-        for (&place, output) in self.places.iter().zip(outputs) {
+    pub fn at(&self, inputs: &[f64], constants: &[f64]) -> SpareNumbers {
+        let mut outputs = SpareNumbers::zeros(self.places.len());
+        self.program.evaluate_point(inputs, constants, &mut SpareNumbers::take(), &mut outputs);
+        let mut entries = SpareNumbers::of(&self.constants);
+        for (&place, &output) in self.places.iter().zip(outputs.iter()) {
             entries[place as usize] = output;
         }
         entries
+    }
+
+    /// [`Self::at`], from the parameters themselves.
+    pub fn with_parameters_at(&self, inputs: &[f64], parameters: &[f64]) -> SpareNumbers {
+        let mut constants = SpareNumbers::zeros(self.program.constant_count());
+        self.write_constants(parameters, &mut constants);
+        self.at(inputs, &constants)
     }
 
     /// The cells of the inputs, of an unused score, and of the program's outputs.

@@ -4,6 +4,8 @@
 mod dependencies;
 mod derivatives;
 mod evaluator;
+mod fit_matcher;
+mod fit_model;
 mod interval;
 mod partials;
 mod propagation;
@@ -13,12 +15,14 @@ mod terms;
 #[cfg(test)]
 mod tests;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use dependencies::{Dependencies, jumps};
 pub use derivatives::{Derivatives, Order, Sparsity};
 use epsade_evaluation::tape::{Binary, Unary};
+use epsade_kernels::scratch::SpareNumbers;
 pub use evaluator::DerivativeEvaluator;
+pub use fit_model::{FitModel, RowFormulas, RowProgram};
 pub use interval::Interval;
 pub use propagation::Propagator;
 
@@ -38,6 +42,9 @@ pub struct Analysis {
     derivatives: [OnceLock<Option<Derivatives>>; 4],
     sum_and_count: OnceLock<Option<Box<Self>>>,
     by_parameters: OnceLock<Box<Self>>,
+    /// The objective with its short sums as loops, if it has such and there are no constraints.
+    with_loops: Option<Graph>,
+    fit: OnceLock<Option<Arc<FitModel>>>,
     term_sizes: [OnceLock<Option<Box<Self>>>; 2],
 }
 
@@ -58,6 +65,7 @@ fn is_kinked(graph: &Graph, node: Node, moves: &[bool]) -> bool {
 
 impl Analysis {
     pub(super) fn new(graph: &Graph, outputs: &[Id], variables: usize, parameters: usize) -> Self {
+        let with_loops = (outputs.len() == 1).then(|| graph.with_loops_again(outputs[0])).flatten();
         let graph = graph.trimmed(outputs);
         let nodes = graph.varies.iter().zip(&graph.rows);
         Self {
@@ -74,6 +82,8 @@ impl Analysis {
             derivatives: Default::default(),
             sum_and_count: OnceLock::new(),
             by_parameters: OnceLock::new(),
+            with_loops,
+            fit: OnceLock::new(),
             term_sizes: Default::default(),
         }
     }
@@ -98,13 +108,33 @@ impl Analysis {
         self.sum_and_count.get_or_init(made).as_deref()
     }
 
+    /// If there are no constraints and the objective rises with a sum of squares over rows. With `has_data`,
+    /// squares that are written out one by one count as rows too.
+    pub fn fit(&self, has_data: impl FnOnce() -> bool) -> Option<&Arc<FitModel>> {
+        let made = || {
+            let [objective] = self.outputs[..] else { return None };
+            let sizes = [self.variables, self.parameters];
+            let of_rows = FitModel::of_rows(
+                self.with_loops.as_ref().unwrap_or(&self.graph),
+                objective,
+                sizes,
+            );
+            of_rows
+                .or_else(|| {
+                    has_data().then(|| FitModel::of_terms(&self.graph, objective, sizes))?
+                })
+                .map(Arc::new)
+        };
+        self.fit.get_or_init(made).as_ref()
+    }
+
     /// For each constraint at a point, about its rounding error. None if the formulas are too large.
     pub fn roundings(
         &self,
         x: &[f64],
         parameters: &[f64],
         with_objective: bool,
-    ) -> Option<Vec<f64>> {
+    ) -> Option<SpareNumbers> {
         let made = || {
             let (graph, outputs) =
                 terms::sizes(&self.graph, &self.outputs[usize::from(!with_objective)..]);
@@ -115,7 +145,7 @@ impl Analysis {
             .get_or_init(made)
             .as_ref()?
             .derivatives(Order::Values)?;
-        let mut roundings = sizes.at(x, &sizes.constants(parameters));
+        let mut roundings = sizes.with_parameters_at(x, parameters);
         roundings.iter_mut().for_each(|size| *size *= f64::EPSILON);
         Some(roundings)
     }

@@ -86,6 +86,13 @@ impl<'a> Differentiator<'a> {
         swept
     }
 
+    /// The derivative of a value that may have rows, by each variable. No sum over data lies within it.
+    pub fn of_each_row(&mut self, nodes: &[Id], value: Id) -> Option<Vec<(Id, Scalar)>> {
+        // Its caller takes 0 for a slope that is not finite.
+        self.has_divisors = false;
+        Some(self.by_variables(nodes, &[(value, Scalar::Known(1.0))], Curvature::None)?.first)
+    }
+
     /// `adjoints` are zero before and after.
     fn sweep(
         &mut self,

@@ -46,7 +46,9 @@ fn walk(graph: &Graph, varies: &[bool], objective: Id) -> Option<(BTreeSet<Id>, 
             }
             // Only around the whole sum.
             Node::Unary(Unary::Sqrt | Unary::Ln | Unary::Log10, sum)
-                if squares.is_empty() && pending.iter().all(|&(other, _)| !varies(other)) =>
+                if graph.rows[id as usize] == 0
+                    && squares.is_empty()
+                    && pending.iter().all(|&(other, _)| !varies(other)) =>
             {
                 pending.push((sum, is_negated));
             }
@@ -57,7 +59,7 @@ fn walk(graph: &Graph, varies: &[bool], objective: Id) -> Option<(BTreeSet<Id>, 
 }
 
 /// Whether variables enter a value through tests for gaps alone, as they do `nanmean`'s divisor.
-fn counts_gaps(graph: &Graph, root: Id) -> bool {
+pub fn counts_gaps(graph: &Graph, root: Id) -> bool {
     let mut seen = BTreeSet::new();
     let mut pending = vec![root];
     while let Some(id) = pending.pop() {
@@ -138,7 +140,7 @@ fn presence(graph: &mut Graph, varies: &[bool], residual: Id) -> Scalar {
 }
 
 /// Variables in which all residuals are linear together, taken greedily in their order.
-pub fn linear_variables(graph: &Graph, squares: &BTreeSet<Id>, variables: usize) -> Vec<bool> {
+pub fn linear_variables(graph: &Graph, residuals: &[Id], variables: usize) -> Vec<bool> {
     const NONLINEAR: u8 = 2;
     let mut is_linear = vec![false; variables];
     let mut degrees = Vec::with_capacity(graph.nodes.len());
@@ -159,8 +161,7 @@ pub fn linear_variables(graph: &Graph, squares: &BTreeSet<Id>, variables: usize)
             };
             degrees.push(degree.min(NONLINEAR));
         }
-        let mut residuals = squares.iter().flat_map(|&id| graph.nodes[id as usize].operands());
-        is_linear[candidate] = residuals.all(|id| degrees[id as usize] < NONLINEAR);
+        is_linear[candidate] = residuals.iter().all(|&id| degrees[id as usize] < NONLINEAR);
     }
     is_linear
 }

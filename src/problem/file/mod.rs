@@ -155,6 +155,7 @@ impl<'a> Reader<'a> {
             elements,
         };
         let shape = Shape {
+            stated_fit: None,
             analysis: (simulated == 0)
                 .then(|| Analysis::new(&graph, &outputs, self.space.len(), values.len())),
             auxiliary: Auxiliary::new(

@@ -124,8 +124,9 @@ pub fn read(
         })?;
     }
     if !guesses.is_empty() {
-        *space =
-            space.moved(&guesses).map_err(|error| Fault::new(item.span(), error.to_string()))?;
+        space
+            .move_limits(guesses.iter().copied())
+            .map_err(|error| Fault::new(item.span(), error.to_string()))?;
     }
     Ok(if is_array { Symbol::List(elements) } else { Symbol::Single(elements[0]) })
 }

@@ -97,6 +97,10 @@ pub struct Graph {
     pub rows: Vec<u32>,
     pub columns: Columns,
     pub(super) folds: usize,
+    /// Each sum that was unrolled, with its term.
+    pub(super) unrolled_sums: Vec<[Id; 2]>,
+    /// Whether a sum that varies is a loop however short it is.
+    pub keeps_loops: bool,
     known: HashTable<Id>,
 }
 
@@ -143,6 +147,8 @@ impl Graph {
             rows: needed(&self.rows, &is_needed, 0),
             columns: self.columns.only(&columns),
             folds: self.folds,
+            unrolled_sums: Vec::new(),
+            keeps_loops: self.keeps_loops,
             known: HashTable::new(),
         }
     }

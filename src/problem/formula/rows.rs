@@ -36,7 +36,8 @@ impl Graph {
             );
         }
         let least = if self.varies[id as usize] { LEAST_LOOP_ROWS } else { MOST_CONSTANT_ROWS };
-        if rows >= least && self.folds < MOST_FOLDS {
+        let is_varying_sum = function == Binary::Add && self.varies[id as usize];
+        if (rows >= least || (self.keeps_loops && is_varying_sum)) && self.folds < MOST_FOLDS {
             self.folds += 1;
             return self.insert(Node::Fold(function, id));
         }
@@ -46,7 +47,22 @@ impl Graph {
             let Some(term) = self.at_row(&nodes, row).filter(|_| !self.is_full()) else { break };
             total = self.binary(function, total, term);
         }
+        if let Scalar::Node(sum) = total
+            && is_varying_sum
+            && sum > id
+        {
+            self.unrolled_sums.push([sum, id]);
+        }
         total
+    }
+
+    /// What `output` is computed from, with its unrolled sums as loops again. None if there are none.
+    pub fn with_loops_again(&self, output: Id) -> Option<Self> {
+        let mut graph = (!self.unrolled_sums.is_empty()).then(|| self.clone())?;
+        for &[sum, term] in &self.unrolled_sums {
+            graph.nodes[sum as usize] = Node::Fold(Binary::Add, term);
+        }
+        Some(graph.trimmed(&[output]))
     }
 
     /// A value in one of its rows.

@@ -244,7 +244,9 @@ impl Unroller {
         let depth = self.ranges.len() - 1;
         let Range { index, last, start, .. } = self.ranges[depth];
         let rows = (last - index) as usize + 1;
-        if rows < LEAST_LOOP_ROWS
+        // The rows of a fit are wanted at any length.
+        let may_be_fit = fold == Binary::Add && depth == 0 && rows > 1;
+        if (rows < LEAST_LOOP_ROWS && !may_be_fit)
             || self.unrolled.contains(&start)
             || self.ranges.iter().any(|range| range.column.is_some())
         {

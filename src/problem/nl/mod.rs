@@ -172,6 +172,7 @@ impl NlFile {
         );
         let (inequalities, equalities) = constraints.names();
         let shape = Shape {
+            stated_fit: None,
             auxiliary: Default::default(),
             name: self.name.clone(),
             source: Source::Formulas(compile(&graph, space.len(), 0, &outputs).into()),

@@ -1,7 +1,9 @@
 """Fits to the groups of a long table."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,7 @@ from .._cases import CaseColumn, Cases, Ragged
 from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, Words, checked, floats, unmasked, words
 from .._results import Columns
-from .._sweep import carry_out
-from .model import Model, check_some_are_free, names_of, problem_of
+from .model import Model, check_some_are_free, fitted, names_of, problem_of
 
 # Whole numbers are exact up to here.
 _LARGEST_LABEL = 2**53
@@ -34,6 +35,7 @@ def fit(
     include: Words = (),
     seed: int = 1,
     max_evals: int | None = None,
+    max_time: float | None = None,
     threads: int | None = None,
     out: Path | None = None,
     resume: bool = False,
@@ -62,6 +64,8 @@ def fit(
         A sweep's table with a row for each group: its labels, ``x.NAME``, ``stderr.NAME``,
         ``points``, and ``remarks`` on whatever is withheld.
     """
+    if isinstance(data, str | os.PathLike):
+        raise TypeError("`data` must be a table, not a path; read it first, as by pandas.read_csv")
     box = _box(f, bounds)
     check_some_are_free(box)
     given = {"x": x, "y": y} | ({} if sigma is None else {"sigma": sigma})
@@ -79,6 +83,7 @@ def fit(
         if len(own) != count or own.ndim > 1 + (title == "x"):
             raise ValueError(f"`{title}` has shape {own.shape}, but there are {count} rows")
     is_kept = ~np.any([np.isnan(own).reshape(count, -1).any(axis=1) for own in columns.values()], 0)
+    is_kept &= columns.get("sigma", 0.0) != np.inf
     if not is_kept.any():
         raise ValueError("there is no row without a gap")
     for title, own in columns.items():
@@ -86,6 +91,8 @@ def fit(
         for row in np.flatnonzero(is_bad.reshape(count, -1).any(axis=1) & is_kept)[:1]:
             raise ValueError(f"`{title}` cannot be {own[row]}, as in row {row + 1}; a gap is NaN")
 
+    if index_of(by) is not None or isinstance(by, np.ndarray):
+        raise TypeError("`by` takes the titles of columns of `data`, not the values themselves")
     titles = [by] if isinstance(by, str) else list(by or [])
     groups, keys = _groups([_column(title, data, index) for title in titles], titles, count)
     labels: list[CaseColumn] = [
@@ -101,18 +108,20 @@ def fit(
     for title, own in columns.items():
         width = np.uintp(own[0].size)
         cases.arrays.append((title, Ragged(own[rows].ravel(), ends * width, own.shape[1:])))
-    cases.place(box.names, _starts(start, cases, box.names) if callable(start) else start, None)
+    start = _starts(start, cases, box.names) if callable(start) else _by_keys(start, titles)
+    cases.place(box.names, start, None)
 
-    problem = problem_of(f, box, cases, constraints=constraints)
+    make = partial(problem_of, f, box, cases, constraints=constraints, has_guess=start is not None)
     options = checked(
         seed=seed,
         max_evals=max_evals,
+        max_time=max_time,
         threads=threads,
         include=["errors", *words(include)],
         options={"effort": effort},
     )
     planned = {"out": out, "resume": resume, "overwrite": overwrite, "progress": progress}
-    return carry_out([problem], cases, options, executor, **planned)
+    return fitted(make, cases, options, executor, **planned)
 
 
 def _box(model: Model, bounds: Any) -> _bounds.Box:
@@ -209,3 +218,15 @@ def _starts(guess: Any, cases: Cases, names: list[str]) -> Floats:
                 raise ValueError(f"start: `{name}` is none of the variables {names}")
         starts[case] = floats(by_variable("start", own, names))
     return starts
+
+
+def _by_keys(start: Any, titles: list[str]) -> Any:
+    """With the groups' keys as its index, in the order of ``by``, wherever it holds them."""
+    if isinstance(start, Mapping):
+        return {name: _by_keys(own, titles) for name, own in start.items()}
+    if index_of(start) is None or not titles:
+        return start
+    if set(titles) <= set(getattr(start, "columns", ())):
+        return start.set_index(titles)
+    is_keyed = len(titles) > 1 and set(start.index.names) == set(titles)
+    return start.reorder_levels(titles) if is_keyed else start

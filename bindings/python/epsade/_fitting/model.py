@@ -9,13 +9,18 @@ from typing import Any
 import numpy as np
 
 from .._bounds import Box
-from .._cases import Cases
-from .._options import Floats
+from .._cases import Cases, Ragged
+from .._options import Floats, Options
 from .._parameters import Parameters
 from .._problem import Problem, of_functions
-from .._tracing import TraceError, where
+from .._results import Columns
+from .._sweep import carry_out
+from .._tracing import StatedFit, TraceError, where
+from . import traces
 
 Model = Callable[..., Any]
+# A lone fit with up to so many points times variables ends before Ctrl-C is missed.
+_BRIEF = 5000
 
 
 def names_of(model: Model, count: int | None) -> list[str]:
@@ -48,6 +53,8 @@ def _residuals(
     if "x" in data and len(np.shape(x)) == 2:
         x = x.T
     values = model(x, *p)
+    # The sum of a Series would skip its NaN.
+    values = values.to_numpy() if hasattr(type(values), "iloc") else values
     if np.ndim(values) > 1 and np.size(values) == np.size(y):
         values = np.ravel(values)
     if np.shape(values) not in [(), (1,), np.shape(y)]:
@@ -67,16 +74,25 @@ def _sum_of_squares(residuals: Model, p: Any, /, **data: Any) -> Any:
         return np.sum(own * own)
 
 
-def _present(residuals: Model, p: Floats, /, **data: Any) -> Floats:
-    """Those that are no gaps. They are NaN where the model is complex or undefined."""
+def _present(residuals: "partial[Any]", p: Floats, /, **data: Any) -> Floats:
+    """Those that count, in the order of ``x``. NaN where the model is complex or undefined.
+
+    With no variables, these are the weighted data.
+    """
+    _, shared, whitening, _ = residuals.args
+    x, sigma, y = data.get("x", shared[0]), data.get("sigma", shared[1]), data["y"]
     with np.errstate(all="ignore"):
         try:
-            own = np.asarray(residuals(p, **data))
-            own = np.where(own.imag == 0, own.real, np.nan).astype(float)
+            zero = partial(_residuals, lambda _: 0.0, *residuals.args[1:])
+            own = np.asarray((residuals if len(p) else zero)(p, **data))
+            if own.dtype != float:
+                own = np.where(own.imag == 0, own.real, np.nan).astype(float)
         except (ArithmeticError, ValueError):
-            own = np.full(len(data["y"]), np.nan)
-    present: Floats = own[~np.isnan(data["y"])]
-    return present
+            own = np.full(len(y), np.nan)
+    counts = ~np.isnan(y) if sigma is None else ~(np.isnan(y) | np.isinf(sigma))
+    present: Floats = own[counts]
+    is_ordered = whitening is None and isinstance(x, np.ndarray) and x.shape == y.shape
+    return present[np.argsort(x[counts], kind="stable")] if is_ordered else present
 
 
 def problem_of(
@@ -89,8 +105,20 @@ def problem_of(
     whitening: Floats | None = None,
     has_gaps: bool = False,
     constraints: Any = (),
+    has_guess: bool,
+    is_stored: bool,
+    trace_fault: Exception | None = None,
 ) -> Problem:
-    """Traced if it can be. The keywords are what all cases share."""
+    """Traced if it can be. ``x``, ``sigma`` and ``whitening`` are what all cases share."""
+    key = None
+    if cases.count == 1 and box.start is not None and whitening is None and not is_stored:
+        key = traces.key_of(
+            model, box, x, sigma, cases.arrays[0][1].values.size, has_gaps, has_guess
+        )
+    if key is not None and box.start is not None and trace_fault is None:
+        cases.limits[2] = Ragged.of_stack(box.start[None])
+        if known := traces.recalled(key, box, box.start):
+            return known
     sizes = dict(cases.arrays)["y"].sizes
     first = int(np.argmax(sizes >= min(cases.least_points, sizes.max())))
     parameters = Parameters.of(cases.arrays_of(first))
@@ -100,24 +128,55 @@ def problem_of(
     name = name if name.isidentifier() else "fit"
     # A fault of the model shows here, as it was raised.
     with np.errstate(all="ignore"):
-        start = cases.limits[2].of_case(first) if cases.limits[2] else box.point(0.5)
-        x0 = np.where(np.isnan(start), box.point(0.5), start)
+        x0 = box.point(0.5) if box.start is None else box.start
+        if cases.limits[2] or np.isnan(x0).any():
+            start = cases.limits[2].of_case(first) if cases.limits[2] else x0
+            x0 = np.where(np.isnan(start), box.point(0.5), start)
         if np.iscomplexobj(residuals(x0, **cases.arrays_of(first))):
             raise TypeError("the model is complex; fit its real and imaginary parts side by side")
 
     def made(function: Model, trace: bool) -> Problem:
         objective = partial(_sum_of_squares, function)
-        return of_functions(
-            name, box, objective, (), constraints, parameters, False, trace, present
-        )
+        fit = StatedFit(present, has_guess, is_stored)
+        return of_functions(name, box, objective, (), constraints, parameters, False, trace, fit)
 
-    try:
-        return made(residuals, True)
-    except (TraceError, ArithmeticError, ValueError, RuntimeError, AssertionError) as error:
-        reason = str(error).replace(", or leave trace=False", "").split("; or leave")[0]
-        problem = made(present, False)
-        warnings.warn(
-            f"the model is called in Python, which is slow, since it cannot be traced: {reason}",
-            stacklevel=3,
-        )
-        return problem
+    if trace_fault is None:
+        try:
+            problem = made(residuals, True)
+            if constraints or problem._native.has_fit_rows:
+                if key is not None:
+                    traces.keep(key, problem)
+                return problem
+            trace_fault = TraceError("its rows depend on each other, or it moves in steps")
+        # The model has just worked on numbers, so whatever it raises is about symbols.
+        except Exception as error:
+            trace_fault = error
+    reason = str(trace_fault).replace(", or leave trace=False", "").split("; or leave")[0]
+    problem = made(present, False)
+    warnings.warn(
+        "the model is called in Python, which is slow, since it cannot be traced: "
+        + reason.removesuffix(", or else leave trace=False"),
+        stacklevel=4,
+    )
+    return problem
+
+
+def fitted(
+    make: Callable[..., Problem], cases: Cases, options: Options, executor: Any, **planned: Any
+) -> Columns:
+    """``make`` is `problem_of` with the model's arguments."""
+    make = partial(make, is_stored=planned["out"] is not None)
+    points = cases.arrays[0][1].values.size
+    if cases.count == 1 and points * cases.least_points <= _BRIEF and executor is None:
+        planned["is_brief"] = dict(options.settings)["effort"] != "thorough"
+    fault = None
+    while True:
+        problem = make(trace_fault=fault)
+        try:
+            return carry_out([problem], cases, options, executor, **planned)
+        except TraceError as error:
+            # The trace was wrong at an answer. Rows that were kept are not ours to replace.
+            if planned["resume"] or fault:
+                raise
+            planned["overwrite"] = planned["out"] is not None
+            fault = None if traces.forget() else error

@@ -1,10 +1,12 @@
 """SciPy's ``curve_fit``, for one curve or a whole stack."""
 
-import itertools
 import math
+import re
 import sys
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,27 +17,39 @@ from .._cases import CaseColumn, Cases, Ragged
 from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, checked, floats, is_masked_array, unmasked
 from .._results import Columns
-from .._sweep import carry_out
-from .model import Model, check_some_are_free, names_of, problem_of
+from .model import Model, check_some_are_free, fitted, names_of, problem_of
 
 _AXES = {1: ["case"], 2: ["row", "column"]}
 _OF_MINPACK = "ftol xtol gtol epsfcn factor diag col_deriv x_scale verbose diff_step tr_solver"
-# Two fits are as good as each other if they differ by this share of one point's square.
-_TIE = 0.01
+# The least budget of a run, and the most.
+_BUDGETS = 4, 10**15
+
+
+def _is_covariance(matrix: Floats) -> bool:
+    is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-9, atol=0)
+    return is_symmetric and bool(np.linalg.eigvalsh(matrix)[0] > 1e-14 * matrix.max())
+
+
+def _numbers(x: Any) -> Floats | None:
+    """Those of an array or a Series. Any other ``xdata`` is the model's own affair."""
+    is_series = index_of(x) is not None and x.ndim == 1 and x.dtype.kind in "fiu"
+    return x if isinstance(x, np.ndarray) else x.to_numpy(float) if is_series else None
 
 
 @dataclass
 class _Curves:
-    """``y`` has a row for each case. So has ``sigma``, if it has two axes."""
+    """``y`` has a row for each case. So has ``sigma``, if it has two axes, and ``own_x``."""
 
     x: Any
     y: Any
     sigma: Floats | None = None
     covariance: Floats | None = None
+    own_x: Floats | None = None
 
     def take_sigma(self, sigma: Floats, batch: tuple[int, ...]) -> None:
         length = self.y.shape[1]
-        if sigma.shape == (length, length) and length > 1 and batch[-1:] != (length,):
+        is_square = sigma.shape == (length, length) and length > 1
+        if is_square and (batch[-1:] != (length,) or _is_covariance(sigma)):
             self.covariance = sigma
             return
         try:
@@ -49,34 +63,54 @@ class _Curves:
         """Leaves out the points that no case has, and makes a gap in ``sigma`` one in ``y``."""
         if self.sigma is not None and np.isnan(self.sigma).any():
             self.y = np.where(np.isnan(self.sigma), np.nan, self.y)
+        if self.own_x is not None:
+            self.y = np.where(np.isnan(self.own_x), np.nan, self.y)
         kept = ~np.isnan(self.y).all(axis=0)
-        is_aligned = isinstance(self.x, np.ndarray) and self.x.shape[-1:] == kept.shape
-        if is_aligned:
-            kept &= ~np.isnan(self.x).reshape(-1, len(kept)).any(axis=0)
-        if kept.all() or not is_aligned or not kept.any():
+        x = _numbers(self.x)
+        if x is None or x.shape[-1:] != kept.shape:
+            return self
+        kept &= ~np.isnan(x).reshape(-1, len(kept)).any(axis=0)
+        if kept.all() or not kept.any():
             return self
         return _Curves(
-            self.x[..., kept],
+            self.x[..., kept] if x is self.x else self.x[kept],
             self.y[:, kept],
             None if self.sigma is None else self.sigma[..., kept],
             None if self.covariance is None else self.covariance[np.ix_(kept, kept)],
         )
 
-    def check(self, allows_gaps: bool, has_gaps: bool) -> None:
-        x = self.x if isinstance(self.x, np.ndarray) else 0.0
-        if np.isinf(self.y).any() or np.isinf(x).any():
+    def checked_for_gaps(self, allows_gaps: bool, is_batch: bool) -> bool:
+        """Returns whether there are any. In a batch, a hopeless curve becomes one gap."""
+        x = _numbers(self.x) if self.own_x is None else self.own_x
+        is_x_finite = x is None or np.isfinite(x).all()
+        has_gaps = not np.isfinite(self.y).all()
+        has_infinity = has_gaps and np.isinf(self.y).any()
+        if (has_infinity and not is_batch) or not (
+            is_x_finite or x is None or not np.isinf(x).any()
+        ):
             raise ValueError("array must not contain infs or NaNs: xdata or ydata has an infinity")
-        if not allows_gaps and (has_gaps or np.isnan(x).any()):
+        if not allows_gaps and (not is_x_finite or (has_gaps and np.isnan(self.y).any())):
             raise ValueError(
                 "array must not contain infs or NaNs: xdata or ydata has a NaN; "
                 "give nan_policy='omit' to leave such points out"
             )
-        if self.sigma is not None and not (abs(self.sigma) > 0).all():
-            is_sound = (abs(self.sigma) > 0) | np.isnan(self.y)
-            if not is_sound.all():
-                raise ValueError("`sigma` must not be 0 or NaN at a point that is fitted")
-        if self.covariance is not None and has_gaps:
+        if self.covariance is not None and has_gaps and np.isnan(self.y).any():
             raise ValueError("with a matrix as `sigma`, all cases must have the same gaps")
+        is_hopeless = np.isinf(self.y).any(axis=1) if has_infinity else np.zeros(len(self.y), bool)
+        if self.sigma is not None and not ((abs(self.sigma) > 0) & np.isfinite(self.sigma)).all():
+            is_unsound = ~((abs(self.sigma) > 0) | np.isnan(self.y))
+            if is_unsound.any() and (self.sigma.ndim == 1 or not is_batch):
+                raise ValueError("`sigma` must not be 0 or NaN at a point that is fitted")
+            is_hopeless |= is_unsound.any(axis=1)
+            if self.sigma.ndim == 2:
+                self.y = np.where(np.isinf(self.sigma), np.nan, self.y)
+                self.sigma = np.where(np.isnan(self.y) | is_unsound, 1.0, self.sigma)
+                has_gaps = True
+        if is_hopeless.any():
+            self.y = np.where(is_hopeless[:, None], np.nan, self.y)
+        if self.own_x is not None and not is_x_finite:
+            self.own_x = np.nan_to_num(self.own_x)
+        return has_gaps and self.covariance is None
 
     def whitening(self) -> Floats | None:
         if self.covariance is None:
@@ -102,6 +136,7 @@ def curve_fit(
     full_output: bool = False,
     nan_policy: str | None = None,
     effort: str = "normal",
+    max_time: float | None = None,
     threads: int | None = None,
     seed: int = 1,
     out: Path | None = None,
@@ -121,19 +156,18 @@ def curve_fit(
         effort: ``"local"`` runs one search from ``p0``, as SciPy does. ``"quick"``, ``"normal"``
             and ``"thorough"`` also look for better optima.
 
-    ``threads``, ``seed`` and what follows them are those of `sweep`.
+    ``max_time``, ``threads``, ``seed`` and what follows them are those of `sweep`.
     """
     if isinstance(check_finite, tuple | list) or hasattr(check_finite, "lb"):
         raise TypeError("the seventh argument is `check_finite`; give the bounds as `bounds=`")
     budget = kwargs.pop("maxfev", None) or kwargs.pop("max_nfev", None)
     _check_keywords(method, nan_policy, kwargs)
-    curves, batch = _read(xdata, ydata, sigma)
+    names = names_of(f, None if p0 is None else np.shape(np.atleast_1d(p0))[-1])
+    curves, batch = _read(xdata, ydata, sigma, partial(_shape_of_values, f, p0, len(names)))
     allows_gaps = nan_policy == "omit" or any(map(is_masked_array, (xdata, ydata)))
     curves = curves.without_common_gaps() if allows_gaps else curves
-    has_gaps = bool(np.isnan(curves.y).any())
-    curves.check(allows_gaps, has_gaps)
+    has_gaps = curves.checked_for_gaps(allows_gaps, bool(batch))
 
-    names = names_of(f, None if p0 is None else np.shape(np.atleast_1d(p0))[-1])
     p0 = _by_name("p0", p0, names, ydata)
     if isinstance(bounds, list | tuple):
         bounds = [_by_name("bounds", side, names, ydata) for side in bounds]
@@ -147,28 +181,24 @@ def curve_fit(
     if curves.sigma is not None and curves.sigma.ndim == 2:
         cases.arrays.append(("sigma", Ragged.of_stack(curves.sigma)))
         curves.sigma = None
-    if isinstance(curves.x, np.ndarray) and curves.x.ndim == 1:
-        cases.abscissa = curves.x.tolist()
+    if curves.own_x is not None:
+        cases.arrays.append(("x", Ragged.of_stack(curves.own_x)))
+    elif (abscissa := _numbers(curves.x)) is not None and abscissa.ndim == 1:
+        cases.abscissa = abscissa
     box = _placed(cases, names, p0, bounds, batch)
     check_some_are_free(box)
     shared = {"x": curves.x, "sigma": curves.sigma, "whitening": curves.whitening()}
-    problem = problem_of(f, box, cases, has_gaps=has_gaps, **shared)
-    include = ["covariance"] + ["absolute-errors"] * bool(absolute_sigma)
-    options = checked(seed=seed, threads=threads, include=include, options={"effort": effort})
-    if budget and effort == "local":
-        options = replace(options, max_evals=max(int(budget), 100))
+    make = partial(problem_of, f, box, cases, has_gaps=has_gaps, has_guess=p0 is not None, **shared)
+    options = checked(
+        seed=seed,
+        max_evals=int(min(max(budget, _BUDGETS[0]), _BUDGETS[1])) if budget else None,
+        max_time=max_time,
+        threads=threads,
+        include=["covariance"] + ["absolute-errors"] * bool(absolute_sigma),
+        options={"effort": effort},
+    )
     planned = {"out": out, "resume": resume, "overwrite": overwrite, "progress": progress}
-    table = carry_out([problem], cases, options, executor, **planned)
-    if effort != "local" and out is None:
-        # Of equal optima, such as a frequency and its alias, the one beside p0 is meant.
-        options = replace(options, settings=[("effort", "local")])
-        near = carry_out([problem], cases, options, executor)
-        noise = (1e-14 * np.nanmax(abs(curves.y[0]), initial=0)) ** 2 * curves.y.shape[1]
-        is_as_good = (
-            near["objective"] <= table["objective"] * (1 + _TIE / curves.y.shape[1]) + noise
-        )
-        is_as_good &= near["stop"] == "converged"
-        table = {name: np.where(is_as_good, near[name], table[name]) for name in table}
+    table = fitted(make, cases, options, executor, **planned)
 
     popt, pcov = _estimates(table, names, batch)
     if not full_output:
@@ -214,24 +244,47 @@ def _check_order(title: str, given: Any, ydata: Any) -> None:
         )
 
 
-def _read(xdata: Any, ydata: Any, sigma: Any) -> tuple[_Curves, tuple[int, ...]]:
+def _shape_of_values(f: Model, p0: Any, count: int, x: Any) -> tuple[int, ...]:
+    start = np.ones(count) if p0 is None else floats(p0).reshape(-1, count)[0]
+    with np.errstate(all="ignore"):
+        return np.shape(f(x, *start))
+
+
+def _read(
+    xdata: Any, ydata: Any, sigma: Any, shape_of_values: Callable[[Any], tuple[int, ...]]
+) -> tuple[_Curves, tuple[int, ...]]:
     _check_order("xdata", xdata, ydata)
     _check_order("sigma", sigma, ydata)
-    is_array = isinstance(xdata, list | tuple) or hasattr(xdata, "__array__")
-    x = floats(xdata) if is_array and not hasattr(xdata, "columns") else xdata
+    # As in SciPy, anything else reaches the model as it is.
+    is_array = (
+        isinstance(xdata, list | tuple) or type(xdata) is np.ndarray or is_masked_array(xdata)
+    )
+    x = floats(xdata) if is_array or isinstance(xdata, range) else xdata
     y = np.atleast_1d(unmasked(ydata))
     if y.dtype.kind == "c":
         raise TypeError("`ydata` is complex; fit its real and imaginary parts side by side")
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
     y = y if y.dtype == np.float32 else floats(y)
+    if y.shape == (1,):
+        y = np.full(math.prod(shape_of_values(x)), y[0])
     curves = _Curves(x, y.reshape(-1, y.shape[-1]))
+    if y.ndim > 1 and np.shape(x) == y.shape:
+        # Two curves of a model with two inputs have the same shapes.
+        try:
+            is_one_for_each = shape_of_values(x) != y.shape[-1:]
+        except (ValueError, IndexError):
+            is_one_for_each = True
+        if is_one_for_each:
+            curves.x, curves.own_x = None, floats(x).reshape(curves.y.shape)
     if sigma is not None:
         curves.take_sigma(floats(sigma), y.shape[:-1])
     return curves, y.shape[:-1]
 
 
 def _labels(batch: tuple[int, ...]) -> list[CaseColumn]:
+    if not batch:
+        return []
     titles = _AXES.get(len(batch), [f"axis{axis}" for axis in range(len(batch))])
     return [
         *zip(titles, np.indices(batch, float).reshape(len(batch), math.prod(batch)), strict=True)
@@ -243,6 +296,8 @@ def _placed(cases: Cases, names: list[str], p0: Any, bounds: Any, batch: tuple[i
 
     def spread(title: str, given: Any) -> Floats:
         own = floats(given)
+        if own.shape in ((), (len(names),)):
+            return np.full((1, len(names)), own)
         try:
             whole = np.broadcast_to(own, (*batch, len(names)))
         except ValueError:
@@ -259,10 +314,12 @@ def _placed(cases: Cases, names: list[str], p0: Any, bounds: Any, batch: tuple[i
     lower, upper = (spread("bounds", side) for side in sides)
     if not batch and not (lower <= upper).all():
         raise ValueError("Each lower bound must be less than its upper bound.")
-    with np.errstate(invalid="ignore"):
-        inside = [(lower + upper) / 2, lower + 1, upper - 1]
-        usual = np.select([np.isfinite(own) for own in inside], inside, 1.0)
-    start = usual if p0 is None else spread("p0", p0)
+    if p0 is None:
+        with np.errstate(invalid="ignore"):
+            inside = [(lower + upper) / 2, lower + 1, upper - 1]
+            start = np.select([np.isfinite(own) for own in inside], inside, 1.0)
+    else:
+        start = spread("p0", p0)
     if (
         len(start) == len(lower) == len(upper) == 1
         and not ((lower <= start) & (start <= upper)).all()
@@ -279,23 +336,38 @@ def _placed(cases: Cases, names: list[str], p0: Any, bounds: Any, batch: tuple[i
 
 
 def _estimates(table: Columns, names: list[str], batch: tuple[int, ...]) -> tuple[Floats, Floats]:
-    popt = np.stack([table[f"x.{name}"] for name in names], axis=-1)
-    pcov = np.full((len(popt), len(names), len(names)), np.nan)
-    for (i, first), (j, second) in itertools.combinations_with_replacement(enumerate(names), 2):
-        title = f"stderr.{first}" if i == j else f"covariance.{first}.{second}"
-        if title in table:
-            pcov[:, i, j] = pcov[:, j, i] = table[title] ** (2 if i == j else 1)
+    popt = np.array([table[f"x.{name}"] for name in names]).T.copy()
+    titles = [
+        f"stderr.{first}" if i == j else f"covariance.{names[min(i, j)]}.{names[max(i, j)]}"
+        for i, first in enumerate(names)
+        for j in range(len(names))
+    ]
+    missing = np.full(len(popt), np.nan)
+    entries = np.array([table.get(title, missing) for title in titles])
+    entries[:: len(names) + 1] **= 2
+    pcov = entries.T.copy().reshape(len(popt), len(names), len(names))
+    shapes = (*batch, len(names)), (*batch, len(names), len(names))
+    if not np.isnan(entries).any():
+        return popt.reshape(shapes[0]), pcov.reshape(shapes[1])
+
     lacks_error = np.isnan(np.diagonal(pcov, axis1=1, axis2=2))
     # A run that spent its budget has still fitted if its errors show an optimum.
-    is_stopped = (table["stop"] == "converged") | ~lacks_error.all(axis=1)
+    is_stopped = np.isin(table["stop"], ["converged", "stalled"]) | ~lacks_error.all(axis=1)
     has_failed = ~(np.isfinite(table["objective"]) & is_stopped)
     doubtful = np.flatnonzero(lacks_error.any(axis=1) & ~has_failed)
     pcov[np.isnan(pcov)] = np.inf
     popt[has_failed] = pcov[has_failed] = np.nan
+    # Python counts the variables in `*p` from 0, and from the first that has no name.
+    first = 1 + sum(not name.startswith("p[") for name in names)
 
     def first_reason(cases: Any) -> str:
         place = f"case {tuple(map(int, np.unravel_index(cases[0], batch)))}: " * bool(batch)
-        return f"{place}{table['remarks'][cases[0]] or table['stop'][cases[0]]}"
+        stop, remarks = table["stop"][cases[0]], table["remarks"][cases[0]]
+        if stop in ("max_evals", "max_time"):
+            return f"{place}the search has reached {'maxfev' if stop == 'max_evals' else stop}"
+        return place + re.sub(
+            r"`p\[(\d+)]`", lambda own: f"`p[{int(own[1]) - first}]`", remarks or stop
+        )
 
     failed = np.flatnonzero(has_failed)
     if len(failed) and not batch:
@@ -310,7 +382,7 @@ def _estimates(table: Columns, names: list[str], batch: tuple[int, ...]) -> tupl
         notes[-1] += f" ({first_reason(doubtful)})"
     if notes:
         warnings.warn("; ".join(notes), _warning_class(), stacklevel=3)
-    return popt.reshape(*batch, -1), pcov.reshape(*batch, len(names), len(names))
+    return popt.reshape(shapes[0]), pcov.reshape(shapes[1])
 
 
 def _warning_class() -> type[Warning]:

@@ -2,6 +2,6 @@
 
 from .functions import where
 from .recorder import TraceError, replay
-from .trace import Check, trace
+from .trace import Check, StatedFit, trace
 
-__all__ = ["Check", "TraceError", "replay", "trace", "where"]
+__all__ = ["Check", "StatedFit", "TraceError", "replay", "trace", "where"]

@@ -1,5 +1,6 @@
 """NumPy's functions and methods on traced values, written with the ufuncs that can be traced."""
 
+import functools
 import inspect
 import math
 from collections.abc import Callable
@@ -232,8 +233,13 @@ def _handle(owner: Any, function: Any, args: Any, keywords: Any) -> Any:
 
 
 def _accepts(function: Callable[..., Any], args: Any, keywords: Any) -> bool:
+    return _binds(function, len(args), tuple(keywords))
+
+
+@functools.cache
+def _binds(function: Callable[..., Any], count: int, names: tuple[str, ...]) -> bool:
     try:
-        inspect.signature(function).bind(*args, **keywords)
+        inspect.signature(function).bind(*range(count), **dict.fromkeys(names))
     except TypeError:
         return False
     return True

@@ -12,6 +12,9 @@ _IN_PLACE = (
     "there; write total = total + term, and return the result"
 )
 
+# A shorter fold is unrolled anyway.
+_LEAST_ROWS = 200
+
 Step = tuple[str, tuple[Any, ...]]
 
 
@@ -24,15 +27,29 @@ class NeedsElements(BaseException):
 
 
 class Recorder:
-    """With ``elements_for``, the operation that made it so, all arrays are traced by element."""
+    """With ``elements_for``, the operation that made it so, all arrays are traced by element.
 
-    def __init__(self, elements_for: str | None) -> None:
+    With ``is_by_rows`` short ones are traced whole too, as a fit wants its rows.
+    """
+
+    def __init__(self, elements_for: str | None, is_by_rows: bool) -> None:
         self.elements_for = elements_for
+        self.least_rows = 2 if is_by_rows else _LEAST_ROWS
+        self.has_short_arrays = False
         self.obstacle: str | None = None
         self.has_python_numbers = False
         self.steps: list[Step] = []
         self.graph = _native.Recording()
         self._overwritten: list[tuple[Any, Any]] = []
+
+    def configure(self, method: str, *arguments: Any) -> None:
+        self.steps.append((method, arguments))
+        getattr(self.graph, method)(*arguments)
+
+    def takes_whole(self, size: int) -> bool:
+        """Whether an array of this size becomes one term."""
+        self.has_short_arrays |= 1 < size < self.least_rows
+        return size >= self.least_rows
 
     def overwrite(self, array: Any) -> None:
         """An array of numbers cannot hold a symbol, so whoever reads it again must find NaN."""

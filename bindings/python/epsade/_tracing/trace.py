@@ -1,6 +1,9 @@
 """Turns Python functions into a problem of formulas, and checks it against them."""
 
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,7 @@ from .. import _native
 from .._bounds import Box
 from .._constraints import Constraints, Part, check_shape, names
 from .._options import Floats, Options
-from .._parameters import Parameters, Shape
+from .._parameters import Parameters, element_names
 from .exceptions import Place, exceptions_met
 from .recorder import NeedsElements, Recorder, Term, TraceError
 from .rows import Rows
@@ -18,21 +21,32 @@ from .series import traceable_series
 from .symbols import Symbol, objects, operand, wrap
 
 _CHECKED_POINTS = 6
+# Each has many rows.
+_CHECKED_POINTS_OF_FITS = 2
 # Values agree to this share of themselves or of the variables, or else to so many rounding errors.
 _AGREEMENT = 1e-9
 _ROUNDINGS = 1e4
-# A shorter fold is unrolled anyway.
-_LEAST_ROWS = 200
 _OF_MASKS = "; a mask of data selects only from parameters and from what is computed from them"
 _OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
 
 
-def _parameter(recorder: Recorder, shape: Shape, named: list[tuple[str, float]]) -> Any:
+@dataclass(frozen=True)
+class StatedFit:
+    residuals: Callable[..., Floats]
+    """Those that count, in Python. With no variables it gives the weighted data."""
+    has_guess: bool
+    is_stored: bool
+    """Whether a file will know the problem by its fingerprint."""
+
+
+def _parameter(recorder: Recorder, name: str, values: Floats) -> Any:
     """A long array is one term, so that a fold over it stays a loop whatever its numbers are."""
-    if len(named) >= _LEAST_ROWS and not recorder.elements_for:
-        return Rows(recorder.record("parameter_column", named), False, shape)
+    if recorder.takes_whole(values.size) and not recorder.elements_for:
+        term = recorder.record("parameter_column", name, values.shape, values.ravel())
+        return Rows(term, False, values.shape)
+    named = zip(element_names(name, values.shape), values.ravel().tolist(), strict=True)
     symbols = objects([Symbol(recorder.record("parameter", *parameter)) for parameter in named])
-    return wrap(symbols.reshape(shape))
+    return wrap(symbols.reshape(values.shape))
 
 
 @dataclass(frozen=True)
@@ -46,6 +60,8 @@ class _Functions:
     def values(self, x: Floats, parameters: Floats) -> list[float | None]:
         """The objective, unless it must not be called here, the inequalities and the equalities."""
         keywords = self.parameters.keywords(parameters)
+        if not self.constraints.parts:
+            return [self.objective.values(x[None], self.vectorized, keywords).item()]
         (outputs,) = self.constraints.outputs(x[None], keywords)
         if not self.constraints.allow_objective(outputs):
             return [None, *outputs]
@@ -77,8 +93,8 @@ class _Functions:
         """The outputs' nodes, and the names of the inequalities and of the equalities."""
         x = wrap(objects([Symbol(recorder.record("variable", i)) for i in range(dimension)]))
         keywords = {
-            name: _parameter(recorder, shape, self.parameters.named_values_of(name))
-            for name, shape in self.parameters.shapes.items()
+            name: _parameter(recorder, name, np.asarray(values, float))
+            for name, values in self.parameters.keywords(self.parameters.values).items()
         }
         (objective,) = self.terms(recorder, self.objective, x, keywords)
         inequalities: list[Term] = []
@@ -104,8 +120,8 @@ class Check:
 
     def __call__(self, problem: _native.NativeProblem, points: Floats) -> None:
         """``problem`` is the trace, perhaps with other parameters."""
-        parameters = np.array([value for _, value in problem.parameters])
-        self.compare(problem, points, _real_values(self.functions, points, parameters))
+        computed = _real_values(self.functions, points, problem.parameter_values)
+        self.compare(problem, points, computed)
 
     def compare(
         self, problem: _native.NativeProblem, points: Floats, computed: NDArray[Any]
@@ -114,6 +130,8 @@ class Check:
         with np.errstate(all="ignore"):
             traced = _traced_values(problem, points)
             is_close = abs(traced - real) <= _AGREEMENT * abs(real)
+            if is_close.all() and np.isfinite(real).all():
+                return
             for point in np.flatnonzero(~is_close.all(axis=0)):
                 margins = _margins(problem, points[point], traced[:, point])
                 is_close[:, point] |= abs(traced - real)[:, point] <= margins
@@ -150,9 +168,15 @@ def _real_values(functions: _Functions, points: Floats, parameters: Floats) -> N
 
 
 def _record(
-    functions: _Functions, dimension: int, elements_for: str | None
+    functions: _Functions,
+    dimension: int,
+    elements_for: str | None,
+    fit: StatedFit | None,
+    is_by_rows: bool = False,
 ) -> tuple[Recorder, Any, dict[Place, BaseException]]:
-    recorder = Recorder(elements_for)
+    recorder = Recorder(elements_for, is_by_rows or fit is not None)
+    if fit:
+        recorder.configure("state_fit", fit.has_guess)
     try:
         with np.errstate(all="ignore"), traceable_series(), exceptions_met() as caught:
             outputs = functions.record(recorder, dimension)
@@ -162,8 +186,13 @@ def _record(
     finally:
         recorder.restore_arrays()
     if recorder.obstacle:
-        return _record(functions, dimension, recorder.obstacle)
+        return _record(functions, dimension, recorder.obstacle, fit)
     return recorder, outputs, caught
+
+
+@lru_cache(maxsize=16)
+def _shares(dimension: int) -> Floats:
+    return np.random.default_rng(1).random((_CHECKED_POINTS, dimension))
 
 
 def trace(
@@ -174,6 +203,7 @@ def trace(
     parameters: Parameters,
     vectorized: bool,
     maximize: bool,
+    fit: StatedFit | None = None,
 ) -> tuple[Check, tuple[Any, ...]]:
     """A check that holds the problem, and the arguments from which `replay` makes it again."""
     for part in (objective, *constraints):
@@ -181,9 +211,13 @@ def trace(
             raise TraceError(f"{part.label} is compiled already; leave trace=False")
     all_constraints = Constraints(constraints, vectorized)
     functions = _Functions(objective, all_constraints, parameters, vectorized, maximize)
-    recorder, outputs, caught = _record(functions, len(box), None)
-    shares = np.random.default_rng(1).random((_CHECKED_POINTS, len(box)))
-    points = np.array([box.point(share) for share in shares])
+    recorder, outputs, caught = _record(functions, len(box), None, fit)
+    if fit and fit.is_stored:
+        # Files know a fit by its ordinary trace, in which short sums are unrolled.
+        recorder.configure(
+            "know_as", _record(functions, len(box), None, None)[0].graph.fingerprint()
+        )
+    points = box.point(_shares(len(box))[: _CHECKED_POINTS_OF_FITS if fit else None])
     with exceptions_met() as caught_anyway:
         computed = _real_values(functions, points, parameters.values)
     suspects = {
@@ -192,7 +226,7 @@ def trace(
         if place not in caught_anyway and isinstance(error, _OF_SYMBOLS)
     }
     # An import or a cache may catch errors on the first call alone.
-    again = _record(functions, len(box), recorder.elements_for)[2] if suspects else {}
+    again = _record(functions, len(box), recorder.elements_for, fit)[2] if suspects else {}
     for place, error in suspects.items():
         if place in again or isinstance(error, TraceError):
             raise TraceError(
@@ -201,6 +235,15 @@ def trace(
             ) from error
 
     description: tuple[Any, ...] = (name, box.variables(), *outputs, maximize)
-    check = Check(recorder.graph.problem(*description), functions)
+    problem = recorder.graph.problem(*description)
+    if recorder.has_short_arrays and not constraints and not recorder.elements_for:
+        # It may be a fit, which is known by its rows.
+        with contextlib.suppress(TraceError):
+            by_rows, outputs, _ = _record(functions, len(box), None, None, is_by_rows=True)
+            by_rows.configure("know_as", recorder.graph.fingerprint())
+            own: tuple[Any, ...] = (name, box.variables(), *outputs, maximize)
+            if (other := by_rows.graph.problem(*own)).has_fit_rows:
+                recorder, description, problem = by_rows, own, other
+    check = Check(problem, functions)
     check.compare(check.problem, points, computed)
     return check, (recorder.steps, *description)

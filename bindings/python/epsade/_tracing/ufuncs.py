@@ -14,7 +14,6 @@ from .rows import Rows
 from .symbols import Symbol, first_symbol_in, objects, operand, record, wrap
 from .values import Operand, Overrides, Traced, check_dtype, operate
 
-LEAST_ROWS = 200
 _MOST_ELEMENTS = 500_000
 _FOLDS = {"add", "multiply", "minimum", "maximum"}
 _FOLDS_OF_TRUTHS = {"logical_or": "maximum", "logical_and": "minimum"}
@@ -136,12 +135,12 @@ def _by_rows(
     if method == "reduce" and has_rows and keywords.keys() <= {"axis", "keepdims"}:
         return _reduce(name, inputs[0], **keywords)
     if method == "__call__" and name == "matmul" and not keywords:
-        return _matmul(*inputs)
+        return _matmul(recorder, *inputs)
     is_elementwise = method == "__call__" and name in FORMULAS and not keywords
     if is_elementwise and not any(is_of_objects(value) and np.size(value) != 1 for value in inputs):
         shape = np.broadcast_shapes(*map(shape_of, inputs))
         index = None if name == "where" else _common_index(inputs)
-        is_long = math.prod(shape) >= LEAST_ROWS
+        is_long = recorder.takes_whole(math.prod(shape))
         if math.prod(shape) > 0 and (has_rows or is_long or index is not None):
             operands = [_spread(recorder, value, shape) for value in inputs]
             return Rows(*operate(recorder, name, operands), shape, index)
@@ -184,7 +183,7 @@ def _reduce(name: str, rows: Rows, axis: Any = 0, keepdims: bool = False) -> Any
         totals[0] = rows.fold(name)
         return wrap(totals.reshape(shape))
     positions = rows.positions().transpose(kept + sorted(axes)).reshape(count, -1)
-    if count >= LEAST_ROWS and count > positions.shape[1]:
+    if rows.term.recorder.takes_whole(count) and count > positions.shape[1]:
         numbers = rows if name in ("minimum", "maximum") else rows.astype(float)
         parts = [numbers.take_positions(part.reshape(shape)) for part in positions.T]
         return functools.reduce(getattr(np, name), parts)
@@ -193,7 +192,7 @@ def _reduce(name: str, rows: Rows, axis: Any = 0, keepdims: bool = False) -> Any
     return wrap(totals.reshape(shape))
 
 
-def _matmul(left: Any, right: Any) -> Any:
+def _matmul(recorder: Recorder, left: Any, right: Any) -> Any:
     """The products of a vector with a vector, and of a short vector with a tall matrix of data."""
     shapes = shape_of(left), shape_of(right)
     rows = [value for value in (left, right) if isinstance(value, Rows)]
@@ -210,14 +209,14 @@ def _matmul(left: Any, right: Any) -> Any:
     if rows:
         rows[0].need_elements("this use of `@`")
     if len(shapes[0]) == 1 and len(shapes[1]) == 2:
-        return _matmul(np.transpose(right), left)
+        return _matmul(recorder, np.transpose(right), left)
     if (
         len(shapes[0]) != 2
         or is_of_objects(left)
         or shapes[1] not in (shapes[0][1:], (shapes[0][1], 1))
     ):
         return None
-    if not max(LEAST_ROWS - 1, shapes[0][1]) < shapes[0][0] or shapes[0][1] == 0:
+    if not (0 < shapes[0][1] < shapes[0][0] and recorder.takes_whole(shapes[0][0])):
         return None
     columns = np.asarray(left, dtype=float).T.reshape(shapes[0][1], -1, *shapes[1][1:])
     terms = (column * factor for column, factor in zip(columns, objects(right).flat, strict=True))

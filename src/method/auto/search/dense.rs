@@ -8,7 +8,7 @@ use epsade_search::tuning::KNOWN_OPTIMA;
 use epsade_search::{HessianKind, ScalarNeed, ScalarSqp, SqpEnd, SqpTask, Subproblem};
 use serde::{Deserialize, Serialize};
 
-use super::super::tuning::comparison::EXACT_SHARE;
+use super::super::tuning::comparison::{EXACT_SHARE, FAR_OUTSIDE};
 use super::super::tuning::work::DIFFERENCE_PER_VALUE;
 use super::differences::Differences;
 use super::outcome::{Need, Outcome, Point};
@@ -202,6 +202,8 @@ impl DenseSearch {
         }
         let is_on_equalities =
             self.task.is_exact && !constraints.is_empty() && is_exact(&constraints);
+        // Where a constraint's slope vanishes, a search may end far outside it. Its best point is then no optimum.
+        let is_outside = constraints[..split].iter().any(|own| own.value > own.margin(FAR_OUTSIDE));
         let (along_axes, values) = match is_on_equalities {
             true => (&end.last, &end.last_values),
             false => (&end.best, &end.best_values),
@@ -210,7 +212,7 @@ impl DenseSearch {
         point.values.clone_from(values);
         Outcome {
             point,
-            is_converged: end.is_converged && !self.lacks_slope,
+            is_converged: end.is_converged && !self.lacks_slope && !is_outside,
             is_stationary: end.is_stationary,
             has_moved: end.has_moved,
             accuracy: end.accuracy,

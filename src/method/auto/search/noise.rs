@@ -43,6 +43,20 @@ impl Noise {
     }
 }
 
+/// The objective's level, where it leaves few digits.
+pub fn gross_level(values: &[f64], count: usize) -> Option<f64> {
+    let line: [f64; POINTS] = std::array::from_fn(|point| values[point * count]);
+    level_of(line).filter(|level| line.iter().all(|value| *level > GROSS * value.abs()))
+}
+
+/// Whether a short line shows that a long one's `level` was the objective's shape. Noise is as
+/// large on any line, and rounded values repeat.
+pub fn is_smooth_beside(level: f64, values: &[f64], count: usize) -> bool {
+    let line: [f64; POINTS] = std::array::from_fn(|point| values[point * count]);
+    line.windows(2).all(|pair| pair[0] != pair[1] && pair[0].is_finite())
+        && level_of(line).is_none_or(|own| own < GROSS * level)
+}
+
 /// None if the divided differences keep falling with their order, as those of a smooth function do.
 fn level_of(line: [f64; POINTS]) -> Option<f64> {
     let of_order = |order: usize| {

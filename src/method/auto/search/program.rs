@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use epsade_kernels::operators::Bound;
 use epsade_kernels::score::{Assessment, Measure, Score};
+use epsade_kernels::scratch::SpareNumbers;
 use epsade_kernels::tolerances::Tolerances;
 use epsade_search::feasibility::ConstraintAtEnd;
 use epsade_search::{Dimensions, Pattern};
@@ -104,6 +105,26 @@ impl NonlinearProgram {
         }
     }
 
+    /// Takes on another case of the same shape, unless that fixes other variables.
+    pub fn follow(&mut self, problem: &Problem, bounds: &[Bound]) -> bool {
+        let is_fixed = |bound: &Bound| bound.lower == bound.upper;
+        if !bounds.iter().map(is_fixed).eq(self.bounds.iter().map(is_fixed)) {
+            return false;
+        }
+        self.problem.take_numbers(problem);
+        for &real in self.reals.iter().filter(|_| !problem.has_its_shapes_limits()) {
+            self.units[real] = unit_of(bounds[real]);
+        }
+        self.bounds.copy_from_slice(bounds);
+        if let Some(mut constants) = self.constants.take() {
+            self.derivatives().write_constants(&problem.parameters, &mut constants);
+            self.constants = constants.into();
+        }
+        self.implied_bounds.take();
+        self.exact_system.take();
+        true
+    }
+
     pub fn dimensions(&self) -> Dimensions {
         Dimensions {
             axes: self.reals.len(),
@@ -174,11 +195,10 @@ impl NonlinearProgram {
 
     /// Slopes miss the rounding of constant terms. Formulas show it.
     pub fn add_roundings(&self, genes: &[f64], constraints: &mut [ConstraintAtEnd]) {
-        let mut x = genes.to_vec();
+        let mut x = SpareNumbers::of(genes);
         self.problem.space().snap(&mut x);
-        for (constraint, rounding) in
-            constraints.iter_mut().zip(self.problem.roundings_at(&x).unwrap_or_default())
-        {
+        let Some(roundings) = self.problem.roundings_at(&x) else { return };
+        for (constraint, &rounding) in constraints.iter_mut().zip(roundings.iter()) {
             constraint.rounding = constraint.rounding.max(rounding);
         }
     }

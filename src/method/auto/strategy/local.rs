@@ -1,13 +1,15 @@
 //! `effort=local`: one search from the start values, and nothing else.
 
-use epsade_search::Purpose;
+use epsade_search::{HessianKind, Purpose};
 use serde::{Deserialize, Serialize};
 
 use super::super::extent::Extent;
+use super::super::incumbent;
 use super::super::search::{Outcome, Point, Search};
 use super::super::searches::{Proposal, SearchRole};
-use super::super::starts;
+use super::super::starts::{self, Start};
 use super::super::structure::Structure;
+use super::super::tuning::poll::RETRY_SCALES;
 use crate::method::{Context, Stop};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -16,21 +18,45 @@ pub struct Local {
     has_started: bool,
     has_converged: bool,
     has_tried_widths: bool,
+    retries: u32,
 }
 
 impl Local {
+    pub const CONVERGED: &str = "one local search converged here; the search was only local, so a better optimum may lie elsewhere";
+
     pub fn propose(&mut self, context: &mut Context, can_search: bool) -> Option<Proposal> {
         if std::mem::replace(&mut self.has_started, true) {
-            let is_due = can_search
-                && !self.has_converged
-                && !std::mem::replace(&mut self.has_tried_widths, true);
-            return is_due.then(|| Self::in_widths(context))?;
+            if !can_search || self.has_converged {
+                return None;
+            }
+            let is_first_retry = !std::mem::replace(&mut self.has_tried_widths, true);
+            return is_first_retry
+                .then(|| Self::in_widths(context))
+                .flatten()
+                .or_else(|| self.again(context));
         }
         let start = starts::given(context.setup);
         let search = match can_search {
             true => start.search(context, Purpose::Polish, 0.0),
             false => Search::Batch(Point { genes: start.genes, values: Vec::new() }),
         };
+        Some((SearchRole::Local, search))
+    }
+
+    /// A search that has lost its way goes on from its best point, with short steps and no memory.
+    fn again(&mut self, context: &mut Context) -> Option<Proposal> {
+        let structure = Structure::of(context.setup);
+        let best = Some(incumbent::point(context.record)).filter(Point::is_finite)?;
+        let share = *RETRY_SCALES.get(self.retries as usize)?;
+        if !structure.program.suits_dense_steps {
+            return None;
+        }
+        self.retries += 1;
+        let start = Start { genes: best.genes, has_own_scales: true, is_near_optimum: true };
+        let mut search = start.dense(structure, Purpose::Polish, HessianKind::Bfgs);
+        if let Search::Sqp(search) = &mut search {
+            search.task.axes.iter_mut().for_each(|[_, scale, ..]| *scale *= share);
+        }
         Some((SearchRole::Local, search))
     }
 
@@ -68,10 +94,7 @@ impl Local {
 
     pub fn ending(&self, structure: &Structure, is_refuted: bool) -> (Stop, String) {
         let (stop, words) = match self.has_converged && !is_refuted {
-            true => (
-                Stop::Converged,
-                "one local search converged here; the search was only local, so a better optimum may lie elsewhere",
-            ),
+            true => (Stop::Converged, Self::CONVERGED),
             false => (
                 Stop::Stalled,
                 "the search was only local, and it stopped short of an optimum; give other start values or more effort",

@@ -8,7 +8,7 @@ use super::super::search::{Noise, Point, Search, noise};
 use super::super::searches::{Proposal, SearchRole};
 use super::super::starts;
 use super::super::structure::Structure;
-use super::super::tuning::noise::SPACINGS;
+use super::super::tuning::noise::{CLOSE_SPACING, SPACINGS};
 use super::super::tuning::probes::*;
 use crate::method::Context;
 
@@ -19,6 +19,11 @@ pub struct Probes {
     spacing: usize,
     knows_noise: bool,
     has_missed: bool,
+    /// The level of a line so rough that it may have crossed a narrow feature. A much shorter line tells.
+    #[serde(default)]
+    doubted_level: Option<f64>,
+    #[serde(default)]
+    has_looked_closer: bool,
     has_probed: bool,
     has_probed_early: bool,
     pub is_at_pole: bool,
@@ -49,7 +54,8 @@ impl Probes {
     /// Beside the best point, or else the start values.
     pub fn measure_noise(&self, context: &Context) -> Option<Proposal> {
         let structure = Structure::of(context.setup);
-        if self.knows_noise || context.setup.problem.analysis().is_some() {
+        let is_known = self.knows_noise && self.doubted_level.is_none();
+        if is_known || context.setup.problem.analysis().is_some() {
             return None;
         }
         let from = match context.is_unstarted() {
@@ -62,13 +68,22 @@ impl Probes {
             let distance = (place
                 + f64::from(!context.is_unstarted())
                 + f64::from(self.has_missed) * noise::PLACES[1])
-                * SPACINGS[self.spacing];
+                * self.doubted_level.map_or_else(|| SPACINGS[self.spacing], |_| CLOSE_SPACING);
             push_along_line(structure, &from, distance, &mut line.genes);
         }
         Some((SearchRole::MeasureNoise, Search::Batch(line)))
     }
 
     pub fn observe_noise(&mut self, count: usize, line: &Point) {
+        if let Some(level) = self.doubted_level.take() {
+            self.has_looked_closer = true;
+            if noise::is_smooth_beside(level, &line.values, count) {
+                (self.noise, self.knows_noise, self.spacing) = (Noise::default(), true, 0);
+            }
+            return;
+        }
+        self.doubted_level =
+            noise::gross_level(&line.values, count).filter(|_| !self.has_looked_closer);
         match Noise::along_line(&line.values, count, SPACINGS[self.spacing]) {
             // A line can miss noise, so what has been seen is forgotten only at the second miss.
             Some(noise)

@@ -102,7 +102,7 @@ fn operation(name: &str, operands: &[TestedOperand]) -> Problem {
     };
     let operands: Vec<_> = operands.iter().map(node).collect();
     let objective = graph.apply(name, &operands).unwrap();
-    traced_problem(&graph, &vec![Variable::real(0.0, 1.0); count], &[objective])
+    traced_problem(&mut graph, &vec![Variable::real(0.0, 1.0); count], &[objective])
 }
 
 const X: TestedOperand = TestedOperand::Variable(0);
@@ -341,7 +341,8 @@ fn random_graphs_with_shared_nodes_match_differences() {
             random.grow(rng, &unary, &binary, |value| (0.05..20.0).contains(&value));
         }
         let outputs: Vec<_> = random.nodes.iter().rev().take(3).map(|node| node.0).collect();
-        let problem = traced_problem(&random.graph, &vec![Variable::real(0.0, 2.0); 3], &outputs);
+        let problem =
+            traced_problem(&mut random.graph, &vec![Variable::real(0.0, 2.0); 3], &outputs);
         assert_matches_differences(&problem, &x, &[0.1; 3], 1e-7, &random.listing);
     }
 }

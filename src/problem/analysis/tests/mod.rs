@@ -73,7 +73,7 @@ fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 }
 
 /// The first output is the objective, and the others are inequalities.
-fn traced_problem(graph: &TracedGraph, variables: &[Variable], outputs: &[Id]) -> Problem {
+fn traced_problem(graph: &mut TracedGraph, variables: &[Variable], outputs: &[Id]) -> Problem {
     let names = (0..).map(|index| format!("x{index}"));
     let variables: Vec<_> = names.zip(variables.iter().cloned()).collect();
     let inequalities = (1..outputs.len()).map(|index| format!("g{index}")).collect();

@@ -9,10 +9,15 @@ use crate::text::table::CsvRow;
 
 /// Lines of units, rules or remarks between the titles and the rows.
 const MOST_LINES_BETWEEN: usize = 3;
-const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+const TOTALS: &str = "total totals subtotal sum mean average median minimum maximum stdev summe mittelwert gesamt moyenne somme";
 
+/// Also with a word before it, as in a spreadsheet's `Grand Total` and `North Total`.
 pub fn is_total(cell: &str) -> bool {
-    TOTALS.iter().any(|total| cell.trim_end_matches(':').eq_ignore_ascii_case(total))
+    let cell = cell.trim_end_matches(':');
+    cell.starts_with(char::is_alphabetic)
+        && (cell.ends_with(" Total")
+            || cell.eq_ignore_ascii_case("grand total")
+            || TOTALS.split(' ').any(|own| cell.eq_ignore_ascii_case(own)))
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -237,6 +242,30 @@ impl SplitText<'_> {
             }
             edge = index;
         }
+        let has_label = shape.words & 1 == 1;
+        let is_like_a_row = |&next: &usize| {
+            let (label, last) = (first_cell(next), first_cell(edge));
+            self.lines[next].width as usize == shape.width
+                && !is_apart(next)
+                && (are_akin(&label, &last) || label.len() == last.len())
+        };
+        if let Some(next) = step(edge).filter(|_| is_downwards && has_label).filter(is_like_a_row) {
+            doubt_of(next, "has no number, and may be a row or a remark");
+        }
+        let has_first_cell = |index: usize| !first_cell(index).is_empty();
+        let inner = if is_downwards {
+            edge.checked_sub(1)
+        } else {
+            Some(edge + 1).filter(|&own| own < self.lines.len())
+        };
+        if !self.reads_first_column
+            && shape.numbers & 1 == 1
+            && self.lines[edge].numbers != 0
+            && !has_first_cell(edge)
+            && inner.is_some_and(has_first_cell)
+        {
+            doubt_of(edge, "has no first cell, and may be a row, titles or a total");
+        }
         edge
     }
 
@@ -372,6 +401,16 @@ impl SplitText<'_> {
             && 2 * (top.words & shape.numbers).count_ones() > shape.numbers.count_ones()
         {
             doubt.get_or_insert(format!("line {} may be a row or give units", top.number));
+        } else if given.is_none()
+            && first > titles + 1
+            && shape.numbers & 1 == 1
+            && top.numbers != 0
+            && self.row(first).cell(0).is_empty()
+        {
+            doubt.get_or_insert(format!(
+                "line {} has no first cell, and may be a row or a remark",
+                top.number
+            ));
         } else if given.is_none() && first > titles + 1 {
             doubt = doubt.or_else(|| self.doubt_of_units(first - 1, &shape));
         }

@@ -107,9 +107,10 @@ impl TableSearch<'_> {
             )
         })?;
         match &block.doubt {
-            Some(doubt) => {
-                Err(input!("{doubt}; name the table's lines, as in {}", rows_key(&block)))
-            }
+            Some(doubt) => Err(input!(
+                "{doubt}; name the table's lines with it or without it, in the form {}",
+                rows_key(&block)
+            )),
             None => Ok(block),
         }
     }

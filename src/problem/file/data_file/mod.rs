@@ -36,6 +36,7 @@ pub struct Region {
     width: usize,
     decimal: Option<char>,
     is_matrix: bool,
+    is_by_title: bool,
     /// Whether the user has named its rows.
     is_named: bool,
 }
@@ -126,6 +127,7 @@ impl DataFile {
             width,
             decimal: keys.decimal,
             is_matrix,
+            is_by_title: matches!(wanted, Wanted::Titled(_)),
             is_named: keys.rows.is_some(),
         })
     }
@@ -216,6 +218,10 @@ impl DataFile {
         let mut lines = Vec::<usize>::new();
         let mut has_times = false;
         let mut spacing = None;
+        let is_titled_as_time = |position: usize| {
+            let title = region.block.titles.as_ref().and_then(|own| own.1.get(position));
+            !region.is_by_title || title.is_some_and(|own| own.to_lowercase().contains("time"))
+        };
         let mut totals = Vec::<(String, usize)>::new();
         for row in self.rows(&region.block) {
             // A group that is named so has several rows.
@@ -249,6 +255,9 @@ impl DataFile {
                 let cell = row.cell(position);
                 let value = read(&cell).or_else(|error| match numerals::seconds(&cell) {
                     Some(seconds) if passes_midnight(&values, seconds) => Err(input!("the clock passes midnight; give the time since the start, as in 24:00:10")),
+                    Some(_) if region.block.shape.delimiter.is_spaces() && position > 0 && is_date(&row.cell(position - 1)) && !is_titled_as_time(position) => {
+                        Err(input!("a date and its time take two columns here, so the titles may not match; give `column` a number"))
+                    }
                     Some(seconds) => {
                         has_times = true;
                         Ok(seconds)
@@ -295,4 +304,9 @@ fn passes_midnight(earlier: &[f64], seconds: f64) -> bool {
         (12.0 * HOUR..24.0 * HOUR).contains(&(last - seconds)) && *last < 24.0 * HOUR
     });
     is_late && seconds + HOUR < earlier[0]
+}
+
+fn is_date(cell: &str) -> bool {
+    let parts = cell.split(['-', '/', '.']);
+    parts.clone().count() == 3 && parts.into_iter().all(|part| part.parse::<u32>().is_ok())
 }

@@ -43,7 +43,7 @@ impl Enumeration {
     pub fn plan(&mut self, context: &mut Context) -> Step {
         let setup = context.setup;
         if self.done == self.count {
-            context.record.evidence = Some(format!("all {} points were tried", self.count));
+            context.record.evidence = Some(format!("all {} points were tried", self.count).into());
             context.record.has_tried_every_point = true;
             return Step::Stop(Stop::Converged);
         }

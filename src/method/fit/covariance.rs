@@ -1,0 +1,98 @@
+//! (JᵀJ)⁻¹ at an optimum, from its search's last factor.
+
+use epsade_kernels::operators::Bound;
+use epsade_kernels::scratch::SpareNumbers;
+
+use super::step::StepSolver;
+use super::triangle::Triangle;
+
+/// A variable with a larger part in a direction that changes nothing is not determined.
+const LEAST_PART: f64 = 1e-4;
+
+#[derive(Clone, Debug, Default)]
+pub struct FitErrors {
+    /// Row by row, and empty if there are none. NaN stands for what is not determined, and 0 for what is fixed.
+    pub inverse: Vec<f64>,
+    pub points: usize,
+    /// The variables that have taken a degree of freedom.
+    pub fitted: usize,
+    pub sum: f64,
+    pub is_optimum: bool,
+}
+
+impl FitErrors {
+    /// Becomes equal to another, in its own storage.
+    pub fn take(&mut self, other: &Self) {
+        let mut inverse = std::mem::take(&mut self.inverse);
+        inverse.clone_from(&other.inverse);
+        *self = Self { inverse, ..*other };
+    }
+
+    pub(super) fn invert(
+        &mut self,
+        solver: &mut StepSolver,
+        triangle: &Triangle,
+        x: &[f64],
+        axes: &[usize],
+        bounds: &[Bound],
+    ) {
+        let size = x.len();
+        let is_inside = |axis: usize| {
+            bounds[axes[axis]].lower < x[axes[axis]] && x[axes[axis]] < bounds[axes[axis]].upper
+        };
+        let is_felt = |&axis: &usize| is_inside(axis) && triangle.norms[axis].is_normal();
+        let mut scales = SpareNumbers::take();
+        scales.extend(triangle.norms.iter().map(|norm| 1.0 / norm));
+        solver.free.clear();
+        solver.free.extend((0..axes.len()).filter(is_felt));
+        solver.step.clear();
+        solver.step.resize(axes.len(), 0.0);
+        solver.gauss_newton(triangle, &scales);
+        let free = &solver.free;
+        self.fitted = free.len() + (0..axes.len()).filter(|&axis| !is_inside(axis)).count();
+
+        // The rows of the transposed factor's inverse have the entries as their products.
+        let mut columns = SpareNumbers::zeros(free.len() * free.len());
+        for (place, column) in columns.chunks_exact_mut(free.len().max(1)).enumerate() {
+            column[place] = 1.0;
+            solver.substitute_transposed(column);
+        }
+        let column = |place: usize| &columns[place * free.len()..][..free.len()];
+        self.inverse.clear();
+        self.inverse.resize(size * size, 0.0);
+        for (a, &first) in free.iter().enumerate() {
+            for (b, &second) in free.iter().enumerate().skip(a) {
+                let product: f64 =
+                    column(a)[b..].iter().zip(&column(b)[b..]).map(|(a, b)| a * b).sum();
+                let entry = product * scales[first] * scales[second];
+                self.inverse[axes[first] * size + axes[second]] = entry;
+                self.inverse[axes[second] * size + axes[first]] = entry;
+            }
+        }
+        if free.len() == axes.len() {
+            return;
+        }
+        let (free, mut unknown) = (free.clone(), Vec::new());
+        for axis in (0..axes.len()).filter(|axis| !free.contains(axis)) {
+            unknown.push(axis);
+            if is_felt(&axis) {
+                // The others make up for a step along this one.
+                solver.step[axis] = scales[axis];
+                let shares = solver.making_up(triangle, &scales);
+                solver.step[axis] = 0.0;
+                unknown.extend(
+                    free.iter()
+                        .zip(shares)
+                        .filter(|own| own.1.abs() > LEAST_PART)
+                        .map(|own| *own.0),
+                );
+            }
+        }
+        for (variable, other) in
+            unknown.iter().flat_map(|&axis| (0..size).map(move |other| (axes[axis], other)))
+        {
+            self.inverse[variable * size + other] = f64::NAN;
+            self.inverse[other * size + variable] = f64::NAN;
+        }
+    }
+}

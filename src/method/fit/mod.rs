@@ -1,0 +1,23 @@
+//! Least squares: fits that have only bounds, as the first stage of `auto`.
+//!
+//! One case is solved at a time, and its rows fill the lanes. So a case has the same bits alone and in a batch.
+
+mod covariance;
+mod differences;
+mod formulas;
+mod global;
+mod marquardt;
+mod optima;
+mod region;
+mod row_runner;
+mod sample;
+mod screen;
+mod solver;
+mod source;
+mod step;
+mod triangle;
+mod tuning;
+mod whiteness;
+
+pub use covariance::FitErrors;
+pub use solver::{FitOutcome, FitSolver, MOST_VARIABLES, Undecided};
