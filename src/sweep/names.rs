@@ -1,5 +1,6 @@
 //! The settings and parameters that a sweep's keys may name.
 
+use std::cell::OnceCell;
 use std::collections::HashSet;
 
 use super::plan::Role;
@@ -11,12 +12,25 @@ use crate::text;
 pub struct Names<'a> {
     problems: &'a [Problem],
     methods: &'a [Method],
+    /// Each number of a long curve has a name, so they are listed only when one is looked for.
+    keys: OnceCell<KeyIndex<'a>>,
+}
+
+struct KeyIndex<'a> {
     all: Vec<(&'a str, Role)>,
     known: HashSet<(&'a str, Role)>,
 }
 
 impl<'a> Names<'a> {
     pub fn new(problems: &'a [Problem], methods: &'a [Method]) -> Self {
+        Self { problems, methods, keys: OnceCell::new() }
+    }
+
+    fn keys(&self) -> &KeyIndex<'a> {
+        self.keys.get_or_init(|| Self::index(self.problems, self.methods))
+    }
+
+    fn index(problems: &'a [Problem], methods: &'a [Method]) -> KeyIndex<'a> {
         let parameters =
             problems.iter().flat_map(Problem::parameters).map(|(name, _)| (name, Role::Parameter));
         let settings = methods.iter().flat_map(|method| method.settings());
@@ -27,7 +41,7 @@ impl<'a> Names<'a> {
             .chain(elements.map(|name| (name.as_str(), Role::Parameter)))
             .filter(|&key| seen.insert(key))
             .collect();
-        Self { problems, methods, all, known: seen }
+        KeyIndex { all, known: seen }
     }
 
     fn settings(&self) -> impl Iterator<Item = &'static Setting> {
@@ -42,7 +56,7 @@ impl<'a> Names<'a> {
         };
         let known = |role: Role| {
             let names = [Some(given), given.strip_prefix(role.prefix())].into_iter().flatten();
-            names.filter_map(move |name| self.known.get(&(name, role)).copied())
+            names.filter_map(move |name| self.keys().known.get(&(name, role)).copied())
         };
         let mut exact: Vec<_> = known(Role::Parameter).chain(known(Role::Setting)).collect();
         // A setting that came after the first release leaves its bare name to a parameter.
@@ -52,7 +66,8 @@ impl<'a> Names<'a> {
         if !exact.is_empty() || !any_case {
             return exact;
         }
-        self.all
+        self.keys()
+            .all
             .iter()
             .copied()
             .filter(|&(name, role)| {
@@ -76,7 +91,7 @@ impl<'a> Names<'a> {
                 Err(Error::Input(text::unknown(
                     "setting or parameter",
                     given,
-                    self.all.iter().copied().map(|(name, _)| name),
+                    self.keys().all.iter().copied().map(|(name, _)| name),
                 )))
             }
         }
@@ -95,7 +110,7 @@ impl<'a> Names<'a> {
         let title = words(title);
         let is_close =
             |(a, b): (&String, &String)| a == b || (b.len() > 4 && strsim::osa_distance(a, b) == 1);
-        self.all.iter().copied().map(|(name, _)| name).find(|name| {
+        self.keys().all.iter().copied().map(|(name, _)| name).find(|name| {
             let name = words(name);
             !name.is_empty()
                 && title.windows(name.len()).any(|part| part.iter().zip(&name).all(is_close))
@@ -105,7 +120,14 @@ impl<'a> Names<'a> {
     pub fn choices(&self) -> String {
         format!(
             "the header may name {}",
-            self.all.iter().copied().take(40).map(|(name, _)| name).collect::<Vec<_>>().join(", ")
+            self.keys()
+                .all
+                .iter()
+                .copied()
+                .take(40)
+                .map(|(name, _)| name)
+                .collect::<Vec<_>>()
+                .join(", ")
         )
     }
 

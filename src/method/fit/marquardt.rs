@@ -111,6 +111,7 @@ impl Marquardt {
         self.has_met_bound.resize(axes.len(), [false; 2]);
         let mut radius = FIRST_RADIUS[usize::from(terms.is_cautious)] * point.sum.sqrt();
         let (mut points, mut idle_steps) = (0, 0);
+        let most_idle_steps = IDLE_STEPS[usize::from(terms.takes_last_step)];
         loop {
             source.factor(&point.x, axes, &mut point.triangle, &mut point.residuals, spending)?;
             let sizes = source.sizes();
@@ -118,8 +119,10 @@ impl Marquardt {
             let gain = self.linearize(point, terms, sizes.total);
             let is_unreached = gain > MOST_UNREACHED_GAIN * mean_square + 1e4 * point.rounding;
             let at_rest = if is_unreached { SearchEnding::Stuck } else { SearchEnding::Converged };
-            if gain <= terms.least_gain * mean_square + point.rounding || idle_steps > 1 {
-                if terms.takes_last_step && idle_steps <= 1 && gain > point.rounding {
+            if gain <= terms.least_gain * mean_square + point.rounding
+                || idle_steps > most_idle_steps
+            {
+                if terms.takes_last_step && idle_steps <= most_idle_steps && gain > point.rounding {
                     self.take_last_step(point, terms);
                 }
                 return Some(at_rest);

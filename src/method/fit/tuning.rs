@@ -4,10 +4,13 @@
 pub mod search {
     /// A search has converged when a Gauss-Newton step would gain less: where the least objective is wanted,
     /// and where a fit was asked for by name.
-    pub const LEAST_GAIN: [f64; 2] = [1e-13, 1e-8];
+    pub const LEAST_GAIN: [f64; 2] = [1e-15, 1e-8];
     /// It ends as well once its steps gain this share of the sum, as on the way to an optimum at infinity:
     /// with exact slopes, and with differences.
     pub const LEAST_PROGRESS: [f64; 2] = [1e-11, 1e-9];
+    /// So many such steps are allowed: where the least objective is wanted, and where a fit was asked for by
+    /// name. With large residuals, the last digits come slowly.
+    pub const IDLE_STEPS: [u32; 2] = [12, 1];
     /// Another method's point has errors if a step would gain less.
     pub const NEAR_OPTIMUM: f64 = 1e-2;
     /// Where no step gains but the slopes promise more than this, the point is no optimum.

@@ -91,7 +91,7 @@ class _Curves:
             raise ValueError("array must not contain infs or NaNs: xdata or ydata has an infinity")
         if not allows_gaps and (not is_x_finite or (has_gaps and np.isnan(self.y).any())):
             raise ValueError(
-                "array must not contain infs or NaNs: xdata or ydata has a NaN; "
+                "array must not contain infs or NaNs. The input contains nan values; "
                 "give nan_policy='omit' to leave such points out"
             )
         if self.covariance is not None and has_gaps and np.isnan(self.y).any():
@@ -216,8 +216,12 @@ def curve_fit(
 def _check_keywords(method: str | None, nan_policy: str | None, others: dict[str, Any]) -> None:
     if method not in (None, "lm", "trf", "dogbox"):
         raise ValueError("`method` must be 'lm', 'trf' or 'dogbox'.")
+    if "args" in others:
+        raise ValueError("'args' is not a supported keyword argument; bind them to the model")
+    if nan_policy == "propagate":
+        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
     if nan_policy not in (None, "raise", "omit"):
-        raise ValueError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")
+        raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
     if others.pop("loss", "linear") != "linear":
         raise ValueError("`loss` is not supported; minimize a sum of scipy.special.huber instead")
     for name in others.keys() - {*_OF_MINPACK.split(), "f_scale", "maxfev", "max_nfev"}:
