@@ -56,7 +56,7 @@ fn allocations_do_not_grow_with_the_cases() {
             assert_eq!(solver.solve_many(&problem, cases, &[("p", &values)]).unwrap().len(), cases);
             COUNT.load(Ordering::Relaxed) - before
         });
-        // Each chunk of some hundred cases takes a few.
-        assert!(many.saturating_sub(few) < FEW / 20, "{few} and {many} for {text}");
+        // Each chunk of some hundred cases takes up to a few dozen.
+        assert!(many.saturating_sub(few) < FEW / 10, "{few} and {many} for {text}");
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::case_table::CaseColumn;
 use super::row::Value;
-use crate::error::{Result, require};
+use crate::error::{Result, input, require};
 use crate::problem::{Limit, Problem};
 use crate::text;
 
@@ -143,13 +143,14 @@ impl CaseData {
     }
 
     /// Without the rows that have a gap in a list whose file says to skip it, and how many those were.
-    pub(super) fn without_skipped_gaps(mut self, problems: &[Problem]) -> (Self, usize) {
+    pub(super) fn without_skipped_gaps(mut self, problems: &[Problem]) -> Result<(Self, usize)> {
         let is_skipping = |name| problems.iter().any(|problem| problem.skips_gaps_in(name));
         let skipping: Vec<_> =
             self.arrays().filter(|own| is_skipping(own.0)).map(|own| own.1.clone()).collect();
         if !skipping.iter().any(|column| column.has_gaps) {
-            return (self, 0);
+            return Ok((self, 0));
         }
+        self.add_lists_beside(&skipping, problems)?;
         let mut most_dropped = 0;
         for column in self.columns.iter_mut().filter(|column| column.parameter().is_some()) {
             let kept = |case: usize| -> Vec<f64> {
@@ -171,7 +172,33 @@ impl CaseData {
             most_dropped = most_dropped.max(column.values.len() - shorter.values.len());
             *column = shorter;
         }
-        (self, most_dropped)
+        Ok((self, most_dropped))
+    }
+
+    /// A list that all cases share must lose the same rows as their own, so each gets a copy.
+    fn add_lists_beside(&mut self, skipping: &[DataColumn], problems: &[Problem]) -> Result<()> {
+        let cases = self.len();
+        let each = skipping.iter().flat_map(|own| (0..cases).map(|case| own.of_case(case)));
+        let lengths: std::collections::HashSet<_> =
+            each.filter(|own| gaps(own) > 0).map(<[f64]>::len).collect();
+        for problem in problems {
+            for (name, &(rank, count)) in problem.shape.file.iter().flat_map(|file| &file.lists) {
+                if rank != 1 || !lengths.contains(&count) || self.arrays().any(|own| own.0 == name)
+                {
+                    continue;
+                }
+                let shared = problem.data().find(|own| own.0 == name && problems.len() == 1);
+                let Some((_, shared)) = shared else {
+                    return Err(input!(
+                        "the cases have gaps to skip, whose rows `{name}` would have to lose too; give `{name}` with each case"
+                    ));
+                };
+                let copies = std::iter::repeat_n(&shared.values[..], cases);
+                self.columns
+                    .push(DataColumn::of_lists(DataTarget::Parameter(name.clone()), copies));
+            }
+        }
+        Ok(())
     }
 
     /// A multiplicative hash of each case's numbers. Stored rows depend on it.

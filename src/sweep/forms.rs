@@ -203,7 +203,7 @@ impl Forms {
             let filled: Vec<_> =
                 changes.iter().filter(|own| is_gap(own)).map(|own| (own.0, 1.0)).collect();
             if problem.with_unchecked_parameters(&filled).is_ok_and(|filled| has_a_value(&filled)) {
-                return Err("its data has gaps, which the formulas do not skip".into());
+                return Err("its data has gaps, which the formulas do not skip; write a term as if(y[i] == y[i], ..., 0)".into());
             }
         }
         Ok(problem)

@@ -148,7 +148,11 @@ fn column(problem: &Problem, name: &str, values: &[f64], cases: usize) -> Result
         "`{name}` has {} numbers, which {cases} cases cannot share equally",
         values.len()
     );
-    if problem.has_list(name) {
+    if let Some((_, count)) = problem.shape.file.as_ref().and_then(|file| file.lists.get(name)) {
+        require!(
+            length > 1 || *count == 1,
+            "parameter `{name}` is a list of {count} numbers, but each case has a single one for it"
+        );
         problem.file_that_takes(name, &crate::Data::list(vec![0.0; length]))?;
     } else if problem.parameters().any(|own| own.0 == name) {
         require!(

@@ -85,7 +85,7 @@ impl Resolved {
             true => sweep.data.clone(),
             false => CaseData::of_groups(&problems, &sweep.group)?,
         };
-        let (data, skipped) = data.without_skipped_gaps(&problems);
+        let (data, skipped) = data.without_skipped_gaps(&problems)?;
         let has_data = data.len() > 0;
         let mut cases = (sweep.cases.as_ref())
             .map_or(Ok(Cases::default()), |source| source.read(&names, has_data))?;

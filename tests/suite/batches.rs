@@ -116,3 +116,23 @@ fn wrong_names_lengths_and_numbers_are_refused() {
     assert!(problem.set_data("p", &[1.0]).unwrap_err().to_string().contains("single number"));
     assert_eq!(problem.evaluate(&[[0.0], [0.0]]).unwrap().objective, [36.0]);
 }
+
+#[test]
+fn a_skipped_gap_takes_its_row_from_the_lists_that_cases_share() {
+    let folder = crate::support::Folder::new();
+    folder.write("line.csv", "t,y\n1,0\n2,0\n4,0\n8,0\n");
+    let problem = |t: &str| {
+        let text = "minimize = 'sum(i in 1..len(y), (a * t[i] - y[i])^2)'\nvariables.a = [0, 9]
+            parameters.y = { file = 'line.csv', column = 'y', missing = 'skip' }";
+        folder.write("line.toml", &format!("{text}\nparameters.t = {t}"));
+        Problem::load(folder.path("line.toml")).unwrap()
+    };
+    let y = [3.0, f64::NAN, 12.0, 24.0, 2.0, 4.0, 8.0, 16.0];
+    let solve = |problem: &Problem, y: &[f64]| Solver::new().solve_many(problem, 2, &[("y", y)]);
+    let from_file = problem("{ file = 'line.csv', column = 't' }");
+    let solved = solve(&from_file, &y).unwrap();
+    assert_eq!(format!("{:.6?}", solved.column("x.a").unwrap()), "[3.000000, 2.000000]");
+    let refusal = |problem: &Problem, y: &[f64]| solve(problem, y).err().unwrap().to_string();
+    assert!(refusal(&problem("[1, 2, 4, 8]"), &y).contains("give `t` with each case"));
+    assert!(refusal(&from_file, &[1.0, 2.0]).contains("a single one"));
+}

@@ -3,6 +3,7 @@
 import epsade
 import numpy as np
 import pytest
+import scipy.integrate
 import scipy.optimize
 
 T = np.linspace(0, 4, 40)
@@ -91,3 +92,30 @@ def test_a_narrow_feature_far_from_0_is_not_taken_for_noise():
     result = epsade.minimize(well, [(None, None)] * 2, x0=[1550, 0.5], options={"effort": "local"})
     assert result.fun == pytest.approx(1, abs=1e-8)
     assert "noisy" not in result.explanation
+
+
+@pytest.mark.filterwarnings("ignore:the model is called in Python")
+@pytest.mark.parametrize("origin", [lambda t: t[0], np.mean])
+def test_a_model_sees_only_the_x_of_its_own_curve(origin):
+    def model(t, size, rate):
+        return decay(t - origin(t), size, rate)
+
+    stack = decay(T, 3, 1) + noise(2, 40)
+    stack[0, 0] = np.nan
+    popt = epsade.curve_fit(model, T, stack, [1, 1], nan_policy="omit")[0]
+    for curve, own in zip(stack, popt, strict=True):
+        usual = scipy.optimize.curve_fit(model, T, curve, [1, 1], nan_policy="omit")[0]
+        assert own == pytest.approx(usual, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_variable_that_runs_far_off_does_not_make_a_fit_exact():
+    def substrate(t, speed, half, first):
+        def slope(level, _):
+            return -speed * level / (half + level)
+
+        return scipy.integrate.odeint(slope, first, t, rtol=1e-8, atol=1e-10)[:, 0]
+
+    t = np.linspace(0, 600, 20)
+    popt = epsade.curve_fit(substrate, t, substrate(t, 0.03, 3, 10) + noise(20))[0]
+    assert popt == pytest.approx([0.03, 3, 10], rel=0.1)

@@ -41,6 +41,8 @@ pub struct FitPoint {
     pub residuals: Vec<f64>,
     /// The sum that rounding alone may give.
     pub rounding: f64,
+    /// Whether the sum is no more. A variable that has run far off has a great rounding, which does not count.
+    pub is_exact: bool,
     /// Whether some variable had no effect of its own at the end.
     pub has_idle: bool,
     /// Whether one had lost the effect that it had before.
@@ -87,6 +89,7 @@ impl Marquardt {
     ) {
         (point.sum, point.ending, point.has_idle, point.has_lost) =
             (f64::INFINITY, SearchEnding::Undefined, false, false);
+        point.is_exact = false;
         let Some(sum) = source.sum_at(&point.x, terms.axes, spending).filter(|sum| sum.is_finite())
         else {
             return;
@@ -216,6 +219,7 @@ impl Marquardt {
             }
         }
         point.rounding = (f64::EPSILON * terms).powi(2);
+        point.is_exact = point.sum <= (1e4 * point.rounding).min(MOST_EXACT_SHARE * total);
         let movable = self.solver.free.len();
         self.solver.step.clear();
         self.solver.step.resize(axes.len(), 0.0);

@@ -40,6 +40,7 @@ impl Optima {
         self.point.x.clone_from(&self.start);
         (self.best.sum, self.best.ending, self.best.rounding, self.best.found_at) =
             (f64::INFINITY, SearchEnding::Undefined, 0.0, 1);
+        self.best.is_exact = false;
         (self.searches, self.finds, self.is_best_beside_start) = (0, 0, false);
         self.freedom = points.saturating_sub(self.axes.len());
     }
@@ -50,7 +51,7 @@ impl Optima {
 
     /// Whether the best sum is mere rounding.
     pub fn is_exact(&self) -> bool {
-        self.best.sum <= 1e4 * self.best.rounding
+        self.best.is_exact || self.best.sum == 0.0
     }
 
     fn search(

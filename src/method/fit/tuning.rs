@@ -26,6 +26,8 @@ pub mod search {
     /// Points of a search from a start, for each variable and one more, and of a search that explores.
     pub const MOST_POINTS_PER_VARIABLE: u32 = 200;
     pub const MOST_EXPLORING_POINTS: u32 = 50;
+    /// A sum that is mere rounding is at most this share of the data's squares.
+    pub const MOST_EXACT_SHARE: f64 = 1e-8;
     /// A column that has shrunk to this share has lost its effect.
     pub const LOST_COLUMN: f64 = 1e-7;
 }

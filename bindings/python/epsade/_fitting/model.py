@@ -95,6 +95,30 @@ def _present(residuals: "partial[Any]", p: Floats, /, **data: Any) -> Floats:
     return present[np.argsort(x[counts], kind="stable")] if is_ordered else present
 
 
+def _without_gaps(residuals: "partial[Any]", p: Floats, /, **data: Any) -> Floats:
+    """`_present`, from a model that sees only the ``x`` that this case has."""
+    model, (x, sigma), *_ = residuals.args
+    kept = ~np.isnan(data["y"])
+    shared = (None if x is None else x[..., kept]), (None if sigma is None else sigma[kept])
+    own = {name: values[kept] for name, values in data.items()}
+    return _present(partial(_residuals, model, shared, None, False), p, **own)
+
+
+def _is_pointwise(model: Model, x: Any, start: Floats) -> bool | None:
+    """Whether a value depends on its own ``x`` alone. None if the model cannot take fewer."""
+    if type(x) is not np.ndarray or x.ndim == 0 or x.shape[-1] < 4:
+        return None
+    kept = np.ones(x.shape[-1], bool)
+    kept[[0, len(kept) // 3, -1]] = False
+    p = np.where(start == 0, 0.3, start)
+    try:
+        with np.errstate(all="ignore"):
+            whole, part = np.ravel(model(x, *p))[kept], np.ravel(model(x[..., kept], *p))
+            return np.allclose(whole, part, rtol=1e-12, atol=0, equal_nan=True)
+    except (ArithmeticError, ValueError, IndexError):
+        return None
+
+
 def problem_of(
     model: Model,
     box: Box,
@@ -134,6 +158,11 @@ def problem_of(
             x0 = np.where(np.isnan(start), box.point(0.5), start)
         if np.iscomplexobj(residuals(x0, **cases.arrays_of(first))):
             raise TypeError("the model is complex; fit its real and imaginary parts side by side")
+    is_pointwise = None
+    if has_gaps and whitening is None:
+        is_pointwise = _is_pointwise(model, cases.arrays_of(first).get("x", x), x0)
+    if is_pointwise is False:
+        trace_fault = TraceError("its rows depend on each other, and the curves have other gaps")
 
     def made(function: Model, trace: bool) -> Problem:
         objective = partial(_sum_of_squares, function)
@@ -152,6 +181,8 @@ def problem_of(
         except Exception as error:
             trace_fault = error
     reason = str(trace_fault).replace(", or leave trace=False", "").split("; or leave")[0]
+    if is_pointwise is not None:
+        present = partial(_without_gaps, residuals)
     problem = made(present, False)
     warnings.warn(
         "the model is called in Python, which is slow, since it cannot be traced: "
