@@ -124,7 +124,7 @@ fn a_skipped_gap_takes_its_row_from_the_lists_that_cases_share() {
     let problem = |t: &str| {
         let text = "minimize = 'sum(i in 1..len(y), (a * t[i] - y[i])^2)'\nvariables.a = [0, 9]
             parameters.y = { file = 'line.csv', column = 'y', missing = 'skip' }";
-        folder.write("line.toml", &format!("{text}\nparameters.t = {t}"));
+        folder.write("line.toml", format!("{text}\nparameters.t = {t}"));
         Problem::load(folder.path("line.toml")).unwrap()
     };
     let y = [3.0, f64::NAN, 12.0, 24.0, 2.0, 4.0, 8.0, 16.0];

@@ -209,6 +209,8 @@ fn lines_at_a_tables_edge_are_neither_dropped_nor_taken_in_silence() {
         "s,y\nS1,1\nS2,2\nS3,3\nS4,OVRFLW\n",
         "s,y\nA,1\nA,2\nB,3\nC,>10\n",
         "t,y\n0,1\n1,2\n2,3\n,6\n",
+        "y,z\n#DIV/0!,1\n1,2\n2,3\n3,4\n",
+        "y,z\n0,1\n#REF!,2\n2,3\n3,4\n",
         "s,y\nS1,1\nS2,2\nS3,3\nMaximum,3\n",
         "s,y\nA,1\nA,2\nA Total,3\n",
         "t\ty\ns\tmV\n\t25\n0\t1\n1\t2\n2\t3\n",

@@ -6,6 +6,13 @@ use crate::text::table::{self, CsvRow};
 const GAPS: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "?"];
 pub const COMMENT_MARKS: [char; 2] = ['#', '%'];
 
+/// What follows the mark in a spreadsheet's `#DIV/0!` or `#NAME?`, which is no comment.
+fn is_error_value(rest: &str) -> bool {
+    rest.ends_with(['!', '?'])
+        && rest.starts_with(char::is_uppercase)
+        && !rest.contains(|own: char| own.is_lowercase() || own == ' ')
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Delimiter {
     Byte(u8),
@@ -124,7 +131,7 @@ impl Line {
         }
         let first = row.cell(0);
         let rest = first.trim_start_matches(COMMENT_MARKS);
-        let is_marked = rest.len() < first.len() && !is_gap(&first);
+        let is_marked = rest.len() < first.len() && !is_gap(&first) && !is_error_value(rest);
         let is_comment =
             is_marked && (delimiter.is_spaces() || rest.is_empty() || rest.starts_with(' '));
         Self {
