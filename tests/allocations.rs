@@ -57,6 +57,6 @@ fn allocations_do_not_grow_with_the_cases() {
             COUNT.load(Ordering::Relaxed) - before
         });
         // Each chunk of some hundred cases takes up to a few dozen.
-        assert!(many.saturating_sub(few) < FEW / 10, "{few} and {many} for {text}");
+        assert!(many.saturating_sub(few) < FEW / 20, "{few} and {many} for {text}");
     }
 }

@@ -1,16 +1,23 @@
 //! The engines of one worker, which keep their lanes and storage from one group of runs to the next.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use super::execution::{Engine, Machine};
 use super::jobs::{run_jobs, shares_search_lanes, starts_with_least_squares};
 use super::lockstep::Finish;
+use super::pool::Pool;
 use super::run::Job;
 use crate::method::{Failure, FitOutcome, FitSolver, LoneSearches, Record, Setup, Solution, Stop};
 use crate::problem::Shape;
 
 /// So many short runs fill the lanes well, and their setups stay in the cache.
 const LONE_SEARCHES_TOGETHER: usize = 64;
+
+thread_local! {
+    /// For a loop of lone runs.
+    static KEPT: Cell<Option<Box<BatchEngines>>> = const { Cell::new(None) };
+}
 
 pub struct BatchEngines {
     pub machine: Machine,
@@ -45,6 +52,24 @@ impl BatchEngines {
 
     fn is_lone_search(&self, setup: &Setup) -> bool {
         shares_search_lanes(setup, &self.machine) && LoneSearches::suit(setup)
+    }
+
+    /// A run that is one plain local search, in the lanes that this thread keeps. None if it takes more.
+    pub fn lone_search(job: &Job, machine: &Machine) -> Option<Solution> {
+        if !shares_search_lanes(&job.setup, machine) || !LoneSearches::suit(&job.setup) {
+            return None;
+        }
+        let is_alike = |own: &Self| own.machine.backend.name() == machine.backend.name();
+        let kept = KEPT.try_with(Cell::take).ok().flatten().filter(|own| is_alike(own));
+        let mut engines = kept.unwrap_or_else(|| {
+            Box::new(Self::new(Machine { pool: Pool::single(), ..machine.clone() }))
+        });
+        let mut result = None;
+        engines.run_lone_searches(&mut vec![job.clone()], &mut |_, solution| {
+            result = Some(std::mem::replace(solution, Solution::blank()))
+        });
+        let _ = KEPT.try_with(|kept| kept.set(Some(engines)));
+        result
     }
 
     /// How many runs like this one are best given at once.

@@ -1,5 +1,6 @@
 //! The lockstep engine: a batch of runs, one in each lane. Lanes whose runs end are refilled.
 
+use std::cell::Cell;
 use std::iter::Peekable;
 use std::sync::Arc;
 
@@ -16,6 +17,9 @@ use super::pool::Pool;
 use super::run::{Job, Run, Workspace};
 use crate::error::Result;
 use crate::method::{Halt, Observer, Points, Record, Setup, Solution, Step};
+
+/// The storage of larger runs is given back after each batch.
+const MOST_KEPT_BYTES: usize = 1 << 20;
 
 /// Takes a job's number and its result, and may leave an older result in its place, for its storage.
 pub type Finish<'a> = &'a mut dyn FnMut(usize, &mut Solution);
@@ -63,12 +67,22 @@ struct LaneBatch<'a, 'o> {
     blank_parameters: ParameterBuffer,
     evaluator: Evaluator,
     pool: Pool,
+    spare: &'a mut SpareStorage,
+}
+
+/// What a thread keeps from one batch to the next.
+#[derive(Default)]
+struct SpareStorage {
     points: Points,
     recipes: Buffer,
     children: Buffer,
-    /// Of runs that have ended, for their storage.
+    /// Of runs that have ended.
     records: Vec<Record>,
-    solution: Solution,
+    solution: Option<Solution>,
+}
+
+thread_local! {
+    static SPARE: Cell<Option<Box<SpareStorage>>> = const { Cell::new(None) };
 }
 
 /// Runs jobs that can all share a batch, and whose problem is no user's function.
@@ -82,6 +96,7 @@ pub fn run(
     let Some(Job { setup, .. }) = jobs.first() else { return Ok(()) };
     let layout = setup.layout(backend.width());
     let vectors = vectors_for(setup, backend).min(jobs.len().div_ceil(layout.width));
+    let mut spare = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
     let mut batch = LaneBatch {
         setup,
         layout,
@@ -97,11 +112,7 @@ pub fn run(
         blank_parameters: ParameterBuffer::new(layout.width),
         evaluator: Evaluator::for_run(setup, backend),
         pool: Pool::single(),
-        points: Points::default(),
-        recipes: Buffer::default(),
-        children: Buffer::default(),
-        records: Vec::new(),
-        solution: Solution::blank(),
+        spare: &mut spare,
     };
     loop {
         let mut vector = 0;
@@ -113,11 +124,15 @@ pub fn run(
             }
         }
         if batch.started.is_empty() {
-            return Ok(());
+            break;
         }
         batch.breed();
         batch.absorb_feedback();
     }
+    if vector_bytes(setup, backend) <= MOST_KEPT_BYTES {
+        let _ = SPARE.try_with(|kept| kept.set(Some(spare)));
+    }
+    Ok(())
 }
 
 /// The memory of one vector of these runs' populations.
@@ -179,7 +194,11 @@ impl LaneBatch<'_, '_> {
             .chain(job.setup.problem.constants.iter().copied());
         set_lane(&mut self.constants.reals_mut()[first..], self.layout.width, lane, constants);
         self.started[vector][lane] = Some(StartedJob {
-            run: Run::in_storage_of(self.records.pop().unwrap_or_default(), &job.setup, job.seed),
+            run: Run::in_storage_of(
+                self.spare.records.pop().unwrap_or_default(),
+                &job.setup,
+                job.seed,
+            ),
             job,
             breeding: Breeding::new(0, 0, []),
             feedback: Feedback::default(),
@@ -204,7 +223,7 @@ impl LaneBatch<'_, '_> {
         let workspace = &mut Workspace {
             setup: &job.setup,
             members: population.members(Placement::Lane(lane)),
-            points: &mut self.points,
+            points: &mut self.spare.points,
             evaluator: &mut self.evaluator,
             pool: &self.pool,
             has_search_lanes: false,
@@ -226,9 +245,10 @@ impl LaneBatch<'_, '_> {
                     return Ok(true);
                 }
                 Step::Stop(stop) => {
-                    run.record.finish_into(&job.setup, stop, &mut self.solution);
-                    (self.finish)(job.number, &mut self.solution);
-                    self.records.push(std::mem::take(&mut run.record));
+                    let solution = self.spare.solution.get_or_insert_with(Solution::blank);
+                    run.record.finish_into(&job.setup, stop, solution);
+                    (self.finish)(job.number, solution);
+                    self.spare.records.push(std::mem::take(&mut run.record));
                     self.started[vector][lane] = None;
                     return Ok(false);
                 }
@@ -259,8 +279,8 @@ impl LaneBatch<'_, '_> {
             slots,
             most_generations,
             evaluation,
-            recipes: &mut self.recipes,
-            children: &mut self.children,
+            recipes: &mut self.spare.recipes,
+            children: &mut self.spare.children,
         };
         self.loops.lockstep(lockstep, &mut self.storage, &mut runs);
     }
@@ -272,7 +292,7 @@ impl LaneBatch<'_, '_> {
                 let workspace = &mut Workspace {
                     setup: &job.setup,
                     members: storage.population.members(Placement::Lane(lane)),
-                    points: &mut self.points,
+                    points: &mut self.spare.points,
                     evaluator: &mut self.evaluator,
                     pool: &self.pool,
                     has_search_lanes: false,

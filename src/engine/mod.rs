@@ -15,6 +15,7 @@ pub(crate) mod lockstep;
 mod ordered;
 mod pool;
 mod run;
+mod search_driver;
 mod shared_lanes;
 
 pub(crate) use batch_engines::BatchEngines;

@@ -13,7 +13,8 @@ use super::execution::Machine;
 use super::lockstep::Finish;
 use super::ordered::Ordered;
 use super::run::Job;
-use crate::method::{Failure, SearchLanes, Setup};
+use super::search_driver::SearchDriver;
+use crate::method::{Failure, Setup};
 
 /// Whether two runs can use the same vector, and one the other's storage.
 pub fn can_share_lanes(a: &Setup, b: &Setup) -> bool {
@@ -27,24 +28,25 @@ pub fn can_share_lanes(a: &Setup, b: &Setup) -> bool {
 
 /// There is at least one job, and all can share lanes.
 pub fn run(jobs: Vec<Job>, machine: &Machine, finish: Finish) -> Result<(), Failure> {
-    let lanes = SearchLanes::new(&jobs[0].setup, machine.backend);
+    let driver = SearchDriver::new(&jobs[0].setup, machine.backend);
     let mut jobs = jobs.into_iter();
     let mut runs =
-        Runs { lanes, engines: Vec::new(), under_way: Vec::new(), idle: Vec::new(), finish };
+        Runs { driver, engines: Vec::new(), under_way: Vec::new(), idle: Vec::new(), finish };
     loop {
         if let [(engine, _)] = runs.under_way[..]
             && jobs.len() == 0
-            && runs.engines[engine].declines_lone_search()
+            && runs.engines[engine].run.declines_lone_search()
         {
             runs.advance(engine)?;
             continue;
         }
         for &(engine, _) in &runs.under_way {
-            if !runs.lanes.is_full() {
-                runs.engines[engine].offer_searches(&mut runs.lanes, engine);
+            if !runs.driver.lanes.is_full() {
+                let (run, setup) = runs.engines[engine].run_and_setup();
+                runs.driver.offer(engine, run, setup);
             }
         }
-        while !runs.lanes.is_full()
+        while !runs.driver.lanes.is_full()
             && let Some(job) = jobs.next()
         {
             runs.start(job, machine)?;
@@ -57,7 +59,7 @@ pub fn run(jobs: Vec<Job>, machine: &Machine, finish: Finish) -> Result<(), Fail
 }
 
 struct Runs<'a> {
-    lanes: SearchLanes,
+    driver: SearchDriver,
     /// They are used again, so that a run need not make its storage.
     engines: Vec<Ordered>,
     /// Each one's engine and job, oldest first.
@@ -81,17 +83,19 @@ impl Runs<'_> {
         }
         self.under_way.push((engine, number));
         self.advance(engine)?;
-        self.engines[engine].offer_searches(&mut self.lanes, engine);
+        let (run, setup) = self.engines[engine].run_and_setup();
+        self.driver.offer(engine, run, setup);
         Ok(())
     }
 
     fn work(&mut self) -> Result<(), Failure> {
-        for (lane, engine) in self.lanes.run() {
-            self.engines[engine].take_delivery(&mut self.lanes, lane);
+        for (lane, engine) in self.driver.lanes.run() {
+            self.driver.deliver(lane, &mut self.engines[engine].run);
         }
         for position in (0..self.under_way.len()).rev() {
             let (engine, _) = self.under_way[position];
-            if self.engines[engine].can_go_on() {
+            let (run, setup) = self.engines[engine].run_and_setup();
+            if run.can_go_on(setup) {
                 self.advance(engine)?;
             }
         }
@@ -102,7 +106,7 @@ impl Runs<'_> {
         if let Some(mut solution) =
             self.engines[engine].solve_until_lanes(None, &mut None, &mut |_| Ok(()))?
         {
-            self.lanes.forget(engine);
+            self.driver.lanes.forget(engine);
             self.idle.push(engine);
             if let Some((_, number)) = self.under_way.extract_if(.., |run| run.0 == engine).next() {
                 (self.finish)(number, &mut solution);

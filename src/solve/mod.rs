@@ -280,8 +280,14 @@ impl Solver {
         }
         let setup = self.setup(problem)?;
         let job = Job { number: 0, setup: setup.clone(), seed: self.seed };
-        let mut result = None;
         let machine = self.execution.resolve()?;
+        if !self.request.shows_every_generation
+            && self.is_watchable(problem)
+            && let Some(solution) = engine::BatchEngines::lone_search(&job, &machine)
+        {
+            return analysed(solution, &setup);
+        }
+        let mut result = None;
         engine::run_jobs(vec![job], &machine, &mut observer, &mut |_, solution| {
             result = Some(std::mem::replace(solution, Solution::blank()))
         })?;

@@ -18,8 +18,8 @@ pub fn scheduled(
     minds_stale: bool,
 ) -> Result<Solution> {
     let mut ordered = solver.resumable(problem)?.0.ordered;
-    ordered.forced = Some(schedule);
-    ordered.minds_stale = minds_stale;
+    ordered.schedules.forced = Some(schedule);
+    ordered.schedules.ignores_stale = !minds_stale;
     Ok(ordered.solve(&mut None, &mut |_| Ok(()))?)
 }
 

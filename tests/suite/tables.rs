@@ -178,6 +178,8 @@ fn what_is_ambiguous_is_refused_with_the_key_that_settles_it() {
         ("t,y\n1,2\n2,4\n3,OVER\n", "'y'", "row 4, column 2: `OVER`"),
         ("1,2\nERR,ERR\n2,4\n3,6\n4,8\n5,9\n", "2", "`rows = "),
         ("well,y\nA1,OVER\nA2,4\nA3,6\n", "'y'", "line 2 has no number"),
+        ("t,y\nOVER,OVER\n2,4\n3,6\n", "'y'", "line 2 has no number"),
+        ("t,y\n<LOD,#DIV/0!\n2,4\n3,6\n", "2", "line 2 has no number"),
         ("t\ty\n1,250\t1\n", "'t'", "`decimal = "),
         ("t,y\n23:59:50,1\n00:00:10,2\n", "'t'", "midnight"),
         ("t,y\n12:30,1\n12:45,2\n", "'t'", "h:mm:ss"),

@@ -18,7 +18,7 @@ from ._result import Result, result_of, with_findings
 Callback = Callable[[Result], Any]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Run:
     method: str
     starts: list[list[float]]

@@ -3,12 +3,17 @@
 //! Under continuous replacement a donor before its parent is read from a tentative row, which
 //! holds that slot's outcome as far as it is known. Nothing is committed until all are final.
 
+use std::sync::Arc;
+
 use epsade_breeding::ordered::{BlockChildren, Preview, RunState, TentativeRows, affordable};
+use epsade_breeding::{Breeding, ParameterBuffer};
 use epsade_breeding::{Generation, Loops};
 use epsade_kernels::buffer::Buffer;
+use epsade_kernels::lanes::Backend;
 use epsade_kernels::lanes::set_lanes;
 use epsade_kernels::offspring::recipe;
 use epsade_kernels::per_lane::PerLane;
+use epsade_kernels::population::Layout;
 use epsade_kernels::population::{Population, lane_of};
 
 use crate::engine::evaluator::set_values;
@@ -217,4 +222,34 @@ pub fn open_tentative_rows(
 #[inline]
 pub fn lanes_above(children: &PerLane<u64>, index: usize) -> u32 {
     children.iter().rev().fold(0, |lanes, &count| lanes << 1 | u32::from(count > index as u64))
+}
+
+/// What stays the same within a generation.
+pub struct Invariants {
+    pub setup: Arc<Setup>,
+    pub layout: Layout,
+    loops: Box<dyn Loops>,
+    pub parameters: ParameterBuffer,
+    pub tentative: Option<TentativeRows>,
+}
+
+impl Invariants {
+    pub fn new(setup: Arc<Setup>, layout: Layout, backend: Backend) -> Self {
+        Self {
+            layout,
+            loops: setup.method.rules().loops(backend),
+            parameters: ParameterBuffer::new(backend.width()),
+            tentative: None,
+            setup,
+        }
+    }
+
+    pub fn steps(&self, breeding: &Breeding) -> BlockSteps<'_> {
+        BlockSteps {
+            setup: &self.setup,
+            loops: self.loops.as_ref(),
+            generation: self.setup.generation(self.layout, breeding.children, &self.parameters),
+            tentative: self.tentative,
+        }
+    }
 }

@@ -2,49 +2,22 @@
 
 use std::sync::Arc;
 
-use epsade_breeding::ordered::{RunState, TentativeRows, Window};
-use epsade_breeding::{Breeding, Feedback, Loops, ParameterBuffer};
+use epsade_breeding::{Breeding, Feedback};
 use epsade_evaluation::row_sharing::RowSharing;
-use epsade_kernels::buffer::Buffer;
 use epsade_kernels::lanes::Backend;
-use epsade_kernels::population::{Layout, Placement, Population};
+use epsade_kernels::population::{Placement, Population};
 
-use super::block::{BlockSteps, ParentBlock, open_tentative_rows, settle_all};
-use super::due::DueChildren;
-use super::exact::Exact;
-use super::schedule::{Schedule, most_workers};
+use super::block::Invariants;
+use super::schedule::{Cause, LentRun, Schedule, Schedules};
 use super::snapshot::{OpenStep, Pending, SavedMember};
-use super::waves::Waves;
-use super::workers::WorkerTeam;
 use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::engine::run::{Run, Workspace};
+use crate::engine::search_driver::SearchDriver;
 use crate::error::Result;
-use crate::method::{Failure, Halt, Observer, Points, SearchLanes, Setup, Solution, Step, Stop};
+use crate::method::{Failure, Halt, Observer, Points, Setup, Solution, Step};
 
-/// Why a step was cut short.
-pub type Cause = Result<Stop>;
 type AfterStep<'a> = &'a mut (dyn FnMut(&mut Ordered) -> Result<()> + Send);
-
-/// What stays the same within a generation.
-struct Invariants {
-    setup: Arc<Setup>,
-    layout: Layout,
-    loops: Box<dyn Loops>,
-    parameters: ParameterBuffer,
-    tentative: Option<TentativeRows>,
-}
-
-impl Invariants {
-    fn steps(&self, breeding: &Breeding) -> BlockSteps<'_> {
-        BlockSteps {
-            setup: &self.setup,
-            loops: self.loops.as_ref(),
-            generation: self.setup.generation(self.layout, breeding.children, &self.parameters),
-            tentative: self.tentative,
-        }
-    }
-}
 
 pub struct Ordered {
     fixed: Invariants,
@@ -55,17 +28,7 @@ pub struct Ordered {
     points: Points,
     evaluator: Evaluator,
     pool: Pool,
-    /// The window's.
-    recipes: Buffer,
-    children: Buffer,
-    /// Those of waves, and of the exact schedule.
-    blocks: Vec<ParentBlock>,
-    pub(super) due: DueChildren,
-    exact: Exact,
-    team: WorkerTeam,
-    /// Tests set these two, to try each schedule and to show that staleness matters.
-    pub forced: Option<Schedule>,
-    pub minds_stale: bool,
+    pub schedules: Schedules,
 }
 
 impl Ordered {
@@ -100,31 +63,22 @@ impl Ordered {
     ) -> Self {
         Self {
             evaluator: Evaluator::for_run(&setup, backend),
-            fixed: Invariants {
-                layout: population.layout,
-                loops: setup.method.rules().loops(backend),
-                parameters: ParameterBuffer::new(backend.width()),
-                tentative: None,
-                setup,
-            },
+            fixed: Invariants::new(setup, population.layout, backend),
             run,
             pending: Pending::default(),
             population,
             points: Points::default(),
             pool,
-            recipes: Buffer::default(),
-            children: Buffer::default(),
-            blocks: Vec::new(),
-            due: DueChildren::default(),
-            exact: Exact::default(),
-            team: WorkerTeam::default(),
-            forced: None,
-            minds_stale: true,
+            schedules: Schedules::default(),
         }
     }
 
     pub fn setup(&self) -> &Arc<Setup> {
         &self.fixed.setup
+    }
+
+    pub fn run_and_setup(&mut self) -> (&mut Run, &Arc<Setup>) {
+        (&mut self.run, &self.fixed.setup)
     }
 
     pub(super) fn members(&mut self) -> Vec<SavedMember> {
@@ -164,14 +118,15 @@ impl Ordered {
     ) -> Result<Solution, Failure> {
         let pool = self.pool.clone();
         let setup = self.setup().clone();
-        let schedule = self.schedule(setup.config.population, setup.config.children);
+        let size = [setup.config.population, setup.config.children];
+        let schedule = self.schedules.choose(&self.fixed, size, &pool);
         let shares_rows = setup.problem.has_long_loops() && pool.threads() > 1;
         let uses_pool = shares_rows || matches!(schedule, Schedule::Pipeline(_));
         let workers = uses_pool.then(|| pool.workers()).transpose()?;
         let mut planned = planned;
         let mut solve = || {
             let _sharing = RowSharing::among(workers.cloned());
-            let mut lanes = None;
+            let mut searches = None;
             loop {
                 if let Some(solution) =
                     self.solve_until_lanes(planned.take(), observer, after_step)?
@@ -179,9 +134,9 @@ impl Ordered {
                     return Ok(solution);
                 }
                 let backend = self.evaluator.backend();
-                if !self.declines_lone_search() {
-                    let lanes = lanes.get_or_insert_with(|| SearchLanes::new(&setup, backend));
-                    self.search(lanes, 0);
+                if !self.run.declines_lone_search() {
+                    let driver = searches.get_or_insert_with(|| SearchDriver::new(&setup, backend));
+                    driver.serve_alone(&mut self.run, &setup);
                 }
             }
         };
@@ -197,52 +152,11 @@ impl Ordered {
     pub fn restart(&mut self, setup: Arc<Setup>, seed: u64) {
         if setup.tolerances.are_measured() {
             self.evaluator = Evaluator::for_run(&setup, self.evaluator.backend());
-            self.team = WorkerTeam::default();
+            self.schedules.forget_evaluators();
         }
         self.run = Run::new(&setup, seed);
         self.pending = Pending::default();
         self.fixed.setup = setup;
-    }
-
-    /// `run` is the caller's number for this one.
-    pub fn offer_searches(&mut self, lanes: &mut SearchLanes, run: usize) {
-        if let Some(searches) = self.run.searches() {
-            lanes.take_from(run, &self.fixed.setup, searches);
-        }
-    }
-
-    pub fn take_delivery(&mut self, lanes: &mut SearchLanes, lane: usize) {
-        if let Some(searches) = self.run.searches() {
-            lanes.deliver(lane, searches);
-        }
-    }
-
-    /// Whether it has stopped waiting for the lanes. A run that is halted waits for nothing.
-    pub fn can_go_on(&mut self) -> bool {
-        let is_halted = self.run.record.halt(&self.fixed.setup).reason().is_some();
-        let Some(searches) = self.run.searches().filter(|searches| searches.await_lanes()) else {
-            return true;
-        };
-        if is_halted {
-            searches.decline_first();
-        }
-        is_halted
-    }
-
-    /// One search is sooner done in scalar code, where rows of data fill the lanes.
-    pub fn declines_lone_search(&mut self) -> bool {
-        let lone = self.run.searches().filter(|searches| searches.is_lone());
-        lone.map(|searches| searches.decline_first()).is_some()
-    }
-
-    /// Works in lanes that no other run uses, until this one can go on.
-    fn search(&mut self, lanes: &mut SearchLanes, run: usize) {
-        while !self.can_go_on() {
-            self.offer_searches(lanes, run);
-            for (lane, _) in lanes.run() {
-                self.take_delivery(lanes, lane);
-            }
-        }
     }
 
     /// Runs until a rule stops it, or until it waits for a search in lanes.
@@ -312,7 +226,8 @@ impl Ordered {
         halt: Halt,
         observer: &mut Observer,
     ) -> Result<(), Cause> {
-        match self.breed(breeding, halt) {
+        let (schedules, run) = self.lend();
+        match schedules.breed(run, breeding, halt) {
             Ok(feedback) => {
                 self.with_run(|run, workspace| {
                     run.absorb_generation(workspace, &feedback, observer)
@@ -337,15 +252,7 @@ impl Ordered {
                     f64::INFINITY,
                 ),
                 Some(OpenStep::Generation(breeding)) => {
-                    let slot = position / breeding.children;
-                    let block = &self.blocks[slot / self.fixed.layout.width];
-                    let lane = slot % self.fixed.layout.width;
-                    let genes = block.genes(
-                        &self.fixed.steps(breeding),
-                        position % breeding.children,
-                        lane,
-                    );
-                    (genes.collect(), block.preview.limit[lane])
+                    self.schedules.exact.child(&self.fixed.steps(breeding), position)
                 }
                 None => break,
             };
@@ -357,134 +264,26 @@ impl Ordered {
         }
     }
 
-    fn schedule(&self, size: usize, children: usize) -> Schedule {
-        let Invariants { setup, layout, .. } = &self.fixed;
-        self.forced.unwrap_or_else(|| {
-            Schedule::choose(&setup.problem, *layout, size, children, &self.pool)
-        })
-    }
-
-    fn breed(&mut self, breeding: &Breeding, halt: Halt) -> Result<Feedback, Cause> {
-        let Breeding { size, children, .. } = *breeding;
-        let schedule = self.schedule(size, children);
-        if schedule == Schedule::Exact {
-            return self.breed_exactly(breeding, halt);
-        }
-        let blocks = size.div_ceil(self.fixed.layout.width);
-        self.fixed.parameters.set_all(self.fixed.layout.width, breeding);
-        let steps = self.fixed.steps(breeding);
-        let minds_stale = self.minds_stale && steps.generation.continuous;
-        let may_end_budget = self.run.record.tally.remaining() < (size * children) as u64;
-        let most_generations = match schedule {
-            Schedule::Window => self.run.record.most_unseen_generations(steps.setup),
-            // A paused pipeline looks at the clock after each generation.
-            _ => 1,
-        };
-        let mut run = RunState {
+    pub(super) fn lend(&mut self) -> (&mut Schedules, LentRun<'_>) {
+        let run = LentRun {
+            fixed: &mut self.fixed,
             population: &mut self.population,
-            tally: &mut self.run.record.tally,
-            feedback: Feedback::default(),
+            record: &mut self.run.record,
+            evaluator: &mut self.evaluator,
+            pool: &self.pool,
+            told: &mut self.pending.told,
         };
-        match schedule {
-            Schedule::Pipeline(chunk) if !may_end_budget && !self.team.backoff.is_paused() => {
-                self.team.start_workers(
-                    &self.evaluator,
-                    most_workers(self.fixed.layout, size, &self.pool),
-                );
-                self.team
-                    .breed(&steps, &mut run, blocks, chunk, &self.pool, minds_stale)
-                    .map_err(Err)?;
-                return Ok(run.feedback);
-            }
-            Schedule::Waves => {
-                let waves = Waves {
-                    size,
-                    due: &mut self.due,
-                    evaluator: &mut self.evaluator,
-                    blocks: &mut self.blocks,
-                    pool: &self.pool,
-                    halt,
-                    minds_stale,
-                };
-                waves.breed(steps, &mut run).map_err(|unfinished| unfinished.cause)?;
-            }
-            _ => {
-                let window = Window {
-                    blocks,
-                    most_generations,
-                    recipes: &mut self.recipes,
-                    children: &mut self.children,
-                    evaluation: self.evaluator.in_lanes(),
-                    minds_stale,
-                    may_end_budget,
-                };
-                steps.loops.window(&steps.generation, &mut run, window);
-            }
-        }
-        self.team.has_current_mirrors = false;
-        Ok(run.feedback)
-    }
-
-    fn breed_exactly(&mut self, breeding: &Breeding, halt: Halt) -> Result<Feedback, Cause> {
-        self.begin_exact(breeding);
-        let callers = self.evaluator.callers(&self.pool);
-        self.exact.takes_turns = callers == Some(1);
-        loop {
-            if let Some(feedback) = self.release(breeding) {
-                return Ok(feedback);
-            }
-            let steps = &self.fixed.steps(breeding);
-            self.due.keep_whole_rounds(steps, &mut self.blocks, callers.unwrap_or(1));
-            let unfinished = self.due.evaluate(&mut self.evaluator, halt, &self.pool).err();
-            let values = self.due.values.chunks(self.fixed.layout.values());
-            for (point, (&(slot, index), values)) in self.due.places.iter().zip(values).enumerate()
-            {
-                if unfinished.as_ref().is_none_or(|unfinished| unfinished.evaluated[point]) {
-                    self.exact.tell(steps, &mut self.blocks, slot, index, values);
-                }
-            }
-            if let Some(unfinished) = unfinished {
-                let width = self.fixed.layout.width;
-                for (slot, index) in self.exact.told(steps) {
-                    let values = self.blocks[slot / width].values(steps, index, slot % width);
-                    self.pending.told.insert(slot * breeding.children + index, values);
-                }
-                return Err(unfinished.cause);
-            }
-        }
-    }
-
-    pub(super) fn begin_exact(&mut self, breeding: &Breeding) {
-        let blocks = breeding.size.div_ceil(self.fixed.layout.width);
-        self.fixed.parameters.set_all(self.fixed.layout.width, breeding);
-        self.blocks.resize_with(blocks, ParentBlock::default);
-        self.fixed.tentative =
-            open_tentative_rows(&self.fixed.steps(breeding), &mut self.population, blocks);
-        self.exact.begin(
-            &self.fixed.steps(breeding),
-            &self.population,
-            &mut self.blocks,
-            breeding.size,
-        );
+        (&mut self.schedules, run)
     }
 
     /// Collects the children that have just become ready. Commits the generation if it is complete.
     pub(super) fn release(&mut self, breeding: &Breeding) -> Option<Feedback> {
-        let steps = &self.fixed.steps(breeding);
-        let tally = &mut self.run.record.tally;
-        let seen =
-            self.exact.release(steps, &mut self.population, &mut self.blocks, tally.remaining());
-        self.due.collect(steps, &self.population, &mut self.blocks[seen]);
-        self.exact.is_complete().then(|| {
-            let mut run =
-                RunState { population: &mut self.population, tally, feedback: Feedback::default() };
-            settle_all(steps, &self.blocks, &mut run);
-            run.feedback
-        })
+        let (schedules, mut run) = self.lend();
+        schedules.exact.release(&mut run, breeding)
     }
 
     /// Gives a released child its values.
-    pub(super) fn tell(&mut self, breeding: &Breeding, slot: usize, index: usize, values: &[f64]) {
-        self.exact.tell(&self.fixed.steps(breeding), &mut self.blocks, slot, index, values);
+    pub(super) fn tell(&mut self, breeding: &Breeding, position: usize, values: &[f64]) {
+        self.schedules.exact.tell(&self.fixed.steps(breeding), position, values);
     }
 }

@@ -4,6 +4,7 @@ mod block;
 mod driver;
 mod due;
 mod exact;
+mod releases;
 mod resumable;
 mod schedule;
 mod snapshot;

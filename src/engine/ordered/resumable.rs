@@ -126,7 +126,10 @@ impl Resumable {
 
     fn open(&mut self, step: OpenStep) {
         match &step {
-            OpenStep::Generation(breeding) => self.ordered.begin_exact(breeding),
+            OpenStep::Generation(breeding) => {
+                let (schedules, mut run) = self.ordered.lend();
+                schedules.exact.begin(&mut run, breeding);
+            }
             OpenStep::Points(genes) => {
                 let points =
                     genes.chunks(self.setup().bounds.len()).map(<[f64]>::to_vec).enumerate();
@@ -176,20 +179,20 @@ impl Resumable {
     /// Lists the released children as ready. Returns whether some had been told before a snapshot,
     /// and were told again instead.
     fn take_released(&mut self, breeding: &Breeding) -> bool {
-        let due = std::mem::take(&mut self.ordered.due);
+        let due = std::mem::take(&mut self.ordered.schedules.exact.due);
         let mut has_retold = false;
         for (&(slot, index), genes) in
             due.places.iter().zip(due.genes.chunks(self.setup().bounds.len()))
         {
             let position = slot * breeding.children + index;
             if let Some(values) = self.ordered.pending.told.get(&position).cloned() {
-                self.ordered.tell(breeding, slot, index, &values);
+                self.ordered.tell(breeding, position, &values);
                 has_retold = true;
             } else {
                 self.ready.insert(position, genes.to_vec());
             }
         }
-        self.ordered.due = due;
+        self.ordered.schedules.exact.due = due;
         has_retold
     }
 
@@ -240,12 +243,7 @@ impl Resumable {
             ));
         };
         if let Some(OpenStep::Generation(breeding)) = self.ordered.pending.open {
-            self.ordered.tell(
-                &breeding,
-                position / breeding.children,
-                position % breeding.children,
-                &values,
-            );
+            self.ordered.tell(&breeding, position, &values);
         }
         self.ordered.pending.told.insert(position, values);
         Ok(())

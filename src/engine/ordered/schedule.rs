@@ -1,11 +1,26 @@
-//! Choosing how one run's generations are taken.
+//! Choosing how one run's generations are taken. Each schedule keeps its own storage.
 
-use epsade_kernels::population::Layout;
+use std::collections::BTreeMap;
+
+use epsade_breeding::ordered::{RunState, Window};
+use epsade_breeding::{Breeding, Feedback};
+use epsade_kernels::buffer::Buffer;
+use epsade_kernels::population::{Layout, Population};
 use epsade_kernels::turns::MOST_THREADS;
 
+use super::block::Invariants;
+use super::releases::Releases;
+use super::waves::{WaveStorage, Waves};
+use super::workers::WorkerTeam;
+use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
+use crate::error::Result;
 use crate::limits;
+use crate::method::{Halt, Record, Stop};
 use crate::problem::Problem;
+
+/// Why a step was cut short.
+pub type Cause = Result<Stop>;
 
 /// How a generation is taken. All give the same result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +36,7 @@ pub enum Schedule {
 }
 
 impl Schedule {
-    pub(super) fn choose(
+    fn choose(
         problem: &Problem,
         layout: Layout,
         size: usize,
@@ -50,7 +65,105 @@ impl Schedule {
 }
 
 /// The threads of a pipeline. All but the first hold a copy of the population.
-pub fn most_workers(layout: Layout, size: usize, pool: &Pool) -> usize {
+fn most_workers(layout: Layout, size: usize, pool: &Pool) -> usize {
     let copies = limits::COPIED_BYTES / (size * layout.genes() * size_of::<f64>());
     pool.threads().min(1 + copies).min(MOST_THREADS)
+}
+
+/// What a schedule works on for one generation.
+pub struct LentRun<'a> {
+    pub fixed: &'a mut Invariants,
+    pub population: &'a mut Population,
+    pub record: &'a mut Record,
+    pub evaluator: &'a mut Evaluator,
+    pub pool: &'a Pool,
+    /// Gets the values that a generation had when it was cut short.
+    pub told: &'a mut BTreeMap<usize, Vec<f64>>,
+}
+
+#[derive(Default)]
+struct WindowStorage {
+    recipes: Buffer,
+    children: Buffer,
+}
+
+#[derive(Default)]
+pub struct Schedules {
+    window: WindowStorage,
+    pipeline: WorkerTeam,
+    waves: WaveStorage,
+    pub(super) exact: Releases,
+    /// Tests set these two, to try each schedule and to show that staleness matters.
+    pub forced: Option<Schedule>,
+    pub ignores_stale: bool,
+}
+
+impl Schedules {
+    pub(super) fn choose(
+        &self,
+        fixed: &Invariants,
+        [size, children]: [usize; 2],
+        pool: &Pool,
+    ) -> Schedule {
+        self.forced.unwrap_or_else(|| {
+            Schedule::choose(&fixed.setup.problem, fixed.layout, size, children, pool)
+        })
+    }
+
+    pub(super) fn forget_evaluators(&mut self) {
+        self.pipeline = WorkerTeam::default();
+    }
+
+    pub(super) fn breed(
+        &mut self,
+        lent: LentRun,
+        breeding: &Breeding,
+        halt: Halt,
+    ) -> Result<Feedback, Cause> {
+        let Breeding { size, children, .. } = *breeding;
+        let schedule = self.choose(lent.fixed, [size, children], lent.pool);
+        if schedule == Schedule::Exact {
+            return self.exact.breed(lent, breeding, halt);
+        }
+        let LentRun { fixed, population, record, evaluator, pool, .. } = lent;
+        let blocks = size.div_ceil(fixed.layout.width);
+        fixed.parameters.set_all(fixed.layout.width, breeding);
+        let steps = fixed.steps(breeding);
+        let minds_stale = !self.ignores_stale && steps.generation.continuous;
+        let may_end_budget = record.tally.remaining() < (size * children) as u64;
+        let most_generations = match schedule {
+            Schedule::Window => record.most_unseen_generations(steps.setup),
+            // A paused pipeline looks at the clock after each generation.
+            _ => 1,
+        };
+        let mut run =
+            RunState { population, tally: &mut record.tally, feedback: Feedback::default() };
+        let team = &mut self.pipeline;
+        match schedule {
+            Schedule::Pipeline(chunk) if !may_end_budget && !team.backoff.is_paused() => {
+                team.start_workers(evaluator, most_workers(fixed.layout, size, pool));
+                team.breed(&steps, &mut run, blocks, chunk, pool, minds_stale).map_err(Err)?;
+                return Ok(run.feedback);
+            }
+            Schedule::Waves => {
+                let WaveStorage { due, blocks } = &mut self.waves;
+                let waves = Waves { size, due, evaluator, blocks, pool, halt, minds_stale };
+                waves.breed(steps, &mut run).map_err(|unfinished| unfinished.cause)?;
+            }
+            _ => {
+                let window = Window {
+                    blocks,
+                    most_generations,
+                    recipes: &mut self.window.recipes,
+                    children: &mut self.window.children,
+                    evaluation: evaluator.in_lanes(),
+                    minds_stale,
+                    may_end_budget,
+                };
+                steps.loops.window(&steps.generation, &mut run, window);
+            }
+        }
+        team.has_current_mirrors = false;
+        Ok(run.feedback)
+    }
 }

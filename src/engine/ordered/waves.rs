@@ -23,6 +23,12 @@ use crate::engine::pool::Pool;
 use crate::error::Result;
 use crate::method::Halt;
 
+#[derive(Default)]
+pub struct WaveStorage {
+    pub due: DueChildren,
+    pub blocks: Vec<ParentBlock>,
+}
+
 /// One generation.
 pub struct Waves<'a> {
     pub size: usize,

@@ -3,7 +3,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::lines::{COMMENT_MARKS, ColumnSet, Delimiter, Line};
+use super::lines::{COMMENT_MARKS, ColumnSet, Delimiter, Line, is_failed_reading};
 use crate::text::clip;
 use crate::text::table::CsvRow;
 
@@ -340,13 +340,13 @@ impl SplitText<'_> {
         self.block(rows, shape, titles, doubt)
     }
 
-    /// A line below the titles with a label like `A1` is more likely a row that has failed than units.
+    /// A line below the titles with a label like `A1`, or with `OVER`, is more likely a row that has failed than units.
     fn doubt_of_units(&self, index: usize, shape: &RowShape) -> Option<String> {
-        let line = &self.lines[index];
+        let (line, row) = (&self.lines[index], self.row(index));
         let has_label = shape.words & 1 == 1
             && !line.is_marked
-            && are_akin(&self.row(index).cell(0), &self.row(index + 1).cell(0));
-        has_label
+            && are_akin(&row.cell(0), &self.row(index + 1).cell(0));
+        (has_label || row.cells().any(|cell| is_failed_reading(&cell)))
             .then(|| format!("line {} has no number, and may be a row or give units", line.number))
     }
 

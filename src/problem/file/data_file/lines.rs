@@ -4,6 +4,7 @@ use crate::text::numerals;
 use crate::text::table::{self, CsvRow};
 
 const GAPS: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "?"];
+const FAILED_READINGS: &str = "over overflow overload overrange ovrflw ovf ovld ol under underflow err error fail failed sat saturated invalid inf -inf nd n.d. bdl blq";
 pub const COMMENT_MARKS: [char; 2] = ['#', '%'];
 
 /// What follows the mark in a spreadsheet's `#DIV/0!` or `#NAME?`, which is no comment.
@@ -95,6 +96,13 @@ fn spaced_cells(line: &str, is_wide: bool) -> Vec<&str> {
 
 pub fn is_gap(cell: &str) -> bool {
     GAPS.iter().any(|gap| cell.eq_ignore_ascii_case(gap))
+}
+
+/// What instruments and spreadsheets write in place of a number.
+pub fn is_failed_reading(cell: &str) -> bool {
+    cell.starts_with(['<', '>'])
+        || cell.strip_prefix('#').is_some_and(is_error_value)
+        || FAILED_READINGS.split(' ').any(|own| cell.eq_ignore_ascii_case(own))
 }
 
 /// One bit for each column. Those past the last bit share it.
