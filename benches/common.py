@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -57,3 +57,9 @@ def print_table(headings: list[str], rows: Iterable[Iterable[object]]) -> None:
     for row in [headings, ["---"] * len(headings), *rows]:
         print("|", " | ".join(map(str, row)), "|", flush=True)
     print()
+
+
+def microseconds(run: Callable[[], Any], count: int) -> tuple[float, Any]:
+    began = time.process_time()
+    found = run()
+    return 1e6 * (time.process_time() - began) / count, found

@@ -3,7 +3,6 @@
 import argparse
 import subprocess
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from typing import Any
 import epsade
 import numpy as np
 import scipy.optimize
-from common import ROOT, print_table, summarized
+from common import ROOT, microseconds, print_table, summarized
 
 # SciPy fits so many cases of a batch.
 PEER_CASES = 300
@@ -149,12 +148,6 @@ RUGGED = [
         300,
     ),
 ]
-
-
-def microseconds(run: Callable[[], Any], count: int) -> tuple[float, Any]:
-    began = time.process_time()
-    found = run()
-    return 1e6 * (time.process_time() - began) / count, found
 
 
 def loop(tool: Callable[..., Any], model: Any, t: Any, y: Any, starts: Any) -> Any:

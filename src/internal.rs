@@ -234,3 +234,8 @@ pub fn with_all_parameters(problem: &Problem, values: &[f64]) -> Result<Problem>
     let changes = (0..problem.parameters.len()).zip(values.iter().copied());
     problem.with_parameters(&changes.collect::<Vec<_>>())
 }
+
+/// About how many instructions one evaluation of formulas takes.
+pub fn work(problem: &Problem) -> usize {
+    problem.work().unwrap_or(0)
+}

@@ -56,7 +56,8 @@ pub use engine::{Engine, Evaluations, Execution, Isa, Pin};
 pub use error::{Error, Result};
 pub use method::{Failure, History, Include, Method, Progress, Solution, Stop, Target};
 pub use problem::{
-    Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, Variable,
+    Condition, Data, Expr, Model, Operand, Outputs, Problem, ProblemBuilder, Returned, State,
+    Variable,
 };
 pub use solve::{Session, Solver, Trial};
 pub use sweep::{

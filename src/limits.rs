@@ -7,6 +7,8 @@ pub const DATA_FILE_BYTES: u64 = 1 << 30;
 pub const COLUMN_NUMBERS: usize = 100_000_000;
 pub const NESTING: usize = 200;
 pub const VARIABLES: usize = 100_000;
+/// Of one system of differential equations.
+pub const STATES: usize = 100;
 pub const CONSTRAINTS: usize = 100_000;
 /// Distinct operations once folds are unrolled.
 pub const OPERATIONS: usize = 2_000_000;

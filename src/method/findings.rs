@@ -17,8 +17,12 @@ crate::text::named_enum! {
         Covariance = "covariance",
         /// Takes a fit's weights as 1/σ², and does not scale its errors by its residuals.
         AbsoluteErrors = "absolute-errors",
+        /// How good a fit is: R², the reduced χ² and Akaike's criterion.
+        Goodness = "goodness",
     }
 }
+
+pub const GOODNESS: [&str; 3] = ["r_squared", "reduced_chi_squared", "aic"];
 
 /// A part is empty if it was not wanted or does not apply. A number that cannot be trusted is NaN.
 #[derive(Clone, Debug, Default)]
@@ -31,6 +35,8 @@ pub struct Findings {
     /// Row by row.
     pub covariance: Vec<f64>,
     pub points: Option<u64>,
+    /// Those of [`GOODNESS`].
+    pub goodness: Vec<f64>,
     /// What is withheld and why, and what the rest depends on.
     pub remarks: Vec<String>,
 }
@@ -54,17 +60,25 @@ impl std::fmt::Debug for NamedFindings {
 pub type Found<T> = std::result::Result<T, String>;
 
 impl Findings {
-    pub fn parts(&self) -> [&Vec<f64>; 5] {
-        [&self.definitions, &self.multipliers, &self.sensitivities, &self.stderr, &self.covariance]
+    pub fn parts(&self) -> [&Vec<f64>; 6] {
+        [
+            &self.definitions,
+            &self.multipliers,
+            &self.sensitivities,
+            &self.stderr,
+            &self.covariance,
+            &self.goodness,
+        ]
     }
 
-    pub fn parts_mut(&mut self) -> [&mut Vec<f64>; 5] {
+    pub fn parts_mut(&mut self) -> [&mut Vec<f64>; 6] {
         [
             &mut self.definitions,
             &mut self.multipliers,
             &mut self.sensitivities,
             &mut self.stderr,
             &mut self.covariance,
+            &mut self.goodness,
         ]
     }
 
@@ -97,6 +111,10 @@ impl Findings {
         if let Some(points) = self.points {
             visit(["points", "", ""], points as f64);
         }
+        GOODNESS
+            .iter()
+            .zip(&self.goodness)
+            .for_each(|(name, &number)| visit([name, "", ""], number));
     }
 }
 

@@ -108,7 +108,8 @@ pub(crate) struct Functions {
     pub residuals: Option<Box<Residuals>>,
 }
 
-/// Takes the variables and the parameters. With no variables it gives the weighted data.
+/// Takes the variables and the parameters. It gives weighted residuals, or under Poisson's loss the means.
+/// With no variables it gives the weighted data, and then the weights.
 pub type Residuals = dyn Fn(&[f64], &[f64]) -> Result<Vec<f64>, BoxError> + Send + Sync;
 
 /// Reusable room for the arguments of users' functions.

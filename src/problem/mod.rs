@@ -38,7 +38,7 @@ pub use builder::ProblemBuilder;
 pub use data::Data;
 pub(crate) use function::{CallPlan, Functions, Staging};
 pub use function::{Outputs, Residuals, Returned};
-pub use model::{Condition, Expr, Model, Operand};
+pub use model::{Condition, Expr, Model, Operand, State};
 pub use nl::NlFile;
 pub(crate) use simulation::{Signature, Simulated, Simulator};
 pub use trace::TracedGraph;
@@ -93,6 +93,15 @@ pub(crate) struct Shape {
 pub struct StatedFit {
     /// Whether the start is the user's guess. The optimum beside it is then kept unless another is clearly better.
     pub has_guess: bool,
+    /// Of a function's residuals, with its scale. Formulas show their own.
+    pub loss: Option<(epsade_evaluation::loss::Loss, f64)>,
+}
+
+impl StatedFit {
+    /// The loss has SciPy's name, or is `poisson`.
+    pub fn new(has_guess: bool, loss: &str, scale: f64) -> Self {
+        Self { has_guess, loss: trace::loss_named(loss).map(|own| (own, scale)) }
+    }
 }
 
 /// How values are computed. Each gives the objective with the sign that is minimized.
@@ -249,6 +258,16 @@ impl Problem {
     pub(crate) fn has_loops(&self) -> bool {
         matches!(&self.shape.source, Source::Formulas(program) if !program.loops.is_empty())
             && !self.has_parameter_rows()
+            && !self.has_states()
+    }
+
+    pub(crate) fn has_states(&self) -> bool {
+        let sources = if let Source::Formulas(own) = &self.shape.source {
+            own.sources.as_ref()
+        } else {
+            None
+        };
+        sources.is_some_and(|own| own.has_states())
     }
 
     /// Whether some loop over data may be worth sharing among threads.

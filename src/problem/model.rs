@@ -7,7 +7,7 @@ use epsade_evaluation::tape::{Binary, Unary};
 
 use super::analysis::Analysis;
 use super::builder::elements;
-use super::formula::{Constraints, Graph, Node, Relation, Scalar, compile};
+use super::formula::{Constraints, Graph, Id, Node, Relation, Scalar, StateEquation, compile};
 use super::{Data, Problem, Shape, Source, Space, Variable};
 use crate::error::{Result, input, require};
 use crate::limits;
@@ -39,6 +39,9 @@ struct ModelParts {
     constraints: Constraints,
     best_known: Option<f64>,
     data_fingerprint: String,
+    /// Each state's name, initial value and rate, and their system once some state has been read.
+    states: Vec<(String, Scalar, Option<Scalar>)>,
+    system: Option<Id>,
     /// The first misuse, reported by `build`.
     mistake: Option<String>,
 }
@@ -48,6 +51,61 @@ struct ModelParts {
 pub struct Expr<'m> {
     model: &'m Model,
     value: Scalar,
+}
+
+/// A quantity of a [`Model`] that follows a differential equation, from the time 0 on.
+///
+/// ```
+/// use epsade::{Model, Solver, Variable};
+///
+/// let model = Model::new("decay");
+/// let rate = model.variable("rate", Variable::real(0.01, 10.0));
+/// let amount = model.state("amount", 8.0);
+/// amount.set_rate(-rate * amount.now());
+/// let misfit = amount.at(model.data(&[1.0, 2.0, 3.0])) - model.data(&[4.0, 2.0, 1.0]);
+/// model.minimize(misfit.pow(2).sum_rows());
+/// let solution = Solver::new().solve(&model.build()?)?;
+/// assert!((solution.x[0] - 2f64.ln()).abs() < 1e-6);
+/// # Ok::<(), epsade::Error>(())
+/// ```
+#[derive(Clone, Copy)]
+pub struct State<'m> {
+    model: &'m Model,
+    number: usize,
+}
+
+impl<'m> State<'m> {
+    /// Its present value, for use in rates.
+    pub fn now(self) -> Expr<'m> {
+        self.model.extend(|graph| graph.present_value(self.number))
+    }
+
+    /// Its derivative in time. Every state needs one before any is read with [`Self::at`].
+    pub fn set_rate(self, rate: impl Operand) {
+        let rate = rate.expr(self.model).value;
+        self.model.check_unread();
+        self.model.0.borrow_mut().states[self.number].2 = Some(rate);
+    }
+
+    /// Its value at a time that no variable changes, or at those of some [data](Model::data).
+    pub fn at(self, time: impl Operand) -> Expr<'m> {
+        let time = time.expr(self.model).value;
+        let read = |ModelParts { graph, states, system, .. }: &mut ModelParts| {
+            let equation = |(name, initial, rate): &(String, Scalar, Option<Scalar>)| {
+                let rate = rate.ok_or_else(|| {
+                    input!("state `{name}` has no rate yet; set all before reading any")
+                })?;
+                Ok(StateEquation::new(*initial, rate))
+            };
+            let equations = states.iter().map(equation).collect::<Result<Vec<_>>>()?;
+            let known =
+                system.map_or_else(|| graph.system(Scalar::Known(0.0), None, &equations), Ok)?;
+            graph.state_at(*system.insert(known), self.number, time)
+        };
+        let value = read(&mut self.model.0.borrow_mut());
+        let value = value.map_err(|error| self.model.mistake(error.to_string()));
+        Expr { model: self.model, value: value.unwrap_or(Scalar::Known(f64::NAN)) }
+    }
 }
 
 /// A comparison of two formulas: a constraint, or the condition of [`Condition::select`].
@@ -154,6 +212,28 @@ impl Model {
         self.extend(|graph| graph.column(data.values))
     }
 
+    /// Adds a state with its value at the time 0, which may depend on variables.
+    pub fn state(&self, name: impl Into<String>, initial: impl Operand) -> State<'_> {
+        let initial = initial.expr(self).value;
+        self.check_unread();
+        let states = &mut self.0.borrow_mut().states;
+        states.push((name.into(), initial, None));
+        State { model: self, number: states.len() - 1 }
+    }
+
+    /// The time, for use in rates.
+    pub fn time(&self) -> Expr<'_> {
+        self.extend(Graph::present_time)
+    }
+
+    fn check_unread(&self) {
+        if self.0.borrow().system.is_some() {
+            self.mistake(
+                "the states have changed after one was read; set all before reading any".into(),
+            );
+        }
+    }
+
     /// [`Self::extend`] for an operation that needs its operands' rows to match.
     fn combine(&self, operands: &[Scalar], build: impl FnOnce(&mut Graph) -> Scalar) -> Expr<'_> {
         let mismatch = self.0.borrow().graph.mismatched_rows(operands);
@@ -235,6 +315,10 @@ impl Model {
             outputs.iter().all(|&id| parts.graph.rows[id as usize] == 0),
             "the objective or a constraint has a value for each row of data; fold it with `sum_rows`, `max_rows` or the like"
         );
+        require!(
+            !outputs.iter().any(|&id| parts.graph.is_momentary(id)),
+            "only a rate may use `time` and `now`; elsewhere read a state with `at`"
+        );
         let program = compile(&parts.graph, space.len(), parameters.len(), &outputs);
         let (inequalities, equalities) = parts.constraints.names();
         let analysis = Analysis::new(&parts.graph, &outputs, space.len(), parameters.len());
@@ -296,9 +380,29 @@ impl<'m> Expr<'m> {
     }
 
     methods!(unary abs Abs sqrt Sqrt floor Floor ceil Ceil round Round exp Exp ln Ln log2 Log2 log10 Log10);
-    methods!(unary sin Sin cos Cos tan Tan asin Asin acos Acos atan Atan sinh Sinh cosh Cosh tanh Tanh erf Erf);
+    methods!(unary sin Sin cos Cos tan Tan asin Asin acos Acos atan Atan sinh Sinh cosh Cosh tanh Tanh erf Erf erfc Erfc);
     methods!(fold sum_rows Add "sum" prod_rows Mul "product" min_rows Min "least" max_rows Max "greatest");
-    methods!(binary pow Pow min Min max Max atan2 Atan2);
+    methods!(binary pow Pow min Min max Max atan2 Atan2 soft_l1 SoftL1 huber Huber cauchy Cauchy poisson Poisson);
+
+    /// `voigt(self, sigma, gamma)`, as in a problem file.
+    #[must_use]
+    pub fn voigt(self, sigma: impl Operand, gamma: impl Operand) -> Self {
+        let [x, sigma, gamma] =
+            [self.value, sigma.expr(self.model).value, gamma.expr(self.model).value];
+        self.model.combine(&[x, sigma, gamma], |graph| graph.voigt(x, sigma, gamma))
+    }
+
+    /// Straight lines between knots, each a place and a height, and level beyond them.
+    #[must_use]
+    pub fn interp(self, knots: &[(f64, f64)]) -> Self {
+        if knots.is_empty() || !knots.is_sorted_by(|a, b| a.0 <= b.0) {
+            self.model.mistake("`interp` needs knots in ascending order".into());
+            return self;
+        }
+        let knots: Vec<_> = knots.iter().map(|own| [own.0, own.1].map(Scalar::Known)).collect();
+        self.model.extend(|graph| graph.interpolated(self.value, &knots))
+    }
+
     methods!(compare le AtMost "<=" ge AtLeast ">=" eq Equal "==" lt Less "<" gt Greater ">" ne Unequal "!=");
 }
 

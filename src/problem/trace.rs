@@ -2,10 +2,15 @@
 
 use std::sync::Arc;
 
+use epsade_evaluation::data_loop::LoopColumn;
+use epsade_evaluation::linear_map::LinearMap;
+use epsade_evaluation::loss::Loss;
+use epsade_evaluation::sources::SourceRunner;
 use epsade_evaluation::tape::{Binary, Unary};
+use epsade_kernels::lanes::Backend;
 
 use super::analysis::Analysis;
-use super::formula::{Graph, Id, Node, Scalar, compile};
+use super::formula::{Graph, Id, Node, Scalar, StateEquation, compile};
 use super::{Problem, Shape, Source, Space, StatedFit, Variable, data};
 use crate::error::{Result, input, require};
 use crate::limits;
@@ -58,7 +63,18 @@ const BINARY: &[(&str, Binary)] = &[
     ("hypot", Binary::Hypot),
     ("logaddexp", Binary::LogAddExp),
     ("xlogy", Binary::XLogY),
+    ("wofz_real", Binary::FaddeevaReal),
+    ("wofz_imag", Binary::FaddeevaImaginary),
+    ("soft_l1_loss", Binary::SoftL1),
+    ("huber_loss", Binary::Huber),
+    ("cauchy_loss", Binary::Cauchy),
+    ("arctan_loss", Binary::Arctan),
+    ("poisson_loss", Binary::Poisson),
 ];
+
+pub(super) fn loss_named(name: &str) -> Option<Loss> {
+    BINARY.iter().find(|own| own.0.strip_suffix("_loss") == Some(name))?.1.loss()
+}
 
 /// Values are known by the numbers of their nodes, and operations by NumPy's names.
 #[derive(Default)]
@@ -68,6 +84,8 @@ pub struct TracedGraph {
     values: Vec<f64>,
     stated_fit: Option<StatedFit>,
     known_as: Option<String>,
+    /// Of the coefficients of its linear maps.
+    map_digests: String,
 }
 
 fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Result<T> {
@@ -146,7 +164,7 @@ impl TracedGraph {
         self.finish(value)
     }
 
-    /// Three operands are those of `where`.
+    /// Three operands are those of `voigt_profile` or of `where`.
     pub fn apply(&mut self, name: &str, operands: &[Id]) -> Result<Id> {
         let operands = operands.iter().map(|&id| self.operand(id)).collect::<Result<Vec<_>>>()?;
         require!(
@@ -156,6 +174,7 @@ impl TracedGraph {
         let value = match operands[..] {
             [x] => self.graph.unary(named(UNARY, name)?, x),
             [x, y] => self.graph.binary(named(BINARY, name)?, x, y),
+            [x, sigma, gamma] if name == "voigt_profile" => self.graph.voigt(x, sigma, gamma),
             [condition, then, otherwise] => self.graph.select(condition, then, otherwise),
             _ => return Err(input!("`{name}` has too many operands")),
         };
@@ -188,6 +207,97 @@ impl TracedGraph {
         self.finish(value)
     }
 
+    /// Whether [`Self::mapped`] takes it: no total of rows enters it.
+    pub fn can_map(&self, id: Id) -> Result<bool> {
+        self.operand(id)?;
+        Ok(!self.graph.reads(&[id], |node| matches!(node, Node::Fold(..)))
+            && !self.graph.is_momentary(id))
+    }
+
+    /// The product of a matrix, given row by row, with a value of so many rows; or their full convolution.
+    pub fn mapped(
+        &mut self,
+        id: Id,
+        rows: usize,
+        numbers: &[f64],
+        is_convolution: bool,
+    ) -> Result<Id> {
+        let value = self.operand(id)?;
+        let has_shape = rows > 0
+            && !numbers.is_empty()
+            && (is_convolution || numbers.len().is_multiple_of(rows));
+        require!(
+            has_shape && [0, rows].contains(&self.graph.rows_of(value)) && self.can_map(id)?,
+            "the map does not fit its rows"
+        );
+        let map = if is_convolution { LinearMap::of_convolution } else { LinearMap::of_matrix };
+        self.map_digests += &data::digest_of(numbers);
+        let value = self.graph.mapped(map(numbers, rows), value);
+        self.finish(value)
+    }
+
+    /// Within a rate: the time for 0, and else the state with this number from 1.
+    pub fn present(&mut self, place: usize) -> Result<Id> {
+        require!(
+            place <= limits::STATES,
+            "there are more than {} states, which is the limit",
+            limits::STATES
+        );
+        let graph = &mut self.graph;
+        let value = match place.checked_sub(1) {
+            Some(state) => graph.present_value(state),
+            None => graph.present_time(),
+        };
+        self.finish(value)
+    }
+
+    /// Each state has its initial value, its rate, and its absolute tolerance or a negative number.
+    pub fn system(
+        &mut self,
+        first_time: Id,
+        tolerance: Option<f64>,
+        states: &[[Id; 3]],
+    ) -> Result<Id> {
+        let equation = |own: &[Id; 3]| {
+            let [initial, rate, absolute_tolerance] = own.map(|id| self.operand(id));
+            Ok(StateEquation {
+                initial: initial?,
+                rate: rate?,
+                absolute_tolerance: absolute_tolerance?,
+            })
+        };
+        let states = states.iter().map(equation).collect::<Result<Vec<_>>>()?;
+        self.graph.system(self.operand(first_time)?, tolerance, &states)
+    }
+
+    /// One of a system's states, from 0, at a time or at one for each row.
+    pub fn state_at(&mut self, system: Id, state: usize, time: Id) -> Result<Id> {
+        self.operand(system)?;
+        let value = self.graph.state_at(system, state, self.operand(time)?)?;
+        self.finish(value)
+    }
+
+    /// These rates at a time and the states after it. No variable or parameter enters them.
+    pub fn rates_at(&self, rates: &[Id], present: &[f64]) -> Result<Vec<f64>> {
+        let _mode = epsade_kernels::float_mode::standard();
+        rates.iter().try_for_each(|&id| self.operand(id).map(drop))?;
+        Ok(self.graph.present_values(rates, present))
+    }
+
+    /// The rows of these states, one state after another. No variable or parameter enters them.
+    pub fn integrated(&mut self, states: &[Id]) -> Result<Vec<f64>> {
+        let _mode = epsade_kernels::float_mode::standard();
+        let sums = states.iter().map(|&id| self.fold("add", id)).collect::<Result<Vec<_>>>()?;
+        let program = compile(&self.graph, 0, 0, &sums);
+        let (Some(sources), [only]) = (&program.sources, &program.loops[..]) else {
+            return Err(input!("these are no states at the same times"));
+        };
+        let mut record = vec![0.0; sources.record];
+        SourceRunner::new(sources, Some(Backend::fastest())).run(&mut record);
+        let rows = |column: &LoopColumn| column.numbers(only.rows, &record).to_vec();
+        Ok(only.columns.iter().flat_map(rows).collect())
+    }
+
     /// Whether a value differs by row.
     pub fn has_rows(&self, id: Id) -> Result<bool> {
         Ok(self.graph.rows_of(self.operand(id)?) > 0)
@@ -214,6 +324,7 @@ impl TracedGraph {
         require!(
             outputs.len() == 1 + inequalities.len() + equalities.len()
                 && outputs.iter().all(|&id| self.has_rows(id).is_ok_and(|has_rows| !has_rows))
+                && !outputs.iter().any(|&id| self.graph.is_momentary(id))
                 && !self.graph.nodes.iter().any(is_foreign),
             "the trace does not fit the problem"
         );
@@ -247,6 +358,8 @@ impl TracedGraph {
             .filter(|value| !value.is_nan())
             .collect();
         let columns = self.graph.columns.all().iter().map(|column| data::digest_of(column));
-        columns.chain(["traced".to_owned(), data::digest_of(&constants)]).collect()
+        columns
+            .chain([self.map_digests.clone(), "traced".to_owned(), data::digest_of(&constants)])
+            .collect()
     }
 }

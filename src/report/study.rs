@@ -7,6 +7,7 @@ use super::charts::{self, Cell, Dot, Marks, Series};
 use super::page::Page;
 use super::study_axes::StudyAxes;
 use crate::error::Result;
+use crate::method::GOODNESS;
 use crate::sorting::{sort_by, sort_by_key};
 use crate::sweep::{RankedGroups, Totals, Value};
 use crate::text::digits;
@@ -29,7 +30,7 @@ enum Output<'a> {
     Objective,
     Variable(usize, &'a str),
     /// By its column.
-    Definition(&'a str),
+    Included(&'a str),
 }
 
 impl Output<'_> {
@@ -37,7 +38,7 @@ impl Output<'_> {
         match self {
             Self::Objective => "best objective",
             Self::Variable(_, name) => name,
-            Self::Definition(column) => column.trim_start_matches("value."),
+            Self::Included(column) => column.trim_start_matches("value."),
         }
     }
 
@@ -46,7 +47,7 @@ impl Output<'_> {
         match self {
             Self::Objective => case.best(),
             Self::Variable(variable, _) => design.x.get(variable).copied(),
-            Self::Definition(column) => design.number(column),
+            Self::Included(column) => design.number(column),
         }
     }
 
@@ -54,6 +55,18 @@ impl Output<'_> {
         let Self::Variable(_, name) = self else { return None };
         case.design.as_ref()?.number(&format!("stderr.{name}"))
     }
+}
+
+/// Whether a fit explains no more than noise would, by Fisher's F, as in an empty pixel. Its values would swamp a map's scale.
+fn lacks_signal(case: &Totals, has_goodness: bool) -> bool {
+    const LEAST_F: f64 = 5.0;
+    case.design.as_ref().is_some_and(|design| {
+        let (points, fitted) = (design.number("points").unwrap_or(0.0), design.x.len() as f64);
+        match design.number(GOODNESS[0]) {
+            Some(share) => share * (points - fitted) < LEAST_F * fitted * (1.0 - share),
+            None => has_goodness,
+        }
+    })
 }
 
 /// The inequalities and bounds that hold a case's design; None if the results do not say.
@@ -74,6 +87,8 @@ struct Study<'a> {
     axes: StudyAxes,
     /// The cases that get a dot.
     drawn: Vec<usize>,
+    /// Whether some case has an R².
+    has_goodness: bool,
 }
 
 pub fn draw(page: &mut Page, ranked: &RankedGroups) -> Result<()> {
@@ -102,8 +117,14 @@ fn draw_problem(page: &mut Page, ranked: &RankedGroups, positions: &[usize]) -> 
     let problem = summarizer.grouping.origins[cases[0].origin].problem;
     let count = cases.len().min(MOST_DOTS);
     let drawn = (0..count).map(|case| case * cases.len() / count).collect();
-    let study =
-        Study { problem: &problem.name, axes: StudyAxes::of(ranked, positions), cases, drawn };
+    let has_goodness = cases.iter().any(|case| Output::Included(GOODNESS[0]).of(case).is_some());
+    let study = Study {
+        has_goodness,
+        problem: &problem.name,
+        axes: StudyAxes::of(ranked, positions),
+        cases,
+        drawn,
+    };
     if study.axes.levels.is_empty() {
         return Ok(());
     } else if count < positions.len() && !study.axes.are_coordinates {
@@ -122,7 +143,7 @@ fn draw_problem(page: &mut Page, ranked: &RankedGroups, positions: &[usize]) -> 
     let variables = problem.variables.iter().take(MOST_VARIABLES).enumerate();
     let variables = variables.map(|(variable, name)| Output::Variable(variable, name));
     let definitions = columns().filter(|name| name.starts_with("value.")).take(MOST_DEFINITIONS);
-    let outputs: Vec<_> = variables.chain(definitions.map(Output::Definition)).collect();
+    let outputs: Vec<_> = variables.chain(definitions.map(Output::Included)).collect();
     let is_fit = columns().any(|name| name.starts_with("stderr."));
     if !is_fit {
         study.draw(page, Output::Objective)?;
@@ -140,7 +161,9 @@ fn draw_problem(page: &mut Page, ranked: &RankedGroups, positions: &[usize]) -> 
         columns().filter(|name| name.starts_with("sensitivity.")),
         &value_of,
     )?;
-    for output in outputs.into_iter().chain(is_fit.then_some(Output::Objective)) {
+    let is_known = |own: &Output| study.cases.iter().any(|case| own.of(case).is_some());
+    let goodness = GOODNESS[..2].iter().map(|&own| Output::Included(own)).filter(is_known);
+    for output in outputs.into_iter().chain(goodness).chain(is_fit.then_some(Output::Objective)) {
         study.draw(page, output)?;
     }
     Ok(())
@@ -216,9 +239,14 @@ impl Study<'_> {
                     && axes.iter().all(|&axis| self.axes.levels[axis].are_numbers())));
         if self.axes.are_coordinates {
             self.draw_maps(page, output)?;
-            return output
-                .error(self.cases[self.drawn[self.drawn.len() / 2]])
-                .map_or(Ok(()), |_| self.draw_curves(page, output, 1, None));
+            let Output::Variable(_, name) = output else { return Ok(()) };
+            let column = format!("stderr.{name}");
+            let has_errors = self.cases.iter().any(|case| output.error(case).is_some());
+            return if has_errors {
+                self.draw_maps(page, Output::Included(&column))
+            } else {
+                Ok(())
+            };
         } else if are_lines {
             self.draw_curves(page, output, x, Some([lines, panels]))?;
         } else if !has_map {
@@ -306,10 +334,20 @@ impl Study<'_> {
     fn draw_maps(&self, page: &mut Page, output: Output) -> Result<()> {
         let Some((sides, others, panels)) = self.map_panels() else { return Ok(()) };
         let cell = |(at, cases): ([usize; 2], Vec<usize>)| {
-            let mut values: Vec<_> =
-                cases.iter().filter_map(|&case| output.of(self.cases[case])).collect();
+            let is_of_fit =
+                !matches!(output, Output::Objective) && !GOODNESS.contains(&output.title());
+            let is_shown = |case: &&Totals| !(is_of_fit && lacks_signal(case, self.has_goodness));
+            let mut values: Vec<_> = cases
+                .iter()
+                .map(|&case| self.cases[case])
+                .filter(is_shown)
+                .filter_map(|case| output.of(case))
+                .collect();
             values.sort_unstable_by(f64::total_cmp);
-            let value = values.get(values.len() / 2).copied().ok_or_else(|| "infeasible".into());
+            let value = values
+                .get(values.len() / 2)
+                .copied()
+                .ok_or_else(|| if self.has_goodness { "no signal" } else { "infeasible" }.into());
             let has_tip = self.cases.len() <= MOST_DOTS && cases.len() == 1;
             Cell {
                 at,

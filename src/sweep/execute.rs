@@ -19,6 +19,7 @@ use super::worker::{FinishedRuns, Packer};
 use crate::error::Result;
 use crate::method::AUTO_REVISION;
 use crate::method::Failure;
+use crate::method::Include;
 use crate::storage::FileRoles;
 use crate::text::Note;
 
@@ -97,7 +98,18 @@ impl Sweep {
 
     /// Checks the plan, and that its rows may go into this file.
     pub(crate) fn resolve_for(&self, out: Option<(&Path, Existing)>) -> Result<Resolved> {
-        let mut resolved = self.resolve()?;
+        // A file goes on with the columns that it has.
+        let resumed = out
+            .filter(|own| own.1 == Existing::Resume)
+            .and_then(|own| Description::load(own.0).ok()?);
+        let mut resolved = match resumed.is_some_and(|own| !own.plan.has_goodness()) {
+            true => {
+                let mut without = Self { lacks_goodness: true, ..self.clone() };
+                without.request.include.retain(|&own| own != Include::Goodness);
+                without.resolve()?
+            }
+            false => self.resolve()?,
+        };
         if let Some((path, existing)) = out {
             Description::add_roles(path, &mut self.file_roles(), true)?;
             if existing == Existing::Resume {

@@ -1,10 +1,11 @@
 //! One case's data and fitted curve, for the report, which does not have the problem.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::method::sum_of_squares;
+use crate::method::{SumOfSquares, sums_of_squares};
 use crate::problem::Problem;
 
 /// Each costs two evaluations of the whole sum.
@@ -23,18 +24,23 @@ pub struct FitCurve {
     pub curve: Vec<[f64; 2]>,
 }
 
-struct Fitted<'a> {
+struct Fitted<'a, 'p> {
+    sums: &'a RefCell<SumOfSquares<'p>>,
     problem: &'a Problem,
     x: &'a [f64],
 }
 
-impl Fitted<'_> {
+impl Fitted<'_, '_> {
     /// The sum is a parabola in a datum, and least where that equals the model's value. Gives that and the curvature.
     fn vertex(&self, datum: usize, step: f64, moved: Option<(usize, f64)>) -> Option<[f64; 2]> {
         let value = self.problem.parameters[datum];
         let at = |offset: f64| {
-            let changes: Vec<_> = moved.into_iter().chain([(datum, value + offset)]).collect();
-            sum_of_squares(&self.problem.with_unchecked_parameters(&changes).ok()?, self.x)
+            let mut parameters = self.problem.parameters.to_vec();
+            moved
+                .into_iter()
+                .chain([(datum, value + offset)])
+                .for_each(|(index, own)| parameters[index] = own);
+            self.sums.borrow_mut()(self.x, &parameters)
         };
         let [below, centre, above] = [at(-step)?, at(0.0)?, at(step)?];
         let curvature = below - 2.0 * centre + above;
@@ -65,7 +71,7 @@ impl Fitted<'_> {
 impl FitCurve {
     /// None unless the data are an array parameter. `shared` is an abscissa that is no parameter.
     pub fn of(title: String, problem: &Problem, x: &[f64], shared: &[f64]) -> Option<Self> {
-        let fitted = Fitted { problem, x };
+        let fitted = Fitted { sums: &RefCell::new(sums_of_squares(problem)?), problem, x };
         let mut arrays = problem.arrays();
         // Such names settle a doubt, and spare the test of the others.
         arrays.sort_by_key(|(name, _)| !["x", "y"].contains(name));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::method::{Findings, Include};
+use crate::method::{Findings, GOODNESS, Include};
 use crate::problem::Problem;
 
 /// The column of text that follows them.
@@ -31,8 +31,25 @@ impl PartialEq for Included {
     }
 }
 
+impl Included {
+    /// Takes these columns, which include its own.
+    pub fn widen(&mut self, names: &Arc<[String]>) {
+        if self.names.len() < names.len() {
+            let number = |name| {
+                self.names
+                    .iter()
+                    .position(|own| own == name)
+                    .map_or(f64::NAN, |own| self.numbers[own])
+            };
+            (self.numbers, self.names) = (names.iter().map(number).collect(), names.clone());
+        }
+    }
+}
+
 pub fn is_included(column: &str) -> bool {
-    column == POINTS || PREFIXES.iter().any(|prefix| column.starts_with(prefix))
+    column == POINTS
+        || GOODNESS.contains(&column)
+        || PREFIXES.iter().any(|prefix| column.starts_with(prefix))
 }
 
 fn write_name(parts: [&str; 3], name: &mut String) {

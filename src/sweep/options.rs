@@ -42,6 +42,8 @@ pub struct Sweep {
     pub(super) cases: Option<CaseSource>,
     pub(super) plan_file: Option<PathBuf>,
     pub(super) group: Vec<String>,
+    /// Whether it resumes a file of fits that has no such columns.
+    pub(crate) lacks_goodness: bool,
     pub(crate) data: CaseData,
     /// The problems of functions again, for arrays of other lengths.
     pub(crate) forms: Vec<Problem>,
@@ -135,7 +137,7 @@ impl Sweep {
     }
 
     /// Makes a case of each value in these columns of the problem's data file, with the rows that have it.
-    /// Rows then include [`Include::Errors`](crate::Include::Errors) if the problem is a fit.
+    /// Rows then include [errors](crate::Include::Errors) and [goodness](crate::Include::Goodness) if the problem is a fit.
     pub fn group(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { group: columns.into_iter().map(Into::into).collect(), ..self }
     }

@@ -219,6 +219,10 @@ impl Plan {
         of_cases.chain(self.grids.iter().map(Vec::as_slice))
     }
 
+    pub fn has_goodness(&self) -> bool {
+        self.include.contains(&crate::Include::Goodness.to_string())
+    }
+
     /// Whether the two plans may have runs in common.
     pub fn has_terms_of(&self, other: &Self) -> bool {
         (self.max_evals, self.max_seconds) == (other.max_evals, other.max_seconds)

@@ -171,6 +171,10 @@ impl Resolved {
         let mut request = sweep.request.clone();
         if !sweep.group.is_empty() && problems.iter().any(is_fit) {
             request = sweep.clone().include(Include::Errors).request;
+            request.include.extend(
+                (!sweep.lacks_goodness && !request.include.contains(&Include::Goodness))
+                    .then_some(Include::Goodness),
+            );
         }
         let included = (has_data || !request.include.is_empty())
             .then(|| included::columns(&problems, &request.include));

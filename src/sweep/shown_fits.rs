@@ -8,13 +8,15 @@ use super::lookup::Lookup;
 use super::plan::Role;
 use super::resolve::Resolved;
 use super::row::Row;
+use crate::method::GOODNESS;
 use crate::sorting::sort_by;
 
 /// The median is that of about so many rows, taken evenly.
 const SAMPLED_ROWS: u64 = 1000;
 
 struct RankedFit {
-    /// The objective per point, in the sign that is minimized.
+    /// The share of the data's variation that it leaves, so that an empty curve is never the best. Where that is not
+    /// known, the objective per point in the sign that is minimized.
     misfit: f64,
     row: Row,
     /// None for a row that was read from a file.
@@ -25,6 +27,7 @@ pub struct ShownFits<'a> {
     resolved: &'a Resolved,
     /// The place of the points among a row's included numbers.
     points: usize,
+    r_squared: Option<usize>,
     seen: u64,
     sample: Vec<RankedFit>,
     extremes: [Option<RankedFit>; 2],
@@ -33,8 +36,21 @@ pub struct ShownFits<'a> {
 impl<'a> ShownFits<'a> {
     /// None unless the rows have errors.
     pub fn new(resolved: &'a Resolved) -> Option<Self> {
-        let points = resolved.plan.included.iter().flatten().position(|name| name == POINTS)?;
-        Some(Self { resolved, points, seen: 0, sample: Vec::new(), extremes: [None, None] })
+        let place =
+            |wanted: &str| resolved.plan.included.iter().flatten().position(|name| name == wanted);
+        let problem = &resolved.problems[0];
+        let has_mean = problem.value_count() == 1
+            && problem.space().grids.is_empty()
+            && problem.fit_model().is_none_or(|own| !own.has_mapped_targets);
+        let (points, r_squared) = (place(POINTS)?, place(GOODNESS[0]).filter(|_| has_mean));
+        Some(Self {
+            resolved,
+            points,
+            r_squared,
+            seen: 0,
+            sample: Vec::new(),
+            extremes: [None, None],
+        })
     }
 
     pub fn add(&mut self, row: &Row, run: Option<u64>) {
@@ -42,8 +58,14 @@ impl<'a> ShownFits<'a> {
         let solution = &row.solution;
         let objective =
             solution.objective.filter(|_| solution.feasible && solution.problem == problem.name());
-        let points = row.included.as_ref().and_then(|own| own.numbers.get(self.points));
-        let misfit = objective.zip(points).map(|(own, points)| problem.signed(own) / points);
+        let number = |place: usize| row.included.as_ref()?.numbers.get(place).copied();
+        let misfit = match self.r_squared {
+            Some(place) => objective.and(number(place)).map(|own| 1.0 - own),
+            None => objective
+                .filter(|&own| own != 0.0)
+                .zip(number(self.points))
+                .map(|(own, points)| problem.signed(own) / points),
+        };
         let Some(misfit) = misfit.filter(|own| own.is_finite()) else { return };
         let ranked = || RankedFit { misfit, row: row.clone(), run };
         for (extreme, sign) in self.extremes.iter_mut().zip([1.0, -1.0]) {

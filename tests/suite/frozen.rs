@@ -159,7 +159,14 @@ fn stored_rows_merge_with_further_seeds() {
         folder.ok(&format!("merge {file} more-{file} --out all-{file}"));
         let all = folder.read(&format!("all-{file}"));
         for part in [folder.read(file), folder.read(&format!("more-{file}"))] {
-            assert!(part.lines().all(|row| all.lines().any(|own| own == row)), "{samples}/{file}");
+            // Rows without the columns of goodness gain empty cells for them.
+            let widened = |own: &str| {
+                own.replace(",r_squared,reduced_chi_squared,aic", "").replacen(",,,,", ",", 1)
+            };
+            assert!(
+                part.lines().all(|row| all.lines().any(|own| own == row || widened(own) == row)),
+                "{samples}/{file}"
+            );
         }
     }
 }

@@ -30,6 +30,7 @@ mod resaved;
 mod resuming;
 mod same_bits;
 mod search_lanes;
+mod states;
 mod statistics;
 mod stopping;
 mod support;

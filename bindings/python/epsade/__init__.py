@@ -14,7 +14,7 @@ from ._results import read, report, summary
 from ._scipy import differential_evolution, scipy_method
 from ._solve import Session, Trial, minimize, solve
 from ._sweep import sweep
-from ._tracing import TraceError, where
+from ._tracing import TraceError, odeint, where
 
 __version__: str = _VERSION
 
@@ -29,6 +29,7 @@ __all__ = [
     "differential_evolution",
     "fit",
     "minimize",
+    "odeint",
     "read",
     "report",
     "scipy_method",

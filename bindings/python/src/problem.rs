@@ -139,7 +139,7 @@ impl NativeProblem {
         vectorized: bool,
         keywords: Vec<(Py<PyString>, Vec<usize>, bool)>,
         parameters: Vec<(String, f64)>,
-        residuals: Option<(Py<PyAny>, bool)>,
+        residuals: Option<(Py<PyAny>, bool, String, f64)>,
         maximize: bool,
         names: Option<[Vec<String>; 2]>,
     ) -> PyResult<Self> {
@@ -161,14 +161,19 @@ impl NativeProblem {
             );
         }
         builder = names.into_iter().fold(builder, internal::with_constraint_names);
-        if let Some((function, has_guess)) = residuals {
+        if let Some((function, has_guess, loss, scale)) = residuals {
             builder = internal::with_residuals(
                 builder,
                 functions::residuals(function, keywords),
-                internal::StatedFit { has_guess },
+                internal::StatedFit::new(has_guess, &loss, scale),
             );
         }
         Ok(Self { calls_python, ..native(builder.build())? })
+    }
+
+    #[getter]
+    fn work(&self) -> usize {
+        internal::work(&self.inner)
     }
 
     #[staticmethod]

@@ -1,7 +1,7 @@
 //! The graph that the tracer builds.
 
 use epsade::internal::{StatedFit, TracedGraph};
-use numpy::PyReadonlyArray1;
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::errors::raise;
@@ -18,7 +18,7 @@ impl Recording {
     }
 
     fn state_fit(&mut self, has_guess: bool) {
-        self.0.state_fit(StatedFit { has_guess });
+        self.0.state_fit(StatedFit { has_guess, loss: None });
     }
 
     fn fingerprint(&self) -> String {
@@ -64,6 +64,49 @@ impl Recording {
 
     fn take(&mut self, node: u32, rows: PyReadonlyArray1<usize>) -> PyResult<u32> {
         self.0.take(node, rows.as_slice()?).map_err(raise)
+    }
+
+    fn can_map(&self, node: u32) -> PyResult<bool> {
+        self.0.can_map(node).map_err(raise)
+    }
+
+    fn mapped(
+        &mut self,
+        node: u32,
+        rows: usize,
+        numbers: PyReadonlyArray1<f64>,
+        is_convolution: bool,
+    ) -> PyResult<u32> {
+        self.0.mapped(node, rows, numbers.as_slice()?, is_convolution).map_err(raise)
+    }
+
+    fn present(&mut self, place: usize) -> PyResult<u32> {
+        self.0.present(place).map_err(raise)
+    }
+
+    fn system(
+        &mut self,
+        first_time: u32,
+        tolerance: Option<f64>,
+        states: Vec<[u32; 3]>,
+    ) -> PyResult<u32> {
+        self.0.system(first_time, tolerance, &states).map_err(raise)
+    }
+
+    fn state_at(&mut self, system: u32, state: usize, time: u32) -> PyResult<u32> {
+        self.0.state_at(system, state, time).map_err(raise)
+    }
+
+    fn rates_at(&self, rates: Vec<u32>, present: Vec<f64>) -> PyResult<Vec<f64>> {
+        self.0.rates_at(&rates, &present).map_err(raise)
+    }
+
+    fn integrated<'py>(
+        &mut self,
+        py: Python<'py>,
+        states: Vec<u32>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(PyArray1::from_vec(py, self.0.integrated(&states).map_err(raise)?))
     }
 
     fn has_rows(&self, node: u32) -> PyResult<bool> {

@@ -86,7 +86,7 @@ def test_complex_data_is_refused():
     with pytest.raises((TypeError, ValueError), match="complex"):
         epsade.Problem.from_function(lambda x, y: x[0], [(0, 1)], parameters={"y": T * 1j})
     with pytest.raises((TypeError, ValueError), match="complex"):
-        epsade.fit(ray, T, T + 1j, [(0, 9)])
+        epsade.fit(ray, T + 1j, T, [(0, 9)])
 
 
 def test_bounds_that_fix_a_whole_fit_are_refused():

@@ -125,7 +125,7 @@ def test_a_variable_on_its_bound_gets_no_error():
         ({"sigma": [1, 2]}, ValueError, "sigma"),
         ({"p0": [1, 1, -1], "bounds": (0, 9)}, ValueError, "outside"),
         ({"p0": [1, 1]}, TypeError, "floor"),
-        ({"loss": "huber"}, ValueError, "loss"),
+        ({"loss": "tukey"}, ValueError, "loss"),
     ],
 )
 def test_bad_input_is_refused(changes, kind, cause):

@@ -55,7 +55,7 @@ def accumulate(x):
         lambda x: np.sum((x[0] * np.exp(-x[1] * MATRIX[0]) - MATRIX[1]) ** 2),
         lambda x: 7,
         lambda x: x[0] if isinstance(x[0], float) else x[1],
-        lambda x: 1.0 * ((x[0] > 0) + (x[1] > 0)) + np.array([x[0] > 0, x[1] > 0]).sum(),
+        lambda x: 1.0 * ((x[0] > 0) | (x[1] > 0)) + np.stack([x[0] > 0, x[1] > 0]).sum(),
     ],
 )
 def test_ordinary_numpy(function):
@@ -81,6 +81,7 @@ def test_no_python_runs_after_the_trace():
             lambda x: x @ x / 100 - (x[0] > 0) - (x.dtype != float) * 1.0 * (x[0] > 1.999),
             "the function gives",
         ),
+        (lambda x: 1.0 * ((x[0] > 0) + (x[1] > 0)), "ambiguous"),
         (lambda x: np.sort(x)[0], "sort"),
         (lambda x: x[0] + random.random(), "randomness"),
         (lambda x: x[0] if type(x[0]) is np.float64 else x[1], "checks of type"),

@@ -33,7 +33,9 @@ def compare(function, points=POINTS, rtol=1e-10, atol=1e-11):
     np.testing.assert_allclose(problem.evaluate(points).objective, real, rtol=rtol, atol=atol)
 
 
-@pytest.mark.parametrize("name", sorted(FORMULAS.keys() - BITWISE.keys() - {"where", "clip"}))
+@pytest.mark.parametrize(
+    "name", sorted(FORMULAS.keys() - BITWISE.keys() - {"where", "clip", "voigt_profile"})
+)
 def test_every_ufunc_at_edge_values(name):
     ufunc = getattr(np, name, None) or getattr(scipy.special, name)
     points = np.array(list(itertools.product(EDGES, repeat=2)))
@@ -168,7 +170,9 @@ def catches_its_own(x):
         lambda x: np.log(SERIES + x[0]).sum() + np.log(x[0] + SERIES).std() + np.std(SERIES * x[1]),
         lambda x: np.mean(np.sqrt(SERIES + x[0])) + np.sqrt(SERIES + x[0]).max(),
         lambda x: (SERIES * x[0]).iloc[3] + np.log(SERIES + x[0]).mean() + (x[1] * SERIES)[7],
-        lambda x: pd.DataFrame(TABLE).dot(x).std() + np.logaddexp(0, pd.DataFrame(TABLE) @ x).sum(),
+        lambda x: (
+            (pd.DataFrame(TABLE).to_numpy() @ x).std() + np.exp(pd.DataFrame(TABLE) @ x).sum()
+        ),
         lambda x: (x[0] * SERIES).clip(lower=-5.99).sum() + (x[0] * SERIES).clip(upper=1).sum(),
         lambda x: (SERIES - x[0] * SERIES).abs().max() + (SERIES * x[1]).diff().sum(),
         lambda x: np.sum(x[0] * T, where=T > 1) + x[0].round(1) + np.stack([x[0], x[1]]).max(),
@@ -225,7 +229,9 @@ def cached(value):
         (lambda x: np.negative(x, where=x > 1.999, out=x.copy()).sum(), "np.where"),
         (lambda x: (x.tolist()[0] > 0) + (x.tolist()[0] > 1.999), "ambiguous"),
         (lambda x: (x[0] * SERIES + SERIES[::-1]).sum(), "indexes"),
-        (lambda x: pd.DataFrame(TABLE).dot(x).fillna(0).sum(), "fillna"),
+        (lambda x: np.sqrt(pd.DataFrame(TABLE).dot(x) + 9).fillna(0).sum(), "handling of NaN"),
+        (lambda x: np.cumsum(x[0] * SERIES).fillna(0).sum(), "fillna"),
+        (lambda x: pd.DataFrame(TABLE).dot(x).mean(), r"to_numpy\(\) @ x"),
         (lambda x: (x[0] * T)[x[0] * T > 0].var(), "Selection"),
         (lambda x: np.cumsum(x[0] * np.ones(600_000))[-1], "np.cumsum makes it go"),
     ],

@@ -35,11 +35,19 @@ impl DataLoop {
 #[derive(Clone)]
 pub enum LoopColumn {
     Numbers(Arc<[f64]>),
-    /// The program's constants from this one on, which may differ from lane to lane.
+    /// The program's constants from this one on, which may differ from lane to lane. What its sources
+    /// compute follows them.
     Constants(usize),
 }
 
 impl LoopColumn {
+    pub fn numbers<'a>(&'a self, rows: usize, constants: &'a [f64]) -> &'a [f64] {
+        match self {
+            Self::Numbers(numbers) => numbers,
+            Self::Constants(first) => &constants[*first..][..rows],
+        }
+    }
+
     pub fn at(&self, row: usize, constants: &[f64]) -> f64 {
         match self {
             Self::Numbers(numbers) => numbers[row],

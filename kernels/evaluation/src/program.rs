@@ -10,6 +10,7 @@ use epsade_kernels::scratch::SpareNumbers;
 use crate::data_loop::{DataLoop, identity};
 use crate::grid::Grid;
 use crate::runner::{SharedTape, TapeRunner};
+use crate::sources::{RowSources, SourceRunner};
 use crate::staged::StagedProgram;
 use crate::tape::{Tape, TapeLayout};
 
@@ -20,6 +21,8 @@ pub struct Program {
     pub prelude: Tape,
     /// The parameters that loops read by row. They follow the prelude's outputs among the constants.
     pub row_parameters: Vec<u32>,
+    /// None if no loop reads a computed column.
+    pub sources: Option<Arc<RowSources>>,
     /// Each needs only the totals of those before it.
     pub loops: Vec<DataLoop>,
     pub values: Arc<SharedTape>,
@@ -39,7 +42,7 @@ impl Program {
     pub fn write_constants(&self, parameters: &[f64], constants: &mut [f64]) {
         let (derived, by_row) = constants.split_at_mut(self.prelude.outputs);
         if !derived.is_empty() {
-            evaluate(&self.prelude, parameters, &[], &mut SpareNumbers::take(), derived);
+            self.prelude.run(parameters, &[], &mut SpareNumbers::take(), derived);
         }
         for (constant, &index) in by_row.iter_mut().zip(&self.row_parameters) {
             *constant = parameters[index as usize];
@@ -48,7 +51,9 @@ impl Program {
 
     /// About how many instructions one vector of points takes.
     pub fn work(&self) -> usize {
-        self.values.tape.instructions.len() + self.loops.iter().map(DataLoop::work).sum::<usize>()
+        self.values.tape.instructions.len()
+            + self.sources.as_ref().map_or(0, |own| own.work())
+            + self.loops.iter().map(DataLoop::work).sum::<usize>()
     }
 
     pub fn has_run_as_machine_code(&self, backend: Backend) -> bool {
@@ -84,7 +89,7 @@ impl Program {
         if self.loops.is_empty() {
             Box::new(TapeRunner::new(&self.values, records, backend))
         } else {
-            Box::new(StagedProgram::new(&self.loops, &self.values, records, variables, backend))
+            Box::new(StagedProgram::new(self, records, variables, backend))
         }
     }
 
@@ -97,20 +102,27 @@ impl Program {
         values: &mut [f64],
     ) {
         if self.loops.is_empty() {
-            return evaluate(&self.values.tape, x, constants, registers, values);
+            return self.values.tape.run(x, constants, registers, values);
         }
+        let record = self.sources.as_ref().map(|sources| {
+            let mut record = [x, constants].concat();
+            record.resize(sources.record, 0.0);
+            SourceRunner::new(sources, None).run(&mut record);
+            record
+        });
+        let constants = record.as_ref().map_or(constants, |own| &own[x.len()..]);
         let mut inputs = SpareNumbers::of(x);
         inputs.extend(self.loops.iter().flat_map(|each| &each.folds).map(|&fold| identity(fold)));
         let mut first_total = x.len();
         for each in &self.loops {
             let mut invariants = SpareNumbers::zeros(each.invariants.tape.outputs);
-            evaluate(&each.invariants.tape, &inputs, constants, registers, &mut invariants);
+            each.invariants.tape.run(&inputs, constants, registers, &mut invariants);
             let mut cells = SpareNumbers::take();
             let mut terms = SpareNumbers::zeros(each.folds.len());
             for row in 0..each.rows {
                 cells.clear();
                 cells.extend(each.columns.iter().map(|column| column.at(row, constants)));
-                evaluate(&each.body.tape, &cells, &invariants, registers, &mut terms);
+                each.body.tape.run(&cells, &invariants, registers, &mut terms);
                 for ((total, fold), &term) in
                     inputs[first_total..].iter_mut().zip(&each.folds).zip(terms.iter())
                 {
@@ -119,20 +131,6 @@ impl Program {
             }
             first_total += terms.len();
         }
-        evaluate(&self.values.tape, &inputs, constants, registers, values);
+        self.values.tape.run(&inputs, constants, registers, values);
     }
-}
-
-#[inline]
-fn evaluate(
-    tape: &Tape,
-    inputs: &[f64],
-    constants: &[f64],
-    registers: &mut Vec<f64>,
-    outputs: &mut [f64],
-) {
-    registers.resize(tape.registers, 0.0);
-    registers[..inputs.len()].copy_from_slice(inputs);
-    registers[inputs.len()..][..tape.constants].copy_from_slice(&constants[..tape.constants]);
-    tape.evaluate_point(registers, outputs);
 }

@@ -1,13 +1,12 @@
 //! Evaluates a program with loops over data.
 //!
 //! ```text
+//! compute the sources' columns of all points
 //! for each loop:
 //!     compute the invariants of a vector of points
 //!     for each point, and each row in order: total = fold(total, body(invariants, row))
 //! compute the values from the variables and the totals
 //! ```
-
-use std::sync::Arc;
 
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::evaluate::{Constants, Evaluate};
@@ -16,8 +15,10 @@ use epsade_kernels::lanes::Backend;
 use crate::data_loop::DataLoop;
 use crate::distinct_points::DistinctPoints;
 use crate::point_loop::PointLoop;
+use crate::program::Program;
 use crate::row_sharing::LoopWorkers;
-use crate::runner::{SharedTape, TapeRunner};
+use crate::runner::TapeRunner;
+use crate::sourced_points::SourcedPoints;
 use crate::tape::TapeLayout;
 
 /// Fewer would not repay the work on each point's invariants.
@@ -35,16 +36,17 @@ pub struct StagedProgram {
     record: Buffer,
     workers: LoopWorkers,
     distinct: DistinctPoints,
+    sourced: Option<SourcedPoints>,
 }
 
 impl StagedProgram {
     pub fn new(
-        loops: &[DataLoop],
-        values: &Arc<SharedTape>,
+        program: &Program,
         children: TapeLayout,
         variables: usize,
         backend: Backend,
     ) -> Self {
+        let Program { loops, values, .. } = program;
         let value_count = values.tape.outputs;
         let first_output = values.tape.inputs + 2;
         let outputs =
@@ -70,6 +72,7 @@ impl StagedProgram {
             value_count,
             workers: LoopWorkers::new(loops.iter().map(body).collect()),
             distinct: DistinctPoints::default(),
+            sourced: program.sources.as_ref().map(|own| SourcedPoints::new(own, backend)),
         }
     }
 }
@@ -84,8 +87,15 @@ impl Evaluate for StagedProgram {
         let width = backend.width();
         let TapeLayout { stride, first_output, .. } = *self.values.layout();
         let record = &mut self.record.reals_mut()[..stride * width];
+        if let Some(sourced) = &mut self.sourced {
+            sourced.compute(constants, children, &self.children, wanted);
+        }
         for (vector, child) in children.chunks_mut(self.children.stride * width).enumerate() {
             let cells = &constants.cells[vector / constants.group * constants.count * width..];
+            let cells = match &mut self.sourced {
+                Some(sourced) => sourced.cells(vector, &cells[..constants.count * width]),
+                None => cells,
+            };
             let constants = Constants { cells, group: usize::MAX, ..*constants };
             record[..variables * width].copy_from_slice(&child[..variables * width]);
             let mut first_total = variables;

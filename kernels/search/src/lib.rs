@@ -17,7 +17,6 @@ mod one_lane;
 mod phase;
 pub mod quadratic;
 mod restoration;
-pub mod rows;
 mod sqp;
 mod subproblem;
 mod tally;

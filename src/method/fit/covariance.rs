@@ -1,8 +1,11 @@
 //! (JᵀJ)⁻¹ at an optimum, from its search's last factor.
 
+use epsade_evaluation::loss::Loss;
 use epsade_kernels::operators::Bound;
 use epsade_kernels::scratch::SpareNumbers;
 
+use super::sandwich::sandwich;
+use super::source::RawRows;
 use super::step::StepSolver;
 use super::triangle::Triangle;
 
@@ -18,6 +21,13 @@ pub struct FitErrors {
     pub fitted: usize,
     pub sum: f64,
     pub is_optimum: bool,
+    /// Under a loss, `inverse` is the covariance itself.
+    pub loss: Option<Loss>,
+    /// The sum that a constant would leave, or NaN if that has no meaning.
+    pub variation: f64,
+    /// Pearson's for counts, and else the sum.
+    pub chi_squared: f64,
+    pub has_negative_counts: bool,
 }
 
 impl FitErrors {
@@ -35,6 +45,7 @@ impl FitErrors {
         x: &[f64],
         axes: &[usize],
         bounds: &[Bound],
+        raw: &RawRows,
     ) {
         let size = x.len();
         let is_inside = |axis: usize| {
@@ -58,12 +69,20 @@ impl FitErrors {
             solver.substitute_transposed(column);
         }
         let column = |place: usize| &columns[place * free.len()..][..free.len()];
+        let robust = self.loss.filter(|&own| own != Loss::Poisson && !free.is_empty());
+        let middle = robust.map(|loss| sandwich(loss, raw, solver, &scales));
         self.inverse.clear();
         self.inverse.resize(size * size, 0.0);
         for (a, &first) in free.iter().enumerate() {
+            let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+            let image = middle.as_ref().map(|middle| {
+                let mut image = SpareNumbers::take();
+                image.extend(middle.chunks(free.len()).map(|row| dot(row, column(a))));
+                image
+            });
             for (b, &second) in free.iter().enumerate().skip(a) {
-                let product: f64 =
-                    column(a)[b..].iter().zip(&column(b)[b..]).map(|(a, b)| a * b).sum();
+                let product =
+                    dot(&image.as_ref().map_or(column(a), |own| own)[b..], &column(b)[b..]);
                 let entry = product * scales[first] * scales[second];
                 self.inverse[axes[first] * size + axes[second]] = entry;
                 self.inverse[axes[second] * size + axes[first]] = entry;

@@ -3,11 +3,13 @@
 //! A variable's size says nothing of how finely it matters. So each step is chosen by the change that it makes
 //! in the residuals: between their rounding error and the size of the data's features.
 
+use epsade_evaluation::loss::Loss;
+use epsade_evaluation::rows::{ColumnBlock, PARTS, add_gram, dot};
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::operators::Bound;
-use epsade_search::rows::{ColumnBlock, PARTS, add_gram, dot};
 
-use super::source::{Cut, DataSizes, ResidualSource, Spending};
+use super::sample::FitRows;
+use super::source::{Cut, DataSizes, RawRows, ResidualSource, Spending};
 use super::triangle::Triangle;
 use super::tuning::differences::*;
 use crate::error::{Error, Result};
@@ -27,7 +29,12 @@ pub struct FunctionResiduals<'a> {
     parameters: &'a [f64],
     bounds: &'a [Bound],
     backend: Option<Backend>,
+    rows: FitRows,
+    /// Under the loss, and those of the plain squares, by which steps are chosen.
     sizes: DataSizes,
+    plain: DataSizes,
+    /// The last columns, before any loss.
+    columns: Vec<f64>,
     /// At the last point, padded with zeros.
     residuals: Vec<f64>,
     memory: Vec<AxisMemory>,
@@ -39,17 +46,34 @@ impl<'a> FunctionResiduals<'a> {
         function: &'a Residuals,
         parameters: &'a [f64],
         bounds: &'a [Bound],
+        loss: Option<(Loss, f64)>,
         backend: Option<Backend>,
     ) -> Result<Self> {
         let data = function(&[], parameters).map_err(Error::Function)?;
-        let mean = data.iter().sum::<f64>() / data.len() as f64;
-        let around = |centre: f64| data.iter().map(|own| (own - centre).powi(2)).sum();
+        let (weighted, weights) = data.split_at(data.len() / 2);
+        let mut rows = FitRows {
+            targets: weighted
+                .iter()
+                .zip(weights)
+                .map(|(own, weight)| if *weight == 0.0 { 0.0 } else { own / weight })
+                .collect(),
+            weights: weights
+                .iter()
+                .map(|&own| if own == 0.0 { f64::MIN_POSITIVE } else { own })
+                .collect(),
+            scales: vec![loss.map_or(1.0, |own| own.1); weights.len()],
+            ..FitRows::default()
+        };
+        rows.pad();
         Ok(Self {
             function,
             parameters,
             bounds,
             backend,
-            sizes: DataSizes { points: data.len(), total: around(0.0), variation: around(mean) },
+            sizes: rows.sizes(loss.map(|own| own.0), backend),
+            plain: rows.sizes(None, backend),
+            rows,
+            columns: Vec::new(),
             residuals: Vec::new(),
             memory: vec![AxisMemory::default(); bounds.len()],
             is_central: false,
@@ -184,8 +208,17 @@ impl<'a> FunctionResiduals<'a> {
         Some(best)
     }
 
-    fn factor_columns(&self, columns: &[f64], size: usize, triangle: &mut Triangle) {
+    fn factor_columns(
+        &self,
+        columns: &[f64],
+        size: usize,
+        triangle: &mut Triangle,
+        residuals: &mut Vec<f64>,
+    ) {
         let rows = self.residuals.len();
+        let columns = &mut columns.to_vec();
+        self.rows.reweigh(&self.sizes, self.backend, columns, [rows; 2], 0);
+        columns[size * rows..][..self.sizes.points].clone_into(residuals);
         let picked: Vec<_> = (0..=size).collect();
         let mut gram = vec![0.0; picked.len() * picked.len()];
         add_gram(
@@ -196,7 +229,7 @@ impl<'a> FunctionResiduals<'a> {
         );
         if !triangle.take_gram(size, &gram) {
             triangle.clear();
-            triangle.absorb(self.backend, &mut columns.to_vec(), [rows; 2], &picked);
+            triangle.absorb(self.backend, columns, [rows; 2], &picked);
         }
     }
 }
@@ -212,7 +245,11 @@ impl ResidualSource for FunctionResiduals<'_> {
 
     fn sum_at(&mut self, x: &[f64], _: &[usize], spending: &mut Spending) -> Option<f64> {
         self.residuals = self.call(x, spending)?;
-        Some(spending.judged(dot(self.backend, &self.residuals, &self.residuals)))
+        let (own, shape) = (&self.residuals, [self.residuals.len(); 2]);
+        Some(spending.judged(match self.sizes.loss {
+            Some(_) => self.rows.reweigh(&self.sizes, self.backend, &mut own.clone(), shape, 0),
+            None => dot(self.backend, own, own),
+        }))
     }
 
     fn factor(
@@ -223,12 +260,11 @@ impl ResidualSource for FunctionResiduals<'_> {
         residuals: &mut Vec<f64>,
         spending: &mut Spending,
     ) -> Option<()> {
-        self.residuals[..self.sizes.points].clone_into(residuals);
         let (rows, misfit) = (self.residuals.len(), self.length(&self.residuals));
-        let features = (self.sizes.variation.sqrt() + misfit).max(1e-8 * self.sizes.total.sqrt());
+        let features = (self.plain.variation.sqrt() + misfit).max(1e-8 * self.plain.total.sqrt());
         let noise = |own: &Self| {
             let terms = x.iter().zip(&own.memory).map(|(x, memory)| x.abs() * memory.norm);
-            f64::EPSILON * (own.sizes.total.sqrt() + misfit + terms.sum::<f64>())
+            f64::EPSILON * (own.plain.total.sqrt() + misfit + terms.sum::<f64>())
         };
         let mut columns = Vec::with_capacity((axes.len() + 1) * rows);
         let mut error = 1e-8f64;
@@ -238,7 +274,7 @@ impl ResidualSource for FunctionResiduals<'_> {
                 columns.extend(self.forward(x, variable, wanted, spending)?);
             }
             columns.extend_from_slice(&self.residuals);
-            self.factor_columns(&columns, axes.len(), triangle);
+            self.factor_columns(&columns, axes.len(), triangle, residuals);
             error = (noise(self) / features).sqrt();
             self.is_central = triangle.least_pivot() < LEAST_FORWARD_PIVOT.max(TOLERATED * error);
         }
@@ -272,11 +308,21 @@ impl ResidualSource for FunctionResiduals<'_> {
                 }
             }
             columns.extend_from_slice(&self.residuals);
-            self.factor_columns(&columns, axes.len(), triangle);
+            self.factor_columns(&columns, axes.len(), triangle, residuals);
             self.is_central = triangle.least_pivot()
                 < LEAST_FORWARD_PIVOT.max(TOLERATED * (noise / features).sqrt());
         }
         triangle.dependent = triangle.dependent.max((10.0 * error).min(1e-3));
+        self.columns = columns;
+        Some(())
+    }
+
+    fn raw_rows(&mut self, x: &[f64], axes: &[usize], raw: &mut RawRows) -> Option<()> {
+        let spending = &mut Spending::unlimited();
+        self.sum_at(x, axes, spending)?;
+        self.factor(x, axes, &mut Triangle::default(), &mut Vec::new(), spending)?;
+        std::mem::swap(&mut raw.columns, &mut self.columns);
+        self.rows.scales[..self.rows.count].clone_into(&mut raw.scales);
         Some(())
     }
 }

@@ -11,7 +11,7 @@
 
 use epsade_kernels::operators::Bound;
 
-use super::source::{ResidualSource, Spending};
+use super::source::{DataSizes, ResidualSource, Spending};
 use super::step::StepSolver;
 use super::triangle::Triangle;
 use super::tuning::search::*;
@@ -119,7 +119,7 @@ impl Marquardt {
             source.factor(&point.x, axes, &mut point.triangle, &mut point.residuals, spending)?;
             let sizes = source.sizes();
             let mean_square = point.sum / sizes.points.saturating_sub(axes.len()).max(1) as f64;
-            let gain = self.linearize(point, terms, sizes.total);
+            let gain = self.linearize(point, terms, sizes);
             let is_unreached = gain > MOST_UNREACHED_GAIN * mean_square + 1e4 * point.rounding;
             let at_rest = if is_unreached { SearchEnding::Stuck } else { SearchEnding::Converged };
             if gain <= terms.least_gain * mean_square + point.rounding
@@ -197,7 +197,7 @@ impl Marquardt {
         &mut self,
         point: &mut FitPoint,
         SearchTerms { axes, bounds, .. }: SearchTerms,
-        total: f64,
+        DataSizes { total, precision, .. }: DataSizes,
     ) -> f64 {
         let triangle = &point.triangle;
         let mut terms = total.sqrt();
@@ -218,7 +218,7 @@ impl Marquardt {
                 self.solver.free.push(axis);
             }
         }
-        point.rounding = (f64::EPSILON * terms).powi(2);
+        point.rounding = (f64::EPSILON * terms).max(precision * total.sqrt()).powi(2);
         point.is_exact = point.sum <= (1e4 * point.rounding).min(MOST_EXACT_SHARE * total);
         let movable = self.solver.free.len();
         self.solver.step.clear();
@@ -304,7 +304,7 @@ impl Marquardt {
     }
 
     /// Moves `x` to the least sum along axes in which the residuals are linear, as far as the bounds allow.
-    /// Returns that sum, from one evaluation.
+    /// Returns that sum, from one evaluation, or under a loss from two.
     pub fn solve_linear(
         &mut self,
         source: &mut dyn ResidualSource,
@@ -329,6 +329,9 @@ impl Marquardt {
         for (step, &variable) in solver.step.iter_mut().zip(axes) {
             let to = within(point.x[variable] + *step, bounds[variable]);
             *step = to - std::mem::replace(&mut point.x[variable], to);
+        }
+        if source.sizes().loss.is_some() {
+            return source.sum_at(&point.x, &[], spending);
         }
         Some(spending.judged(sum - point.triangle.gain(&solver.step)))
     }

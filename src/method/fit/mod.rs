@@ -3,14 +3,15 @@
 //! One case is solved at a time, and its rows fill the lanes. So a case has the same bits alone and in a batch.
 
 mod covariance;
+mod curve;
 mod differences;
 mod formulas;
 mod global;
 mod marquardt;
 mod optima;
 mod region;
-mod row_runner;
 mod sample;
+mod sandwich;
 mod screen;
 mod solver;
 mod source;

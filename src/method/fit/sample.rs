@@ -1,8 +1,12 @@
 //! The rows of one case that count, by column.
 
-use epsade_search::rows::PARTS;
+use epsade_evaluation::loss::{Loss, LossRows};
+use epsade_evaluation::rows::PARTS;
+use epsade_kernels::lanes::Backend;
+use epsade_kernels::scratch::SpareNumbers;
 
 use super::source::DataSizes;
+use super::tuning::search::LEAST_MEAN;
 
 /// Its columns are padded to whole groups of rows, with weights of 0.
 #[derive(Default)]
@@ -12,7 +16,9 @@ pub struct FitRows {
     pub abscissae: Vec<Vec<f64>>,
     pub targets: Vec<f64>,
     pub weights: Vec<f64>,
-    /// Where each row has formulas of its own: which they are.
+    /// Of a robust loss.
+    pub scales: Vec<f64>,
+    /// Where each row has formulas or a source of its own: which row of all it is.
     pub terms: Vec<f64>,
 }
 
@@ -26,6 +32,7 @@ impl FitRows {
         let all = self.abscissae.iter_mut().chain([
             &mut self.targets,
             &mut self.terms,
+            &mut self.scales,
             &mut self.weights,
         ]);
         all.filter(|column| !column.is_empty())
@@ -57,7 +64,7 @@ impl FitRows {
     }
 
     /// Spare rows repeat one: stale numbers could send a function down its slow path.
-    fn pad(&mut self) {
+    pub fn pad(&mut self) {
         self.count = self.weights.len();
         let padded = self.count.next_multiple_of(PARTS);
         self.weights.resize(padded, 0.0);
@@ -77,6 +84,7 @@ impl FitRows {
             (&mut self.targets, &whole.targets),
             (&mut self.weights, &whole.weights),
             (&mut self.terms, &whole.terms),
+            (&mut self.scales, &whole.scales),
         ];
         for (own, from) in self.abscissae.iter_mut().zip(&whole.abscissae).chain(pairs) {
             own.clear();
@@ -89,7 +97,26 @@ impl FitRows {
         self.pad();
     }
 
-    pub fn sizes(&self) -> DataSizes {
+    /// Under a loss, turns a block's columns into those of least squares, and returns the block's loss.
+    #[inline]
+    pub fn reweigh(
+        &self,
+        sizes: &DataSizes,
+        backend: Option<Backend>,
+        columns: &mut [f64],
+        [stride, rows]: [usize; 2],
+        first: usize,
+    ) -> f64 {
+        let Some(loss) = sizes.loss else { return 0.0 };
+        let operands = if loss == Loss::Poisson { &self.targets } else { &self.scales };
+        let [weights, operands] = [&self.weights[first..][..rows], &operands[first..][..rows]];
+        loss.reweigh(
+            backend,
+            LossRows { columns, stride, weights, operands, least_mean: sizes.least_mean },
+        )
+    }
+
+    pub fn sizes(&self, loss: Option<Loss>, backend: Option<Backend>) -> DataSizes {
         let mut sums = [[0.0; PARTS]; 4];
         let first = self.targets.first().copied().unwrap_or(0.0);
         for (targets, weights) in
@@ -105,6 +132,35 @@ impl FitRows {
             }
         }
         let [total, squares, sum, weight] = sums.map(|parts| parts.iter().sum::<f64>());
-        DataSizes { points: self.count, total, variation: (squares - sum * sum / weight).max(0.0) }
+        let variation = (squares - sum * sum / weight).max(0.0);
+        let mut sizes = DataSizes {
+            points: self.count,
+            total,
+            variation,
+            loss,
+            precision: f64::EPSILON,
+            ..DataSizes::default()
+        };
+        if loss.is_none() || self.count == 0 {
+            return sizes;
+        }
+        let (mean, mut share) = (first + sum / weight, 1.0);
+        if loss == Some(Loss::Poisson) {
+            sizes.total = mean * weight;
+            sizes.least_mean = LEAST_MEAN * if mean > 0.0 { mean } else { 1.0 };
+            sizes.has_negative_counts = self.targets.iter().any(|&count| count < 0.0);
+            share = 0.0;
+        }
+        let mut level = SpareNumbers::take();
+        level.extend(
+            self.targets
+                .iter()
+                .zip(&self.weights)
+                .map(|(target, weight)| (mean - share * target) * weight),
+        );
+        if variation > 0.0 {
+            sizes.variation = self.reweigh(&sizes, backend, &mut level, [self.weights.len(); 2], 0);
+        }
+        sizes
     }
 }

@@ -3,13 +3,14 @@
 //! The curves do not depend on the targets, so cases with the same abscissae and weights share them. They are
 //! computed in the same way for a case alone.
 
+use epsade_evaluation::rows::{ColumnBlock, add_dots, add_gram, dot};
 use epsade_kernels::operators::Bound;
-use epsade_search::rows::{ColumnBlock, add_dots, add_gram, dot};
 
-use super::formulas::Curve;
+use super::curve::Curve;
 use super::marquardt::within;
 use super::region::SearchRegion;
 use super::sample::{FitRows, are_same};
+use super::triangle::invert;
 use super::tuning::global::*;
 
 /// Starts for searches, each with the sum that it has once its linear variables are solved for.
@@ -59,28 +60,6 @@ pub struct Screen {
     pub candidates: Screened,
     data: Vec<f64>,
     products: Vec<f64>,
-}
-
-/// Gauss and Jordan's inverse. A dependent column gets zeros.
-fn invert(matrix: &mut [f64], size: usize) {
-    let diagonal: epsade_kernels::scratch::SpareNumbers = {
-        let mut own = epsade_kernels::scratch::SpareNumbers::take();
-        own.extend((0..size).map(|index| matrix[index * (size + 1)]));
-        own
-    };
-    for index in 0..size {
-        let pivot = matrix[index * (size + 1)];
-        let inverse =
-            if pivot > 1e-10 * diagonal[index] && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
-        matrix[index * (size + 1)] = 1.0;
-        matrix[index * size..][..size].iter_mut().for_each(|entry| *entry *= inverse);
-        for row in (0..size).filter(|&row| row != index) {
-            let factor = std::mem::take(&mut matrix[row * size + index]);
-            (0..size).for_each(|column| {
-                matrix[row * size + column] -= factor * matrix[index * size + column]
-            });
-        }
-    }
 }
 
 impl Screen {

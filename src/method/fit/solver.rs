@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 use epsade_breeding::Counts;
+use epsade_evaluation::loss::Loss;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::scratch::SpareNumbers;
 use serde::{Deserialize, Serialize};
@@ -14,12 +15,12 @@ use super::formulas::FormulaResiduals;
 use super::global::{FitEvidence, GlobalSearch};
 use super::marquardt::{SearchEnding, SearchTerms};
 use super::optima::Optima;
-use super::source::{Cut, ResidualSource, Spending};
+use super::source::{Cut, RawRows, ResidualSource, Spending};
 use super::step::StepSolver;
 use super::tuning::global::{LEAST_REST, REST};
 use super::tuning::search::{LEAST_GAIN, NEAR_OPTIMUM};
 use crate::error::{Error, Result};
-use crate::method::{Halt, Record, Setup, Stop};
+use crate::method::{Record, Setup, Stop};
 use crate::problem::{Problem, Residuals};
 
 pub const MOST_VARIABLES: usize = 500;
@@ -51,18 +52,19 @@ pub struct FitSolver {
     optima: Optima,
     global: GlobalSearch,
     step: StepSolver,
+    raw: RawRows,
 }
 
 enum ModelKind<'a> {
     Formulas(&'a mut FormulaResiduals),
-    Function(FunctionResiduals<'a>),
+    Function(Box<FunctionResiduals<'a>>),
 }
 
 impl ModelKind<'_> {
     fn source(&mut self) -> &mut dyn ResidualSource {
         match self {
             Self::Formulas(own) => *own,
-            Self::Function(own) => own,
+            Self::Function(own) => &mut **own,
         }
     }
 }
@@ -74,6 +76,7 @@ struct FitRun<'a> {
     optima: &'a mut Optima,
     global: &'a mut GlobalSearch,
     step: &'a mut StepSolver,
+    raw: &'a mut RawRows,
     spending: Spending<'a>,
 }
 
@@ -98,7 +101,7 @@ impl FitSolver {
     ) -> Result<T> {
         let problem = &setup.problem;
         let mut solver = KEPT.try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let Self { formulas, optima, global, step } = &mut *solver;
+        let Self { formulas, optima, global, step, raw } = &mut *solver;
         set_variables(optima, setup);
         let rows = match (problem.fit_model(), function(problem)) {
             (Some(model), _) => {
@@ -121,16 +124,17 @@ impl FitSolver {
             }
             (_, Some(function)) => {
                 (*formulas, *global) = (None, GlobalSearch::default());
-                ModelKind::Function(FunctionResiduals::new(
+                ModelKind::Function(Box::new(FunctionResiduals::new(
                     function,
                     &problem.parameters,
                     &setup.bounds,
+                    problem.shape.stated_fit.and_then(|own| own.loss),
                     backend,
-                )?)
+                )?))
             }
             _ => return Err(Error::System("the problem is no fit".into())),
         };
-        let mut run = FitRun { setup, rows, optima, global, step, spending };
+        let mut run = FitRun { setup, rows, optima, global, step, raw, spending };
         run.optima.begin(run.rows.source().sizes().points);
         let result = work(&mut run);
         if problem.fit_model().is_some_and(|model| model.rows <= MOST_KEPT_ROWS) {
@@ -185,18 +189,22 @@ impl FitSolver {
         })?
     }
 
+    /// The plain sum of squares of a fit of formulas, for other values of its parameters too.
+    pub fn plain_sums(problem: &Problem) -> Option<impl FnMut(&[f64], &[f64]) -> f64 + use<>> {
+        let mut rows = FormulaResiduals::new(
+            problem.fit_model()?,
+            &problem.parameters,
+            Some(Backend::fastest()),
+        );
+        Some(move |x: &[f64], parameters: &[f64]| {
+            rows.load(parameters, x);
+            rows.plain_sum(x)
+        })
+    }
+
     /// Of a point that came from elsewhere. Calls of a function are not counted.
     pub fn errors_at(setup: &Setup, x: &[f64], errors: &mut FitErrors) -> Result<()> {
-        let spending = Spending {
-            evaluations: 0,
-            invalid: 0,
-            with_slopes: 0,
-            budget: u64::MAX,
-            allowance: u64::MAX,
-            halt: Halt::default(),
-            cut: None,
-        };
-        Self::with_run(setup, Backend::available().last(), spending, |run| {
+        Self::with_run(setup, Some(Backend::fastest()), Spending::unlimited(), |run| {
             let FitRun {
                 optima: Optima { marquardt, best, axes, bounds, .. }, rows, spending, ..
             } = run;
@@ -265,8 +273,9 @@ impl FitRun<'_> {
         let is_open = problem.bounds().iter().any(|(lower, upper)| (upper - lower).is_infinite());
         let has_start = is_open || problem.shape.stated_fit.map_or(is_given, |own| own.has_guess);
         let is_local = setup.settings.is("effort", "local");
+        let is_hopeless = rows.source().sizes().has_negative_counts;
         let mut evidence = match rows {
-            _ if is_local || optima.freedom + optima.axes.len() == 0 => {
+            _ if is_local || is_hopeless || optima.freedom + optima.axes.len() == 0 => {
                 optima.search_from_start(rows.source(), spending);
                 Some(FitEvidence::Local)
             }
@@ -295,7 +304,7 @@ impl FitRun<'_> {
         if setup.settings.is("effort", "quick") && is_defined {
             evidence = evidence.or(Some(FitEvidence::GoodGuess));
         }
-        if let Some(evidence) = evidence.filter(|_| is_local || !goes_on) {
+        if let Some(evidence) = evidence.filter(|_| is_local || is_hopeless || !goes_on) {
             record.evidence = Some(evidence.in_words().into());
             return Ok(FitOutcome::Stop(self.ending(record)));
         }
@@ -378,12 +387,25 @@ impl FitRun<'_> {
 
     fn write_errors(&mut self, errors: &mut FitErrors) {
         let Optima { best, axes, bounds, .. } = &*self.optima;
-        errors.points = self.rows.source().sizes().points;
-        errors.sum = best.sum;
-        errors.is_optimum = best.ending == SearchEnding::Converged;
+        let (source, model) = (self.rows.source(), self.setup.problem.fit_model());
+        let sizes = source.sizes();
+        (errors.points, errors.loss, errors.sum) = (sizes.points, sizes.loss, best.sum);
+        errors.has_negative_counts = sizes.has_negative_counts;
+        errors.variation = if model.is_some_and(|own| own.has_mapped_targets) {
+            f64::NAN
+        } else {
+            sizes.variation
+        };
+        errors.chi_squared = match sizes.loss {
+            Some(Loss::Poisson) => best.residuals.iter().map(|own| own * own).sum(),
+            _ => best.sum,
+        };
+        let is_robust = sizes.loss.is_some_and(|own| own != Loss::Poisson);
+        errors.is_optimum = best.ending == SearchEnding::Converged
+            && (!is_robust || source.raw_rows(&best.x, axes, self.raw).is_some());
         errors.inverse.clear();
         match errors.is_optimum {
-            true => errors.invert(self.step, &best.triangle, &best.x, axes, bounds),
+            true => errors.invert(self.step, &best.triangle, &best.x, axes, bounds, self.raw),
             false => errors.inverse.resize(best.x.len() * best.x.len(), f64::NAN),
         }
     }

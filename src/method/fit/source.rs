@@ -1,5 +1,7 @@
 //! What a search sees of a fit: residuals and their slopes, and what they may cost.
 
+use epsade_evaluation::loss::Loss;
+
 use super::triangle::Triangle;
 use crate::error::Error;
 use crate::method::{Halt, Stop};
@@ -22,6 +24,19 @@ pub struct Spending<'a> {
 }
 
 impl Spending<'_> {
+    /// For what follows a run, and is not counted.
+    pub fn unlimited() -> Self {
+        Self {
+            evaluations: 0,
+            invalid: 0,
+            with_slopes: 0,
+            budget: u64::MAX,
+            allowance: u64::MAX,
+            halt: Halt::default(),
+            cut: None,
+        }
+    }
+
     pub fn remaining(&self) -> u64 {
         if self.cut.is_some() {
             0
@@ -53,9 +68,22 @@ impl Spending<'_> {
 #[derive(Clone, Copy, Default)]
 pub struct DataSizes {
     pub points: usize,
-    /// Their sum of squares, and that around their mean.
+    /// Their sum of squares, and that around their mean, or what stands for these under a loss.
     pub total: f64,
     pub variation: f64,
+    pub loss: Option<Loss>,
+    /// Of counts: the mean below which an empty row's loss is rounded off, and whether any is negative.
+    pub least_mean: f64,
+    pub has_negative_counts: bool,
+    /// The relative error of the curve's values.
+    pub precision: f64,
+}
+
+/// The weighted slopes and then the residuals of all rows, before a robust loss has reweighted them, and each row's scale.
+#[derive(Default)]
+pub struct RawRows {
+    pub columns: Vec<f64>,
+    pub scales: Vec<f64>,
 }
 
 /// Where a method returns None, no more may be spent.
@@ -77,4 +105,6 @@ pub trait ResidualSource {
         residuals: &mut Vec<f64>,
         spending: &mut Spending,
     ) -> Option<()>;
+
+    fn raw_rows(&mut self, x: &[f64], axes: &[usize], raw: &mut RawRows) -> Option<()>;
 }

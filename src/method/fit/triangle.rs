@@ -1,7 +1,8 @@
 //! The triangular factor R of a Jacobian with its residuals beside it. Its last column is Qᵀr.
 
+use epsade_evaluation::rows::{add_scaled, dot};
 use epsade_kernels::lanes::Backend;
-use epsade_search::rows::{add_scaled, dot};
+use epsade_kernels::scratch::SpareNumbers;
 
 use super::tuning::algebra::*;
 
@@ -156,4 +157,23 @@ fn cholesky(size: usize, gram: &[f64], entries: &mut [f64], norms: &mut [f64]) -
         (index..width).for_each(|column| row[column] *= root);
     }
     true
+}
+
+/// Gauss and Jordan's inverse of a symmetric matrix. A column whose pivot is not clearly positive gets zeros.
+pub fn invert(matrix: &mut [f64], size: usize) {
+    let mut diagonal = SpareNumbers::take();
+    diagonal.extend((0..size).map(|index| matrix[index * (size + 1)].abs()));
+    for index in 0..size {
+        let pivot = matrix[index * (size + 1)];
+        let inverse =
+            if pivot > 1e-10 * diagonal[index] && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
+        matrix[index * (size + 1)] = 1.0;
+        matrix[index * size..][..size].iter_mut().for_each(|entry| *entry *= inverse);
+        for row in (0..size).filter(|&row| row != index) {
+            let factor = std::mem::take(&mut matrix[row * size + index]);
+            (0..size).for_each(|column| {
+                matrix[row * size + column] -= factor * matrix[index * size + column]
+            });
+        }
+    }
 }

@@ -28,6 +28,8 @@ pub mod search {
     pub const MOST_EXPLORING_POINTS: u32 = 50;
     /// A sum that is mere rounding is at most this share of the data's squares.
     pub const MOST_EXACT_SHARE: f64 = 1e-8;
+    /// Below this share of the mean count, the loss of a row without counts is rounded off.
+    pub const LEAST_MEAN: f64 = 1e-6;
     /// A column that has shrunk to this share has lost its effect.
     pub const LOST_COLUMN: f64 = 1e-7;
 }

@@ -1,5 +1,7 @@
 //! The covariance of a least-squares fit: s² (JᵀJ)⁻¹, within what the active constraints leave free.
 
+use epsade_evaluation::loss::Loss;
+
 use super::elimination::Elimination;
 use super::linearization::along_reals;
 use super::multipliers::{KktPoint, obstacle};
@@ -31,14 +33,45 @@ pub fn is_fit(problem: &Problem) -> bool {
         && problem.functions().map_or_else(has_formulas, |functions| functions.residuals.is_some())
 }
 
-/// The sum of squares itself, without what the objective does to it.
-pub fn sum_of_squares(problem: &Problem, x: &[f64]) -> Option<f64> {
+/// Takes the variables and the parameters.
+pub type SumOfSquares<'a> = Box<dyn FnMut(&[f64], &[f64]) -> Option<f64> + 'a>;
+
+/// The sum of squares itself, without any loss or what the objective does to it.
+pub fn sums_of_squares(problem: &Problem) -> Option<SumOfSquares<'_>> {
     if let Some(functions) = problem.functions() {
-        let residuals = functions.residuals.as_ref()?(x, &problem.parameters).ok()?;
-        return Some(residuals.iter().map(|residual| residual * residual).sum());
+        let function = functions.residuals.as_ref()?;
+        let gives_means = matches!(problem.shape.stated_fit?.loss, Some((Loss::Poisson, _)));
+        return Some(Box::new(move |x, parameters| {
+            let mut residuals = function(x, parameters).ok()?;
+            if gives_means {
+                residuals
+                    .iter_mut()
+                    .zip(function(&[], parameters).ok()?)
+                    .for_each(|(own, count)| *own -= count);
+            }
+            Some(residuals.iter().map(|residual| residual * residual).sum())
+        }));
+    } else if let Some(mut sum) = FitSolver::plain_sums(problem) {
+        return Some(Box::new(move |x, parameters| Some(sum(x, parameters))));
     }
     let values = problem.analysis()?.sum_and_count()?.derivatives(Order::Values)?;
-    Some(values.at(x, &values.constants(&problem.parameters))[0])
+    Some(Box::new(|x, parameters| Some(values.with_parameters_at(x, parameters)[0])))
+}
+
+/// Those of [`GOODNESS`](crate::method::GOODNESS). Unless the errors are absolute, the likelihood has the variance that fits best.
+fn goodness(fit: &FitErrors, is_absolute: bool) -> [f64; 3] {
+    let (points, fitted) = (fit.points as f64, fit.fitted as f64);
+    let deviance = match fit.loss {
+        None if !is_absolute => points * libm::log(fit.sum / points),
+        None | Some(Loss::Poisson) => fit.sum,
+        Some(_) => f64::NAN,
+    };
+    let numbers = [
+        1.0 - fit.sum / fit.variation,
+        fit.chi_squared / (points - fitted).max(0.0),
+        deviance + 2.0 * fitted,
+    ];
+    numbers.map(|own| if own.is_finite() && fit.is_optimum { own } else { f64::NAN })
 }
 
 fn gauss_newton(problem: &Problem) -> Option<&Derivatives> {
@@ -67,6 +100,9 @@ impl Fit {
         let Some(function) = problem.functions().and_then(|own| own.residuals.as_ref()) else {
             return Ok(None);
         };
+        if problem.shape.stated_fit.is_some_and(|own| own.loss.is_some()) {
+            return Ok(None);
+        }
         let mut evaluate = |x: &[f64]| function(x, &problem.parameters).map_err(Error::Function);
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum();
         let residuals = evaluate(x)?;
@@ -155,7 +191,7 @@ impl Findings {
         let is_absolute = setup.request.include.contains(&Include::AbsoluteErrors);
         let outcome = match (obstacle(solution), fit) {
             (Some(reason), _) => Err(reason.into()),
-            (_, None) => Err("the formulas have no derivatives".into()),
+            (_, None) => Err("the objective is no sum of squares with derivatives".into()),
             (_, Some(fit)) if problem.value_count() == 1 => {
                 self.set_errors(problem, solution, &fit, None, is_absolute)
             }
@@ -180,11 +216,15 @@ impl Findings {
             return;
         }
         self.points = Some(fit.points as u64);
+        let is_absolute = setup.request.include.contains(&Include::AbsoluteErrors);
+        self.goodness.extend(goodness(fit, is_absolute));
         let variance = match fit.points.saturating_sub(fit.fitted) {
+            _ if fit.has_negative_counts => Err("a count is negative".into()),
             _ if solution.objective.is_none() => Err("the curve has no value at this point".into()),
             _ if !fit.is_optimum => Err("the point is not precisely a local optimum".into()),
-            _ if setup.request.include.contains(&Include::AbsoluteErrors) => Ok(1.0),
+            _ if fit.loss.map_or(is_absolute, |own| own == Loss::Poisson) => Ok(1.0),
             0 => Err(format!("{} points are too few", fit.points)),
+            _ if fit.loss.is_some() => Ok(1.0),
             freedom => Ok(fit.sum / freedom as f64),
         };
         let factor = *variance.as_ref().unwrap_or(&f64::NAN);
@@ -255,6 +295,17 @@ impl Findings {
             return Err("the point is not precisely a local optimum".into());
         }
 
+        let (points, sum) = (fit.points as usize, fit.sum);
+        let whole = FitErrors {
+            points,
+            fitted,
+            sum,
+            chi_squared: sum,
+            variation: f64::NAN,
+            is_optimum: true,
+            ..FitErrors::default()
+        };
+        self.goodness.extend(goodness(&whole, is_absolute));
         let fixed = (0..x.len()).filter(|&own| space.size_at(own, x[own]) == 0.0);
         for own in fixed.clone() {
             self.stderr[own] = 0.0;

@@ -7,17 +7,18 @@ mod multipliers;
 mod repetition;
 mod sensitivities;
 
-pub use errors::{is_fit, sum_of_squares};
+pub use errors::{SumOfSquares, is_fit, sums_of_squares};
 use linearization::Slopes;
 pub use repetition::disagreement;
 
-use super::findings::{Findings, Found, Include, NamedFindings};
+use super::findings::{Findings, Found, GOODNESS, Include, NamedFindings};
 use super::{Setup, Solution};
 use crate::error::Result;
 use crate::problem::Problem;
 
 /// Each of these brings the standard errors with it.
-const WITH_ERRORS: [Include; 3] = [Include::Errors, Include::Covariance, Include::AbsoluteErrors];
+const WITH_ERRORS: [Include; 4] =
+    [Include::Errors, Include::Covariance, Include::AbsoluteErrors, Include::Goodness];
 
 impl Findings {
     /// What is asked for. With `all`, also whatever else applies and costs no call of a user's function.
@@ -95,6 +96,7 @@ impl Findings {
             multipliers: blank(&[Include::Multipliers], problem.value_count() - 1),
             sensitivities: blank(&[Include::Sensitivities], problem.single_parameters().len()),
             covariance: blank(&[Include::Covariance], variables * variables),
+            goodness: blank(&[Include::Goodness], variables.min(1) * GOODNESS.len()),
             points: (!stderr.is_empty()).then_some(0),
             stderr,
             remarks: Vec::new(),
@@ -144,6 +146,11 @@ impl Solution {
     /// The variables' covariance matrix, row by row, likewise.
     pub fn covariance(&self) -> &[f64] {
         self.findings().next().map_or(&[], |own| &own.covariance)
+    }
+
+    /// Of a fit: `r_squared`, `reduced_chi_squared` and `aic`, each NaN where it has no meaning.
+    pub fn goodness(&self) -> impl Iterator<Item = (&str, f64)> {
+        GOODNESS.into_iter().zip(self.findings().flat_map(|own| &own.goodness).copied())
     }
 
     /// How many squares that sum has.

@@ -11,10 +11,9 @@ use epsade_kernels::scratch::SpareNumbers;
 use serde::{Deserialize, Serialize};
 
 use super::dependencies::Dependencies;
-use super::partials::is_zero;
 use super::reverse::{Curvature, Differentiator};
 use super::squares::{linear_variables, squares};
-use crate::problem::formula::{Graph, Id, Node, Scalar, compile};
+use crate::problem::formula::{Graph, Id, Node, Scalar, compile, is_zero};
 
 /// Each ends with the values themselves.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -1,5 +1,6 @@
 //! Finding a fit at the top of an objective: its squares, each of a weight times a curve less its target.
 
+use epsade_evaluation::loss::Loss;
 use epsade_evaluation::tape::{Binary, Unary};
 
 use super::dependencies::is_gap_test;
@@ -16,6 +17,9 @@ pub struct Square {
     pub curve: Scalar,
     pub target: Scalar,
     pub weight: Scalar,
+    /// What takes the square's place, and a robust loss's scale of the weighted residual.
+    pub loss: Option<Loss>,
+    pub scale: Scalar,
 }
 
 pub struct FitMatcher {
@@ -124,8 +128,23 @@ impl FitMatcher {
         while let Some(inner) = self.within_weight(term, &mut factor) {
             term = inner;
         }
-        let mut residual = self.square_within(term).filter(|_| !self.is_negative(factor))?;
+        let (mut residual, loss, operand) = match self.node(term) {
+            _ if self.is_negative(factor) => return None,
+            Node::Binary(function, first, second)
+                if function.loss().is_some() && !self.varies(second) =>
+            {
+                (first, function.loss(), self.graph.scalar(second))
+            }
+            _ => (self.square_within(term)?, None, ONE),
+        };
         let mut weight = self.graph.unary(Unary::Sqrt, factor);
+        self.is_plain &= loss.is_none();
+        if loss == Some(Loss::Poisson) {
+            let curve = self.graph.scalar(residual);
+            return Some(Square { curve, target: operand, weight, loss, scale: ONE });
+        }
+        let scale =
+            if loss.is_some() { self.graph.binary(Binary::Mul, operand, weight) } else { ONE };
         loop {
             residual = match self.node(residual) {
                 Node::Unary(Unary::Abs, inner) => inner,
@@ -154,7 +173,7 @@ impl FitMatcher {
                 [curve, self.graph.unary(Unary::Neg, offset)]
             }
         };
-        Some(Square { curve, target, weight })
+        Some(Square { curve, target, weight, loss, scale })
     }
 
     /// A sum as its terms that vary and the others, as in `y - a - b * x`.
@@ -172,6 +191,9 @@ impl FitMatcher {
                     return [Scalar::Node(id), ZERO];
                 }
                 [0, 1].map(|part| self.graph.binary(function, a[part], b[part]))
+            }
+            Node::Mapped(map, inner) => {
+                self.parted(inner, depth).map(|part| self.graph.mapped_by(map, part))
             }
             _ => [Scalar::Node(id), ZERO],
         }

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use epsade_evaluation::data_loop::LoopColumn;
+use epsade_evaluation::loss::Loss;
 use epsade_evaluation::program::Program;
 use epsade_evaluation::tape::Binary;
 
 use super::dependencies::{Dependencies, jumps};
 use super::fit_matcher::{FitMatcher, Square};
-use super::reverse::Differentiator;
+use super::reverse::{Differentiator, varying_nodes};
 use super::squares::linear_variables;
 use super::{Derivatives, Order};
 use crate::problem::formula::{Graph, Id, Node, Scalar, compile};
@@ -24,15 +25,20 @@ pub struct RowProgram {
 }
 
 pub enum RowFormulas {
-    /// `curve` gives the slope along each variable and then the value, and `data` the target and the weight.
+    /// `curve` gives the slope along each variable and then the value, and `data` the target, the weight and the scale.
     Loop { curve: RowProgram, data: RowProgram },
-    /// The same where each row has formulas of its own. `data` gives all targets and then all weights.
+    /// The same where each row has formulas of its own. `data` gives all targets, all weights and all scales.
     Terms { curve: Derivatives, data: Derivatives },
 }
 
 pub struct FitModel {
     pub rows: usize,
     pub formulas: RowFormulas,
+    pub loss: Option<Loss>,
+    /// The relative error of the curve's values.
+    pub precision: f64,
+    /// Whether the targets are a linear map of the data, so that they have no mean.
+    pub has_mapped_targets: bool,
     /// Variables in which the curve is linear together.
     pub is_linear: Vec<bool>,
     /// The other variables, by the parts of the curve that they shape, such as one peak.
@@ -42,20 +48,13 @@ pub struct FitModel {
     /// Whether the objective has the bits of the plain sum of squares.
     pub is_plain: bool,
     pub skips_gaps: bool,
-    /// The targets and the one weight, if they need no arithmetic. Here a column of constants is one of parameters.
-    pub plain_data: Option<(LoopColumn, f64)>,
+    /// The targets and the one weight and scale, if they need no arithmetic. Here a column of constants is one of parameters.
+    pub plain_data: Option<(LoopColumn, [f64; 2])>,
 }
 
 /// In order, the nodes that vary and that these values are computed from.
 fn sources(graph: &Graph, values: &[Id]) -> Vec<Id> {
-    let mut found = BTreeSet::new();
-    let mut pending = values.to_vec();
-    while let Some(id) = pending.pop() {
-        if graph.varies[id as usize] && found.insert(id) {
-            pending.extend(graph.nodes[id as usize].operands());
-        }
-    }
-    found.into_iter().collect()
+    varying_nodes(graph, values, |_| true)
 }
 
 fn variable_of(graph: &Graph, id: Id) -> Option<usize> {
@@ -71,13 +70,7 @@ impl RowProgram {
         [variables, parameters]: [usize; 2],
     ) -> Option<Self> {
         let mut sum = |&value: &Scalar| {
-            let id = graph.id(value);
-            let term = if graph.rows_of(value) > 0 {
-                value
-            } else {
-                graph.insert(Node::Select(column, id, id))
-            };
-            let term = graph.id(term);
+            let term = graph.in_rows_of(column, value);
             let sum = graph.insert(Node::Fold(Binary::Add, term));
             graph.id(sum)
         };
@@ -98,7 +91,7 @@ impl FitModel {
         let mut matcher = FitMatcher::new(graph);
         let (sum, factor) = matcher.sum_within(objective);
         let Node::Fold(Binary::Add, term) = graph.nodes[sum as usize] else { return None };
-        let Square { curve, target, weight } = matcher.square(term, factor)?;
+        let Square { curve, target, weight, loss, scale } = matcher.square(term, factor)?;
         let FitMatcher { mut graph, is_plain, skips_gaps, .. } = matcher;
         let curve = graph.id(curve);
         let nodes = sources(&graph, &[curve]);
@@ -109,11 +102,21 @@ impl FitModel {
         if nodes.is_empty() || nodes.iter().any(is_unfit) {
             return None;
         }
-        let is_column = |id: &Id| {
-            matches!(graph.nodes[*id as usize], Node::Column(_) | Node::ParameterColumn(_))
+        let first_column = |graph: &Graph, root: Id| {
+            let is_column = |id: &Id| {
+                matches!(graph.nodes[*id as usize], Node::Column(_) | Node::ParameterColumn(_))
+            };
+            graph.nodes_with_rows(root).into_iter().find(is_column)
         };
-        let columns: Vec<_> = graph.nodes_with_rows(curve).into_iter().filter(is_column).collect();
-        let any_column = graph.nodes_with_rows(term).into_iter().find(is_column)?;
+        let (own_column, precision) =
+            (first_column(&graph, curve), 0.1 * graph.integration_error(curve));
+        let has_mapped_targets =
+            matches!(target, Scalar::Node(id) if graph.reads(&[id], Node::is_source));
+        let rows = graph.rows[term as usize] as usize;
+        let any_column = first_column(&graph, term).unwrap_or_else(|| {
+            let ones = graph.column(vec![1.0; rows].into());
+            graph.id(ones)
+        });
         let is_linear = linear_variables(&graph, &[curve], sizes[0]);
 
         let mut differentiator = Differentiator::new(&graph, &graph.varies);
@@ -126,20 +129,19 @@ impl FitModel {
             (0..sizes[0]).filter(|&own| is_linear[own]).map(|own| with_slopes.id(values[own]));
         let linear_slopes: Vec<_> = linear_slopes.collect();
         values.push(Scalar::Node(curve));
-        let curve = RowProgram::new(
-            &mut with_slopes,
-            &values,
-            columns.first().copied().unwrap_or(any_column),
-            sizes,
-        )?;
+        let curve =
+            RowProgram::new(&mut with_slopes, &values, own_column.unwrap_or(any_column), sizes)?;
         let located_on = locations(&graph, &nodes, &curve, sizes[0]);
         Some(Self {
-            rows: graph.rows[term as usize] as usize,
-            plain_data: plain_data(&graph, target, weight),
+            rows,
+            loss,
+            precision: precision.max(f64::EPSILON),
+            has_mapped_targets,
+            plain_data: plain_data(&graph, target, weight, scale),
             components: components(&with_slopes, &linear_slopes, &is_linear),
             formulas: RowFormulas::Loop {
                 curve,
-                data: RowProgram::new(&mut graph, &[target, weight], any_column, sizes)?,
+                data: RowProgram::new(&mut graph, &[target, weight, scale], any_column, sizes)?,
             },
             located_on,
             is_linear,
@@ -153,12 +155,16 @@ impl FitModel {
         let (sum, factor) = matcher.sum_within(objective);
         let squares =
             matcher.squares(sum, factor, MOST_TERMS).filter(|own| own.len() >= sizes[0].max(2))?;
+        let loss = squares[0].loss;
+        squares.iter().all(|own| own.loss == loss).then_some(())?;
         let FitMatcher { mut graph, skips_gaps, .. } = matcher;
         let mut ids = |part: fn(&Square) -> Scalar| {
             squares.iter().map(|own| graph.id(part(own))).collect::<Vec<_>>()
         };
-        let (curves, data) =
-            (ids(|own| own.curve), [ids(|own| own.target), ids(|own| own.weight)].concat());
+        let (curves, data) = (
+            ids(|own| own.curve),
+            [ids(|own| own.target), ids(|own| own.weight), ids(|own| own.scale)].concat(),
+        );
         if sources(&graph, &curves).iter().any(|&id| jumps_apart(&graph, graph.nodes[id as usize]))
         {
             return None;
@@ -167,6 +173,9 @@ impl FitModel {
         let is_linear = linear_variables(&graph, &curves, sizes[0]);
         Some(Self {
             rows: squares.len(),
+            loss,
+            precision: (0.1 * graph.integration_error(sum)).max(f64::EPSILON),
+            has_mapped_targets: false,
             plain_data: None,
             formulas: RowFormulas::Terms {
                 curve: Derivatives::new(&graph, &curves, sizes, &dependencies, Order::First)?,
@@ -210,9 +219,9 @@ fn locations(
         (LoopColumn::Numbers(own), Node::Column(index)) => {
             std::sync::Arc::ptr_eq(own, graph.columns.get(index))
         }
-        (LoopColumn::Constants(first), Node::ParameterColumn(index)) => {
-            f64::from(row_parameters[first - prelude.outputs]) == graph.columns.get(index)[0]
-        }
+        (LoopColumn::Constants(first), Node::ParameterColumn(index)) => row_parameters
+            .get(first - prelude.outputs)
+            .is_some_and(|&own| f64::from(own) == graph.columns.get(index)[0]),
         _ => false,
     };
     let mut located_on = vec![None; variables];
@@ -231,8 +240,18 @@ fn locations(
     located_on
 }
 
-fn plain_data(graph: &Graph, target: Scalar, weight: Scalar) -> Option<(LoopColumn, f64)> {
-    let (Scalar::Node(target), Scalar::Known(weight)) = (target, weight) else { return None };
+fn plain_data(
+    graph: &Graph,
+    target: Scalar,
+    weight: Scalar,
+    scale: Scalar,
+) -> Option<(LoopColumn, [f64; 2])> {
+    let (Scalar::Node(target), Scalar::Known(weight), Scalar::Known(scale)) =
+        (target, weight, scale)
+    else {
+        return None;
+    };
+    let weight = [weight, scale];
     match graph.nodes[target as usize] {
         Node::Column(index) => {
             Some((LoopColumn::Numbers(graph.columns.get(index).clone()), weight))

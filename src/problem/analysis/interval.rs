@@ -159,7 +159,8 @@ impl Interval {
             Pow if y.lower == y.upper && y.lower != 0.0 && x.lower >= 0.0 => x.power(y.lower),
             Pow if x.lower >= 0.0 => Self::POSITIVE,
             Less | AtMost | Equal | Unequal => Self::new(0.0, 1.0),
-            Pow | Atan2 | Fmod | XLogY => Self::ALL,
+            SoftL1 | Huber | Cauchy | Arctan | Poisson => Self::POSITIVE,
+            Pow | Atan2 | Fmod | XLogY | FaddeevaReal | FaddeevaImaginary => Self::ALL,
         }
     }
 

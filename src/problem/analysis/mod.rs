@@ -7,7 +7,6 @@ mod evaluator;
 mod fit_matcher;
 mod fit_model;
 mod interval;
-mod partials;
 mod propagation;
 mod reverse;
 mod squares;

@@ -181,9 +181,7 @@ fn range_of(node: Node, ranges: &[Interval], bounds: &[Interval]) -> Interval {
         Node::Select(condition, then, otherwise) => {
             Interval::of_select(range(condition), range(then), range(otherwise))
         }
-        Node::Parameter(_) | Node::Column(_) | Node::ParameterColumn(_) | Node::Fold(..) => {
-            Interval::ALL
-        }
+        _ => Interval::ALL,
     }
 }
 

@@ -7,15 +7,15 @@
 //!     pass its adjoint on to its operands
 //! ```
 //!
-//! A sum over data counts as one operation, whose derivatives are sums over the same rows.
+//! A sum over data counts as one operation, whose derivatives are sums over the same rows; likewise a linear map.
+//! A state is one operation of the variables, whose derivatives are its sensitivities.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use epsade_evaluation::tape::{Binary, Unary};
 
-use super::partials::{Partials, is_zero};
-use crate::problem::formula::{Graph, Id, Node, Scalar};
+use crate::problem::formula::{Component, Graph, Id, Node, Partials, Scalar, is_zero};
 
 /// Contributions to a derivative, after which differences or secants are the cheaper way.
 const MOST_CONTRIBUTIONS: usize = 10_000_000;
@@ -35,6 +35,22 @@ pub struct Swept {
     pub first: Vec<(Id, Scalar)>,
     /// Each pair once.
     pub second: BTreeMap<[Id; 2], Scalar>,
+}
+
+/// In order, the nodes that vary and that a sweep from `roots` meets, as far as `enters` lets it go on. From a state it goes
+/// straight to the variables.
+pub fn varying_nodes(graph: &Graph, roots: &[Id], enters: impl Fn(Id) -> bool) -> Vec<Id> {
+    let varies = |id: Id| graph.varies[id as usize];
+    let is_state = |node: Node| matches!(node, Node::State { .. });
+    let reached = graph.reached(roots, |id, node| varies(id) && enters(id) && !is_state(node));
+    let systems = reached.iter().filter_map(|&id| match graph.nodes[id as usize] {
+        Node::State { system, .. } => Some(system),
+        _ => None,
+    });
+    let variables =
+        BTreeSet::from_iter(systems).into_iter().flat_map(|own| graph.variables_of(own));
+    let nodes = reached.iter().copied().filter(|&id| varies(id)).chain(variables);
+    Vec::from_iter(BTreeSet::from_iter(nodes))
 }
 
 pub struct Differentiator<'a> {
@@ -199,7 +215,10 @@ impl<'a> Differentiator<'a> {
             return Some(known.clone());
         }
         let partials = Rc::new(match self.graph.nodes[id as usize] {
-            Node::Fold(Binary::Add, term) => self.of_sum(term, curvature)?,
+            Node::Fold(Binary::Add, term) => self.of_rows(term, None, curvature)?,
+            Node::Mapped(map, term) => self.of_rows(term, Some(map), curvature)?,
+            Node::State { .. } if matches!(curvature, Curvature::All) => return None,
+            Node::State { system, time, component } => self.of_state(system, time, component)?,
             Node::Fold(..) => return None,
             _ => {
                 let with_second = match curvature {
@@ -215,12 +234,24 @@ impl<'a> Differentiator<'a> {
         Some(partials)
     }
 
-    fn of_sum(&mut self, term: Id, curvature: Curvature) -> Option<Partials> {
+    fn of_state(&mut self, system: Id, time: Id, component: u32) -> Option<Partials> {
+        let variables = self.graph.variables_of(system);
+        let fits = self.graph.has_room_for_slopes(system, variables.len());
+        let sensitivity = |id: Id| {
+            let Node::Variable(variable) = self.graph.nodes[id as usize] else { return None };
+            let component =
+                Component { variable: Some(variable), ..Component::of(component) }.code();
+            Some((id, self.graph.insert(Node::State { system, time, component })))
+        };
+        let first = variables.into_iter().filter_map(sensitivity).collect();
+        (fits && !self.varies[time as usize]).then_some(Partials { first, second: Vec::new() })
+    }
+
+    /// Of a term's sum, or of a map of it.
+    fn of_rows(&mut self, term: Id, map: Option<u32>, curvature: Curvature) -> Option<Partials> {
         let rows = self.graph.rows[term as usize];
-        let with_rows = self.graph.nodes_with_rows(term);
-        let operands = with_rows.iter().flat_map(|&id| self.graph.nodes[id as usize].operands());
-        let nodes: BTreeSet<Id> =
-            operands.chain([term]).filter(|&id| self.varies[id as usize]).collect();
+        let nodes = varying_nodes(&self.graph, &[term], |id| self.graph.rows[id as usize] > 0);
+        let nodes = nodes.into_iter().filter(|&id| self.varies[id as usize]);
         let Swept { first, second } = self.sweep(
             &Vec::from_iter(nodes),
             &[(term, Scalar::Known(1.0))],
@@ -228,9 +259,17 @@ impl<'a> Differentiator<'a> {
             |graph, id| graph.rows[id as usize] == 0,
             &mut vec![Scalar::Known(0.0); term as usize + 1],
         )?;
-        let mut sum = |term: Scalar| match self.graph.rows_of(term) {
-            0 => self.graph.times(term, Scalar::Known(f64::from(rows))),
-            _ => self.graph.fold(Binary::Add, term),
+        let graph = &mut self.graph;
+        let mut sum = |term: Scalar| match (map, graph.rows_of(term)) {
+            (None, 0) => graph.times(term, Scalar::Known(f64::from(rows))),
+            (None, _) => graph.fold(Binary::Add, term),
+            // One row's 0 times infinity, as at a time of 0, would reach all the others.
+            (Some(map), _) => {
+                let size = graph.unary(Unary::Abs, term);
+                let is_finite = graph.binary(Binary::Less, size, Scalar::Known(f64::INFINITY));
+                let finite = graph.select(is_finite, term, Scalar::Known(0.0));
+                graph.mapped_by(map, finite)
+            }
         };
         let position = |id: Id| first.partition_point(|&(end, _)| end < id);
         Some(Partials {

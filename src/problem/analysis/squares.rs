@@ -156,7 +156,7 @@ pub fn linear_variables(graph: &Graph, residuals: &[Id], variables: usize) -> Ve
                 Node::Binary(Binary::Mul, a, b) => of(a) + of(b),
                 Node::Binary(Binary::Div, a, b) => of(a) + NONLINEAR * of(b),
                 Node::Select(condition, a, b) => NONLINEAR * of(condition) + of(a).max(of(b)),
-                Node::Fold(Binary::Add, term) => of(term),
+                Node::Fold(Binary::Add, term) | Node::Mapped(_, term) => of(term),
                 _ => NONLINEAR * node.operands().map(of).max().unwrap_or(0),
             };
             degrees.push(degree.min(NONLINEAR));

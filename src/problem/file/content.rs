@@ -9,7 +9,7 @@ use crate::sorting::sort_by_key;
 use crate::text::{Item, Table, number};
 
 /// The tables whose order is that of a point, of its values, or of evaluation.
-const ORDERED: [&str; 3] = ["variables", "constraints", "definitions"];
+const ORDERED: [&str; 4] = ["variables", "constraints", "definitions", "states"];
 
 pub fn canonical(top: Table) -> String {
     let mut text = String::new();

@@ -6,6 +6,7 @@ mod groups;
 mod origin;
 mod parameters;
 mod relocate;
+mod states;
 mod variables;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ pub(crate) use origin::FileOrigin;
 pub(super) use parameters::Given;
 use parameters::Parameters;
 use relocate::relocate;
+use states::{DeclaredState, read_system};
 use toml::de::DeValue;
 
 use super::analysis::Analysis;
@@ -24,7 +26,7 @@ use super::{Auxiliary, Functions, Problem, Shape, Source, Space};
 use crate::error::Result;
 use crate::text::{Document, Fault, Item, Span, Table, clip};
 
-const TOP_KEYS: [&str; 11] = [
+const TOP_KEYS: [&str; 12] = [
     "name",
     "minimize",
     "maximize",
@@ -36,6 +38,7 @@ const TOP_KEYS: [&str; 11] = [
     "variables",
     "parameters",
     "definitions",
+    "states",
 ];
 
 /// `stem` names the problem unless the file does. A built-in uses its compiled formulas, if any.
@@ -105,9 +108,12 @@ impl<'a> Reader<'a> {
         let output_names =
             top.get("outputs").map_or(Ok(Vec::new()), |outputs| self.outputs(outputs))?;
         let simulated = output_names.len();
-        let definitions = self.definitions(entries(top, "definitions")?)?;
+        let states = self.states(entries(top, "states")?)?;
+        let definitions = self.definitions(entries(top, "definitions")?, &states)?;
         let (input_names, inputs) = self.inputs(top.get("inputs"), simulated)?;
+        let objective_span = objective.span();
         let objective = self.expression(objective)?;
+        self.check_lasting([objective], objective_span)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
 
         let Unroller { mut graph, constraints, parameters: values, structural, measured, .. } =
@@ -226,6 +232,7 @@ impl<'a> Reader<'a> {
                 Some(list) => (0..list.len(None)).map(|row| element(list, row)).collect(),
                 None => vec![(name.to_owned(), self.expression(item)?)],
             };
+            self.check_lasting(values.iter().map(|own| own.1), item.span())?;
             let graph = &mut self.unroller.graph;
             let (names, ids): (Vec<_>, Vec<_>) =
                 values.into_iter().map(|(name, own)| (name, graph.id(own))).unzip();
@@ -252,19 +259,67 @@ impl<'a> Reader<'a> {
         items.iter().map(|item| item.text().map(String::from)).collect()
     }
 
+    fn states<'b>(
+        &mut self,
+        entries: Vec<(&str, Span, Item<'b>)>,
+    ) -> Result<Vec<DeclaredState<'b>>, Fault> {
+        let Some((_, span, _)) = entries.first() else { return Ok(Vec::new()) };
+        let time = Symbol::Single(self.unroller.graph.present_time());
+        self.define("time", span.clone(), time).map_err(|_| {
+            Fault::new(span.clone(), "beside [states], `time` is the time within a rate")
+                .help("give your own `time` another name, such as `t`")
+        })?;
+        let (first, mut count) = (self.unroller.scope.symbols.len() as u32, 0);
+        let mut states = Vec::new();
+        for (name, span, item) in entries {
+            let state = DeclaredState::new(item, &mut self.unroller, self.document)?;
+            let symbol = state.symbol(&mut count, &mut self.unroller)?;
+            self.define(name, span, symbol)?;
+            states.push(state);
+        }
+        self.unroller.scope.states = first..first + states.len() as u32;
+        Ok(states)
+    }
+
+    fn is_momentary(&self, value: Scalar) -> bool {
+        matches!(value, Scalar::Node(id) if self.unroller.graph.is_momentary(id))
+    }
+
+    fn check_lasting(
+        &self,
+        values: impl IntoIterator<Item = Scalar>,
+        span: Span,
+    ) -> Result<(), Fault> {
+        match values.into_iter().any(|own| self.is_momentary(own)) {
+            true => {
+                Err(Fault::new(span, "only a rate has a `time`, and present values of the states")
+                    .help("say when a state is meant, as in `blood(12)` or `blood(t[i])`"))
+            }
+            false => Ok(()),
+        }
+    }
+
+    /// The rates may use those above the first that reads a state at some time. One of present values is not reported.
     fn definitions(
         &mut self,
         definitions: Vec<(&str, Span, Item)>,
+        mut states: &[DeclaredState],
     ) -> Result<Vec<(String, Id)>, Fault> {
         let mut read = Vec::new();
         self.unroller.scope.upcoming =
             definitions.iter().rev().map(|(name, ..)| (*name).to_owned()).collect();
         for (name, span, item) in definitions {
+            if !states.is_empty() && item.text().is_ok_and(|own| self.unroller.needs_system(own)) {
+                read_system(std::mem::take(&mut states), &mut self.unroller, self.document)?;
+            }
             let value = self.expression(item)?;
             self.define(name, span, Symbol::Single(value))?;
             self.unroller.scope.upcoming.pop();
-            read.push((name.to_owned(), self.unroller.graph.id(value)));
+            if !self.is_momentary(value) {
+                read.push((name.to_owned(), self.unroller.graph.id(value)));
+            }
         }
+        read_system(states, &mut self.unroller, self.document)?;
         Ok(read)
     }
 
@@ -291,9 +346,11 @@ impl<'a> Reader<'a> {
             }
         };
         for (name, item) in named {
+            let before = self.unroller.constraints.counts();
             self.unroller
                 .constraint(&name, item.text()?)
                 .map_err(|fault| relocate(self.document, fault, item))?;
+            self.check_lasting(self.unroller.constraints.since(before), item.span())?;
         }
         Ok(())
     }

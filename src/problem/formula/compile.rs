@@ -1,14 +1,20 @@
 //! From a graph to a program: which tape computes each node.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use epsade_evaluation::data_loop::{DataLoop, LoopColumn};
+use epsade_evaluation::linear_map::LinearMap;
+use epsade_evaluation::ode::Readings;
 use epsade_evaluation::program::Program;
 use epsade_evaluation::runner::SharedTape;
+use epsade_evaluation::sources::{RowSource, RowSources};
 use epsade_evaluation::tape::{Binary, Tape};
 
 use super::emitter::Emitter;
 use super::graph::{Graph, Id, Node};
+use super::ode_tapes::compile_system;
+use super::states::Component;
 use super::term::Patterns;
 
 /// A fold's node, its function and its term.
@@ -23,6 +29,9 @@ struct Compiler<'a> {
     derived: Vec<Id>,
     /// Where each column of parameters begins among the constants.
     starts: HashMap<u32, usize>,
+    /// Likewise each computed column, and where the next would.
+    computed: HashMap<Id, usize>,
+    constants: usize,
 }
 
 /// `outputs` are single numbers.
@@ -32,19 +41,22 @@ pub fn compile(graph: &Graph, variables: usize, parameters: usize, outputs: &[Id
     let derived: Vec<_> = needed.iter().copied().filter(|&id| is_derived(graph, id)).collect();
     let mut row_parameters = Vec::new();
     let mut starts = HashMap::new();
-    for id in needed {
+    for &id in &needed {
         if let Node::ParameterColumn(column) = graph.nodes[id as usize] {
             starts.insert(column, derived.len() + row_parameters.len());
             row_parameters.extend(graph.columns.get(column).iter().map(|&index| index as u32));
         }
     }
-    let compiler = Compiler {
+    let mut compiler = Compiler {
+        computed: HashMap::new(),
+        constants: derived.len() + row_parameters.len(),
         graph,
         variables,
         totals: loops.iter().flatten().map(|fold| fold.0).zip(0..).collect(),
         derived,
         starts,
     };
+    let sources = compiler.sources(&needed).map(Arc::new);
     let index = |id: Id| match graph.nodes[id as usize] {
         Node::Parameter(index) => index as usize,
         _ => unreachable!("only parameters enter the prelude"),
@@ -53,6 +65,7 @@ pub fn compile(graph: &Graph, variables: usize, parameters: usize, outputs: &[Id
     Program {
         prelude: prelude.emit(parameters, 0, &index),
         row_parameters,
+        sources,
         loops: loops.iter().map(|folds| compiler.data_loop(folds)).collect(),
         values: SharedTape::new(compiler.of_points(outputs)),
     }
@@ -116,18 +129,109 @@ impl Compiler<'_> {
         )
     }
 
+    fn column(&self, id: Id) -> Option<LoopColumn> {
+        match self.graph.nodes[id as usize] {
+            Node::Column(index) => Some(LoopColumn::Numbers(self.graph.columns.get(index).clone())),
+            Node::ParameterColumn(index) => Some(LoopColumn::Constants(self.starts[&index])),
+            node => node.is_source().then(|| LoopColumn::Constants(self.computed[&id])),
+        }
+    }
+
+    /// Room for so many numbers among the constants.
+    fn reserve(&mut self, count: usize) -> usize {
+        self.constants += count;
+        self.constants - count
+    }
+
+    /// A stage for the columns of these nodes, which have the same rows. Returns where each begins.
+    fn formulas(&mut self, terms: &[Id], stages: &mut Vec<RowSource>) -> Vec<usize> {
+        let rows =
+            self.data_loop(&Vec::from_iter(terms.iter().map(|&own| (own, Binary::Add, own))));
+        let starts: Vec<_> =
+            terms.iter().map(|_| self.reserve(LinearMap::padded(rows.rows))).collect();
+        stages.push(RowSource::Formulas { rows, first: starts[0] });
+        starts
+    }
+
+    /// The columns of one map or of one system are computed together. Systems come first, as no map enters them.
+    fn sources(&mut self, needed: &[Id]) -> Option<RowSources> {
+        let graph = self.graph;
+        let mut depths = HashMap::new();
+        let mut groups = BTreeMap::<_, Vec<Id>>::new();
+        for &id in needed.iter().filter(|_| graph.has_states || !graph.maps.is_empty()) {
+            let node = graph.nodes[id as usize];
+            let mut depth =
+                node.operands().filter_map(|own| depths.get(&own)).copied().max().unwrap_or(0);
+            match node {
+                Node::State { system, .. } => groups.entry((0, system)).or_default().push(id),
+                Node::Mapped(map, _) => {
+                    depth += 1;
+                    groups.entry((depth, map)).or_default().push(id);
+                }
+                _ => {}
+            }
+            depths.insert(id, depth);
+        }
+        let mut stages = Vec::new();
+        for ((depth, key), nodes) in groups {
+            for &id in &nodes {
+                let start = self.reserve(graph.rows[id as usize] as usize);
+                self.computed.insert(id, start);
+            }
+            if depth == 0 {
+                self.integration(key, &nodes, &mut stages);
+                continue;
+            }
+            let inputs = nodes.iter().flat_map(|&id| graph.nodes[id as usize].operands());
+            let starts = self.formulas(&inputs.collect::<Vec<_>>(), &mut stages);
+            let columns =
+                starts.into_iter().zip(&nodes).map(|(from, id)| [from, self.computed[id]]);
+            stages.push(RowSource::Mapped {
+                map: graph.maps[key as usize].clone(),
+                columns: columns.collect(),
+            });
+        }
+        let (variables, record) = (self.variables, self.variables + self.constants);
+        (!stages.is_empty()).then_some(RowSources { stages, variables, record })
+    }
+
+    fn integration(&mut self, system: Id, nodes: &[Id], stages: &mut Vec<RowSource>) {
+        let mut by_time = BTreeMap::<Id, Vec<_>>::new();
+        for id in nodes {
+            if let Node::State { time, component, .. } = self.graph.nodes[*id as usize] {
+                by_time
+                    .entry(time)
+                    .or_default()
+                    .push((Component::of(component), self.computed[id]));
+            }
+        }
+        let sensitive = by_time.values().flatten().filter_map(|own| own.0.variable);
+        let sensitive = Vec::from_iter(BTreeSet::from_iter(sensitive));
+        let mut tapes =
+            compile_system(self.graph, system, &sensitive, self.variables, &self.derived);
+        for (time, wanted) in by_time {
+            let column = |(Component { state, variable }, start): (Component, usize)| {
+                let block =
+                    variable.map_or(0, |own| sensitive.partition_point(|&other| other <= own));
+                [block * tapes.states + state, start]
+            };
+            tapes.readings.push(Readings {
+                times: self
+                    .column(time)
+                    .unwrap_or_else(|| LoopColumn::Constants(self.formulas(&[time], stages)[0])),
+                rows: self.graph.rows[time as usize] as usize,
+                columns: wanted.into_iter().map(column).collect(),
+            });
+        }
+        stages.push(RowSource::Integrated(tapes.into()));
+    }
+
     fn data_loop(&self, folds: &[FoldNode]) -> DataLoop {
         let graph = self.graph;
         let terms: Vec<_> = folds.iter().map(|fold| fold.2).collect();
         let is_input = |id| is_single(graph, id);
         let body = Emitter::new(Patterns { graph, is_input: &is_input }, &terms);
-        let column = |id: Id| match graph.nodes[id as usize] {
-            Node::Column(index) => {
-                Some((id, LoopColumn::Numbers(graph.columns.get(index).clone())))
-            }
-            Node::ParameterColumn(index) => Some((id, LoopColumn::Constants(self.starts[&index]))),
-            _ => None,
-        };
+        let column = |id: Id| Some((id, self.column(id)?));
         let (inputs, columns): (Vec<_>, Vec<_>) = body.needed().filter_map(column).unzip();
         let invariants: Vec<_> = body.needed().filter(|&id| is_input(id)).collect();
         let home = |id: Id| {

@@ -32,6 +32,15 @@ impl Constraints {
         self.inequalities.len() + self.equalities.len()
     }
 
+    pub fn counts(&self) -> [usize; 2] {
+        [self.inequalities.len(), self.equalities.len()]
+    }
+
+    /// The values of those that have come since it had these counts.
+    pub fn since(&self, counts: [usize; 2]) -> impl Iterator<Item = Scalar> {
+        self.inequalities[counts[0]..].iter().chain(&self.equalities[counts[1]..]).map(|own| own.1)
+    }
+
     pub fn is_full(&self) -> bool {
         self.len() > limits::CONSTRAINTS
     }

@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::hint::black_box;
 use std::sync::Arc;
 
+use epsade_evaluation::linear_map::LinearMap;
 use epsade_evaluation::tape::{Binary, Unary};
 use epsade_kernels::elementary::{LARGEST_WHOLE_EXPONENT, whole_power};
 use hashbrown::HashTable;
@@ -30,17 +31,41 @@ pub enum Node {
     ParameterColumn(u32),
     /// The sum, product, least or greatest of a node's values, taken in the order of its rows.
     Fold(Binary, Id),
+    /// One of the graph's linear maps, of all the rows of a node.
+    Mapped(u32, Id),
+    /// Within a rate: the time for 0, and else the present value of the component before this number.
+    Present(u32),
+    /// An item and the rest of a list, which has no value. A system of equations is such a list.
+    Pair(Id, Id),
+    /// A system's component at the time of each row.
+    State {
+        system: Id,
+        time: Id,
+        component: u32,
+    },
 }
 
 impl Node {
     pub fn operands(self) -> impl Iterator<Item = Id> {
         let (operands, count) = match self {
-            Self::Unary(_, a) | Self::Fold(_, a) => ([a; 3], 1),
-            Self::Binary(_, a, b) => ([a, b, b], 2),
+            Self::Unary(_, a) | Self::Fold(_, a) | Self::Mapped(_, a) => ([a; 3], 1),
+            Self::Binary(_, a, b) | Self::Pair(a, b) | Self::State { system: a, time: b, .. } => {
+                ([a, b, b], 2)
+            }
             Self::Select(a, b, c) => ([a, b, c], 3),
-            _ => ([0; 3], 0),
+            Self::Constant(_)
+            | Self::Variable(_)
+            | Self::Parameter(_)
+            | Self::Column(_)
+            | Self::ParameterColumn(_)
+            | Self::Present(_) => ([0; 3], 0),
         };
         operands.into_iter().take(count)
+    }
+
+    /// Whether its rows are computed whole, before any loop.
+    pub fn is_source(self) -> bool {
+        matches!(self, Self::Mapped(..) | Self::State { .. })
     }
 
     fn digest(self) -> u64 {
@@ -96,6 +121,8 @@ pub struct Graph {
     /// How many rows each node has, or 0 for a single number.
     pub rows: Vec<u32>,
     pub columns: Columns,
+    pub maps: Vec<Arc<LinearMap>>,
+    pub has_states: bool,
     pub(super) folds: usize,
     /// Each sum that was unrolled, with its term.
     pub(super) unrolled_sums: Vec<[Id; 2]>,
@@ -116,6 +143,24 @@ impl Graph {
         } else {
             format!("{} operations", limits::OPERATIONS)
         }
+    }
+
+    /// In order, `roots` and all that they are computed from, as far as `enters` lets the search go on from a node.
+    pub fn reached(&self, roots: &[Id], enters: impl Fn(Id, Node) -> bool) -> Vec<Id> {
+        let mut found = std::collections::BTreeSet::new();
+        let mut pending = roots.to_vec();
+        while let Some(id) = pending.pop() {
+            let node = self.nodes[id as usize];
+            if found.insert(id) && enters(id, node) {
+                pending.extend(node.operands());
+            }
+        }
+        found.into_iter().collect()
+    }
+
+    /// Whether any of them is computed from a node of this kind.
+    pub fn reads(&self, roots: &[Id], is_of_kind: impl Fn(Node) -> bool) -> bool {
+        self.reached(roots, |_, _| true).iter().any(|&id| is_of_kind(self.nodes[id as usize]))
     }
 
     /// A copy without the index of its nodes, and with 0 in place of all that `outputs` do not read.
@@ -146,6 +191,8 @@ impl Graph {
             varies: needed(&self.varies, &is_needed, false),
             rows: needed(&self.rows, &is_needed, 0),
             columns: self.columns.only(&columns),
+            maps: self.maps.clone(),
+            has_states: self.has_states,
             folds: self.folds,
             unrolled_sums: Vec::new(),
             keeps_loops: self.keeps_loops,
@@ -158,7 +205,7 @@ impl Graph {
     }
 
     fn intern(&mut self, node: Node) -> Id {
-        let Self { nodes, varies, rows, columns, known, .. } = self;
+        let Self { nodes, varies, rows, columns, maps, known, .. } = self;
         if let Some(&id) = known.find(node.digest(), |&id| nodes[id as usize] == node) {
             return id;
         }
@@ -168,12 +215,13 @@ impl Graph {
         }
         let id = nodes.len() as Id;
         varies.push(
-            matches!(node, Node::Variable(_) | Node::Fold(..))
+            matches!(node, Node::Variable(_) | Node::Fold(..) | Node::Present(_))
                 || node.operands().any(|id| varies[id as usize]),
         );
         rows.push(match node {
             Node::Column(index) | Node::ParameterColumn(index) => columns.get(index).len() as u32,
             Node::Fold(..) => 0,
+            Node::Mapped(map, _) => maps[map as usize].outputs() as u32,
             _ => node.operands().map(|id| rows[id as usize]).max().unwrap_or(0),
         });
         // Growing by itself, the table would look its nodes up in no order, and miss the cache.

@@ -146,11 +146,7 @@ impl Unroller {
             }
         }
         let settled = |_: &_, id: Id| Scalar::Known(self.settled[&id]);
-        let column = self.graph.rebuild(
-            &nodes,
-            &|graph, index, _| graph.insert(Node::Column(index)),
-            &settled,
-        );
+        let column = self.graph.rebuild(&nodes, &|graph, column| graph.insert(column), &settled);
         Ok(column.and_then(|column| self.graph.numbers(column)).unwrap_or(Numbers::One(f64::NAN)))
     }
 
@@ -172,9 +168,14 @@ impl Unroller {
                     self.structural.insert(index as usize);
                     self.parameters[index as usize]
                 }
-                Node::Variable(_) | Node::Column(_) | Node::ParameterColumn(_) | Node::Fold(..) => {
-                    f64::NAN
-                }
+                Node::Variable(_)
+                | Node::Column(_)
+                | Node::ParameterColumn(_)
+                | Node::Fold(..)
+                | Node::Mapped(..)
+                | Node::Present(_)
+                | Node::Pair(..)
+                | Node::State { .. } => f64::NAN,
                 Node::Unary(function, x) => function.of(of(x)),
                 Node::Binary(function, x, y) => function.of(of(x), of(y)),
                 Node::Select(condition, then, otherwise) => {

@@ -7,14 +7,20 @@
 
 mod columns;
 mod compile;
+mod composite;
 mod constraints;
 mod emitter;
 mod graph;
 mod indices;
 mod lexer;
+mod ode_tapes;
 mod parser;
+mod partials;
 mod rows;
 mod scope;
+mod states;
+mod switches;
+mod tangents;
 mod term;
 mod unroll;
 
@@ -22,5 +28,7 @@ pub(super) use compile::compile;
 pub(super) use constraints::Constraints;
 pub(super) use graph::{Graph, Id, Node, Relation, Scalar};
 pub(super) use lexer::is_name;
+pub(super) use partials::{Partials, is_zero};
 pub(super) use scope::Symbol;
+pub(super) use states::{Component, StateEquation};
 pub(super) use unroll::Unroller;

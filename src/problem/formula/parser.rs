@@ -24,6 +24,11 @@ pub enum Postfix {
     Unary(Unary),
     Binary(Binary),
     Compare(Relation),
+    Voigt,
+    /// After the place: the symbols of the knots' places and heights.
+    Interp([u32; 2]),
+    /// After a state and a time.
+    StateAt,
     /// After a range's two ends. `end` is the position of its `Next`; a family has no `fold`.
     Range {
         fold: Option<Binary>,
@@ -60,8 +65,14 @@ impl Placed {
 
 type Parsed<T = ()> = Result<T, Fault>;
 
-pub fn expression(text: &str, scope: &Scope) -> Parsed<Vec<Placed>> {
+/// `index` is that of a range around it.
+pub fn expression<'a>(
+    text: &'a str,
+    scope: &'a Scope,
+    index: Option<&'a str>,
+) -> Parsed<Vec<Placed>> {
     let mut parser = Parser::new(text, scope)?;
+    parser.indices.extend(index);
     parser.sum()?;
     if let Token::Relation(_) = parser.token {
         let help = "a comparison belongs under constraints, or in if(a < b, then, otherwise)";
@@ -291,7 +302,7 @@ impl<'a> Parser<'a> {
         match token {
             Token::Number(value) => self.push(Postfix::Number(value), span.start).map(drop),
             Token::Name(name) => match scope::function(name) {
-                Some(function) if self.token == Token::Symbol('(') => {
+                Some(function) if self.token == Token::Symbol('(') && !self.is_state(name) => {
                     self.call(name, function, span.start)
                 }
                 _ => self.name(name, span),
@@ -330,7 +341,19 @@ impl<'a> Parser<'a> {
                     .help(format!("write {name}[i, j]")),
             });
         }
-        self.push(step, span.start).map(drop)
+        self.push(step, span.start)?;
+        if matches!(step, Postfix::Symbol(own) if self.scope.states.contains(&own))
+            && self.eat('(')?
+        {
+            self.sum()?;
+            self.expect(Token::Symbol(')'), "`)`")?;
+            self.push(Postfix::StateAt, span.start)?;
+        }
+        Ok(())
+    }
+
+    fn is_state(&self, name: &str) -> bool {
+        self.scope.find(name).is_some_and(|own| self.scope.states.contains(&own))
     }
 
     fn is_upcoming(&self, name: &str) -> bool {
@@ -388,6 +411,8 @@ impl<'a> Parser<'a> {
         let (step, wanted) = match function {
             Callee::If => return self.conditional(start),
             Callee::Len => return self.length(start),
+            Callee::Interp => return self.interpolation(start),
+            Callee::Voigt => (Postfix::Voigt, 3),
             Callee::Fold(fold) => return self.fold(fold, start),
             Callee::Unary(function) => (Postfix::Unary(function), 1),
             Callee::Binary(function) => (Postfix::Binary(function), 2),
@@ -400,7 +425,7 @@ impl<'a> Parser<'a> {
             );
             return Err(fault.help(format!(
                 "write {name}({}); decimals take a point",
-                ["x", "x, y"][wanted - 1]
+                ["x", "x, y", "x, sigma, gamma"][wanted - 1]
             )));
         }
         self.push(step, start).map(drop)
@@ -421,6 +446,23 @@ impl<'a> Parser<'a> {
         }
         self.expect(Token::Symbol(')'), "`)`")?;
         self.push(Postfix::Length { symbol, of_row: given == 1 }, start).map(drop)
+    }
+
+    fn interpolation(&mut self, start: usize) -> Parsed {
+        let help = "write interp(x, places, heights), with the names of two lists";
+        self.sum()?;
+        let mut lists = [0; 2];
+        for list in &mut lists {
+            self.expect(Token::Symbol(','), "`,`").map_err(|fault| fault.help(help))?;
+            let symbol =
+                if let Token::Name(name) = self.token { self.scope.find(name) } else { None };
+            *list = symbol
+                .filter(|&own| self.scope.symbols[own as usize].1.rank() == 1)
+                .ok_or_else(|| self.fault("expected a list's name", help))?;
+            self.advance()?;
+        }
+        self.expect(Token::Symbol(')'), "`)`")?;
+        self.push(Postfix::Interp(lists), start).map(drop)
     }
 
     fn fold(&mut self, fold: Binary, start: usize) -> Parsed {

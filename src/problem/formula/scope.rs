@@ -60,6 +60,8 @@ pub struct Scope {
     positions: HashMap<String, u32>,
     /// Definitions not yet read, so that their early use gets the right message.
     pub upcoming: Vec<String>,
+    /// The positions of the symbols that are states.
+    pub states: std::ops::Range<u32>,
 }
 
 /// Letters that look alike and differ between keyboards and papers count as one.
@@ -112,6 +114,8 @@ pub enum Callee {
     Fold(Binary),
     If,
     Len,
+    Voigt,
+    Interp,
 }
 
 pub const FUNCTIONS: &[(&str, Callee)] = &[
@@ -135,6 +139,13 @@ pub const FUNCTIONS: &[(&str, Callee)] = &[
     ("ceil", Callee::Unary(Unary::Ceil)),
     ("round", Callee::Unary(Unary::Round)),
     ("erf", Callee::Unary(Unary::Erf)),
+    ("erfc", Callee::Unary(Unary::Erfc)),
+    ("voigt", Callee::Voigt),
+    ("interp", Callee::Interp),
+    ("soft_l1", Callee::Binary(Binary::SoftL1)),
+    ("huber", Callee::Binary(Binary::Huber)),
+    ("cauchy", Callee::Binary(Binary::Cauchy)),
+    ("poisson", Callee::Binary(Binary::Poisson)),
     ("atan2", Callee::Binary(Binary::Atan2)),
     ("pow", Callee::Binary(Binary::Pow)),
     ("sum", Callee::Fold(Binary::Add)),

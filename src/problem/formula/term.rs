@@ -122,7 +122,11 @@ impl Patterns<'_> {
             | Node::Parameter(_)
             | Node::Column(_)
             | Node::ParameterColumn(_)
-            | Node::Fold(..) => Form::Input,
+            | Node::Fold(..)
+            | Node::Mapped(..)
+            | Node::Present(_)
+            | Node::Pair(..)
+            | Node::State { .. } => Form::Input,
             Node::Constant(bits) => Form::Constant(f64::from_bits(bits)),
             Node::Unary(function, x) => Form::Unary(function, x),
             Node::Select(condition, then, otherwise) => Form::Select(condition, then, otherwise),

@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashMap};
 use epsade_evaluation::tape::Binary;
 
 use super::constraints::Constraints;
-use super::graph::{Graph, Id, Scalar};
+use super::graph::{Graph, Id, Node, Scalar};
 use super::parser::{self, Placed, Postfix};
 use super::rows::LEAST_LOOP_ROWS;
 use super::scope::Scope;
@@ -19,6 +19,8 @@ pub struct Unroller {
     pub graph: Graph,
     pub scope: Scope,
     pub constraints: Constraints,
+    /// The differential equations, once they have been read.
+    pub system: Option<Id>,
     /// The present value of each parameter.
     pub parameters: Vec<f64>,
     /// The parameters that a range or an index depends on: another value needs another graph.
@@ -55,8 +57,87 @@ struct Range {
 
 impl Unroller {
     pub fn expression(&mut self, text: &str) -> Result<Scalar, Fault> {
-        self.run(&parser::expression(text, &self.scope)?, "")?;
+        self.run(&parser::expression(text, &self.scope, None)?, "")?;
         Ok(self.pop())
+    }
+
+    /// The formula of an array's element, in which `i` is its number.
+    pub fn element_formula(&mut self, text: &str, number: usize) -> Result<Scalar, Fault> {
+        let steps = parser::expression(text, &self.scope, Some("i"))?;
+        let index = number as f64;
+        self.ranges.push(Range {
+            index,
+            last: index,
+            start: 0,
+            fold: None,
+            total: None,
+            column: None,
+            fault: None,
+        });
+        self.run(&steps, "")?;
+        self.ranges.pop();
+        Ok(self.pop())
+    }
+
+    /// Whether a formula reads a state at some time.
+    pub fn needs_system(&self, text: &str) -> bool {
+        let is_reading = |own: &Placed| matches!(own.step, Postfix::StateAt);
+        parser::expression(text, &self.scope, None).is_ok_and(|steps| steps.iter().any(is_reading))
+    }
+
+    fn state_at(&mut self, span: Span) -> Result<Scalar, Fault> {
+        let (state, time) = self.pop_pair();
+        let state = self.graph.id(state);
+        let Node::Present(place @ 1..) = self.graph.nodes[state as usize] else {
+            return Ok(Scalar::Known(0.0));
+        };
+        let system = self.system.ok_or_else(|| {
+            Fault::new(span.clone(), "a state's formulas cannot read a state at another time")
+                .help("write its name alone for its present value; there are no delays")
+        })?;
+        match self.graph.state_at(system, place as usize - 1, time) {
+            Err(_) if self.is_ruled_out() => Ok(Scalar::Known(0.0)),
+            value => value.map_err(|error| Fault::new(span, error.to_string())),
+        }
+    }
+
+    fn interpolation(&mut self, lists: [u32; 2], span: Span) -> Result<Scalar, Fault> {
+        let [(first, places), (second, heights)] =
+            lists.map(|own| &self.scope.symbols[own as usize]);
+        let count = places.len(None);
+        if count != heights.len(None) || count == 0 {
+            let message =
+                format!("`{first}` has {count} numbers, and `{second}` has {}", heights.len(None));
+            return Err(Fault::new(span, message).help("give a height for each place"));
+        }
+        let knots: Vec<_> =
+            (0..count).map(|row| [places, heights].map(|own| own.get([row, 0]))).collect();
+        let is_falling = |pair: &[[Scalar; 2]]| matches!((pair[0][0], pair[1][0]), (Scalar::Known(a), Scalar::Known(b)) if b < a);
+        if knots.windows(2).any(is_falling) {
+            return Err(Fault::new(span, format!("`{first}` is not in ascending order"))
+                .help("sort the rows by it"));
+        }
+        self.measured.extend([first.clone(), second.clone()]);
+        let x = self.pop();
+        Ok(self.graph.interpolated(x, &knots))
+    }
+
+    fn binary(&mut self, function: Binary, span: Span) -> Result<Scalar, Fault> {
+        let (x, y) = self.pop_pair();
+        if let Some(counts) = self
+            .graph
+            .numbers(y)
+            .filter(|_| function == Binary::Poisson && self.branches.is_empty())
+            && let Some(count) =
+                (0..self.graph.rows_of(y).max(1)).map(|row| counts.at(row)).find(|&own| own < 0.0)
+        {
+            let fault = Fault::new(
+                span,
+                format!("a count cannot be negative, and one is {}", number(count)),
+            );
+            return Err(fault.help("give the raw counts, and put their background into the mean"));
+        }
+        Ok(self.graph.binary(function, x, y))
     }
 
     pub fn constraint(&mut self, name: &str, text: &str) -> Result<(), Fault> {
@@ -111,10 +192,13 @@ impl Unroller {
                     let x = self.pop();
                     Some(self.graph.unary(function, x))
                 }
-                Postfix::Binary(function) => {
-                    let (x, y) = self.pop_pair();
-                    Some(self.graph.binary(function, x, y))
+                Postfix::Binary(function) => Some(self.binary(function, placed.span())?),
+                Postfix::Voigt => {
+                    let ((sigma, gamma), x) = (self.pop_pair(), self.pop());
+                    Some(self.graph.voigt(x, sigma, gamma))
                 }
+                Postfix::Interp(lists) => Some(self.interpolation(lists, placed.span())?),
+                Postfix::StateAt => Some(self.state_at(placed.span())?),
                 Postfix::Compare(relation) => {
                     let (x, y) = self.pop_pair();
                     Some(self.graph.compare(relation, x, y))

@@ -2,11 +2,13 @@
 //! have written.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::description::Description;
 use super::row_file::{Numbering, RowFile};
 use super::writer::{Existing, Writer};
 use crate::error::{Result, input, require};
+use crate::method::{GOODNESS, Include};
 use crate::sorting::sort_by_key;
 use crate::storage;
 use crate::sweep::plan::Plan;
@@ -44,8 +46,9 @@ fn merge_files(files: Vec<RowFile>, out: &Path, existing: Existing) -> Result<u6
     files.iter().try_for_each(|file| Description::add_roles(&file.path, &mut roles, false))?;
     Description::add_roles(out, &mut roles, true)?;
     let sweeps = sweeps_of(files)?;
-    let plan = sweeps[0][0]
-        .plan
+    let widest = sweeps.iter().flatten().map(|file| &file.plan).find(|own| own.has_goodness());
+    let plan = widest
+        .unwrap_or(&sweeps[0][0].plan)
         .with_seeds(sweeps.iter().flat_map(|shards| shards[0].plan.seed_ranges()).collect());
     require!(
         plan.is_sound(),
@@ -62,6 +65,7 @@ fn merge_files(files: Vec<RowFile>, out: &Path, existing: Existing) -> Result<u6
 fn copy_rows(sweeps: &[Vec<RowFile>], plan: &Plan, writer: &mut Writer) -> Result<()> {
     let encoder = writer.encoder();
     let mut numbering = Numbering::new(plan, [1, 1]);
+    let columns: Option<Arc<[String]>> = plan.included.as_deref().map(Arc::from);
     let mut unfinished = Vec::new();
     for (position, shards) in sweeps.iter().enumerate() {
         let is_new = |seed| {
@@ -73,6 +77,10 @@ fn copy_rows(sweeps: &[Vec<RowFile>], plan: &Plan, writer: &mut Writer) -> Resul
             let contents = file.read(&mut |_, row| {
                 if is_new(row.solution.seed) {
                     let mut row = row.clone();
+                    row.included
+                        .iter_mut()
+                        .zip(&columns)
+                        .for_each(|(own, columns)| own.widen(columns));
                     runs.push(numbering.number(&mut row)?);
                     rows.push(row);
                 }
@@ -100,11 +108,20 @@ fn copy_rows(sweeps: &[Vec<RowFile>], plan: &Plan, writer: &mut Writer) -> Resul
     Ok(())
 }
 
+/// But for their seeds, and for the columns of goodness, which a row may lack.
+fn are_alike(a: &Plan, b: &Plan) -> bool {
+    let mut plans = [a, b].map(|own| own.with_seeds(b.seed_ranges().collect()));
+    for plan in &mut plans {
+        plan.include.retain(|own| *own != Include::Goodness.to_string());
+        plan.included.iter_mut().for_each(|own| own.retain(|name| !GOODNESS.contains(&&**name)));
+    }
+    plans[0] == plans[1]
+}
+
 /// The files by their seeds, each set being all the shards of one sweep.
 fn sweeps_of(mut files: Vec<RowFile>) -> Result<Vec<Vec<RowFile>>> {
     // The sweep that most files are of is the one meant.
-    let is_like =
-        |a: &RowFile, b: &RowFile| a.plan.with_seeds(b.plan.seed_ranges().collect()) == b.plan;
+    let is_like = |a: &RowFile, b: &RowFile| are_alike(&a.plan, &b.plan);
     let kin = |file: &&RowFile| files.iter().filter(|other| is_like(file, other)).count();
     let model = files
         .iter()
@@ -123,7 +140,7 @@ fn sweeps_of(mut files: Vec<RowFile>) -> Result<Vec<Vec<RowFile>>> {
     });
     let mut faults: Vec<_> = foreign.collect();
     let model = model.plan.clone();
-    files.retain(|file| model.with_seeds(file.plan.seed_ranges().collect()) == file.plan);
+    files.retain(|file| are_alike(&model, &file.plan));
 
     let seeds = |file: &RowFile| file.plan.seed_ranges().collect::<Vec<_>>();
     let mut sweeps = Vec::<Vec<RowFile>>::new();

@@ -14,7 +14,9 @@ from .._cases import CaseColumn, Cases, Ragged
 from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, Words, checked, floats, unmasked, words
 from .._results import Columns
-from .model import Model, check_some_are_free, fitted, names_of, problem_of
+from .losses import Loss
+from .misfit import Misfit, Model
+from .model import check_some_are_free, fitted, names_of, problem_of
 
 # Whole numbers are exact up to here.
 _LARGEST_LABEL = 2**53
@@ -31,6 +33,8 @@ def fit(
     sigma: Any = None,
     constraints: Any = (),
     *,
+    loss: str = "linear",
+    f_scale: float = 1.0,
     effort: str = "normal",
     include: Words = (),
     seed: int = 1,
@@ -56,13 +60,14 @@ def fit(
             mapping is matched with the groups by its labels.
         sigma: Each point's standard deviation, up to a common factor.
         constraints: As for `minimize`, on the array of the variables.
+        loss, f_scale: As for `curve_fit`.
         effort: ``"local"`` runs one search from ``start``.
 
     The other arguments are those of `sweep`.
 
     Returns:
         A sweep's table with a row for each group: its labels, ``x.NAME``, ``stderr.NAME``,
-        ``points``, and ``remarks`` on whatever is withheld.
+        ``points``, ``r_squared``, ``reduced_chi_squared``, ``aic``, and ``remarks`` on whatever is withheld.
     """
     if isinstance(data, str | os.PathLike):
         raise TypeError("`data` must be a table, not a path; read it first, as by pandas.read_csv")
@@ -77,6 +82,8 @@ def fit(
     count = len(columns["y"])
     if count == 0:
         raise ValueError("there are no rows to fit")
+    misfit = Misfit(f, Loss.checked(loss, f_scale), is_complex=columns["y"].dtype.kind == "c")
+    misfit.loss.check_data(columns["y"], sigma is not None)
     if "sigma" in columns and columns["sigma"].size == 1:
         columns["sigma"] = np.full(count, columns["sigma"].item())
     for title, own in columns.items():
@@ -106,18 +113,29 @@ def fit(
         own_keys = [own.tolist() if own.dtype.kind != "M" else [*own] for own in keys]
         cases.index = own_keys[0] if len(keys) == 1 else [*zip(*own_keys, strict=True)]
     for title, own in columns.items():
-        width = np.uintp(own[0].size)
-        cases.arrays.append((title, Ragged(own[rows].ravel(), ends * width, own.shape[1:])))
-    start = _starts(start, cases, box.names) if callable(start) else _by_keys(start, titles)
+        if misfit.is_complex and title != "x":
+            parts = np.concatenate([own[rows].real, own[rows].imag if title == "y" else own[rows]])
+            order = np.argsort(np.tile(groups[rows], 2), kind="stable")
+            cases.arrays.append((title, Ragged(parts[order], ends * np.uintp(2))))
+        else:
+            width = np.uintp(own[0].size)
+            cases.arrays.append((title, Ragged(own[rows].ravel(), ends * width, own.shape[1:])))
+    start = (
+        _starts(start, cases, box.names, misfit.is_complex)
+        if callable(start)
+        else _by_keys(start, titles)
+    )
     cases.place(box.names, start, None)
 
-    make = partial(problem_of, f, box, cases, constraints=constraints, has_guess=start is not None)
+    make = partial(
+        problem_of, misfit, box, cases, constraints=constraints, has_guess=start is not None
+    )
     options = checked(
         seed=seed,
         max_evals=max_evals,
         max_time=max_time,
         threads=threads,
-        include=["errors", *words(include)],
+        include=["errors", "goodness", *words(include)],
         options={"effort": effort},
     )
     planned = {"out": out, "resume": resume, "overwrite": overwrite, "progress": progress}
@@ -165,6 +183,8 @@ def _numbers(role: str, given: Any, data: Any, index: Any) -> Floats:
     if values.dtype.kind == "O":
         is_gap = np.array([_is_gap(own) for own in values.flat]).reshape(values.shape)
         values = np.where(is_gap, np.nan, values)
+    if values.dtype.kind == "c" and role == "y":
+        return np.atleast_1d(values)
     try:
         if values.dtype.kind in "mMc":
             raise ValueError(f"it holds {values.dtype}")
@@ -207,11 +227,12 @@ def _labels(values: NDArray[Any]) -> Floats | list[str]:
     return values.astype(float) if is_exact else [str(value) for value in values]
 
 
-def _starts(guess: Any, cases: Cases, names: list[str]) -> Floats:
+def _starts(guess: Any, cases: Cases, names: list[str], is_complex: bool) -> Floats:
     starts = np.full((cases.count or 0, len(names)), np.nan)
     for case in np.flatnonzero(dict(cases.arrays)["y"].sizes >= cases.least_points):
         arrays = cases.arrays_of(int(case))
-        own = guess(arrays["x"].T, arrays["y"])
+        y = [1, 1j] @ arrays["y"].reshape(2, -1) if is_complex else arrays["y"]
+        own = guess(arrays["x"].T, y)
         if isinstance(own, Mapping):
             own = dict.fromkeys(names, np.nan) | dict(own)
             for name in own.keys() - set(names):

@@ -17,7 +17,9 @@ from .._cases import CaseColumn, Cases, Ragged
 from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, checked, floats, is_masked_array, unmasked
 from .._results import Columns
-from .model import Model, check_some_are_free, fitted, names_of, problem_of
+from .losses import Loss
+from .misfit import Misfit, Model
+from .model import check_some_are_free, fitted, names_of, problem_of
 
 _AXES = {1: ["case"], 2: ["row", "column"]}
 _OF_MINPACK = "ftol xtol gtol epsfcn factor diag col_deriv x_scale verbose diff_step tr_solver"
@@ -45,6 +47,7 @@ class _Curves:
     sigma: Floats | None = None
     covariance: Floats | None = None
     own_x: Floats | None = None
+    is_complex: bool = False
 
     def take_sigma(self, sigma: Floats, batch: tuple[int, ...]) -> None:
         length = self.y.shape[1]
@@ -112,11 +115,23 @@ class _Curves:
             self.own_x = np.nan_to_num(self.own_x)
         return has_gaps and self.covariance is None
 
+    def split_into_parts(self) -> None:
+        """Complex data become their real parts, and after them their imaginary ones."""
+        self.is_complex = self.y.dtype.kind == "c"
+        if not self.is_complex:
+            return
+        self.y = np.where(np.isnan(self.y), complex(np.nan, np.nan), self.y)
+        self.y = np.hstack([self.y.real, self.y.imag])
+        if self.sigma is not None:
+            self.sigma = np.concatenate([self.sigma, self.sigma], axis=-1)
+        if self.covariance is not None:
+            self.covariance = np.kron(np.eye(2), self.covariance)
+
     def whitening(self) -> Floats | None:
         if self.covariance is None:
             return None
         try:
-            return np.linalg.inv(np.linalg.cholesky(self.covariance))
+            return np.tril(np.linalg.inv(np.linalg.cholesky(self.covariance)))
         except np.linalg.LinAlgError:
             raise ValueError("`sigma` must be positive definite.") from None
 
@@ -135,6 +150,8 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
     effort: str = "normal",
     max_time: float | None = None,
     threads: int | None = None,
@@ -153,6 +170,7 @@ def curve_fit(
     broadcast. A case of a batch that cannot be fitted gives NaN, and one warning counts them.
 
     Args:
+        loss, f_scale: One of SciPy's robust losses with its scale, or ``"poisson"`` for counts.
         effort: ``"local"`` runs one search from ``p0``, as SciPy does. ``"quick"``, ``"normal"``
             and ``"thorough"`` also look for better optima.
 
@@ -164,9 +182,12 @@ def curve_fit(
     _check_keywords(method, nan_policy, kwargs)
     names = names_of(f, None if p0 is None else np.shape(np.atleast_1d(p0))[-1])
     curves, batch = _read(xdata, ydata, sigma, partial(_shape_of_values, f, p0, len(names)))
+    own_loss = Loss.checked(loss, f_scale)
+    own_loss.check_data(curves.y.reshape(*batch, -1), sigma is not None)
     allows_gaps = nan_policy == "omit" or any(map(is_masked_array, (xdata, ydata)))
     curves = curves.without_common_gaps() if allows_gaps else curves
     has_gaps = curves.checked_for_gaps(allows_gaps, bool(batch))
+    curves.split_into_parts()
 
     p0 = _by_name("p0", p0, names, ydata)
     if isinstance(bounds, list | tuple):
@@ -187,14 +208,16 @@ def curve_fit(
         cases.abscissa = abscissa
     box = _placed(cases, names, p0, bounds, batch)
     check_some_are_free(box)
-    shared = {"x": curves.x, "sigma": curves.sigma, "whitening": curves.whitening()}
-    make = partial(problem_of, f, box, cases, has_gaps=has_gaps, has_guess=p0 is not None, **shared)
+    shared = curves.x, curves.sigma, curves.whitening(), has_gaps, curves.is_complex
+    misfit = Misfit(f, own_loss, *shared)
+    make = partial(problem_of, misfit, box, cases, has_guess=p0 is not None)
     options = checked(
         seed=seed,
         max_evals=int(min(max(budget, _BUDGETS[0]), _BUDGETS[1])) if budget else None,
         max_time=max_time,
         threads=threads,
-        include=["covariance"] + ["absolute-errors"] * bool(absolute_sigma),
+        include=["covariance", *["goodness"] * (full_output or out is not None)]
+        + ["absolute-errors"] * bool(absolute_sigma),
         options={"effort": effort},
     )
     planned = {"out": out, "resume": resume, "overwrite": overwrite, "progress": progress}
@@ -205,11 +228,8 @@ def curve_fit(
         return popt, pcov
     details: dict[str, Any] = {"nfev": table["evaluations"].reshape(batch)[()], "table": table}
     if not batch:
-        residuals = np.ravel(f(curves.x, *popt)) - curves.y[0]
-        residuals = residuals if curves.sigma is None else residuals / curves.sigma
-        details["fvec"] = (
-            residuals if curves.covariance is None else shared["whitening"] @ residuals
-        )
+        y = curves.y[0]
+        details["fvec"] = misfit.weighted(misfit.values(popt, y, {}), y, {})
     return popt, pcov, details, "; ".join(sorted(set(table["stop"]))), 1
 
 
@@ -222,9 +242,7 @@ def _check_keywords(method: str | None, nan_policy: str | None, others: dict[str
         raise ValueError("`nan_policy='propagate'` is not supported by this function.")
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
-    if others.pop("loss", "linear") != "linear":
-        raise ValueError("`loss` is not supported; minimize a sum of scipy.special.huber instead")
-    for name in others.keys() - {*_OF_MINPACK.split(), "f_scale", "maxfev", "max_nfev"}:
+    for name in others.keys() - {*_OF_MINPACK.split(), "maxfev", "max_nfev"}:
         raise TypeError(f"curve_fit() got an unexpected keyword argument '{name}'")
 
 
@@ -265,11 +283,9 @@ def _read(
     )
     x = floats(xdata) if is_array or isinstance(xdata, range) else xdata
     y = np.atleast_1d(unmasked(ydata))
-    if y.dtype.kind == "c":
-        raise TypeError("`ydata` is complex; fit its real and imaginary parts side by side")
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
-    y = y if y.dtype == np.float32 else floats(y)
+    y = y if y.dtype == np.float32 or y.dtype.kind == "c" else floats(y)
     if y.shape == (1,):
         y = np.full(math.prod(shape_of_values(x)), y[0])
     curves = _Curves(x, y.reshape(-1, y.shape[-1]))

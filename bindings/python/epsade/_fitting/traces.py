@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._bounds import Box
 from .._options import Floats
 from .._problem import Problem
 from .._tracing import TraceError
+from .misfit import Misfit
 
 _MOST_KEPT = 4
 # Tracing is little beside a longer fit.
@@ -19,12 +19,15 @@ _kept: dict[Hashable, Problem] = {}
 _lock = threading.Lock()
 
 
-def key_of(model: Any, box: Box, x: Any, sigma: Floats | None, *others: Hashable) -> Hashable:
+def key_of(misfit: Misfit, box: Box, *others: Hashable) -> Hashable:
     """None where not all that a trace depends on can be compared."""
-    if type(x) is not np.ndarray or x.size > _MOST_NUMBERS or not isinstance(model, Hashable):
+    x, sigma, model = misfit.x, misfit.sigma, misfit.model
+    is_plain = type(x) is np.ndarray and x.size <= _MOST_NUMBERS and misfit.whitening is None
+    if not (is_plain and isinstance(model, Hashable)):
         return None
     arrays = x, box.lower, box.upper, np.empty(0) if sigma is None else sigma
-    return model, x.shape, *box.names, *others, *(own.tobytes() for own in arrays)
+    kind = model, misfit.loss, misfit.has_gaps, misfit.is_complex, x.shape
+    return *kind, *box.names, *others, *(own.tobytes() for own in arrays)
 
 
 def recalled(key: Hashable, box: Box, start: Floats) -> Problem | None:
@@ -41,6 +44,8 @@ def recalled(key: Hashable, box: Box, start: Floats) -> Problem | None:
 
 
 def keep(key: Hashable, problem: Problem) -> None:
+    if key is None:
+        return
     with _lock:
         _kept.pop(key, None)
         _kept[key] = problem

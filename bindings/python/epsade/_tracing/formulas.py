@@ -11,7 +11,7 @@ Formula = Callable[..., Term]
 _OF_THE_GRAPH = """
     negative absolute sqrt floor ceil sin cos tan exp log log2 log10 arcsin arccos arctan sinh cosh
     tanh expm1 cbrt arcsinh arccosh arctanh erf erfc add subtract multiply divide power minimum
-    maximum arctan2 fmod less less_equal equal not_equal where gammaln xlogy
+    maximum arctan2 fmod less less_equal equal not_equal where gammaln xlogy voigt_profile
 """
 
 
@@ -125,3 +125,6 @@ FORMULAS: dict[str, Formula] = {
     "fmax": lambda x, y: x.differs(x).select(y, (y > x).select(y, x)),
     "clip": lambda x, lower, upper: x.apply("maximum", lower).apply("minimum", upper),
 }
+
+_LOSSES = "soft_l1_loss huber_loss cauchy_loss arctan_loss poisson_loss"
+NOT_OF_NUMPY = {name: _own(name) for name in ["wofz_real", "wofz_imag", *_LOSSES.split()]}

@@ -8,11 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from .complex_values import Complex, angle, is_complex, parts_of, product
 from .recorder import TraceError
 from .rows import Rows
-from .symbols import Symbol, Symbols, wrap
+from .series import SymbolSeries
+from .symbols import Symbol, Symbols, objects, wrap
 from .ufuncs import apply, recorder_of, shape_of
 from .values import Overrides, check_dtype
+
+# Past these, tracing would take longer than calling the model in Python.
+_MOST_PRODUCTS = 5000
+_MOST_PARTS = 16
 
 
 def where(condition: Any, then: Any, otherwise: Any) -> Any:
@@ -25,10 +31,21 @@ def where(condition: Any, then: Any, otherwise: Any) -> Any:
 def _where(condition: Any, *branches: Any) -> Any:
     if len(branches) != 2:
         raise TraceError("np.where can be traced only with both of its branches")
+    if any(map(is_complex, branches)):
+        real, imaginary = (
+            where(condition, *own) for own in zip(*map(parts_of, branches), strict=True)
+        )
+        return Complex((real, imaginary), *branches)
     return apply("where", "__call__", condition, *branches)
 
 
+def operation(name: str, of_numbers: Callable[..., Any], *operands: Any) -> Any:
+    """One of the graph's that NumPy lacks."""
+    return apply(name, "__call__", *operands) if recorder_of(operands) else of_numbers(*operands)
+
+
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    x = abs(x) if is_complex(x) else x
     if ord not in (None, "fro") and (np.ndim(x) > 1 if axis is None else np.size(axis) > 1):
         raise TraceError("a matrix norm cannot be traced; write it out with np.sum")
     if ord in (None, 2, "fro"):
@@ -101,7 +118,7 @@ def _dot(left: Any, right: Any) -> Any:
     if not shape_of(left) or not shape_of(right):
         return left * right
     if len(shape_of(left)) <= 2 and len(shape_of(right)) <= 2:
-        return apply("matmul", "__call__", left, right)
+        return np.matmul(left, right)
     return wrap(np.dot(np.asarray(left), np.asarray(right)))
 
 
@@ -147,6 +164,46 @@ def _diff(x: Rows, n: int = 1, axis: int = -1, **ends: Any) -> Any:
     return x
 
 
+def _convolve(a: Any, v: Any, mode: str = "full") -> Any:
+    if is_complex(a) or is_complex(v):
+        return product(lambda first, second: np.convolve(first, second, mode), a, v)
+    if mode not in ("full", "same", "valid"):
+        raise ValueError(f"mode must be 'full', 'same' or 'valid', not {mode!r}")
+    rows, response = (a, v) if isinstance(a, Rows) else (v, a)
+    short, long = sorted(map(np.size, (a, v)))
+    if not (isinstance(rows, Rows) and rows.ndim == 1 and recorder_of([response]) is None):
+        recorder = recorder_of([a, v])
+        if recorder and recorder.is_by_rows and short * long > _MOST_PRODUCTS:
+            raise TraceError("a long convolution is traced only with a constant response")
+        return wrap(np.convolve(objects(a), objects(v), mode))  # type: ignore[call-overload]
+    whole = rows.mapped(response, True)
+    first = {"full": 0, "same": (short - 1) // 2, "valid": short - 1}[mode]
+    return whole if mode == "full" else whole[first : long + first * (mode == "same")]
+
+
+def _concatenate(parts: Any, axis: Any = 0) -> Any:
+    """Each row has the formulas of all parts, and picks its own. Equal parts share their work."""
+    parts = [own if isinstance(own, Overrides) else np.asarray(own) for own in parts]
+    if any(map(is_complex, parts)):
+        real, imaginary = ([getattr(own, side) for own in parts] for side in ("real", "imag"))
+        return Complex((np.concatenate(real, axis), np.concatenate(imaginary, axis)))
+    recorder = recorder_of(parts)
+    are_rows = all(
+        own.ndim == 1 and own.size and (isinstance(own, Rows) or recorder_of([own]) is None)
+        for own in parts
+    )
+    if not (recorder and recorder.is_by_rows and are_rows and len(parts) <= _MOST_PARTS):
+        return wrap(np.concatenate([objects(own) for own in parts], axis))
+    places, first = np.arange(sum(own.size for own in parts)), 0
+    whole: Any = None
+    for own in parts:
+        positions = (places - first) % own.size
+        spread = own.take_positions(positions) if isinstance(own, Rows) else own[positions]
+        whole = spread if whole is None else where(places >= first, spread, whole)
+        first += own.size
+    return whole
+
+
 def series_total(name: str, values: Any, skipna: bool = True, ddof: float = 1) -> Any:
     """A reduction of a pandas Series, which leaves out each NaN."""
     if not skipna:
@@ -175,7 +232,6 @@ _TOTALS: dict[str, Callable[..., Any]] = {
     "var": _var,
     "std": _std,
 }
-SERIES_TOTALS = tuple(_TOTALS)
 _METHODS: dict[str, Callable[..., Any]] = {
     **_TOTALS,
     "any": _reduction(np.logical_or),
@@ -197,6 +253,14 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.linalg.norm: _norm,
     np.polyval: _polyval,
     np.interp: _interp,
+    np.convolve: _convolve,
+    np.concatenate: _concatenate,
+    np.real: lambda x: x.real if is_complex(x) else x,
+    np.imag: lambda x: x.imag if is_complex(x) else np.zeros(shape_of(x))[()],
+    np.angle: lambda z, deg=False: (np.degrees if deg else np.positive)(
+        angle((np.real(z), np.imag(z)))
+    ),
+    np.iscomplexobj: is_complex,
     np.shape: shape_of,
     np.ndim: lambda x: len(shape_of(x)),
     np.size: lambda x, axis=None: _count(x, axis),
@@ -209,6 +273,7 @@ _FUNCTIONS_OF_ROWS: dict[Any, Callable[..., Any]] = {
     np.ravel: lambda x: x.ravel(),
     np.copy: lambda x: x.values.copy(),
 }
+_LINEAR = {"sum", "mean", "ravel", "reshape", "diff", "cumsum"}
 _DECIDE_BY_TYPE = {"isreal", "iscomplex", "isclose", "allclose", "isposinf", "isneginf"}
 
 
@@ -219,7 +284,13 @@ def _handle(owner: Any, function: Any, args: Any, keywords: Any) -> Any:
     if not is_known and (name.startswith("nan") or name in _DECIDE_BY_TYPE):
         raise TraceError(f"`{name}` cannot be traced; write it with np.where, np.isnan and abs")
     first = args[0] if args else None
-    if isinstance(first, Rows) and first.index is not None and name.lstrip("a") in _TOTALS:
+    if function is np.hstack and not keywords and all(np.ndim(own) == 1 for own in args[0]):
+        return _concatenate(args[0])
+    if isinstance(first, Complex) and name in _LINEAR:
+        return first.each(lambda part: function(part, *args[1:], **keywords))
+    if isinstance(first, SymbolSeries) and name in ("cumsum", "clip", "round"):
+        return getattr(first, name)(*args[1:], **keywords)
+    if _is_series(first) and name.lstrip("a") in _TOTALS:
         return getattr(first, name.lstrip("a"))(
             *args[1:], **({"ddof": 0} if name in ("var", "std") else {}) | keywords
         )
@@ -229,7 +300,12 @@ def _handle(owner: Any, function: Any, args: Any, keywords: Any) -> Any:
     if isinstance(owner, Rows):
         owner.need_elements(f"np.{name}")
     # The default implementation moves symbols about, and calls back here for any arithmetic.
-    return wrap(getattr(function, "_implementation", function)(*args, **keywords))
+    args = tuple(own.values if isinstance(own, SymbolSeries) else own for own in args)
+    return wrap(np.empty(0).__array_function__(function, (np.ndarray,), args, keywords))
+
+
+def _is_series(value: Any) -> bool:
+    return isinstance(value, Rows | SymbolSeries) and value.index is not None
 
 
 def _accepts(function: Callable[..., Any], args: Any, keywords: Any) -> bool:
@@ -247,9 +323,10 @@ def _binds(function: Callable[..., Any], count: int, names: tuple[str, ...]) -> 
 
 def _method(name: str) -> Callable[..., Any]:
     def method(self: Any, *args: Any, **keywords: Any) -> Any:
-        if isinstance(self, Rows) and self.index is not None and name in _TOTALS:
-            if args or keywords.keys() - {"skipna", "ddof"}:
-                self.need_elements(f"this use of `.{name}`")
+        if _is_series(self) and name in _TOTALS:
+            keywords = {key: own for key, own in keywords.items() if key != "axis"}
+            if len(args) > 1 or keywords.keys() - {"skipna", "ddof"}:
+                raise TraceError(f"this use of Series.{name} cannot be traced; work on .to_numpy()")
             return series_total(name, self.values, **keywords)
         if _accepts(_METHODS[name], (self, *args), keywords):
             return _METHODS[name](self, *args, **keywords)
@@ -261,6 +338,7 @@ def _method(name: str) -> Callable[..., Any]:
 Overrides.handle_function = staticmethod(_handle)
 for _name in _METHODS:
     setattr(Rows, _name, _method(_name))
+    setattr(SymbolSeries, _name, _method(_name))
 for _name in ("mean", "var", "std", "any", "all", "round", "dot"):
     setattr(Symbols, _name, _method(_name))
 for _name in ("any", "all", "round", "clip"):

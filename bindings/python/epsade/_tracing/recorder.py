@@ -1,6 +1,9 @@
 """The graph that a trace builds, and the terms that stand for its nodes."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,6 +24,19 @@ Step = tuple[str, tuple[Any, ...]]
 class TraceError(TypeError):
     """A function did something that ``trace=True`` cannot record."""
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        note_refusal(self)
+
+
+ACTIVE: "ContextVar[Recorder | None]" = ContextVar("recorder", default=None)
+
+
+def note_refusal(error: Exception) -> None:
+    """A function that catches it goes on along a path that numbers would not take."""
+    if recorder := ACTIVE.get():
+        recorder.refusal = recorder.refusal or error
+
 
 class NeedsElements(BaseException):
     """Ends a trace by whole arrays, so that it starts again element by element."""
@@ -34,13 +50,30 @@ class Recorder:
 
     def __init__(self, elements_for: str | None, is_by_rows: bool) -> None:
         self.elements_for = elements_for
+        self.is_by_rows = is_by_rows
         self.least_rows = 2 if is_by_rows else _LEAST_ROWS
         self.has_short_arrays = False
         self.obstacle: str | None = None
-        self.has_python_numbers = False
+        self.refusal: Exception | None = None
+        self.has_maps = self.has_states = False
         self.steps: list[Step] = []
         self.graph = _native.Recording()
         self._overwritten: list[tuple[Any, Any]] = []
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Around the calls of the user's functions."""
+        token = ACTIVE.set(self)
+        try:
+            yield
+        finally:
+            ACTIVE.reset(token)
+            for array, values in reversed(self._overwritten):
+                array[...] = values
+        if self.refusal:
+            raise TraceError(
+                f"the function caught an error that only tracing causes: {self.refusal}"
+            ) from self.refusal
 
     def configure(self, method: str, *arguments: Any) -> None:
         self.steps.append((method, arguments))
@@ -53,14 +86,10 @@ class Recorder:
 
     def overwrite(self, array: Any) -> None:
         """An array of numbers cannot hold a symbol, so whoever reads it again must find NaN."""
-        if array.dtype.kind != "f" or not array.flags.writeable:
+        if array.dtype.kind not in "fc" or not array.flags.writeable:
             raise TraceError(_IN_PLACE)
         self._overwritten.append((array, array.copy()))
         array[...] = math.nan
-
-    def restore_arrays(self) -> None:
-        for array, values in reversed(self._overwritten):
-            array[...] = values
 
     def record(self, method: str, *arguments: Any) -> "Term":
         if self._overwritten and method in ("number", "column") and np.isnan(arguments[0]).any():

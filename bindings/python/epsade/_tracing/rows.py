@@ -49,6 +49,17 @@ class Rows(Traced):
         view.is_shared = True
         return view
 
+    @property
+    def real(self) -> "Rows":
+        return self.values
+
+    @property
+    def imag(self) -> Any:
+        return np.zeros(self.shape)
+
+    def conj(self) -> "Rows":
+        return self.copy()
+
     def to_numpy(self) -> "Rows":
         return self.values
 
@@ -87,6 +98,10 @@ class Rows(Traced):
 
     def reshape(self, *shape: Any) -> Any:
         return self._view(self.positions().reshape(*shape))
+
+    @property
+    def T(self) -> Any:  # noqa: N802
+        return self._view(self.positions().T)
 
     def ravel(self) -> Any:
         return self.reshape(-1)
@@ -137,3 +152,13 @@ class Rows(Traced):
             term = recorder.record("column", np.ones(self.size)).select(term, term)
         is_truth = self.is_truth and name in ("minimum", "maximum")
         return Symbol(recorder.record("fold", name, term.node), is_truth)
+
+    def mapped(self, numbers: Any, is_convolution: bool) -> "Rows":
+        """Its product with a matrix, or its full convolution with a response."""
+        recorder = self.term.recorder
+        if not recorder.graph.can_map(self.term.node):
+            self.need_elements("a product or a convolution of what a long sum enters")
+        recorder.has_maps = True
+        flat = np.ascontiguousarray(numbers, dtype=float).reshape(-1)
+        term = recorder.record("mapped", self.term.node, self.size, flat, is_convolution)
+        return Rows(term, False, (self.size + len(flat) - 1 if is_convolution else len(numbers),))

@@ -1,72 +1,93 @@
-"""pandas' ``frame.dot(x)``, and the reductions of a Series that holds symbols.
+"""A pandas Series whose elements are traced one by one."""
 
-pandas offers no hook for them, so its methods are wrapped for as long as a trace runs. For any
-other value the wrappers call pandas' own.
-"""
-
-import functools
-import operator
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
 from typing import Any
 
-from .functions import SERIES_TOTALS, series_total
+import numpy as np
+
 from .recorder import TraceError
-from .symbols import Symbols, first_symbol_in, wrap
-from .ufuncs import recorder_of
+from .symbols import objects, wrap
+from .values import Overrides
 
-_LOCK = threading.RLock()
-_LOOK_FOR_MISSING = ("isna", "isnull", "notna", "notnull", "fillna", "dropna", "count")
-
-
-def _wrapped(name: str, original: Callable[..., Any]) -> Callable[..., Any]:
-    def method(self: Any, *args: Any, **keywords: Any) -> Any:
-        if self.dtype != object or not first_symbol_in(self):
-            return original(self, *args, **keywords)
-        given = {key: value for key, value in keywords.items() if value is not None}
-        if name in SERIES_TOTALS and not args and given.keys() <= {"skipna", "ddof"}:
-            return series_total(name, wrap(self.to_numpy()), **given)
-        raise TraceError(f"this use of Series.{name} cannot be traced; work on .to_numpy()")
-
-    return method
+_OF_UFUNCS = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide}
+_OF_UFUNCS |= {"pow": np.power, "abs": np.absolute}
 
 
-def _dot(original: Callable[..., Any]) -> Callable[..., Any]:
-    def method(self: Any, other: Any) -> Any:
-        is_vector = isinstance(other, Symbols) and other.shape == self.shape[1:]
-        recorder = recorder_of([other]) if is_vector else None
-        if recorder is None or recorder.elements_for:
-            return original(self, other)
-        terms = (self.iloc[:, column] * factor for column, factor in enumerate(other))
-        return functools.reduce(operator.add, terms)
+class SymbolSeries(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
+    """pandas has no hook for the totals of a Series of objects, so this stands in for one."""
 
-    return method
+    ndim = 1
+    dtype = np.dtype(float)
+
+    def __init__(self, values: Any, index: Any) -> None:
+        self.values = wrap(objects(values))
+        self.index = index
+        self.shape, self.size = self.values.shape, self.values.size
+
+    def to_numpy(self) -> Any:
+        return self.values
+
+    def copy(self) -> "SymbolSeries":
+        return SymbolSeries(self.values.copy(), self.index)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return objects(self.values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.values)
+
+    def __bool__(self) -> bool:
+        raise ValueError("the truth value of a Series is ambiguous")
+
+    @property
+    def iloc(self) -> "_Indexer":
+        return _Indexer(self, self._positions().iloc)
+
+    @property
+    def loc(self) -> "_Indexer":
+        return _Indexer(self, self._positions().loc)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, SymbolSeries):
+            return self.values[key.values]
+        return _Indexer(self, self._positions())[key]
+
+    def _positions(self) -> Any:
+        return sys.modules["pandas"].Series(np.arange(self.size), self.index)
+
+    def shift(self, periods: int = 1) -> "SymbolSeries":
+        places = self._positions().shift(periods, fill_value=self.size).to_numpy()
+        return SymbolSeries(np.append(objects(self.values), np.nan)[places], self.index)
+
+    def diff(self, periods: int = 1) -> Any:
+        return self - self.shift(periods)
+
+    def cumsum(self) -> "SymbolSeries":
+        is_missing = np.isnan(self.values)
+        sums = np.cumsum(np.where(is_missing, 0.0, self.values))
+        return SymbolSeries(np.where(is_missing, np.nan, sums), self.index)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _OF_UFUNCS:
+            return lambda *others: _OF_UFUNCS[name](self, *others)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise TraceError(f"Series.{name} cannot be traced; work on .to_numpy()")
 
 
-@contextmanager
-def _replaced(owner: type, name: str, method: Callable[..., Any]) -> Iterator[None]:
-    own = vars(owner).get(name)
-    setattr(owner, name, method)
-    try:
-        yield
-    finally:
-        if own:
-            setattr(owner, name, own)
-        else:
-            delattr(owner, name)
+class _Indexer:
+    """pandas picks from the positions, so that its rules for labels hold."""
 
+    def __init__(self, series: SymbolSeries, positions: Any) -> None:
+        self.series = series
+        self.positions = positions
 
-@contextmanager
-def traceable_series() -> Iterator[None]:
-    if "pandas" not in sys.modules:
-        yield
-        return
-    series = sys.modules["pandas"].Series
-    frame = sys.modules["pandas"].DataFrame
-    with _LOCK, ExitStack() as stack:
-        stack.enter_context(_replaced(frame, "dot", _dot(frame.dot)))
-        for name in SERIES_TOTALS + _LOOK_FOR_MISSING:
-            stack.enter_context(_replaced(series, name, _wrapped(name, getattr(series, name))))
-        yield
+    def __getitem__(self, key: Any) -> Any:
+        picked = self.positions[key]
+        if np.ndim(picked) == 0:
+            return self.series.values[picked]
+        return SymbolSeries(self.series.values[picked.to_numpy()], picked.index)

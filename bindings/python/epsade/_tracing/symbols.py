@@ -1,17 +1,17 @@
 """Single traced numbers, and ordinary arrays that hold them."""
 
-import dis
 import sys
 from collections.abc import Callable
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from .formulas import FORMULAS
-from .recorder import Term, TraceError
+from .recorder import Term, TraceError, note_refusal
 from .selection import Selection, is_mask
 from .values import Operand, Overrides, Traced, check_dtype, operate, plain_operand
+
+_SINGLE = float, int, np.floating, np.integer, np.bool_
 
 
 class Symbol(Traced):
@@ -28,14 +28,23 @@ class Symbol(Traced):
     # `isinstance` then answers as it does for the number that this stands for.
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        # pandas would go on to convert it.
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("pandas."):
-            return Symbol
         return np.bool_ if self.is_truth else np.float64
 
     @property
     def real(self) -> "Symbol":
         return self
+
+    imag = 0.0
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(bool if self.is_truth else float)
+
+    def __getattr__(self, name: str) -> Any:
+        error = AttributeError(f"a traced number has no attribute `{name}`")
+        if not name.startswith("_") and hasattr(np.float64, name):
+            note_refusal(error)
+        raise error
 
     def astype(self, dtype: Any) -> "Symbol":
         if not (self.is_truth and np.dtype(dtype) == np.dtype(int)):
@@ -55,26 +64,20 @@ class Symbol(Traced):
         return record("rint", self * scale) / scale
 
     def __add__(self, other: Any) -> Any:
-        if self.is_truth and isinstance(other, bool | np.bool_):
-            return _add_truths(self, other, sys._getframe(1))
+        _check_sum(self, other)
         return record("add", self, other) if _is_single(other) else _by_numpy(np.add, self, other)
 
     def __radd__(self, other: Any) -> Any:
-        if self.is_truth and isinstance(other, bool | np.bool_):
-            return _add_truths(self, other, sys._getframe(1))
+        _check_sum(self, other)
         return record("add", other, self) if _is_single(other) else _by_numpy(np.add, other, self)
 
     __iadd__ = __add__
 
 
-def _add_truths(first: Symbol, second: Any, caller: FrameType) -> Any:
-    """NumPy's ``+`` is "or", but its sums count, and on arrays of objects they use ``+`` too."""
-    instruction = dis.opname[caller.f_code.co_code[caller.f_lasti]]
-    if caller.f_globals.get("__name__", "").startswith("numpy."):
-        return record("add", Symbol(first.term), second)
-    if instruction.startswith(("BINARY", "INPLACE")) and not first.term.recorder.has_python_numbers:
-        return record("logical_or", first, second)
-    raise TraceError("a sum of comparisons is ambiguous; write a | b, or 1.0 * a + b to count")
+def _check_sum(first: Symbol, second: Any) -> None:
+    """NumPy's ``+`` is "or", but Python's counts, and so do sums, which use ``+`` on symbols."""
+    if first.is_truth and isinstance(second, bool | np.bool_):
+        raise TraceError("a sum of comparisons is ambiguous; write a | b, or 1.0 * a + b to count")
 
 
 def _by_numpy(ufunc: np.ufunc, *inputs: Any) -> Any:
@@ -84,7 +87,7 @@ def _by_numpy(ufunc: np.ufunc, *inputs: Any) -> Any:
 
 
 def _is_single(value: Any) -> bool:
-    return isinstance(value, int | float | np.generic)
+    return isinstance(value, _SINGLE)
 
 
 def operand(value: Any) -> Operand:
@@ -152,18 +155,6 @@ class Symbols(Overrides, np.ndarray[Any, Any]):
             1,
         )
         return self.copy() if np.dtype(dtype) == np.dtype(object) else wrap(convert(objects(self)))
-
-    def tolist(self) -> Any:
-        self._note_python_numbers()
-        return objects(self).tolist()
-
-    def item(self, *position: Any) -> Any:
-        self._note_python_numbers()
-        return objects(self).item(*position)
-
-    def _note_python_numbers(self) -> None:
-        if symbol := first_symbol_in(self):
-            symbol[0].term.recorder.has_python_numbers = True
 
 
 def first_symbol_in(array: Any) -> list[Symbol]:

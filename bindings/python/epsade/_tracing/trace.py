@@ -14,26 +14,28 @@ from .._bounds import Box
 from .._constraints import Constraints, Part, check_shape, names
 from .._options import Floats, Options
 from .._parameters import Parameters, element_names
-from .exceptions import Place, exceptions_met
 from .recorder import NeedsElements, Recorder, Term, TraceError
 from .rows import Rows
-from .series import traceable_series
 from .symbols import Symbol, objects, operand, wrap
+from .values import OF_SYMBOLS
 
 _CHECKED_POINTS = 6
 # Each has many rows.
 _CHECKED_POINTS_OF_FITS = 2
+_PROBED_POINTS = 256
+_PROBED_OPERATIONS = 10_000_000
 # Values agree to this share of themselves or of the variables, or else to so many rounding errors.
 _AGREEMENT = 1e-9
+_AGREEMENT_OF_STATES = 1e-4
 _ROUNDINGS = 1e4
 _OF_MASKS = "; a mask of data selects only from parameters and from what is computed from them"
-_OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
 
 
 @dataclass(frozen=True)
 class StatedFit:
     residuals: Callable[..., Floats]
-    """Those that count, in Python. With no variables it gives the weighted data."""
+    """Those that count, in Python. With no variables it gives the weighted data and the weights."""
+    loss: tuple[str, float]
     has_guess: bool
     is_stored: bool
     """Whether a file will know the problem by its fingerprint."""
@@ -77,7 +79,7 @@ class _Functions:
             values = objects(returned)
         except TraceError:
             raise
-        except _OF_SYMBOLS as error:
+        except OF_SYMBOLS as error:
             if isinstance(error.__cause__, TraceError):
                 raise error.__cause__ from error
             raise TraceError(
@@ -117,11 +119,21 @@ class Check:
 
     problem: _native.NativeProblem
     functions: _Functions
+    agreement: float
 
     def __call__(self, problem: _native.NativeProblem, points: Floats) -> None:
         """``problem`` is the trace, perhaps with other parameters."""
         computed = _real_values(self.functions, points, problem.parameter_values)
         self.compare(problem, points, computed)
+
+    def where_undefined(self, box: Box) -> None:
+        """Code may skip or replace a NaN in ways that leave no mark on a trace, as pandas does."""
+        count = min(_PROBED_POINTS, _PROBED_OPERATIONS // (self.problem.work + len(box)))
+        points = box.point(np.random.default_rng(2).random((max(count, 1), len(box))))
+        with np.errstate(all="ignore"):
+            undefined = points[np.isnan(_traced_values(self.problem, points)).any(axis=0)]
+        if len(undefined):
+            self(self.problem, undefined[:2])
 
     def compare(
         self, problem: _native.NativeProblem, points: Floats, computed: NDArray[Any]
@@ -129,11 +141,11 @@ class Check:
         real = computed.astype(float)
         with np.errstate(all="ignore"):
             traced = _traced_values(problem, points)
-            is_close = abs(traced - real) <= _AGREEMENT * abs(real)
+            is_close = abs(traced - real) <= self.agreement * abs(real)
             if is_close.all() and np.isfinite(real).all():
                 return
             for point in np.flatnonzero(~is_close.all(axis=0)):
-                margins = _margins(problem, points[point], traced[:, point])
+                margins = _margins(problem, points[point], traced[:, point], self.agreement)
                 is_close[:, point] |= abs(traced - real)[:, point] <= margins
             is_same = (traced == real) | (np.isnan(traced) & np.isnan(real))
             is_same |= np.equal(computed, np.array(None))
@@ -141,8 +153,8 @@ class Check:
             raise TraceError(
                 f"the trace of {'a constraint' if output else 'the objective'} gives "
                 f"{traced[output, point]} at x = {points[point]}, but the function gives "
-                f"{real[output, point]}; it must depend on x alone, with no randomness, state or "
-                "checks of type, or else leave trace=False"
+                f"{real[output, point]}; it must depend on x alone, with no randomness, state, "
+                "checks of type or hidden handling of NaN, or else leave trace=False"
             )
 
 
@@ -151,9 +163,9 @@ def _traced_values(problem: _native.NativeProblem, points: Floats) -> Floats:
     return np.array([first, *others])
 
 
-def _margins(problem: _native.NativeProblem, x: Floats, values: Floats) -> Floats:
+def _margins(problem: _native.NativeProblem, x: Floats, values: Floats, share: float) -> Floats:
     """How far rounding may move each value where its terms cancel."""
-    shares = np.random.default_rng(1).uniform(-_AGREEMENT, _AGREEMENT, (4, len(x)))
+    shares = np.random.default_rng(1).uniform(-share, share, (4, len(x)))
     changes = abs(_traced_values(problem, x * (1 + shares)) - values[:, None])
     roundings = _ROUNDINGS * np.array(problem.roundings(x.tolist()) or 0.0)
     margins: Floats = np.nan_to_num(changes, posinf=0).max(axis=1) + np.nan_to_num(
@@ -173,21 +185,19 @@ def _record(
     elements_for: str | None,
     fit: StatedFit | None,
     is_by_rows: bool = False,
-) -> tuple[Recorder, Any, dict[Place, BaseException]]:
+) -> tuple[Recorder, Any]:
     recorder = Recorder(elements_for, is_by_rows or fit is not None)
     if fit:
         recorder.configure("state_fit", fit.has_guess)
     try:
-        with np.errstate(all="ignore"), traceable_series(), exceptions_met() as caught:
+        with np.errstate(all="ignore"), recorder.recording():
             outputs = functions.record(recorder, dimension)
     except (NeedsElements, Exception):
         if recorder.obstacle is None:
             raise
-    finally:
-        recorder.restore_arrays()
     if recorder.obstacle:
         return _record(functions, dimension, recorder.obstacle, fit)
-    return recorder, outputs, caught
+    return recorder, outputs
 
 
 @lru_cache(maxsize=16)
@@ -211,39 +221,26 @@ def trace(
             raise TraceError(f"{part.label} is compiled already; leave trace=False")
     all_constraints = Constraints(constraints, vectorized)
     functions = _Functions(objective, all_constraints, parameters, vectorized, maximize)
-    recorder, outputs, caught = _record(functions, len(box), None, fit)
-    if fit and fit.is_stored:
+    recorder, outputs = _record(functions, len(box), None, fit)
+    if fit and fit.is_stored and not (recorder.has_maps or recorder.has_states):
         # Files know a fit by its ordinary trace, in which short sums are unrolled.
         recorder.configure(
             "know_as", _record(functions, len(box), None, None)[0].graph.fingerprint()
         )
     points = box.point(_shares(len(box))[: _CHECKED_POINTS_OF_FITS if fit else None])
-    with exceptions_met() as caught_anyway:
-        computed = _real_values(functions, points, parameters.values)
-    suspects = {
-        place: error
-        for place, error in caught.items()
-        if place not in caught_anyway and isinstance(error, _OF_SYMBOLS)
-    }
-    # An import or a cache may catch errors on the first call alone.
-    again = _record(functions, len(box), recorder.elements_for, fit)[2] if suspects else {}
-    for place, error in suspects.items():
-        if place in again or isinstance(error, TraceError):
-            raise TraceError(
-                f"`{place[0].co_name}` caught an error that only tracing causes, "
-                f"from line {place[1]}: {error}"
-            ) from error
-
+    computed = _real_values(functions, points, parameters.values)
     description: tuple[Any, ...] = (name, box.variables(), *outputs, maximize)
     problem = recorder.graph.problem(*description)
-    if recorder.has_short_arrays and not constraints and not recorder.elements_for:
+    if recorder.has_short_arrays and not constraints and not (recorder.elements_for or fit):
         # It may be a fit, which is known by its rows.
         with contextlib.suppress(TraceError):
-            by_rows, outputs, _ = _record(functions, len(box), None, None, is_by_rows=True)
+            by_rows, outputs = _record(functions, len(box), None, None, is_by_rows=True)
             by_rows.configure("know_as", recorder.graph.fingerprint())
             own: tuple[Any, ...] = (name, box.variables(), *outputs, maximize)
             if (other := by_rows.graph.problem(*own)).has_fit_rows:
                 recorder, description, problem = by_rows, own, other
-    check = Check(problem, functions)
+    check = Check(problem, functions, _AGREEMENT_OF_STATES if recorder.has_states else _AGREEMENT)
     check.compare(check.problem, points, computed)
+    if not fit:
+        check.where_undefined(box)
     return check, (recorder.steps, *description)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._options import is_masked_array
-from .formulas import FORMULAS
+from .complex_values import OF_PAIRS, Complex, is_complex, parts_of, product
+from .formulas import FORMULAS, NOT_OF_NUMPY
 from .recorder import Recorder, TraceError
 from .rows import Rows
+from .series import SymbolSeries
 from .symbols import Symbol, first_symbol_in, objects, operand, record, wrap
 from .values import Operand, Overrides, Traced, check_dtype, operate
 
@@ -29,16 +31,28 @@ def is_of_objects(value: Any) -> bool:
 
 def recorder_of(values: Any) -> Recorder | None:
     for value in values:
-        found = first_symbol_in(value) if is_of_objects(value) else [value]
-        if found and isinstance(found[0], Traced):
+        if isinstance(value, Traced):
+            return value.term.recorder
+        if isinstance(value, Complex):
+            if recorder := recorder_of(value.parts):
+                return recorder
+            continue
+        found = first_symbol_in(value) if is_of_objects(value) else []
+        if found:
             return found[0].term.recorder
     return None
 
 
 def _handle(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
     name = ufunc.__name__
-    homes = [np, sys.modules.get("scipy.special")]
-    is_known = name == "clip" or any(getattr(home, name, None) is ufunc for home in homes)
+    is_known = getattr(np, name, None) is ufunc or name == "clip"
+    is_known = is_known or getattr(sys.modules.get("scipy.special"), name, None) is ufunc
+    if is_known and method == "__call__" and not keywords:
+        result = _by_like_rows(name, inputs)
+        if result is not None:
+            return result
+    if is_known and (name == "wofz" or any(map(is_complex, inputs))):
+        return _of_complex(name, method, inputs, keywords)
     if not is_known or (name not in FORMULAS and name not in ("matmul", "vecdot")):
         raise TraceError(
             f"`{name}` cannot be traced; write it with arithmetic and NumPy's elementary "
@@ -48,6 +62,51 @@ def _handle(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any])
 
 
 Overrides.handle_ufunc = staticmethod(_handle)
+
+
+def _by_like_rows(name: str, inputs: Any) -> Rows | None:
+    """The commonest operation, which is most of a lone fit's time: on rows of one shape and numbers."""
+    recorder, shape = None, None
+    for value in inputs:
+        kind = type(value)
+        if kind is Rows or (kind is np.ndarray and value.dtype == float):
+            if shape not in (None, value.shape) or (kind is Rows and value.index is not None):
+                return None
+            shape = value.shape
+        elif kind not in (Symbol, float, int, np.float64):
+            return None
+        if kind is Rows or kind is Symbol:
+            recorder = value.term.recorder
+    if not (recorder and shape and name in FORMULAS) or recorder.elements_for:
+        return None
+    if not recorder.takes_whole(math.prod(shape)):
+        return None
+    return Rows(*operate(recorder, name, [_spread(recorder, own, shape) for own in inputs]), shape)
+
+
+def _of_complex(name: str, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
+    (out,) = keywords.pop("out", (None,))
+    result: Any
+    if name == "add" and method == "reduce":
+        result = inputs[0].each(lambda part: np.add.reduce(part, **keywords))
+    elif method != "__call__" or keywords or name not in (*OF_PAIRS, "absolute", "wofz", "matmul"):
+        raise TraceError(f"this use of `{name}` cannot be traced on complex values")
+    elif name == "matmul":
+        result = product(np.matmul, *inputs)
+    elif name == "absolute":
+        result = np.hypot(inputs[0].real, inputs[0].imag)
+    elif name == "wofz":
+        parts = parts_of(inputs[0])
+        real, imaginary = (apply(own, "__call__", *parts) for own in ("wofz_real", "wofz_imag"))
+        result = Complex((real, imaginary), *inputs)
+    else:
+        result = Complex(OF_PAIRS[name](*map(parts_of, inputs)), *inputs)
+    if isinstance(out, Complex) and out.shape and isinstance(result, Complex):
+        out.parts = result.parts
+        return out
+    if isinstance(out, np.ndarray) and (recorder := recorder_of(inputs)):
+        recorder.overwrite(out)
+    return result
 
 
 def apply(name: str, method: str, *inputs: Any, **keywords: Any) -> Any:
@@ -81,7 +140,11 @@ def apply(name: str, method: str, *inputs: Any, **keywords: Any) -> Any:
     # `total += term` on an array of floats cannot be done in place, and rebinds the name instead.
     if recorder and isinstance(out, np.ndarray):
         recorder.overwrite(out)
-    elif out is not None and recorder and not (isinstance(out, Symbol) or is_pandas(out, "Series")):
+    elif (
+        out is not None
+        and recorder
+        and not (isinstance(out, Symbol | SymbolSeries) or is_pandas(out, "Series"))
+    ):
         raise TraceError(f"a traced value cannot be written into a {type(out).__name__}")
     return result
 
@@ -100,7 +163,7 @@ def _by_element(
     ufunc: Any
     if method != "__call__" and name in ("add", "multiply"):
         arrays[0] = objects(np.frompyfunc(lambda value: value * 1.0, 1, 1)(arrays[0]))
-    if name not in FORMULAS or (method == "reduce" and name in ("add", "multiply")):
+    if name in ("matmul", "vecdot") or (method == "reduce" and name in ("add", "multiply")):
         ufunc = getattr(np, name)
         if "where" in keywords:
             keywords.setdefault("initial", ufunc.identity)
@@ -113,12 +176,16 @@ def _by_element(
             return wrap(objects(result).reshape(shape))
     result = getattr(ufunc, method)(*arrays, **keywords)
     if index is not None and method == "__call__" and name not in ("where", "matmul", "vecdot"):
-        return sys.modules["pandas"].Series(result, index=index, dtype=object)
+        return SymbolSeries(result, index)
     return wrap(result)
 
 
 def _common_index(inputs: Any) -> Any:
-    labelled = [value for value in inputs if is_pandas(value, "Series") or isinstance(value, Rows)]
+    labelled = [
+        value
+        for value in inputs
+        if is_pandas(value, "Series") or isinstance(value, Rows | SymbolSeries)
+    ]
     indexes = [value.index for value in labelled if value.index is not None]
     if any(not index.equals(indexes[0]) for index in indexes[1:]):
         raise TraceError("Series with different indexes cannot be traced; align them first")
@@ -136,7 +203,9 @@ def _by_rows(
         return _reduce(name, inputs[0], **keywords)
     if method == "__call__" and name == "matmul" and not keywords:
         return _matmul(recorder, *inputs)
-    is_elementwise = method == "__call__" and name in FORMULAS and not keywords
+    is_elementwise = (
+        method == "__call__" and (name in FORMULAS or name in NOT_OF_NUMPY) and not keywords
+    )
     if is_elementwise and not any(is_of_objects(value) and np.size(value) != 1 for value in inputs):
         shape = np.broadcast_shapes(*map(shape_of, inputs))
         index = None if name == "where" else _common_index(inputs)
@@ -150,7 +219,8 @@ def _by_rows(
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    return value.shape if isinstance(value, Rows | Symbol) else np.asarray(value).shape
+    shape = getattr(value, "shape", None)
+    return np.asarray(value).shape if shape is None else tuple(shape)
 
 
 def _spread(recorder: Recorder, value: Any, shape: tuple[int, ...]) -> Operand:
@@ -158,12 +228,15 @@ def _spread(recorder: Recorder, value: Any, shape: tuple[int, ...]) -> Operand:
         if value.size != math.prod(shape):
             value = value.take_positions(np.broadcast_to(value.positions(), shape))
         return value.term, value.is_truth
+    if type(value) in (Symbol, float, int):
+        return operand(value)
     array = np.asarray(value)
     if array.size == 1:
         return operand(array.reshape(-1)[0])
     if array.dtype.kind not in "biuf":
         raise TraceError(f"only real numbers can be traced, not an array of {array.dtype}")
-    column = np.array(np.broadcast_to(array, shape), dtype=float, order="C").reshape(-1)
+    whole = array if array.shape == shape else np.broadcast_to(array, shape)
+    column = np.array(whole, dtype=float, order="C").reshape(-1)
     return recorder.record("column", column), array.dtype == bool
 
 
@@ -193,7 +266,7 @@ def _reduce(name: str, rows: Rows, axis: Any = 0, keepdims: bool = False) -> Any
 
 
 def _matmul(recorder: Recorder, left: Any, right: Any) -> Any:
-    """The products of a vector with a vector, and of a short vector with a tall matrix of data."""
+    """The products of a vector with a vector, and of a vector with a matrix of data."""
     shapes = shape_of(left), shape_of(right)
     rows = [value for value in (left, right) if isinstance(value, Rows)]
     if (
@@ -206,10 +279,13 @@ def _matmul(recorder: Recorder, left: Any, right: Any) -> Any:
         )
     ):
         return apply("multiply", "__call__", left, right).fold("add")
+    if len(shapes[0]) == 1 and len(shapes[1]) == 2 and not isinstance(right, Rows):
+        return _matmul(recorder, np.transpose(right), left)
+    if rows and type(left) is np.ndarray and left.dtype.kind in "fiu" and left.ndim == 2:
+        if shapes[0][1:] == shapes[1] and len(left) > 1:
+            return right.mapped(left, False)
     if rows:
         rows[0].need_elements("this use of `@`")
-    if len(shapes[0]) == 1 and len(shapes[1]) == 2:
-        return _matmul(recorder, np.transpose(right), left)
     if (
         len(shapes[0]) != 2
         or is_of_objects(left)

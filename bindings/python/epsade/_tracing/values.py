@@ -5,17 +5,27 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from .formulas import BITWISE, FORMULAS, GIVE_TRUTH_VALUES, KEEP_TRUTH_VALUES, ON_TRUTH_VALUES
-from .recorder import Recorder, Term, TraceError
+from .formulas import (
+    BITWISE,
+    FORMULAS,
+    NOT_OF_NUMPY,
+    GIVE_TRUTH_VALUES,
+    KEEP_TRUTH_VALUES,
+    ON_TRUTH_VALUES,
+)
+from .recorder import Recorder, Term, TraceError, note_refusal
 
 Operand = tuple[Term | float, bool]
 """A value, and whether it is a truth value."""
+
+OF_SYMBOLS = (TypeError, ValueError, IndexError, AttributeError)
+"""What code that expects numbers may raise on symbols."""
 
 _MAY_RAISE = {"divide", "power", "sqrt", "log", "log2", "log10", "exp", "arcsin", "arccos"}
 
 
 def operate(recorder: Recorder, name: str, operands: list[Operand]) -> tuple[Term, bool]:
-    are_truths = all(is_truth for _, is_truth in operands[name == "where" :])
+    are_truths = operands[-1][1] and all(is_truth for _, is_truth in operands[name == "where" :])
     if name in BITWISE and not all(is_truth or value in (0, 1) for value, is_truth in operands):
         raise TraceError("`&`, `|`, `^` and `~` can be traced only on comparisons")
     if name in _MAY_RAISE and "raise" in np.geterr().values():
@@ -23,7 +33,9 @@ def operate(recorder: Recorder, name: str, operands: list[Operand]) -> tuple[Ter
     if are_truths or name in BITWISE:
         name = ON_TRUTH_VALUES.get(name, name)
     keeps_truth = name in KEEP_TRUTH_VALUES or name == "where"
-    term = FORMULAS[name](*[recorder.term(value) for value, _ in operands])
+    term = (FORMULAS.get(name) or NOT_OF_NUMPY[name])(
+        *[recorder.term(value) for value, _ in operands]
+    )
     return term, name in GIVE_TRUTH_VALUES or (are_truths and keeps_truth)
 
 
@@ -44,18 +56,28 @@ class Overrides:
     """NumPy hands its ufuncs and functions to these. ``ufuncs`` and ``functions`` fill them in."""
 
     __slots__ = ()
+    # Above a DataFrame's, so that pandas leaves its operators to these.
+    __pandas_priority__ = 5000
     handle_ufunc: ClassVar[Callable[..., Any]]
     handle_function: ClassVar[Callable[..., Any]]
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         if any(hasattr(type(value), "_whole") for value in inputs):
             return NotImplemented  # A selection takes it.
-        return Overrides.handle_ufunc(ufunc, method, inputs, keywords)
+        try:
+            return Overrides.handle_ufunc(ufunc, method, inputs, keywords)
+        except OF_SYMBOLS as error:
+            note_refusal(error)
+            raise
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
         if any(hasattr(kind, "_whole") for kind in types):
             return NotImplemented
-        return Overrides.handle_function(self, function, args, keywords)
+        try:
+            return Overrides.handle_function(self, function, args, keywords)
+        except OF_SYMBOLS as error:
+            note_refusal(error)
+            raise
 
 
 class _Description(str):
@@ -74,10 +96,6 @@ class Traced(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
     term: Term
     is_truth: bool
 
-    @property
-    def __pandas_priority__(self) -> int | None:
-        return None if self.term.recorder.elements_for else 5000
-
     def __repr__(self) -> str:
         return _Description("<traced>")
 
@@ -92,7 +110,8 @@ class Traced(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
         raise TraceError(
             "a traced value cannot become a plain number; write np.sin for math.sin (and so on), "
             "leave out float() and dtype=float, and collect values with np.array([...]) "
-            "rather than storing them in np.zeros(...)"
+            "rather than storing them in np.zeros(...); write epsade.odeint for SciPy's, and "
+            "frame.to_numpy() @ x for frame @ x"
         )
 
     def __index__(self) -> NoReturn:

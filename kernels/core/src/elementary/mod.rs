@@ -6,11 +6,13 @@
 //! The polynomials are Chebyshev fits over the reduced ranges, highest power first.
 
 mod exponential;
+mod faddeeva;
 pub mod fdlibm;
 mod special;
 mod trigonometric;
 
 pub use exponential::{LARGEST_WHOLE_EXPONENT, exp, ln, pow, whole_power};
+pub use faddeeva::faddeeva;
 pub use special::{hypot, log1p, logaddexp, polygammas, xlogy};
 pub use trigonometric::{cos, cos_squared, sin, sin_of_turns};
 

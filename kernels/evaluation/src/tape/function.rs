@@ -1,10 +1,12 @@
 //! The functions that formulas may call.
 
 use epsade_kernels::elementary::{
-    ceil, cos, exp, fdlibm, hypot, ln, log1p, logaddexp, max, min, polygammas, pow, round, sin,
-    xlogy,
+    ceil, cos, exp, faddeeva, fdlibm, hypot, ln, log1p, logaddexp, max, min, polygammas, pow,
+    round, sin, xlogy,
 };
 use epsade_kernels::lanes::Real;
+
+use crate::loss::Loss;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
@@ -61,6 +63,15 @@ pub enum Binary {
     Hypot,
     LogAddExp,
     XLogY,
+    /// The parts of Faddeeva's function of x + iy.
+    FaddeevaReal,
+    FaddeevaImaginary,
+    /// These five are a [`Loss`].
+    SoftL1,
+    Huber,
+    Cauchy,
+    Arctan,
+    Poisson,
 }
 
 #[inline(always)]
@@ -123,6 +134,18 @@ impl Unary {
 }
 
 impl Binary {
+    #[inline(always)]
+    pub fn loss(self) -> Option<Loss> {
+        Some(match self {
+            Self::SoftL1 => Loss::SoftL1,
+            Self::Huber => Loss::Huber,
+            Self::Cauchy => Loss::Cauchy,
+            Self::Arctan => Loss::Arctan,
+            Self::Poisson => Loss::Poisson,
+            _ => return None,
+        })
+    }
+
     /// [`Self::apply`] to plain numbers, compiled once.
     #[inline(never)]
     pub fn of(self, x: f64, y: f64) -> f64 {
@@ -142,6 +165,12 @@ impl Binary {
             Self::Hypot => return hypot(x, y),
             Self::LogAddExp => return logaddexp(x, y),
             Self::XLogY => return xlogy(x, y),
+            Self::FaddeevaReal | Self::FaddeevaImaginary => {
+                return faddeeva(x, y)[usize::from(self == Self::FaddeevaImaginary)];
+            }
+            Self::SoftL1 | Self::Huber | Self::Cauchy | Self::Arctan | Self::Poisson => {
+                return self.loss().expect("it is a loss").of(x, y);
+            }
             Self::Atan2 => return fdlibm::atan2(x, y),
             Self::Fmod => return lane_by_lane(x, y, libm::fmod),
             Self::Less => x.less(y),

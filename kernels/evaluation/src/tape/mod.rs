@@ -90,6 +90,21 @@ pub struct TapeLayout {
 }
 
 impl Tape {
+    /// Runs the tape for one point. It may have further inputs, which it then does not read.
+    #[inline]
+    pub fn run(
+        &self,
+        inputs: &[f64],
+        constants: &[f64],
+        registers: &mut Vec<f64>,
+        outputs: &mut [f64],
+    ) {
+        registers.resize(self.registers, 0.0);
+        registers[..inputs.len()].copy_from_slice(inputs);
+        registers[self.inputs..][..self.constants].copy_from_slice(&constants[..self.constants]);
+        self.evaluate_point(registers, outputs);
+    }
+
     /// Runs the tape for one point, whose inputs are the first of `registers`.
     pub fn evaluate_point(&self, registers: &mut [f64], values: &mut [f64]) {
         use Instruction::*;

@@ -1,6 +1,6 @@
 //! The costly functions, out of line. The interpreter and machine code both call these.
 
-use epsade_kernels::elementary::pow;
+use epsade_kernels::elementary::{faddeeva, pow};
 use epsade_kernels::lanes::{Lanes, Several};
 
 use super::{Binary, Unary};
@@ -65,12 +65,17 @@ pub fn binary<L: Lanes>(
         #[inline(always)]
         move || {
             let mut done = 0;
-            if function == Binary::Pow && !reversed {
-                for (pair, exponents) in
+            let is_long =
+                matches!(function, Binary::Pow | Binary::FaddeevaReal | Binary::FaddeevaImaginary);
+            if is_long && !reversed {
+                for (pair, others) in
                     cells.as_chunks_mut::<2>().0.iter_mut().zip(others.as_chunks::<2>().0)
                 {
-                    let Several([first, second]) =
-                        pow(several::<L, 2>(lanes, pair), several(lanes, exponents));
+                    let (x, y) = (several::<L, 2>(lanes, pair), several(lanes, others));
+                    let Several([first, second]) = match function {
+                        Binary::Pow => pow(x, y),
+                        _ => faddeeva(x, y)[usize::from(function == Binary::FaddeevaImaginary)],
+                    };
                     *pair = [lanes.cell(first), lanes.cell(second)];
                     done += 2;
                 }

@@ -45,7 +45,7 @@ const UNARY: [(&str, Unary); 28] = [
     ("gammaln", Unary::LnGamma),
 ];
 
-const BINARY: [(&str, Binary); 16] = [
+const BINARY: [(&str, Binary); 23] = [
     ("add", Binary::Add),
     ("subtract", Binary::Sub),
     ("multiply", Binary::Mul),
@@ -62,6 +62,13 @@ const BINARY: [(&str, Binary); 16] = [
     ("hypot", Binary::Hypot),
     ("logaddexp", Binary::LogAddExp),
     ("xlogy", Binary::XLogY),
+    ("wofz_real", Binary::FaddeevaReal),
+    ("wofz_imag", Binary::FaddeevaImaginary),
+    ("soft_l1_loss", Binary::SoftL1),
+    ("huber_loss", Binary::Huber),
+    ("cauchy_loss", Binary::Cauchy),
+    ("arctan_loss", Binary::Arctan),
+    ("poisson_loss", Binary::Poisson),
 ];
 
 fn seeded(seed: u64) -> Rng {

@@ -4,8 +4,8 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
 use epsade_evaluation::tape::{Binary, Unary};
 
-use crate::problem::formula::Scalar::Known;
-use crate::problem::formula::{Graph, Id, Node, Scalar};
+use super::graph::Scalar::Known;
+use super::graph::{Graph, Id, Node, Scalar};
 
 const ZERO: Scalar = Known(0.0);
 const ONE: Scalar = Known(1.0);
@@ -24,11 +24,11 @@ pub fn is_zero(value: Scalar) -> bool {
 
 /// Arithmetic in which a known zero wins, so that derivatives stay sparse.
 impl Graph {
-    pub(super) fn times(&mut self, a: Scalar, b: Scalar) -> Scalar {
+    pub fn times(&mut self, a: Scalar, b: Scalar) -> Scalar {
         if is_zero(a) || is_zero(b) { ZERO } else { self.binary(Binary::Mul, a, b) }
     }
 
-    pub(super) fn plus(&mut self, a: Scalar, b: Scalar) -> Scalar {
+    pub fn plus(&mut self, a: Scalar, b: Scalar) -> Scalar {
         match (is_zero(a), is_zero(b)) {
             (true, _) => b,
             (_, true) => a,
@@ -36,11 +36,11 @@ impl Graph {
         }
     }
 
-    fn product<const N: usize>(&mut self, factors: [Scalar; N]) -> Scalar {
+    pub(super) fn product<const N: usize>(&mut self, factors: [Scalar; N]) -> Scalar {
         factors.into_iter().fold(ONE, |product, factor| self.times(product, factor))
     }
 
-    fn inverse(&mut self, x: Scalar) -> Scalar {
+    pub(super) fn inverse(&mut self, x: Scalar) -> Scalar {
         self.binary(Binary::Div, ONE, x)
     }
 
@@ -124,7 +124,8 @@ fn unary(graph: &mut Graph, function: Unary, x: Scalar, result: Scalar) -> [Scal
             graph.inverse(sum)
         }
         LnGamma => graph.unary(Digamma, x),
-        Digamma | Trigamma => unreachable!("derivatives are not differentiated"),
+        Digamma => graph.unary(Trigamma, x),
+        Trigamma => Known(f64::NAN),
         Log2 => graph.binary(Binary::Div, Known(1.0 / LN_2), x),
         Log10 => graph.binary(Binary::Div, Known(1.0 / LN_10), x),
         Tan => graph.quadratic(1.0, 1.0, result),
@@ -229,6 +230,54 @@ fn binary(
             let twice_by_y = graph.power_term(by_y, inverse);
             ([graph.unary(Unary::Ln, y), by_y], [ZERO, inverse, graph.times(twice_by_y, minus)])
         }
+        FaddeevaReal | FaddeevaImaginary => {
+            // w' = 2i / √π - 2zw, and w'' = -2w - 2zw'. A step in y is one of i in z.
+            let values = [FaddeevaReal, FaddeevaImaginary].map(|part| graph.binary(part, x, y));
+            let mut next = |[u, v]: [Scalar; 2], [real, imaginary]: [Scalar; 2]| {
+                let [xu, yv, xv, yu] =
+                    [(x, u), (y, v), (x, v), (y, u)].map(|(a, b)| graph.times(a, b));
+                let parts = [graph.binary(Sub, xu, yv), graph.plus(xv, yu)];
+                let parts = [graph.plus(parts[0], real), graph.plus(parts[1], imaginary)];
+                parts.map(|part| graph.times(part, Known(-2.0)))
+            };
+            let first = next(values, [ZERO, Known(-0.5 * FRAC_2_SQRT_PI)]);
+            let second = if with_second { next(first, values) } else { [ZERO; 2] };
+            let mut own_and_turned = |[u, v]: [Scalar; 2]| match function {
+                FaddeevaReal => [u, graph.times(v, minus)],
+                _ => [v, u],
+            };
+            let (first, [twice, mixed]) = (own_and_turned(first), own_and_turned(second));
+            (first, [twice, mixed, graph.times(twice, minus)])
+        }
+        Poisson => {
+            let inverse = graph.inverse(x);
+            let ratio = graph.power_term(y, inverse);
+            let by_x = graph.binary(Sub, ONE, ratio);
+            let sign = unary(graph, Unary::Abs, x, ZERO)[0];
+            let logarithm = graph.unary(Unary::Ln, ratio);
+            let first = [graph.select(y, by_x, sign), logarithm];
+            let second =
+                [graph.power_term(ratio, inverse), graph.times(inverse, minus), graph.inverse(y)];
+            (
+                first.map(|own| graph.times(own, Known(2.0))),
+                second.map(|own| graph.times(own, Known(2.0))),
+            )
+        }
+        SoftL1 | Huber | Cauchy | Arctan => {
+            let inverse = graph.inverse(y);
+            let ratio = graph.times(x, inverse);
+            let [weight, curvature] = influence(graph, function, ratio);
+            let by_x = graph.product([x, weight, Known(2.0)]);
+            let twice_by_x = graph.product([weight, curvature, Known(2.0)]);
+            // The loss is homogeneous of degree 2, and its slopes of degree 1: Euler's theorem gives the rest.
+            let mut by_y = |value: Scalar, degree: f64, by_x: Scalar| {
+                let [whole, part] = [graph.times(value, Known(degree)), graph.times(x, by_x)];
+                let rest = graph.binary(Sub, whole, part);
+                graph.times(rest, inverse)
+            };
+            let (first, mixed) = (by_y(result, 2.0, by_x), by_y(by_x, 1.0, twice_by_x));
+            ([by_x, first], [twice_by_x, mixed, by_y(first, 1.0, mixed)])
+        }
         Atan2 => {
             let squares = [graph.times(x, x), graph.times(y, y)];
             let sum = graph.plus(squares[0], squares[1]);
@@ -260,4 +309,24 @@ fn binary(
             ([by_x, by_y], [twice_by_x, mixed, graph.times(by_y, logarithm)])
         }
     }
+}
+
+/// [`Loss::influence`](epsade_evaluation::loss::Loss::influence) as nodes, of a residual in units of its scale.
+fn influence(graph: &mut Graph, function: Binary, ratio: Scalar) -> [Scalar; 2] {
+    let square = graph.times(ratio, ratio);
+    if function == Binary::Huber {
+        let is_inside = graph.binary(Binary::AtMost, square, ONE);
+        let size = graph.unary(Unary::Abs, ratio);
+        let outside = graph.inverse(size);
+        return [graph.select(is_inside, ONE, outside), is_inside];
+    }
+    let divisor =
+        graph.quadratic(1.0, 1.0, if function == Binary::Arctan { square } else { ratio });
+    let weight = graph.inverse(divisor);
+    if function == Binary::SoftL1 {
+        return [graph.unary(Unary::Sqrt, weight), weight];
+    }
+    let factor = if function == Binary::Cauchy { 2.0 } else { 4.0 };
+    let scaled = graph.times(weight, Known(factor));
+    [weight, graph.plus(scaled, Known(1.0 - factor))]
 }

@@ -34,7 +34,7 @@ impl<'a> ColumnBlock<'a> {
 }
 
 #[inline(always)]
-fn total(parts: Parts) -> f64 {
+pub(crate) fn total(parts: Parts) -> f64 {
     ((parts[0] + parts[4]) + (parts[2] + parts[6]))
         + ((parts[1] + parts[5]) + (parts[3] + parts[7]))
 }
@@ -67,14 +67,14 @@ fn dots<L: Lanes, const N: usize>(lanes: L, vector: &[f64], others: [&[f64]; N])
     totals
 }
 
-fn scalar_dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn scalar_dot(a: &[f64], b: &[f64]) -> f64 {
     let mut parts = [0.0; PARTS];
     a.iter().zip(b).enumerate().for_each(|(row, (a, b))| parts[row % PARTS] += a * b);
     total(parts)
 }
 
 #[inline(always)]
-fn add_dots_in<'a, L: Lanes>(
+pub(crate) fn add_dots_in<'a, L: Lanes>(
     lanes: L,
     vector: &[f64],
     column: impl Fn(usize) -> &'a [f64],
