@@ -36,7 +36,7 @@ pub struct RunFlags {
     /// Record how each run converges, in the field `history`
     #[arg(long)]
     pub history: bool,
-    /// Store definitions, multipliers, sensitivities, errors, covariance or absolute-errors in a sweep's rows;
+    /// Store definitions, multipliers, sensitivities, errors, covariance, goodness or absolute-errors in a sweep's rows;
     /// `solve` gives all that cost no call of a program
     #[arg(long, value_name = "PART[,PART]", value_delimiter = ',')]
     pub include: Vec<crate::Include>,

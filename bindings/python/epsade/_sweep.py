@@ -1,6 +1,7 @@
 """Many runs, here or on an executor."""
 
 import logging
+import math
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,6 +17,7 @@ from ._plan import Plan, Shared, grid_words, problems_of
 from ._problem import Problem
 from ._result import with_findings
 from ._results import Columns, ExistingFileError, Table, read
+from ._tracing import Check
 
 _CHECKED_CASES = 64
 _CHECKED_NUMBERS = 4000
@@ -63,7 +65,7 @@ def sweep(
             Its cases may have gaps, as NaN or masked, and unequal lengths; the rows then store
             ``data_fingerprint`` in place of the elements.
         include: Any of ``"definitions"``, ``"multipliers"``, ``"sensitivities"``, ``"errors"``,
-            ``"covariance"`` and ``"absolute-errors"``, as further columns.
+            ``"covariance"``, ``"goodness"`` and ``"absolute-errors"``, as further columns.
         group: Columns of a problem's data file. Each of their values makes a case.
         x0: Each case's start values, of shape (cases, variables) or by the variable's name.
         bounds: Each case's bounds, of shape (cases, variables, 2) or as ``{name: (lower, upper)}``.
@@ -187,6 +189,8 @@ def _check_trace(
     """A search finds the corners where a trace is wrong better than random points do."""
     if not problem._check_trace or "problem" not in table:
         return
+    if plan.cases.count == 1 == len(table["problem"]) and [*forms.values()] == [problem]:
+        return _check_lone_answer(problem._check_trace, problem, plan, table)
     is_checked = table["evaluations"] > 0
     if len(plan.shared.problems) > 1:
         is_checked &= table["problem"] == problem.name
@@ -211,3 +215,12 @@ def _check_trace(
         if case._check_trace:
             point = np.array([[column[rows[place]] for column in columns]])
             case._check_trace(case._native.with_parameters(values), point)
+
+
+def _check_lone_answer(check: Check, problem: Problem, plan: Plan, table: Columns) -> None:
+    errors = (table[name][0] for name in table if name.startswith("stderr."))
+    if table["evaluations"][0] and not any(map(math.isnan, errors)):
+        point = np.array([[table[f"x.{name}"][0] for name in problem.variables]])
+        swept = _resuming.swept_parameters(problem, table)
+        values = plan.cases.arrays_of(0) | {name: own[0] for name, own in swept.items()}
+        check(problem.with_parameters(**values)._native, point)

@@ -23,6 +23,8 @@ struct ProgramRunner {
     record: Vec<f64>,
     variables: usize,
     inputs: Vec<Vec<f64>>,
+    /// The records of points that are still to come, whose sources have run together.
+    foreseen: Vec<f64>,
 }
 
 fn only_loop(formulas: &RowProgram) -> &DataLoop {
@@ -45,11 +47,13 @@ impl ProgramRunner {
             sources: program.sources.as_ref().map(|own| SourceRunner::new(own, backend)),
             record: vec![0.0; length],
             variables,
+            foreseen: Vec::new(),
             inputs: vec![Vec::new(); only_loop(formulas).columns.len()],
         }
     }
 
     fn take_parameters(&mut self, RowProgram { program, .. }: &RowProgram, parameters: &[f64]) {
+        self.foreseen.clear();
         program.write_constants(
             parameters,
             &mut self.record[self.variables..][..program.constant_count()],
@@ -57,7 +61,10 @@ impl ProgramRunner {
     }
 
     fn go_to(&mut self, x: &[f64]) {
-        if let Some(sources) = &mut self.sources {
+        if let Some(own) = self.foreseen.chunks(self.record.len()).find(|own| own[..x.len()] == *x)
+        {
+            self.record.copy_from_slice(own);
+        } else if let Some(sources) = &mut self.sources {
             self.record[..x.len()].copy_from_slice(x);
             sources.run(&mut self.record);
         }
@@ -70,6 +77,9 @@ pub struct Curve {
     pub backend: Option<Backend>,
     /// Of the curve and of the data, where those are loops.
     runners: Option<[ProgramRunner; 2]>,
+    sketch: Option<ProgramRunner>,
+    /// Whether only the linear variables' slopes are wanted.
+    pub is_sketched: bool,
     /// Else what the curve's terms read besides the variables.
     constants: Vec<f64>,
     columns: Vec<f64>,
@@ -78,7 +88,7 @@ pub struct Curve {
 impl Curve {
     pub fn new(model: &Arc<FitModel>, parameters: &[f64], backend: Option<Backend>) -> Self {
         let (runners, constants) = match &model.formulas {
-            RowFormulas::Loop { curve, data } => (
+            RowFormulas::Loop { curve, data, .. } => (
                 Some(
                     [curve, data]
                         .map(|own| ProgramRunner::new(own, model.is_linear.len(), backend)),
@@ -87,7 +97,21 @@ impl Curve {
             ),
             RowFormulas::Terms { curve, .. } => (None, curve.constants(parameters)),
         };
-        Self { model: model.clone(), backend, runners, constants, columns: Vec::new() }
+        let sketch = match &model.formulas {
+            RowFormulas::Loop { sketch: Some(own), .. } => {
+                Some(ProgramRunner::new(own, model.is_linear.len(), backend))
+            }
+            _ => None,
+        };
+        Self {
+            model: model.clone(),
+            backend,
+            runners,
+            sketch,
+            is_sketched: false,
+            constants,
+            columns: Vec::new(),
+        }
     }
 
     /// Takes a case's numbers. `x` is any point.
@@ -101,7 +125,11 @@ impl Curve {
         let mut data_columns = [&mut rows.targets, &mut rows.weights, &mut rows.scales];
         let data_columns = &mut data_columns[..2 + usize::from(is_robust)];
         match (&self.model.formulas, &mut self.runners) {
-            (RowFormulas::Loop { curve, data }, Some([of_curve, of_data])) => {
+            (RowFormulas::Loop { curve, sketch, data }, Some([of_curve, of_data])) => {
+                self.sketch
+                    .iter_mut()
+                    .zip(sketch)
+                    .for_each(|(runner, own)| runner.take_parameters(own, parameters));
                 if let Some((targets, others)) = &self.model.plain_data {
                     targets.numbers(count, parameters).clone_into(data_columns[0]);
                     for (column, number) in data_columns[1..].iter_mut().zip(others) {
@@ -155,10 +183,25 @@ impl Curve {
         rows.settle(count, self.model.skips_gaps);
     }
 
+    /// Integrates these points together, which are about to be sketched.
+    pub fn foresee(&mut self, points: &[f64]) {
+        let Some(ProgramRunner { sources: Some(sources), record, variables, foreseen, .. }) =
+            &mut self.sketch
+        else {
+            return;
+        };
+        foreseen.clear();
+        for x in points.chunks(*variables) {
+            foreseen.extend(x.iter().chain(&record[*variables..]));
+        }
+        sources.run(foreseen);
+    }
+
     /// The numbers besides the variables and the abscissae on which it depends.
     pub fn constants(&self) -> &[f64] {
         match (&self.model.formulas, &self.runners) {
-            (RowFormulas::Loop { curve: RowProgram { program, .. }, .. }, Some([own, _])) => {
+            (RowFormulas::Loop { curve, .. }, Some([own, _])) => {
+                let program = &curve.program;
                 let count = if own.sources.is_some() {
                     program.constant_count()
                 } else {
@@ -182,18 +225,25 @@ impl Curve {
         let stride = padded.min(BLOCK_ROWS);
         self.columns.resize((x.len() + 1) * stride, 0.0);
         let mut entries = None::<SpareNumbers>;
-        match (&self.model.formulas, &mut self.runners) {
-            (RowFormulas::Loop { curve, .. }, Some([runner, _])) => {
-                runner.go_to(x);
-                let picked = runner.inputs.iter_mut().zip(&only_loop(curve).columns);
-                for (input, column) in picked.filter(|_| runner.sources.is_some()) {
-                    let all = column.numbers(self.model.rows, &runner.record[x.len()..]);
-                    input.clear();
-                    input.extend(rows.terms.iter().map(|&row| all[row as usize]));
-                }
+        let mut in_loop = match (&self.model.formulas, &mut self.runners, &mut self.sketch) {
+            (RowFormulas::Loop { sketch: Some(own), .. }, _, Some(runner)) if self.is_sketched => {
+                Some((own, runner))
             }
-            (RowFormulas::Terms { curve, .. }, _) => entries = Some(curve.at(x, &self.constants)),
-            _ => {}
+            (RowFormulas::Loop { curve, .. }, Some([runner, _]), _) => Some((curve, runner)),
+            (RowFormulas::Terms { curve, .. }, ..) => {
+                entries = Some(curve.at(x, &self.constants));
+                None
+            }
+            _ => unreachable!("loops have their runners"),
+        };
+        if let Some((curve, runner)) = &mut in_loop {
+            runner.go_to(x);
+            let picked = runner.inputs.iter_mut().zip(&only_loop(curve).columns);
+            for (input, column) in picked.filter(|_| runner.sources.is_some()) {
+                let all = column.numbers(self.model.rows, &runner.record[x.len()..]);
+                input.clear();
+                input.extend(rows.terms.iter().map(|&row| all[row as usize]));
+            }
         }
         for first in (0..padded).step_by(BLOCK_ROWS) {
             let count = stride.min(padded - first);
@@ -202,9 +252,9 @@ impl Curve {
                 _ => &rows.targets[first..],
             };
             let data = [&targets[..count], &rows.weights[first..][..count]];
-            let Self { columns, backend, .. } = self;
-            match (&self.model.formulas, &mut self.runners) {
-                (RowFormulas::Loop { curve, .. }, Some([runner, _])) => {
+            let (columns, backend) = (&mut self.columns, &self.backend);
+            match (&self.model.formulas, &mut in_loop) {
+                (_, Some((curve, runner))) => {
                     let inputs =
                         if runner.sources.is_some() { &runner.inputs } else { &rows.abscissae };
                     runner.rows.run(inputs, [first, count], |records, piece| {

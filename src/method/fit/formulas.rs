@@ -46,6 +46,7 @@ impl FormulaResiduals {
 
     /// The sum of the squares of the weighted residuals, whatever the loss.
     pub fn plain_sum(&mut self, x: &[f64]) -> f64 {
+        self.curve.is_sketched = true;
         let (rows, mut sum) = (&self.rows, 0.0);
         let share = f64::from(self.sizes.loss == Some(Loss::Poisson));
         self.curve.each_block(rows, x, |columns, [stride, count], first| {
@@ -70,6 +71,7 @@ impl ResidualSource for FormulaResiduals {
         spending.spend()?;
         spending.with_slopes += 1;
         let Self { curve, rows, sizes, picked, gram, residuals } = self;
+        curve.is_sketched = axes.iter().all(|&own| curve.model.is_linear[own]);
         picked.clear();
         picked.extend(axes.iter().copied().chain([x.len()]));
         gram.clear();
@@ -108,8 +110,13 @@ impl ResidualSource for FormulaResiduals {
         Some(())
     }
 
+    fn foresee(&mut self, points: &[f64]) {
+        self.curve.foresee(points);
+    }
+
     fn raw_rows(&mut self, x: &[f64], axes: &[usize], raw: &mut RawRows) -> Option<()> {
         let stride = self.rows.weights.len();
+        self.curve.is_sketched = false;
         raw.columns.resize((axes.len() + 1) * stride, 0.0);
         self.rows.scales[..self.rows.count].clone_into(&mut raw.scales);
         self.curve.each_block(&self.rows, x, |columns, [own_stride, count], first| {

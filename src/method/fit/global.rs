@@ -158,6 +158,7 @@ impl GlobalSearch {
             linear.iter().filter(|&&own| start[own] == 0.0).for_each(|&own| point.x[own] = 1.0);
             let own_rows = self.screen.rows();
             let mut reaches = Vec::new();
+            curve.is_sketched = false;
             curve.each_block(own_rows, &point.x, |columns, [stride, _], _| {
                 let spread = |column: &[f64]| {
                     let column = &column[..own_rows.count];
@@ -180,7 +181,13 @@ impl GlobalSearch {
                 reach: reaches[own],
             };
             self.region.set((0..start.len()).map(whereabouts), rows.count);
-            self.screen.make(curve, &mut self.region, &mut point.x, [linear, shaping]);
+            self.screen.make(
+                curve,
+                &mut self.region,
+                &mut point.x,
+                [linear, shaping],
+                spending.halt,
+            );
         }
         self.screen.project(curve, linear, bounds);
         // A small budget is left mostly to the searches.
@@ -260,18 +267,21 @@ impl GlobalSearch {
     ) -> Option<()> {
         let Screened { sums, points, shares } = &mut self.scanned;
         [&mut *sums, points, shares].into_iter().for_each(Vec::clear);
+        let size = optima.best.x.len();
         for _ in 0..if self.component.is_empty() { 0 } else { count } {
             optima.point.x.clone_from(&optima.best.x);
             self.region.draw(self.draws, &self.component, &mut optima.point.x, shares);
             self.draws += 1;
-            sums.push(optima.marquardt.solve_linear(
-                source,
-                &mut optima.point,
-                &optima.linear,
-                &optima.bounds,
-                spending,
-            )?);
             points.extend_from_slice(&optima.point.x);
+        }
+        for together in points.chunks_mut(FORESEEN_POINTS * size) {
+            source.foresee(together);
+            for x in together.chunks_mut(size) {
+                optima.point.x.copy_from_slice(x);
+                let Optima { marquardt, point, linear, bounds, .. } = optima;
+                sums.push(marquardt.solve_linear(source, point, linear, bounds, spending)?);
+                x.copy_from_slice(&point.x);
+            }
         }
         Some(())
     }

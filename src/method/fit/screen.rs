@@ -12,6 +12,7 @@ use super::region::SearchRegion;
 use super::sample::{FitRows, are_same};
 use super::triangle::invert;
 use super::tuning::global::*;
+use crate::method::Halt;
 
 /// Starts for searches, each with the sum that it has once its linear variables are solved for.
 #[derive(Default)]
@@ -110,6 +111,7 @@ impl Screen {
         region: &mut SearchRegion,
         x: &mut [f64],
         [linear, drawn]: [&[usize]; 2],
+        halt: Halt,
     ) {
         let Self { rows, curves, parts, grams, inverses, candidates, .. } = self;
         let (length, size) = (rows.weights.len(), linear.len());
@@ -126,6 +128,19 @@ impl Screen {
         for number in 0..count {
             region.draw(number, drawn, x, &mut candidates.shares);
             candidates.points.extend_from_slice(x);
+        }
+        curve.is_sketched = true;
+        for (number, x) in candidates.points.chunks(x.len()).enumerate() {
+            if number % FORESEEN_POINTS == 0 {
+                if halt.reason().is_some() {
+                    self.key.clear();
+                    return candidates.sums.fill(f64::INFINITY);
+                }
+                curve.foresee(
+                    &candidates.points
+                        [number * x.len()..count.min(number + FORESEEN_POINTS) * x.len()],
+                );
+            }
             grams.resize(grams.len() + picked.len() * picked.len(), 0.0);
             let gram = &mut grams[number * picked.len() * picked.len()..];
             curve.each_block(rows, x, |numbers, [stride, rows], _| {

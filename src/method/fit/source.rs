@@ -106,5 +106,8 @@ pub trait ResidualSource {
         spending: &mut Spending,
     ) -> Option<()>;
 
+    /// Says that these points come next, with no slopes wanted but those of the linear variables.
+    fn foresee(&mut self, _points: &[f64]) {}
+
     fn raw_rows(&mut self, x: &[f64], axes: &[usize], raw: &mut RawRows) -> Option<()>;
 }

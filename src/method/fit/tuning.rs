@@ -83,6 +83,8 @@ pub mod global {
     pub const SCREEN_POINTS: [usize; 5] = [0, 128, 128, 256, 384];
     pub const SCREEN_ROWS: usize = 256;
     pub const SCREEN_NUMBERS: usize = 1 << 21;
+    /// So many points of a screen or a scan are integrated together.
+    pub const FORESEEN_POINTS: usize = 32;
     /// The most searches from its points.
     pub const SCREEN_SEARCHES: usize = 6;
     /// A scan's points for each variable that it draws, and its most points and rows.

@@ -26,7 +26,8 @@ pub struct RowProgram {
 
 pub enum RowFormulas {
     /// `curve` gives the slope along each variable and then the value, and `data` the target, the weight and the scale.
-    Loop { curve: RowProgram, data: RowProgram },
+    /// Where sensitivities are costly, `sketch` is `curve` with 0 for the slopes of all but the linear variables.
+    Loop { curve: Box<RowProgram>, sketch: Option<Box<RowProgram>>, data: Box<RowProgram> },
     /// The same where each row has formulas of its own. `data` gives all targets, all weights and all scales.
     Terms { curve: Derivatives, data: Derivatives },
 }
@@ -129,8 +130,13 @@ impl FitModel {
             (0..sizes[0]).filter(|&own| is_linear[own]).map(|own| with_slopes.id(values[own]));
         let linear_slopes: Vec<_> = linear_slopes.collect();
         values.push(Scalar::Node(curve));
-        let curve =
-            RowProgram::new(&mut with_slopes, &values, own_column.unwrap_or(any_column), sizes)?;
+        let column = own_column.unwrap_or(any_column);
+        let curve = Box::new(RowProgram::new(&mut with_slopes, &values, column, sizes)?);
+        let sketch = curve.program.sources.as_ref().filter(|own| own.has_states()).and_then(|_| {
+            let others = values.iter_mut().zip(&is_linear).filter(|own| !own.1);
+            others.for_each(|own| *own.0 = Scalar::Known(0.0));
+            RowProgram::new(&mut with_slopes, &values, column, sizes).map(Box::new)
+        });
         let located_on = locations(&graph, &nodes, &curve, sizes[0]);
         Some(Self {
             rows,
@@ -141,7 +147,9 @@ impl FitModel {
             components: components(&with_slopes, &linear_slopes, &is_linear),
             formulas: RowFormulas::Loop {
                 curve,
-                data: RowProgram::new(&mut graph, &[target, weight, scale], any_column, sizes)?,
+                sketch,
+                data: RowProgram::new(&mut graph, &[target, weight, scale], any_column, sizes)?
+                    .into(),
             },
             located_on,
             is_linear,

@@ -58,7 +58,7 @@ class Misfit:
         values = self.values(p, y, data)
         with np.errstate(over="ignore"):
             if not self.loss.is_of_counts:
-                return np.sum(self.loss.terms(self.weighted(values, y, data)))
+                return self.loss.terms(self.weighted(values, y, data)).sum()
             if not self.has_gaps:
                 return np.sum(self.loss.terms(values, y))
             is_gap = np.isnan(y)

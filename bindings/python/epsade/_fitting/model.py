@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import partial
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,20 @@ from .misfit import Misfit, Model
 _BRIEF = 5000
 
 
+def _positional_names(model: Model) -> list[str]:
+    # A signature takes longer to make than a short fit.
+    if type(model) is FunctionType and not vars(model):
+        return list(model.__code__.co_varnames[: model.__code__.co_argcount])
+    try:
+        arguments = inspect.signature(model).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [own.name for own in arguments if own.kind < inspect.Parameter.VAR_POSITIONAL]
+
+
 def names_of(model: Model, count: int | None) -> list[str]:
     """Those of its arguments after the first. ``count`` is how many the user's values say."""
-    try:
-        arguments = list(inspect.signature(model).parameters.values())[1:]
-    except (TypeError, ValueError):
-        arguments = []
-    kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
-    names = [each.name for each in arguments if each.kind in kinds]
+    names = _positional_names(model)[1:]
     if count is None and not names:
         raise ValueError("Unable to determine number of fit parameters; give their start values")
     count = len(names) if count is None else count

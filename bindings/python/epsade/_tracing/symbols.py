@@ -87,7 +87,7 @@ def _by_numpy(ufunc: np.ufunc, *inputs: Any) -> Any:
 
 
 def _is_single(value: Any) -> bool:
-    return isinstance(value, _SINGLE)
+    return type(value) is Symbol or isinstance(value, _SINGLE)
 
 
 def operand(value: Any) -> Operand:
@@ -131,6 +131,8 @@ for _method, _name in _ARITHMETIC.items():
     setattr(Symbol, f"__{_method}__", _operator(_name))
     setattr(Symbol, f"__i{_method}__", _operator(_name))
     setattr(Symbol, f"__r{_method}__", _operator(_name, is_reflected=True))
+for _method, _name in {"neg": "negative", "abs": "absolute"}.items():
+    setattr(Symbol, f"__{_method}__", _operator(_name))
 for _name in ("floor", "ceil", "trunc"):
     setattr(Symbol, f"__{_name}__", _operator(_name))
 # On an ordinary array of objects, a ufunc calls the method of its own name.

@@ -149,7 +149,7 @@ impl Real for Avx2Real {
     }
     #[inline(always)]
     fn select(mask: Avx2Mask, then: Self, otherwise: Self) -> Self {
-        Self(intrinsic!(_mm256_blendv_pd(otherwise.0, then.0, mask.0)))
+        Self(intrinsic!(in_register(_mm256_blendv_pd(otherwise.0, then.0, mask.0))))
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
@@ -253,3 +253,14 @@ fn transposed([a, b, c, d]: [Avx2Real; 4]) -> [Avx2Real; 4] {
 }
 
 instructions!("avx2", __m256i, ymm_reg: mul_low "vpmuludq", left_each "vpsllvq", left_halves "vpsllvd");
+
+/// Keeps the compiler from joining a blend and a store into a masked store, which AMD's processors do in microcode.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn in_register(mut value: __m256d) -> __m256d {
+    // SAFETY: there is no instruction.
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(ymm_reg) value, options(pure, nomem, nostack, preserves_flags));
+    }
+    value
+}
