@@ -9,6 +9,8 @@ pub const NESTING: usize = 200;
 pub const VARIABLES: usize = 100_000;
 /// Of one system of differential equations.
 pub const STATES: usize = 100;
+/// Comparisons in its rates. Each is worked out in every step, and most need steps of their own.
+pub const SWITCHES: usize = 1200;
 pub const CONSTRAINTS: usize = 100_000;
 /// Distinct operations once folds are unrolled.
 pub const OPERATIONS: usize = 2_000_000;

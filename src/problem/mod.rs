@@ -17,6 +17,7 @@ mod load;
 mod model;
 mod nl;
 mod simulation;
+mod stated_fit;
 mod trace;
 mod variable;
 
@@ -41,6 +42,7 @@ pub use function::{Outputs, Residuals, Returned};
 pub use model::{Condition, Expr, Model, Operand, State};
 pub use nl::NlFile;
 pub(crate) use simulation::{Signature, Simulated, Simulator};
+pub use stated_fit::StatedFit;
 pub use trace::TracedGraph;
 pub(crate) use variable::Space;
 pub use variable::{Limit, Variable};
@@ -86,22 +88,6 @@ pub(crate) struct Shape {
     /// Of the data in formulas that came from no file.
     pub data_fingerprint: String,
     pub stated_fit: Option<StatedFit>,
-}
-
-/// What a caller who asks for a fit by name has said of it.
-#[derive(Clone, Copy)]
-pub struct StatedFit {
-    /// Whether the start is the user's guess. The optimum beside it is then kept unless another is clearly better.
-    pub has_guess: bool,
-    /// Of a function's residuals, with its scale. Formulas show their own.
-    pub loss: Option<(epsade_evaluation::loss::Loss, f64)>,
-}
-
-impl StatedFit {
-    /// The loss has SciPy's name, or is `poisson`.
-    pub fn new(has_guess: bool, loss: &str, scale: f64) -> Self {
-        Self { has_guess, loss: trace::loss_named(loss).map(|own| (own, scale)) }
-    }
 }
 
 /// How values are computed. Each gives the objective with the sign that is minimized.

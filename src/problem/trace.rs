@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use epsade_evaluation::data_loop::LoopColumn;
 use epsade_evaluation::linear_map::LinearMap;
-use epsade_evaluation::loss::Loss;
 use epsade_evaluation::sources::SourceRunner;
 use epsade_evaluation::tape::{Binary, Unary};
 use epsade_kernels::lanes::Backend;
@@ -71,10 +70,6 @@ const BINARY: &[(&str, Binary)] = &[
     ("arctan_loss", Binary::Arctan),
     ("poisson_loss", Binary::Poisson),
 ];
-
-pub(super) fn loss_named(name: &str) -> Option<Loss> {
-    BINARY.iter().find(|own| own.0.strip_suffix("_loss") == Some(name))?.1.loss()
-}
 
 /// Values are known by the numbers of their nodes, and operations by NumPy's names.
 #[derive(Default)]

@@ -157,14 +157,26 @@ fn stored_rows_merge_with_further_seeds() {
         let folder = samples_in(&format!("tests/formats/{samples}"));
         folder.ok(&format!("sweep {words} --out more-{file}"));
         folder.ok(&format!("merge {file} more-{file} --out all-{file}"));
-        let all = folder.read(&format!("all-{file}"));
-        for part in [folder.read(file), folder.read(&format!("more-{file}"))] {
-            // Rows without the columns of goodness gain empty cells for them.
-            let widened = |own: &str| {
-                own.replace(",r_squared,reduced_chi_squared,aic", "").replacen(",,,,", ",", 1)
+        // A row gains empty cells for the columns that it lacked.
+        let filled = |name: String| -> Vec<String> {
+            let text = folder.read(&name);
+            if file.ends_with("jsonl") {
+                return text.lines().map(String::from).collect();
+            }
+            let mut rows = csv::Reader::from_reader(text.as_bytes());
+            let titles = rows.headers().unwrap().clone();
+            let cells = |row: csv::StringRecord| {
+                format!(
+                    "{:?}",
+                    Vec::from_iter(titles.iter().zip(&row).filter(|own| !own.1.is_empty()))
+                )
             };
+            rows.records().map(|row| cells(row.unwrap())).collect()
+        };
+        let all = filled(format!("all-{file}"));
+        for part in [filled(file.into()), filled(format!("more-{file}"))] {
             assert!(
-                part.lines().all(|row| all.lines().any(|own| own == row || widened(own) == row)),
+                !part.is_empty() && part.iter().all(|row| all.contains(row)),
                 "{samples}/{file}"
             );
         }

@@ -279,7 +279,8 @@ def of_functions(
         functions = name, box.variables(), [objective, *parts], bool(vectorized)
         shapes = [(*each, each[0] in parameters.counts) for each in parameters.shapes.items()]
         names = _constraints.names(parts) if any(part.name for part in parts) else None
-        extras = fit and (fit.residuals, fit.has_guess, *fit.loss), bool(maximize), names
+        stated = fit and (fit.residuals, fit.has_guess, *fit.loss, fit.is_complex)
+        extras = stated, bool(maximize), names
         recipe = _made, ("from_functions", *functions, shapes, parameters.named_values, *extras)
         problem = _restored(recipe, {})
     problem._keywords = parameters

@@ -139,7 +139,7 @@ impl NativeProblem {
         vectorized: bool,
         keywords: Vec<(Py<PyString>, Vec<usize>, bool)>,
         parameters: Vec<(String, f64)>,
-        residuals: Option<(Py<PyAny>, bool, String, f64)>,
+        residuals: Option<(Py<PyAny>, bool, String, f64, bool)>,
         maximize: bool,
         names: Option<[Vec<String>; 2]>,
     ) -> PyResult<Self> {
@@ -161,11 +161,11 @@ impl NativeProblem {
             );
         }
         builder = names.into_iter().fold(builder, internal::with_constraint_names);
-        if let Some((function, has_guess, loss, scale)) = residuals {
+        if let Some((function, has_guess, loss, scale, is_complex)) = residuals {
             builder = internal::with_residuals(
                 builder,
                 functions::residuals(function, keywords),
-                internal::StatedFit::new(has_guess, &loss, scale),
+                internal::StatedFit::new(has_guess, &loss, scale, is_complex),
             );
         }
         Ok(Self { calls_python, ..native(builder.build())? })

@@ -17,8 +17,8 @@ impl Recording {
         Self(TracedGraph::default())
     }
 
-    fn state_fit(&mut self, has_guess: bool) {
-        self.0.state_fit(StatedFit { has_guess, loss: None });
+    fn state_fit(&mut self, has_guess: bool, is_complex: bool) {
+        self.0.state_fit(StatedFit { has_guess, loss: None, is_complex });
     }
 
     fn fingerprint(&self) -> String {

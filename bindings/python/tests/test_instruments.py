@@ -1,4 +1,4 @@
-"""Fits of counts, of data with outliers, of complex values, of line shapes and behind a response."""
+"""Fits of counts, outliers, complex values and line shapes, and behind a response."""
 
 import sys
 
@@ -264,3 +264,73 @@ def test_tracing_leaves_debuggers_and_pandas_alone():
 
     epsade.Problem.from_function(objective, [(0, 1)], trace=True)
     assert set(seen) == {(sys.gettrace(), own)}
+
+
+def behind_a_response(t, size, lifetime, dark):
+    response = np.exp(-0.5 * ((np.arange(40) - 10) / 1.5) ** 2)
+    return np.convolve(response / response.sum(), size * np.exp(-t / lifetime))[: len(t)] + dark
+
+
+@pytest.mark.parametrize("gap", [slice(0, 5), slice(12, 15), slice(30, 40)])
+def test_a_gap_does_not_shift_a_convolution(gap):
+    t = np.arange(128) * 0.1
+    whole = behind_a_response(t, 80, 2, 0.5)
+    gapped = whole.copy()
+    gapped[gap] = np.nan
+    alone = epsade.curve_fit(behind_a_response, t, gapped, [50, 1, 1], nan_policy="omit")[0]
+    batch = epsade.curve_fit(behind_a_response, t, [gapped, whole], [50, 1, 1], nan_policy="omit")[
+        0
+    ]
+    table = epsade.fit(behind_a_response, t, gapped, [(0, 500), (0.1, 9), (0, 9)], loss="poisson")
+    assert alone == pytest.approx([80, 2, 0.5])
+    assert (batch[0] == alone).all()
+    assert table["x.lifetime"][0] == pytest.approx(2, rel=1e-4)
+    assert table["points"][0] == np.isfinite(gapped).sum()
+
+
+@pytest.mark.parametrize("loss", ["soft_l1", "huber"])
+def test_a_start_is_not_left_for_a_cosmic_ray(loss):
+    def line(x, height, centre, width, base):
+        return height * np.exp(-(((x - centre) / width) ** 2)) + base
+
+    x = np.linspace(-5, 5, 150)
+    y = line(x, 50, 0.3, 0.8, 5) + np.random.default_rng(2).normal(size=150)
+    y[[10, 70, 71, 120]] += [500, 3000, 900, 6e4]
+    popt, _ = epsade.curve_fit(line, x, y, [40, 0, 1, 0], loss=loss, f_scale=2)
+    assert popt[1] == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("least", [-np.inf, 0])
+def test_a_faint_background_has_honest_errors(least):
+    def decay(t, size, lifetime, dark):
+        return size * np.exp(-t / lifetime) + dark
+
+    t = np.arange(128) * 0.1
+    counts = np.random.default_rng(1).poisson(decay(t, 20, 2, 0.05), (300, 128))
+    counts[0] = 0
+    with pytest.warns(UserWarning, match="not determined by the data"):
+        popt, pcov = epsade.curve_fit(
+            decay, t, counts, [10, 1, 1], bounds=(least, np.inf), loss="poisson"
+        )
+    assert np.isinf(np.diag(pcov[0])).all()
+    assert (abs(popt[1:, 2] - 0.05) < 5 * np.sqrt(pcov[1:, 2, 2])).all()
+
+
+@pytest.mark.parametrize("level", [1, 1 + 1j, 1j])
+def test_complex_noise_is_not_explained_at_any_phase(level):
+    y = level + 0.01 * np.random.default_rng(1).normal(size=(50, 2)) @ [1, 1j]
+    table = epsade.fit(lambda x, a, b: a + 1j * b + 0 * x, np.arange(50), y, [(-9, 9)] * 2)
+    assert table["r_squared"][0] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_real_model_of_complex_data_is_refused():
+    with pytest.raises(TypeError, match="the data are complex and the model is not"):
+        epsade.curve_fit(lambda x, a: a * x, [1, 2, 3], [1 + 1j, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("term", "cause"), [("poisson(3, a)", "count cannot depend"), ("huber(a, 0)", "above 0")]
+)
+def test_a_loss_that_makes_no_sense_is_refused(term, cause):
+    with pytest.raises(ValueError, match=cause):
+        epsade.Problem.parse(f'minimize = "{term}"\nvariables = {{ a = [1, 9] }}')

@@ -148,3 +148,74 @@ def test_states_in_constraints_and_after_pickling():
     result = epsade.solve(pickle.loads(pickle.dumps(problem)))
     assert result.stop == "converged"
     np.testing.assert_allclose(result.x, [math.log(2), 0.1], rtol=1e-5)
+
+
+def test_the_last_state_may_stand_still():
+    def rates(y, t):
+        change = np.zeros_like(y)
+        change[0] = -y[0]
+        return change
+
+    assert epsade.odeint(rates, [1.0, 0, 2], [0, 1])[-1] == pytest.approx([np.exp(-1), 0, 2])
+
+
+def test_a_missing_first_reading_does_not_move_the_first_time():
+    def level(t, uptake, loss):
+        def rates(y, t):
+            return [-uptake * y[0], uptake * y[0] - loss * y[1]]
+
+        return epsade.odeint(rates, [100, 0], t)[:, 1]
+
+    t = np.array([0, 0.5, 1, 2, 4, 8, 12])
+    y = level(t, 1.2, 0.2)
+    y[0] = np.nan
+    table = epsade.fit(level, t, y, [(0.5, 9), (0.01, 0.5)])
+    popt, _ = epsade.curve_fit(level, t, y, [1, 0.1], nan_policy="omit")
+    assert [table["x.uptake"][0], popt[0]] == pytest.approx([1.2, 1.2], rel=1e-4)
+
+
+@pytest.mark.parametrize("steering", [{}, {"hmax": 0.1}])
+def test_a_pulse_behind_a_plain_if_is_seen(steering):
+    def rates(y, t):
+        return (1 if 50 < t < 51 else 0) - 0.01 * y
+
+    right = np.exp(-0.6) + 100 * (np.exp(-0.09) - np.exp(-0.1))
+    assert epsade.odeint(rates, [1], [0, 60], **steering)[-1, 0] == pytest.approx(right, rel=1e-4)
+
+
+def test_a_late_last_time_leaves_early_values_alone():
+    def robertson(y, t):
+        fast, slow = 3e7 * y[1] ** 2, 0.04 * y[0] - 1e4 * y[1] * y[2]
+        return [-slow, slow - fast, fast]
+
+    early, late = (epsade.odeint(robertson, [1, 0, 0], [0, 1e-3, end])[1] for end in (1, 1e12))
+    assert late == pytest.approx(early, rel=1e-5)
+
+
+def test_a_rate_that_is_only_rounding_spoils_nothing():
+    end = epsade.odeint(
+        lambda y, t: [-y[0], (0.1 * y[0] + 0.2 * y[0]) - 0.3 * y[0]], [1, 0], [0, 10]
+    )
+    assert end[-1] == pytest.approx([np.exp(-10), 0], rel=1e-5, abs=1e-14)
+
+
+def test_a_long_measured_input_is_integrated():
+    x = np.arange(1500.0)
+    end = epsade.odeint(lambda y, t: np.interp(t, x, 2 * x) - y, [0], [0, 1499])[-1, 0]
+    assert end == pytest.approx(2 * 1498)
+
+
+def test_a_switch_on_a_state_has_the_closed_forms_errors():
+    def closed(t, a, b):
+        return np.where(t < 2 / a, a * t, 2 + b * (t - 2 / a))
+
+    def integrated(t, a, b):
+        return epsade.odeint(lambda y, t: [np.where(y[0] < 2, a, b)], [0], t)[:, 0]
+
+    t = np.linspace(0, 5, 18)
+    y = closed(t, 1, 0.3) + 0.02 * np.random.default_rng(0).normal(size=18)
+    right, errors = epsade.curve_fit(closed, t, y, [1.2, 0.2])
+    with pytest.warns(UserWarning, match="its rates move in steps"):
+        popt, pcov = epsade.curve_fit(integrated, t, y, [1.2, 0.2])
+    assert popt == pytest.approx(right, rel=1e-3)
+    assert np.diag(pcov) == pytest.approx(np.diag(errors), rel=0.05)

@@ -2,17 +2,13 @@
 
 use std::sync::Arc;
 
-use epsade_kernels::evaluate::Evaluate;
 use epsade_kernels::lanes::Backend;
-use epsade_kernels::population::Layout;
 use epsade_kernels::scratch::SpareNumbers;
 
 use crate::data_loop::{DataLoop, identity};
-use crate::grid::Grid;
-use crate::runner::{SharedTape, TapeRunner};
+use crate::runner::SharedTape;
 use crate::sources::{RowSources, SourceRunner};
-use crate::staged::StagedProgram;
-use crate::tape::{Tape, TapeLayout};
+use crate::tape::Tape;
 
 /// The inputs of `values` and of each loop's `invariants` are the variables, then the totals of all
 /// the loops' folds in order.
@@ -61,36 +57,6 @@ impl Program {
             .first()
             .map_or(&self.values, |first| &first.body)
             .has_run_as_machine_code(backend)
-    }
-
-    /// `grids` has the variables whose genes are to be snapped.
-    pub fn evaluator(
-        &self,
-        backend: Backend,
-        layout: Layout,
-        grids: Vec<(usize, Grid)>,
-    ) -> Box<dyn Evaluate> {
-        let children = TapeLayout {
-            stride: layout.child(),
-            first_output: layout.first_value(),
-            grids,
-            inequalities: Some(layout.inequalities),
-        };
-        self.evaluator_of_records(backend, children, layout.variables)
-    }
-
-    /// The records have two cells between their inputs and their outputs, with a score or not.
-    pub fn evaluator_of_records(
-        &self,
-        backend: Backend,
-        records: TapeLayout,
-        variables: usize,
-    ) -> Box<dyn Evaluate> {
-        if self.loops.is_empty() {
-            Box::new(TapeRunner::new(&self.values, records, backend))
-        } else {
-            Box::new(StagedProgram::new(self, records, variables, backend))
-        }
     }
 
     /// Evaluates one point in plain scalar code.

@@ -11,9 +11,11 @@
 use epsade_kernels::buffer::Buffer;
 use epsade_kernels::evaluate::{Constants, Evaluate};
 use epsade_kernels::lanes::Backend;
+use epsade_kernels::population::Layout;
 
 use crate::data_loop::DataLoop;
 use crate::distinct_points::DistinctPoints;
+use crate::grid::Grid;
 use crate::point_loop::PointLoop;
 use crate::program::Program;
 use crate::row_sharing::LoopWorkers;
@@ -73,6 +75,38 @@ impl StagedProgram {
             workers: LoopWorkers::new(loops.iter().map(body).collect()),
             distinct: DistinctPoints::default(),
             sourced: program.sources.as_ref().map(|own| SourcedPoints::new(own, backend)),
+        }
+    }
+}
+
+impl Program {
+    /// `grids` has the variables whose genes are to be snapped.
+    pub fn evaluator(
+        &self,
+        backend: Backend,
+        layout: Layout,
+        grids: Vec<(usize, Grid)>,
+    ) -> Box<dyn Evaluate> {
+        let children = TapeLayout {
+            stride: layout.child(),
+            first_output: layout.first_value(),
+            grids,
+            inequalities: Some(layout.inequalities),
+        };
+        self.evaluator_of_records(backend, children, layout.variables)
+    }
+
+    /// The records have two cells between their inputs and their outputs, with a score or not.
+    pub fn evaluator_of_records(
+        &self,
+        backend: Backend,
+        records: TapeLayout,
+        variables: usize,
+    ) -> Box<dyn Evaluate> {
+        if self.loops.is_empty() {
+            Box::new(TapeRunner::new(&self.values, records, backend))
+        } else {
+            Box::new(StagedProgram::new(self, records, variables, backend))
         }
     }
 }

@@ -8,7 +8,8 @@ use epsade_kernels::lanes::Backend;
 use epsade_kernels::population::{Placement, Population};
 
 use super::block::Invariants;
-use super::schedule::{Cause, LentRun, Schedule, Schedules};
+use super::lent_run::{Cause, LentRun};
+use super::schedule::{Schedule, Schedules};
 use super::snapshot::{OpenStep, Pending, SavedMember};
 use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;

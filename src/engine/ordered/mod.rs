@@ -4,6 +4,7 @@ mod block;
 mod driver;
 mod due;
 mod exact;
+mod lent_run;
 mod releases;
 mod resumable;
 mod schedule;

@@ -6,7 +6,7 @@ use epsade_breeding::{Breeding, Feedback};
 use super::block::{BlockSteps, ParentBlock, open_tentative_rows, settle_all};
 use super::due::DueChildren;
 use super::exact::Exact;
-use super::schedule::{Cause, LentRun};
+use super::lent_run::{Cause, LentRun};
 use crate::method::Halt;
 
 /// A child's position is its parent's slot times the children of each, plus its index among them.

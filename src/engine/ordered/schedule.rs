@@ -1,26 +1,21 @@
 //! Choosing how one run's generations are taken. Each schedule keeps its own storage.
 
-use std::collections::BTreeMap;
-
 use epsade_breeding::ordered::{RunState, Window};
 use epsade_breeding::{Breeding, Feedback};
 use epsade_kernels::buffer::Buffer;
-use epsade_kernels::population::{Layout, Population};
+use epsade_kernels::population::Layout;
 use epsade_kernels::turns::MOST_THREADS;
 
 use super::block::Invariants;
+use super::lent_run::{Cause, LentRun};
 use super::releases::Releases;
 use super::waves::{WaveStorage, Waves};
 use super::workers::WorkerTeam;
-use crate::engine::evaluator::Evaluator;
 use crate::engine::pool::Pool;
 use crate::error::Result;
 use crate::limits;
-use crate::method::{Halt, Record, Stop};
+use crate::method::Halt;
 use crate::problem::Problem;
-
-/// Why a step was cut short.
-pub type Cause = Result<Stop>;
 
 /// How a generation is taken. All give the same result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,17 +63,6 @@ impl Schedule {
 fn most_workers(layout: Layout, size: usize, pool: &Pool) -> usize {
     let copies = limits::COPIED_BYTES / (size * layout.genes() * size_of::<f64>());
     pool.threads().min(1 + copies).min(MOST_THREADS)
-}
-
-/// What a schedule works on for one generation.
-pub struct LentRun<'a> {
-    pub fixed: &'a mut Invariants,
-    pub population: &'a mut Population,
-    pub record: &'a mut Record,
-    pub evaluator: &'a mut Evaluator,
-    pub pool: &'a Pool,
-    /// Gets the values that a generation had when it was cut short.
-    pub told: &'a mut BTreeMap<usize, Vec<f64>>,
 }
 
 #[derive(Default)]

@@ -4,7 +4,8 @@ use epsade_evaluation::loss::Loss;
 use epsade_kernels::operators::Bound;
 use epsade_kernels::scratch::SpareNumbers;
 
-use super::sandwich::sandwich;
+use super::errors::FitErrors;
+use super::sandwich::{observed_information, sandwich};
 use super::source::RawRows;
 use super::step::StepSolver;
 use super::triangle::Triangle;
@@ -12,32 +13,8 @@ use super::triangle::Triangle;
 /// A variable with a larger part in a direction that changes nothing is not determined.
 const LEAST_PART: f64 = 1e-4;
 
-#[derive(Clone, Debug, Default)]
-pub struct FitErrors {
-    /// Row by row, and empty if there are none. NaN stands for what is not determined, and 0 for what is fixed.
-    pub inverse: Vec<f64>,
-    pub points: usize,
-    /// The variables that have taken a degree of freedom.
-    pub fitted: usize,
-    pub sum: f64,
-    pub is_optimum: bool,
-    /// Under a loss, `inverse` is the covariance itself.
-    pub loss: Option<Loss>,
-    /// The sum that a constant would leave, or NaN if that has no meaning.
-    pub variation: f64,
-    /// Pearson's for counts, and else the sum.
-    pub chi_squared: f64,
-    pub has_negative_counts: bool,
-}
-
 impl FitErrors {
-    /// Becomes equal to another, in its own storage.
-    pub fn take(&mut self, other: &Self) {
-        let mut inverse = std::mem::take(&mut self.inverse);
-        inverse.clone_from(&other.inverse);
-        *self = Self { inverse, ..*other };
-    }
-
+    /// Where a loss needs the rows, `raw` has them, and the least mean of counts.
     pub(super) fn invert(
         &mut self,
         solver: &mut StepSolver,
@@ -45,7 +22,7 @@ impl FitErrors {
         x: &[f64],
         axes: &[usize],
         bounds: &[Bound],
-        raw: &RawRows,
+        raw: Option<(&RawRows, f64)>,
     ) {
         let size = x.len();
         let is_inside = |axis: usize| {
@@ -69,8 +46,13 @@ impl FitErrors {
             solver.substitute_transposed(column);
         }
         let column = |place: usize| &columns[place * free.len()..][..free.len()];
-        let robust = self.loss.filter(|&own| own != Loss::Poisson && !free.is_empty());
-        let middle = robust.map(|loss| sandwich(loss, raw, solver, &scales));
+        let middle = match self.loss.zip(raw).filter(|_| !free.is_empty()) {
+            Some((Loss::Poisson, (raw, least_mean))) => {
+                observed_information(raw, least_mean, solver, &scales)
+            }
+            Some((loss, (raw, _))) => Some(sandwich(loss, raw, solver, &scales)),
+            None => None,
+        };
         self.inverse.clear();
         self.inverse.resize(size * size, 0.0);
         for (a, &first) in free.iter().enumerate() {

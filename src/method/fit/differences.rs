@@ -29,7 +29,7 @@ pub struct FunctionResiduals<'a> {
     parameters: &'a [f64],
     bounds: &'a [Bound],
     backend: Option<Backend>,
-    rows: FitRows,
+    pub rows: FitRows,
     /// Under the loss, and those of the plain squares, by which steps are chosen.
     sizes: DataSizes,
     plain: DataSizes,
@@ -322,7 +322,7 @@ impl ResidualSource for FunctionResiduals<'_> {
         self.sum_at(x, axes, spending)?;
         self.factor(x, axes, &mut Triangle::default(), &mut Vec::new(), spending)?;
         std::mem::swap(&mut raw.columns, &mut self.columns);
-        self.rows.scales[..self.rows.count].clone_into(&mut raw.scales);
+        self.rows.describe(self.sizes.loss, raw);
         Some(())
     }
 }

@@ -118,7 +118,7 @@ impl ResidualSource for FormulaResiduals {
         let stride = self.rows.weights.len();
         self.curve.is_sketched = false;
         raw.columns.resize((axes.len() + 1) * stride, 0.0);
-        self.rows.scales[..self.rows.count].clone_into(&mut raw.scales);
+        self.rows.describe(self.sizes.loss, raw);
         self.curve.each_block(&self.rows, x, |columns, [own_stride, count], first| {
             for (to, &from) in raw.columns.chunks_mut(stride).zip(axes.iter().chain([&x.len()])) {
                 to[first..][..count].copy_from_slice(&columns[from * own_stride..][..count]);

@@ -5,6 +5,7 @@
 mod covariance;
 mod curve;
 mod differences;
+mod errors;
 mod formulas;
 mod global;
 mod marquardt;
@@ -20,5 +21,5 @@ mod triangle;
 mod tuning;
 mod whiteness;
 
-pub use covariance::FitErrors;
+pub use errors::FitErrors;
 pub use solver::{FitOutcome, FitSolver, MOST_VARIABLES, Undecided};

@@ -1,11 +1,13 @@
 //! The searches of one case, and the one rule that says which of their optima is returned.
 
+use epsade_evaluation::loss::Loss;
 use epsade_kernels::operators::Bound;
 
 use super::marquardt::{FitPoint, Marquardt, SearchEnding, SearchTerms};
 use super::source::{ResidualSource, Spending};
 use super::tuning::global::*;
 use super::tuning::search::{MOST_EXPLORING_POINTS, MOST_POINTS_PER_VARIABLE};
+use crate::sorting::sort_by;
 
 #[derive(Default)]
 pub struct Optima {
@@ -228,12 +230,25 @@ impl Optima {
     }
 
     /// The rule. With a guess, the optimum beside it is kept unless another is better by more than chance would give.
-    pub fn choose(&mut self, has_guess: bool) {
+    /// A loss that grows without limit gains much from a curve through a few wild outliers, and that does not count.
+    pub fn choose(&mut self, has_guess: bool, loss: Option<Loss>) {
         let margin = CLEAR_GAIN * self.mean_square() * f64::from(self.freedom > 0);
-        if let Some(beside) = &mut self.beside_start
-            && has_guess
-            && beside.ending == SearchEnding::Converged
-            && beside.sum <= self.best.sum + margin
+        let gain_on_outliers = |beside: &FitPoint| -> f64 {
+            if !matches!(loss, Some(Loss::SoftL1 | Loss::Huber)) {
+                return 0.0;
+            }
+            let rows = beside.residuals.iter().zip(&self.best.residuals);
+            let mut gains: Vec<_> = rows.map(|(own, other)| own * own - other * other).collect();
+            sort_by(&mut gains, |a, b| b.total_cmp(a));
+            gains.iter().take(self.axes.len()).map(|gain| gain.max(0.0)).sum()
+        };
+        let is_kept = |beside: &FitPoint| {
+            beside.ending == SearchEnding::Converged
+                && beside.sum - gain_on_outliers(beside) <= self.best.sum + margin
+        };
+        if has_guess
+            && self.beside_start.as_ref().is_some_and(is_kept)
+            && let Some(beside) = &mut self.beside_start
         {
             std::mem::swap(beside, &mut self.best);
             self.is_best_beside_start = true;

@@ -5,7 +5,7 @@ use epsade_evaluation::rows::PARTS;
 use epsade_kernels::lanes::Backend;
 use epsade_kernels::scratch::SpareNumbers;
 
-use super::source::DataSizes;
+use super::source::{DataSizes, RawRows};
 use super::tuning::search::LEAST_MEAN;
 
 /// Its columns are padded to whole groups of rows, with weights of 0.
@@ -108,12 +108,34 @@ impl FitRows {
         first: usize,
     ) -> f64 {
         let Some(loss) = sizes.loss else { return 0.0 };
-        let operands = if loss == Loss::Poisson { &self.targets } else { &self.scales };
+        let operands = self.operands(Some(loss));
         let [weights, operands] = [&self.weights[first..][..rows], &operands[first..][..rows]];
         loss.reweigh(
             backend,
             LossRows { columns, stride, weights, operands, least_mean: sizes.least_mean },
         )
+    }
+
+    /// Each row's count or scale.
+    fn operands(&self, loss: Option<Loss>) -> &[f64] {
+        if loss == Some(Loss::Poisson) { &self.targets } else { &self.scales }
+    }
+
+    pub fn describe(&self, loss: Option<Loss>, raw: &mut RawRows) {
+        self.operands(loss)[..self.count].clone_into(&mut raw.scales);
+        self.weights[..self.count].clone_into(&mut raw.weights);
+    }
+
+    /// The weighted sum of squares around a mean of its own for each half of the rows.
+    pub fn variation_of_halves(&self) -> f64 {
+        let half = self.count / 2;
+        let of_half = |first: usize| {
+            let rows = || self.targets[first..][..half].iter().zip(&self.weights[first..]);
+            let weight: f64 = rows().map(|(_, weight)| weight * weight).sum();
+            let mean = rows().map(|(target, own)| target * own * own).sum::<f64>() / weight;
+            rows().map(|(target, own)| ((target - mean) * own).powi(2)).sum::<f64>()
+        };
+        of_half(0) + of_half(half)
     }
 
     pub fn sizes(&self, loss: Option<Loss>, backend: Option<Backend>) -> DataSizes {

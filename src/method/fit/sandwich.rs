@@ -1,4 +1,6 @@
-//! Huber's sandwich for a robust fit: H⁻¹ M H⁻¹, where H sums ψ' JJᵀ over the rows and M sums ψ² JJᵀ.
+//! Covariances under a loss, which need more than the search's factor.
+//!
+//! Huber's sandwich for a robust fit is H⁻¹ M H⁻¹, where H sums ψ' JJᵀ over the rows and M sums ψ² JJᵀ.
 //!
 //! Each term of M is divided by one less its row's leverage, as in MacKinnon and White's HC2. The slopes are taken in
 //! the coordinates in which the search's own factor is the identity, so no condition is squared.
@@ -11,6 +13,10 @@ use super::step::StepSolver;
 use super::triangle::invert;
 
 const MOST_LEVERAGE: f64 = 0.9;
+/// A mean is as good as 0 below so many times the least one.
+pub const NEAR_LEAST_MEAN: f64 = 100.0;
+/// Such rows hold a fit in place if they have this leverage in all.
+const HOLDING_LEVERAGE: f64 = 0.1;
 
 fn multiply(matrix: &[f64], vector: &[f64], product: &mut [f64]) {
     for (own, row) in product.iter_mut().zip(matrix.chunks(vector.len())) {
@@ -24,18 +30,58 @@ fn add_square(matrix: &mut [f64], factor: f64, vector: &[f64]) {
     }
 }
 
-/// For the solver's free columns, of which there is one at least. It is NaN where the loss has no curvature.
-pub fn sandwich(loss: Loss, raw: &RawRows, solver: &StepSolver, scales: &[f64]) -> SpareNumbers {
+fn slopes_of_rows(raw: &RawRows, solver: &StepSolver, scales: &[f64]) -> SpareNumbers {
     let (size, stride) = (solver.free.len(), raw.columns.len() / (scales.len() + 1));
-    let residuals = &raw.columns[scales.len() * stride..];
-    let influence = |row: usize| loss.influence(residuals[row], raw.scales[row]);
     let mut slopes = SpareNumbers::zeros(raw.scales.len() * size);
-    let mut bread = SpareNumbers::zeros(size * size);
     for (row, own) in slopes.chunks_mut(size).enumerate() {
         for (slope, &axis) in own.iter_mut().zip(&solver.free) {
             *slope = raw.columns[axis * stride + row] * scales[axis];
         }
         solver.substitute_transposed(own);
+    }
+    slopes
+}
+
+fn last_column(raw: &RawRows, axes: usize) -> &[f64] {
+    &raw.columns[axes * (raw.columns.len() / (axes + 1))..]
+}
+
+/// Fisher's information has no limit where a mean reaches 0, as a faint background's often does. If that
+/// holds the fit, this inverts the observed information, to which empty rows add nothing.
+pub fn observed_information(
+    raw: &RawRows,
+    least_mean: f64,
+    solver: &StepSolver,
+    scales: &[f64],
+) -> Option<SpareNumbers> {
+    let size = solver.free.len();
+    let (mut information, mut leverage) = (SpareNumbers::zeros(size * size), 0.0);
+    let means = last_column(raw, scales.len()).iter().zip(&raw.weights).map(|(a, b)| a / b);
+    let slopes = slopes_of_rows(raw, solver, scales);
+    for ((own, mean), &count) in slopes.chunks(size).zip(means).zip(&raw.scales) {
+        if count > 0.0 {
+            add_square(&mut information, count / (mean * mean), own);
+        } else if mean < NEAR_LEAST_MEAN * least_mean {
+            leverage += own.iter().map(|own| own * own).sum::<f64>() / mean.max(least_mean);
+        }
+    }
+    (leverage > HOLDING_LEVERAGE).then(|| {
+        invert(&mut information, size);
+        let is_sound = |own: &f64| (f64::MIN_POSITIVE..1.0 / f64::EPSILON).contains(own);
+        if !information.iter().step_by(size + 1).all(is_sound) {
+            information.fill(f64::NAN);
+        }
+        information
+    })
+}
+
+/// For the solver's free columns, of which there is one at least. It is NaN where the loss has no curvature.
+pub fn sandwich(loss: Loss, raw: &RawRows, solver: &StepSolver, scales: &[f64]) -> SpareNumbers {
+    let (size, residuals) = (solver.free.len(), last_column(raw, scales.len()));
+    let influence = |row: usize| loss.influence(residuals[row], raw.scales[row]);
+    let slopes = slopes_of_rows(raw, solver, scales);
+    let mut bread = SpareNumbers::zeros(size * size);
+    for (row, own) in slopes.chunks(size).enumerate() {
         let [weight, curvature] = influence(row);
         add_square(&mut bread, weight * curvature, own);
     }

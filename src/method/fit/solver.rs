@@ -9,12 +9,14 @@ use epsade_kernels::lanes::Backend;
 use epsade_kernels::scratch::SpareNumbers;
 use serde::{Deserialize, Serialize};
 
-use super::covariance::FitErrors;
 use super::differences::FunctionResiduals;
+use super::errors::FitErrors;
 use super::formulas::FormulaResiduals;
 use super::global::{FitEvidence, GlobalSearch};
 use super::marquardt::{SearchEnding, SearchTerms};
 use super::optima::Optima;
+use super::sample::FitRows;
+use super::sandwich::NEAR_LEAST_MEAN;
 use super::source::{Cut, RawRows, ResidualSource, Spending};
 use super::step::StepSolver;
 use super::tuning::global::{LEAST_REST, REST};
@@ -61,6 +63,13 @@ enum ModelKind<'a> {
 }
 
 impl ModelKind<'_> {
+    fn data(&self) -> &FitRows {
+        match self {
+            Self::Formulas(own) => &own.rows,
+            Self::Function(own) => &own.rows,
+        }
+    }
+
     fn source(&mut self) -> &mut dyn ResidualSource {
         match self {
             Self::Formulas(own) => *own,
@@ -341,7 +350,8 @@ impl FitRun<'_> {
     /// Applies the rule, and gives the record its point. Returns what has cut the run short.
     fn write(&mut self, record: &mut Record) -> Result<Option<Stop>> {
         let problem = &self.setup.problem;
-        self.optima.choose(problem.shape.stated_fit.is_some_and(|own| own.has_guess));
+        let has_guess = problem.shape.stated_fit.is_some_and(|own| own.has_guess);
+        self.optima.choose(has_guess, self.rows.source().sizes().loss);
         let best = &self.optima.best;
         let is_plain = problem.fit_model().is_some_and(|model| model.is_plain)
             && problem.shape.stated_fit.is_none();
@@ -387,25 +397,34 @@ impl FitRun<'_> {
 
     fn write_errors(&mut self, errors: &mut FitErrors) {
         let Optima { best, axes, bounds, .. } = &*self.optima;
-        let (source, model) = (self.rows.source(), self.setup.problem.fit_model());
-        let sizes = source.sizes();
+        let problem = &self.setup.problem;
+        let sizes = self.rows.source().sizes();
         (errors.points, errors.loss, errors.sum) = (sizes.points, sizes.loss, best.sum);
         errors.has_negative_counts = sizes.has_negative_counts;
-        errors.variation = if model.is_some_and(|own| own.has_mapped_targets) {
-            f64::NAN
-        } else {
-            sizes.variation
+        let is_complex = problem.shape.stated_fit.is_some_and(|own| own.is_complex);
+        errors.variation = match is_complex {
+            _ if problem.fit_model().is_some_and(|own| own.has_mapped_targets) => f64::NAN,
+            true if sizes.loss.is_some() => f64::NAN,
+            true => self.rows.data().variation_of_halves(),
+            false => sizes.variation,
         };
         errors.chi_squared = match sizes.loss {
             Some(Loss::Poisson) => best.residuals.iter().map(|own| own * own).sum(),
             _ => best.sum,
         };
-        let is_robust = sizes.loss.is_some_and(|own| own != Loss::Poisson);
+        // The residual of an empty row is the root of its mean.
+        let least = (NEAR_LEAST_MEAN * sizes.least_mean).sqrt();
+        let mut each = self.rows.data().targets.iter().zip(&best.residuals);
+        let needs_rows = match sizes.loss {
+            Some(Loss::Poisson) => each.any(|(&count, &own)| count == 0.0 && own < least),
+            loss => loss.is_some(),
+        };
         errors.is_optimum = best.ending == SearchEnding::Converged
-            && (!is_robust || source.raw_rows(&best.x, axes, self.raw).is_some());
+            && (!needs_rows || self.rows.source().raw_rows(&best.x, axes, self.raw).is_some());
+        let raw = needs_rows.then_some((&*self.raw, sizes.least_mean));
         errors.inverse.clear();
         match errors.is_optimum {
-            true => errors.invert(self.step, &best.triangle, &best.x, axes, bounds, self.raw),
+            true => errors.invert(self.step, &best.triangle, &best.x, axes, bounds, raw),
             false => errors.inverse.resize(best.x.len() * best.x.len(), f64::NAN),
         }
     }

@@ -79,11 +79,12 @@ pub struct DataSizes {
     pub precision: f64,
 }
 
-/// The weighted slopes and then the residuals of all rows, before a robust loss has reweighted them, and each row's scale.
+/// The weighted slopes and then the residuals or means of all rows, before a loss has reweighted them, and each row's scale or count.
 #[derive(Default)]
 pub struct RawRows {
     pub columns: Vec<f64>,
     pub scales: Vec<f64>,
+    pub weights: Vec<f64>,
 }
 
 /// Where a method returns None, no more may be spent.

@@ -29,7 +29,7 @@ pub enum RowFormulas {
     /// Where sensitivities are costly, `sketch` is `curve` with 0 for the slopes of all but the linear variables.
     Loop { curve: Box<RowProgram>, sketch: Option<Box<RowProgram>>, data: Box<RowProgram> },
     /// The same where each row has formulas of its own. `data` gives all targets, all weights and all scales.
-    Terms { curve: Derivatives, data: Derivatives },
+    Terms { curve: Box<Derivatives>, data: Box<Derivatives> },
 }
 
 pub struct FitModel {
@@ -186,8 +186,9 @@ impl FitModel {
             has_mapped_targets: false,
             plain_data: None,
             formulas: RowFormulas::Terms {
-                curve: Derivatives::new(&graph, &curves, sizes, &dependencies, Order::First)?,
-                data: Derivatives::new(&graph, &data, sizes, &dependencies, Order::Values)?,
+                curve: Derivatives::new(&graph, &curves, sizes, &dependencies, Order::First)?
+                    .into(),
+                data: Derivatives::new(&graph, &data, sizes, &dependencies, Order::Values)?.into(),
             },
             components: components(&graph, &[], &is_linear),
             located_on: vec![None; sizes[0]],

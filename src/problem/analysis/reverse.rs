@@ -236,7 +236,8 @@ impl<'a> Differentiator<'a> {
 
     fn of_state(&mut self, system: Id, time: Id, component: u32) -> Option<Partials> {
         let variables = self.graph.variables_of(system);
-        let fits = self.graph.has_room_for_slopes(system, variables.len());
+        let fits = self.graph.has_room_for_slopes(system, variables.len())
+            && !self.graph.jumps_with_a_state(&[system]);
         let sensitivity = |id: Id| {
             let Node::Variable(variable) = self.graph.nodes[id as usize] else { return None };
             let component =

@@ -215,7 +215,7 @@ impl Graph {
         }
         let id = nodes.len() as Id;
         varies.push(
-            matches!(node, Node::Variable(_) | Node::Fold(..) | Node::Present(_))
+            matches!(node, Node::Variable(_) | Node::Fold(..) | Node::Present(_) | Node::Pair(..))
                 || node.operands().any(|id| varies[id as usize]),
         );
         rows.push(match node {

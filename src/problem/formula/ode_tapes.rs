@@ -9,7 +9,7 @@ use super::emitter::Emitter;
 use super::graph::{Graph, Id, Node, Scalar};
 use super::partials::is_zero;
 use super::switches::until_switch;
-use super::tangents::Linearized;
+use super::tangents::Tangents;
 use super::term::Patterns;
 
 /// With the sensitivities to the `sensitive` variables, and no readings yet. The program has so many `variables`, and its
@@ -42,8 +42,8 @@ pub fn compile_system(
         move |_: &mut Graph, node: Node| (node == wanted).then_some(Scalar::Known(1.0))
     };
 
-    let of_states = Linearized::new(graph, &rates);
-    let others = [Linearized::new(graph, &initials), Linearized::new(graph, &switch)];
+    let of_states = Tangents::new(graph, &rates);
+    let others = [Tangents::new(graph, &initials), Tangents::new(graph, &switch)];
     for (&variable, block) in sensitive.iter().zip(1..) {
         let by_variable = only(Node::Variable(variable));
         let seed = |graph: &mut Graph, node| {
@@ -56,7 +56,7 @@ pub fn compile_system(
             all.extend(ids(graph, slopes));
         }
     }
-    let of_all = Linearized::new(graph, &rates);
+    let of_all = Tangents::new(graph, &rates);
     let (mut jacobian, mut entries) = (of_all.along(graph, only(Node::Present(0))), Vec::new());
     for column in 0..states {
         let slopes = of_states.along(graph, only(Node::Present(1 + column as u32)));

@@ -1,7 +1,7 @@
 //! Differential equations in a graph. A system is a list of its formulas, so that all analysis sees what it depends on.
 
 use epsade_evaluation::ode::TOLERANCE;
-use epsade_evaluation::tape::Binary;
+use epsade_evaluation::tape::{Binary, Unary};
 
 use super::graph::{Graph, Id, Node, Scalar};
 use crate::error::{Result, require};
@@ -9,6 +9,8 @@ use crate::limits;
 
 /// About how many nodes one node's slope takes.
 const NODES_OF_A_SLOPE: usize = 3;
+/// Differences must feel when a state passes a threshold, so the step across it must be far shorter than they are.
+const TOLERANCE_AT_JUMPS: f64 = 1e-13;
 
 #[derive(Clone, Copy)]
 pub struct StateEquation<T> {
@@ -71,7 +73,9 @@ impl Graph {
             states.len(),
             limits::STATES
         );
-        let header = [first_time, Scalar::Known(tolerance.unwrap_or(TOLERANCE))];
+        let rates: Vec<_> = states.iter().map(|own| self.id(own.rate)).collect();
+        let usual = if self.jumps_with_a_state(&rates) { TOLERANCE_AT_JUMPS } else { TOLERANCE };
+        let header = [first_time, Scalar::Known(tolerance.unwrap_or(usual))];
         let parts = states.iter().flat_map(|own| [own.initial, own.rate, own.absolute_tolerance]);
         let items: Vec<_> = header.into_iter().chain(parts).map(|own| self.id(own)).collect();
         require!(
@@ -88,7 +92,16 @@ impl Graph {
         );
         require!(
             !self.reads(&items, |node| matches!(node, Node::Fold(..))),
-            "a state's formulas cannot use a state at another time, or a long sum over data"
+            "a state's formulas cannot use a state at another time, or a long sum over data; give repeated doses as short pulses in the rate"
+        );
+        let is_comparison = |id: &&Id| {
+            matches!(self.nodes[**id as usize], Node::Binary(Binary::Less | Binary::AtMost, ..))
+        };
+        let switches = self.reached(&items, |_, _| true).iter().filter(is_comparison).count();
+        require!(
+            switches <= limits::SWITCHES,
+            "the rates have {switches} conditions and knots, and the limit is {}",
+            limits::SWITCHES
         );
         let pair = |rest: Id, &item: &Id| {
             let pair = self.insert(Node::Pair(item, rest));
@@ -159,6 +172,23 @@ impl Graph {
         let mut nodes = self.reached(&[system], |id, _| self.varies[id as usize]);
         nodes.retain(|&id| matches!(self.nodes[id as usize], Node::Variable(_)));
         nodes
+    }
+
+    /// Whether a rate may jump at some value of a state. Sensitivities would miss that.
+    pub fn jumps_with_a_state(&self, rates: &[Id]) -> bool {
+        let mut has_state = std::collections::HashSet::new();
+        self.reached(rates, |id, _| self.varies[id as usize]).into_iter().any(|id| {
+            let node = self.nodes[id as usize];
+            let follows = matches!(node, Node::Present(1..))
+                || node.operands().any(|own| has_state.contains(&own));
+            has_state.extend(follows.then_some(id));
+            follows
+                && matches!(
+                    node,
+                    Node::Binary(Binary::Less | Binary::AtMost | Binary::Fmod, ..)
+                        | Node::Unary(Unary::Floor | Unary::Ceil | Unary::Round, _)
+                )
+        })
     }
 
     /// For a system's Jacobian, and for its sensitivities to so many variables.

@@ -7,7 +7,7 @@ use epsade_evaluation::tape::{Binary, Unary};
 
 use super::graph::{Graph, Id, Node, Scalar};
 use super::partials::is_zero;
-use super::tangents::Linearized;
+use super::tangents::Tangents;
 
 enum Crossing {
     Zero,
@@ -58,7 +58,7 @@ pub fn until_switch(graph: &mut Graph, rates: &[Id]) -> Option<Scalar> {
     }
     let in_time =
         |_: &mut Graph, node: Node| (node == Node::Present(0)).then_some(Scalar::Known(1.0));
-    let slopes = Linearized::new(graph, &formulas).along(graph, in_time);
+    let slopes = Tangents::new(graph, &formulas).along(graph, in_time);
     let mut least = None;
     for ((kind, formula), slope) in crossings.into_iter().zip(formulas).zip(slopes) {
         let (formula, zero) = (Scalar::Node(formula), Scalar::Known(0.0));

@@ -10,12 +10,12 @@ use super::partials::{Partials, is_zero};
 const ZERO: Scalar = Scalar::Known(0.0);
 
 /// Some values, with what each node that they are computed from contributes.
-pub struct Linearized {
+pub struct Tangents {
     roots: Vec<Id>,
     nodes: Vec<(Id, Vec<(Id, Scalar)>)>,
 }
 
-impl Linearized {
+impl Tangents {
     pub fn new(graph: &mut Graph, roots: &[Id]) -> Self {
         let varies = graph.varies.clone();
         let nodes = graph.reached(roots, |id, _| varies[id as usize]);

@@ -124,6 +124,18 @@ impl Unroller {
 
     fn binary(&mut self, function: Binary, span: Span) -> Result<Scalar, Fault> {
         let (x, y) = self.pop_pair();
+        let varies = |own| matches!(own, Scalar::Node(id) if self.graph.varies[id as usize]);
+        match (function, y) {
+            (Binary::Poisson, _) if varies(y) && !varies(x) => {
+                return Err(Fault::new(span, "a count cannot depend on a variable")
+                    .help("write the mean first, as in `poisson(mean, count)`"));
+            }
+            (Binary::SoftL1 | Binary::Huber | Binary::Cauchy, Scalar::Known(..=0.0)) => {
+                return Err(Fault::new(span, "the scale of a loss must be above 0")
+                    .help("give the size of an ordinary residual"));
+            }
+            _ => {}
+        }
         if let Some(counts) = self
             .graph
             .numbers(y)

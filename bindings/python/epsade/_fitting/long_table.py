@@ -14,6 +14,7 @@ from .._cases import CaseColumn, Cases, Ragged
 from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, Words, checked, floats, unmasked, words
 from .._results import Columns
+from .gaps import follows_order
 from .losses import Loss
 from .misfit import Misfit, Model
 from .model import check_some_are_free, fitted, names_of, problem_of
@@ -67,7 +68,8 @@ def fit(
 
     Returns:
         A sweep's table with a row for each group: its labels, ``x.NAME``, ``stderr.NAME``,
-        ``points``, ``r_squared``, ``reduced_chi_squared``, ``aic``, and ``remarks`` on whatever is withheld.
+        ``points``, ``r_squared``, ``reduced_chi_squared``, ``aic``,
+        and ``remarks`` on whatever is withheld.
     """
     if isinstance(data, str | os.PathLike):
         raise TypeError("`data` must be a table, not a path; read it first, as by pandas.read_csv")
@@ -105,6 +107,15 @@ def fit(
     labels: list[CaseColumn] = [
         (title, _labels(own)) for title, own in zip(titles, keys, strict=True)
     ]
+    has_x = ~np.isnan(columns["x"]).reshape(count, -1).any(axis=1)
+    if (has_x > is_kept).any():
+        largest = has_x & (groups == np.bincount(groups[has_x]).argmax())
+        if follows_order(f, columns["x"][largest].T, box.point(0.4)):
+            misfit = replace(misfit, has_gaps=True)
+            columns["y"] = np.where(is_kept, columns["y"], columns["y"] * np.nan)
+            if "sigma" in columns:
+                columns["sigma"] = np.where(is_kept, columns["sigma"], 1.0)
+            is_kept = has_x
     rows = np.flatnonzero(is_kept)[np.argsort(groups[is_kept], kind="stable")]
     ends = np.cumsum(np.bincount(groups[is_kept], minlength=groups.max() + 1), dtype=np.uintp)
     free = int(np.sum(box.lower < box.upper))
@@ -232,7 +243,7 @@ def _starts(guess: Any, cases: Cases, names: list[str], is_complex: bool) -> Flo
     for case in np.flatnonzero(dict(cases.arrays)["y"].sizes >= cases.least_points):
         arrays = cases.arrays_of(int(case))
         y = [1, 1j] @ arrays["y"].reshape(2, -1) if is_complex else arrays["y"]
-        own = guess(arrays["x"].T, y)
+        own = guess(arrays["x"][~np.isnan(y)].T, y[~np.isnan(y)])
         if isinstance(own, Mapping):
             own = dict.fromkeys(names, np.nan) | dict(own)
             for name in own.keys() - set(names):

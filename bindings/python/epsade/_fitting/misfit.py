@@ -27,9 +27,19 @@ class Misfit:
     is_complex: bool = False
     """``y`` then has all the real parts, and after them the imaginary ones."""
 
-    def values(self, p: Any, y: Any, data: dict[str, Any]) -> Any:
+    def _called(self, p: Any, data: dict[str, Any]) -> Any:
         x = data.get("x", self.x)
-        values = self.model(x.T if "x" in data and x.ndim == 2 else x, *p)
+        return self.model(x.T if "x" in data and x.ndim == 2 else x, *p)
+
+    def check_kind(self, p: Floats, data: dict[str, Any]) -> None:
+        if np.iscomplexobj(self.values(p, data["y"], data)):
+            raise TypeError("the model is complex and the data are not; fit its .real or its abs")
+        has_phase = self.is_complex and np.nan_to_num(data["y"][len(data["y"]) // 2 :]).any()
+        if has_phase and not np.iscomplexobj(self._called(p, data)):
+            raise TypeError("the data are complex and the model is not; fit their .real or abs")
+
+    def values(self, p: Any, y: Any, data: dict[str, Any]) -> Any:
+        values = self._called(p, data)
         # The sum of a Series would skip its NaN.
         values = values.to_numpy() if hasattr(type(values), "iloc") else values
         shape = (len(y) // 2,) if self.is_complex else y.shape

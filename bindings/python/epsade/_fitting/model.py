@@ -19,6 +19,7 @@ from .._results import Columns
 from .._sweep import carry_out
 from .._tracing import StatedFit, TraceError
 from . import traces
+from .gaps import follows_order, is_pointwise
 from .misfit import Misfit, Model
 
 # A lone fit with up to so many points times variables ends before Ctrl-C is missed.
@@ -53,21 +54,6 @@ def check_some_are_free(box: Box) -> None:
         )
 
 
-def _is_pointwise(model: Model, x: Any, start: Floats) -> bool | None:
-    """Whether a value depends on its own ``x`` alone. None if the model cannot take fewer."""
-    if type(x) is not np.ndarray or x.ndim == 0 or x.shape[-1] < 4:
-        return None
-    kept = np.ones(x.shape[-1], bool)
-    kept[[0, len(kept) // 3, -1]] = False
-    p = np.where(start == 0, 0.3, start)
-    try:
-        with np.errstate(all="ignore"):
-            whole, part = np.ravel(model(x, *p))[kept], np.ravel(model(x[..., kept], *p))
-            return np.allclose(whole, part, rtol=1e-12, atol=0, equal_nan=True)
-    except (ArithmeticError, ValueError, IndexError):
-        return None
-
-
 def _start_of(box: Box, cases: Cases, case: int) -> Floats:
     start = cases.limits[2].of_case(case) if cases.limits[2] else box.start
     if start is not None and not np.isnan(start).any():
@@ -99,18 +85,19 @@ def problem_of(
     # A fault of the model shows here, as it was raised.
     with np.errstate(all="ignore"):
         start = _start_of(box, cases, first)
-        if np.iscomplexobj(misfit.values(start, data["y"], data)):
-            raise TypeError("the model is complex and the data are not; fit its .real or its abs")
-    is_pointwise = None
-    if misfit.has_gaps and misfit.whitening is None:
-        is_pointwise = _is_pointwise(misfit.model, data.get("x", misfit.x), start)
-    if is_pointwise is False:
+        misfit.check_kind(start, data)
+
+    x = data["x"].T if "x" in data else misfit.x
+    spares_gaps = misfit.has_gaps and type(x) is np.ndarray and (x.ndim == 1 or "x" not in data)
+    spares_gaps = spares_gaps and not follows_order(misfit.model, x, start)
+    if spares_gaps and not is_pointwise(misfit.model, x, start):
         trace_fault = TraceError("its rows depend on each other, and the curves have other gaps")
 
     def made(objective: Model, residuals: Model, trace: bool) -> Problem:
         name = getattr(misfit.model, "__name__", "")
         name = name if name.isidentifier() else "fit"
-        fit = StatedFit(residuals, (misfit.loss.name, misfit.loss.scale), has_guess, is_stored)
+        loss = misfit.loss.name, misfit.loss.scale
+        fit = StatedFit(residuals, loss, has_guess, misfit.is_complex, is_stored)
         parameters = Parameters.of(data)
         return of_functions(name, box, objective, (), constraints, parameters, False, trace, fit)
 
@@ -120,11 +107,13 @@ def problem_of(
             if constraints or problem._native.has_fit_rows:
                 traces.keep(key, problem)
                 return problem
-            trace_fault = TraceError("its rows depend on a total of them, or it moves in steps")
+            trace_fault = TraceError(
+                "its rows depend on a total of them, or it or its rates move in steps"
+            )
         # The model has just worked on numbers, so whatever it raises is about symbols.
         except Exception as error:
             trace_fault = error
-    residuals = misfit.residuals if is_pointwise is None else misfit.residuals_alone
+    residuals = misfit.residuals_alone if spares_gaps else misfit.residuals
     problem = made(partial(misfit.total_of, residuals), residuals, False)
     reason = re.sub(r"[,;] or (else )?leave trace=False", "", str(trace_fault))
     warnings.warn(

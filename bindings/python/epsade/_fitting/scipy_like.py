@@ -17,6 +17,7 @@ from .._cases import CaseColumn, Cases, Ragged
 from .._labels import by_variable, in_order, index_of
 from .._options import Floats, Path, checked, floats, is_masked_array, unmasked
 from .._results import Columns
+from .gaps import follows_order
 from .losses import Loss
 from .misfit import Misfit, Model
 from .model import check_some_are_free, fitted, names_of, problem_of
@@ -62,8 +63,11 @@ class _Curves:
         is_shared = math.prod(sigma.shape[:-1]) == 1
         self.sigma = whole[(0,) * len(batch)] if is_shared else whole.reshape(-1, length)
 
-    def without_common_gaps(self) -> "_Curves":
-        """Leaves out the points that no case has, and makes a gap in ``sigma`` one in ``y``."""
+    def without_common_gaps(self, needs_all: Callable[[Any], bool]) -> "_Curves":
+        """Leaves out the points that no case has, and makes a gap in ``sigma`` one in ``y``.
+
+        A model that follows the order of its rows keeps every ``x`` that there is.
+        """
         if self.sigma is not None and np.isnan(self.sigma).any():
             self.y = np.where(np.isnan(self.sigma), np.nan, self.y)
         if self.own_x is not None:
@@ -72,7 +76,10 @@ class _Curves:
         x = _numbers(self.x)
         if x is None or x.shape[-1:] != kept.shape:
             return self
-        kept &= ~np.isnan(x).reshape(-1, len(kept)).any(axis=0)
+        has_x = ~np.isnan(x).reshape(-1, len(kept)).any(axis=0)
+        if (has_x > kept).any() and needs_all(x[..., has_x] if x is self.x else self.x[has_x]):
+            kept[:] = True
+        kept &= has_x
         if kept.all() or not kept.any():
             return self
         return _Curves(
@@ -98,7 +105,10 @@ class _Curves:
                 "give nan_policy='omit' to leave such points out"
             )
         if self.covariance is not None and has_gaps and np.isnan(self.y).any():
-            raise ValueError("with a matrix as `sigma`, all cases must have the same gaps")
+            raise ValueError(
+                "with a matrix as `sigma`, all cases must have the same gaps, and there can be "
+                "none if the model convolves or integrates"
+            )
         is_hopeless = np.isinf(self.y).any(axis=1) if has_infinity else np.zeros(len(self.y), bool)
         if self.sigma is not None and not ((abs(self.sigma) > 0) & np.isfinite(self.sigma)).all():
             is_unsound = ~((abs(self.sigma) > 0) | np.isnan(self.y))
@@ -125,7 +135,7 @@ class _Curves:
         if self.sigma is not None:
             self.sigma = np.concatenate([self.sigma, self.sigma], axis=-1)
         if self.covariance is not None:
-            self.covariance = np.kron(np.eye(2), self.covariance)
+            self.covariance = np.kron(np.eye(2), self.covariance).astype(float)
 
     def whitening(self) -> Floats | None:
         if self.covariance is None:
@@ -185,7 +195,9 @@ def curve_fit(
     own_loss = Loss.checked(loss, f_scale)
     own_loss.check_data(curves.y.reshape(*batch, -1), sigma is not None)
     allows_gaps = nan_policy == "omit" or any(map(is_masked_array, (xdata, ydata)))
-    curves = curves.without_common_gaps() if allows_gaps else curves
+    if allows_gaps:
+        first = np.ones(len(names)) if p0 is None else floats(p0).reshape(-1, len(names))[0]
+        curves = curves.without_common_gaps(partial(follows_order, f, start=first))
     has_gaps = curves.checked_for_gaps(allows_gaps, bool(batch))
     curves.split_into_parts()
 
@@ -229,7 +241,8 @@ def curve_fit(
     details: dict[str, Any] = {"nfev": table["evaluations"].reshape(batch)[()], "table": table}
     if not batch:
         y = curves.y[0]
-        details["fvec"] = misfit.weighted(misfit.values(popt, y, {}), y, {})
+        residuals = misfit.weighted(misfit.values(popt, y, {}), y, {})
+        details["fvec"] = residuals[~np.isnan(y)]
     return popt, pcov, details, "; ".join(sorted(set(table["stop"]))), 1
 
 

@@ -164,7 +164,7 @@ def _diff(x: Rows, n: int = 1, axis: int = -1, **ends: Any) -> Any:
     return x
 
 
-def _convolve(a: Any, v: Any, mode: str = "full") -> Any:
+def _convolve(a: Any, v: Any, mode: Any = "full") -> Any:
     if is_complex(a) or is_complex(v):
         return product(lambda first, second: np.convolve(first, second, mode), a, v)
     if mode not in ("full", "same", "valid"):
@@ -174,7 +174,10 @@ def _convolve(a: Any, v: Any, mode: str = "full") -> Any:
     if not (isinstance(rows, Rows) and rows.ndim == 1 and recorder_of([response]) is None):
         recorder = recorder_of([a, v])
         if recorder and recorder.is_by_rows and short * long > _MOST_PRODUCTS:
-            raise TraceError("a long convolution is traced only with a constant response")
+            raise TraceError(
+                "a long convolution is traced only of a whole array with a constant response"
+                + recorder.why_by_element()
+            )
         return wrap(np.convolve(objects(a), objects(v), mode))  # type: ignore[call-overload]
     whole = rows.mapped(response, True)
     first = {"full": 0, "same": (short - 1) // 2, "valid": short - 1}[mode]

@@ -19,6 +19,9 @@ Rates = Callable[[Any, Any], Any]
 _AGREEMENT = 1e-6
 _CHECKED_TIMES = 3
 _RELATIVE_TOLERANCES = 1e-14, 1e-2
+_STEERING = "Dfun col_deriv ml mu tcrit h0 hmax hmin ixpr mxstep mxhnil mxordn mxords printmessg"
+# An untraced pulse is seen if it lasts this share of the time.
+_LONGEST_STEP = 1 / 200
 
 
 def odeint(
@@ -30,6 +33,7 @@ def odeint(
     tfirst: bool = False,
     rtol: float | None = None,
     atol: ArrayLike | None = None,
+    **steering: Any,
 ) -> Any:
     """Integrate ``dy/dt = func(y, t, *args)`` from ``y0`` at ``t[0]``, as SciPy's ``odeint`` does.
 
@@ -40,12 +44,16 @@ def odeint(
         tfirst: ``func`` takes ``(t, y, *args)``.
         rtol, atol: A step's error in each state may be ``rtol * abs(y) + atol``. Without them the
             result has about six digits, in any units.
+        steering: SciPy's ``hmax``, ``tcrit`` and so on. They count only where ``func`` cannot be
+            traced, since SciPy then integrates it.
 
     Returns:
         A row for each time and a column for each state. All is NaN if the solution blows up.
     """
     if not isinstance(args, tuple):
         raise TypeError("Extra arguments must be in a tuple.")
+    for name in steering.keys() - set(_STEERING.split()):
+        raise TypeError(f"epsade.odeint takes no `{name}`")
     if np.ndim(t) != 1 or not np.size(t):
         raise ValueError(f"`t` must be a list of times, but has shape {np.shape(t)}")
     if rtol is not None and not _RELATIVE_TOLERANCES[0] <= rtol <= _RELATIVE_TOLERANCES[1]:
@@ -67,7 +75,9 @@ def odeint(
     try:
         values = _integrated(rates, y0, t, sign, rtol, atol)
     except TraceError as error:
-        values = _by_scipy(rates, y0, t, rtol, atol, error)
+        values = _by_scipy(
+            func, y0, t, args, tfirst, {"rtol": rtol, "atol": atol, **steering}, error
+        )
     if np.isnan(values[-1]).any() and np.geterr()["invalid"] != "ignore":
         message = "the solution blows up, has no value or takes too many steps, and is NaN"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -195,15 +205,26 @@ def _check(system: _System, rates: Rates, y: Floats, time: float, sign: float) -
         raise TraceError(f"the trace of `func` gives {traced}, but the function gives {real}")
 
 
-def _by_scipy(rates: Rates, y0: Floats, t: Floats, rtol: Any, atol: Any, cause: TraceError) -> Any:
+def _by_scipy(
+    func: Callable[..., Any],
+    y0: Floats,
+    t: Floats,
+    args: Any,
+    tfirst: bool,
+    given: dict[str, Any],
+    cause: TraceError,
+) -> Any:
     """For rates that cannot be traced."""
     try:
-        from scipy.integrate import odeint as usual
+        from scipy.integrate import odeint as usual  # type: ignore[import-untyped]
     except ImportError:
         raise cause from None
-    size = np.abs(y0).max() or np.abs(rates(y0, t[0])).max() * abs(t[-1] - t[0]) or 1.0
-    tolerances = {"rtol": rtol or 1e-8, "atol": 1e-13 * size if atol is None else atol}
+    span = abs(t[-1] - t[0])
+    rates = func(t[0], y0, *args) if tfirst else func(y0, t[0], *args)
+    size = np.abs(y0).max() or np.abs(rates).max() * span or 1.0
+    options = {"rtol": 1e-8, "atol": 1e-13 * size, "hmax": _LONGEST_STEP * span, "mxstep": 100_000}
+    options |= {name: own for name, own in given.items() if own is not None}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        values, report = usual(rates, y0, t, full_output=True, mxstep=100_000, **tolerances)
+        values, report = usual(func, y0, t, args, tfirst=tfirst, full_output=True, **options)
     return values if len(t) == 1 or "successful" in report["message"] else values * np.nan

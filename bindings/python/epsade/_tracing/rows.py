@@ -100,7 +100,7 @@ class Rows(Traced):
         return self._view(self.positions().reshape(*shape))
 
     @property
-    def T(self) -> Any:  # noqa: N802
+    def T(self) -> Any:
         return self._view(self.positions().T)
 
     def ravel(self) -> Any:

@@ -10,8 +10,8 @@ from .recorder import TraceError
 from .symbols import objects, wrap
 from .values import Overrides
 
-_OF_UFUNCS = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide}
-_OF_UFUNCS |= {"pow": np.power, "abs": np.absolute}
+_OF_UFUNCS: dict[str, np.ufunc] = {"add": np.add, "sub": np.subtract, "mul": np.multiply}
+_OF_UFUNCS |= {"div": np.divide, "pow": np.power, "abs": np.absolute}
 
 
 class SymbolSeries(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
@@ -38,7 +38,7 @@ class SymbolSeries(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
         return len(self.values)
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.values)
+        yield from self.values
 
     def __bool__(self) -> bool:
         raise ValueError("the truth value of a Series is ambiguous")

@@ -37,6 +37,7 @@ class StatedFit:
     """Those that count, in Python. With no variables it gives the weighted data and the weights."""
     loss: tuple[str, float]
     has_guess: bool
+    is_complex: bool
     is_stored: bool
     """Whether a file will know the problem by its fingerprint."""
 
@@ -188,7 +189,7 @@ def _record(
 ) -> tuple[Recorder, Any]:
     recorder = Recorder(elements_for, is_by_rows or fit is not None)
     if fit:
-        recorder.configure("state_fit", fit.has_guess)
+        recorder.configure("state_fit", fit.has_guess, fit.is_complex)
     try:
         with np.errstate(all="ignore"), recorder.recording():
             outputs = functions.record(recorder, dimension)

@@ -65,7 +65,7 @@ Overrides.handle_ufunc = staticmethod(_handle)
 
 
 def _by_like_rows(name: str, inputs: Any) -> Rows | None:
-    """The commonest operation, which is most of a lone fit's time: on rows of one shape and numbers."""
+    """On rows of one shape and numbers: the commonest operation, and most of a lone fit's time."""
     recorder, shape = None, None
     for value in inputs:
         kind = type(value)
@@ -281,9 +281,9 @@ def _matmul(recorder: Recorder, left: Any, right: Any) -> Any:
         return apply("multiply", "__call__", left, right).fold("add")
     if len(shapes[0]) == 1 and len(shapes[1]) == 2 and not isinstance(right, Rows):
         return _matmul(recorder, np.transpose(right), left)
-    if rows and type(left) is np.ndarray and left.dtype.kind in "fiu" and left.ndim == 2:
-        if shapes[0][1:] == shapes[1] and len(left) > 1:
-            return right.mapped(left, False)
+    is_matrix = type(left) is np.ndarray and left.dtype.kind in "fiu" and left.ndim == 2
+    if rows and is_matrix and shapes[0][1:] == shapes[1] and len(left) > 1:
+        return right.mapped(left, False)
     if rows:
         rows[0].need_elements("this use of `@`")
     if (

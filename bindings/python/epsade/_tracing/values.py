@@ -8,9 +8,9 @@ import numpy as np
 from .formulas import (
     BITWISE,
     FORMULAS,
-    NOT_OF_NUMPY,
     GIVE_TRUTH_VALUES,
     KEEP_TRUTH_VALUES,
+    NOT_OF_NUMPY,
     ON_TRUTH_VALUES,
 )
 from .recorder import Recorder, Term, TraceError, note_refusal
@@ -110,8 +110,8 @@ class Traced(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
         raise TraceError(
             "a traced value cannot become a plain number; write np.sin for math.sin (and so on), "
             "leave out float() and dtype=float, and collect values with np.array([...]) "
-            "rather than storing them in np.zeros(...); write epsade.odeint for SciPy's, and "
-            "frame.to_numpy() @ x for frame @ x"
+            "or in np.zeros_like(x) rather than in np.zeros(...); write epsade.odeint for "
+            "SciPy's, and frame.to_numpy() @ x for frame @ x"
         )
 
     def __index__(self) -> NoReturn:

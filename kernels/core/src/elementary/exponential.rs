@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
-use super::{ROUNDER, polynomial};
+use super::polynomial::{ROUNDER, polynomial};
 use crate::lanes::{Mask, Real, Word};
 use crate::random::{from_integer, to_integer};
 

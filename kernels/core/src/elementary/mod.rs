@@ -8,6 +8,7 @@
 mod exponential;
 mod faddeeva;
 pub mod fdlibm;
+mod polynomial;
 mod special;
 mod trigonometric;
 
@@ -17,18 +18,6 @@ pub use special::{hypot, log1p, logaddexp, polygammas, xlogy};
 pub use trigonometric::{cos, cos_squared, sin, sin_of_turns};
 
 use crate::lanes::Real;
-
-/// Adding this rounds a small number of either sign to an integer, found in the sum's low bits.
-const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-
-#[inline(always)]
-fn polynomial<R: Real, const N: usize>(x: R, coefficients: [f64; N]) -> R {
-    let mut sum = x.splat(coefficients[0]);
-    for &coefficient in &coefficients[1..] {
-        sum = sum * x + coefficient;
-    }
-    sum
-}
 
 /// The smaller number, or NaN if either is.
 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_PI, TAU};
 
-use super::{ROUNDER, polynomial};
+use super::polynomial::{ROUNDER, polynomial};
 use crate::lanes::{Mask, Real, Word};
 
 /// π/2 in pieces. The first three have 33 bits, so their multiples below 2^20 are exact.

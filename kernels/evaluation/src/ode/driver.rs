@@ -8,7 +8,7 @@ use epsade_kernels::lanes::{Backend, Mask, Real, Word, set_lanes};
 use super::dormand_prince::{self, StageRates};
 use super::equations::{Equation, Equations, StepTrial};
 use super::pack::{MaskOf, OneLane, Pack, Vectors, lane};
-use super::progress::{Batch, PointProgress, forget_readings};
+use super::progress::{PointProgress, PointsInLanes, forget_readings};
 use super::rodas::Rodas;
 use super::system::OdeSystem;
 use super::tuning::*;
@@ -72,7 +72,7 @@ struct Integrator<P: Pack> {
     pack: P,
     system: Arc<OdeSystem>,
     equations: Equations<P>,
-    batch: Batch,
+    batch: PointsInLanes,
     /// Each lane's point. A lane is fresh if the rates at its values are not known.
     points: Vec<Option<PointProgress>>,
     busy: u32,
@@ -124,7 +124,7 @@ impl<P: Pack> Integrator<P> {
             pack,
             system: system.clone(),
             equations: Equations::new(pack, system, backend),
-            batch: Batch::default(),
+            batch: PointsInLanes::default(),
             points: vec![None; P::WIDTH],
             busy: 0,
             fresh: 0,
@@ -234,7 +234,8 @@ impl<P: Pack> Integrator<P> {
             true => self.rodas.attempt(pack, system, equations, trial),
             false => dormand_prince::attempt(pack, equations, trial, &mut self.rates),
         }
-        let is_short = step.at_most(span * BIRTH_STEP + time.abs() * NUDGE);
+        let is_short =
+            step.at_most((pack.load(&self.clocks.due) - time) * BIRTH_STEP + time.abs() * NUDGE);
         let (error, looks_stiff) = self.judge::<IS_IMPLICIT>(is_short);
         let is_taken = busy & error.at_most(pack.real(1.0));
 
@@ -290,6 +291,9 @@ impl<P: Pack> Integrator<P> {
         }
         let least = greatest * SHARE_OF_GREATEST + 1e-290;
         let tolerance = pack.load(&self.clocks.tolerance);
+        let is_running_out = pack.load(&self.clocks.steps_left).less(pack.real(LAST_STEPS));
+        let noise =
+            P::Real::select(is_running_out, greatest * NOISE_SHARE, pack.real(f64::MIN_POSITIVE));
         let [mut sum, mut of_rates, mut of_values] = [zero; 3];
         for (state, error) in self.errors.iter().enumerate() {
             let [peak, given] =
@@ -300,8 +304,8 @@ impl<P: Pack> Integrator<P> {
             let inverse =
                 pack.real(1.0) / (size * tolerance + P::Real::select(zero.less(given), given, own));
             let scaled = pack.load(error) * inverse;
-            sum =
-                sum + P::Real::select(is_short & peak.equals(zero), scaled * 0.0, scaled).square();
+            let is_untested = (is_short | is_running_out) & peak.less(noise);
+            sum = sum + P::Real::select(is_untested, scaled * 0.0, scaled).square();
             if !IS_IMPLICIT {
                 let [rate, value] = dormand_prince::last_changes(pack, &self.rates[state]);
                 of_rates = of_rates + (rate * inverse).square();

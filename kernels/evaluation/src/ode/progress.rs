@@ -15,7 +15,7 @@ pub struct Appointment {
 
 #[derive(Clone)]
 pub struct PointProgress {
-    /// Where its constants begin among the records, and its numbers among [`Batch::numbers`].
+    /// Where its constants begin among the records, and its numbers among [`PointsInLanes::numbers`].
     pub constants: usize,
     pub numbers: usize,
     pub time: f64,
@@ -35,7 +35,7 @@ pub struct PointNumbers<'a> {
 }
 
 #[derive(Default)]
-pub struct Batch {
+pub struct PointsInLanes {
     /// For the explicit method and for the implicit one, the last first.
     pub waiting: [Vec<PointProgress>; 2],
     pub appointments: Vec<Appointment>,
@@ -46,7 +46,7 @@ pub struct Batch {
     registers: Vec<f64>,
 }
 
-impl Batch {
+impl PointsInLanes {
     /// Gives every reading NaN, or the first value if it is due at once.
     pub fn begin(
         &mut self,

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LOG2_E;
 
-use super::super::ROUNDER;
+use super::super::polynomial::ROUNDER;
 use super::{LN_2, is_below, polynomial, power_of_two, times_sign};
 use crate::lanes::{Real, Word};
 

@@ -13,7 +13,7 @@ pub use hyperbolic::{cosh, expm1, sinh, tanh};
 pub use logarithmic::{acosh, asinh, atanh, log2, log10};
 pub use trigonometric::{acos, asin, atan, atan2, tan};
 
-use super::polynomial;
+use super::polynomial::polynomial;
 use crate::lanes::{Real, Word};
 
 /// ln 2 in two pieces. The first has 32 bits.

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, PI};
 
-use super::super::ROUNDER;
+use super::super::polynomial::ROUNDER;
 use super::{is_below, leading, polynomial, power_of_two, times_sign};
 use crate::lanes::{Mask, Real, Word};
 
