@@ -1,12 +1,18 @@
 //! One run's result in words and tables.
 
+use std::collections::HashMap;
+
 use super::table::table;
 use crate::method::{Setup, Solution};
 use crate::problem::Limit;
+use crate::sorting::sort_by_key;
 use crate::text::number;
 
 /// An equality that is missed by less than this share of its tolerance is simply met.
 const UNREMARKED_SHARE: f64 = 1e-3;
+
+/// Of more constraints than this, the inactive ones are only counted.
+const MOST_CONSTRAINTS: usize = 100;
 
 /// Ten significant digits; `--json` has them all.
 fn rounded(value: f64) -> String {
@@ -28,6 +34,7 @@ fn section(titles: &[&str], rows: Vec<Vec<String>>) -> String {
 
 fn variables(setup: &Setup, solution: &Solution) -> String {
     let space = setup.problem.space();
+    let labels: HashMap<_, _> = setup.problem.labels_at(&solution.x).collect();
     let row = |(variable, &value): (usize, &f64)| {
         let (lower, upper) = space.bounds[variable];
         let place = match space.bound_at(variable, value) {
@@ -36,10 +43,13 @@ fn variables(setup: &Setup, solution: &Solution) -> String {
             Some(_) => "at its upper bound",
             None => "",
         };
+        let label = labels.get(&variable).copied();
+        let place = label.into_iter().chain((!place.is_empty()).then_some(place));
+        let place = place.collect::<Vec<_>>().join(", ");
         let error = solution.stderr().get(variable).copied().map(estimate);
         let bounds = format!("[{}, {}]", number(lower), number(upper));
         let cells = [space.names[variable].clone(), rounded(value)].into_iter();
-        cells.chain(error).chain([bounds, place.into()]).collect()
+        cells.chain(error).chain([bounds, place]).collect()
     };
     let mut titles = vec!["variable", "value>", "standard error>", "bounds", ""];
     let Some(points) = solution.points() else {
@@ -50,6 +60,14 @@ fn variables(setup: &Setup, solution: &Solution) -> String {
         + &format!("The fit has {points} points.\n")
 }
 
+/// Constraints are shown in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Urgency {
+    Failed,
+    Holding,
+    Slack,
+}
+
 fn constraints(setup: &Setup, solution: &Solution) -> String {
     let problem = &setup.problem;
     let margins = problem.activity_margins(
@@ -58,34 +76,47 @@ fn constraints(setup: &Setup, solution: &Solution) -> String {
         solution.seen_slopes(problem),
     );
     let inequalities = solution.inequalities.iter().zip(margins).map(|(&g, margin)| {
-        let state = match -g {
-            _ if g.is_nan() => "undefined",
-            slack if slack < 0.0 && !solution.feasible => "violated",
-            slack if slack <= margin => "active",
-            _ => "inactive",
+        let (urgency, state) = match -g {
+            _ if g.is_nan() => (Urgency::Failed, "undefined"),
+            slack if slack < 0.0 && !solution.feasible => (Urgency::Failed, "violated"),
+            slack if slack <= margin => (Urgency::Holding, "active"),
+            _ => (Urgency::Slack, "inactive"),
         };
-        ["inequality".into(), rounded(-g), state.into()]
+        (urgency, ["inequality".into(), rounded(-g), state.into()])
     });
     let equalities = solution.equalities.iter().enumerate().map(|(equality, h)| {
         let measured = solution.unstored.tolerances.get(equality).copied();
         let tolerance = measured.unwrap_or(setup.config.tolerance);
-        let state = match h.abs() {
-            miss if miss.is_nan() => "undefined".into(),
+        let (urgency, state) = match h.abs() {
+            miss if miss.is_nan() => (Urgency::Failed, "undefined".into()),
             miss if miss > tolerance && !solution.feasible => {
-                format!("violated by {}", estimate(miss))
+                (Urgency::Failed, format!("violated by {}", estimate(miss)))
             }
-            miss if miss > UNREMARKED_SHARE * tolerance => format!("met within {miss:.1e}"),
-            _ => "met".into(),
+            miss if miss > UNREMARKED_SHARE * tolerance => {
+                (Urgency::Holding, format!("met within {miss:.1e}"))
+            }
+            _ => (Urgency::Holding, "met".into()),
         };
-        ["equality".into(), String::new(), state]
+        (urgency, ["equality".into(), String::new(), state])
     });
     let names = problem.inequalities().iter().chain(problem.equalities());
     let rows =
-        names.zip(inequalities.chain(equalities)).enumerate().map(|(place, (name, cells))| {
+        names.zip(inequalities.chain(equalities)).enumerate().map(|(place, (name, (urgency, cells)))| {
             let multiplier = solution.multipliers().get(place).copied().unwrap_or(f64::NAN);
-            [name.clone(), estimate(multiplier)].into_iter().chain(cells).collect()
+            (urgency, [name.clone(), estimate(multiplier)].into_iter().chain(cells).collect())
         });
-    section(&["constraint", "multiplier>", "kind", "slack>", "state"], rows.collect())
+    let mut rows: Vec<(Urgency, Vec<String>)> = rows.collect();
+    sort_by_key(&mut rows, |row| row.0);
+    let left_out = match rows.len() > MOST_CONSTRAINTS {
+        true => rows.extract_if(.., |row| row.0 == Urgency::Slack).count(),
+        false => 0,
+    };
+    let titles = ["constraint", "multiplier>", "kind", "slack>", "state"];
+    let text = section(&titles, rows.into_iter().map(|row| row.1).collect());
+    match left_out {
+        0 => text,
+        count => format!("{text}{count} inactive inequalities are not shown; --json has them all.\n"),
+    }
 }
 
 pub fn describe(setup: &Setup, solution: &Solution) -> String {

@@ -28,8 +28,11 @@ impl Problem {
         values[1..][..self.inequalities().len()].to_vec()
     }
 
-    /// It points into the box.
+    /// It points into the box. A discrete variable is held.
     fn nudge(&self, variable: usize, value: f64) -> f64 {
+        if self.space().grid(variable).is_some() {
+            return 0.0;
+        }
         let (lower, upper) = self.bounds()[variable];
         let width = upper - lower;
         let step = match width.is_finite() && value.abs() < ROUNDED_ZERO * width {
@@ -82,6 +85,12 @@ impl Problem {
             nudged[variable] = value;
         }
         margins
+    }
+
+    /// Of a parameter that does nothing but bound one formula: the value that this formula has reached.
+    pub(crate) fn achieved(&self, parameter: usize, inequalities: &[f64]) -> Option<f64> {
+        let (output, sign) = self.analysis()?.bounded_by(parameter)?;
+        Some(self.parameters[parameter] + sign * inequalities.get(output.checked_sub(1)?)?)
     }
 
     /// Their names, with commas between them.

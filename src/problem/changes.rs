@@ -170,6 +170,18 @@ impl Problem {
         self.shape.file.iter().flat_map(|file| file.given.notes.iter().cloned())
     }
 
+    pub(crate) fn has_labels(&self) -> bool {
+        self.shape.file.as_ref().is_some_and(|file| !file.labels.is_empty())
+    }
+
+    /// Each variable that chooses a labelled row of a data file, with the label of that row.
+    pub(crate) fn labels_at(&self, x: &[f64]) -> impl Iterator<Item = (usize, &str)> {
+        self.shape.file.iter().flat_map(|file| &file.labels).filter_map(|(&variable, labels)| {
+            let row = (*x.get(variable)? as usize).checked_sub(1)?;
+            Some((variable, labels.get(row)?.as_str()))
+        })
+    }
+
     /// Adds the files that it was read from.
     pub(crate) fn add_roles(&self, roles: &mut crate::storage::FileRoles) {
         for path in self.shape.file.iter().flat_map(|file| &file.given.paths) {

@@ -42,6 +42,8 @@ struct ModelParts {
     /// Each state's name, initial value and rate, and their system once some state has been read.
     states: Vec<(String, Scalar, Option<Scalar>)>,
     system: Option<Id>,
+    /// Each index that variables enter, with the length of its list.
+    indices: Vec<(Id, usize)>,
     /// The first misuse, reported by `build`.
     mistake: Option<String>,
 }
@@ -292,6 +294,7 @@ impl Model {
             return Err(input!("{mistake}"));
         }
         let space = Space::from_variables(&parts.variables)?;
+        space.check_indices(&parts.graph, &parts.indices)?;
         let (objective, maximize) = parts.objective.ok_or_else(|| {
             input!("the problem has no objective; give one to minimize or maximize")
         })?;
@@ -401,6 +404,18 @@ impl<'m> Expr<'m> {
         }
         let knots: Vec<_> = knots.iter().map(|own| [own.0, own.1].map(Scalar::Known)).collect();
         self.model.extend(|graph| graph.interpolated(self.value, &knots))
+    }
+
+    /// The entry of a catalogue that this integer variable chooses, counted from 0.
+    pub fn choose(self, entries: impl IntoIterator<Item = impl Operand>) -> Self {
+        let entries: Vec<_> = entries.into_iter().map(|own| own.expr(self.model).value).collect();
+        if entries.is_empty() {
+            self.model.mistake("`choose` needs an entry".into());
+            return self;
+        }
+        let parts = &mut *self.model.0.borrow_mut();
+        parts.indices.push((parts.graph.id(self.value), entries.len()));
+        Self { value: parts.graph.chosen(self.value, 0.0, &entries), ..self }
     }
 
     methods!(compare le AtMost "<=" ge AtLeast ">=" eq Equal "==" lt Less "<" gt Greater ">" ne Unequal "!=");

@@ -81,6 +81,8 @@ pub struct TracedGraph {
     known_as: Option<String>,
     /// Of the coefficients of its linear maps.
     map_digests: String,
+    /// Each index that variables enter, with the length of its list.
+    indices: Vec<(Id, usize)>,
 }
 
 fn named<T: Copy>(table: &[(&str, T)], name: &str) -> Result<T> {
@@ -199,6 +201,15 @@ impl TracedGraph {
             [row] => self.graph.element(id, row),
             _ => self.graph.take(id, rows),
         };
+        self.finish(value)
+    }
+
+    /// The entry at an index from 0, which integer variables give.
+    pub fn chosen(&mut self, index: Id, entries: &[Id]) -> Result<Id> {
+        let entries = entries.iter().map(|&id| self.operand(id)).collect::<Result<Vec<_>>>()?;
+        require!(!entries.is_empty(), "an empty array has no element to choose");
+        let value = self.graph.chosen(self.operand(index)?, 0.0, &entries);
+        self.indices.push((index, entries.len()));
         self.finish(value)
     }
 
@@ -323,6 +334,8 @@ impl TracedGraph {
                 && !self.graph.nodes.iter().any(is_foreign),
             "the trace does not fit the problem"
         );
+        let space = Space::from_variables(variables)?;
+        space.check_indices(&self.graph, &self.indices)?;
         let (parameters, values) =
             (std::mem::take(&mut self.names), std::mem::take(&mut self.values));
         let program = compile(&self.graph, variables.len(), parameters.len(), outputs);
@@ -332,7 +345,7 @@ impl TracedGraph {
             analysis: Some(Analysis::new(&self.graph, outputs, variables.len(), parameters.len())),
             is_traced: true,
             name,
-            space: Arc::new(Space::from_variables(variables)?),
+            space: Arc::new(space),
             maximize,
             best_known: None,
             inequalities,

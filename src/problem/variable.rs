@@ -3,6 +3,7 @@
 use epsade_evaluation::grid::Grid;
 use epsade_kernels::operators::Bound;
 
+use super::formula::{Graph, Id, Node};
 use crate::error::{Result, input, require};
 use crate::limits;
 use crate::text::number;
@@ -317,6 +318,37 @@ impl Space {
             false => LEAST_SIZE,
         };
         value.abs().max(least).min(width)
+    }
+
+    /// The least and the greatest of a variable's values, if all are whole.
+    pub fn whole_range(&self, variable: usize) -> Option<[f64; 2]> {
+        let grid = self.grid(variable)?;
+        let are_whole = match grid {
+            Grid::Even { numerator, denominator, .. } => (numerator / denominator).fract() == 0.0,
+            Grid::Listed(values) => values.iter().all(|value| value.fract() == 0.0),
+        };
+        are_whole.then(|| [grid.snap(0.0), grid.snap(grid.count())])
+    }
+
+    /// Checks that each of these nodes can only be one of so many indices from 0.
+    pub(super) fn check_indices(&self, graph: &Graph, indices: &[(Id, usize)]) -> Result<()> {
+        for &(index, count) in indices {
+            let range = graph.whole_range(index, |_, node| match node {
+                Node::Variable(variable) => self.whole_range(variable as usize),
+                _ => None,
+            });
+            let [first, last] = range.ok_or_else(|| {
+                input!("an index can depend only on integer variables and whole numbers")
+            })?;
+            require!(
+                first >= 0.0 && last < count as f64,
+                "an index runs from {} to {}, but must stay from 0 to {}; narrow the variable's bounds",
+                number(first),
+                number(last),
+                count - 1
+            );
+        }
+        Ok(())
     }
 
     pub fn grid(&self, variable: usize) -> Option<&Grid> {

@@ -10,11 +10,21 @@ use crate::sweep::Value;
 use crate::text::digits;
 
 const MOST_TICKS: usize = 7;
-const LONGEST_LABEL: usize = 13;
+const LONGEST_LABEL: usize = 16;
+/// In pixels: the width of a character in a label, and the least gap between two labels.
+const CHARACTER: usize = 7;
+const GAP: usize = 12;
 
 /// Keeps a number within what the drawing's arithmetic can take.
 fn tame(value: f64) -> f64 {
     value.clamp(-1e150, 1e150)
+}
+
+/// `plotters` takes a tiny span for none, so it is shown one near 1.
+fn round_numbers(range: Range<f64>, most: usize) -> Vec<f64> {
+    let unit = 10f64.powf((range.end - range.start).log10().floor());
+    let numbers = RangedCoordf64::from(range.start / unit..range.end / unit).key_points(most);
+    numbers.into_iter().map(|number| number * unit).collect()
 }
 
 #[derive(Clone)]
@@ -32,12 +42,14 @@ pub struct Axis {
     pub title: String,
     scale: Scale,
     pub range: Range<f64>,
+    /// Only each so manyth tick is drawn.
+    thinning: usize,
 }
 
 impl Axis {
     /// Differences in the last digits are not magnified into a picture.
     fn around(title: &str, scale: Scale, numbers: impl Iterator<Item = f64>) -> Self {
-        let mut axis = Self { title: title.into(), scale, range: 0.0..1.0 };
+        let mut axis = Self { title: title.into(), scale, range: 0.0..1.0, thinning: 1 };
         let places = numbers.filter(|number| !number.is_nan()).map(|number| axis.place(number));
         if let Some((least, most)) =
             places.map(|at| (at, at)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
@@ -75,7 +87,7 @@ impl Axis {
 
     pub fn categories(title: &str, labels: Vec<String>) -> Self {
         let range = -0.5..labels.len().max(1) as f64 - 0.5;
-        Self { title: title.into(), scale: Scale::Categories(labels), range }
+        Self { title: title.into(), scale: Scale::Categories(labels), range, thinning: 1 }
     }
 
     pub fn is_of_categories(&self) -> bool {
@@ -89,19 +101,41 @@ impl Axis {
         }
     }
 
+    /// How far along it a place is, from 0 to 1.
+    pub fn share(&self, place: f64) -> f64 {
+        (place - self.range.start) / (self.range.end - self.range.start)
+    }
+
+    /// The pixels that its longest label takes.
+    pub fn label_width(&self) -> usize {
+        let lengths = self.ticks().into_iter().map(|place| self.label(place).chars().count());
+        CHARACTER * lengths.max().unwrap_or(0) + GAP
+    }
+
+    /// With so few ticks that their labels fit side by side in these pixels.
+    pub fn across(&self, pixels: usize) -> Self {
+        let ticks = self.ticks();
+        let nearest = ticks.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::MAX, f64::min);
+        let room = pixels as f64 * nearest / (self.range.end - self.range.start);
+        Self { thinning: (self.label_width() as f64 / room).ceil().max(1.0) as usize, ..self.clone() }
+    }
+
     pub fn ticks(&self) -> Vec<f64> {
+        self.all_ticks().into_iter().step_by(self.thinning).collect()
+    }
+
+    fn all_ticks(&self) -> Vec<f64> {
         let Range { start, end } = self.range;
-        let even = || RangedCoordf64::from(start..end).key_points(MOST_TICKS);
         let whole = |most: usize| {
             let step = ((end - start) / most as f64).ceil().max(1.0) as usize;
             (start.ceil() as i64..=end.floor() as i64).step_by(step).map(|at| at as f64).collect()
         };
         match &self.scale {
-            Scale::Linear => even(),
+            Scale::Linear => round_numbers(start..end, MOST_TICKS),
             Scale::Whole => whole(MOST_TICKS + 1),
             Scale::Logarithmic if end - start >= 2.0 => whole(MOST_TICKS + 1),
             Scale::Logarithmic => {
-                let round = RangedCoordf64::from(10f64.powf(start)..10f64.powf(end)).key_points(5);
+                let round = round_numbers(10f64.powf(start)..10f64.powf(end), 5);
                 round.into_iter().map(f64::log10).filter(|at| self.range.contains(at)).collect()
             }
             Scale::Categories(labels) => whole(if labels.len() <= 12 { 12 } else { MOST_TICKS }),
@@ -131,7 +165,7 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, place: &f64, pixels: (i32, i32)) -> i32 {
-        RangedCoordf64::from(self.range.clone()).map(place, pixels)
+        RangedCoordf64::from(0.0..1.0).map(&self.share(*place), pixels)
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {

@@ -10,6 +10,7 @@ use crate::method::Method;
 use crate::text::digits;
 
 const SIZE: (u32, u32) = (560, 290);
+const MARGIN: u32 = 10;
 const FONT: (&str, u32) = ("sans-serif", 14);
 /// Half its length, as a share of the chart's width.
 const TANGENT: f64 = 0.04;
@@ -77,6 +78,21 @@ impl Canvas<'_, '_> {
         let style = (FONT.0, 13).into_font().color(&colour).pos(Pos::new(side, VPos::Center));
         self.area.draw(&Text::new(text, at, style))
     }
+
+    fn colour_bar(&self, x: &Axis, y: &Axis, scale: &Axis) -> Drawn {
+        let (right, top) = (self.pixel)(x.range.end, y.range.end);
+        let bottom = (self.pixel)(x.range.end, y.range.start).1;
+        let height_at = |level: f64| bottom - (level * f64::from(bottom - top)) as i32;
+        for step in 0..32 {
+            let [low, high] = [step, step + 1].map(|step| f64::from(step) / 32.0);
+            let corners = [(right + 8, height_at(low)), (right + 22, height_at(high))];
+            self.fill(corners, ViridisRGB::get_color(f64::midpoint(low, high)).into())?;
+        }
+        scale.ticks().into_iter().try_for_each(|place| {
+            let at = (right + 26, height_at(scale.share(place)));
+            self.write(scale.label(place), at, HPos::Left, BLACK)
+        })
+    }
 }
 
 /// Draws the axes, and then `content` on them.
@@ -91,8 +107,10 @@ fn plot(
     let mut draw = || -> Drawn {
         let area = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
         let mut builder = ChartBuilder::on(&area);
-        builder.margin(10).margin_right(right).x_label_area_size(42).y_label_area_size(96);
-        let mut chart = builder.build_cartesian_2d(x.clone(), y.clone())?;
+        let left = y.label_width() as u32 + if y.title.is_empty() { 0 } else { 20 };
+        builder.margin(MARGIN).margin_right(right).x_label_area_size(42).y_label_area_size(left);
+        let across = x.across((SIZE.0 - MARGIN - left - right) as usize);
+        let mut chart = builder.build_cartesian_2d(across, y.clone())?;
         chart
             .configure_mesh()
             .x_desc(&x.title)
@@ -302,15 +320,15 @@ pub fn fit(x: &Axis, y: &Axis, data: &[[f64; 2]], model: &[[f64; 2]]) -> Result<
     })
 }
 
-pub fn heat_map(x: &Axis, y: &Axis, scale: &Axis, cells: &[Cell]) -> Result<String> {
+/// `off_scale` says what a grey cell means.
+pub fn heat_map([x, y, scale]: [&Axis; 3], cells: &[Cell], off_scale: &str) -> Result<String> {
     let values = cells.iter().filter_map(|cell| cell.value.as_ref().ok().copied());
-    let share = |place: f64| (place - scale.range.start) / (scale.range.end - scale.range.start);
     let has_room = x.range.end < 6.0 && y.range.end < 14.0;
     let svg = plot(x, y, 104, &mut |canvas| {
         for Cell { at, value, tip } in cells {
             let [across, up] = at.map(|category| category as f64);
             let corners = [-0.5, 0.5].map(|half| (canvas.pixel)(across + half, up + half));
-            let level = value.as_ref().map(|&value| share(scale.place(value)));
+            let level = value.as_ref().map(|&value| scale.share(scale.place(value)));
             canvas.fill(corners, level.map_or(OFF_SCALE, ViridisRGB::get_color).into())?;
             if !tip.is_empty() {
                 canvas.tip(corners, tip);
@@ -321,33 +339,30 @@ pub fn heat_map(x: &Axis, y: &Axis, scale: &Axis, cells: &[Cell]) -> Result<Stri
                 canvas.write(text, (canvas.pixel)(across, up), HPos::Center, ink)?;
             }
         }
-        if values.clone().next().is_none() {
-            return Ok(());
-        }
-        let (right, top) = (canvas.pixel)(x.range.end, y.range.end);
-        let bottom = (canvas.pixel)(x.range.end, y.range.start).1;
-        let height_at = |level: f64| bottom - (level * f64::from(bottom - top)) as i32;
-        for step in 0..32 {
-            let [low, high] = [step, step + 1].map(|step| f64::from(step) / 32.0);
-            let corners = [(right + 8, height_at(low)), (right + 22, height_at(high))];
-            canvas.fill(corners, ViridisRGB::get_color(f64::midpoint(low, high)).into())?;
-        }
-        for place in scale.ticks() {
-            canvas.write(
-                scale.label(place),
-                (right + 26, height_at(share(place))),
-                HPos::Left,
-                BLACK,
-            )?;
-        }
-        Ok(())
+        if values.clone().next().is_some() { canvas.colour_bar(x, y, scale) } else { Ok(()) }
     })?;
-    let is_any_off = cells.iter().any(|cell| cell.value.is_err());
-    Ok(legend(&Vec::from_iter(is_any_off.then_some((
-        "■",
-        OFF_SCALE,
-        "not all feasible, or no value",
-    )))) + &svg)
+    Ok(legend(&Vec::from_iter(cells.iter().any(|cell| cell.value.is_err()).then_some(("■", OFF_SCALE, off_scale)))) + &svg)
+}
+
+/// Each dot has the colour of its value on `scale`, or is a cross.
+pub fn coloured_dots(
+    [x, y, scale]: [&Axis; 3],
+    dots: &[([f64; 2], Option<f64>, String)],
+    missing: &str,
+) -> Result<String> {
+    let svg = plot(x, y, 104, &mut |canvas| {
+        for ([across, up], value, tip) in dots {
+            let centre = (canvas.pixel)(x.place(*across), y.place(*up));
+            match value.map(|own| ViridisRGB::get_color(scale.share(scale.place(own)))) {
+                Some(colour) => canvas.area.draw(&Circle::new(centre, 4, colour.filled()))?,
+                None => canvas.area.draw(&Cross::new(centre, 3, WARNING.stroke_width(1)))?,
+            }
+            canvas.tip([(centre.0 - 4, centre.1 - 4), (centre.0 + 4, centre.1 + 4)], tip);
+        }
+        canvas.colour_bar(x, y, scale)
+    })?;
+    let has_crosses = dots.iter().any(|dot| dot.1.is_none());
+    Ok(legend(&Vec::from_iter(has_crosses.then_some(("×", WARNING, missing)))) + &svg)
 }
 
 /// For each category of `x`: a colour, the extremes, quartiles and median in ascending order, and a tip.

@@ -10,7 +10,6 @@ mod plan;
 mod progress;
 mod settings;
 mod study;
-mod study_axes;
 
 use gaps::Gaps;
 use page::Page;

@@ -13,7 +13,7 @@ const HEAD: &str = r#"<!doctype html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; max-width: 1180px; margin: 1em auto; padding: 0 1em; }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2330; margin: 1em 1.5em; }
 h1 { font-size: 22px; margin: 0; }
 h2 { font-size: 19px; margin: .8em 0 .4em; border-bottom: 1px solid #d5dae3; }
 .scroll { display: inline-block; max-width: 100%; vertical-align: top; max-height: 26em; overflow: auto; margin-bottom: 1em; }
@@ -25,11 +25,13 @@ th[aria-sort=ascending]::after { content: " ▲"; }
 th[aria-sort=descending]::after { content: " ▼"; }
 tr:nth-child(even) td { background: #f6f8fb; }
 .number { text-align: right; }
-figure { display: inline-block; width: 560px; max-width: 100%; margin: 0 1.2em 1em 0; vertical-align: bottom; }
+figure { display: inline-block; box-sizing: border-box; width: 100%; margin: 0 0 1em; padding-right: 1.2em; vertical-align: bottom; }
+@media (min-width: 900px) { figure { width: 50%; } }
+@media (min-width: 1900px) { figure { width: 25%; } }
 figcaption { font-weight: 600; font-size: 14px; overflow-wrap: anywhere; }
 .legend { font-size: 13px; margin: 0; }
 .legend span { display: inline-block; margin-right: .7em; }
-svg { max-width: 100%; height: auto; }
+svg { width: 100%; height: auto; }
 .tip { fill: transparent; }
 .tip:hover { stroke: #1c2330; }
 </style>
@@ -146,7 +148,7 @@ impl Page {
         section.offered_figures += 1;
         if section.offered_figures <= MOST_FIGURES {
             section.html += &format!(
-                "<figure><figcaption>{}</figcaption>\n{}</figure>\n",
+                "<figure><figcaption>{}</figcaption>\n{}</figure>",
                 escape(caption),
                 draw()?
             );

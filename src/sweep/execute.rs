@@ -202,12 +202,12 @@ impl Sweep {
             })?;
         }
         if let Some(fits) = fits {
-            let curves = resolved.curves.get_or_init(|| fits.finish().into());
+            let curves = resolved.curves.get_or_init(|| fits.curves().into());
             if let Some((path, _)) =
                 out.filter(|_| rows.max(summarizer.runs()) == resolved.size.runs)
             {
-                let described = Description::load(path)?.map(|own| own.with_curves(curves()));
-                described.map_or(Ok(()), |own| own.save(path))?;
+                let contenders = (resolved.shard[1] > 1).then(|| fits.contenders());
+                Description::store_fits(path, curves(), contenders.unwrap_or_default())?;
             }
         }
         let missing = resolved.size.runs - rows.max(summarizer.runs());

@@ -7,6 +7,7 @@ mod cases;
 mod columns;
 mod execute;
 mod fields;
+mod fit_choice;
 mod fit_curve;
 mod forms;
 mod grid;

@@ -176,7 +176,7 @@ impl Resolved {
                     .then_some(Include::Goodness),
             );
         }
-        let included = (has_data || !request.include.is_empty())
+        let included = (has_data || !request.include.is_empty() || problems.iter().any(Problem::has_labels))
             .then(|| included::columns(&problems, &request.include));
         let mut taken: Vec<_> = stores_activity.then_some(ACTIVE).into_iter().collect();
         taken.extend(

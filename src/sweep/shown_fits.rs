@@ -1,7 +1,10 @@
-//! Choosing the best, the median and the worst of a sweep's fits.
+//! The curves of the best, the median and the worst of a sweep's fits.
 
 use std::cell::LazyCell;
 
+use epsade_kernels::random::stream_seed;
+
+use super::fit_choice::{Contenders, FitStanding, title};
 use super::fit_curve::FitCurve;
 use super::included::POINTS;
 use super::lookup::Lookup;
@@ -9,28 +12,20 @@ use super::plan::Role;
 use super::resolve::Resolved;
 use super::row::Row;
 use crate::method::GOODNESS;
-use crate::sorting::sort_by;
+use crate::problem::Problem;
 
-/// The median is that of about so many rows, taken evenly.
-const SAMPLED_ROWS: u64 = 1000;
+/// With its run, unless it was read from a file.
+type FitRow = (Row, Option<u64>);
 
-struct RankedFit {
-    /// The share of the data's variation that it leaves, so that an empty curve is never the best. Where that is not
-    /// known, the objective per point in the sign that is minimized.
-    misfit: f64,
-    row: Row,
-    /// None for a row that was read from a file.
-    run: Option<u64>,
-}
+/// A case's name, its problem and its fitted variables.
+type FittedCase = (String, Problem, Vec<f64>);
 
 pub struct ShownFits<'a> {
     resolved: &'a Resolved,
     /// The place of the points among a row's included numbers.
     points: usize,
     r_squared: Option<usize>,
-    seen: u64,
-    sample: Vec<RankedFit>,
-    extremes: [Option<RankedFit>; 2],
+    contenders: Contenders<FitRow>,
 }
 
 impl<'a> ShownFits<'a> {
@@ -47,9 +42,7 @@ impl<'a> ShownFits<'a> {
             resolved,
             points,
             r_squared,
-            seen: 0,
-            sample: Vec::new(),
-            extremes: [None, None],
+            contenders: Contenders::default(),
         })
     }
 
@@ -67,32 +60,17 @@ impl<'a> ShownFits<'a> {
                 .map(|(own, points)| problem.signed(own) / points),
         };
         let Some(misfit) = misfit.filter(|own| own.is_finite()) else { return };
-        let ranked = || RankedFit { misfit, row: row.clone(), run };
-        for (extreme, sign) in self.extremes.iter_mut().zip([1.0, -1.0]) {
-            if extreme.as_ref().is_none_or(|own| sign * misfit < sign * own.misfit) {
-                *extreme = Some(ranked());
-            }
-        }
-        if self.seen.is_multiple_of(1 + self.resolved.size.runs / SAMPLED_ROWS) {
-            self.sample.push(ranked());
-        }
-        self.seen += 1;
+        let lot = solution.x.iter().fold(misfit.to_bits(), |lot, x| stream_seed(lot, x.to_bits()));
+        self.contenders.offer(FitStanding { misfit, lot: lot as u32 }, || (row.clone(), run));
     }
 
-    /// The choice is cheap, and the curves are made only when they are wanted.
-    pub fn finish(mut self) -> Box<dyn Fn() -> Vec<FitCurve> + Send + Sync> {
-        sort_by(&mut self.sample, |a, b| a.misfit.total_cmp(&b.misfit));
-        let [best, worst] = &self.extremes;
-        let median = self.sample.get(self.sample.len() / 2).filter(|_| self.seen > 2);
-        let chosen = [
-            ("best", best.as_ref()),
-            ("median", median),
-            ("worst", worst.as_ref().filter(|_| self.seen > 1)),
-        ];
+    fn cases<'r>(
+        &self,
+        rows: impl Iterator<Item = &'r FitRow>,
+    ) -> Vec<Option<FittedCase>> {
         let plan = &self.resolved.plan;
         let lookup = LazyCell::new(|| Lookup::new(plan));
-        let case = |(rank, own): (&str, Option<&RankedFit>)| {
-            let RankedFit { row, run, .. } = own?;
+        let case = |(row, run): &FitRow| {
             let position = plan.position(run.or_else(|| lookup.runs_like(row).first().copied())?);
             let is_label = |own: &(&super::plan::Key, _)| {
                 own.0.role == Role::Label && own.0.name != super::case_data::FINGERPRINT
@@ -105,16 +83,34 @@ impl<'a> ShownFits<'a> {
                 false => labels.join(", "),
             };
             let problem = self.resolved.setup(position).ok()?.ok()?.problem.clone();
-            Some((format!("The {rank} fit, {name}"), problem, row.solution.x.clone()))
+            Some((name, problem, row.solution.x.clone()))
         };
-        let cases: Vec<_> = chosen.into_iter().filter_map(case).collect();
+        rows.map(case).collect()
+    }
+
+    /// The choice is cheap, and the curves are made only when they are wanted.
+    pub fn curves(&self) -> Box<dyn Fn() -> Vec<FitCurve> + Send + Sync> {
+        let (ranks, rows): (Vec<_>, Vec<_>) = self.contenders.chosen().into_iter().unzip();
+        let cases = self.cases(rows.into_iter());
         let shared = self.resolved.data.abscissa.clone();
         Box::new(move || {
             let _mode = epsade_kernels::float_mode::standard();
-            cases
-                .iter()
-                .filter_map(|(title, problem, x)| FitCurve::of(title.clone(), problem, x, &shared))
-                .collect()
+            let curve = |(rank, case): (&&str, &Option<FittedCase>)| {
+                let (name, problem, x) = case.as_ref()?;
+                FitCurve::of(title(rank, name), problem, x, &shared)
+            };
+            ranks.iter().zip(&cases).filter_map(curve).collect()
         })
+    }
+
+    /// A shard keeps the curves of all, since other shards may change the choice.
+    pub fn contenders(&self) -> Contenders<FitCurve> {
+        let _mode = epsade_kernels::float_mode::standard();
+        let all = &self.contenders.0;
+        let curve = |((standing, _), case): (&(FitStanding, _), Option<FittedCase>)| {
+            let (name, problem, x) = case?;
+            Some((*standing, FitCurve::of(name, &problem, &x, &self.resolved.data.abscissa)?))
+        };
+        Contenders(all.iter().zip(self.cases(all.iter().map(|own| &own.1))).filter_map(curve).collect())
     }
 }

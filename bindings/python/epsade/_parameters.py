@@ -39,12 +39,28 @@ def numbers(name: str, value: ArrayLike) -> Floats:
     return array
 
 
+class Catalogue(np.ndarray[Any, Any]):
+    """An array that takes the value of an integer variable, which is a float, as an index."""
+
+    def __getitem__(self, key: Any) -> Any:
+        def whole(part: Any) -> Any:
+            is_float = isinstance(part, float | np.ndarray) and np.asarray(part).dtype == float
+            return np.asarray(part, int)[()] if is_float and np.all(part % 1 == 0) else part
+
+        return np.asarray(self)[tuple(map(whole, key)) if type(key) is tuple else whole(key)]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if array.ndim == 0 else array.view(Catalogue)
+
+
 @dataclass(frozen=True)
 class Parameters:
     shapes: dict[str, Shape]
     values: Floats
     counts: frozenset[str]
     """Those that were given as an ``int``, and are passed as one while they are whole."""
+    are_catalogues: bool = False
+    """Whether variables may index the arrays."""
 
     @classmethod
     def of(cls, given: Mapping[str, ArrayLike] | None) -> "Parameters":
@@ -75,6 +91,8 @@ class Parameters:
         for name, shape in self.shapes.items():
             own = values[start : start + math.prod(shape)]
             keywords[name] = own.reshape(shape).copy() if shape else own[0]
+            if shape and self.are_catalogues:
+                keywords[name] = keywords[name].view(Catalogue)
             if name in self.counts and own[0].is_integer():
                 keywords[name] = int(own[0])
             start += len(own)

@@ -257,6 +257,8 @@ def of_functions(
     # The box is checked whole before any of the user's code runs.
     _native.NativeProblem.external(name, box.variables(), False, 0, 0)
     objective = _constraints.objective(fun, args)
+    if trace and box.is_integer.any():
+        parameters = replace(parameters, are_catalogues=True)
     keywords = {} if fit else parameters.keywords(parameters.values)
     parts = _constraints.read(constraints, box, box.samples(), vectorized, keywords)
     for position, part in enumerate(parts if fit else []):

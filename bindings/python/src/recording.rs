@@ -66,6 +66,10 @@ impl Recording {
         self.0.take(node, rows.as_slice()?).map_err(raise)
     }
 
+    fn chosen(&mut self, index: u32, entries: Vec<u32>) -> PyResult<u32> {
+        self.0.chosen(index, &entries).map_err(raise)
+    }
+
     fn can_map(&self, node: u32) -> PyResult<bool> {
         self.0.can_map(node).map_err(raise)
     }

@@ -27,6 +27,9 @@ impl Findings {
         let is_asked = |part| setup.request.include.contains(&part);
         self.clear();
         let findings = self;
+        for (variable, label) in problem.labels_at(&solution.x) {
+            findings.remarks.push(format!("{} is {label}", problem.variables()[variable]));
+        }
         if all || is_asked(Include::Definitions) {
             findings.definitions = problem.definitions_at(&solution.x);
             if findings.definitions.iter().any(|value| value.is_nan()) {

@@ -158,7 +158,13 @@ impl Interval {
             }
             Pow if y.lower == y.upper && y.lower != 0.0 && x.lower >= 0.0 => x.power(y.lower),
             Pow if x.lower >= 0.0 => Self::POSITIVE,
-            Less | AtMost | Equal | Unequal => Self::new(0.0, 1.0),
+            Less | AtMost | Equal | Unequal => {
+                let [x, y] = [x.widened(), y.widened()];
+                match x.upper < y.lower || y.upper < x.lower {
+                    true => Self::point(function.of(x.lower, y.lower)),
+                    false => Self::new(0.0, 1.0),
+                }
+            }
             SoftL1 | Huber | Cauchy | Arctan | Poisson => Self::POSITIVE,
             Pow | Atan2 | Fmod | XLogY | FaddeevaReal | FaddeevaImaginary => Self::ALL,
         }

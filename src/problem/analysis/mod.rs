@@ -181,6 +181,17 @@ impl Analysis {
         })
     }
 
+    /// The one output that a parameter enters, if it is a whole side of that: with 1 if it is subtracted, and else -1.
+    pub fn bounded_by(&self, parameter: usize) -> Option<(usize, f64)> {
+        let nodes = &self.graph.nodes;
+        let is_own = |id: Id| nodes[id as usize] == Node::Parameter(parameter as u32);
+        let mut readers = (0..nodes.len()).filter(|&id| nodes[id].operands().any(is_own));
+        let only = readers.next().filter(|_| readers.next().is_none())?;
+        let Node::Binary(Binary::Sub, _, subtracted) = nodes[only] else { return None };
+        let output = self.outputs.iter().position(|&id| id as usize == only)?;
+        Some((output, if is_own(subtracted) { 1.0 } else { -1.0 }))
+    }
+
     pub fn has_constant_objective(&self) -> bool {
         self.dependencies().is_some_and(|known| known.variables_of[0].is_empty())
     }

@@ -41,6 +41,8 @@ const TOP_KEYS: [&str; 12] = [
     "states",
 ];
 
+const TRADE_OFF: &str = "for a trade-off, bound the other objective by a parameter in a constraint, and sweep that parameter";
+
 /// `stem` names the problem unless the file does. A built-in uses its compiled formulas, if any.
 pub(super) fn read(document: Document, stem: &str, given: Given) -> Result<Problem> {
     read_document(&Arc::new(document.with_keys_quoted()), stem, given)
@@ -105,6 +107,8 @@ impl<'a> Reader<'a> {
             );
             return Err(fault.help("add a [variables] table with lines such as `x = [0, 1]`"));
         }
+        self.unroller.whole_ranges =
+ (0..self.space.len()).map(|variable| self.space.whole_range(variable)).collect();
         let output_names =
             top.get("outputs").map_or(Ok(Vec::new()), |outputs| self.outputs(outputs))?;
         let simulated = output_names.len();
@@ -116,7 +120,7 @@ impl<'a> Reader<'a> {
         self.check_lasting([objective], objective_span)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
 
-        let Unroller { mut graph, constraints, parameters: values, structural, measured, .. } =
+        let Unroller { mut graph, constraints, parameters: values, structural, measured, catalogues, .. } =
             self.unroller;
         let outputs = constraints.outputs(&mut graph, objective, maximize);
         if graph.is_full() {
@@ -152,7 +156,11 @@ impl<'a> Reader<'a> {
         let (inequalities, equalities) = constraints.names();
         let Parameters { given, names, lists, elements, .. } = self.parameters;
 
+        let labelled = |(variable, list): (usize, String)| {
+            Some((variable, given.sources.get(&list)?.labels.clone()?))
+        };
         let file = FileOrigin {
+            labels: catalogues.into_iter().filter_map(labelled).collect(),
             document: self.document.clone(),
             given,
             structural,
@@ -400,10 +408,13 @@ fn tolerance(item: Item) -> Result<f64, Fault> {
 /// The objective's formula, and whether it is maximized.
 fn objective(top: Table<'_>) -> Result<(Item<'_>, bool), Fault> {
     match (top.get("minimize"), top.get("maximize")) {
+        (Some(item), None) | (None, Some(item)) if item.list().is_some() => {
+            Err(Fault::new(item.span(), "a problem has one objective, not a list").help(TRADE_OFF))
+        }
         (Some(item), None) => Ok((item, false)),
         (None, Some(item)) => Ok((item, true)),
         (Some(_), Some(item)) => Err(Fault::new(item.span(), "the problem has two objectives")
-            .help("keep either `minimize` or `maximize`")),
+            .help(format!("keep either `minimize` or `maximize`; {TRADE_OFF}"))),
         (None, None) => Err(Fault::new(0..0, "the problem has no objective")
             .help("add minimize = \"...\" or maximize = \"...\" at the top")),
     }

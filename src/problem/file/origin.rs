@@ -18,6 +18,8 @@ pub struct FileOrigin {
     /// Each list's rank and how many numbers it has.
     pub lists: BTreeMap<String, (usize, usize)>,
     pub elements: Vec<String>,
+    /// For each variable that chooses a row of a data file, the rows' labels.
+    pub labels: BTreeMap<usize, Arc<[String]>>,
 }
 
 impl FileOrigin {

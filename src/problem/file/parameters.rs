@@ -43,6 +43,7 @@ pub struct DataSource {
     pub block: Block,
     /// Of each row.
     pub lines: Vec<usize>,
+    pub labels: Option<Arc<[String]>>,
 }
 
 /// A parameter's table that names a data file.
@@ -178,7 +179,8 @@ impl Parameters {
             notes.extend(
                 read.has_times.then(|| format!("the times of `{name}` were read as seconds")),
             );
-            let source = DataSource { path: path.into(), block: region.block, lines: read.lines };
+            let labels = file.row_labels(&region.block, &read.lines).map(Arc::from);
+            let source = DataSource { path: path.into(), block: region.block, lines: read.lines, labels };
             self.given.sources.insert((*name).to_owned(), source.into());
             self.given.data.insert((*name).to_owned(), read.data);
         }

@@ -1,5 +1,8 @@
 //! What must be known while formulas are read: indices, the ends of ranges, and bounds.
 
+use epsade_evaluation::tape::Binary;
+
+use super::choice::WholeRange;
 use super::columns::Numbers;
 use super::graph::{Id, Node, Scalar};
 use super::scope::Symbol;
@@ -16,6 +19,9 @@ impl Unroller {
         let rank = self.scope.symbols[symbol].1.rank();
         for value in given[..rank].iter_mut().rev() {
             *value = self.pop();
+        }
+        if given.iter().any(|&index| self.varies(index)) {
+            return self.chosen_element(symbol, &given[..rank], &[], span);
         }
         for place in 0..rank {
             indices[place] = self.known(given[place], "an index", span)?;
@@ -54,6 +60,73 @@ impl Unroller {
             (_, true) => Ok(self.graph.parameter_column(parameters.into_iter())),
             _ => Err(self.cannot_loop(span)),
         }
+    }
+
+    pub(super) fn varies(&self, value: Scalar) -> bool {
+        matches!(value, Scalar::Node(id) if self.graph.varies[id as usize])
+    }
+
+    /// `settled` has the numbers of the indices before `given`.
+    fn chosen_element(
+        &mut self,
+        symbol: usize,
+        given: &[Scalar],
+        settled: &[f64],
+        span: &Span,
+    ) -> Result<Scalar, Fault> {
+        let (name, list) = &self.scope.symbols[symbol];
+        let before = positions(name, list, settled, span)?;
+        let Some((&index, later)) = given.split_first() else { return Ok(list.get(before)) };
+        let (name, length) = (name.clone(), list.len((settled.len() == 1).then_some(before[0])));
+        let at = |own: &mut Self, number: f64| {
+            own.chosen_element(symbol, later, &[settled, &[number]].concat(), span)
+        };
+        let id = match index {
+            Scalar::Node(id) if self.varies(index) && self.graph.rows_of(index) == 0 => id,
+            _ if self.graph.rows_of(index) > 0 => return Err(self.cannot_loop(span)),
+            _ => return self.whole(index, "an index", span).and_then(|number| at(self, number)),
+        };
+        let [first, last] = self.range_of_index(id).ok_or_else(|| {
+            Fault::new(span.clone(), "an index can depend only on integer variables")
+                .help("declare it as in k = { bounds = [1, 12], integer = true }, or use `interp` between rows")
+        })?;
+        // Within an `if`, the condition may keep it in range. Where it does not, there is no value.
+        let inside = [first.max(1.0), last.min(length as f64)];
+        if inside != [first, last] && (self.branches.is_empty() || inside[0] > inside[1]) {
+            let message = format!(
+                "this index runs from {} to {}, which is out of range for `{name}`",
+                number(first),
+                number(last)
+            );
+            return Err(Fault::new(span.clone(), message)
+                .help(format!("its indices run from 1 to {length}; narrow the variable's bounds")));
+        }
+        let beyond = |is_reached: bool| is_reached.then_some(Scalar::Known(f64::NAN));
+        let mut entries = Vec::from_iter(beyond(first < inside[0]));
+        let least = inside[0] - entries.len() as f64;
+        for number in inside[0] as usize..=inside[1] as usize {
+            entries.push(at(self, number as f64)?);
+        }
+        entries.extend(beyond(last > inside[1]));
+        self.steps_taken += entries.len();
+        if let (Node::Variable(variable), []) = (self.graph.nodes[id as usize], settled) {
+            self.catalogues.insert((variable as usize, name));
+        }
+        Ok(self.graph.chosen(index, least, &entries))
+    }
+
+    fn range_of_index(&mut self, index: Id) -> Option<WholeRange> {
+        let is_value = |node: Node| !matches!(node, Node::Binary(Binary::Less, ..));
+        let enters = |id: Id, node: Node| self.graph.varies[id as usize] && is_value(node);
+        for id in self.graph.reached(&[index], enters) {
+            if !self.graph.varies[id as usize] && self.graph.constant(id).is_none() {
+                self.settle(id);
+            }
+        }
+        self.graph.whole_range(index, |id, node| match node {
+            Node::Variable(variable) => *self.whole_ranges.get(variable as usize)?,
+            _ => Some([*self.settled.get(&id)?; 2]),
+        })
     }
 
     pub(super) fn length(

@@ -5,6 +5,7 @@
 //! compiled to `LoadSquare x1 * 3; AddSquare x2 * 3; Output`. A long fold over data stays a
 //! loop. No stage changes a formula's bits.
 
+mod choice;
 mod columns;
 mod compile;
 mod composite;
@@ -24,6 +25,7 @@ mod tangents;
 mod term;
 mod unroll;
 
+pub(super) use choice::WholeRange;
 pub(super) use compile::compile;
 pub(super) use constraints::Constraints;
 pub(super) use graph::{Graph, Id, Node, Relation, Scalar};

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use epsade_evaluation::tape::Binary;
 
+use super::choice::WholeRange;
 use super::constraints::Constraints;
 use super::graph::{Graph, Id, Node, Scalar};
 use super::parser::{self, Placed, Postfix};
@@ -27,6 +28,10 @@ pub struct Unroller {
     pub structural: BTreeSet<usize>,
     /// The lists whose length a formula has asked for.
     pub measured: BTreeSet<String>,
+    /// For each variable, its range if all its values are whole.
+    pub whole_ranges: Vec<Option<WholeRange>>,
+    /// Each variable that is a list's first index, with that list.
+    pub catalogues: BTreeSet<(usize, String)>,
     /// The present value of each node that a range or an index has used.
     pub(super) settled: HashMap<Id, f64>,
     /// Whether a range or an index of the present constraint has depended on a parameter.
@@ -124,9 +129,8 @@ impl Unroller {
 
     fn binary(&mut self, function: Binary, span: Span) -> Result<Scalar, Fault> {
         let (x, y) = self.pop_pair();
-        let varies = |own| matches!(own, Scalar::Node(id) if self.graph.varies[id as usize]);
         match (function, y) {
-            (Binary::Poisson, _) if varies(y) && !varies(x) => {
+            (Binary::Poisson, _) if self.varies(y) && !self.varies(x) => {
                 return Err(Fault::new(span, "a count cannot depend on a variable")
                     .help("write the mean first, as in `poisson(mean, count)`"));
             }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result, input, require};
 use crate::method::{AUTO_REVISION, Method};
 use crate::storage::FileRoles;
+use crate::sweep::fit_choice::Contenders;
 use crate::sweep::fit_curve::FitCurve;
 use crate::sweep::plan::Plan;
 use crate::{storage, text};
@@ -27,6 +28,9 @@ pub struct Description {
     /// Of a few of its fits, once it has ended.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub curves: Vec<FitCurve>,
+    /// Of a shard: those that the whole sweep may show.
+    #[serde(default, skip_serializing_if = "Contenders::is_empty")]
+    pub contenders: Contenders<FitCurve>,
 }
 
 impl Description {
@@ -39,11 +43,20 @@ impl Description {
             shard,
             plan,
             curves: Vec::new(),
+            contenders: Contenders::default(),
         }
     }
 
     pub fn with_curves(self, curves: Vec<FitCurve>) -> Self {
         Self { curves, ..self }
+    }
+
+    pub fn store_fits(
+        rows: &Path,
+        curves: Vec<FitCurve>,
+        contenders: Contenders<FitCurve>,
+    ) -> Result<()> {
+        Self::load(rows)?.map_or(Ok(()), |own| Self { curves, contenders, ..own }.save(rows))
     }
 
     /// The revision of `auto` that wrote these rows, if it is not the present one.

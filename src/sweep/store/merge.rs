@@ -11,6 +11,8 @@ use crate::error::{Result, input, require};
 use crate::method::{GOODNESS, Include};
 use crate::sorting::sort_by_key;
 use crate::storage;
+use crate::sweep::fit_choice::Contenders;
+use crate::sweep::fit_curve::FitCurve;
 use crate::sweep::plan::Plan;
 
 /// Rows are written this many at a time.
@@ -55,11 +57,29 @@ fn merge_files(files: Vec<RowFile>, out: &Path, existing: Existing) -> Result<u6
         "the sweeps have more than the limit of {} runs",
         crate::limits::SWEEP_RUNS
     );
+    let curves = shown_fits(&sweeps)?;
     let mut writer = Writer::all_or_nothing(out, existing, &plan)?;
     match copy_rows(&sweeps, &plan, &mut writer) {
-        Ok(()) => writer.finish().map(|_| plan.total()),
-        Err(error) => writer.discard().and(Err(error)),
+        Ok(()) => writer.finish()?,
+        Err(error) => return writer.discard().and(Err(error)),
+    };
+    if !curves.is_empty() {
+        Description::store_fits(out, curves, Contenders::default())?;
     }
+    Ok(plan.total())
+}
+
+/// Those that the whole sweep would show. Files that kept no contenders leave the first one's.
+fn shown_fits(sweeps: &[Vec<RowFile>]) -> Result<Vec<FitCurve>> {
+    let (mut contenders, mut first) = (Contenders::default(), None);
+    for file in sweeps.iter().flatten() {
+        let Some(description) = Description::load(&file.path)? else { continue };
+        for (standing, curve) in description.contenders.0 {
+            contenders.offer(standing, || curve);
+        }
+        first.get_or_insert(description.curves);
+    }
+    Ok(if contenders.is_empty() { first.unwrap_or_default() } else { contenders.curves() })
 }
 
 fn copy_rows(sweeps: &[Vec<RowFile>], plan: &Plan, writer: &mut Writer) -> Result<()> {

@@ -13,6 +13,9 @@ use crate::problem::Space;
 use crate::sweep::included::Included;
 use crate::text::Note;
 
+/// More cases than a report draws are no curve of a trade-off.
+const MOST_TRADE_OFF_CASES: usize = 1024;
+
 pub struct RankedGroups<'a> {
     pub summarizer: Summarizer<'a>,
     ranks: Vec<(usize, Option<f64>)>,
@@ -44,7 +47,7 @@ impl<'a> Summarizer<'a> {
         }
         let problems: Vec<_> = grouping.origins.iter().map(rebuilt).collect();
         let spaces: Vec<_> = grouping.origins.iter().map(stored_space).collect();
-        let mut names = HashMap::new();
+        let (mut names, are_few) = (HashMap::new(), self.groups.len() <= MOST_TRADE_OFF_CASES);
         for position in 0..self.groups.len() {
             let origin = self.groups[position].origin;
             let changed = problems[origin].as_ref().and_then(|problem| {
@@ -52,12 +55,19 @@ impl<'a> Summarizer<'a> {
                     .parameters(self.codes_of(position)))
                 .filter_map(|(name, value)| Some((problem.parameter_index(name).ok()?, value)))
                 .collect();
-                problem.with_parameters(&changes).ok()
+                Some((problem.with_parameters(&changes).ok()?, changes))
             });
             let Some(design) = &mut self.groups[position].design else { continue };
-            match changed.filter(|problem| problem.variables().len() == design.x.len()) {
-                Some(problem) => {
+            match changed.filter(|own| own.0.variables().len() == design.x.len()) {
+                Some((problem, changes)) => {
                     let inequalities = problem.inequalities_at(&design.x);
+                    let achieved = |&(parameter, _): &(usize, f64)| {
+                        let value = problem.achieved(parameter, &inequalities)?;
+                        Some((problem.shape.parameters[parameter].clone(), value))
+                    };
+                    if are_few {
+                        design.achieved = changes.iter().filter_map(achieved).collect();
+                    }
                     design.active = Some(
                         problem
                             .active_inequalities(&design.x, &inequalities, Default::default())

@@ -80,6 +80,8 @@ pub struct Design {
     pub included: Option<Box<Included>>,
     /// Its variables that are on a bound, in words, if the bounds are known.
     pub on_bounds: Option<Box<str>>,
+    /// For each swept parameter that only bounds a formula, the value of that formula.
+    pub achieved: Box<[(String, f64)]>,
 }
 
 impl Design {

@@ -9,7 +9,7 @@ import numpy as np
 
 from .recorder import Term, TraceError
 from .selection import Selection, is_mask
-from .symbols import Symbol, wrap
+from .symbols import Symbol, chosen, has_variables, wrap
 from .values import Traced, check_dtype
 
 
@@ -119,6 +119,8 @@ class Rows(Traced):
     def __getitem__(self, key: Any) -> Any:
         if is_mask(key, self.shape):
             return Selection(self.values, key)
+        if has_variables(key) and self.index is None:
+            return chosen(self.elements(), key)
         if any(isinstance(part, Traced) for part in (key if isinstance(key, tuple) else (key,))):
             raise TraceError("a traced value cannot select elements; choose them with np.where")
         if self.index is not None:

@@ -46,9 +46,11 @@ class Symbol(Traced):
             note_refusal(error)
         raise error
 
-    def astype(self, dtype: Any) -> "Symbol":
-        if not (self.is_truth and np.dtype(dtype) == np.dtype(int)):
+    def astype(self, dtype: Any) -> Any:
+        if np.dtype(dtype) != np.dtype(int):
             check_dtype(dtype)
+        elif not self.is_truth:
+            return record("trunc", self)
         return Symbol(self.term)
 
     def __copy__(self) -> "Symbol":
@@ -146,7 +148,7 @@ class Symbols(Overrides, np.ndarray[Any, Any]):
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, Overrides) and is_mask(key, self.shape):
             return Selection(self, key)
-        return super().__getitem__(key)
+        return chosen(self, key) if has_variables(key) else super().__getitem__(key)
 
     def astype(self, dtype: Any, *args: Any, **keywords: Any) -> Any:
         convert = np.frompyfunc(
@@ -157,6 +159,40 @@ class Symbols(Overrides, np.ndarray[Any, Any]):
             1,
         )
         return self.copy() if np.dtype(dtype) == np.dtype(object) else wrap(convert(objects(self)))
+
+
+def has_variables(key: Any) -> bool:
+    parts = key if type(key) is tuple else (key,)
+    return any(type(part) in (Symbol, Symbols) for part in parts)
+
+
+def chosen(array: Symbols, key: Any) -> Any:
+    """What ``array[key]`` is where integer variables give indices, as into a catalogue."""
+    parts = key if type(key) is tuple else (key,)
+    place = next(own for own, part in enumerate(parts) if has_variables(part))
+    index = parts[place]
+
+    def at(own: Any) -> Any:
+        return array[(*parts[:place], own, *parts[place + 1 :])]
+
+    if any(part is None or part is ... or np.ndim(part) for part in parts if part is not index):
+        raise TraceError("beside a variable, an index must be one number or a slice")
+    if type(index) is Symbols:
+        if place > 0:
+            raise TraceError("an array of variables can only be the first index")
+        entries = [objects(at(own)) for own in objects(index).flat]
+        return wrap(np.stack(entries).reshape(index.shape + entries[0].shape))
+    if index.is_truth:
+        raise TraceError("a comparison cannot be an index; choose with np.where")
+    recorder = index.term.recorder
+
+    def among(*entries: Any) -> Symbol:
+        nodes = [recorder.term(operand(own)[0]).node for own in entries]
+        return Symbol(recorder.record("chosen", index.term.node, nodes))
+
+    rows = np.stack([objects(at(own)) for own in range(array.shape[place])], axis=-1)
+    picks = [among(*own) for own in rows.reshape(-1, rows.shape[-1])]
+    return wrap(objects(picks).reshape(rows.shape[:-1]))
 
 
 def first_symbol_in(array: Any) -> list[Symbol]:

@@ -116,8 +116,8 @@ class Traced(Overrides, np.lib.mixins.NDArrayOperatorsMixin):
 
     def __index__(self) -> NoReturn:
         raise TraceError(
-            "a traced value cannot become an int or an index; write np.floor or np.rint, "
-            "and choose between values with np.where"
+            "a traced value cannot become an int or an index; write np.floor or np.rint, and "
+            "choose between values with np.where, or pass the array in `parameters` and index that"
         )
 
     __int__ = __index__

@@ -26,6 +26,8 @@ use crate::text::table::CsvRow;
 const SAMPLED_ROWS: usize = 200;
 /// Totals are looked for among so many last rows.
 const LAST_ROWS: usize = 4;
+/// A longer table is no catalogue.
+const MOST_LABELLED_ROWS: usize = 20_000;
 const OR_SKIP: &str = "; `missing = \"skip\"` leaves such rows out";
 const HOUR: f64 = 3600.0;
 
@@ -171,6 +173,20 @@ impl DataFile {
     pub fn labels(&self, block: &Block, title: &str) -> Result<Vec<(usize, String)>> {
         let place = place_of(title, block.titles.as_ref().map_or(&[], |own| &own.1))?;
         Ok(self.rows(block).map(|row| (row.line, row.cell(place).into_owned())).collect())
+    }
+
+    /// The first column of text that tells these rows apart, as the names in a catalogue do.
+    pub fn row_labels(&self, block: &Block, lines: &[usize]) -> Option<Vec<String>> {
+        let rows = || self.rows(block).filter(|row| lines.binary_search(&row.line).is_ok());
+        let first = rows().next().filter(|_| lines.len() <= MOST_LABELLED_ROWS)?;
+        let is_text = |cell: &str| !is_gap(cell) && numerals::read(cell).is_none();
+        (0..first.len()).filter(|&place| is_text(&first.cell(place))).find_map(|place| {
+            let mut seen = BTreeSet::new();
+            let new = |row: CsvRow| {
+                Some(row.cell(place).into_owned()).filter(|own| !own.is_empty() && seen.insert(own.clone()))
+            };
+            rows().map(new).collect()
+        })
     }
 
     pub fn read(&self, region: &Region) -> Result<ReadNumbers> {

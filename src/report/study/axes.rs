@@ -1,10 +1,14 @@
-//! The axes of a study: its cases are one, and each grid of a parameter is another.
+//! The axes of a study: its cases' label or their columns of numbers, and each grid of a parameter.
 
-use super::axis::{Levels, rounded};
+use crate::report::axis::{Levels, rounded};
+use super::explaining::explained_share;
+use crate::sorting::sort_by;
 use crate::sweep::{FINGERPRINT, RankedGroups, Role, Value};
 
-/// Cases without a label may have so many columns for axes.
+/// So many of the cases' columns may be axes.
 const MOST_COLUMNS: usize = 4;
+/// Up to so many cases are shown by their names.
+const MOST_NAMED_CASES: usize = 12;
 
 pub struct StudyAxes {
     pub levels: Vec<Levels>,
@@ -14,6 +18,8 @@ pub struct StudyAxes {
     pub has_hidden_keys: bool,
     /// Whether they are two whole numbers that label the cases, such as a pixel's row and column.
     pub are_coordinates: bool,
+    /// Each case's label, if that is no axis.
+    pub labels: Option<KeyValues>,
 }
 
 type KeyValues = (String, Vec<Value>);
@@ -46,12 +52,16 @@ impl StudyAxes {
         let labels: Vec<_> =
             of_role(Some(Role::Label)).filter(|key| !is_data(key)).map(column).collect();
         let of_cases: Vec<_> = varied.iter().copied().filter(|&key| role(key).is_some()).collect();
-        let is_few = of_cases.len() <= MOST_COLUMNS
-            && of_cases.iter().all(|&key| role(key) == Some(Role::Parameter));
         let are_numbers = labels.iter().all(|own| matches!(own.1[0], Value::Number(_)));
 
+        let is_number = |value: &Value| matches!(value, Value::Number(_));
+        let mut quantities: Vec<_> = of_role(Some(Role::Parameter)).map(column).collect();
+        quantities.retain(|own| own.1.iter().all(is_number));
+        let shows_quantities = !quantities.is_empty()
+            && (labels.is_empty() || positions.len() > MOST_NAMED_CASES)
+            && !(labels.len() == 2 && are_numbers);
         let mut columns = match labels.len() {
-            0 if is_few => of_cases.iter().copied().map(column).collect(),
+            _ if shows_quantities => best_explaining(quantities, ranked, positions),
             0 => vec![numbered(
                 positions.iter().map(|&own| of_cases.iter().map(|&key| code(key, own)).collect()),
             )],
@@ -74,7 +84,9 @@ impl StudyAxes {
         points.sort_unstable();
         Self {
             has_hidden_keys: points.windows(2).any(|pair| pair[0] == pair[1]),
+            labels: (shows_quantities && !labels.is_empty()).then(|| joined(&labels)),
             are_coordinates: labels.len() == 2
+&& !shows_quantities
                 && of_cases_alone == 2
                 && levels.len() == 2
                 && levels.iter().all(Levels::are_whole),
@@ -93,6 +105,25 @@ impl StudyAxes {
         };
         axes.map(named).collect::<Vec<_>>().join(", ")
     }
+}
+
+/// The few that explain most of the objective, in their own order.
+fn best_explaining(
+    columns: Vec<KeyValues>,
+    ranked: &RankedGroups,
+    positions: &[usize],
+) -> Vec<KeyValues> {
+    let share = |(_, values): &KeyValues| {
+        let pair = |(value, &position): (&Value, &usize)| {
+            Some([value.number_or_text().ok()?, ranked.summarizer.groups[position].best()?])
+        };
+        let sampled = values.iter().zip(positions).step_by(positions.len().div_ceil(4096));
+        explained_share(sampled.filter_map(pair).collect())
+    };
+    let mut shares: Vec<_> = columns.iter().map(share).zip(0..).collect();
+    sort_by(&mut shares, |a, b| b.0.total_cmp(&a.0));
+    let is_kept = |place: &usize| shares.iter().take(MOST_COLUMNS).any(|own| own.1 == *place);
+    columns.into_iter().zip(0..).filter(|own| is_kept(&own.1)).map(|own| own.0).collect()
 }
 
 /// In the order in which they first come.
