@@ -147,3 +147,39 @@ def concave_quadratics(random: Random) -> Model:
 
     squares = "".join(f" - ({product(row)})^2" for row in root)
     return text(product(slopes) + squares, [], x=reals(size, 1)), best
+
+
+@family
+def long_polynomials_in_binaries(random: Random) -> Model:
+    """Products of up to four neighbouring signs. Dynamic programming finds the least sum."""
+    size, width = int(random.integers(20, 41)), 4
+    subsets = [own for own in itertools.product((0, 1), repeat=width) if own[0] and sum(own) > 1]
+    terms = []
+    least = dict.fromkeys(itertools.product((-1, 1), repeat=width - 1), 0)
+    for first in range(1, size - width + 2):
+        chosen = [(int(random.choice([-2, -1, 1, 2])), subsets[k]) for k in random.choice(7, 3)]
+        for weight, subset in chosen:
+            signs = [f"(2 * x[{first + k}] - 1)" for k in np.flatnonzero(subset)]
+            terms.append(" * ".join([str(weight), *signs]))
+
+        def cost(signs: Any, chosen: Any = chosen) -> int:
+            return sum(weight * np.prod(np.power(signs, subset)) for weight, subset in chosen)
+
+        least = {
+            tail: min(least[sign, *tail[:-1]] + cost((sign, *tail)) for sign in (-1, 1))
+            for tail in least
+        }
+    return text(" + ".join(terms), [], x=integers(size, 0, 1)), float(min(least.values()))
+
+
+# The greatest least distance among so many points in the unit square, from Specht's Packomania.
+PACKINGS = {7: 0.535898, 10: 0.421280, 11: 0.398207, 12: 0.388730, 13: 0.366096, 14: 0.348915}
+
+
+@family
+def packings_of_circles(random: Random) -> Model:
+    count = int(random.choice(list(PACKINGS)))
+    pairs = itertools.combinations(range(1, count + 1), 2)
+    apart = [f"(x[{i}] - x[{j}])^2 + (y[{i}] - y[{j}])^2 >= d^2" for i, j in pairs]
+    side = f"{{ bounds = [0, 10], size = {count} }}"
+    return text("-d", apart, x=side, y=side, d="[0, 10]"), -10 * PACKINGS[count]

@@ -100,11 +100,12 @@ fn constraints(setup: &Setup, solution: &Solution) -> String {
         (urgency, ["equality".into(), String::new(), state])
     });
     let names = problem.inequalities().iter().chain(problem.equalities());
-    let rows =
-        names.zip(inequalities.chain(equalities)).enumerate().map(|(place, (name, (urgency, cells)))| {
+    let rows = names.zip(inequalities.chain(equalities)).enumerate().map(
+        |(place, (name, (urgency, cells)))| {
             let multiplier = solution.multipliers().get(place).copied().unwrap_or(f64::NAN);
             (urgency, [name.clone(), estimate(multiplier)].into_iter().chain(cells).collect())
-        });
+        },
+    );
     let mut rows: Vec<(Urgency, Vec<String>)> = rows.collect();
     sort_by_key(&mut rows, |row| row.0);
     let left_out = match rows.len() > MOST_CONSTRAINTS {
@@ -115,7 +116,9 @@ fn constraints(setup: &Setup, solution: &Solution) -> String {
     let text = section(&titles, rows.into_iter().map(|row| row.1).collect());
     match left_out {
         0 => text,
-        count => format!("{text}{count} inactive inequalities are not shown; --json has them all.\n"),
+        count => {
+            format!("{text}{count} inactive inequalities are not shown; --json has them all.\n")
+        }
     }
 }
 

@@ -117,7 +117,10 @@ impl Axis {
         let ticks = self.ticks();
         let nearest = ticks.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::MAX, f64::min);
         let room = pixels as f64 * nearest / (self.range.end - self.range.start);
-        Self { thinning: (self.label_width() as f64 / room).ceil().max(1.0) as usize, ..self.clone() }
+        Self {
+            thinning: (self.label_width() as f64 / room).ceil().max(1.0) as usize,
+            ..self.clone()
+        }
     }
 
     pub fn ticks(&self) -> Vec<f64> {

@@ -341,7 +341,9 @@ pub fn heat_map([x, y, scale]: [&Axis; 3], cells: &[Cell], off_scale: &str) -> R
         }
         if values.clone().next().is_some() { canvas.colour_bar(x, y, scale) } else { Ok(()) }
     })?;
-    Ok(legend(&Vec::from_iter(cells.iter().any(|cell| cell.value.is_err()).then_some(("■", OFF_SCALE, off_scale)))) + &svg)
+    Ok(legend(&Vec::from_iter(
+        cells.iter().any(|cell| cell.value.is_err()).then_some(("■", OFF_SCALE, off_scale)),
+    )) + &svg)
 }
 
 /// Each dot has the colour of its value on `scale`, or is a cross.

@@ -252,7 +252,9 @@ fn heat_maps(
         let scale = Cell::scale(maps.iter().flat_map(|map| &map.1));
         for (method, cells) in &maps {
             let caption = format!("{problem}, {method}: {title}{pooled}");
-            page.figure("Two swept keys", &caption, &|| charts::heat_map([&x, &y, &scale], cells, "not all feasible, or no value"))?;
+            page.figure("Two swept keys", &caption, &|| {
+                charts::heat_map([&x, &y, &scale], cells, "not all feasible, or no value")
+            })?;
         }
     }
     Ok(())

@@ -55,7 +55,9 @@ impl<T> Contenders<T> {
     pub fn chosen(&self) -> Vec<(&'static str, &T)> {
         let ranked = |count: usize| {
             let mut fits: Vec<_> = self.0.iter().take(count).collect();
-            sort_by(&mut fits, |a, b| a.0.misfit.total_cmp(&b.0.misfit).then(a.0.lot.cmp(&b.0.lot)));
+            sort_by(&mut fits, |a, b| {
+                a.0.misfit.total_cmp(&b.0.misfit).then(a.0.lot.cmp(&b.0.lot))
+            });
             fits
         };
         let (all, sample) = (ranked(usize::MAX), ranked(SAMPLED_FITS));
@@ -75,8 +77,10 @@ pub fn title(rank: &str, case: &str) -> String {
 impl Contenders<FitCurve> {
     /// Of contenders whose titles name just their cases.
     pub fn curves(&self) -> Vec<FitCurve> {
-        let titled =
-            |(rank, own): (_, &FitCurve)| FitCurve { title: title(rank, &own.title), ..own.clone() };
+        let titled = |(rank, own): (_, &FitCurve)| FitCurve {
+            title: title(rank, &own.title),
+            ..own.clone()
+        };
         self.chosen().into_iter().map(titled).collect()
     }
 }

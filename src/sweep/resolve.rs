@@ -176,8 +176,9 @@ impl Resolved {
                     .then_some(Include::Goodness),
             );
         }
-        let included = (has_data || !request.include.is_empty() || problems.iter().any(Problem::has_labels))
-            .then(|| included::columns(&problems, &request.include));
+        let included =
+            (has_data || !request.include.is_empty() || problems.iter().any(Problem::has_labels))
+                .then(|| included::columns(&problems, &request.include));
         let mut taken: Vec<_> = stores_activity.then_some(ACTIVE).into_iter().collect();
         taken.extend(
             included.iter().flat_map(|own| own.iter().map(String::as_str).chain([REMARKS])),

@@ -38,12 +38,7 @@ impl<'a> ShownFits<'a> {
             && problem.space().grids.is_empty()
             && problem.fit_model().is_none_or(|own| !own.has_mapped_targets);
         let (points, r_squared) = (place(POINTS)?, place(GOODNESS[0]).filter(|_| has_mean));
-        Some(Self {
-            resolved,
-            points,
-            r_squared,
-            contenders: Contenders::default(),
-        })
+        Some(Self { resolved, points, r_squared, contenders: Contenders::default() })
     }
 
     pub fn add(&mut self, row: &Row, run: Option<u64>) {
@@ -64,10 +59,7 @@ impl<'a> ShownFits<'a> {
         self.contenders.offer(FitStanding { misfit, lot: lot as u32 }, || (row.clone(), run));
     }
 
-    fn cases<'r>(
-        &self,
-        rows: impl Iterator<Item = &'r FitRow>,
-    ) -> Vec<Option<FittedCase>> {
+    fn cases<'r>(&self, rows: impl Iterator<Item = &'r FitRow>) -> Vec<Option<FittedCase>> {
         let plan = &self.resolved.plan;
         let lookup = LazyCell::new(|| Lookup::new(plan));
         let case = |(row, run): &FitRow| {
@@ -111,6 +103,8 @@ impl<'a> ShownFits<'a> {
             let (name, problem, x) = case?;
             Some((*standing, FitCurve::of(name, &problem, &x, &self.resolved.data.abscissa)?))
         };
-        Contenders(all.iter().zip(self.cases(all.iter().map(|own| &own.1))).filter_map(curve).collect())
+        Contenders(
+            all.iter().zip(self.cases(all.iter().map(|own| &own.1))).filter_map(curve).collect(),
+        )
     }
 }

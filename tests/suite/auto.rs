@@ -127,8 +127,9 @@ const BOWL: &str = "minimize = '(x - 3)^2 + (y - 7)^2 + 1'\nvariables = { x = [0
 
 #[test]
 fn more_effort_asks_for_more_evidence_and_the_result_gives_it() {
+    let bent = BOWL.replacen("+ 1", "+ 1 + sum(i in 1..99, sin((x - 3) / 9 / i)^2)", 1);
     let [quick, normal, thorough] = ["quick", "normal", "thorough"].map(|effort| {
-        Solver::new().set("effort", effort).solve(&Problem::parse(BOWL).unwrap()).unwrap()
+        Solver::new().set("effort", effort).solve(&Problem::parse(&bent).unwrap()).unwrap()
     });
     assert!(
         quick.evaluations < normal.evaluations
@@ -278,8 +279,9 @@ fn verbose_tells_each_decision_and_changes_no_result() {
     assert!(lines.last().unwrap().ends_with(&format!("the run stops: {explanation}")));
 
     let swept = folder.run("sweep pressure-vessel --runs 2 --verbose").error;
-    let is_a_trees_end =
-        |line: &str| line.starts_with("pressure-vessel seed 2:") && line.contains("a tree over");
-    assert!(swept.lines().any(is_a_trees_end));
+    let is_a_passes_end = |line: &str| {
+        line.starts_with("pressure-vessel seed 2:") && line.contains("each assignment has")
+    };
+    assert!(swept.lines().any(is_a_passes_end));
     assert_eq!(folder.run("solve g08 --method eade --verbose").error, "");
 }

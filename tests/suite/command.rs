@@ -208,3 +208,31 @@ fn bench_writes_its_scaling_as_json_or_as_a_page() {
     folder.ok(&format!("{bench} all.html"));
     assert!(folder.read("all.html").contains("<title>3 threads, unpinned"));
 }
+
+#[test]
+fn bench_times_batches_and_compares_saved_results() {
+    let folder = Folder::new();
+    let text = folder.ok("bench --cases 130 --max-evals 100 --repeat 1 --threads 2 --out new.json");
+    assert!(text.contains("integrations") && text.contains("One repeat"), "{text}");
+    let new: serde_json::Value = serde_json::from_str(&folder.read("new.json")).unwrap();
+    assert_eq!(new["jobs"].as_array().unwrap().len(), 6);
+    assert!(new["date"].is_string() && new["processor"]["system"].is_string());
+
+    folder.copy("tests/formats/1-benchmarks/evaluations.json");
+    folder.copy("tests/formats/1-benchmarks/batches.json");
+    let mut doubled: serde_json::Value =
+        serde_json::from_str(&folder.read("batches.json")).unwrap();
+    for job in doubled["jobs"].as_array_mut().unwrap() {
+        job["per_second"] = (2.0 * job["per_second"].as_f64().unwrap()).into();
+    }
+    doubled["processor"]["name"] = "<b>fast".into();
+    folder.write("doubled.json", doubled.to_string());
+    let text =
+        folder.ok("bench --compare batches.json doubled.json evaluations.json --out all.html");
+    assert_eq!(text.matches("(2.00)").count(), 6, "{text}");
+    assert!(text.contains("epsade 0.2.0") && text.contains("no ratio"), "{text}");
+    let page = folder.read("all.html");
+    assert!(page.contains("&lt;b&gt;fast") && page.matches("<svg").count() == 1);
+    folder.refused("bench --compare new.json all.html", &["all.html", "no file of"]);
+    folder.refused("bench --compare new.json doubled.json --out new.json --overwrite", &[".html"]);
+}

@@ -19,7 +19,7 @@ fn a_mistake_gets_its_line_a_caret_and_a_suggestion() {
         ("x[1]", "x[3]", "x[3]", "from 1 to 2"),
         ("x[1]", "x[0]", "x[0]", "from 1 to 2"),
         ("x[1]", "x1", "x1", "did you mean `x[1]`?"),
-        ("x[1]", "x[radius]", "x[radius]", "whole numbers"),
+        ("x[1]", "x[radius]", "x[radius]", "integer = true"),
         ("minimize", "minimise", "minimise", "did you mean `minimize`?"),
         ("size", "sise", "sise", "did you mean `size`?"),
         ("[constraints]", "[constraint]", "constraint", "did you mean `constraints`?"),

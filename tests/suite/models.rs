@@ -157,7 +157,7 @@ fn a_badly_scaled_fit_is_solved_to_its_last_digits() {
 #[test]
 fn the_result_says_what_was_left_out() {
     let jumps = solve(
-        "minimize = 'if(k == 3, 0, 1) + x^2'\nvariables = { x = [-1, 1], k = { bounds = [0, 9], integer = true } }",
+        "minimize = 'if(k == 3, 0, 1) + floor(x)^2'\nvariables = { x = [-1, 1], k = { bounds = [0, 9], integer = true } }",
     );
     assert!(jumps.x[1] == 3.0 && jumps.explanation().contains("branching was left out"));
     let worst_row =

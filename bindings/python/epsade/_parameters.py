@@ -47,7 +47,8 @@ class Catalogue(np.ndarray[Any, Any]):
             is_float = isinstance(part, float | np.ndarray) and np.asarray(part).dtype == float
             return np.asarray(part, int)[()] if is_float and np.all(part % 1 == 0) else part
 
-        return np.asarray(self)[tuple(map(whole, key)) if type(key) is tuple else whole(key)]
+        key = tuple(map(whole, key)) if type(key) is tuple else whole(key)
+        return super().__getitem__(key)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if array.ndim == 0 else array.view(Catalogue)

@@ -32,7 +32,7 @@ pub fn are_stationary<V: Vector<Mask = M>, M: Mask>(
         let [lower, upper] = model.bounds[axis];
         let room =
             V::select(is_above(slope, 0.0), x - lower, upper - x) * model.inverse_scales[axis];
-        let curvature = within(hessian.has_formula(), hessian.matrix[axis * (axes + 1)]);
+        let curvature = within(hessian.is_newton, hessian.matrix[axis * (axes + 1)]);
         let step = (slope.abs() / curvature.greater(zero)).lesser(room);
         let travel = x.abs().lesser((x - model.start[axis]).abs());
         let least_step = (travel * STATIONARY_STEP).greater(x.abs() * STEP_ROUNDING);

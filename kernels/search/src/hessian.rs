@@ -8,18 +8,14 @@ use crate::linearization::Linearization;
 use crate::task::{Dimensions, HessianKind, Pattern};
 use crate::tuning::*;
 
-/// A lane that is neither Newton's nor Gauss-Newton's takes damped BFGS updates.
+/// A lane that is not Newton's takes damped BFGS updates.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct HessianModel<V, M> {
     pub matrix: Vec<V>,
     pub is_newton: M,
-    pub is_gauss_newton: M,
-    /// The diagonal gains the damping times each axis's weight.
+    /// The diagonal gains the damping times the gradient's steepness, which is 0 under BFGS.
     pub damping: V,
-    pub weights: Vec<V>,
-
-    follows_diagonal: M,
-    growth: V,
+    pub steepness: V,
 
     /// Whether Newton's matrix has ever been indefinite.
     pub is_convexified: M,
@@ -42,11 +38,8 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
         Self {
             matrix: vec![zero; axes * axes],
             is_newton: none,
-            is_gauss_newton: none,
             damping: zero,
-            weights: vec![zero; axes],
-            follows_diagonal: none,
-            growth: zero,
+            steepness: zero,
             is_convexified: none,
             multipliers: vec![zero; dimensions.constraints()],
             is_fresh: none,
@@ -59,31 +52,19 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
 
     #[inline(always)]
     pub fn load(&mut self, lane: M, kind: HessianKind) {
-        let is_newton = kind == HessianKind::Newton;
-        let is_gauss_newton = matches!(kind, HessianKind::Levenberg | HessianKind::Marquardt);
-        let damping = if is_newton { FIRST_NEWTON_DAMPING } else { FIRST_FIT_DAMPING };
-        set_flag(&mut self.is_newton, lane, only_if(lane, is_newton));
-        set_flag(&mut self.is_gauss_newton, lane, only_if(lane, is_gauss_newton));
-        set_flag(&mut self.follows_diagonal, lane, only_if(lane, kind == HessianKind::Marquardt));
-        set_number(&mut self.damping, lane, damping);
-        set_number(&mut self.growth, lane, FIRST_DAMPING_GROWTH);
-        fill(&mut self.weights, lane, 0.0);
+        set_flag(&mut self.is_newton, lane, only_if(lane, kind == HessianKind::Newton));
+        set_number(&mut self.damping, lane, FIRST_NEWTON_DAMPING);
+        set_number(&mut self.steepness, lane, 0.0);
         fill(&mut self.multipliers, lane, 0.0);
         self.is_convexified = self.is_convexified.unless(lane);
         self.has_secant = self.has_secant.unless(lane);
     }
 
-    #[inline(always)]
-    pub fn has_formula(&self) -> M {
-        self.is_newton | self.is_gauss_newton
-    }
-
     /// Returns the lanes that had a formula.
     #[inline(always)]
     pub fn fall_back_on_bfgs(&mut self, lanes: M) -> M {
-        let had_formula = lanes & self.has_formula();
+        let had_formula = lanes & self.is_newton;
         self.is_newton = self.is_newton.unless(lanes);
-        self.is_gauss_newton = self.is_gauss_newton.unless(lanes);
         self.has_secant = self.has_secant.unless(lanes);
         had_formula
     }
@@ -91,13 +72,13 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
     #[inline(always)]
     pub fn reset_bfgs(&mut self, lanes: M, model: &Linearization<V, M>) {
         self.set_diagonal(lanes, model.steepness(LEAST_GRADIENT) * (1.0 / FIRST_STEP));
-        fill(&mut self.weights, lanes, 0.0);
+        set_number(&mut self.steepness, lanes, 0.0);
         self.is_fresh = self.is_fresh | lanes;
     }
 
     #[inline(always)]
     fn set_diagonal(&mut self, lanes: M, diagonal: V) {
-        let size = self.weights.len();
+        let size = self.moved.len();
         fill(&mut self.matrix, lanes, 0.0);
         for axis in 0..size {
             set(&mut self.matrix[axis * (size + 1)], lanes, diagonal);
@@ -113,7 +94,7 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
         pattern: &Pattern,
         entry: &impl Fn(u32) -> V,
     ) {
-        let size = self.weights.len();
+        let size = self.moved.len();
         if 2 * pattern.hessian.len() < size * (size + 1) {
             fill(&mut self.matrix, lanes, 0.0);
         }
@@ -124,17 +105,7 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
             set(&mut self.matrix[i * size + j], lanes, scaled);
             set(&mut self.matrix[j * size + i], lanes, scaled);
         }
-        let steepness = model.steepness(1.0 / STEEPEST);
-        let mut greatest = steepness.splat(1.0 / STEEPEST);
-        for axis in 0..size {
-            greatest = self.matrix[axis * (size + 1)].greater(greatest);
-        }
-        let even = V::select(self.is_newton, steepness, greatest);
-        for (axis, weight) in self.weights.iter_mut().enumerate() {
-            let least = (*weight * KEPT_DIAGONAL).greater(greatest * LEAST_DIAGONAL);
-            let own = self.matrix[axis * (size + 1)].greater(least);
-            set(weight, lanes, V::select(self.follows_diagonal, own, even));
-        }
+        set(&mut self.steepness, lanes, model.steepness(1.0 / STEEPEST));
     }
 
     /// Follows a line search that took so much of Newton's step.
@@ -143,30 +114,6 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
         let raised = self.damping.greater(length.splat(LEAST_RAISED_DAMPING)) / length;
         let damping = V::select(is_at(length, 1.0), self.damping * NEWTON_DAMPING_DECAY, raised);
         set(&mut self.damping, lanes, clamp(damping, NEWTON_DAMPINGS));
-    }
-
-    /// Nielsen's rule, given the fall in merit and the one that the linear model promised.
-    #[inline(always)]
-    pub fn accept_gauss_newton(&mut self, lanes: M, step: &[V], fall: V, promised: V) {
-        let mut curvature = fall.splat(0.0);
-        for (axis, &part) in step.iter().enumerate() {
-            curvature = curvature + part * dot(step, &self.matrix[axis * step.len()..]);
-        }
-        let surprise = fall * 2.0 / (promised - curvature * 0.5) - 1.0;
-        let factor = clamp(-(surprise.square() * surprise) + 1.0, NIELSEN_FACTORS);
-        let damping = (self.damping * factor).greater(fall.splat(FIT_DAMPINGS[0]));
-        set(&mut self.damping, lanes, damping);
-        set_number(&mut self.growth, lanes, FIRST_DAMPING_GROWTH);
-    }
-
-    /// Follows a failed step. Returns the lanes in which a more damped one is worth trying.
-    #[inline(always)]
-    pub fn damp_gauss_newton(&mut self, lanes: M) -> M {
-        let lanes = lanes & self.is_gauss_newton;
-        let [damping, growth] = [self.damping * self.growth, self.growth * 2.0];
-        set(&mut self.damping, lanes, damping);
-        set(&mut self.growth, lanes, growth);
-        lanes & is_below(damping, FIT_DAMPINGS[1])
     }
 
     /// Notes a move, and the Lagrangian's gradient before it.
@@ -211,7 +158,7 @@ impl<V: Real<Mask = M>, M: Mask> HessianModel<V, M> {
         if !lanes.any() {
             return;
         }
-        let size = self.weights.len();
+        let size = self.moved.len();
         self.has_secant = self.has_secant.unless(lanes);
         self.add_lagrangian_gradient(lanes, model, multipliers, 1.0);
         let seen = dot(&self.moved, &self.gradient_change);

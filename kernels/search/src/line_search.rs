@@ -36,7 +36,6 @@ pub struct LineSearch<V, M> {
 /// What the values of a trial show.
 pub struct Judgement<V: Real> {
     pub accepted: V::Mask,
-    pub fall: V,
     /// Those rejected only for their constraints, as a good step along curved ones is: the Maratos effect.
     pub worth_correcting: V::Mask,
 }
@@ -136,7 +135,7 @@ impl<V: Real<Mask = M>, M: Mask> LineSearch<V, M> {
         }
         let is_first = is_at(self.trials, 0.0).unless(self.is_corrected);
         let worth_correcting = rejected & is_first & rise.less(penalty);
-        Judgement { accepted, fall: -rise, worth_correcting }
+        Judgement { accepted, worth_correcting }
     }
 
     /// Shortens the step, and returns the lanes in which that is worth a trial.

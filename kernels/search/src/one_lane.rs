@@ -31,11 +31,11 @@ impl ScalarSqp {
     }
 
     /// Works until it needs something.
-    pub fn advance(&mut self, subproblem: &mut Subproblem<f64>, pattern: &Pattern) -> ScalarNeed {
+    pub fn advance(&mut self, subproblem: &mut Subproblem<f64>) -> ScalarNeed {
         loop {
             match self.need() {
                 Some(need) => return need,
-                None => self.0.advance(subproblem, &pattern.is_linear),
+                None => self.0.advance(subproblem),
             }
         }
     }
@@ -65,7 +65,7 @@ impl ScalarSqp {
     }
 
     pub fn wants_hessian(&self) -> bool {
-        self.0.hessian.has_formula()
+        self.0.hessian.is_newton
     }
 
     /// For each constraint, its weight in Newton's Hessian.

@@ -7,7 +7,7 @@
 //!     solve the quadratic program; if its constraints contradict each other, relax them
 //!     stop if the step promises nothing
 //!     try the step, then its second-order correction, then ever shorter parts of it
-//!     if none is accepted: more damping, better derivatives or a fresh matrix
+//!     if none is accepted: better derivatives or a fresh matrix
 //! restore feasibility
 //! ```
 //!
@@ -24,7 +24,7 @@ use crate::hessian::HessianModel;
 use crate::known_optima::KnownOptima;
 use crate::line_search::LineSearch;
 use crate::linearization::Linearization;
-use crate::phase::{Phase, Phases};
+use crate::phase::{Phase, Phases, StepFound, ValuesSeen};
 use crate::restoration::Restoration;
 use crate::subproblem::{Question, Subproblem};
 use crate::tally::SearchTally;
@@ -45,12 +45,10 @@ pub struct Sqp<V, M> {
     /// The constraints' values for the next quadratic program, and whether that is to be relaxed.
     offsets: Vec<V>,
     must_relax: M,
-    solves_linear_part: M,
     /// Whether derivatives come from differences, and whether those are central.
     pub by_differences: M,
     pub is_central: M,
     is_repair: M,
-    is_patient: M,
     /// It gives up once it is seen to end no better than this objective.
     rival: V,
     known: KnownOptima<V>,
@@ -75,11 +73,9 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
             tally: SearchTally::new(zero, dimensions),
             offsets: vec![zero; dimensions.constraints()],
             must_relax: none,
-            solves_linear_part: none,
             by_differences: none,
             is_central: none,
             is_repair: none,
-            is_patient: none,
             rival: zero,
             known: KnownOptima::new(zero, dimensions),
             iterations: zero,
@@ -92,7 +88,7 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
     /// Starts a search in one lane.
     #[inline(always)]
     pub fn load(&mut self, lane: M, task: &SqpTask) {
-        self.phases.go(lane, Phase::Start);
+        self.phases.start(lane);
         self.model.load(lane, task);
         self.hessian.load(lane, task.hessian);
         self.line_search.load(lane);
@@ -104,8 +100,6 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         set_number(&mut self.iterations, lane, 0.0);
         set_number(&mut self.failures, lane, 0.0);
         set_flag(&mut self.is_repair, lane, only_if(lane, task.purpose == Purpose::Repair));
-        set_flag(&mut self.is_patient, lane, only_if(lane, task.purpose == Purpose::Polish));
-        set_flag(&mut self.solves_linear_part, lane, only_if(lane, task.solves_linear_part));
         self.must_relax = self.must_relax.unless(lane);
         self.by_differences = self.by_differences.unless(lane);
         self.is_central = self.is_central.unless(lane);
@@ -123,19 +117,15 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
 
         let judgement = self.line_search.judge(trying, &self.model, values, finite);
         let accepted = judgement.accepted;
-        self.learn_from_step(accepted, judgement.fall);
-        let rejected = trying.unless(accepted);
+        self.learn_from_step(accepted);
+        let (rejected, correcting) = (trying.unless(accepted), judgement.worth_correcting);
+        let mut avoiding_bounds = rejected;
         if rejected.any() {
-            let correcting = judgement.worth_correcting.unless(self.hessian.is_gauss_newton);
             for (row, offset) in self.offsets.iter_mut().enumerate() {
                 let predicted = dot(&self.line_search.step, self.model.gradient(1 + row));
                 set(offset, correcting, values[1 + row] - predicted);
             }
-            self.phases.go(rejected, Phase::Backtracking);
-            self.phases.go(correcting, Phase::SecondOrderCorrection);
-            self.phases.go(rejected & self.hessian.is_gauss_newton, Phase::Recovery);
-            let avoiding = self.model.avoid_bounds(rejected.unless(finite), &self.trial);
-            self.phases.go(avoiding, Phase::Step);
+            avoiding_bounds = self.model.avoid_bounds(rejected.unless(finite), &self.trial);
         }
 
         let arriving = self.known.judge(accepted, &self.model, &self.trial, values[0], is_feasible);
@@ -143,35 +133,29 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         copy(&mut self.model.x, moving, &self.trial);
         copy(&mut self.model.values, moving, values);
         self.restoration.count_try(restoring);
-        self.phases.go(moving, Phase::Derivatives);
-        self.phases.go(moving & restoring, Phase::Restoration);
         let is_repaired = self.is_repair & (is_feasible | is_at(self.iterations, REPAIR_STEPS));
-        self.phases.go(waiting.unless(trying | finite) | (moving & is_repaired), Phase::Done);
-        self.phases.go(arriving, Phase::Done);
+        let ending = waiting.unless(trying | finite) | (moving & is_repaired) | arriving;
+        self.phases.after_values(ValuesSeen {
+            ending,
+            moving,
+            restoring,
+            avoiding_bounds,
+            correcting,
+        });
     }
 
     #[inline(always)]
-    fn learn_from_step(&mut self, accepted: M, fall: V) {
+    fn learn_from_step(&mut self, accepted: M) {
         let Self { hessian, line_search, .. } = self;
         let newton = accepted & hessian.is_newton;
         if newton.any() {
             hessian.accept_newton(newton, line_search.length);
         }
-        let gauss_newton = (accepted & hessian.is_gauss_newton).unless(self.solves_linear_part);
-        if gauss_newton.any() {
-            hessian.accept_gauss_newton(
-                gauss_newton,
-                &line_search.step,
-                fall,
-                line_search.promised,
-            );
-        }
         // The multipliers of contradictory constraints say nothing of the curvature at a solution.
-        let bfgs = accepted.unless(hessian.has_formula() | line_search.is_relaxed);
+        let bfgs = accepted.unless(hessian.is_newton | line_search.is_relaxed);
         if bfgs.any() {
             hessian.begin_secant(bfgs, &self.model, &self.trial, &line_search.multipliers);
         }
-        self.solves_linear_part = self.solves_linear_part.unless(accepted);
     }
 
     /// Takes exact derivatives. A lane in which they are not finite goes on by differences, and still
@@ -183,7 +167,7 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         let finite = self.model.set_jacobian(waiting, pattern, &entry);
         self.by_differences = self.by_differences | waiting.unless(finite);
         let first = self.model.follow_gradients(finite);
-        let with_formula = finite & self.hessian.has_formula();
+        let with_formula = finite & self.hessian.is_newton;
         if with_formula.any() {
             self.hessian.set_formula(with_formula, &self.model, pattern, &entry);
         }
@@ -195,7 +179,7 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
     pub fn absorb_differences(&mut self) {
         let waiting = self.phases.at(Phase::Derivatives);
         let first = self.model.follow_gradients(waiting);
-        self.iterate(waiting, first, waiting & self.hessian.has_formula());
+        self.iterate(waiting, first, waiting & self.hessian.is_newton);
     }
 
     /// Goes on from fresh gradients, which are the `first` of some lanes.
@@ -209,17 +193,12 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         let most = MOST_NEWTON_ITERATIONS + NEWTON_ITERATIONS_PER_VARIABLE * size;
         let is_slow = lanes & self.hessian.is_newton & is_above(self.iterations, most);
         let had_formula = self.hessian.fall_back_on_bfgs(is_slow | losing_formula);
-        self.reset_bfgs(had_formula | first.unless(self.hessian.has_formula()));
+        self.reset_bfgs(had_formula | first.unless(self.hessian.is_newton));
 
-        let is_patient = self.is_patient & self.hessian.is_gauss_newton;
-        let base = V::select(
-            is_patient,
-            self.rival.splat(MOST_FIT_ITERATIONS),
-            self.rival.splat(MOST_ITERATIONS),
-        );
-        let is_over = (base + ITERATIONS_PER_VARIABLE * size).less(self.iterations);
-        self.phases.go(lanes, Phase::Step);
-        self.begin_restoration(lanes & (is_over | self.is_repair));
+        let is_over = is_above(self.iterations, MOST_ITERATIONS + ITERATIONS_PER_VARIABLE * size);
+        let restoring = lanes & (is_over | self.is_repair);
+        self.restoration.begin(restoring);
+        self.phases.after_derivatives(lanes, restoring);
     }
 
     #[inline(always)]
@@ -230,15 +209,9 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         }
     }
 
-    #[inline(always)]
-    fn begin_restoration(&mut self, lanes: M) {
-        self.restoration.begin(lanes);
-        self.phases.go(lanes, Phase::Restoration);
-    }
-
     /// Does the arithmetic that leads to the next trial points.
     #[inline(always)]
-    pub fn advance(&mut self, subproblem: &mut Subproblem<V>, is_linear: &[bool]) {
+    pub fn advance(&mut self, subproblem: &mut Subproblem<V>) {
         let backtracking = self.phases.at(Phase::Backtracking);
         if backtracking.any() {
             self.backtrack(backtracking);
@@ -265,8 +238,6 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
                 offsets: &self.offsets,
                 margin: V::select(projecting, self.restoration.margin, self.rival.splat(MARGIN)),
                 activity: &self.line_search.activity,
-                solving_linear_part: stepping & self.solves_linear_part,
-                is_linear,
             };
             let solved = subproblem.solve(&question, &self.model, &mut self.hessian);
             self.tally.work = self.tally.work + within(asking, subproblem.work);
@@ -274,8 +245,6 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
             let may_relax = stepping | (projecting & self.restoration.is_first_try());
             self.must_relax = (solved.infeasible & may_relax).unless(relaxing);
             let failed = asking.unless(solved.optimal | self.must_relax);
-            self.phases.go(failed & stepping, Phase::Recovery);
-            self.phases.go(failed & correcting, Phase::Backtracking);
             nudging = nudging | (failed & projecting);
 
             self.model.moved(
@@ -284,24 +253,28 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
                 self.rival.splat(1.0),
                 &mut self.trial,
             );
-            self.phases.go(solved.optimal, Phase::Trial);
-            self.phases.go(solved.optimal & projecting, Phase::RestorationTrial);
             self.line_search.is_corrected =
                 self.line_search.is_corrected | (solved.optimal & correcting);
-            self.begin_line_search(solved.optimal & stepping, relaxing, subproblem);
+            let [spent, hopeless] =
+                self.begin_line_search(solved.optimal & stepping, relaxing, subproblem);
+            self.phases.after_subproblem(StepFound {
+                solved: solved.optimal,
+                failed,
+                spent,
+                hopeless,
+            });
             self.end_restoration();
         }
         if nudging.any() {
             let moved =
                 self.restoration.nudge(nudging, &self.model, &mut self.trial, &mut self.numbers);
-            self.phases.go(nudging, Phase::Done);
-            self.phases.go(moved, Phase::RestorationTrial);
+            self.phases.after_nudge(nudging, moved);
         }
     }
 
-    /// Takes a new step, and ends the searches in which it promises too little.
+    /// Takes a new step, and returns the lanes in which it promises nothing, and too little.
     #[inline(always)]
-    fn begin_line_search(&mut self, lanes: M, relaxed: M, subproblem: &Subproblem<V>) {
+    fn begin_line_search(&mut self, lanes: M, relaxed: M, subproblem: &Subproblem<V>) -> [M; 2] {
         if (lanes & self.hessian.is_newton).any() {
             self.take_newton_multipliers(lanes, relaxed, subproblem);
         }
@@ -313,18 +286,12 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
             | (promised.at_most(rounding) & is_below(size, ROUNDING_STEP))
             | (promised.abs().less(self.merit_noise()) & is_below(size, NOISY_STEP));
 
-        // The linear part may be solved already, which says nothing of the rest.
-        let partial = lanes & self.solves_linear_part;
-        self.phases.go(partial & is_spent, Phase::Step);
-        self.solves_linear_part = self.solves_linear_part.unless(partial & is_spent);
-        let lanes = lanes.unless(partial);
-
         let least = objective - promised.abs() * self.model.objective_scale * MOST_GAIN;
         let is_hopeless = is_below(size, SHORT_STEP) & self.rival.less(least);
         let is_stuck = relaxed & is_below(size, TINY_STEP);
         set_flag(&mut self.is_converged, lanes & is_spent, !relaxed);
-        self.phases.go(lanes & (is_hopeless | is_stuck), Phase::Done);
-        self.begin_restoration(lanes & is_spent);
+        self.restoration.begin(lanes & is_spent);
+        [lanes & is_spent, lanes & (is_hopeless | is_stuck)]
     }
 
     #[inline(always)]
@@ -359,20 +326,12 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
         let is_worth = self.line_search.backtrack(lanes);
         let LineSearch { step, length, .. } = &self.line_search;
         let moved = self.model.moved(is_worth, step, *length, &mut self.trial);
-        self.phases.go(lanes, Phase::Recovery);
-        self.phases.go(moved, Phase::Trial);
+        self.phases.after_backtracking(moved);
     }
 
-    /// After a failed step: more damping, better gradients or a fresh matrix, whichever is likelier at fault.
+    /// After a failed step: better gradients or a fresh matrix, whichever is likelier at fault.
     #[inline(always)]
     fn recover(&mut self, lanes: M) {
-        self.phases.go(lanes, Phase::Step);
-        let whole = lanes.unless(self.solves_linear_part);
-        self.solves_linear_part = self.solves_linear_part.unless(lanes);
-        let lanes = whole.unless(self.hessian.damp_gauss_newton(whole));
-        if !lanes.any() {
-            return;
-        }
         let had_formula = self.hessian.fall_back_on_bfgs(lanes);
         self.failures = self.failures.count(lanes);
         let is_near = is_below(self.line_search.size, SHORT_STEP)
@@ -384,18 +343,16 @@ impl<V: Vector<Mask = M>, M: Bits> Sqp<V, M> {
             & (is_above(self.failures, MOST_FAILURES) | (blames_gradients & has_best_gradients));
         let differencing = (lanes & blames_gradients).unless(ending);
         set_flag(&mut self.is_converged, ending, is_near.unless(self.line_search.is_relaxed));
-        self.begin_restoration(ending);
+        self.restoration.begin(ending);
         self.is_central = self.is_central | differencing;
-        self.phases.go(differencing, Phase::Derivatives);
+        self.phases.after_recovery(ending, differencing);
         self.reset_bfgs(lanes.unless(ending | differencing));
     }
 
     #[inline(always)]
     fn end_restoration(&mut self) {
-        let restoring = self.phases.at(Phase::Restoration);
-        if restoring.any() {
-            let is_over = self.restoration.is_over() | self.model.is_feasible();
-            self.phases.go(restoring & is_over, Phase::Done);
+        if self.phases.at(Phase::Restoration).any() {
+            self.phases.after_restoration(self.restoration.is_over() | self.model.is_feasible());
         }
     }
 

@@ -22,9 +22,6 @@ pub struct Question<'a, V: Real> {
     pub margin: V,
     /// For each constraint and then each axis, whether it was active in the last step.
     pub activity: &'a [V],
-    /// Those that move only the axes that are linear.
-    pub solving_linear_part: V::Mask,
-    pub is_linear: &'a [bool],
 }
 
 /// Storage that nothing depends on between steps.
@@ -68,7 +65,7 @@ impl<V: Real> Subproblem<V> {
         let mut factoring = question.lanes;
         let (is_definite, penalty) = loop {
             self.pose_objective(question, model, hessian);
-            let mut least_pivot = within(newton, hessian.damping * hessian.weights[0]);
+            let mut least_pivot = within(newton, hessian.damping * hessian.steepness);
             self.convexify(newton & hessian.is_convexified, question.activity);
             let penalty = self.relax(question.relaxing);
             least_pivot = (penalty * RELAXED_PIVOT).greater(least_pivot);
@@ -144,28 +141,14 @@ impl<V: Real> Subproblem<V> {
         let QuadraticProgram { hessian: matrix, gradient, .. } = &mut self.program;
         let size = model.x.len();
         let minimizing = question.lanes.unless(question.projecting);
-        let damping = V::select(
-            question.solving_linear_part,
-            hessian.damping * LINEAR_DAMPING,
-            hessian.damping,
-        );
         for (entry, &own) in matrix.iter_mut().zip(&hessian.matrix) {
             *entry = within(minimizing, own);
         }
         for (axis, &slope) in model.gradient(0).iter().enumerate() {
             let diagonal = &mut matrix[axis * (size + 1)];
-            let damped = *diagonal + damping * hessian.weights[axis];
+            let damped = *diagonal + hessian.damping * hessian.steepness;
             *diagonal = V::select(minimizing, damped, slope.splat(1.0));
             gradient[axis] = within(minimizing, slope * model.objective_weight);
-        }
-        if question.solving_linear_part.any() {
-            for axis in (0..size).filter(|&axis| !question.is_linear[axis]) {
-                for other in (0..size).filter(|&other| other != axis) {
-                    set_number(&mut matrix[axis * size + other], question.solving_linear_part, 0.0);
-                    set_number(&mut matrix[other * size + axis], question.solving_linear_part, 0.0);
-                }
-                set_number(&mut gradient[axis], question.solving_linear_part, 0.0);
-            }
         }
     }
 

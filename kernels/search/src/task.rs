@@ -26,8 +26,6 @@ pub struct Pattern {
     pub jacobian: Vec<[u32; 3]>,
     /// In one triangle.
     pub hessian: Vec<[u32; 3]>,
-    /// For each axis, whether the residuals of a sum of squares are linear in it and all such axes.
-    pub is_linear: Vec<bool>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -43,17 +41,13 @@ pub enum Purpose {
     UseBand,
 }
 
-/// Any other gives way to BFGS once it fails.
+/// Newton's gives way to BFGS once it fails.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub enum HessianKind {
     #[default]
     Bfgs,
     /// The Lagrangian's exact Hessian.
     Newton,
-    /// Gauss-Newton's matrix, damped by a multiple of the identity.
-    Levenberg,
-    /// The same, damped by its own diagonal.
-    Marquardt,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -68,8 +62,6 @@ pub struct SqpTask {
     /// Optima that the search need not reach once it is bound for one. Each has its objective, and then
     /// for each axis its place and the inverse of the radius within which a search can be bound for it.
     pub known: Vec<f64>,
-    /// Whether the variables that enter a sum of squares linearly are solved for first.
-    pub solves_linear_part: bool,
     /// For a function that is noisy: the error of each value, and the greatest as a share of its variation.
     pub noise: Vec<f64>,
     pub relative_noise: f64,

@@ -22,9 +22,8 @@ pub const FRACTION_TO_BOUNDARY: f64 = 0.99;
 /// A derivative beyond this would overflow when squared.
 pub const STEEPEST: f64 = 1e150;
 
-/// The limit on iterations: a base, one for fits that crawl along valleys, and a part for each variable.
+/// The limit on iterations: a base, and a part for each variable.
 pub const MOST_ITERATIONS: f64 = 150.0;
-pub const MOST_FIT_ITERATIONS: f64 = 1000.0;
 pub const ITERATIONS_PER_VARIABLE: f64 = 10.0;
 /// Newton's method that has not converged by then gives way to BFGS, as at a singular optimum.
 pub const MOST_NEWTON_ITERATIONS: f64 = 40.0;
@@ -73,17 +72,6 @@ pub const LEAST_RESCALING: f64 = 0.1;
 /// Powell's damping keeps this share of the curvature along a step.
 pub const KEPT_CURVATURE: f64 = 0.2;
 
-/// Levenberg and Marquardt's damping: at first, and its limits.
-pub const FIRST_FIT_DAMPING: f64 = 1e-2;
-pub const FIT_DAMPINGS: [f64; 2] = [1e-30, 1e20];
-/// Marquardt's factor on it after a failed step. As in Nielsen's rule, it doubles with each further one.
-pub const FIRST_DAMPING_GROWTH: f64 = 10.0;
-/// The limits of the factor in Nielsen's rule. He has a third, and a tenth saves steps.
-pub const NIELSEN_FACTORS: [f64; 2] = [0.1, 2.0];
-/// Marquardt's weights fall no faster than this, or a variable that hardly matters would run off.
-pub const KEPT_DIAGONAL: f64 = 0.3;
-pub const LEAST_DIAGONAL: f64 = 1e-20;
-
 /// Newton's damping, as a share of the gradient: at first, so that no step leaves the box, and its limits.
 pub const FIRST_NEWTON_DAMPING: f64 = 1.0;
 pub const NEWTON_DAMPINGS: [f64; 2] = [1e-8, 10.0];
@@ -120,6 +108,3 @@ pub const SPARE_PIVOTS: usize = 50;
 pub const ITERATION_WORK: f64 = 200.0;
 pub const PROGRAM_WORK: usize = 500;
 pub const PIVOT_WORK: usize = 120;
-
-/// Solving for the linear variables needs damping only against a singular matrix, so it takes this share.
-pub const LINEAR_DAMPING: f64 = 1e-6;

@@ -137,8 +137,8 @@ impl<L: Lanes> InLanes<L> {
                 |cell| lanes.load(&record[cell as usize]),
             );
         }
-        sqp.advance(&mut self.subproblem, &formulas.pattern.is_linear);
-        sqp.phases.go(sqp.by_differences, Phase::Done);
+        sqp.advance(&mut self.subproblem);
+        sqp.phases.abandon(sqp.by_differences);
         sqp.phases.at(Phase::Done).bits()
     }
 }
@@ -172,7 +172,7 @@ impl<L: Lanes> SearchVector for InLanes<L> {
         self.lanes.vectorize(
             #[inline(always)]
             || {
-                self.sqp.phases.go(!self.lanes.mask(busy), Phase::Done);
+                self.sqp.phases.abandon(!self.lanes.mask(busy));
                 for _ in 0..rounds {
                     let ended = self.round() & busy;
                     if ended != 0 {

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value as Json, json};
 
+use super::jobs::JobTiming;
 use super::processor::Processor;
 use super::timing::{Spread, Timing};
 use crate::cli::table;
@@ -13,8 +14,15 @@ use crate::sweep::Shown;
 use crate::text::digits;
 use crate::{Method, Pin, Problem};
 
+/// Beyond these shares, other work and the range of the repeats make a result doubtful.
+const MOST_LOAD: f64 = 0.1;
+const MOST_WIDTH: f64 = 0.15;
+
 pub struct Measurements {
     pub processor: Processor,
+    pub date: String,
+    /// The greatest share of the machine that other work took before a repeat.
+    pub load: f64,
     pub method: Method,
     pub problems: Vec<Problem>,
     pub repeats: u64,
@@ -22,6 +30,8 @@ pub struct Measurements {
     pub one_thread: Vec<Timing>,
     /// By ascending threads.
     pub scaling: Vec<Timing>,
+    /// Job by job, and each by ascending threads.
+    pub jobs: Vec<JobTiming>,
 }
 
 fn pinning(line: &Timing) -> &'static str {
@@ -40,16 +50,75 @@ fn figures(line: &Timing) -> [String; 2] {
 
 impl Measurements {
     fn introduction(&self) -> String {
-        let Self { processor, method, problems, repeats, .. } = self;
-        let scope = match &problems[..] {
-            [problem] => problem.name().to_owned(),
-            _ => format!("{} problems, in the geometric mean", problems.len()),
-        };
+        let Self { processor, date, repeats, .. } = self;
         format!(
-            "{} epsade {}, method {method}, on {scope}. Figures are millions of counted evaluations a second: the median of {repeats} repeats, and their range.",
+            "{} epsade {}, {date}. Each figure is the median of {repeats} repeats, with their range. All answers were checked.",
             processor.in_words(),
             env!("CARGO_PKG_VERSION")
         )
+    }
+
+    fn scope(&self) -> String {
+        let scope = match &self.problems[..] {
+            [problem] => problem.name().to_owned(),
+            problems => format!("{} problems, in the geometric mean", problems.len()),
+        };
+        format!("Method {}, on {scope}, in millions of counted evaluations a second:", self.method)
+    }
+
+    fn doubts(&self) -> Vec<String> {
+        let lines = self.one_thread.iter().chain(&self.scaling).map(Timing::spread);
+        let widths: Vec<_> =
+            lines.chain(self.jobs.iter().map(JobTiming::spread)).map(Spread::width).collect();
+        let wide = widths.iter().filter(|&&width| width > MOST_WIDTH).count();
+        let doubts = [
+            (self.load > MOST_LOAD).then(|| {
+                format!("The machine was too busy to trust this: other work took {:.0}% of it.", 100.0 * self.load)
+            }),
+            (wide > 0).then(|| {
+                format!(
+                    "In {wide} of {} lines the repeats are over {:.0}% apart, which is too far to trust them.",
+                    widths.len(),
+                    100.0 * MOST_WIDTH
+                )
+            }),
+            (self.repeats == 1).then(|| "One repeat does not show how far this can be trusted.".into()),
+        ];
+        doubts.into_iter().flatten().collect()
+    }
+
+    fn each_job(&self) -> impl Iterator<Item = &[JobTiming]> {
+        self.jobs.chunk_by(|a, b| a.job == b.job)
+    }
+
+    fn job_table(&self) -> Shown<'static> {
+        let row = |first: &JobTiming, line: &JobTiming| {
+            let [median, least, most] =
+                millions_a_second(line.spread()).map(|rate| digits(1e3 * rate, 3));
+            let gain = first.spread().median / line.spread().median;
+            vec![
+                line.job.name().into(),
+                line.threads().to_string(),
+                median,
+                format!("{least} to {most}"),
+                format!("{gain:.2}"),
+            ]
+        };
+        let rows = self.each_job().flat_map(|lines| lines.iter().map(|line| row(&lines[0], line)));
+        Shown::of(
+            &["by the default method", "threads>", "thousand/s>", "range>", "times one thread>"],
+            rows.collect(),
+        )
+    }
+
+    fn job_objects(&self) -> impl Iterator<Item = Json> {
+        self.jobs.iter().map(|line| {
+            let [median, least, most] = millions_a_second(line.spread()).map(|rate| 1e6 * rate);
+            json!({
+                "work": line.job.name(), "threads": line.threads(),
+                "per_second": median, "least_per_second": least, "most_per_second": most,
+            })
+        })
     }
 
     fn gain(&self, line: &Timing) -> f64 {
@@ -121,15 +190,15 @@ impl Measurements {
     }
 
     pub fn text(&self) -> String {
-        let tables = self
-            .tables()
-            .into_iter()
-            .filter(|shown| shown.len > 0)
-            .map(|shown| table::text(&shown));
+        let shown = |own: Shown| (own.len > 0).then(|| table::text(&own));
         let parts = [table::paragraph(&self.introduction())]
             .into_iter()
-            .chain(tables)
-            .chain([table::paragraph(&self.paths())]);
+            .chain(shown(self.job_table()))
+            .chain([table::paragraph(&self.scope())])
+            .chain(self.tables().into_iter().filter_map(shown))
+            .chain([table::paragraph(
+                &[self.paths()].into_iter().chain(self.doubts()).collect::<Vec<_>>().join(" "),
+            )]);
         parts.collect::<Vec<_>>().join("\n")
     }
 
@@ -163,6 +232,7 @@ impl Measurements {
         let all = json!({
             "epsade": env!("CARGO_PKG_VERSION"), "processor": self.processor, "method": self.method.name(),
             "repeats": self.repeats, "one_thread": objects(&self.one_thread), "scaling": objects(&self.scaling),
+            "jobs": self.job_objects().collect::<Json>(), "date": self.date, "load": self.load, "doubts": self.doubts(),
         });
         format!("{all:#}\n")
     }
@@ -170,6 +240,25 @@ impl Measurements {
     pub fn page(&self) -> Result<String> {
         let mut page = Page::new("epsade benchmark");
         page.paragraph("", &self.introduction());
+        self.doubts().iter().for_each(|doubt| page.warning("", doubt));
+        for lines in self.each_job() {
+            let name = lines[0].job.name();
+            let dots =
+                lines.iter().map(|line| dot(line.threads(), line.spread(), 1e3, name)).collect();
+            page.figure("Batches", &format!("Thousands of {name} a second, by threads"), &|| {
+                curve(
+                    vec![Series { name: name.into(), colour: 0, dots: Vec::clone(&dots) }],
+                    "thousand a second",
+                )
+            })?;
+        }
+        if !self.jobs.is_empty() {
+            page.table("Batches", &self.job_table())?;
+        }
+        page.paragraph(
+            if self.scaling.is_empty() { "One thread" } else { "Scaling" },
+            &self.scope(),
+        );
         let [one_thread, scaling] = self.tables();
         if !self.scaling.is_empty() {
             page.figure("Scaling", "Throughput by threads: the median and the range", &|| {
@@ -183,35 +272,37 @@ impl Measurements {
     }
 
     fn curve(&self) -> Result<String> {
-        let dot = |line: &Timing| {
-            let [median, least, most] = millions_a_second(line.spread());
-            let tip =
-                format!("{} threads, {}: {}", line.threads(), pinning(line), digits(median, 3));
-            Dot {
-                slope: None,
-                x: line.threads() as f64,
-                y: Some(median),
-                spread: Some([least, most]),
-                tip,
-                is_doubtful: false,
-            }
-        };
         let measured = ["pinned", "unpinned"].into_iter().enumerate().map(|(colour, name)| {
-            let dots = self.scaling.iter().filter(|line| pinning(line) == name).map(dot).collect();
+            let lines = self.scaling.iter().filter(|line| pinning(line) == name);
+            let dots = lines.map(|line| dot(line.threads(), line.spread(), 1.0, name)).collect();
             Series { name: name.into(), colour, dots }
         });
-        let mut series: Vec<_> = measured.filter(|series| !series.dots.is_empty()).collect();
-        let rate = 1e3 / self.scaling[0].spread().median;
-        let linear = |dot: &Dot| Dot {
-            x: dot.x,
-            y: Some(rate * dot.x),
-            tip: digits(rate * dot.x, 3),
-            ..Dot::default()
-        };
-        let dots = series[0].dots.iter().map(linear).collect();
-        series.insert(0, Series { name: "linear scaling".into(), colour: 8, dots });
-        let x = Axis::whole("threads", Series::xs(&series));
-        let y = Axis::linear("million evaluations a second", Series::ys(&series).chain([0.0]));
-        charts::curves(&x, &y, &series, Marks::DotsOnLines, "")
+        curve(
+            measured.filter(|series| !series.dots.is_empty()).collect(),
+            "million evaluations a second",
+        )
     }
+}
+
+/// Its height is in millions a second, times `factor`.
+fn dot(threads: usize, spread: Spread, factor: f64, name: &str) -> Dot {
+    let [median, least, most] = millions_a_second(spread).map(|rate| factor * rate);
+    let tip = format!("{threads} threads, {name}: {}", digits(median, 3));
+    Dot { x: threads as f64, y: Some(median), spread: Some([least, most]), tip, ..Dot::default() }
+}
+
+/// The first series begins with one thread.
+fn curve(mut series: Vec<Series>, unit: &str) -> Result<String> {
+    let rate = series[0].dots[0].y.unwrap_or(0.0);
+    let linear = |dot: &Dot| Dot {
+        x: dot.x,
+        y: Some(rate * dot.x),
+        tip: digits(rate * dot.x, 3),
+        ..Dot::default()
+    };
+    let dots = series[0].dots.iter().map(linear).collect();
+    series.insert(0, Series { name: "linear scaling".into(), colour: 8, dots });
+    let x = Axis::whole("threads", Series::xs(&series));
+    let y = Axis::linear(unit, Series::ys(&series).chain([0.0]));
+    charts::curves(&x, &y, &series, Marks::DotsOnLines, "")
 }

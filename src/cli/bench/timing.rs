@@ -36,7 +36,12 @@ pub struct Spread {
 }
 
 impl Spread {
-    fn of(times: impl Iterator<Item = f64>) -> Self {
+    /// The range, as a share of the median.
+    pub fn width(self) -> f64 {
+        (self.most - self.least) / self.median
+    }
+
+    pub fn of(times: impl Iterator<Item = f64>) -> Self {
         let mut times: Vec<_> = times.collect();
         times.sort_unstable_by(f64::total_cmp);
         let last = times.len() - 1;

@@ -21,7 +21,10 @@ pub struct Evidence {
     pub agreeing_evolutions: u32,
     pub searches: u32,
     pub agreeing_searches: u32,
+    /// Whole trees that count, those of them that are proofs, and those that have failed or missed the best point.
     pub trees: u32,
+    pub proving_trees: u32,
+    pub missing_trees: u32,
     pub nodes: u32,
 }
 

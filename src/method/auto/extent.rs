@@ -3,6 +3,7 @@
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::search::NonlinearProgram;
+use super::tuning::comparison::CUTOFF_GAP;
 use super::tuning::extent::*;
 use crate::method::{Request, Setup, uniform};
 use crate::problem::Problem;
@@ -156,7 +157,7 @@ pub fn escaped_variable(setup: &Setup, genes: &[f64]) -> Option<usize> {
         let (lower, upper) = setup.problem.bounds()[variable];
         let bound = setup.bounds[variable];
         let [low, high] = match setup.problem.space().grid(variable) {
-            Some(_) => [1.0, bound.upper - 1.0],
+            Some(_) => [CUTOFF_GAP, 1.0 - CUTOFF_GAP].map(|share| (share * bound.upper).round()),
             None => [ESCAPED * bound.lower, ESCAPED * bound.upper],
         };
         (lower.is_infinite() && genes[variable] < low)

@@ -4,13 +4,27 @@
 use super::rank::Rank;
 use super::search::{Outcome, Point};
 use super::structure::Structure;
-use super::tuning::comparison::{ANSWER_BAND_FACTOR, MOST_DOUBT, SAME_OBJECTIVE};
+use super::tuning::comparison::{ANSWER_BAND_FACTOR, CUTOFF_GAP, MOST_DOUBT, SAME_OBJECTIVE};
 use crate::method::record::Answer;
 use crate::method::{Context, Record};
 
 pub fn rank(record: &Record) -> Rank {
     let of_answer = |answer: &Answer| Rank { violation: 0.0, objective: answer.values[0] };
     record.answer.as_ref().map_or(record.tally.best.score().into(), of_answer)
+}
+
+pub fn genes(record: &Record) -> &[f64] {
+    record.answer.as_ref().map_or(&record.tally.best.genes, |answer| &answer.genes)
+}
+
+/// The objective that a box must be able to beat.
+pub fn cutoff(record: &Record) -> f64 {
+    let best = rank(record);
+    if best.is_feasible() {
+        best.objective - CUTOFF_GAP * best.objective.abs()
+    } else {
+        f64::INFINITY
+    }
 }
 
 pub fn point(record: &Record) -> Point {

@@ -2,15 +2,17 @@
 //!
 //! `portfolio.rs` has the loop, and `docs/architecture.md` a picture of the parts.
 
-mod allowance;
 mod chance;
 mod decisions;
 mod evidence;
 mod extent;
 mod incumbent;
+mod knowledge;
 mod lanes;
 mod lone_searches;
 mod memory;
+mod omissions;
+mod phase;
 mod portfolio;
 mod rank;
 mod search;
@@ -89,9 +91,9 @@ pub struct Auto {
     revision: u32,
     /// None before the first step. A checkpoint of an earlier revision has none either: its open
     /// step is counted, and the run then starts afresh with its best point and its counts.
-    #[serde(default, rename = "portfolio 4", with = "stored")]
+    #[serde(default, rename = "phases 4", with = "stored")]
     portfolio: Option<Portfolio>,
-    #[serde(default, rename = "memory 4", with = "stored")]
+    #[serde(default, rename = "points 4", with = "stored")]
     memory: Option<Memory>,
     /// Of a fit that least squares has left to the portfolio. One that it decides is done again after a checkpoint.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -128,8 +130,7 @@ impl Auto {
             }
         }
         let tally = &context.record.tally;
-        let reserve = (tally.budget / budget::RESERVE_DIVISOR)
-            .min(budget::RESERVE_PER_VARIABLE * (context.setup.bounds.len() as u64 + 1));
+        let reserve = budget::reserve(context.setup);
         let until = self.undecided.as_ref().map_or(0, |case| case.until);
         let is_within_search =
             self.portfolio.as_ref().is_some_and(|own| own.is_within_search(context));
@@ -202,8 +203,10 @@ impl Control for Auto {
     }
 
     fn trace(&self, context: &Context) -> Trace {
-        let trace =
-            self.portfolio.as_ref().map(|portfolio| portfolio.evolution.epoch.eade.trace(context));
+        let trace = self
+            .portfolio
+            .as_ref()
+            .map(|portfolio| portfolio.evolving.evolution.epoch.eade.trace(context));
         Trace { born: [0; 2], won: [0; 2], ..trace.unwrap_or_default() }
     }
 }

@@ -11,70 +11,80 @@ use super::search::{DenseSearch, KeptScratch, LaneStatus, Need, NonlinearProgram
 use super::structure::Structure;
 use crate::method::{Context, Record, Setup};
 
-/// Why a search is under way.
+/// Why a search is under way, by the phase that has asked for it.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum SearchRole {
-    /// From a random point, for the survey.
-    Survey,
-    /// From a random point.
-    Explore,
-    /// From near the best so far.
-    Hop,
-    /// From the population's best member.
-    Refine,
-    /// From an ordinary member with this objective, to see whether the population lies in one basin.
-    CheckBasin(f64),
-    /// Of a child that will meet the parent in this slot.
-    Repair(usize),
-    /// From the run's best, at its end.
-    Polish,
-    /// From the run's best onto its equalities.
-    Project,
-    /// From beside an optimum that missed the constraints by rounding.
-    Land,
-    /// Random points, each with some on its way to the one optimum that is known.
-    Descents,
-    /// Of a node in a tree.
-    Node,
-    /// The best point with each discrete variable moved by one value.
-    MeasureMoves,
-    /// Points on a short line.
-    MeasureNoise,
-    /// Points beside the best one, at the run's end.
-    Probe,
-    /// Points beside an optimum, along each variable.
-    Poll,
-    /// From there, in the scales that those points have shown.
-    Rescale,
+    Survey(SurveyRole),
+    Evolve(EvolveRole),
+    Finish(FinishRole),
     /// From the start values, as the only one.
     Local,
 }
 
-impl SearchRole {
-    /// Whether the portfolio's allowance pays for it, and so learns from it.
-    pub fn takes_turns(self) -> bool {
-        matches!(self, Self::Explore | Self::Hop | Self::Refine | Self::Node | Self::MeasureMoves)
-    }
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum SurveyRole {
+    Assignment,
+    Start,
+    Descents,
+}
 
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum EvolveRole {
+    Explore,
+    Move,
+    Refine,
+    /// With the member's objective.
+    CheckBasin(f64),
+    /// With the slot of the parent that the child will meet.
+    Repair(usize),
+    Node,
+    MeasureMoves,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum FinishRole {
+    Polish,
+    Project,
+    Land,
+    MeasureNoise,
+    Probe,
+    Poll,
+    Rescale,
+}
+
+impl SearchRole {
     pub fn in_words(self) -> &'static str {
         match self {
-            Self::Survey => "from a random point, for the survey",
-            Self::Explore => "from a random point",
-            Self::Hop => "from near the best point",
-            Self::Refine => "from the best member",
-            Self::CheckBasin(_) => "from an ordinary member, to see whether all lie in one basin",
-            Self::Repair(_) => "from a child, since most members are infeasible",
-            Self::Polish => "from the best point, to polish it",
-            Self::Project => "from the best point, onto its equalities",
+            Self::Survey(role) => match role {
+                SurveyRole::Assignment => "with the next assignment of the discrete variables",
+                SurveyRole::Start => "from a random point, for the survey",
+                SurveyRole::Descents => {
+                    "of random points, to see whether they descend to the known optimum"
+                }
+            },
+            Self::Evolve(role) => match role {
+                EvolveRole::Explore => "from a random point",
+                EvolveRole::Move => "with an assignment near the best one",
+                EvolveRole::Refine => "from the best member",
+                EvolveRole::CheckBasin(_) => {
+                    "from an ordinary member, to see whether all lie in one basin"
+                }
+                EvolveRole::Repair(_) => "from a child, since most members are infeasible",
+                EvolveRole::Node => "of a node in a tree",
+                EvolveRole::MeasureMoves => "of each single move from the best assignment",
+            },
+            Self::Finish(role) => match role {
+                FinishRole::Polish => "from the best point, to polish it",
+                FinishRole::Project => "from the best point, onto its equalities",
+                FinishRole::Land => {
+                    "from beside an optimum that missed the constraints by rounding"
+                }
+                FinishRole::MeasureNoise => "of a short line, to measure the noise",
+                FinishRole::Probe => "beside the best point, to look for a pole or a step",
+                FinishRole::Poll => "along each variable, to confirm the optimum",
+                FinishRole::Rescale => "from the optimum, in the scales that were measured there",
+            },
             Self::Local => "from the start values",
-            Self::MeasureNoise => "of a short line, to measure the noise",
-            Self::Probe => "beside the best point, to look for a pole or a step",
-            Self::Land => "from beside an optimum that missed the constraints by rounding",
-            Self::Descents => "of random points, to see whether they descend to the known optimum",
-            Self::Poll => "along each variable, to confirm the optimum",
-            Self::Rescale => "from the optimum, in the scales that were measured there",
-            Self::Node => "of a node in a tree",
-            Self::MeasureMoves => "of each single move from the best assignment",
         }
     }
 }
@@ -114,18 +124,12 @@ impl Searches {
         self.running.is_empty()
     }
 
-    pub fn has(&self, role: SearchRole) -> bool {
-        self.running.iter().any(|running| running.role == role)
-    }
-
     pub fn needs_work(&self) -> bool {
         self.running.first().is_some_and(|running| running.need == Need::Work)
     }
 
-    pub fn drop_dense_survey(&mut self) {
-        self.running.retain(|running| {
-            running.role != SearchRole::Survey || matches!(running.search, Search::Interior(_))
-        });
+    pub fn drop_dense(&mut self, role: SearchRole) {
+        self.running.retain(|own| own.role != role || matches!(own.search, Search::Interior(_)));
     }
 
     /// Lends a task the solvers' tools. Returns its result, and what its arithmetic is worth in evaluations.

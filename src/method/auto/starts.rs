@@ -3,7 +3,7 @@
 use epsade_kernels::operators::Bound;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::chance::{chance, index_below, one_of};
+use super::chance::one_of;
 use super::extent::{Extent, offset_within, start_value};
 use super::search::interior::{Interior, InteriorTask};
 use super::search::{DenseSearch, NonlinearProgram, Search};
@@ -27,6 +27,13 @@ impl Start {
         Self { genes, has_own_scales, is_near_optimum: false }
     }
 
+    pub fn with_best_assignment(mut self, context: &Context) -> Self {
+        for &(variable, _) in &context.setup.problem.space().grids {
+            self.genes[variable] = super::incumbent::genes(context.record)[variable];
+        }
+        self
+    }
+
     pub fn dense(self, structure: &Structure, purpose: Purpose, hessian: HessianKind) -> Search {
         let program = &structure.program;
         let mut search = DenseSearch::starting_at(self.genes);
@@ -37,8 +44,6 @@ impl Start {
             let Bound { lower, upper, .. } = program.bounds[variable];
             [gene, if self.has_own_scales { own } else { width }, lower, upper]
         };
-        let is_fit = matches!(hessian, HessianKind::Levenberg | HessianKind::Marquardt);
-        let is_linear = |&real: &usize| program.derivatives().linear_variables[real];
         let task = &mut search.task;
         task.purpose = purpose;
         task.hessian = hessian;
@@ -47,8 +52,6 @@ impl Start {
         task.tolerances.extend(program.each_tolerance());
         task.is_exact =
             program.meets_equalities && !matches!(purpose, Purpose::Repair | Purpose::UseBand);
-        task.solves_linear_part =
-            is_fit && !self.is_near_optimum && program.reals.iter().any(is_linear);
         Search::Sqp(search)
     }
 
@@ -75,32 +78,21 @@ impl Start {
         )))
     }
 
-    /// The search that suits the problem. Where two kinds do, chance decides.
-    pub fn search(self, context: &mut Context, purpose: Purpose, interior_chance: f64) -> Search {
-        let setup = context.setup;
-        let structure = Structure::of(setup);
-        let has_choice = setup.problem.analysis().is_some() && !structure.program.is_least_squares;
-        if !structure.program.suits_dense_steps
-            || (has_choice && chance(context.rng, interior_chance))
+    /// The search that suits the problem. Formulas of middling size suit either.
+    pub fn search(self, context: &mut Context, purpose: Purpose, prefers_interior: bool) -> Search {
+        let structure = Structure::of(context.setup);
+        let program = &structure.program;
+        if !program.suits_dense_steps || (prefers_interior && program.problem.analysis().is_some())
         {
             let cutoff = if let Purpose::Explore(rival) = purpose { rival } else { f64::INFINITY };
             return self.interior(structure, context.rng, cutoff);
         }
-        let hessian = match best_hessian(&structure.program) {
-            HessianKind::Levenberg
-                if !structure.is_local && chance(context.rng, MARQUARDT_CHANCE) =>
-            {
-                HessianKind::Marquardt
-            }
-            best => best,
-        };
-        self.dense(structure, purpose, hessian)
+        self.dense(structure, purpose, best_hessian(program))
     }
 }
 
 pub fn best_hessian(program: &NonlinearProgram) -> HessianKind {
     match program.has_derivatives.then(|| program.order()) {
-        Some(Order::GaussNewton) => HessianKind::Levenberg,
         Some(Order::Second) => HessianKind::Newton,
         _ => HessianKind::Bfgs,
     }
@@ -206,42 +198,4 @@ fn at_one_magnitude(context: &mut Context, genes: &mut [f64]) {
         genes[variable] =
             offset_within(within, centre, magnitude * scale * uniform(context.rng, [least, 1.0]));
     }
-}
-
-/// The best point so far with a few variables changed, a discrete one mostly to a neighbouring value.
-/// Of many variables, sometimes all are shaken a little instead.
-pub fn near_the_best(context: &mut Context) -> Vec<f64> {
-    let setup = context.setup;
-    let mut genes = super::incumbent::point(context.record).genes;
-    let other = anywhere(context, 1).genes;
-    let rng = &mut *context.rng;
-    let grids = &setup.problem.space().grids;
-    let reals = &Structure::of(setup).program.reals;
-    if reals.len() > MANY_VARIABLES && chance(rng, MOVE_ALL_CHANCE) {
-        let share = uniform(rng, [0.0, MOST_MOVE]);
-        let is_shaken = chance(rng, 0.5);
-        for &variable in reals {
-            let part = if is_shaken { share } else { f64::from(chance(rng, share)) };
-            let Bound { lower, upper, .. } = setup.bounds[variable];
-            genes[variable] =
-                ((1.0 - part) * genes[variable] + part * other[variable]).clamp(lower, upper) + 0.0;
-        }
-        return genes;
-    }
-    for _ in 0..=index_below(rng, MOST_CHANGED) {
-        let is_discrete = !grids.is_empty() && chance(rng, DISCRETE_CHANCE);
-        let variable = if is_discrete {
-            grids[index_below(rng, grids.len())].0
-        } else {
-            index_below(rng, genes.len())
-        };
-        let bound = setup.bounds[variable];
-        let step = one_of(rng, &[-1.0, 1.0]);
-        let neighbour = [step, -step]
-            .into_iter()
-            .map(|step| genes[variable] + step)
-            .find(|gene| is_discrete && (bound.lower..=bound.upper).contains(gene));
-        genes[variable] = neighbour.unwrap_or(other[variable]);
-    }
-    genes
 }

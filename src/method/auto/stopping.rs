@@ -3,14 +3,15 @@
 use std::fmt;
 
 use super::evidence::Evidence;
+use super::search::NonlinearProgram;
 use super::structure::Structure;
 use super::tuning::probes::FLAT_POINTS;
 use super::tuning::stopping::{
-    INFEASIBLE_RESTARTS_FACTOR, RESTARTS_DIVISOR_WITH_SEARCHES, UNBRANCHED_RESTARTS_FACTOR,
+    INFEASIBLE_RESTARTS_FACTOR, RESTARTS_DIVISOR_WITH_SEARCHES, TREES_PER_MISS,
+    UNBRANCHED_RESTARTS_FACTOR,
 };
 use super::tuning::survey::MANY_OPTIMA;
 use crate::method::Stop;
-use crate::problem::Problem;
 use crate::problem::analysis::Analysis;
 
 /// What a finished survey has found.
@@ -21,8 +22,17 @@ pub struct Census {
     pub optima: usize,
     /// Further starts from which the way to the best is downhill.
     pub descents: u32,
-    /// Whether it needs no evolution to confirm it.
+    /// Whether it needs no evolution to confirm it, and whether the problem is known to have one optimum.
     pub suffices: bool,
+    pub is_proof: bool,
+}
+
+/// What the first phase has come to.
+#[derive(Clone, Copy, Default)]
+pub struct Surveyed {
+    /// Given if every assignment has been ruled out or searched: how often.
+    pub assignments: Option<u32>,
+    pub census: Option<Census>,
 }
 
 /// How far the evolution has come.
@@ -35,7 +45,11 @@ pub struct Age {
 /// Why a run may stop.
 #[derive(Clone, Copy)]
 pub enum Grounds {
-    Survey(Census),
+    /// With how often each assignment was searched, if there are any.
+    Survey(Census, Option<u32>),
+    /// There is no real variable, and each point has been tried or ruled out.
+    Exhaustion,
+    ConvexTree,
     Trees(Evidence),
     Searches(Evidence),
     Evolutions(Evidence),
@@ -44,50 +58,52 @@ pub enum Grounds {
 pub fn grounds(
     structure: &Structure,
     evidence: &Evidence,
-    census: Option<Census>,
+    Surveyed { assignments, census }: Surveyed,
     age: Age,
 ) -> Option<Grounds> {
-    let effort = structure.effort;
+    let (effort, program) = (structure.effort, &structure.program);
     if let Some(census) = census {
         // Constraints can lead all searches into the feasible region at the same place.
-        let is_checked = structure.program.problem.value_count() == 1
-            || !structure.program.is_small
+        let is_checked = program.problem.value_count() == 1
+            || !program.is_small
             || age.generation >= effort.checking_generations;
-        let is_enough = age.restarts > u32::from(census.optima > MANY_OPTIMA)
+        let is_enough = census.is_proof
+            || age.restarts > u32::from(census.optima > MANY_OPTIMA)
             || (census.suffices && is_checked);
-        return is_enough.then_some(Grounds::Survey(census));
+        return is_enough.then_some(Grounds::Survey(census, assignments));
     }
 
     let is_feasible = evidence.standing?.is_feasible();
-    let restarts = effort.restarts * if is_feasible { 1 } else { INFEASIBLE_RESTARTS_FACTOR };
     let is_thorough = effort.unseen.is_none();
-    let has_evolved = |divisor: u32| {
-        evidence.evolutions >= if is_thorough { restarts } else { restarts / divisor }
-    };
-    let has_trees = has_enough_trees(structure, evidence);
-    if has_trees && is_feasible && structure.program.is_linear && !is_thorough {
-        return Some(Grounds::Trees(*evidence));
+    if is_feasible && assignments.is_some() && program.reals.is_empty() {
+        return Some(Grounds::Exhaustion);
+    } else if is_feasible && !is_thorough && evidence.proving_trees > 0 {
+        return Some(Grounds::ConvexTree);
     }
-    // Trees on relaxations that may not be convex speak for the assignment alone. The real variables
-    // need the evidence that they would need without it.
-    let has_searches =
-        structure.program.reals.is_empty() || has_enough_searches(structure, evidence);
-    if has_searches && has_evolved(RESTARTS_DIVISOR_WITH_SEARCHES) {
-        if !structure.is_discrete {
+    let restarts = effort.restarts * if is_feasible { 1 } else { INFEASIBLE_RESTARTS_FACTOR };
+    let has_evolved = evidence.evolutions
+        >= if is_thorough { restarts } else { restarts / RESTARTS_DIVISOR_WITH_SEARCHES };
+    // Trees speak for the assignment alone. The real variables need the evidence that they would need without it.
+    let has_trees = assignments.is_some() || has_enough_trees(structure, evidence);
+    if has_evolved && (program.reals.is_empty() || has_enough_searches(structure, evidence)) {
+        if !structure.is_discrete || assignments.is_some() {
             return Some(Grounds::Searches(*evidence));
         } else if has_trees && is_feasible {
             return Some(Grounds::Trees(*evidence));
         }
     }
-    let is_branching = structure.can_relax && !has_trees;
+    let is_branching = structure.can_relax && !has_trees && evidence.missing_trees < effort.trees;
     let restarts = restarts * if is_branching { UNBRANCHED_RESTARTS_FACTOR } else { 1 };
     (evidence.evolutions >= restarts && evidence.agreeing_evolutions + 1 >= restarts)
         .then_some(Grounds::Evolutions(*evidence))
 }
 
 /// How a run ends whose random points have all had one objective, if they are enough.
-pub fn if_flat(problem: &Problem, points: u64, objective: f64) -> Option<(Stop, String)> {
-    let analysis = problem.analysis();
+pub fn if_flat(program: &NonlinearProgram, points: u64, objective: f64) -> Option<(Stop, String)> {
+    let analysis = program.problem.analysis();
+    if analysis.is_some() && program.implied_bounds().iter().all(|own| own.width() == 0.0) {
+        return Some((Stop::Converged, "the constraints leave only this point".into()));
+    }
     let is_constant = analysis.is_some_and(Analysis::has_constant_objective);
     if !is_constant && points < FLAT_POINTS[usize::from(analysis.is_some())] {
         return None;
@@ -113,9 +129,9 @@ pub fn if_flat(problem: &Problem, points: u64, objective: f64) -> Option<(Stop, 
 }
 
 pub fn has_enough_trees(structure: &Structure, evidence: &Evidence) -> bool {
-    let is_proof = structure.program.is_linear && evidence.trees > 0;
-    is_proof
-        || (evidence.trees >= structure.effort.trees && evidence.nodes >= structure.effort.nodes)
+    let effort = structure.effort;
+    let wanted = effort.trees + TREES_PER_MISS * evidence.missing_trees;
+    evidence.proving_trees > 0 || (evidence.trees >= wanted && evidence.nodes >= effort.nodes)
 }
 
 pub fn has_enough_searches(structure: &Structure, evidence: &Evidence) -> bool {
@@ -125,8 +141,24 @@ pub fn has_enough_searches(structure: &Structure, evidence: &Evidence) -> bool {
 
 impl fmt::Display for Grounds {
     fn fmt(&self, words: &mut fmt::Formatter) -> fmt::Result {
+        if let Self::Survey(_, Some(passes)) = *self {
+            let times = if passes > 1 { format!(" {passes} times") } else { String::new() };
+            write!(
+                words,
+                "each choice of the discrete variables was ruled out by its bounds or searched{times}; with the best one, "
+            )?;
+        }
         match *self {
-            Self::Survey(Census { searches, at_the_best, optima, descents, suffices }) => {
+            Self::Survey(Census { is_proof: true, .. }, _) => write!(
+                words,
+                "the problem is convex, in its variables or in their logarithms, so this local optimum is the best"
+            ),
+            Self::Exhaustion => write!(words, "each point was tried, or ruled out by its bounds"),
+            Self::ConvexTree => write!(
+                words,
+                "branching on the discrete variables ran to its end, and its relaxations are convex, so no point is better"
+            ),
+            Self::Survey(Census { searches, at_the_best, optima, descents, suffices, .. }, _) => {
                 write!(
                     words,
                     "{at_the_best} of {searches} local searches from random points ended at this optimum or were closing in on it, and "
@@ -146,7 +178,7 @@ impl fmt::Display for Grounds {
             }
             Self::Trees(Evidence { trees, .. }) => write!(
                 words,
-                "branching on the discrete variables, done {trees} times to its end, found no better point"
+                "branching on the discrete variables, done {trees} times to its end, found this point again and no better one"
             ),
             Self::Searches(Evidence { searches, agreeing_searches, evolutions, .. }) => write!(
                 words,

@@ -57,7 +57,7 @@ impl Structure {
         let efforts = [("quick", &tuning::QUICK), ("thorough", &tuning::THOROUGH)];
         let effort = efforts.into_iter().find(|(name, _)| setup.settings.is("effort", name));
         let effort = effort.map_or(&tuning::NORMAL, |(_, effort)| effort);
-        let cheap = analysis.filter(|_| program.fits_lanes() && !program.is_least_squares);
+        let cheap = analysis.filter(|_| program.fits_lanes());
         let cheap_searches =
             cheap.map_or(0, |analysis| effort.search_operations / analysis.operations.max(1));
         Self {
@@ -89,6 +89,17 @@ impl Structure {
         self.can_relax && exact_system(&self.program).is_some()
     }
 
+    /// That of a usual search, with the discrete variables held.
+    pub fn work_of_a_search(&self) -> usize {
+        let (reals, values) = (self.program.reals.len(), self.program.problem.value_count());
+        let step = match self.program.is_small {
+            _ if reals == 0 => return work::LEAST_PER_EVALUATION as usize,
+            true => work::LEAST_PER_EVALUATION as usize + reals * reals * (reals + values) / 8,
+            false => work::INTERIOR_STEP_BASE + work::INTERIOR_STEP_PER_NUMBER * (reals + values),
+        };
+        work::INTERIOR_STEPS * step
+    }
+
     /// So much arithmetic, in evaluations.
     pub fn worth(&self, work: usize) -> f64 {
         work as f64 / (work::LEAST_PER_EVALUATION + self.evaluation_work)
@@ -102,8 +113,6 @@ impl Structure {
             "formulas with jumps"
         } else if self.program.is_linear {
             "linear formulas"
-        } else if self.program.is_least_squares {
-            "a sum of squares"
         } else if self.program.is_smooth {
             "smooth formulas"
         } else {

@@ -58,6 +58,8 @@ pub mod stopping {
     pub const INFEASIBLE_RESTARTS_FACTOR: u32 = 2;
     /// So does stopping while the trees are unfinished.
     pub const UNBRANCHED_RESTARTS_FACTOR: u32 = 2;
+    /// A tree that misses the best point must be outweighed by so many that find it.
+    pub const TREES_PER_MISS: u32 = 2;
     /// Beside enough searches, the restarts are divided by this.
     pub const RESTARTS_DIVISOR_WITH_SEARCHES: u32 = 2;
     /// An objective that has fallen by so many times its scale, along a variable that has run off, has no floor.
@@ -75,8 +77,14 @@ pub mod budget {
     pub const WORK_TO_GIVE_UP: f64 = 1e10;
     pub const EVOLUTIONS_TO_GIVE_UP: u32 = 3;
     /// The last polish keeps so many evaluations for each variable, and at most this part of all.
-    pub const RESERVE_PER_VARIABLE: u64 = 200;
-    pub const RESERVE_DIVISOR: u64 = 10;
+    const RESERVE_PER_VARIABLE: u64 = 200;
+    const RESERVE_DIVISOR: u64 = 10;
+
+    pub fn reserve(setup: &crate::method::Setup) -> u64 {
+        let variables = setup.bounds.len() as u64;
+        (setup.config.budget / RESERVE_DIVISOR).min(RESERVE_PER_VARIABLE * (variables + 1))
+    }
+
     /// With fewer evaluations for each variable, differences would take the whole budget.
     pub const LEAST_PER_DIFFERENCE: f64 = 4.0;
 }
@@ -148,16 +156,8 @@ pub mod shares {
     pub const FIRST_BALANCE_PER_VARIABLE: f64 = 150.0;
     /// By differences, they take at most this share of the budget.
     pub const MOST_FIRST_BALANCE: f64 = 0.2;
-    pub const FIRST_SEARCH_RATE: f64 = 0.5;
+    pub const SEARCH_RATE: f64 = 0.2;
 
-    pub const SEARCH_RATES: [f64; 2] = [0.04, 2.0];
-    /// Factors on the rate after a search that improves the best point, and after one that does not.
-    pub const SEARCH_REWARD: f64 = 2.0;
-    pub const SEARCH_DECAY: f64 = 0.9;
-    /// A tree takes hundreds of nodes to find anything.
-    pub const NODE_DECAY: f64 = 0.997;
-    /// An improvement counts from so many times the least that is noticed, so last digits earn nothing.
-    pub const REWARDED_GAIN: f64 = 100.0;
     /// For each so many evaluations that the evolution has lagged, the searches' rate is at least 1 more.
     /// Smooth models with many equalities need this.
     pub const LAG: f64 = 5000.0;
@@ -165,10 +165,6 @@ pub mod shares {
 
     /// Beside moves of discrete variables, one turn in so many holds them and searches the real ones alone.
     pub const HELD_PERIOD: u32 = 4;
-    /// Where either kind of search would do, the chance of an interior one: on a small problem whose
-    /// evolution lags, and on a large one.
-    pub const INTERIOR_CHANCE_IF_SMALL: f64 = 0.5;
-    pub const INTERIOR_CHANCE: f64 = 0.85;
 }
 
 pub mod survey {
@@ -176,6 +172,8 @@ pub mod survey {
     pub const MOST_OPTIMA: usize = 3;
     /// The best optimum must have been reached so often.
     pub const CONFIRMING_SEARCHES: u32 = 3;
+    /// So often, if the problem is convex. That guards only against a search that ends too early.
+    pub const CONVEX_SEARCHES: u32 = 2;
     /// With more optima than this, two evolutions must.
     pub const MANY_OPTIMA: usize = 7;
     /// The most that short formulas get for being short.
@@ -195,7 +193,7 @@ pub mod survey {
     /// Points this close, in units of a long step, are the same optimum.
     pub const NEAR: f64 = 1e-3;
     /// A search that closes in on an optimum may end this close to it.
-    pub const APPROACH: f64 = 0.02;
+    pub const APPROACH: f64 = 0.2;
     /// An offset in the objective beyond this does not make optima agree.
     pub const MOST_OBJECTIVE_SIZE: f64 = 1e4;
 
@@ -251,15 +249,11 @@ pub mod evolution {
     pub const PATIENCE_PER_VARIABLE: u64 = 4;
     /// The same for a population on a plateau.
     pub const FLAT_PATIENCE: u64 = 2 * REVIEW_EVERY;
-    /// Spreads, as shares of a long step, at which a population has found a known optimum again, is on a
-    /// plateau, and has reached a search's end.
+    /// Spreads, as shares of a long step, at which a population has found a known optimum again, and is on a plateau.
     pub const KNOWN_SPREAD: f64 = 1e-3;
     pub const FLAT_SPREAD: f64 = 1e-6;
-    pub const ARRIVED_SPREAD: f64 = 1e-8;
     /// A search that converges to this share of the objective's scale leaves the population no digits to find.
     pub const SHARP_ACCURACY: f64 = 1e-11;
-    /// Within so many rounding errors of a search's end, children would win by rounding alone.
-    pub const ARRIVED_ROUNDINGS: f64 = 1e4;
     /// The least progress as a share of the objective's scale: at a new best point, and elsewhere.
     pub const LEAST_NEW_GAIN: f64 = 1e-15;
     pub const LEAST_KNOWN_GAIN: f64 = 1e-10;
@@ -269,17 +263,12 @@ pub mod evolution {
     /// Searches from ordinary members show early that a population lies in one basin.
     pub const BASIN_CHECK_RATE: f64 = 0.08;
     pub const AGREEING_BASIN_CHECKS: usize = 3;
-    /// The first waits until they have earned so many evaluations for each member.
-    pub const BASIN_CHECK_DEBT: f64 = 3.0;
     /// They agree within so many times this share of what the search gained.
     pub const BASIN_TOLERANCES: f64 = 16.0;
     pub const BASIN_GAIN_SHARE: f64 = 1e-8;
 
     /// The allowance of Takahama and Sakai's gradient-based mutation, which equalities need.
-    pub const FIRST_REPAIR_RATE: f64 = 0.2;
-    pub const REPAIR_RATES: [f64; 2] = [0.01, 0.4];
-    pub const REPAIR_REWARD: f64 = 1.3;
-    pub const REPAIR_DECAY: f64 = 0.9;
+    pub const REPAIR_RATE: f64 = 0.2;
 }
 
 pub mod polish {
@@ -381,18 +370,9 @@ pub mod starts {
     /// That size is at least this share of the bounds' width, or of the second number if that is less.
     pub const LEAST_OWN_SCALE: f64 = 1e-4;
     pub const MOST_OWN_WIDTH: f64 = 100.0;
-    /// The chance of Marquardt's damping by the diagonal, and not Levenberg's. Each fails on other fits.
-    pub const MARQUARDT_CHANCE: f64 = 0.5;
     /// An interior search's first μ: near an optimum, and else one of these, which lead to different optima.
     pub const NEAR_MU: f64 = 1e-6;
     pub const FIRST_MUS: [f64; 5] = [0.1, 1.0, 1e-2, 10.0, 1e-3];
-    /// Basin hopping changes up to so many variables, with this chance a discrete one.
-    pub const MOST_CHANGED: usize = 3;
-    pub const DISCRETE_CHANCE: f64 = 0.75;
-    /// Beyond so many real variables, as in packings, it may move all by up to this share of the way.
-    pub const MANY_VARIABLES: usize = 10;
-    pub const MOVE_ALL_CHANCE: f64 = 0.5;
-    pub const MOST_MOVE: f64 = 0.5;
 }
 
 pub mod branching {
@@ -400,24 +380,14 @@ pub mod branching {
     pub const INTEGRALITY: f64 = 1e-3;
     /// With more open nodes than this, the search goes depth first to save memory.
     pub const MOST_OPEN_NODES: usize = 10_000;
-    /// The first μ of a node, and of a leaf, which starts at its parent's end.
+    /// The first μ of a node.
     pub const NODE_MU: f64 = 0.1;
-    pub const LEAF_MU: f64 = 1e-3;
     /// A nonlinear tree counts if at most one node in so many failed.
     pub const NODES_PER_FAILURE: u32 = 10;
     /// A box that bounds alone rule out is as good as searched, and counts as so many nodes.
     pub const LEAST_NODES: u32 = 10;
     /// Trees that may end with no search at all, before the turn goes to something else.
     pub const MOST_EMPTY_TREES: usize = 8;
-
-    pub mod enumeration {
-        /// Implicit enumeration may take this much work, and more as it closes its tree, up to the second.
-        pub const FIRST_WORK: f64 = 2e5;
-        pub const MOST_WORK: f64 = 2e7;
-        pub const LEAF_WORK: f64 = 5e4;
-        /// Each open node holds a whole box.
-        pub const MOST_VARIABLES: usize = 200;
-    }
 
     /// Pseudocosts start at this, and the mean of all has the weight of so many observations in each.
     pub const FIRST_PSEUDOCOST: f64 = 1e-9;
@@ -435,8 +405,7 @@ pub mod branching {
     pub const SHORT_NODES: f64 = 1.5;
     pub const NEIGHBOURHOOD_DEAD_ENDS: u32 = 25;
     pub const DIVE_DEAD_ENDS: u32 = 8;
-    /// The chance of a dive once a point is feasible, and the choices for its rule.
-    pub const DIVE_CHANCE: f64 = 0.1;
+    /// Until a point is feasible they are dives, with a rule drawn from these.
     pub const DIVE_SHARES: [f64; 4] = [0.0, 0.1, 0.25, 0.5];
     pub const DIVE_THRESHOLDS: [f64; 3] = [0.5, 0.3, 0.1];
     pub const DIVE_NOISES: [f64; 3] = [0.01, 0.1, 0.5];
@@ -446,13 +415,21 @@ pub mod branching {
     pub const FREE_SHARES: [f64; 2] = [0.02, 0.9];
     pub const SHRINKING: f64 = 0.8;
     pub const GROWTH: f64 = 1.03;
-    pub const GROWTH_IF_TINY: f64 = 1.1;
-    pub const TINY_TREE_NODES: u32 = 10;
-    /// The chance that its first search starts from the best point, and not from a random one.
-    pub const FROM_BEST_CHANCE: f64 = 0.5;
-    /// The walk through linked variables: its steps for each variable, and its chance to come back to one.
+    /// The walk through linked variables: its steps for each variable.
     pub const WALK_STEPS: usize = 4;
-    pub const REVISIT_CHANCE: f64 = 0.7;
+}
+
+pub mod assignments {
+    /// So many are searched whatever that takes. Among functions, each must get so many evaluations for each variable.
+    pub const FEW: f64 = 1000.0;
+    pub const EVALUATIONS_PER_VARIABLE: f64 = 200.0;
+    /// More may take this much work, and more as they are ruled out, up to the second.
+    pub const FIRST_WORK: f64 = 2e5;
+    pub const MOST_WORK: f64 = 2e7;
+    /// Where a tree may soon do better, the first try gets at most this share of that.
+    pub const FIRST_SHARE: f64 = 0.25;
+    /// Each open node holds a whole box.
+    pub const MOST_VARIABLES: usize = 200;
 }
 
 /// For assignments, partitions and other functions whose equalities hold among integers.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::dependencies::Dependencies;
 use super::reverse::{Curvature, Differentiator};
-use super::squares::{linear_variables, squares};
+use super::squares::squares;
 use crate::problem::formula::{Graph, Id, Node, Scalar, compile, is_zero};
 
 /// Each ends with the values themselves.
@@ -62,8 +62,6 @@ pub struct Derivatives {
     pub hessian: Vec<[u32; 2]>,
     /// Whether each value is linear in the variables.
     pub is_linear: Vec<bool>,
-    /// Of a sum of squares: variables in which all residuals are linear together.
-    pub linear_variables: Vec<bool>,
     pub inputs: usize,
     pub(super) program: Arc<Program>,
     /// All the entries, right where they are constant.
@@ -139,10 +137,6 @@ impl Derivatives {
             jacobian,
             hessian: second.keys().map(|ids| ids.map(variable)).collect(),
             is_linear,
-            linear_variables: squares.map_or(Vec::new(), |squares| {
-                let residuals = squares.iter().flat_map(|&id| graph.nodes[id as usize].operands());
-                linear_variables(graph, &residuals.collect::<Vec<_>>(), variables)
-            }),
             ..Self::compiled(&differentiator.graph, &entries, inputs, parameters)
         })
     }
@@ -164,7 +158,6 @@ impl Derivatives {
             jacobian: Sparsity::default(),
             hessian: Vec::new(),
             is_linear: Vec::new(),
-            linear_variables: Vec::new(),
             inputs,
             program: compile(graph, inputs, parameters, &outputs).into(),
             constants,

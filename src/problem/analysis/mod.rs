@@ -1,6 +1,7 @@
 //! What formulas reveal beyond their values. Each part is worked out when it is first wanted, once
 //! for all values of the parameters.
 
+mod convexity;
 mod dependencies;
 mod derivatives;
 mod evaluator;

@@ -171,7 +171,7 @@ impl Propagator {
 }
 
 #[inline]
-fn range_of(node: Node, ranges: &[Interval], bounds: &[Interval]) -> Interval {
+pub(super) fn range_of(node: Node, ranges: &[Interval], bounds: &[Interval]) -> Interval {
     let range = |id: Id| ranges[id as usize];
     match node {
         Node::Constant(bits) => Interval::point(f64::from_bits(bits)),

@@ -108,7 +108,7 @@ impl<'a> Reader<'a> {
             return Err(fault.help("add a [variables] table with lines such as `x = [0, 1]`"));
         }
         self.unroller.whole_ranges =
- (0..self.space.len()).map(|variable| self.space.whole_range(variable)).collect();
+            (0..self.space.len()).map(|variable| self.space.whole_range(variable)).collect();
         let output_names =
             top.get("outputs").map_or(Ok(Vec::new()), |outputs| self.outputs(outputs))?;
         let simulated = output_names.len();
@@ -120,8 +120,15 @@ impl<'a> Reader<'a> {
         self.check_lasting([objective], objective_span)?;
         top.get("constraints").map_or(Ok(()), |constraints| self.constraints(constraints))?;
 
-        let Unroller { mut graph, constraints, parameters: values, structural, measured, catalogues, .. } =
-            self.unroller;
+        let Unroller {
+            mut graph,
+            constraints,
+            parameters: values,
+            structural,
+            measured,
+            catalogues,
+            ..
+        } = self.unroller;
         let outputs = constraints.outputs(&mut graph, objective, maximize);
         if graph.is_full() {
             return Err(Fault::new(

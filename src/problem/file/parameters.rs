@@ -180,7 +180,8 @@ impl Parameters {
                 read.has_times.then(|| format!("the times of `{name}` were read as seconds")),
             );
             let labels = file.row_labels(&region.block, &read.lines).map(Arc::from);
-            let source = DataSource { path: path.into(), block: region.block, lines: read.lines, labels };
+            let source =
+                DataSource { path: path.into(), block: region.block, lines: read.lines, labels };
             self.given.sources.insert((*name).to_owned(), source.into());
             self.given.data.insert((*name).to_owned(), read.data);
         }

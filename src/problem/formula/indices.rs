@@ -98,8 +98,9 @@ impl Unroller {
                 number(first),
                 number(last)
             );
-            return Err(Fault::new(span.clone(), message)
-                .help(format!("its indices run from 1 to {length}; narrow the variable's bounds")));
+            return Err(Fault::new(span.clone(), message).help(format!(
+                "its indices run from 1 to {length}; narrow the variable's bounds"
+            )));
         }
         let beyond = |is_reached: bool| is_reached.then_some(Scalar::Known(f64::NAN));
         let mut entries = Vec::from_iter(beyond(first < inside[0]));

@@ -25,7 +25,6 @@ mod tangents;
 mod term;
 mod unroll;
 
-pub(super) use choice::WholeRange;
 pub(super) use compile::compile;
 pub(super) use constraints::Constraints;
 pub(super) use graph::{Graph, Id, Node, Relation, Scalar};

@@ -1,7 +1,7 @@
 //! The axes of a study: its cases' label or their columns of numbers, and each grid of a parameter.
 
-use crate::report::axis::{Levels, rounded};
 use super::explaining::explained_share;
+use crate::report::axis::{Levels, rounded};
 use crate::sorting::sort_by;
 use crate::sweep::{FINGERPRINT, RankedGroups, Role, Value};
 
@@ -58,10 +58,11 @@ impl StudyAxes {
         let mut quantities: Vec<_> = of_role(Some(Role::Parameter)).map(column).collect();
         quantities.retain(|own| own.1.iter().all(is_number));
         let shows_quantities = !quantities.is_empty()
-            && (labels.is_empty() || positions.len() > MOST_NAMED_CASES)
+            && (labels.is_empty() || plan.cases.len() > MOST_NAMED_CASES as _)
             && !(labels.len() == 2 && are_numbers);
         let mut columns = match labels.len() {
             _ if shows_quantities => best_explaining(quantities, ranked, positions),
+            0 if of_cases.is_empty() => Vec::new(),
             0 => vec![numbered(
                 positions.iter().map(|&own| of_cases.iter().map(|&key| code(key, own)).collect()),
             )],
@@ -86,7 +87,7 @@ impl StudyAxes {
             has_hidden_keys: points.windows(2).any(|pair| pair[0] == pair[1]),
             labels: (shows_quantities && !labels.is_empty()).then(|| joined(&labels)),
             are_coordinates: labels.len() == 2
-&& !shows_quantities
+                && !shows_quantities
                 && of_cases_alone == 2
                 && levels.len() == 2
                 && levels.iter().all(Levels::are_whole),

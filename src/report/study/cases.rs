@@ -3,14 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::axes::StudyAxes;
-use super::explaining::explained_share;
-use crate::error::Result;
 use crate::method::GOODNESS;
-use crate::report::axis::Axis;
-use crate::report::charts::{self, Cell, Dot, Marks, Series};
-use crate::report::page::Page;
-use crate::sorting::{sort_by, sort_by_key};
-use crate::sweep::{RankedGroups, Totals, Value};
+use crate::sorting::sort_by_key;
+use crate::sweep::Totals;
 use crate::text::digits;
 
 pub const SECTION: &str = "Best designs";
@@ -106,7 +101,8 @@ impl Study<'_> {
         let name = self.axes.name(case, 0..self.axes.levels.len());
         let label = self.axes.labels.as_ref().map(|own| format!("{} {}, ", own.0, own.1[case]));
         let remarks = totals.design.iter().flat_map(|own| &own.included).map(|own| &own.remarks);
-        let remarks: String = remarks.filter(|own| !own.is_empty()).map(|own| format!("; {own}")).collect();
+        let remarks: String =
+            remarks.filter(|own| !own.is_empty()).map(|own| format!("; {own}")).collect();
         let name = label.unwrap_or_default() + &name;
         format!("{name}: {value}{}{}{remarks}", error.unwrap_or_default(), held.unwrap_or_default())
     }
@@ -150,5 +146,4 @@ impl Study<'_> {
         let panel = self.axes.name(case, panel_axes.iter().copied());
         format!("{}: {subject}{}{panel}", self.problem, if panel.is_empty() { "" } else { "; " })
     }
-
 }

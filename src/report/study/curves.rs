@@ -1,17 +1,12 @@
 //! An output against a study's axes, as lines or as scattered dots.
 
-use std::collections::BTreeMap;
-
-use super::axes::StudyAxes;
 use super::cases::*;
 use super::explaining::explained_share;
 use crate::error::Result;
-use crate::method::GOODNESS;
 use crate::report::axis::Axis;
-use crate::report::charts::{self, Cell, Dot, Marks, Series};
+use crate::report::charts::{self, Dot, Marks, Series};
 use crate::report::page::Page;
-use crate::sorting::{sort_by, sort_by_key};
-use crate::sweep::{RankedGroups, Totals, Value};
+use crate::sorting::sort_by;
 use crate::text::digits;
 
 impl Study<'_> {
@@ -51,7 +46,8 @@ impl Study<'_> {
     /// The axes by the share of an output that each explains, the greatest first.
     pub fn explaining(&self, output: Output) -> Vec<(usize, f64)> {
         let share = |axis: usize| {
-            let pair = |&case: &usize| Some([self.number(axis, case), output.of(self.cases[case])?]);
+            let pair =
+                |&case: &usize| Some([self.number(axis, case), output.of(self.cases[case])?]);
             (axis, explained_share(self.drawn.iter().filter_map(pair).collect()))
         };
         let mut shares: Vec<_> = self.ranked_axes().into_iter().map(share).collect();
@@ -104,9 +100,11 @@ impl Study<'_> {
         let title = format!("the achieved value of what {name} bounds");
         let x = Axis::linear(&title, Series::xs(&series));
         let y = Axis::linear(Output::Objective.title(), Series::ys(&series));
-        page.figure(SECTION, &self.caption(&format!("the trade-off against {title}"), 0, &[]), &|| {
-            charts::curves(&x, &y, &series, Marks::DotsOnLines, INFEASIBLE)
-        })
+        page.figure(
+            SECTION,
+            &self.caption(&format!("the trade-off against {title}"), 0, &[]),
+            &|| charts::curves(&x, &y, &series, Marks::DotsOnLines, INFEASIBLE),
+        )
     }
 
     /// With the axes of the lines and of the panels, or else as one scatter of all the cases.
@@ -174,5 +172,4 @@ impl Study<'_> {
         }
         Ok(())
     }
-
 }

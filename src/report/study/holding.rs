@@ -2,17 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::axes::StudyAxes;
 use super::cases::*;
-use super::explaining::explained_share;
 use crate::error::Result;
-use crate::method::GOODNESS;
 use crate::report::axis::Axis;
-use crate::report::charts::{self, Cell, Dot, Marks, Series};
+use crate::report::charts::{self, Dot, Marks, Series};
 use crate::report::page::Page;
-use crate::sorting::{sort_by, sort_by_key};
-use crate::sweep::{RankedGroups, Totals, Value};
-use crate::text::digits;
+use crate::sorting::sort_by;
 
 impl Study<'_> {
     pub fn draw_activity(&self, page: &mut Page) -> Result<()> {

@@ -1,18 +1,11 @@
 //! The charts of a study, in their order.
 
-use std::collections::BTreeMap;
-
 use super::axes::StudyAxes;
 use super::cases::*;
-use super::explaining::explained_share;
 use crate::error::Result;
 use crate::method::GOODNESS;
-use crate::report::axis::Axis;
-use crate::report::charts::{self, Cell, Dot, Marks, Series};
 use crate::report::page::Page;
-use crate::sorting::{sort_by, sort_by_key};
-use crate::sweep::{RankedGroups, Totals, Value};
-use crate::text::digits;
+use crate::sweep::{RankedGroups, Value};
 
 pub fn draw(page: &mut Page, ranked: &RankedGroups) -> Result<()> {
     let summarizer = &ranked.summarizer;
@@ -79,14 +72,22 @@ fn draw_problem(page: &mut Page, ranked: &RankedGroups, positions: &[usize]) -> 
             _ => problem.parameters.get(name).copied(),
         }
     };
+    let draw_holding = |page: &mut Page| {
+        if !is_fit {
+            study.draw_activity(page)?;
+        }
+        let sensitivities = columns().filter(|name| name.starts_with("sensitivity."));
+        study.draw_sensitivities(page, sensitivities, &value_of)
+    };
+    // Among scattered cases the variables say more than the active constraints, and so come first.
+    let is_cloud = study.axes.levels.len() > 1 && study.map_panels().is_none();
+    if !is_cloud {
+        draw_holding(page)?;
+    }
     let is_known = |own: &Output| study.cases.iter().any(|case| own.of(case).is_some());
     let goodness = GOODNESS[..2].iter().map(|&own| Output::Included(own)).filter(is_known);
     for output in outputs.into_iter().chain(goodness).chain(is_fit.then_some(Output::Objective)) {
         study.draw(page, output)?;
     }
-    if !is_fit {
-        study.draw_activity(page)?;
-    }
-    study.draw_sensitivities(page, columns().filter(|name| name.starts_with("sensitivity.")), &value_of)
+    if is_cloud { draw_holding(page) } else { Ok(()) }
 }
-

@@ -221,7 +221,8 @@ impl<'a> Grouping<'a> {
                 x: solution.x.as_slice().into(),
                 active: row.active.clone(),
                 included: row.included.clone().map(Box::new),
-                on_bounds: None, achieved: Box::default(),
+                on_bounds: None,
+                achieved: Box::default(),
             });
         }
     }

@@ -28,7 +28,10 @@ _PROBED_OPERATIONS = 10_000_000
 _AGREEMENT = 1e-9
 _AGREEMENT_OF_STATES = 1e-4
 _ROUNDINGS = 1e4
-_OF_MASKS = "; a mask of data selects only from parameters and from what is computed from them"
+_OF_MASKS = (
+    "; a mask of data or an integer variable selects only from parameters and from what is "
+    "computed from them, so pass the array in `parameters`"
+)
 
 
 @dataclass(frozen=True)

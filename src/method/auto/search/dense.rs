@@ -158,7 +158,7 @@ impl DenseSearch {
         loop {
             let subproblem = (tools.scratch.subproblem)
                 .get_or_insert_with(|| Subproblem::new(0.0, program.dimensions()));
-            let need = scalar.advance(subproblem, program.pattern());
+            let need = scalar.advance(subproblem);
             let (position, values) = scalar.position();
             Self::put(program, position, &mut self.at.genes);
             values.clone_into(&mut self.at.values);

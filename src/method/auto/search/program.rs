@@ -33,7 +33,6 @@ pub struct NonlinearProgram {
     /// Whether a step with dense matrices is cheap, and whether it is affordable.
     pub is_small: bool,
     pub suits_dense_steps: bool,
-    pub is_least_squares: bool,
     pub is_linear: bool,
     /// Whether formulas show no jumps and no kinks along real variables.
     pub is_smooth: bool,
@@ -42,6 +41,8 @@ pub struct NonlinearProgram {
     pattern: OnceLock<Pattern>,
     constants: OnceLock<Vec<f64>>,
     implied_bounds: OnceLock<Vec<Interval>>,
+    /// With the discrete variables held, and with them free.
+    convexity: [OnceLock<bool>; 2],
     pub(super) exact_system: OnceLock<Option<(Order, Kkt)>>,
 }
 
@@ -67,9 +68,7 @@ impl NonlinearProgram {
         let regularity = problem.analysis().map(|analysis| analysis.regularity(problem.space()));
         let has_jumps = regularity.is_some_and(|regularity| regularity.has_jumps);
         let linear_values = problem.derivatives(Order::First).map(|first| &first.is_linear[..]);
-        let has_linear_constraints =
-            linear_values.is_some_and(|linear| !linear[1..].contains(&false));
-        let is_linear = has_linear_constraints && linear_values.is_some_and(|linear| linear[0]);
+        let is_linear = linear_values.is_some_and(|linear| !linear.contains(&false));
         let step_work = (reals.len() as f64).powi(2) * (reals.len() + problem.value_count()) as f64;
         let suits_dense_steps = match linear_values {
             Some(_) => step_work <= work::MOST_DENSE_STEP,
@@ -90,17 +89,13 @@ impl NonlinearProgram {
             is_small: suits_dense_steps
                 && (linear_values.is_none() || step_work <= work::CHEAP_DENSE_STEP),
             suits_dense_steps,
-            is_least_squares: suits_dense_steps
-                && has_linear_constraints
-                && !is_linear
-                && !has_jumps
-                && problem.derivatives(Order::GaussNewton).is_some(),
             is_linear,
             is_smooth: regularity.is_some_and(|regularity| !regularity.has_kinks),
             most_relaxed_points,
             pattern: OnceLock::new(),
             constants: OnceLock::new(),
             implied_bounds: OnceLock::new(),
+            convexity: Default::default(),
             exact_system: OnceLock::new(),
         }
     }
@@ -122,6 +117,7 @@ impl NonlinearProgram {
         }
         self.implied_bounds.take();
         self.exact_system.take();
+        self.convexity = Default::default();
         true
     }
 
@@ -134,14 +130,12 @@ impl NonlinearProgram {
     }
 
     pub fn fits_lanes(&self) -> bool {
-        self.has_derivatives && (self.is_small || self.is_least_squares) && !self.reals.is_empty()
+        self.has_derivatives && self.is_small && !self.reals.is_empty()
     }
 
     /// The best derivatives for a dense search.
     pub fn order(&self) -> Order {
-        if self.is_least_squares {
-            Order::GaussNewton
-        } else if self.is_smooth && self.problem.derivatives(Order::Second).is_some() {
+        if self.is_smooth && self.problem.derivatives(Order::Second).is_some() {
             Order::Second
         } else {
             Order::First
@@ -165,7 +159,7 @@ impl NonlinearProgram {
             if !self.has_derivatives {
                 return pattern;
             }
-            let Derivatives { jacobian, hessian, linear_variables, .. } = self.derivatives();
+            let Derivatives { jacobian, hessian, .. } = self.derivatives();
             let axis =
                 |variable: u32| Some(self.reals.binary_search(&(variable as usize)).ok()? as u32);
             for row in 0..jacobian.ends.len() {
@@ -177,9 +171,6 @@ impl NonlinearProgram {
             pattern
                 .hessian
                 .extend(pairs.filter_map(|(&[a, b], at)| Some([axis(a)?, axis(b)?, at])));
-            pattern
-                .is_linear
-                .extend(self.reals.iter().filter_map(|&real| linear_variables.get(real)));
             pattern
         })
     }
@@ -227,6 +218,26 @@ impl NonlinearProgram {
             );
             if is_possible { implied } else { own }
         })
+    }
+
+    /// Whether any local optimum is the best one for its assignment.
+    pub fn is_convex(&self) -> bool {
+        *self.convexity[0]
+            .get_or_init(|| self.is_convex_in(|own| self.problem.space().grid(own).is_none()))
+    }
+
+    pub fn has_convex_relaxations(&self) -> bool {
+        self.is_linear || *self.convexity[1].get_or_init(|| self.is_convex_in(|_| true))
+    }
+
+    fn is_convex_in(&self, moves: impl Fn(usize) -> bool) -> bool {
+        let Self { problem, .. } = self;
+        let Some(analysis) = problem.analysis().filter(|_| self.has_derivatives && self.is_smooth)
+        else {
+            return false;
+        };
+        let own: Vec<_> = (0..self.bounds.len()).map(|each| self.own_bounds(each)).collect();
+        analysis.is_convex(&problem.parameters, &own, moves, problem.inequalities().len())
     }
 
     fn own_bounds(&self, variable: usize) -> Interval {

@@ -57,7 +57,7 @@ impl Epoch {
             best_on_equalities: Rank::WORST,
             is_confirmed: false,
             is_sharp: false,
-            basin_check_balance: -BASIN_CHECK_DEBT * size as f64,
+            basin_check_balance: 0.0,
             basin_checks_agreeing: 0,
             is_in_one_basin: false,
             mark: (0, Rank::WORST),
@@ -136,11 +136,6 @@ impl Epoch {
         let is_news = best.clearly_beats(record, scale);
         if (!is_news || self.is_sharp) && is_confirmed && is_within(KNOWN_SPREAD) {
             return review(self.mark, Some("it is closing in on nothing new"));
-        }
-        let has_arrived =
-            best.lead_over(median) <= ARRIVED_ROUNDINGS * median.rounding(LEAST_NEW_GAIN * scale);
-        if is_confirmed && best.beats(first) && has_arrived && is_within(ARRIVED_SPREAD) {
-            return review(self.mark, Some("it has reached the end of a local search"));
         }
 
         let gain = median.lead_over(self.mark.1);

@@ -6,13 +6,12 @@ use epsade_breeding::Feedback;
 use epsade_kernels::random::stream_seed;
 use serde::{Deserialize, Serialize};
 
-use super::super::allowance::Allowance;
 use super::super::chance::{chance, index_below};
 use super::super::decisions::{described, log};
 use super::super::evidence::Resolution;
 use super::super::rank::Rank;
 use super::super::search::{Outcome, Search};
-use super::super::searches::{Proposal, SearchRole};
+use super::super::searches::{EvolveRole, Proposal, SearchRole};
 use super::super::starts::Start;
 use super::super::stopping::Age;
 use super::super::structure::Structure;
@@ -35,7 +34,8 @@ pub struct Evolution {
     record: Rank,
     /// The member from which the population was last refined.
     refined_from: Option<Rank>,
-    repairs: Allowance,
+    /// The evaluations that repairs may spend.
+    pub repair_balance: f64,
     /// The generation that is open, where the engine does not breed.
     pub open_generation: Option<ScalarGeneration>,
 }
@@ -50,7 +50,7 @@ impl Evolution {
             restarts: 0,
             record: Rank::WORST,
             refined_from: None,
-            repairs: Allowance { balance: 0.0, rate: FIRST_REPAIR_RATE },
+            repair_balance: 0.0,
             open_generation: None,
         }
     }
@@ -121,8 +121,8 @@ impl Evolution {
         self.is_mostly_infeasible =
             2.0 * feedback.violations.feasible < self.epoch.eade.size as f64;
         if self.is_mostly_infeasible {
-            self.repairs.balance += self.repairs.rate * spent;
-        } else if !self.epoch.is_relaxing() {
+            self.repair_balance += REPAIR_RATE * spent;
+        } else if !self.epoch.is_relaxing() && Structure::of(context.setup).effort.unseen.is_some() {
             self.epoch.basin_check_balance += BASIN_CHECK_RATE * spent;
         }
         let is_due = self.epoch.eade.generation.is_multiple_of(REVIEW_EVERY);
@@ -168,12 +168,13 @@ impl Evolution {
             has_own_scales: chance(context.rng, OWN_SCALES_CHANCE),
             is_near_optimum: rank.is_feasible(),
         };
-        Some((SearchRole::Refine, from_member(context, start, Purpose::Polish)))
+        Some((SearchRole::Evolve(EvolveRole::Refine), from_member(context, start, Purpose::Polish)))
     }
 
     pub fn check_basin(&self, context: &mut Context, accuracy: f64) -> Option<Proposal> {
         let slot = self.epoch.member_to_check(&context.members)?;
-        let role = SearchRole::CheckBasin(context.members.score(slot).objective);
+        let role =
+            SearchRole::Evolve(EvolveRole::CheckBasin(context.members.score(slot).objective));
         let genes = context.members.genes(slot).collect();
         let start = Start { genes, has_own_scales: false, is_near_optimum: true };
         // Members gain from a band that searches may have to do without.
@@ -187,7 +188,7 @@ impl Evolution {
     /// Takahama and Sakai's gradient-based mutation: Newton steps take a rand/1 child to the constraints.
     pub fn repair(&self, context: &mut Context) -> Option<Proposal> {
         let structure = Structure::of(context.setup);
-        let is_due = self.is_mostly_infeasible && self.repairs.balance > 0.0;
+        let is_due = self.is_mostly_infeasible && self.repair_balance > 0.0;
         if !(is_due && structure.program.suits_dense_steps) {
             return None;
         }
@@ -200,38 +201,31 @@ impl Evolution {
         };
         let start = Start::at((0..bounds.len()).map(gene).collect(), false);
         Some((
-            SearchRole::Repair(parent),
+            SearchRole::Evolve(EvolveRole::Repair(parent)),
             start.dense(structure, Purpose::Repair, HessianKind::Bfgs),
         ))
-    }
-
-    pub fn charge_repair(&mut self, cost: f64) {
-        self.repairs.balance -= cost;
     }
 
     /// Takes the end of a search that it has proposed.
     pub fn observe(
         &mut self,
         context: &mut Context,
-        role: SearchRole,
+        role: EvolveRole,
         outcome: &Outcome,
         resolution: Resolution,
     ) {
         let score = outcome.point.score(&Structure::of(context.setup).program);
         let found = Rank::from(score);
-        if let SearchRole::Repair(slot) = role {
-            let wins = score.beats_within(context.members.score(slot), self.epoch.eade.epsilon);
-            if wins {
+        if let EvolveRole::Repair(slot) = role {
+            if score.beats_within(context.members.score(slot), self.epoch.eade.epsilon) {
                 context.members.set(slot, &outcome.point.genes, score);
             }
-            return self
-                .repairs
-                .adapt(if wins { REPAIR_REWARD } else { REPAIR_DECAY }, REPAIR_RATES);
+            return;
         }
         if outcome.band_gain.is_some() && found.beats(self.epoch.best_on_equalities) {
             self.epoch.best_on_equalities = found;
         }
-        if let SearchRole::CheckBasin(start) = role {
+        if let EvolveRole::CheckBasin(start) = role {
             self.epoch.absorb_basin_check(start, found, outcome);
             let reason = self.epoch.is_in_one_basin.then_some("its members lie in one basin");
             self.end_epoch_if(context, reason);
@@ -244,9 +238,5 @@ impl Evolution {
 /// Beyond small problems, one dense search from a poor member can cost as much as hundreds of sparse ones.
 fn from_member(context: &mut Context, start: Start, purpose: Purpose) -> Search {
     let structure = Structure::of(context.setup);
-    start.search(
-        context,
-        purpose,
-        f64::from(!structure.program.is_small && structure.program.is_smooth),
-    )
+    start.search(context, purpose, !structure.program.is_small && structure.program.is_smooth)
 }

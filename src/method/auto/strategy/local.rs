@@ -37,7 +37,7 @@ impl Local {
         }
         let start = starts::given(context.setup);
         let search = match can_search {
-            true => start.search(context, Purpose::Polish, 0.0),
+            true => start.search(context, Purpose::Polish, false),
             false => Search::Batch(Point { genes: start.genes, values: Vec::new() }),
         };
         Some((SearchRole::Local, search))

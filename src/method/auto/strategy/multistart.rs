@@ -1,15 +1,11 @@
-//! Multistart: local searches from random points, first as a survey and later beside the evolution.
-//! Those from near the best point are monotonic basin hopping.
+//! Multistart: the searches of a survey, from random points.
 
 use serde::{Deserialize, Serialize};
 
-use super::super::chance::chance;
-use super::super::incumbent;
 use super::super::search::{Point, Search};
-use super::super::searches::{Proposal, Running, SearchRole};
+use super::super::searches::{Proposal, Running, SearchRole, SurveyRole};
 use super::super::starts::{self, Start};
 use super::super::structure::Structure;
-use super::super::tuning::starts::OWN_SCALES_CHANCE;
 use super::super::tuning::survey::{DESCENTS_PER_SEARCH, MOST_QUEUED, SIDE_BY_SIDE};
 use super::super::tuning::work::{INTERIOR_STEP_BASE, INTERIOR_STEP_PER_NUMBER, INTERIOR_STEPS};
 use super::survey::Survey;
@@ -41,14 +37,13 @@ impl Multistart {
                 let start = self.random_start(context).genes;
                 self.survey.push_descent(&start, &mut points.genes);
             }
-            return Some((SearchRole::Descents, Search::Batch(points)));
+            return Some((SearchRole::Survey(SurveyRole::Descents), Search::Batch(points)));
         }
         let numbers = context.setup.bounds.len() + context.setup.problem.value_count();
         let step_work = INTERIOR_STEP_BASE + INTERIOR_STEP_PER_NUMBER * numbers;
         let expected_cost = INTERIOR_STEPS as f64 + structure.worth(INTERIOR_STEPS * step_work);
-        let is_interior = !structure.program.is_least_squares
-            && (!structure.program.is_small
-                || (structure.program.is_smooth && self.survey.prefers_interior(expected_cost)));
+        let is_interior = !structure.program.is_small
+            || (structure.program.is_smooth && self.survey.prefers_interior(expected_cost));
         let most = match (is_interior, structure.program.has_derivatives) {
             (true, _) => 1,
             // The first go alone, so that a run that is cut short has finished some.
@@ -57,7 +52,8 @@ impl Multistart {
             (false, true) => SIDE_BY_SIDE,
         };
         let is_dense = |running: &Running| {
-            running.role == SearchRole::Survey && matches!(running.search, Search::Sqp(_))
+            running.role == SearchRole::Survey(SurveyRole::Start)
+                && matches!(running.search, Search::Sqp(_))
         };
         let has_room = (under_way.len() as u32)
             < most.min(before_descents.unwrap_or(self.survey.wanted))
@@ -65,33 +61,16 @@ impl Multistart {
         has_room.then(|| {
             let doubtful = self.survey.doubtful_starts.pop().map(|genes| Start::at(genes, false));
             let start = doubtful.unwrap_or_else(|| self.random_start(context));
-            let mut search = start.search(context, Purpose::Polish, f64::from(is_interior));
+            let mut search = start.search(context, Purpose::Polish, is_interior);
             if let Search::Sqp(search) = &mut search {
                 self.survey.tell_of_optima(structure, search);
             }
-            (SearchRole::Survey, search)
+            (SearchRole::Survey(SurveyRole::Start), search)
         })
-    }
-
-    /// With the best point's assignment, if that is to be held.
-    pub fn explore(&mut self, context: &mut Context, holds_discrete: bool) -> (SearchRole, Start) {
-        let mut start = self.random_start(context);
-        if holds_discrete {
-            let best = incumbent::point(context.record).genes;
-            for &(variable, _) in &context.setup.problem.space().grids {
-                start.genes[variable] = best[variable];
-            }
-        }
-        (SearchRole::Explore, start)
-    }
-
-    pub fn hop(context: &mut Context) -> (SearchRole, Start) {
-        let genes = starts::near_the_best(context);
-        (SearchRole::Hop, Start::at(genes, chance(context.rng, OWN_SCALES_CHANCE)))
     }
 
     fn random_start(&mut self, context: &mut Context) -> Start {
         self.starts += 1;
-        starts::anywhere(context, self.starts - 1)
+        starts::anywhere(context, self.starts - 1).with_best_assignment(context)
     }
 }

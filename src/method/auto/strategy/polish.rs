@@ -6,7 +6,7 @@ use super::super::evidence::Resolution;
 use super::super::incumbent;
 use super::super::rank::Rank;
 use super::super::search::{NonlinearProgram, Outcome, Point};
-use super::super::searches::{Proposal, SearchRole};
+use super::super::searches::{FinishRole, Proposal, SearchRole};
 use super::super::starts::Start;
 use super::super::structure::Structure;
 use super::super::tuning::comparison::MOST_DOUBT;
@@ -90,7 +90,10 @@ impl Polish {
             genes[variable] =
                 shifted.clamp(setup.bounds[variable].lower, setup.bounds[variable].upper) + 0.0;
         }
-        Some((SearchRole::Land, start(genes).search(context, Purpose::Polish, 0.0)))
+        Some((
+            SearchRole::Finish(FinishRole::Land),
+            start(genes).search(context, Purpose::Polish, false),
+        ))
     }
 
     pub fn next_round(&mut self, context: &mut Context) -> Option<Proposal> {
@@ -110,9 +113,9 @@ impl Polish {
             // One kind of curvature may go on where another has stalled.
             by_bfgs(start, Purpose::Polish)
         } else {
-            start.search(context, Purpose::Polish, 0.0)
+            start.search(context, Purpose::Polish, false)
         };
-        Some((SearchRole::Polish, search))
+        Some((SearchRole::Finish(FinishRole::Polish), search))
     }
 
     /// `before` was the point to beat when the round began.
@@ -123,9 +126,7 @@ impl Polish {
         let now = incumbent::rank(context.record);
         let has_gained = now.lead_over(before) > now.rounding(LEAST_GAIN * now.objective.abs());
         self.rounds += 1;
-        let least_rounds = 1 + u32::from(Structure::of(context.setup).program.is_least_squares);
-        self.is_settled =
-            self.rounds == MOST_ROUNDS || (!has_gained && self.rounds >= least_rounds);
+        self.is_settled = self.rounds == MOST_ROUNDS || !has_gained;
     }
 
     /// Whether the searches ran out while each still gained.
@@ -146,7 +147,7 @@ impl Polish {
                 .is_none_or(|last| best.clearly_beats(last, best.objective.abs()));
         is_due.then(|| {
             let start = start(context.record.tally.best.genes.clone());
-            (SearchRole::Project, start.search(context, Purpose::Polish, 0.0))
+            (SearchRole::Finish(FinishRole::Project), start.search(context, Purpose::Polish, false))
         })
     }
 

@@ -9,7 +9,7 @@ use epsade_search::tuning::NOISE_FACTOR;
 use serde::{Deserialize, Serialize};
 
 use super::super::search::{Noise, NonlinearProgram, Outcome, Point, Search};
-use super::super::searches::{Proposal, SearchRole};
+use super::super::searches::{FinishRole, Proposal, SearchRole};
 use super::super::starts::{self, Start};
 use super::super::structure::Structure;
 use super::super::tuning::poll::*;
@@ -89,7 +89,7 @@ impl Poll {
                 points.genes[position] = side;
             }
         }
-        Some((SearchRole::Poll, Search::Batch(points)))
+        Some((SearchRole::Finish(FinishRole::Poll), Search::Batch(points)))
     }
 
     fn choose_steps(&mut self, structure: &Structure, start: &[f64], noise: &Noise) {
@@ -216,7 +216,7 @@ impl Poll {
                 own[1] = axis.scale.unwrap_or(own[1]);
             }
         }
-        (SearchRole::Rescale, search)
+        (SearchRole::Finish(FinishRole::Rescale), search)
     }
 
     pub fn observe_rescaled(&mut self, context: &Context, outcome: &Outcome) {

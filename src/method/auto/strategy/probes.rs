@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::super::evidence::Resolution;
 use super::super::incumbent;
 use super::super::search::{Noise, Point, Search, noise};
-use super::super::searches::{Proposal, SearchRole};
+use super::super::searches::{FinishRole, Proposal, SearchRole};
 use super::super::starts;
 use super::super::structure::Structure;
 use super::super::tuning::noise::{CLOSE_SPACING, SPACINGS};
@@ -71,7 +71,7 @@ impl Probes {
                 * self.doubted_level.map_or_else(|| SPACINGS[self.spacing], |_| CLOSE_SPACING);
             push_along_line(structure, &from, distance, &mut line.genes);
         }
-        Some((SearchRole::MeasureNoise, Search::Batch(line)))
+        Some((SearchRole::Finish(FinishRole::MeasureNoise), Search::Batch(line)))
     }
 
     pub fn observe_noise(&mut self, count: usize, line: &Point) {
@@ -135,7 +135,7 @@ impl Probes {
                 points.genes[position] = nearer + 0.0;
             }
         }
-        Some((SearchRole::Probe, Search::Batch(points)))
+        Some((SearchRole::Finish(FinishRole::Probe), Search::Batch(points)))
     }
 
     /// At a pole, even a logarithm's, each tenth of the way gains as much as the one before.

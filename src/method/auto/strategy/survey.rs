@@ -6,7 +6,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::super::decisions::log;
-use super::super::incumbent;
 use super::super::search::{DenseSearch, Outcome, Point};
 use super::super::stopping::Census;
 use super::super::structure::Structure;
@@ -90,16 +89,20 @@ impl Survey {
         let needed = |optima: usize| {
             (0.5 + (0.25 + (optima * (optima + 1)) as f64 / unseen).sqrt()).ceil() as u32
         };
-        // A fit has poor optima wherever its curve misses the data. If most searches avoid them,
-        // they say nothing of better ones.
-        let others = self.searches() - self.at_the_best();
-        if structure.program.is_least_squares && others < self.at_the_best().min(needed(1)) {
-            return Some((needed(1) + others).min(needed(self.optima.len())));
-        }
         (self.optima.len() <= MOST_OPTIMA).then(|| needed(self.optima.len().max(1)))
     }
 
+    /// Whether the problem has but one optimum, and the searches bear that out so far.
+    fn is_proof(&self, structure: &Structure) -> bool {
+        matches!(self.optima[..], [] | [Optimum { is_converged: true, .. }])
+            && structure.program.is_convex()
+    }
+
     fn count_wanted(&mut self, structure: &Structure) {
+        if self.is_proof(structure) {
+            self.wanted = CONVEX_SEARCHES.saturating_sub(self.searches());
+            return;
+        }
         let sufficient = self.searches_to_suffice(structure);
         let suffices = sufficient.is_some();
         let (needed, confirming) = match sufficient {
@@ -172,6 +175,7 @@ impl Survey {
                 .descents
                 .filter(|_| self.optima.len() == 1)
                 .map_or(0, |[count, _]| count),
+            is_proof: self.is_proof(structure),
             suffices: self.searches_to_suffice(structure).is_some(),
         })
     }
@@ -215,10 +219,8 @@ impl Survey {
         self.count_wanted(structure);
     }
 
-    /// Follows another strategy's search from the best point, or its bettering that.
-    pub fn observe_best(&mut self, context: &Context) {
-        let best = incumbent::point(context.record);
-        self.has_missed_a_better_point |= !self.accounts_for(Structure::of(context.setup), &best);
+    pub fn observe_best(&mut self, structure: &Structure, best: &Point) {
+        self.has_missed_a_better_point |= !self.accounts_for(structure, best);
     }
 
     pub fn observe(&mut self, structure: &Structure, outcome: &Outcome, is_interior: bool) {
@@ -274,8 +276,10 @@ impl Survey {
             "there is no local search"
         } else if structure.effort.unseen.is_none() {
             "this effort wants more evidence"
-        } else if structure.program.has_jumps || structure.is_discrete {
+        } else if structure.program.has_jumps {
             "a search says little of what lies beyond a jump"
+        } else if structure.is_discrete && self.optima.len() > 1 {
+            "the best assignment has several optima, and so may the others"
         } else if context.setup.request.target.is_some() {
             "only the target ends this run"
         } else if self.has_missed_a_better_point {

@@ -183,7 +183,8 @@ impl DataFile {
         (0..first.len()).filter(|&place| is_text(&first.cell(place))).find_map(|place| {
             let mut seen = BTreeSet::new();
             let new = |row: CsvRow| {
-                Some(row.cell(place).into_owned()).filter(|own| !own.is_empty() && seen.insert(own.clone()))
+                Some(row.cell(place).into_owned())
+                    .filter(|own| !own.is_empty() && seen.insert(own.clone()))
             };
             rows().map(new).collect()
         })

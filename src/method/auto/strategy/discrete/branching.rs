@@ -3,27 +3,25 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::implicit_enumeration::ImplicitEnumeration;
 use super::neighbourhood::{self, KINDS};
 use super::tree::{Dive, Pseudocosts, Tree};
 use crate::method::Context;
-use crate::method::auto::chance::{chance, index_below, one_of};
+use crate::method::auto::chance::{index_below, one_of};
 use crate::method::auto::decisions::log;
 use crate::method::auto::evidence::Evidence;
 use crate::method::auto::incumbent;
-use crate::method::auto::search::interior::Interior;
+use crate::method::auto::search::interior::{Interior, InteriorEnding};
 use crate::method::auto::search::{NonlinearProgram, Tools};
 use crate::method::auto::starts;
 use crate::method::auto::structure::Structure;
 use crate::method::auto::tuning::branching::*;
-use crate::method::auto::tuning::comparison::CUTOFF_GAP;
+use crate::method::auto::tuning::comparison::MOST_DOUBT;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Branching {
     whole: Option<Tree>,
-    /// It follows the first whole tree, unless that is a proof.
-    enumeration: Option<ImplicitEnumeration>,
-    is_enumerating: bool,
+    /// Whether that tree has come upon an assignment as good as the best.
+    has_met_the_best: bool,
     /// With the kind of its neighbourhood, unless it is a dive.
     short: Option<(Tree, Option<usize>)>,
     /// How many more nodes the short trees may take than they have.
@@ -35,23 +33,11 @@ pub struct Branching {
     starts: u32,
 }
 
-/// The objective that a node must be able to beat.
-fn cutoff(context: &Context) -> f64 {
-    let best = incumbent::rank(context.record);
-    if best.violation == 0.0 {
-        best.objective - CUTOFF_GAP * best.objective.abs()
-    } else {
-        f64::INFINITY
-    }
-}
-
 impl Branching {
     pub fn new(program: &NonlinearProgram) -> Self {
         let variables = program.bounds.len();
-        let may_enumerate = !program.is_linear && variables <= enumeration::MOST_VARIABLES;
         Self {
-            enumeration: may_enumerate.then(|| ImplicitEnumeration::new(program.implied_bounds())),
-            is_enumerating: false,
+            has_met_the_best: false,
             whole: None,
             short: None,
             short_balance: 0.0,
@@ -68,20 +54,9 @@ impl Branching {
         tools: &mut Tools,
         evidence: &mut Evidence,
     ) -> Option<Interior> {
-        let setup = context.setup;
-        let cutoff = cutoff(context);
         for _ in 0..MOST_EMPTY_TREES {
-            self.enumeration.take_if(|enumeration| enumeration.is_over());
-            self.is_enumerating = self.enumeration.is_some() && evidence.trees > 0;
-            if let Some(enumeration) = self.enumeration.as_mut().filter(|_| self.is_enumerating) {
-                let mut best = incumbent::point(context.record).genes;
-                setup.problem.space().snap(&mut best);
-                match enumeration.next_search(tools, &best, cutoff) {
-                    None => continue,
-                    search => return search,
-                }
-            }
             self.is_short_under_way = self.short_balance >= 0.0;
+            let cutoff = self.cutoff(context);
             let search = if self.is_short_under_way {
                 self.short_balance -= 1.0;
                 self.next_of_short(context, tools, cutoff)
@@ -89,20 +64,9 @@ impl Branching {
                 self.short_balance += SHORT_NODES;
                 let mut tree = self.whole.take().unwrap_or_else(|| self.new_tree(context, None));
                 let search = tree.next_search(tools, &mut self.costs, cutoff);
-                if search.is_some() {
-                    self.whole = Some(tree);
-                } else if tree.failures
-                    <= tree.nodes
-                        / if Structure::of(setup).program.is_linear {
-                            u32::MAX
-                        } else {
-                            NODES_PER_FAILURE
-                        }
-                {
-                    log(context, || {
-                        format!("a tree over the whole box ends after {} nodes", tree.nodes)
-                    });
-                    evidence.count_tree(tree.nodes.max(LEAST_NODES));
+                match search {
+                    Some(_) => self.whole = Some(tree),
+                    None => self.count(context, &tree, evidence),
                 }
                 search
             };
@@ -111,6 +75,30 @@ impl Branching {
             }
         }
         None
+    }
+
+    /// A relaxation that is not convex may cut off anything. Such a tree shows its worth by finding the
+    /// best point again, so until then it keeps the nodes that only equal that.
+    fn cutoff(&self, context: &Context) -> f64 {
+        let cutoff = incumbent::cutoff(context.record);
+        let is_trusted = self.is_short_under_way
+            || self.has_met_the_best
+            || Structure::of(context.setup).program.has_convex_relaxations();
+        let margin = MOST_DOUBT * incumbent::rank(context.record).objective.abs();
+        if is_trusted { cutoff } else { cutoff + margin.max(f64::MIN_POSITIVE) }
+    }
+
+    fn count(&mut self, context: &Context, tree: &Tree, evidence: &mut Evidence) {
+        log(context, || format!("a tree over the whole box ends after {} nodes", tree.nodes));
+        let is_convex = Structure::of(context.setup).program.has_convex_relaxations();
+        let has_met_the_best = std::mem::take(&mut self.has_met_the_best);
+        if is_convex && tree.failures == 0 {
+            evidence.proving_trees += 1;
+        }
+        match tree.failures <= tree.nodes / NODES_PER_FAILURE && (is_convex || has_met_the_best) {
+            true => evidence.count_tree(tree.nodes.max(LEAST_NODES)),
+            false => evidence.missing_trees += 1,
+        }
     }
 
     fn new_tree(&mut self, context: &mut Context, dive: Option<Dive>) -> Tree {
@@ -138,13 +126,7 @@ impl Branching {
         if search.is_some() {
             self.short = Some((tree, kind));
         } else if let Some(kind) = kind {
-            let factor = if is_over {
-                SHRINKING
-            } else if tree.nodes < TINY_TREE_NODES {
-                GROWTH_IF_TINY
-            } else {
-                GROWTH
-            };
+            let factor = if is_over { SHRINKING } else { GROWTH };
             self.shares[kind] = (factor * self.shares[kind]).clamp(FREE_SHARES[0], FREE_SHARES[1]);
         }
         search
@@ -152,7 +134,7 @@ impl Branching {
 
     fn new_short(&mut self, context: &mut Context, cutoff: f64) -> (Tree, Option<usize>) {
         let setup = context.setup;
-        if cutoff.is_infinite() || chance(context.rng, DIVE_CHANCE) {
+        if cutoff.is_infinite() {
             let dive = Dive {
                 share: one_of(context.rng, &DIVE_SHARES),
                 threshold: one_of(context.rng, &DIVE_THRESHOLDS),
@@ -170,19 +152,24 @@ impl Branching {
             kind,
             self.shares[kind],
         );
-        let start =
-            if chance(context.rng, FROM_BEST_CHANCE) { best } else { self.random_start(context) };
-        (Tree::new(bounds, start, None), Some(kind))
+        (Tree::new(bounds, best, None), Some(kind))
     }
 
     pub fn observe(&mut self, context: &mut Context, tools: &mut Tools, search: &Interior) {
-        let cutoff = cutoff(context);
+        let is_leaf = search.ending == InteriorEnding::Solved && !search.is_relaxed();
+        let [objective, gap] = search.objective();
+        self.has_met_the_best |=
+            is_leaf && !self.is_short_under_way && objective - gap <= self.cutoff(context);
+        let cutoff = self.cutoff(context);
         let tree = if self.is_short_under_way {
             self.short.as_mut().map(|short| &mut short.0)
         } else {
             self.whole.as_mut()
         };
-        if let Some(tree) = tree.filter(|_| !self.is_enumerating) {
+        if let Some(tree) = tree {
+            // A leaf that beats the best point has not become it, as where it misses its constraints by rounding.
+            tree.failures +=
+                u32::from(is_leaf && objective + gap < incumbent::cutoff(context.record));
             tree.absorb(tools, context.rng, &mut self.costs, search, cutoff);
         }
     }

@@ -1,13 +1,15 @@
 //! What `auto` does about discrete variables.
 
+mod assignments;
+mod boxes;
 mod branching;
 mod digest;
 mod enumeration;
-mod implicit_enumeration;
 mod moves;
 mod neighbourhood;
 mod tree;
 
+pub use assignments::Assignments;
 pub use branching::Branching;
 pub use digest::digest;
 pub use enumeration::Enumeration;

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::method::auto::chance::{chance, index_below};
 use crate::method::auto::search::NonlinearProgram;
-use crate::method::auto::tuning::branching::{REVISIT_CHANCE, WALK_STEPS};
+use crate::method::auto::tuning::branching::WALK_STEPS;
 use crate::problem::analysis::Interval;
 
 pub const KINDS: usize = 3;
@@ -65,9 +65,8 @@ fn linked_variables(
         }
         if wanted == 0 {
             break;
-        } else if chance(rng, REVISIT_CHANCE) {
-            queue.push_back(variable);
         }
+        queue.push_back(variable);
     }
     is_linked
 }

@@ -1,5 +1,5 @@
 //! Branch and bound over a box. A node's bound comes from a local search of its relaxation, so on a
-//! problem that is not convex a finished tree is evidence, not proof.
+//! problem that is not convex a finished tree may have missed the best.
 
 use epsade_evaluation::grid::Grid;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -59,8 +59,6 @@ struct TreeNode {
     objective: Option<f64>,
     gap: f64,
     branch: Option<Branch>,
-    /// Whether it only repeats its parent with the discrete variables held.
-    is_leaf: bool,
 }
 
 impl TreeNode {
@@ -178,10 +176,9 @@ impl Tree {
                     self.root.clone_from(&self.bounds);
                 }
                 self.nodes += 1;
-                let first_mu = if self.node.is_leaf { LEAF_MU } else { NODE_MU };
                 return Some(Interior::new(
                     program,
-                    InteriorTask { first_mu, cutoff },
+                    InteriorTask { first_mu: NODE_MU, cutoff },
                     &self.x,
                     self.bounds.clone(),
                 ));
@@ -222,7 +219,6 @@ impl Tree {
             objective: Some(objective),
             gap,
             branch: None,
-            is_leaf: false,
         };
         let mut fractions = self.fractions(tools.program);
         let is_whole = |fraction: f64| fraction.min(1.0 - fraction) < INTEGRALITY;
@@ -308,7 +304,7 @@ impl Tree {
                 Interval::point(if is_up { range.lower } else { range.upper }),
             ));
         }
-        self.open.push(TreeNode { is_leaf: true, ..leaf });
+        self.open.push(leaf);
     }
 
     /// Rounds one variable after another, the other way where the constraints forbid the first.

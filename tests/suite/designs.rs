@@ -1,0 +1,194 @@
+//! Design studies: catalogues, what holds a design, and its report.
+
+use epsade::{Method, Model, Problem, Solver, Stop, Variable};
+
+use crate::support::{Folder, json_lines};
+
+const SECTIONS: &str =
+    "section,area,inertia\nIPE 100,10.3,171\nIPE 120,13.2,318\nIPE 140,16.4,541\n";
+const BEAM: &str = "
+minimize = 'area[k] + plate'
+constraints = { strong = 'inertia[k] + 20 * plate >= load', stiff = '100 / inertia[k] <= 20' }
+variables = { k = { bounds = [1, 3], integer = true }, plate = [0, 4] }
+[parameters]
+load = 330
+noise = 0
+area = { file = 'sections.csv', column = 'area' }
+inertia = { file = 'sections.csv', column = 'inertia' }
+";
+
+fn beams() -> Folder {
+    let folder = Folder::new();
+    folder.write("sections.csv", SECTIONS);
+    folder.write("beam.toml", BEAM);
+    folder
+}
+
+fn with_lists(formula: &str) -> epsade::Result<Problem> {
+    Problem::parse(&format!(
+        "minimize = '{formula}'
+        variables = {{ k = {{ bounds = [1, 3], integer = true, size = 2 }}, x = [1, 3] }}
+        parameters = {{ a = [10, 20, 40], group = [3, 1, 1], m = [[1, 2, 3], [4, 5, 6], [7, 8, 9]], shift = 1 }}"
+    ))
+}
+
+#[test]
+fn integer_variables_choose_elements() {
+    for (formula, value) in [
+        ("a[k[1]]", 20.0),
+        ("m[k[1], 3]", 6.0),
+        ("m[1, k[2]]", 3.0),
+        ("m[k[2], k[1]]", 8.0),
+        ("a[group[k[1]]]", 10.0),
+        ("a[4 - k[2]] + a[max(k[1] - shift, 1)]", 20.0),
+        ("sum(i in 1..2, a[k[i]] * m[k[i], i])", 400.0),
+        ("sum(i in 1..3, m[k[1], i])", 15.0),
+        ("if(k[1] > 1, a[k[1] - 1], 0)", 10.0),
+    ] {
+        let found = with_lists(formula).unwrap().evaluate(&[[2.0], [3.0], [1.0]]).unwrap();
+        assert_eq!(found.objective[0], value, "{formula}");
+    }
+    let unguarded = with_lists("if(x > 0, a[k[2] + 1], 0)").unwrap();
+    assert!(unguarded.evaluate(&[[2.0], [3.0], [1.0]]).unwrap().objective[0].is_nan());
+}
+
+#[test]
+fn an_index_that_may_miss_its_list_is_refused() {
+    for (formula, cause) in [
+        ("a[x]", "only on integer variables"),
+        ("a[k[1] / 2]", "only on integer variables"),
+        ("a[k[1] + 1]", "runs from 2 to 4"),
+        ("m[k[1], 4]", "index 4 is out of range"),
+    ] {
+        let error = with_lists(formula).unwrap_err().to_string();
+        assert!(error.contains(cause), "{formula}: {error}");
+    }
+}
+
+#[test]
+fn published_methods_too_choose_from_a_models_catalogue() {
+    let model = Model::new("beam");
+    let k = model.variable("k", Variable::integer(0.0, 2.0));
+    model.minimize(k.choose([10.3, 13.2, 16.4]));
+    model.constraint("strong", k.choose([171, 318, 541]).ge(300.0));
+    let problem = model.build().unwrap();
+    for method in [Method::Auto, Method::Eade, Method::Dde, Method::Ade] {
+        let solution = Solver::new().method(method).max_evals(2000).solve(&problem).unwrap();
+        assert_eq!((solution.x[0], solution.objective), (1.0, Some(13.2)), "{method}");
+    }
+    model.constraint("short", k.choose([1.0, 2.0]).ge(0.0));
+    assert!(model.build().unwrap_err().to_string().contains("must stay from 0 to 1"));
+}
+
+#[test]
+fn a_result_names_its_row_and_holds_the_discrete_variables() {
+    let folder = beams();
+    let text = folder.ok("solve beam.toml");
+    let line = |name: &str| text.lines().position(|line| line.starts_with(name)).unwrap();
+    let cells = |name: &str| text.lines().nth(line(name)).unwrap();
+    assert!(cells("k ").ends_with("IPE 120") && cells("stiff").ends_with("inactive"), "{text}");
+    assert!(
+        line("strong") < line("stiff") && text.contains("each choice of the discrete"),
+        "{text}"
+    );
+    folder.ok("sweep beam.toml --grid load=100,500 --out rows.jsonl");
+    let rows = json_lines(&folder.read("rows.jsonl"));
+    assert_eq!([&rows[0]["remarks"], &rows[1]["remarks"]], ["k is IPE 100", "k is IPE 140"]);
+}
+
+#[test]
+fn few_choices_give_the_design_that_enumeration_does() {
+    let problem = Problem::load(beams().path("beam.toml")).unwrap();
+    for load in (0..200).map(|step| 150.0 + 2.3 * f64::from(step)) {
+        let cost = |(area, inertia): (f64, f64)| {
+            Some(((load - inertia) / 20.0).max(0.0)).filter(|&own| own <= 4.0).map(|own| area + own)
+        };
+        let rows = [(10.3, 171.0), (13.2, 318.0), (16.4, 541.0)];
+        let least = rows.into_iter().filter_map(cost).fold(f64::MAX, f64::min);
+        let solution = Solver::new().solve(&problem.with_parameter("load", load).unwrap()).unwrap();
+        assert_eq!(solution.stop, Stop::Converged);
+        assert!((solution.objective.unwrap() / least - 1.0).abs() < 1e-9, "{load}");
+    }
+}
+
+#[test]
+fn hundreds_of_inactive_constraints_are_counted() {
+    let folder = Folder::new();
+    folder.write(
+        "p.toml",
+        "minimize = 'x'\nvariables.x = [0, 999]\nconstraints.over = 'x >= i for i in 1..300'",
+    );
+    let text = folder.ok("solve p.toml");
+    assert!(text.contains("over[300]") && !text.contains("over[299]"), "{text}");
+    assert!(text.contains("299 inactive inequalities are not shown"), "{text}");
+}
+
+#[test]
+fn many_named_cases_are_drawn_against_the_column_that_explains_them() {
+    let folder = beams();
+    let rows = (1..=200).map(|case| format!("LC-{case},{},{}\n", case % 7, 150 + case * 37 % 401));
+    folder.write("loads.csv", rows.fold("case,noise,load\n".to_owned(), |all, row| all + &row));
+    folder.ok("sweep beam.toml --cases loads.csv --out rows.csv");
+    folder.ok("report rows.csv --out page.html");
+    let page = folder.read("page.html");
+    assert!(page.contains("best objective against load") && page.contains("k against load"));
+    assert!(page.contains("case LC-7, ") && page.contains("k is IPE 140"));
+    assert!(!page.contains("against case") && !page.contains("objective against noise"));
+}
+
+#[test]
+fn a_trade_off_is_drawn_against_what_was_achieved() {
+    let folder = Folder::new();
+    folder.copy("examples/can.toml");
+    folder.ok("sweep can.toml --grid tallest=1,2,3,4 --out rows.csv");
+    folder.ok("report rows.csv --out page.html");
+    let page = folder.read("page.html");
+    assert!(page.contains("the trade-off against the achieved value"));
+    assert_eq!(page.matches("; achieved 2.33508").count(), 2);
+}
+
+#[test]
+fn tiny_numbers_get_the_ticks_of_ordinary_ones() {
+    let ticks = |unit: &str| {
+        let folder = Folder::new();
+        folder.write(
+            "p.toml",
+            "minimize = 'e0 * (1 + x^2)'\nvariables.x = [0, 3]\nparameters.e0 = 1",
+        );
+        folder.ok(&format!("sweep p.toml --grid e0=1{unit}:9{unit}:5 --out rows.csv"));
+        folder.ok("report rows.csv --out page.html");
+        folder.read("page.html").split("</svg>").next().unwrap().matches("<text").count()
+    };
+    assert_eq!(ticks("e-19"), ticks(""));
+}
+
+#[test]
+fn merged_shards_give_the_whole_sweeps_page() {
+    let folder = Folder::new();
+    let reading = |row: u32| format!("{},{},{}\n", row / 3, row % 3, row % 3 * 2 + row * row % 17);
+    folder.write(
+        "plate.csv",
+        (0..270).map(reading).fold("well,x,y\n".to_owned(), |all, row| all + &row),
+    );
+    folder.write(
+        "line.toml",
+        "minimize = 'sum(i in 1..len(y), (a * x[i] - y[i])^2)'\nvariables.a = [0, 99]\n[parameters]
+        x = { file = 'plate.csv', column = 'x' }\ny = { file = 'plate.csv', column = 'y' }",
+    );
+    folder.ok("sweep line.toml --group well --out whole.csv");
+    for shard in 1..=2 {
+        folder.ok(&format!("sweep line.toml --group well --shard {shard}/2 --out part{shard}.csv"));
+    }
+    folder.ok("merge part2.csv part1.csv --out merged.csv");
+    let [whole, merged] = ["whole", "merged"].map(|name| {
+        folder.ok(&format!("report {name}.csv --out {name}.html"));
+        folder.read(&format!("{name}.html"))
+    });
+    assert!(whole.contains("The median fit") && whole == merged);
+}
+
+#[test]
+fn two_objectives_are_pointed_to_a_trade_off() {
+    let error = Problem::parse("minimize = ['x', '1 / x']\nvariables.x = [1, 2]").unwrap_err();
+    assert!(error.to_string().contains("for a trade-off"), "{error}");
+}
