@@ -2,10 +2,11 @@
 
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
+# What cannot be installed is only named: whoever needs it will fail, or be skipped.
 install_packages() {
-    command -v apt-get >/dev/null || { echo "please install: $*" >&2; exit 1; }
-    as_root apt-get update -qq
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y "$@" >/dev/null
+    command -v apt-get >/dev/null && as_root apt-get update -qq &&
+        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y "$@" >/dev/null ||
+        echo "could not install with apt: $*" >&2
 }
 
 missing=()
@@ -13,7 +14,6 @@ command -v gcc >/dev/null || missing+=(gcc libc6-dev)
 command -v pkg-config >/dev/null || missing+=(pkg-config)
 command -v valgrind >/dev/null || [ "$(uname)" != Linux ] || missing+=(valgrind)
 command -v strace >/dev/null || [ "$(uname)" != Linux ] || missing+=(strace)
-command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)
 PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 command -v cargo >/dev/null || missing+=(rustup)

@@ -103,7 +103,7 @@ impl Solver {
         }
         if is_fit(problem) {
             sweep.data.least_points = 1;
-            sweep = sweep.include(Include::Errors);
+            sweep = sweep.include(Include::Errors).include(Include::Goodness);
         }
 
         let mut table = RowTable::new(&[(problem.name(), problem.variables())], cases as u64);

@@ -2,7 +2,7 @@
 
 use epsade::{Method, Model, Problem, Solver, Stop, Variable};
 
-use crate::support::{Folder, json_lines};
+use crate::support::{Folder, json_lines, project};
 
 const SECTIONS: &str =
     "section,area,inertia\nIPE 100,10.3,171\nIPE 120,13.2,318\nIPE 140,16.4,541\n";
@@ -191,4 +191,12 @@ fn merged_shards_give_the_whole_sweeps_page() {
 fn two_objectives_are_pointed_to_a_trade_off() {
     let error = Problem::parse("minimize = ['x', '1 / x']\nvariables.x = [1, 2]").unwrap_err();
     assert!(error.to_string().contains("for a trade-off"), "{error}");
+}
+
+#[test]
+fn a_part_that_is_left_out_does_not_delay_the_stop() {
+    let beam = Problem::load(project("examples/beam.toml")).unwrap();
+    let solution = Solver::new().solve(&beam).unwrap();
+    assert_eq!((solution.objective, solution.x[2]), (Some(5380.0), 0.0));
+    assert!(solution.explanation().contains("convex") && solution.evaluations < 200);
 }

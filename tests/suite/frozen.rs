@@ -143,6 +143,31 @@ fn the_problems_and_checkpoints_of_revision_4_open_and_go_on() {
 }
 
 #[test]
+fn studies_of_catalogues_states_and_losses_open_and_go_on() {
+    let folder = samples_in("tests/formats/1-models");
+    let drug = "drug.toml --group subject --method eade --max-evals 3000";
+    folder.ok(&format!("sweep {drug} --shard 2/2 --out part-2.csv"));
+    folder.ok("merge part-1.csv part-2.csv --out parts.csv");
+    folder.ok(&format!("sweep {drug} --out whole.csv"));
+    assert_eq!(folder.read("parts.csv"), folder.read("whole.csv"));
+    folder.ok("report parts.csv --out parts.html");
+    folder.ok("report whole.csv --out whole.html");
+    assert_eq!(folder.read("parts.html"), folder.read("whole.html"));
+
+    for (file, words, held) in [
+        ("beams.jsonl", "beam.toml --grid moment=50,300", "k is IPE"),
+        ("counts.csv", "counts.toml --include errors,goodness --runs 2", "reduced_chi_squared"),
+    ] {
+        let whole = folder.read(file);
+        folder.write(file, &whole[..whole.len() - 20]);
+        folder.ok(&format!("sweep {words} --method eade --max-evals 3000 --out {file} --resume"));
+        assert!(folder.read(file) == whole && whole.contains(held), "{file}");
+    }
+    let resumed = folder.ok("solve beam.toml --set effort=thorough --checkpoint beam.checkpoint");
+    assert!(resumed.contains("5380"), "{resumed}");
+}
+
+#[test]
 fn stored_rows_merge_with_further_seeds() {
     let include = "--include definitions,multipliers,sensitivities,covariance";
     let fits = format!("line.toml --group well --method eade {include} --seed 2");
@@ -153,6 +178,11 @@ fn stored_rows_merge_with_further_seeds() {
         ("1-additions", "active.jsonl", "level.toml --grid most=2,9 --method eade --seed 2"),
         ("1-fits", "rows.csv", &fits),
         ("1-revision-3", "rows.csv", "--plan plan.toml --seed 2"),
+        (
+            "1-models",
+            "beams.jsonl",
+            "beam.toml --grid moment=50,300 --method eade --max-evals 3000 --seed 2",
+        ),
     ] {
         let folder = samples_in(&format!("tests/formats/{samples}"));
         folder.ok(&format!("sweep {words} --out more-{file}"));

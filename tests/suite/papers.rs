@@ -1,4 +1,4 @@
-//! The published figures that reproduce. `docs/methods.md` sets them beside ours.
+//! The published figures that reproduce. `papers/results.md` sets them beside ours.
 
 use std::ops::ControlFlow;
 

@@ -12,7 +12,7 @@ typedef struct epsade_batch epsade_batch_t;
 
 /** \brief
  *  A number for each case, under its name in a sweep's rows, such as "objective", "feasible",
- *  "x.rate" or "stderr.rate". A missing number is NaN. NULL if there is no such column.
+ *  "x.rate", "stderr.rate" or "r_squared". A missing number is NaN. NULL if there is no such column.
  */
 double const *
 epsade_batch_column (

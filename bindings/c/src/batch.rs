@@ -65,7 +65,7 @@ unsafe fn epsade_solve_many(
 }
 
 /// A number for each case, under its name in a sweep's rows, such as "objective", "feasible",
-/// "x.rate" or "stderr.rate". A missing number is NaN. NULL if there is no such column.
+/// "x.rate", "stderr.rate" or "r_squared". A missing number is NaN. NULL if there is no such column.
 #[ffi_export]
 fn epsade_batch_column(batch: Option<&BatchHandle>, name: Text<'_>) -> *const f64 {
     let column = batch.and_then(|batch| batch.solved.column(text(name, "name").ok()?));

@@ -1,32 +1,10 @@
 """The doors of a package that lies outside the checkout, and Pyomo's use of the command."""
 
-import os
-import pathlib
 import pickle
-import re
-import shutil
-import subprocess
-import sys
 
 import epsade
 import pyomo.environ as pyo
 import pytest
-
-ROOT = pathlib.Path(__file__).parents[3]
-MANUAL = "".join(page.read_text("utf-8") for page in sorted(ROOT.glob("docs/*.md")))
-EXAMPLES = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
-
-
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """The environment in which only the copy is found."""
-    folder = tmp_path_factory.mktemp("installed")
-    shutil.copytree(pathlib.Path(epsade.__file__).parent, folder / "epsade")
-    command = folder / "bin" / "epsade"
-    command.parent.mkdir()
-    command.write_text(f"#!{sys.executable}\nfrom epsade.__main__ import main\nmain()\n")
-    command.chmod(0o755)
-    return {"PYTHONPATH": str(folder), "PATH": f"{command.parent}{os.pathsep}{os.environ['PATH']}"}
 
 
 @pytest.fixture
@@ -38,21 +16,6 @@ def solver(installed, monkeypatch):
 
     Executable("epsade").rehash()
     return pyo.SolverFactory("asl:epsade")
-
-
-@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_the_manuals_examples_print_what_they_say(installed, example, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    run = subprocess.run(
-        [sys.executable, "-c", example],
-        env=os.environ | installed,
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert run.returncode == 0, run.stderr
-    for promised in re.findall(r"print\(.*  # (.*)", example):
-        assert promised in run.stdout.splitlines()
 
 
 def blend():

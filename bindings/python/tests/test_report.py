@@ -7,6 +7,10 @@ import shutil
 import subprocess
 
 import epsade
+import pytest
+
+BROWSERS = [*filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))]
+pytestmark = pytest.mark.skipif(not BROWSERS, reason="there is no Chromium")
 
 PROBE = """<script>
 const column = () => [...document.querySelector("tbody").rows].map(row => row.cells[3].textContent);
@@ -35,13 +39,10 @@ def test_tables_sort_and_marks_tell_their_values(tmp_path):
     page = tmp_path / "page.html"
     epsade.report(table, page)
     page.write_text(page.read_text("utf-8") + PROBE, "utf-8")
-    browser = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
-    )
     flags = ["--headless", "--no-sandbox", "--disable-gpu", f"--user-data-dir={tmp_path}/profile"]
     quiet = ["--disable-background-networking", "--window-size=1300,900", "--dump-dom"]
     shown = subprocess.run(
-        [browser, *flags, *quiet, page], capture_output=True, text=True, timeout=90
+        [BROWSERS[0], *flags, *quiet, page], capture_output=True, text=True, timeout=90
     )
     seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", shown.stdout)[1]))
     assert seen["orders"] == [["0.75", "3", "12", "-"], ["12", "3", "0.75", "-"]]

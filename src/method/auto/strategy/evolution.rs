@@ -122,7 +122,8 @@ impl Evolution {
             2.0 * feedback.violations.feasible < self.epoch.eade.size as f64;
         if self.is_mostly_infeasible {
             self.repair_balance += REPAIR_RATE * spent;
-        } else if !self.epoch.is_relaxing() && Structure::of(context.setup).effort.unseen.is_some() {
+        } else if !self.epoch.is_relaxing() && Structure::of(context.setup).effort.unseen.is_some()
+        {
             self.epoch.basin_check_balance += BASIN_CHECK_RATE * spent;
         }
         let is_due = self.epoch.eade.generation.is_multiple_of(REVIEW_EVERY);

@@ -231,7 +231,9 @@ impl Survey {
         } else if !outcome.is_feasible(&structure.program) {
             return self.failures += 1;
         }
-        let mut known = self.optima.iter_mut().filter(|_| outcome.has_moved);
+        // A start on a plateau says nothing, unless no plateau can lie above an optimum.
+        let is_telling = outcome.has_moved || structure.program.is_convex();
+        let mut known = self.optima.iter_mut().filter(|_| is_telling);
         match known.find(|optimum| optimum.is_at(structure, end, outcome.accuracy)) {
             Some(optimum) => {
                 optimum.searches += 1;
@@ -244,7 +246,7 @@ impl Survey {
                 number: self.optima.len() as u32,
                 point: end.clone(),
                 searches: 1,
-                is_converged: outcome.is_converged && outcome.has_moved,
+                is_converged: outcome.is_converged && is_telling,
                 accuracy: outcome.accuracy,
             }),
         }

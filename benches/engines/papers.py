@@ -1,4 +1,4 @@
-"""Runs every plan in papers/, and prints the published figures beside ours."""
+"""Runs every plan in papers/, and prints the tables of papers/results.md."""
 
 import csv
 

@@ -1,13 +1,20 @@
-"""What `auto` costs and finds with no target, on the 29 built-in problems that have a solution."""
+"""What `auto` costs and finds on the built-in problems, with no target and by CEC2006's rules."""
 
 import argparse
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 from statistics import geometric_mean, mean, median
 
-from common import EPSADE, ROOT, Record, json_lines, print_table, summarized
+from common import (
+    EPSADE,
+    ROOT,
+    Record,
+    epsade_json,
+    json_lines,
+    print_table,
+    seconds_of,
+    summarized,
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--other", help="the `epsade` command of another commit, to compare with")
@@ -30,20 +37,13 @@ def rows(command: list[str]) -> list[Record]:
         return json_lines("cat", out)
 
 
-def seconds(command: list[str]) -> float:
-    """Of the whole process. It writes no file, since the disk can take longer than the runs."""
-    started = time.perf_counter()
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-    return time.perf_counter() - started
-
-
 builds = {effort: [EPSADE, "--set", f"effort={effort}"] for effort in arguments.efforts}
 if arguments.other:
     builds["the other build"] = [arguments.other]
 times: dict[str, list[float]] = {label: [] for label in builds}
 for _ in range(arguments.rounds):
     # The builds take turns, problem by problem, so that they meet the same noise.
-    spent = [[seconds(sweep(name, *words)) for words in builds.values()] for name in NAMES]
+    spent = [[seconds_of(sweep(name, *words)) for words in builds.values()] for name in NAMES]
     for own, column in zip(times.values(), zip(*spent, strict=True), strict=True):
         own.append(geometric_mean(column))
 
@@ -65,3 +65,12 @@ def line(label: str) -> list[str]:
 
 headings = ["effort", "hits", "evaluations", "ms for a run", "speed against the last line"]
 print_table(headings, map(line, builds))
+
+rules = "--runs 25 --max-evals 500000 --target known"
+for problems in ("g01..g19 g21 g23 g24", "g22"):
+    groups = epsade_json(f"sweep {problems} {rules}")
+    hits = sum(round(25 * group["hit_rate"]) for group in groups)
+    cost = geometric_mean(group["expected_evaluations"] for group in groups)
+    print(
+        f"{problems}, with a target: {hits} of {25 * len(groups)} hit, {cost:.0f} evaluations each"
+    )

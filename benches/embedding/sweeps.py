@@ -1,13 +1,16 @@
-"""What limits long sweeps: the thread that gathers rows, memory, and uneven runs."""
+"""What limits long sweeps: the thread that gathers rows, memory, uneven runs and Dask."""
 
 import contextlib
+import resource
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 from statistics import median
 
+import epsade
 from common import EPSADE, json_lines, measure, print_table, summarized
+from distributed import Client, LocalCluster
 
 SHORT = "sweep g06 --method eade --max-evals 2000"
 
@@ -32,7 +35,24 @@ def rate(flags: str, rows: Path) -> float:
     return sum(row["evaluations"] for row in json_lines("cat", rows)) / seconds
 
 
-with tempfile.TemporaryDirectory() as folder:
+def through_dask(folder: str) -> list[str]:
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    grid = {"f0": "0.4:0.9:1000", "cr0": "0.5:1:1000"}
+    with cluster, Client(cluster) as client:
+        started = time.perf_counter()
+        plan = {"method": "eade", "grid": grid, "max_evals": 200}
+        epsade.sweep("g06", **plan, executor=client, out=f"{folder}/dask.csv")
+        seconds = time.perf_counter() - started
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return [
+        "1,000,000 runs through Dask, with the scheduler",
+        f"{megabytes:.0f} MB, {seconds:.0f} s",
+    ]
+
+
+def main(folder: str) -> None:
     out = f"--out {folder}/rows.csv --overwrite"
     shares = [gathering_share(out) for _ in range(3)]
     serial = median(shares) / 100
@@ -57,5 +77,9 @@ with tempfile.TemporaryDirectory() as folder:
     for name, flags in uneven.items():
         ratios = [rate(flags, path) / rate("--runs 256", path) for _ in range(3)]
         rows.append([f"{name}: speed against a uniform sweep", summarized(ratios)])
+    print_table(["what", "measured"], [*rows, through_dask(folder)])
 
-print_table(["what", "measured"], rows)
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(scratch)

@@ -92,7 +92,7 @@ def main(rounds: int, isas: list[str]) -> None:
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--rounds", type=int, default=5)
-parser.add_argument("--isa", nargs="+", default=["avx512", "avx2"])
+parser.add_argument("--isa", nargs="+", default=["auto"])
 parser.add_argument("--cost-of", help=argparse.SUPPRESS)
 arguments = parser.parse_args()
 if arguments.cost_of:

@@ -212,7 +212,9 @@ def speeds(rounds: int) -> None:
 
 def against_ceres(rounds: int, folder: str) -> None:
     flags = ["-O3", "-march=native", "-DNDEBUG", "-I/usr/include/eigen3"]
-    subprocess.check_call(["g++", *flags, ROOT / "benches/tiny_solver.cpp", "-o", f"{folder}/tiny"])
+    subprocess.check_call(
+        ["g++", *flags, ROOT / "benches/yardstick/tiny_solver.cpp", "-o", f"{folder}/tiny"]
+    )
     rows, ratios = [], []
     for batch in BATCHES[1:4]:
         _, guesses, y = batch.drawn()

@@ -12,12 +12,15 @@ import subprocess
 import time
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
+import epsade
 import numpy as np
 import tomllib
-from common import EPSADE, print_table
+from common import EPSADE, in_turns, microseconds, print_table, summarized
 
 SIZES = [(50, 3, "to 50"), (200, 4, "51 to 200"), (10**9, 8, "beyond 200")]
 
@@ -123,16 +126,49 @@ def with_ipopt(model: Model, seed: int) -> tuple[bool, bool]:
     return False, False
 
 
+def timed(folder: Path) -> dict[str, float]:
+    """The microseconds to load and solve each small model, if every seed hits and converges."""
+    times = {}
+    for path in sorted(folder.glob("*.toml")):
+        model = Model(path, tomllib.loads(path.read_text()), None)
+        if model.size != SIZES[0]:
+            continue
+        solve = partial(epsade.solve, path, threads=1, max_time=1)
+        spent, runs = microseconds(lambda solve=solve: [solve(seed=seed) for seed in (1, 2)], 2)
+        if all(run.stop == "converged" and run.feasible and model.is_hit(run.fun) for run in runs):
+            times[path.stem] = spent
+    return times
+
+
+def speed_against(other: Path, folder: Path, rounds: int) -> None:
+    ours, theirs = in_turns(__file__, [(str(folder), None), (str(folder), other)], rounds)
+    both = set.intersection(*map(set, ours + theirs))
+    speeds = [
+        geometric_mean(old[name] / new[name] for name in both)
+        for new, old in zip(ours, theirs, strict=True)
+    ]
+    print(f"speed on the {len(both)} small models that both solve: {summarized(speeds)}")
+
+
 SOLVERS = {"auto": with_auto, "scip": with_scip, "ipopt": with_ipopt}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--relative", type=float, help="a hit's margin, as a share of the best")
+    parser.add_argument("--other", type=Path, help="time this beside a checkout's Python module")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--work", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.work:
+        return print(json.dumps(timed(arguments.work)))
+    if not arguments.folder:
+        parser.error("name a folder of problem files")
+    if arguments.other:
+        return speed_against(arguments.other, arguments.folder, arguments.rounds)
     counts: Counter[tuple[Any, ...]] = Counter()
     for path in sorted(arguments.folder.glob("*.toml")):
         model = Model(path, tomllib.loads(path.read_text()), arguments.relative)

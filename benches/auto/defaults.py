@@ -1,6 +1,6 @@
-"""Ten fits and designs as plain Python functions, at the defaults of epsade and of SciPy's
-differential_evolution. A run is right if it is feasible and within 1e-4 of the best that any
-run found.
+"""Ten plain Python functions, at the defaults of epsade and of SciPy's differential_evolution.
+
+A run is right if it is feasible and within 1e-4 of the best that any run found.
 """
 
 import time

@@ -14,7 +14,6 @@ from typing import Any
 import epsade
 import numpy as np
 import pygmo
-from charts import draw
 from common import G_SUITE, ROOT, Record, json_lines, print_table
 from pymoo.algorithms.soo.nonconvex.isres import ISRES
 from pymoo.core.problem import Problem
@@ -124,15 +123,14 @@ def costs(runs: list[Record]) -> tuple[float, float | None]:
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--slow-runs", type=int, default=5, help="seeds for SciPy and pymoo")
-parser.add_argument("--chart", help="draw the times in this SVG file")
 arguments = parser.parse_args()
 
-build = ["--manifest-path", ROOT / "benches/genoxide/Cargo.toml", "--locked", "--release"]
+build = ["--manifest-path", ROOT / "benches/yardstick/genoxide/Cargo.toml", "--locked", "--release"]
 results = {
     "genoxide DE": json_lines("cargo", "run", "-q", *build, "--target-dir", "target/genoxide"),
     "epsade eade, 64 seeds": with_epsade("eade", "lockstep"),
     "epsade eade, one run": with_epsade("eade", "ordered"),
-    "JAX DE, 64 seeds": json_lines(sys.executable, ROOT / "benches/jax_peer.py"),
+    "JAX DE, 64 seeds": json_lines(sys.executable, ROOT / "benches/support/jax_peer.py"),
     "pygmo de": each(with_pygmo, 10),
     "SciPy DE, vectorized": each(with_scipy, arguments.slow_runs),
     "pymoo ISRES": each(with_pymoo, arguments.slow_runs),
@@ -159,5 +157,3 @@ print_table(
     ],
 )
 print("Time to a solution is over", ", ".join(G_SUITE[i] for i in common) + ", which all solve.")
-if arguments.chart:
-    draw({"g01..g13, one thread": times}, "ns per evaluation", "{:,.0f}", arguments.chart)

@@ -3,13 +3,14 @@
 import json
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EPSADE = os.environ.get("EPSADE", str(ROOT / "target/release/epsade"))
 G_SUITE = [f"g{number:02}" for number in range(1, 14)]
 
@@ -63,3 +64,19 @@ def microseconds(run: Callable[[], Any], count: int) -> tuple[float, Any]:
     began = time.process_time()
     found = run()
     return 1e6 * (time.process_time() - began) / count, found
+
+
+def environment_of(checkout: Path | None) -> dict[str, str]:
+    """That in which Python imports another checkout's epsade, if one is given."""
+    paths = [str(checkout.resolve() / "bindings/python")] if checkout else []
+    return os.environ | {"PYTHONPATH": os.pathsep.join([*paths, os.environ["PYTHONPATH"]])}
+
+
+def in_turns(script: str, works: list[tuple[str, Path | None]], rounds: int) -> list[list[Any]]:
+    """For each work and its checkout, the JSON that `script --work` prints in each round."""
+    results: list[list[Any]] = [[] for _ in works]
+    for number in range(rounds):
+        for own, (work, checkout) in [*zip(results, works, strict=True)][:: 1 - 2 * (number % 2)]:
+            command = [sys.executable, script, "--work", work]
+            own.append(json.loads(subprocess.check_output(command, env=environment_of(checkout))))
+    return results

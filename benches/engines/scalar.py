@@ -11,10 +11,8 @@ from common import EPSADE, G_SUITE, ROOT, print_table, seconds_of, summarized
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--rounds", type=int, default=9)
-parser.add_argument("--other", help="the `epsade` command of another commit, to time as well")
 arguments = parser.parse_args()
 
-BUILDS = [EPSADE, *filter(None, [arguments.other])]
 SWEEP = ["sweep", "--method", "eade", "--max-evals", "100000", "--threads", "1", "--json"]
 FILES = [str(ROOT / f"problems/{name}.toml") for name in G_SUITE]
 # Each piece of work, its runs on each problem, and its further arguments.
@@ -31,7 +29,7 @@ with tempfile.TemporaryDirectory() as folder:
     source = ROOT / "benches/yardstick/eade.cpp"
     subprocess.run(["g++", "-O3", "-std=c++17", "-march=native", source, "-o", program], check=True)
     commands = [([program, str(BASELINE_RUNS)], BASELINE_RUNS)]
-    commands += [([build, *SWEEP, *words], runs) for _, runs, words in WORK for build in BUILDS]
+    commands += [([EPSADE, *SWEEP, *words], runs) for _, runs, words in WORK]
     rounds = [
         [seconds_of(words) / runs for words, runs in commands] for _ in range(arguments.rounds)
     ]
@@ -41,11 +39,7 @@ kept = [times for times in rounds if times[0] <= 1.1 * best]
 speeds = [
     summarized([times[0] / times[place] for times in kept]) for place in range(1, len(commands))
 ]
-headings = ["work", f"speed against C++, in {len(kept)} of {len(rounds)} rounds", "the other build"]
 print_table(
-    headings[: 1 + len(BUILDS)],
-    [
-        [name, *speeds[place * len(BUILDS) :][: len(BUILDS)]]
-        for place, (name, _, _) in enumerate(WORK)
-    ],
+    ["work", f"speed against C++, in {len(kept)} of {len(rounds)} rounds"],
+    [[name, speed] for (name, _, _), speed in zip(WORK, speeds, strict=True)],
 )

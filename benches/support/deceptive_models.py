@@ -166,7 +166,7 @@ def long_polynomials_in_binaries(random: Random) -> Model:
             return sum(weight * np.prod(np.power(signs, subset)) for weight, subset in chosen)
 
         least = {
-            tail: min(least[sign, *tail[:-1]] + cost((sign, *tail)) for sign in (-1, 1))
+            tail: min(least[(sign, *tail[:-1])] + cost((sign, *tail)) for sign in (-1, 1))
             for tail in least
         }
     return text(" + ".join(terms), [], x=integers(size, 0, 1)), float(min(least.values()))

@@ -1,7 +1,6 @@
 """What a cheap case costs beside another checkout, in processor time on one thread."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import epsade
 import numpy as np
-from common import ROOT, print_table, summarized
+from common import ROOT, environment_of, print_table, summarized
 
 CASES = 100_000
 LOCAL = {"effort": "local"}
@@ -70,7 +69,7 @@ def seconds_together(threads: list[int]) -> float:
 
 def compiled(checkout: Path, folder: str, *flags: str) -> str:
     program = f"{folder}/fits{len(flags)}"
-    sources = [ROOT / "benches/fits_from_c.c", checkout / "target/release/libepsade_c.a"]
+    sources = [ROOT / "benches/yardstick/fits_from_c.c", checkout / "target/release/libepsade_c.a"]
     subprocess.check_call(
         ["gcc", "-O2", *flags, f"-I{checkout}/bindings/c/include", *sources, "-lm", "-o", program]
     )
@@ -78,7 +77,7 @@ def compiled(checkout: Path, folder: str, *flags: str) -> str:
 
 
 def compare(other: Path, rounds: int, folder: str) -> None:
-    theirs = os.environ | {"PYTHONPATH": str(other / "bindings/python")}
+    theirs = environment_of(other)
     pairs = {
         job: [([sys.executable, __file__, "--work", job], own) for own in (None, theirs)]
         for job in JOBS
