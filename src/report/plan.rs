@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::page::Page;
+use crate::sorting;
 use crate::sweep::{Key, Plan, Role};
 use crate::text::number;
 
@@ -46,11 +47,11 @@ fn described(plan: &Plan) -> String {
 
 /// `versions` are those that ran the sweeps, where their descriptions say so.
 pub fn state<'a>(page: &mut Page, plans: &[&Plan], versions: impl Iterator<Item = &'a str>) {
-    let versions = Vec::from_iter(BTreeSet::from_iter(versions));
+    let versions = sorting::distinct(versions);
     if versions.is_empty() {
         return page.remark("", "The plan, the budget and the version that ran it are not known.");
     }
-    let plans = Vec::from_iter(BTreeSet::from_iter(plans.iter().map(|plan| described(plan))));
+    let plans = sorting::distinct(plans.iter().map(|plan| described(plan)));
     page.remark("", &format!("{} Run by epsade {}.", plans.join(" "), versions.join(" and ")));
 }
 

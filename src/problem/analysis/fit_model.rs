@@ -13,6 +13,7 @@ use super::reverse::{Differentiator, varying_nodes};
 use super::squares::linear_variables;
 use super::{Derivatives, Order};
 use crate::problem::formula::{Graph, Id, Node, Scalar, compile};
+use crate::sorting;
 
 /// More squares that are written out one by one are left to the general searches.
 const MOST_TERMS: usize = 50_000;
@@ -76,7 +77,7 @@ impl RowProgram {
             graph.id(sum)
         };
         let sums: Vec<_> = values.iter().map(&mut sum).collect();
-        let distinct = Vec::from_iter(BTreeSet::from_iter(sums.iter().copied()));
+        let distinct = sorting::distinct(sums.iter().copied());
         let program =
             (!graph.is_full()).then(|| compile(graph, variables, parameters, &distinct))?;
         let [only] = &program.loops[..] else { return None };
@@ -208,7 +209,7 @@ fn components(graph: &Graph, linear_slopes: &[Id], is_linear: &[bool]) -> Vec<Ve
     let shaping = |&slope: &Id| {
         let variables =
             sources(graph, &[slope]).into_iter().filter_map(|id| variable_of(graph, id));
-        Vec::from_iter(BTreeSet::from_iter(variables.filter(|&own| !is_linear[own])))
+        sorting::distinct(variables.filter(|&own| !is_linear[own]))
     };
     let mut all = BTreeSet::from_iter(linear_slopes.iter().map(shaping));
     let is_left =

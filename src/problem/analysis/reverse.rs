@@ -16,6 +16,7 @@ use std::rc::Rc;
 use epsade_evaluation::tape::{Binary, Unary};
 
 use crate::problem::formula::{Component, Graph, Id, Node, Partials, Scalar, is_zero};
+use crate::sorting;
 
 /// Contributions to a derivative, after which differences or secants are the cheaper way.
 const MOST_CONTRIBUTIONS: usize = 10_000_000;
@@ -47,10 +48,9 @@ pub fn varying_nodes(graph: &Graph, roots: &[Id], enters: impl Fn(Id) -> bool) -
         Node::State { system, .. } => Some(system),
         _ => None,
     });
-    let variables =
-        BTreeSet::from_iter(systems).into_iter().flat_map(|own| graph.variables_of(own));
+    let variables = sorting::distinct(systems).into_iter().flat_map(|own| graph.variables_of(own));
     let nodes = reached.iter().copied().filter(|&id| varies(id)).chain(variables);
-    Vec::from_iter(BTreeSet::from_iter(nodes))
+    sorting::distinct(nodes)
 }
 
 pub struct Differentiator<'a> {

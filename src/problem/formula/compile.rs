@@ -1,6 +1,6 @@
 //! From a graph to a program: which tape computes each node.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use epsade_evaluation::data_loop::{DataLoop, LoopColumn};
@@ -16,6 +16,7 @@ use super::graph::{Graph, Id, Node};
 use super::ode_tapes::compile_system;
 use super::states::Component;
 use super::term::Patterns;
+use crate::sorting;
 
 /// A fold's node, its function and its term.
 type FoldNode = (Id, Binary, Id);
@@ -206,7 +207,7 @@ impl Compiler<'_> {
             }
         }
         let sensitive = by_time.values().flatten().filter_map(|own| own.0.variable);
-        let sensitive = Vec::from_iter(BTreeSet::from_iter(sensitive));
+        let sensitive = sorting::distinct(sensitive);
         let mut tapes =
             compile_system(self.graph, system, &sensitive, self.variables, &self.derived);
         for (time, wanted) in by_time {

@@ -1,7 +1,5 @@
 //! From a system in a graph to the tapes of its integrators.
 
-use std::collections::BTreeSet;
-
 use epsade_evaluation::ode::OdeSystem;
 use epsade_evaluation::runner::SharedTape;
 
@@ -11,6 +9,7 @@ use super::partials::is_zero;
 use super::switches::until_switch;
 use super::tangents::Tangents;
 use super::term::Patterns;
+use crate::sorting;
 
 /// With the sensitivities to the `sensitive` variables, and no readings yet. The program has so many `variables`, and its
 /// first constants are the `derived` nodes.
@@ -80,7 +79,7 @@ pub fn compile_system(
         .each_ref()
         .map(|own| Emitter::new(Patterns { graph, is_input: &is_invariant }, own));
     let invariants = emitters.iter().flat_map(Emitter::needed).filter(|&id| is_invariant(id));
-    let invariants = Vec::from_iter(BTreeSet::from_iter(invariants));
+    let invariants = sorting::distinct(invariants);
     let first_invariant = 1 + components + states;
     let home = |id: Id| match graph.nodes[id as usize] {
         Node::Present(place) => place as usize,
