@@ -51,7 +51,7 @@ enum Command {
     Merge(merge::Merge),
     /// One self-contained HTML page with plots
     Report(report::Report),
-    /// Evaluations a second on this processor
+    /// Time fits, designs, integrations and evaluations on this machine, or compare machines
     Bench(bench::Bench),
     /// Built-in problems, methods and their settings
     List(list::List),

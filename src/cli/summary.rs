@@ -54,7 +54,8 @@ impl SummaryCommand {
                 table::text(&ranks.shown())
             ))?;
         }
-        results.with_sheet(&by, &self.compare, |sheet, missing| {
+        results.with_sheet(&by, &self.compare, |sheet, missing, notes| {
+            terminal::notes(&notes);
             if missing > 0 {
                 terminal::note(&format!(
                     "note: {missing} planned runs have no row, and are left out; unless they were filtered out, `epsade sweep --resume` adds them"

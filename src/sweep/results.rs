@@ -111,21 +111,22 @@ impl Results {
         Ok((summarizer, missing))
     }
 
-    /// Shows `take` the summary, or the comparison of two methods, and how many runs are missing.
+    /// Shows `take` the summary, or the comparison of two methods, how many runs are missing, and its notes.
     pub(crate) fn with_sheet<T>(
         &self,
         by: &[&str],
         compared: &[Method],
-        take: impl FnOnce(Sheet, u64) -> Result<T>,
+        take: impl FnOnce(Sheet, u64, Vec<Note>) -> Result<T>,
     ) -> Result<T> {
         let _mode = float_mode::standard();
         match *compared {
             [] => {
                 let (summarizer, missing) = self.gather(Grouping::new(&self.plans(), by)?)?;
-                take(summarizer.finish(true)?.sheet(), missing)
+                let notes = summarizer.notes().map(Note::Remark).collect();
+                take(summarizer.finish(true)?.sheet(), missing, notes)
             }
             [_] => Err(input!("--compare takes two methods or more, such as eade,dde")),
-            _ => take(Sheet::of_comparisons(&self.compare_all(compared, by)?), 0),
+            _ => take(Sheet::of_comparisons(&self.compare_all(compared, by)?), 0, Vec::new()),
         }
     }
 
@@ -136,7 +137,7 @@ impl Results {
         compared: &[Method],
         each: &mut dyn FnMut(Vec<Option<Value>>),
     ) -> Result<(Vec<String>, u64)> {
-        self.with_sheet(by, compared, |sheet, missing| {
+        self.with_sheet(by, compared, |sheet, missing, _| {
             let value = |cell| match cell {
                 serde_json::Value::String(text) => Some(Value::Text(text)),
                 other => other.as_f64().map(Value::Number),

@@ -232,6 +232,13 @@ fn bench_times_batches_and_compares_saved_results() {
     assert_eq!(text.matches("(2.00)").count(), 6, "{text}");
     assert!(text.contains("epsade 0.2.0") && text.contains("no ratio"), "{text}");
     let page = folder.read("all.html");
+    let text = folder.ok("bench --compare batches.json doubled.json new.json").replace('\n', " ");
+    assert!(
+        text.contains("--threads 2 --cases 130") && text.contains("The flags differ"),
+        "{text}"
+    );
+    let text = folder.ok("bench --compare batches.json doubled.json").replace('\n', " ");
+    assert!(text.contains("evaluations: doubled 1.68, batches 1.00"), "{text}");
     assert!(page.contains("&lt;b&gt;fast") && page.matches("<svg").count() == 1);
     folder.refused("bench --compare new.json all.html", &["all.html", "no file of"]);
     folder.refused("bench --compare new.json doubled.json --out new.json --overwrite", &[".html"]);

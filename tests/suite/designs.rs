@@ -200,3 +200,82 @@ fn a_part_that_is_left_out_does_not_delay_the_stop() {
     assert_eq!((solution.objective, solution.x[2]), (Some(5380.0), 0.0));
     assert!(solution.explanation().contains("convex") && solution.evaluations < 200);
 }
+
+/// Pipes in no order, each with its price and its loss.
+fn pipes() -> Vec<[f64; 2]> {
+    let pipe = |row: u32| {
+        let bore = 1.0 + f64::from(row * 37 % 101) / 25.0;
+        [bore * bore * (1.0 + f64::from(row * 53 % 17) / 20.0), 100.0 / bore.powi(4)]
+    };
+    (0..100).map(pipe).collect()
+}
+
+#[test]
+fn many_picks_from_a_catalogue_in_no_order_are_the_best_ones() {
+    let column =
+        |place: usize| format!("{:?}", Vec::from_iter(pipes().iter().map(|own| own[place])));
+    let problem = Problem::parse(&format!(
+        "minimize = 'sum(i in 1..5, length[i] * price[k[i]])'
+        constraints = ['sum(i in 1..5, length[i] * loss[k[i]] / i^2) <= head']
+        variables.k = {{ bounds = [1, 100], integer = true, size = 5 }}
+        parameters = {{ head = 1, length = [3, 1, 5, 2, 4], price = {}, loss = {} }}",
+        column(0),
+        column(1)
+    ))
+    .unwrap();
+    let mut front = vec![[0.0; 2]];
+    for (length, i) in [3.0, 1.0, 5.0, 2.0, 4.0].into_iter().zip(1..) {
+        let longer = |sum: [f64; 2]| {
+            pipes().into_iter().map(move |own| {
+                [sum[0] + length * own[0], sum[1] + length * own[1] / f64::from(i * i)]
+            })
+        };
+        front = front.into_iter().flat_map(longer).collect();
+        front.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let mut least = f64::MAX;
+        front.retain(|own| (own[1] < least, least = least.min(own[1])).0);
+    }
+    for head in [1.5, 4.0, 11.0, 40.0] {
+        let best = front.iter().find(|own| own[1] <= head).unwrap()[0];
+        let solution = Solver::new().solve(&problem.with_parameter("head", head).unwrap()).unwrap();
+        assert!((solution.objective.unwrap() / best - 1.0).abs() < 1e-9, "{head}: {solution:?}");
+    }
+}
+
+#[test]
+fn a_load_that_no_row_can_bear_is_soon_given_up() {
+    let problem = Problem::load(beams().path("beam.toml")).unwrap();
+    let solution = Solver::new().solve(&problem.with_parameter("load", 999.0).unwrap()).unwrap();
+    assert_eq!((solution.feasible, &solution.x[..]), (false, &[3.0, 4.0][..]));
+    assert!(solution.explanation().contains("no choice") && solution.evaluations < 20_000);
+}
+
+#[test]
+fn rows_are_named_by_part_numbers_or_by_two_columns_and_so_is_the_reports_axis() {
+    let folder = beams();
+    for (titles, [first, second, third], name) in [
+        ("part", ["6200", "6201", "6202"], "6201"),
+        ("part", ["6200", "6201-2RS", "6202"], "6201-2RS"),
+        ("size,grade", ["M8,8.8", "M8,10.9", "M10,8.8"], "M8 10.9"),
+    ] {
+        let rows = format!("{first},10.3,171\n{second},13.2,318\n{third},16.4,541\n");
+        folder.write("sections.csv", format!("{titles},area,inertia\n{rows}"));
+        folder.ok("sweep beam.toml --grid load=100,330,500 --out rows.jsonl --overwrite");
+        assert_eq!(json_lines(&folder.read("rows.jsonl"))[1]["remarks"], format!("k is {name}"));
+        folder.ok("report rows.jsonl --out page.html --overwrite");
+        assert!(folder.read("page.html").contains(&format!("\n{name}\n</text>")), "{name}");
+    }
+}
+
+#[test]
+fn a_study_says_how_many_runs_were_cut_short() {
+    let folder = beams();
+    folder.ok(
+        "sweep beam.toml --grid load=100,330 --set effort=thorough --max-time 1us --out rows.csv",
+    );
+    let summary = folder.run("summary rows.csv");
+    folder.ok("report rows.csv --out page.html");
+    for text in [summary.out + &summary.error, folder.read("page.html")] {
+        assert!(text.contains("2 runs of auto spent their budget"), "{text}");
+    }
+}

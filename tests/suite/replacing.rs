@@ -215,6 +215,7 @@ fn no_output_replaces_a_file_that_serves_another_purpose() {
     ];
     files.iter().for_each(|(name, text)| folder.write(name, text));
     std::fs::hard_link(folder.path("d.csv"), folder.path("twin.csv")).unwrap();
+    std::fs::hard_link(folder.path("p.toml"), folder.path("twin.json")).unwrap();
     folder.ok("sweep p.toml --max-evals 50 --out rows.csv");
     let rows = folder.read("rows.csv");
     for words in [
@@ -228,6 +229,8 @@ fn no_output_replaces_a_file_that_serves_another_purpose() {
         "report rows.csv --out rows.csv.meta.json --overwrite",
         #[cfg(unix)]
         "sweep p.toml --out twin.csv --overwrite",
+        #[cfg(unix)]
+        "bench p.toml --max-evals 50 --out twin.json --overwrite",
     ] {
         folder.refused(words, &[]);
         assert!(files.iter().all(|(name, text)| folder.read(name) == *text), "{words}");

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value as Json, json};
 
-use super::jobs::JobTiming;
+use super::jobs::{IN_WORDS, JobTiming};
 use super::processor::Processor;
 use super::timing::{Spread, Timing};
 use crate::cli::table;
@@ -17,12 +17,14 @@ use crate::{Method, Pin, Problem};
 /// Beyond these shares, other work and the range of the repeats make a result doubtful.
 const MOST_LOAD: f64 = 0.1;
 const MOST_WIDTH: f64 = 0.15;
+pub const ONE_REPEAT: &str = "One repeat does not show how far this can be trusted.";
 
 pub struct Measurements {
     pub processor: Processor,
     pub date: String,
     /// The greatest share of the machine that other work took before a repeat.
     pub load: f64,
+    pub flags: String,
     pub method: Method,
     pub problems: Vec<Problem>,
     pub repeats: u64,
@@ -51,8 +53,9 @@ fn figures(line: &Timing) -> [String; 2] {
 impl Measurements {
     fn introduction(&self) -> String {
         let Self { processor, date, repeats, .. } = self;
+        let jobs = if self.jobs.is_empty() { "" } else { IN_WORDS };
         format!(
-            "{} epsade {}, {date}. Each figure is the median of {repeats} repeats, with their range. All answers were checked.",
+            "{} epsade {}, {date}. Each figure is the median of its repeats ({repeats}), with their range. All answers were checked.{jobs}",
             processor.in_words(),
             env!("CARGO_PKG_VERSION")
         )
@@ -73,7 +76,7 @@ impl Measurements {
         let wide = widths.iter().filter(|&&width| width > MOST_WIDTH).count();
         let doubts = [
             (self.load > MOST_LOAD).then(|| {
-                format!("The machine was too busy to trust this: other work took {:.0}% of it.", 100.0 * self.load)
+                format!("The machine was too busy to trust this: just before a repeat, other work took {:.0}% of it.", 100.0 * self.load)
             }),
             (wide > 0).then(|| {
                 format!(
@@ -82,7 +85,7 @@ impl Measurements {
                     100.0 * MOST_WIDTH
                 )
             }),
-            (self.repeats == 1).then(|| "One repeat does not show how far this can be trusted.".into()),
+            (self.repeats == 1).then(|| ONE_REPEAT.into()),
         ];
         doubts.into_iter().flatten().collect()
     }
@@ -233,6 +236,7 @@ impl Measurements {
             "epsade": env!("CARGO_PKG_VERSION"), "processor": self.processor, "method": self.method.name(),
             "repeats": self.repeats, "one_thread": objects(&self.one_thread), "scaling": objects(&self.scaling),
             "jobs": self.job_objects().collect::<Json>(), "date": self.date, "load": self.load, "doubts": self.doubts(),
+            "flags": self.flags, "fingerprints": self.problems.iter().map(Problem::fingerprint).collect::<Json>(),
         });
         format!("{all:#}\n")
     }

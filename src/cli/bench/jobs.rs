@@ -9,6 +9,8 @@ use crate::{Execution, Problem, Solver};
 /// A batch repeats so many different cases.
 const DIFFERENT_CASES: usize = 250;
 
+pub const IN_WORDS: &str = " A fit is of a peak to 64 points, and a design is of a beam from a catalogue. The integrations are those of fits of two states to 24 points.";
+
 const PEAK: &str = "
 minimize = 'sum(i in 1..len(y), (base + height * exp(-((i - centre) / width)^2) - y[i])^2)'
 variables = { base = [-9, 9], height = [0, 99], centre = [1, 64], width = [1, 30] }";

@@ -39,7 +39,7 @@ pub struct Bench {
     #[arg(long, value_name = "N", value_parser = parse_count, conflicts_with = "problems")]
     cases: Option<u64>,
     /// Time nothing, and set these .json files of --out side by side
-    #[arg(long, value_name = "FILE", num_args = 2.., conflicts_with_all = ["problems", "json", "cases", "max_evals"])]
+    #[arg(long, value_name = "FILE", num_args = 2.., conflicts_with_all = ["problems", "json", "cases", "max_evals", "method", "repeat", "engine", "isa", "threads", "pin"])]
     compare: Vec<PathBuf>,
     /// Time everything this often
     #[arg(long, value_name = "N", default_value = "3", value_parser = parse_count)]
@@ -68,6 +68,10 @@ impl Bench {
             self.cases.is_none_or(|cases| (1..=MOST_CASES).contains(&cases)),
             "--cases must be from 1 to {MOST_CASES}"
         );
+        let standard = self.problems.is_empty().then_some("g01..g13");
+        let words = self.problems.iter().map(String::as_str).chain(standard);
+        let problems = words.map(|word| Problem::resolve(word, Path::new("")));
+        let problems = problems.collect::<Result<Vec<_>>>()?.concat();
         if let Some(out) = &self.out {
             require!(
                 self.compare.is_empty() || super::report::is_page(out),
@@ -76,6 +80,7 @@ impl Bench {
             );
             let mut roles = storage::FileRoles::default();
             self.compare.iter().for_each(|path| roles.read(path, "one of the compared files"));
+            problems.iter().for_each(|problem| problem.add_roles(&mut roles));
             roles.write(out, "the benchmark's output")?;
             let shown = out.display();
             require!(
@@ -97,7 +102,7 @@ impl Bench {
             }
             return Ok(Exit::Done);
         }
-        let findings = self.measure()?;
+        let findings = self.measure(problems)?;
         terminal::print(&if self.json { findings.json_lines() } else { findings.text() })?;
         if let Some(out) = &self.out {
             storage::replace(
@@ -108,12 +113,22 @@ impl Bench {
         Ok(Exit::Done)
     }
 
-    fn measure(&self) -> Result<Measurements> {
+    /// Those that change what is measured.
+    fn flags(&self) -> String {
+        let MachineFlags { engine, isa, threads, pin } = self.machine;
+        let flags = [
+            (engine != Engine::Auto).then(|| format!("--engine {engine}")),
+            (isa != Isa::Auto).then(|| format!("--isa {isa}")),
+            (pin != Pin::Auto).then(|| format!("--pin {pin}")),
+            threads.map(|count| format!("--threads {count}")),
+            self.cases.map(|count| format!("--cases {count}")),
+            self.max_evals.map(|count| format!("--max-evals {count}")),
+        ];
+        Vec::from_iter(flags.into_iter().flatten()).join(" ")
+    }
+
+    fn measure(&self, problems: Vec<Problem>) -> Result<Measurements> {
         let is_standard = self.problems.is_empty();
-        let words =
-            self.problems.iter().map(String::as_str).chain(is_standard.then_some("g01..g13"));
-        let problems = words.map(|word| Problem::resolve(word, Path::new("")));
-        let problems = problems.collect::<Result<Vec<_>>>()?.concat();
         let processor = Processor::detect();
         let most_threads = self.machine.execution().resolve()?.pool.threads();
         let counts: Vec<_> = (1..=most_threads)
@@ -163,6 +178,7 @@ impl Bench {
             processor,
             date: humantime::format_rfc3339_seconds(std::time::SystemTime::now()).to_string(),
             load,
+            flags: self.flags(),
             method: self.method,
             problems,
             repeats: self.repeat,

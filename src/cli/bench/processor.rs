@@ -2,18 +2,19 @@
 
 use std::collections::HashSet;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use sysinfo::{CpuRefreshKind, MINIMUM_CPU_UPDATE_INTERVAL, RefreshKind, System};
 
 use crate::engine::siblings;
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Processor {
     pub name: String,
     /// Of an x86 processor. A virtual machine often has no other mark of its generation.
     pub family: Option<u8>,
     pub model: Option<u8>,
     /// Likewise: each level's name and its size in KiB.
+    #[serde(default)]
     pub caches: Vec<(String, usize)>,
     /// The physical cores that this process may use.
     pub cores: usize,
@@ -21,6 +22,7 @@ pub struct Processor {
     pub threads: usize,
     /// For each of those cores, the system's numbers for its hardware threads.
     pub siblings: Vec<String>,
+    #[serde(default)]
     pub system: String,
 }
 
@@ -56,7 +58,7 @@ impl Processor {
             cores: siblings.len(),
             threads: allowed.len(),
             siblings,
-            system: format!("{system}, {}", System::kernel_long_version()),
+            system: format!("{system}, kernel {}", System::kernel_version().unwrap_or_default()),
         };
         #[cfg(target_arch = "x86_64")]
         let processor = processor.with_cpuid();
@@ -85,11 +87,11 @@ impl Processor {
         let Self { name, cores, threads, system, .. } = self;
         let kind =
             self.family.zip(self.model).map(|own| format!(" (family {}, model {})", own.0, own.1));
-        let siblings = if threads > cores { "with siblings" } else { "no siblings" };
         let caches: String =
             self.caches.iter().map(|own| format!(", {} {} KiB", own.0, own.1)).collect();
+        let system = if system.is_empty() { String::new() } else { format!(" {system}.") };
         format!(
-            "{name}{}: {cores} cores and {threads} hardware threads ({siblings}){caches}. {system}.",
+            "{name}{}{caches}. Cores that could be used: {cores}; their hardware threads: {threads}.{system}",
             kind.unwrap_or_default()
         )
     }

@@ -40,8 +40,7 @@ pub fn note_omissions(context: &mut Context) -> bool {
 
 /// Once assignments are left to evolution.
 pub fn note_lack_of_branching(context: &mut Context) {
-    const WORDS: &str =
-        "branching was left out, since the formulas jump between discrete values or are too dense";
+    const WORDS: &str = "branching was left out, since the formulas jump between discrete values, as a catalogue does, or are too dense";
     let structure = Structure::of(context.setup);
     if structure.is_discrete
         && !structure.can_branch()

@@ -39,6 +39,7 @@ pub enum EvolveRole {
     Repair(usize),
     Node,
     MeasureMoves,
+    MeasureExchanges,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -72,6 +73,7 @@ impl SearchRole {
                 EvolveRole::Repair(_) => "from a child, since most members are infeasible",
                 EvolveRole::Node => "of a node in a tree",
                 EvolveRole::MeasureMoves => "of each single move from the best assignment",
+                EvolveRole::MeasureExchanges => "of each value of each discrete variable alone",
             },
             Self::Finish(role) => match role {
                 FinishRole::Polish => "from the best point, to polish it",

@@ -32,6 +32,8 @@ pub struct Census {
 pub struct Surveyed {
     /// Given if every assignment has been ruled out or searched: how often.
     pub assignments: Option<u32>,
+    /// Whether that took no search.
+    pub is_ruled_out: bool,
     pub census: Option<Census>,
 }
 
@@ -49,6 +51,8 @@ pub enum Grounds {
     Survey(Census, Option<u32>),
     /// There is no real variable, and each point has been tried or ruled out.
     Exhaustion,
+    /// No point is feasible, and an evolution has looked for the least violation.
+    Infeasibility,
     ConvexTree,
     Trees(Evidence),
     Searches(Evidence),
@@ -58,7 +62,7 @@ pub enum Grounds {
 pub fn grounds(
     structure: &Structure,
     evidence: &Evidence,
-    Surveyed { assignments, census }: Surveyed,
+    Surveyed { assignments, is_ruled_out, census }: Surveyed,
     age: Age,
 ) -> Option<Grounds> {
     let (effort, program) = (structure.effort, &structure.program);
@@ -77,6 +81,8 @@ pub fn grounds(
     let is_thorough = effort.unseen.is_none();
     if is_feasible && assignments.is_some() && program.reals.is_empty() {
         return Some(Grounds::Exhaustion);
+    } else if !is_feasible && is_ruled_out && evidence.evolutions > 0 {
+        return Some(Grounds::Infeasibility);
     } else if is_feasible && !is_thorough && evidence.proving_trees > 0 {
         return Some(Grounds::ConvexTree);
     }
@@ -154,6 +160,10 @@ impl fmt::Display for Grounds {
                 "the problem is convex, in its variables or in their logarithms, so this local optimum is the best"
             ),
             Self::Exhaustion => write!(words, "each point was tried, or ruled out by its bounds"),
+            Self::Infeasibility => write!(
+                words,
+                "the bounds of the formulas show that no choice of the discrete variables is feasible"
+            ),
             Self::ConvexTree => write!(
                 words,
                 "branching on the discrete variables ran to its end, and its relaxations are convex, so no point is better"

@@ -457,6 +457,21 @@ pub mod moves {
     pub const MOST_GENES: usize = 4_000_000;
 }
 
+/// For catalogues with too many choices to search each.
+pub mod exchanges {
+    /// Measuring may take this share of the budget.
+    pub const BUDGET_SHARE: f64 = 0.5;
+    /// With real variables: rounds for each root of the effort's searches, at these shares of the way to a random point.
+    pub const ROUNDS: u32 = 3;
+    pub const WAY_SHARES: [f64; 3] = [0.1, 1.0, 0.3];
+    /// The assignments that are tried after a round.
+    pub const SEARCHED: usize = 4;
+    /// These bound the knapsack's work: the options of a variable, the rivals that a sum is held against, and the additions.
+    pub const MOST_OPTIONS: usize = 64;
+    pub const DOMINANCE_WINDOW: usize = 64;
+    pub const KNAPSACK_WORK: usize = 5_000_000;
+}
+
 pub mod enumeration {
     /// Evolution needs about as many evaluations to be sure of its answer.
     pub const FEW_POINTS: f64 = 5000.0;

@@ -169,6 +169,7 @@ impl Parameters {
             }
             regions.push(region);
         }
+        let reads_first = regions.iter().any(Region::has_first_column);
         for (request, region) in requests.iter().zip(regions) {
             let DataRequest { name, file: shown, .. } = request;
             let read = file.read(&region).map_err(|error| fault(request, error))?;
@@ -179,7 +180,7 @@ impl Parameters {
             notes.extend(
                 read.has_times.then(|| format!("the times of `{name}` were read as seconds")),
             );
-            let labels = file.row_labels(&region.block, &read.lines).map(Arc::from);
+            let labels = file.row_labels(&region.block, &read.lines, reads_first).map(Arc::from);
             let source =
                 DataSource { path: path.into(), block: region.block, lines: read.lines, labels };
             self.given.sources.insert((*name).to_owned(), source.into());

@@ -2,6 +2,7 @@
 
 use super::cases::*;
 use super::explaining::explained_share;
+use super::parts::Parts;
 use crate::error::Result;
 use crate::report::axis::Axis;
 use crate::report::charts::{self, Dot, Marks, Series};
@@ -45,14 +46,20 @@ impl Study<'_> {
 
     /// The axes by the share of an output that each explains, the greatest first.
     pub fn explaining(&self, output: Output) -> Vec<(usize, f64)> {
+        let parts = Parts::of(self, output);
         let share = |axis: usize| {
             let pair =
-                |&case: &usize| Some([self.number(axis, case), output.of(self.cases[case])?]);
+                |&case: &usize| Some([self.number(axis, case), self.height(case, output, &parts)?]);
             (axis, explained_share(self.drawn.iter().filter_map(pair).collect()))
         };
         let mut shares: Vec<_> = self.ranked_axes().into_iter().map(share).collect();
         sort_by(&mut shares, |a, b| b.1.total_cmp(&a.1));
         shares
+    }
+
+    fn height(&self, case: usize, output: Output, parts: &Option<Parts>) -> Option<f64> {
+        let value = output.of(self.cases[case])?;
+        parts.as_ref().map_or(Some(value), |own| own.place(value))
     }
 
     pub fn number(&self, axis: usize, case: usize) -> f64 {
@@ -66,13 +73,14 @@ impl Study<'_> {
         let Some(&(second, _)) = shares.get(1).filter(|_| shares[0].1 < WHOLLY_EXPLAINED) else {
             return Ok(());
         };
-        let sides = [shares[0].0, second];
+        let (sides, parts) = ([shares[0].0, second], Parts::of(self, output));
         let dot = |&case: &usize| {
             let at = sides.map(|axis| self.number(axis, case));
-            (at, output.of(self.cases[case]), self.tip(case, output))
+            (at, self.height(case, output, &parts), self.tip(case, output))
         };
         let dots: Vec<_> = self.drawn.iter().map(dot).collect();
-        let scale = Axis::fitting("", dots.iter().filter_map(|dot| dot.1));
+        let scale = parts
+            .map_or_else(|| Axis::fitting("", dots.iter().filter_map(|dot| dot.1)), |own| own.axis);
         let [x, y] = sides.map(|axis| self.axes.levels[axis].axis());
         let subject = format!("{} over {} and {}", output.title(), x.title, y.title);
         page.figure(SECTION, &self.caption(&subject, 0, &[]), &|| {
@@ -116,11 +124,11 @@ impl Study<'_> {
         parted: Option<[&[usize]; 2]>,
     ) -> Result<()> {
         let [lines, panels] = parted.unwrap_or_default();
-        let levels = &self.axes.levels[x];
+        let (levels, parts) = (&self.axes.levels[x], Parts::of(self, output));
         let sensitivity = format!("sensitivity.{}", levels.name.trim_start_matches("param."));
         let dot = |&case: &usize| {
             let totals = self.cases[case];
-            let y = output.of(totals);
+            let y = self.height(case, output, &parts);
             let design =
                 totals.design.as_ref().filter(|_| output == Output::Objective && levels.len() < 25);
             Dot {
@@ -148,14 +156,21 @@ impl Study<'_> {
         let (least, most) = dots()
             .filter_map(|dot| dot.y)
             .fold((f64::MAX, f64::MIN), |(a, b), y| (a.min(y), b.max(y)));
-        let floor =
-            if least > 0.0 && most >= 100.0 * least { least / 2.0 } else { least - (most - least) };
+        let is_wide = least > 0.0 && most >= 100.0 * least;
+        let floor = if is_wide { least / 2.0 } else { least - (most - least) };
         let ys = all.iter().flat_map(|panel| Series::ys(&panel.1));
-        let y = if floor == least / 2.0 && floor > 0.0 { Axis::logarithmic } else { Axis::linear };
+        let is_whole =
+            most - least < 8.0 && dots().filter_map(|dot| dot.y).all(|y| y.fract() == 0.0);
+        let y = match is_wide {
+            true => Axis::logarithmic,
+            false if is_whole && least < most => Axis::whole,
+            false => Axis::linear,
+        };
         let y = y(
             output.title(),
             ys.map(|y| y.clamp(floor.min(most), (2.0 * most - least).max(floor))),
         );
+        let y = parts.map_or(y, |own| own.axis);
         let is_joined = parted.is_some() && !has_errors && levels.name != "case number";
         let marks = if is_joined { Marks::DotsOnLines } else { Marks::Dots };
         let errors = if has_errors { ", with its standard error," } else { "" };

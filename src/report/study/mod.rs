@@ -6,6 +6,7 @@ mod curves;
 mod explaining;
 mod holding;
 mod maps;
+mod parts;
 mod section;
 
 pub use cases::SECTION;

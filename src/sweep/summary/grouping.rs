@@ -213,7 +213,8 @@ impl<'a> Grouping<'a> {
                 others,
             ))
         });
-        let mut outcome = RunOutcome::of(solution, origin);
+        let mut outcome =
+            RunOutcome::of(solution, origin, self.origins[origin].plan.max_evals.is_some());
         outcome.identity = identity;
         digest.outcomes.push(outcome);
         if self.has_designs {

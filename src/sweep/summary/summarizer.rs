@@ -23,6 +23,7 @@ pub struct Summarizer<'a> {
     /// The runs that were left out as copies of others.
     pub repeats: u64,
     pub not_run: u64,
+    cut_short: u64,
 }
 
 fn hash(codes: &[Code]) -> u64 {
@@ -43,6 +44,7 @@ impl<'a> Summarizer<'a> {
             identities: HashSet::new(),
             repeats: 0,
             not_run: 0,
+            cut_short: 0,
         }
     }
 
@@ -64,6 +66,7 @@ impl<'a> Summarizer<'a> {
                 continue;
             }
             self.not_run += u64::from(!outcome.was_run);
+            self.cut_short += u64::from(outcome.is_cut_short);
             let position = self.position(codes).unwrap_or_else(|| self.open(codes, outcome.origin));
             let origins = &self.grouping.origins;
             let totals = &mut self.groups[position];
@@ -104,6 +107,10 @@ impl<'a> Summarizer<'a> {
     /// What a reader of its statistics must know.
     pub fn notes(&self) -> impl Iterator<Item = String> + use<> {
         let notes = [
+            (
+                self.cut_short,
+                "runs of auto spent their budget or their time, so better points may exist; the rows' `stop` says which",
+            ),
             (
                 self.repeats,
                 "runs differ from others only in a setting that their method lacks, and are not counted again",

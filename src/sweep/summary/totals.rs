@@ -3,7 +3,7 @@
 use super::sample::Sample;
 use super::statistics::{Design, Group};
 use crate::error::{Error, Result};
-use crate::method::Solution;
+use crate::method::{Method, Solution, Stop};
 
 /// What the totals need of one run.
 #[derive(Clone, Copy)]
@@ -19,16 +19,21 @@ pub struct RunOutcome {
     /// The same for runs that differ only in settings that their method lacks, where those are pooled.
     pub identity: Option<u64>,
     pub was_run: bool,
+    /// Whether a method that stops by itself was stopped by the clock, or by a budget that nobody chose.
+    pub is_cut_short: bool,
     to_best: [f64; 2],
     child_rates: [Option<f64>; 2],
 }
 
 impl RunOutcome {
-    pub fn of(solution: &Solution, origin: usize) -> Self {
+    pub fn of(solution: &Solution, origin: usize, has_budget: bool) -> Self {
         Self {
             origin,
             identity: None,
             was_run: solution.evaluations > 0,
+            is_cut_short: solution.method == Method::Auto
+                && (solution.stop == Stop::MaxTime
+                    || solution.stop == Stop::MaxEvals && !has_budget),
             is_feasible: solution.feasible,
             is_hit: solution.evaluations_to_target.is_some(),
             objective: solution.objective.filter(|value| solution.feasible && value.is_finite()),

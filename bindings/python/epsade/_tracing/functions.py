@@ -4,7 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -178,7 +178,7 @@ def _convolve(a: Any, v: Any, mode: Any = "full") -> Any:
                 "a long convolution is traced only of a whole array with a constant response"
                 + recorder.why_by_element()
             )
-        return wrap(np.convolve(objects(a), objects(v), mode))  # type: ignore[call-overload]
+        return wrap(np.convolve(objects(a), objects(v), cast(Any, mode)))
     whole = rows.mapped(response, True)
     first = {"full": 0, "same": (short - 1) // 2, "valid": short - 1}[mode]
     return whole if mode == "full" else whole[first : long + first * (mode == "same")]

@@ -10,7 +10,7 @@ use super::super::search::{Outcome, Point, Search};
 use super::super::searches::{EvolveRole, Proposal, SearchRole, Searches};
 use super::super::starts::{self, Start};
 use super::super::stopping;
-use super::super::strategy::{Branching, Evolution, Moves};
+use super::super::strategy::{Branching, Evolution, Exchanges, Moves};
 use super::super::structure::Structure;
 use super::super::tuning::shares::*;
 use crate::method::Context;
@@ -20,6 +20,7 @@ pub struct Evolving {
     pub evolution: Evolution,
     branching: Option<Branching>,
     moves: Option<Moves>,
+    exchanges: Option<Exchanges>,
     /// The evaluations that searches may spend, or their worth in arithmetic.
     allowance: f64,
     /// How many searches the allowance has paid for, and how many of them from random points.
@@ -41,6 +42,7 @@ impl Evolving {
             evolution: Evolution::new(context),
             branching: can_branch.then(|| Branching::new(&structure.program)),
             moves: (structure.is_discrete && !can_branch).then(Moves::default),
+            exchanges: Exchanges::if_useful(context.setup),
             allowance: balance,
             turns: 0,
             starts: 0,
@@ -52,9 +54,9 @@ impl Evolving {
         self.allowance > 0.0
     }
 
-    /// Follows a search of every assignment, which leaves trees nothing to find.
+    /// Follows a search of every assignment, which leaves trees and exchanges nothing to find.
     pub fn end_branching(&mut self) {
-        self.branching = None;
+        (self.branching, self.exchanges) = (None, None);
     }
 
     /// An evolution that only checks a survey gets no help.
@@ -69,6 +71,10 @@ impl Evolving {
         let evolution = &mut self.evolution;
         if !evolution.is_populated {
             return None;
+        } else if let Some(proposal) =
+            self.exchanges.as_mut().and_then(|own| own.propose(context, knowledge))
+        {
+            return Some(proposal);
         } else if evolution.is_spent {
             return (can_search && !evolution.epoch.is_confirmed)
                 .then(|| evolution.refine(context))?;
@@ -94,6 +100,11 @@ impl Evolving {
         knowledge: &Knowledge,
         searches: &mut Searches,
     ) -> Option<Proposal> {
+        if let Some(proposal) =
+            self.exchanges.as_mut().and_then(|own| own.propose(context, knowledge))
+        {
+            return Some(proposal);
+        }
         let is_due = self.moves.as_ref()?.has_untried_neighbours(context);
         is_due.then(|| self.next_move(context, knowledge, searches))?
     }
@@ -184,7 +195,9 @@ impl Evolving {
     }
 
     pub fn charge(&mut self, role: Option<EvolveRole>, cost: f64) {
-        *self.allowance_of(role) -= cost;
+        if role != Some(EvolveRole::MeasureExchanges) {
+            *self.allowance_of(role) -= cost;
+        }
     }
 
     pub fn observe(
@@ -211,6 +224,9 @@ impl Evolving {
             }
             (EvolveRole::MeasureMoves, Search::Batch(points)) => {
                 self.moves.iter_mut().for_each(|own| own.observe_measurement(program, points));
+            }
+            (EvolveRole::MeasureExchanges, Search::Batch(points)) => {
+                self.exchanges.iter_mut().for_each(|own| own.observe(context, points));
             }
             _ => {}
         }

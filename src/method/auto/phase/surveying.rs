@@ -43,6 +43,7 @@ impl Surveying {
     pub fn findings(&self, structure: &Structure) -> Surveyed {
         Surveyed {
             assignments: self.assignments.as_ref().and_then(Assignments::searched),
+            is_ruled_out: self.assignments.as_ref().is_some_and(Assignments::are_all_ruled_out),
             census: self
                 .multistart
                 .survey

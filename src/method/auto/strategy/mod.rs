@@ -11,7 +11,7 @@ mod poll;
 mod probes;
 mod survey;
 
-pub use discrete::{Assignments, Branching, Enumeration, Moves, digest};
+pub use discrete::{Assignments, Branching, Enumeration, Exchanges, Moves, digest};
 pub use evolution::Evolution;
 pub use local::Local;
 pub use multistart::Multistart;

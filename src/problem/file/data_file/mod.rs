@@ -43,6 +43,12 @@ pub struct Region {
     is_named: bool,
 }
 
+impl Region {
+    pub fn has_first_column(&self) -> bool {
+        self.columns.start == 0
+    }
+}
+
 /// One file's text, and the lines that are left out of all its columns.
 pub struct DataFile {
     text: String,
@@ -175,15 +181,23 @@ impl DataFile {
         Ok(self.rows(block).map(|row| (row.line, row.cell(place).into_owned())).collect())
     }
 
-    /// The first column of text that tells these rows apart, as the names in a catalogue do.
-    pub fn row_labels(&self, block: &Block, lines: &[usize]) -> Option<Vec<String>> {
+    /// Names for these rows, as a catalogue has them: the first column that tells them apart, or else the first two.
+    /// It must hold text, or be a first column that no parameter reads, as one of part numbers is.
+    pub fn row_labels(
+        &self,
+        block: &Block,
+        lines: &[usize],
+        reads_first: bool,
+    ) -> Option<Vec<String>> {
         let rows = || self.rows(block).filter(|row| lines.binary_search(&row.line).is_ok());
         let first = rows().next().filter(|_| lines.len() <= MOST_LABELLED_ROWS)?;
         let is_text = |cell: &str| !is_gap(cell) && numerals::read(cell).is_none();
-        (0..first.len()).filter(|&place| is_text(&first.cell(place))).find_map(|place| {
+        let texts = (0..first.len()).filter(|&place| is_text(&first.cell(place)));
+        let leading = [0..1, 0..2].into_iter().filter(|own| !reads_first && own.end < first.len());
+        texts.map(|place| place..place + 1).chain(leading).find_map(|places| {
             let mut seen = BTreeSet::new();
             let new = |row: CsvRow| {
-                Some(row.cell(place).into_owned())
+                Some(Vec::from_iter(places.clone().map(|place| row.cell(place))).join(" "))
                     .filter(|own| !own.is_empty() && seen.insert(own.clone()))
             };
             rows().map(new).collect()

@@ -80,6 +80,11 @@ impl Assignments {
         self.is_finished().then_some(self.passes)
     }
 
+    /// Whether their bounds alone have shown that none is feasible.
+    pub fn are_all_ruled_out(&self) -> bool {
+        self.is_finished() && self.searches == 0
+    }
+
     fn is_overdue(&self, setup: &Setup) -> bool {
         let share = self.boxes.closed_share;
         let earned = if self.has_had_tree || !Structure::of(setup).can_branch() {
