@@ -39,7 +39,8 @@ impl<T> Contenders<T> {
 
     pub fn offer(&mut self, standing: FitStanding, fit: impl FnOnce() -> T) {
         let is_sampled = self.0.get(SAMPLED_FITS - 1).is_none_or(|last| standing.lot < last.0.lot);
-        if !is_sampled && !self.is_extreme(standing) {
+        let may_be_shown = is_sampled || self.is_extreme(standing);
+        if !may_be_shown || self.0.iter().any(|own| own.0 == standing) {
             return;
         }
         self.0.push((standing, fit()));
@@ -82,5 +83,19 @@ impl Contenders<FitCurve> {
             ..own.clone()
         };
         self.chosen().into_iter().map(titled).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fits_that_tie_are_not_all_kept() {
+        let mut contenders = Contenders::default();
+        for case in 0..400 {
+            contenders.offer(FitStanding { misfit: 0.5, lot: case % 40 }, || ());
+        }
+        assert_eq!(contenders.0.len(), SAMPLED_FITS + 1);
     }
 }

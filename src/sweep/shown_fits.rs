@@ -10,7 +10,7 @@ use super::included::POINTS;
 use super::lookup::Lookup;
 use super::plan::Role;
 use super::resolve::Resolved;
-use super::row::Row;
+use super::row::{Row, Value};
 use crate::method::GOODNESS;
 use crate::problem::Problem;
 
@@ -55,7 +55,13 @@ impl<'a> ShownFits<'a> {
                 .map(|(own, points)| problem.signed(own) / points),
         };
         let Some(misfit) = misfit.filter(|own| own.is_finite()) else { return };
+        // Cases with the same data, such as saturated pixels, differ only in their keys.
+        let with_key = |lot, key: &Value| match key.number_or_text() {
+            Ok(number) => stream_seed(lot, number.to_bits()),
+            Err(text) => text.bytes().map(u64::from).fold(lot, stream_seed),
+        };
         let lot = solution.x.iter().fold(misfit.to_bits(), |lot, x| stream_seed(lot, x.to_bits()));
+        let lot = row.values.iter().fold(lot, with_key);
         self.contenders.offer(FitStanding { misfit, lot: lot as u32 }, || (row.clone(), run));
     }
 

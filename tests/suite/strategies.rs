@@ -122,9 +122,11 @@ fn trees_that_are_not_convex_do_not_end_a_run_above_the_optimum() {
     let [a, b, c, d] = [0, 1, 2, 3].map(sign);
     let energy =
         format!("sum(i in 1..32, 6 + 2 * ({a} * {c} + {b} * {d}) + 4 * {a} * {b} * {c} * {d})");
-    for seed in 1..=3 {
-        let run = solved(&integers(&energy, "", "[0, 1]", 35), &format!("--seed {seed}"));
-        assert_eq!(run.objective, 64.0, "{}", run.explanation);
+    let problem = epsade::Problem::parse(&integers(&energy, "", "[0, 1]", 35)).unwrap();
+    // The evidence may never suffice here, and then the budget ends the run.
+    for seed in 1..=6 {
+        let solution = epsade::Solver::new().seed(seed).solve(&problem).unwrap();
+        assert_eq!(solution.objective, Some(64.0), "seed {seed}");
     }
 }
 

@@ -98,7 +98,7 @@ fn an_installed_library_is_found_by_pkg_config() {
         .env_remove("LD_LIBRARY_PATH");
     let printed = output(shell.current_dir(&folder));
     assert!(
-        printed.starts_with("radius 1.0000, slack 0.0000: ") && printed.contains("local searches"),
+        printed.starts_with("radius 1.0000, slack 0.0000: ") && printed.contains("is convex"),
         "{printed}"
     );
 }

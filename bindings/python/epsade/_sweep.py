@@ -223,4 +223,9 @@ def _check_lone_answer(check: Check, problem: Problem, plan: Plan, table: Column
         point = np.array([[table[f"x.{name}"][0] for name in problem.variables]])
         swept = _resuming.swept_parameters(problem, table)
         values = plan.cases.arrays_of(0) | {name: own[0] for name, own in swept.items()}
-        check(problem.with_parameters(**values)._native, point)
+        # A long curve has been traced with its own data, and is not copied once more.
+        own = problem._keywords.keywords(problem._keywords.values)
+        changed = {
+            name: new for name, new in values.items() if not np.array_equal(own.get(name, ()), new)
+        }
+        check((problem.with_parameters(**changed) if changed else problem)._native, point)

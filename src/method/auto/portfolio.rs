@@ -240,11 +240,15 @@ impl Portfolio {
 
     fn finish(&mut self, context: &mut Context, has_grounds: bool) -> Option<Proposal> {
         let Self { evolving, finishing, knowledge, searches, .. } = self;
-        let is_assigned =
-            self.surveying.findings(Structure::of(context.setup)).assignments.is_some();
+        let surveyed = self.surveying.findings(Structure::of(context.setup));
+        let is_assigned = surveyed.assignments.is_some();
+        let is_unchecked = has_grounds
+            && context.setup.problem.value_count() == 1
+            && surveyed.census.is_some_and(|own| own.suffices && !own.is_proof);
         let refines = has_grounds && knowledge.can_search;
         (refines.then(|| evolving.last_refinement(context)).flatten())
             .or_else(|| finishing.propose(context, knowledge))
+            .or_else(|| is_unchecked.then(|| finishing.sample(context))?)
             .or_else(|| {
                 (!is_assigned).then(|| evolving.untried_neighbour(context, knowledge, searches))?
             })

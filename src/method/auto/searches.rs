@@ -51,6 +51,7 @@ pub enum FinishRole {
     Probe,
     Poll,
     Rescale,
+    Sample,
 }
 
 impl SearchRole {
@@ -85,6 +86,7 @@ impl SearchRole {
                 FinishRole::Probe => "beside the best point, to look for a pole or a step",
                 FinishRole::Poll => "along each variable, to confirm the optimum",
                 FinishRole::Rescale => "from the optimum, in the scales that were measured there",
+                FinishRole::Sample => "of random points, to look for a narrow well",
             },
             Self::Local => "from the start values",
         }

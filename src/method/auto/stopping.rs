@@ -98,7 +98,9 @@ pub fn grounds(
             return Some(Grounds::Trees(*evidence));
         }
     }
-    let is_branching = structure.can_relax && !has_trees && evidence.missing_trees < effort.trees;
+    // Among discrete variables alone, trees that miss the best point are the mark of a rugged problem.
+    let has_prospect = evidence.missing_trees < effort.trees || program.reals.is_empty();
+    let is_branching = structure.can_relax && !has_trees && has_prospect;
     let restarts = restarts * if is_branching { UNBRANCHED_RESTARTS_FACTOR } else { 1 };
     (evidence.evolutions >= restarts && evidence.agreeing_evolutions + 1 >= restarts)
         .then_some(Grounds::Evolutions(*evidence))

@@ -178,6 +178,8 @@ pub mod survey {
     pub const MANY_OPTIMA: usize = 7;
     /// The most that short formulas get for being short.
     pub const MOST_CHEAP_SEARCHES: usize = 400;
+    /// Without constraints no evolution checks the survey, but so many random points for each of those do.
+    pub const POINTS_PER_CHEAP_SEARCH: u64 = 25;
     /// Beyond this many, evolution is the cheaper evidence.
     pub const MOST_SEARCHES: u32 = 200;
     /// Searches that go side by side, so that their points fill a vector or the threads.

@@ -2,7 +2,7 @@
 
 use super::cases::*;
 use super::explaining::explained_share;
-use super::parts::Parts;
+use super::parts::PartAxis;
 use crate::error::Result;
 use crate::report::axis::Axis;
 use crate::report::charts::{self, Dot, Marks, Series};
@@ -46,7 +46,7 @@ impl Study<'_> {
 
     /// The axes by the share of an output that each explains, the greatest first.
     pub fn explaining(&self, output: Output) -> Vec<(usize, f64)> {
-        let parts = Parts::of(self, output);
+        let parts = PartAxis::of(self, output);
         let share = |axis: usize| {
             let pair =
                 |&case: &usize| Some([self.number(axis, case), self.height(case, output, &parts)?]);
@@ -57,7 +57,7 @@ impl Study<'_> {
         shares
     }
 
-    fn height(&self, case: usize, output: Output, parts: &Option<Parts>) -> Option<f64> {
+    fn height(&self, case: usize, output: Output, parts: &Option<PartAxis>) -> Option<f64> {
         let value = output.of(self.cases[case])?;
         parts.as_ref().map_or(Some(value), |own| own.place(value))
     }
@@ -73,7 +73,7 @@ impl Study<'_> {
         let Some(&(second, _)) = shares.get(1).filter(|_| shares[0].1 < WHOLLY_EXPLAINED) else {
             return Ok(());
         };
-        let (sides, parts) = ([shares[0].0, second], Parts::of(self, output));
+        let (sides, parts) = ([shares[0].0, second], PartAxis::of(self, output));
         let dot = |&case: &usize| {
             let at = sides.map(|axis| self.number(axis, case));
             (at, self.height(case, output, &parts), self.tip(case, output))
@@ -124,7 +124,7 @@ impl Study<'_> {
         parted: Option<[&[usize]; 2]>,
     ) -> Result<()> {
         let [lines, panels] = parted.unwrap_or_default();
-        let (levels, parts) = (&self.axes.levels[x], Parts::of(self, output));
+        let (levels, parts) = (&self.axes.levels[x], PartAxis::of(self, output));
         let sensitivity = format!("sensitivity.{}", levels.name.trim_start_matches("param."));
         let dot = |&case: &usize| {
             let totals = self.cases[case];

@@ -7,12 +7,12 @@ use crate::report::axis::Axis;
 use crate::sorting::sort_by;
 
 /// In the order of their cases' mean objective, since a catalogue's own order may mean nothing.
-pub struct Parts {
+pub struct PartAxis {
     pub axis: Axis,
     places: HashMap<u64, f64>,
 }
 
-impl Parts {
+impl PartAxis {
     /// None unless the remarks name every drawn case's row.
     pub fn of(study: &Study, output: Output) -> Option<Self> {
         let Output::Variable(_, name) = output else { return None };

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use super::super::knowledge::Knowledge;
 use super::super::rank::Rank;
-use super::super::search::{Outcome, Search};
-use super::super::searches::{FinishRole, Proposal};
+use super::super::search::{Outcome, Point, Search};
+use super::super::searches::{FinishRole, Proposal, SearchRole};
 use super::super::strategy::{Polish, Poll, Probes};
 use super::super::structure::Structure;
+use super::super::tuning::survey::POINTS_PER_CHEAP_SEARCH;
 use super::super::{extent, incumbent};
 use crate::method::{Context, Stop};
 use crate::text::number;
@@ -22,6 +23,7 @@ pub struct Finishing {
     pub polish: Polish,
     pub probes: Probes,
     pub poll: Poll,
+    has_sampled: bool,
 }
 
 impl Finishing {
@@ -40,6 +42,22 @@ impl Finishing {
             .or_else(|| self.polish.project(context, true))
             .or_else(|| self.probes.probe(context, knowledge.resolution, true))
             .or_else(|| has_open_bounds.then(|| self.poll.propose(context, &self.probes.noise))?)
+    }
+
+    /// A well that is too narrow for the survey's searches may still show among many more points, where they are cheap.
+    pub fn sample(&mut self, context: &mut Context) -> Option<Proposal> {
+        let setup = context.setup;
+        let wanted = u64::from(Structure::of(setup).cheap_searches) * POINTS_PER_CHEAP_SEARCH;
+        let count = wanted.min(context.record.tally.remaining() / 2) as usize;
+        if std::mem::replace(&mut self.has_sampled, true) || count == 0 {
+            return None;
+        }
+        let mut points = Point::default();
+        setup.draw_population(context.rng, count, false, &mut points.genes);
+        for genes in points.genes.chunks_mut(setup.bounds.len()) {
+            Structure::of(setup).extents.redraw(setup, context.rng, genes);
+        }
+        Some((SearchRole::Finish(FinishRole::Sample), Search::Batch(points)))
     }
 
     /// What cannot wait for the end: an answer on the equalities if that may be paid for, and a suspected pole.

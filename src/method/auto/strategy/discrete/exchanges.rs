@@ -9,7 +9,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::digest::digest;
-use super::knapsack::{Choices, best_choices};
+use super::knapsack::{Packing, best_choices};
 use crate::method::auto::incumbent;
 use crate::method::auto::knowledge::Knowledge;
 use crate::method::auto::search::{Point, Search};
@@ -98,7 +98,7 @@ impl Exchanges {
         let option = |(row, values): (usize, &[f64])| {
             let effects = Vec::from_iter(values.iter().zip(base).map(|(own, base)| own - base));
             let is_finite = effects.iter().all(|own| own.is_finite());
-            is_finite.then(|| Choices { genes: vec![row as f64 + 0.5], effects })
+            is_finite.then(|| Packing { genes: vec![row as f64 + 0.5], effects })
         };
         let class = |count: f64| {
             rows.by_ref().take(count as usize).enumerate().filter_map(option).collect()
@@ -111,7 +111,7 @@ impl Exchanges {
             // A search may still bring the objective below the best.
             false => f64::MAX,
         };
-        let placed = |choices: &Choices| {
+        let placed = |choices: &Packing| {
             let mut genes = centre.to_vec();
             grids.iter().zip(&choices.genes).for_each(|(own, &gene)| genes[own.0] = gene);
             genes

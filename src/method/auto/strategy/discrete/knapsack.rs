@@ -6,12 +6,12 @@ use crate::sorting::sort_by;
 
 /// Some choices, and what they add to the objective and to each inequality.
 #[derive(Clone)]
-pub struct Choices {
+pub struct Packing {
     pub genes: Vec<f64>,
     pub effects: Vec<f64>,
 }
 
-impl Choices {
+impl Packing {
     fn and(&self, other: &Self) -> Self {
         let effects = self.effects.iter().zip(&other.effects).map(|(a, b)| a + b).collect();
         Self { genes: [&self.genes[..], &other.genes].concat(), effects }
@@ -21,7 +21,7 @@ impl Choices {
 /// For each value, the least and the most that can still be added to it.
 type Reach = Vec<[f64; 2]>;
 
-fn reach(options: &[Choices], values: usize) -> Reach {
+fn reach(options: &[Packing], values: usize) -> Reach {
     let widened = |[least, most]: [f64; 2], effect: f64| [least.min(effect), most.max(effect)];
     let of = |value: usize| {
         options.iter().map(|own| own.effects[value]).fold([f64::MAX, f64::MIN], widened)
@@ -35,25 +35,25 @@ fn shift(total: &mut Reach, own: &Reach, sign: f64) {
     }
 }
 
-fn total_reach(base: &[f64], classes: &[Vec<Choices>]) -> Reach {
+fn total_reach(base: &[f64], classes: &[Vec<Packing>]) -> Reach {
     let mut total = base.iter().map(|&own| [own; 2]).collect();
     classes.iter().for_each(|own| shift(&mut total, &reach(own, base.len()), 1.0));
     total
 }
 
 /// Those that the rest can still bring to 0 or less in every value, the best first.
-fn viable(all: impl Iterator<Item = Choices>, rest: &Reach) -> Vec<Choices> {
-    let is_viable = |own: &Choices| own.effects.iter().zip(rest).all(|(a, b)| a + b[0] <= 0.0);
+fn viable(all: impl Iterator<Item = Packing>, rest: &Reach) -> Vec<Packing> {
+    let is_viable = |own: &Packing| own.effects.iter().zip(rest).all(|(a, b)| a + b[0] <= 0.0);
     let mut kept = Vec::from_iter(all.filter(is_viable));
     sort_by(&mut kept, |a, b| a.effects[0].total_cmp(&b.effects[0]));
     kept
 }
 
-fn undominated(sorted: Vec<Choices>, rest: &Reach, most: usize) -> Vec<Choices> {
-    let mut kept = Vec::<Choices>::new();
+fn undominated(sorted: Vec<Packing>, rest: &Reach, most: usize) -> Vec<Packing> {
+    let mut kept = Vec::<Packing>::new();
     for own in sorted {
         // Room that the rest cannot use up is worth nothing.
-        let dominates = |other: &Choices| {
+        let dominates = |other: &Packing| {
             (1..rest.len()).all(|row| other.effects[row] <= own.effects[row].max(-rest[row][1]))
         };
         if !kept.iter().rev().take(DOMINANCE_WINDOW).any(dominates) {
@@ -65,7 +65,7 @@ fn undominated(sorted: Vec<Choices>, rest: &Reach, most: usize) -> Vec<Choices> 
 }
 
 /// One option of each class, so that every value of `base` ends at 0 or less. The least first value comes first.
-pub fn best_choices(base: &[f64], mut classes: Vec<Vec<Choices>>) -> Vec<Choices> {
+pub fn best_choices(base: &[f64], mut classes: Vec<Vec<Packing>>) -> Vec<Packing> {
     let mut rest = total_reach(base, &classes);
     for options in &mut classes {
         shift(&mut rest, &reach(options, base.len()), -1.0);
@@ -77,7 +77,7 @@ pub fn best_choices(base: &[f64], mut classes: Vec<Vec<Choices>>) -> Vec<Choices
     }
     let most = (KNAPSACK_WORK / (classes.len() * base.len() * MOST_OPTIONS)).max(1);
     let mut rest = total_reach(base, &classes);
-    let mut sums = vec![Choices { genes: Vec::new(), effects: vec![0.0; base.len()] }];
+    let mut sums = vec![Packing { genes: Vec::new(), effects: vec![0.0; base.len()] }];
     for options in &classes {
         let earlier = undominated(sums, &rest, most);
         shift(&mut rest, &reach(options, base.len()), -1.0);
