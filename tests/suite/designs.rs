@@ -279,3 +279,15 @@ fn a_study_says_how_many_runs_were_cut_short() {
         assert!(text.contains("2 runs of auto spent their budget"), "{text}");
     }
 }
+
+#[test]
+fn large_terms_inside_a_ratio_do_not_keep_hopeless_choices_open() {
+    let text = "minimize = '100 * area[k] + 2 * b * t'
+        constraints = ['9.35e5 * (h[k] / 2 + t) / whole <= 1', 'b <= 20 * t']
+        definitions.whole = '1e4 * inertia[k] + 2 * b * t * ((h[k] + t) / 2)^2'
+        parameters = { h = [300, 330, 360], area = [53.8, 62.6, 72.7], inertia = [8356, 11770, 16270] }
+        variables = { k = { bounds = [1, 3], integer = true }, b = [20, 200], t = { values = [4, 5, 6, 8, 10] } }";
+    let solution = Solver::new().solve(&Problem::parse(text).unwrap()).unwrap();
+    assert_eq!([solution.x[0], solution.x[2]], [3.0, 4.0]);
+    assert!(solution.evaluations < 200, "{}", solution.evaluations);
+}

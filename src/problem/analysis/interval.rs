@@ -85,7 +85,7 @@ impl Interval {
         }
     }
 
-    fn magnitude(self) -> Self {
+    pub(super) fn magnitude(self) -> Self {
         Self { lower: self.lower.max(-self.upper).max(0.0), upper: self.upper.max(-self.lower) }
     }
 

@@ -9,6 +9,7 @@
 use std::collections::VecDeque;
 
 use epsade_evaluation::grid::Grid;
+use epsade_evaluation::tape::Binary;
 
 use super::{Analysis, Dependencies, Interval};
 use crate::problem::Problem;
@@ -23,6 +24,7 @@ const MOST_ROUNDS: usize = 6;
 
 pub struct Propagator {
     ranges: Vec<Interval>,
+    terms: Vec<f64>,
     is_narrowed: Vec<bool>,
     queue: VecDeque<u32>,
     is_queued: Vec<bool>,
@@ -49,6 +51,7 @@ impl Propagator {
         }
         Some(Self {
             ranges,
+            terms: vec![0.0; nodes.len()],
             is_narrowed: vec![false; nodes.len()],
             queue: VecDeque::new(),
             is_queued: vec![false; allowed.len()],
@@ -101,18 +104,15 @@ impl Propagator {
     ) -> bool {
         let nodes = &formulas.nodes[output];
         self.work += nodes.len();
-        let mut largest_term: f64 = 0.0;
         for &id in nodes {
-            let range = range_of(analysis.graph.nodes[id as usize], &self.ranges, bounds);
-            if range.lower == range.upper {
-                largest_term = largest_term.max(range.lower.abs());
-            }
-            self.ranges[id as usize] = range;
+            self.ranges[id as usize] =
+                range_of(analysis.graph.nodes[id as usize], &self.ranges, bounds);
             self.is_narrowed[id as usize] = false;
         }
         let root = analysis.outputs[output];
         let left = self.ranges[root as usize].within(self.allowed[output]);
-        if left.lower - left.upper > ROUNDING * (1.0 + largest_term.max(left.upper.abs())) {
+        let exceeds = |term: f64| left.lower - left.upper > ROUNDING * (1.0 + term);
+        if exceeds(left.upper.abs()) && exceeds(self.largest_term(analysis, nodes, root)) {
             return false;
         }
         self.cut(formulas, root, self.allowed[output]);
@@ -151,6 +151,31 @@ impl Propagator {
             }
         }
         true
+    }
+
+    /// The largest of a formula's terms that are fixed, in the units of its root.
+    fn largest_term(&mut self, analysis: &Analysis, nodes: &[Id], root: Id) -> f64 {
+        let mut largest: f64 = 0.0;
+        for &id in nodes {
+            let term = |id: Id| self.terms[id as usize];
+            let size = |id: Id| self.ranges[id as usize].magnitude();
+            let of_operands = match analysis.graph.nodes[id as usize] {
+                Node::Binary(Binary::Mul, x, y) => {
+                    (term(x) * size(y).upper).max(term(y) * size(x).upper)
+                }
+                Node::Binary(Binary::Div, x, y) => {
+                    term(x).max(term(y) * size(id).upper) / size(y).lower
+                }
+                Node::Binary(_, x, y) | Node::Select(_, x, y) => term(x).max(term(y)),
+                Node::Unary(_, x) => term(x),
+                _ => 0.0,
+            };
+            let own = if self.ranges[id as usize].width() == 0.0 { size(id).upper } else { 0.0 };
+            largest = largest.max(own);
+            self.terms[id as usize] = own.max(of_operands);
+        }
+        // A factor without a bound says nothing of the units.
+        self.terms[root as usize].min(largest)
     }
 
     /// What lies wholly outside a node's range, which only rounding can cause, leaves its nearer end.
