@@ -23,6 +23,8 @@ from unseen_problems import CASES, Case, Values
 COCO_DIMENSIONS = [2, 5, 10]
 NO_TARGET = "no-target"
 WRONG = "wrongly converged"
+# The best values were found within this band around equalities.
+BAND = {"tolerance": 1e-4}
 
 
 class Ended(Exception):
@@ -82,7 +84,7 @@ def solve(solver: str, judge: Judge, seed: int) -> None:
     if solver != "scipy":
         # A target that is never met keeps `auto` from stopping as converged.
         run = {"method": solver, "seed": seed, "max_evals": judge.budget, "target": -1e300}
-        epsade.minimize(*problem, **given, **run)
+        epsade.minimize(*problem, **given, **run, options=BAND)
         return
     generator = np.random.default_rng(seed)
     while (generations := int(0.9 * (judge.budget - len(judge.seen)) / (15 * size))) > 0:
@@ -99,8 +101,7 @@ def stops_rightly(case: Case, seed: int) -> bool | str:
         equalities=judge.equalities,
         integrality=np.arange(size) >= size - case.integers,
     )
-    # The best values were found within the band around equalities.
-    session = epsade.Session(problem, seed=seed, options={"tolerance": 1e-4})
+    session = epsade.Session(problem, seed=seed, options=BAND)
     while not session.finished:
         for trial in session.ask():
             session.tell(trial, *case.function(trial.x))

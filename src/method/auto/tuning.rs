@@ -312,6 +312,8 @@ pub mod noise {
     /// A level above this share of the objective is checked on a line with the second spacing.
     pub const GROSS: f64 = 1e-5;
     pub const CLOSE_SPACING: f64 = 1e-9;
+    /// There the level of kinks and ripples falls with the spacing, well below this share. That of noise does not fall.
+    pub const SMOOTH_FALL: f64 = 1e-3;
     /// Moré and Wild's factor within which the orders of differences must agree.
     pub const AGREEMENT: f64 = 4.0;
     /// A line shows a value's slope if it rises by so many times the noise.

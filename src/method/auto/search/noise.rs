@@ -54,7 +54,7 @@ pub fn gross_level(values: &[f64], count: usize) -> Option<f64> {
 pub fn is_smooth_beside(level: f64, values: &[f64], count: usize) -> bool {
     let line: [f64; POINTS] = std::array::from_fn(|point| values[point * count]);
     line.windows(2).all(|pair| pair[0] != pair[1] && pair[0].is_finite())
-        && level_of(line).is_none_or(|own| own < GROSS * level)
+        && level_of(line).is_none_or(|own| own < SMOOTH_FALL * level)
 }
 
 /// None if the divided differences keep falling with their order, as those of a smooth function do.
@@ -74,4 +74,19 @@ fn level_of(line: [f64; POINTS]) -> Option<f64> {
     };
     let levels = [3, 4, 5].map(of_order);
     levels.windows(2).find(|pair| pair[0] < AGREEMENT * pair[1]).map(|pair| pair[0])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ripples_that_shrink_with_the_line_are_not_noise() {
+        let jolt = |place: f64| libm::sin(1e3 * place);
+        let line =
+            |spacing: f64, size: f64| PLACES.map(|at| spacing * (at + 1.0) + size * jolt(at));
+        let level = gross_level(&line(1.0, 0.02), 1).unwrap();
+        assert!(is_smooth_beside(level, &line(1e-5, 4e-7), 1));
+        assert!(!is_smooth_beside(level, &line(1e-5, 0.02), 1));
+    }
 }
