@@ -9,6 +9,9 @@ use crate::runner::SharedTape;
 use crate::tape::Instruction::*;
 use crate::tape::{Instruction, Tape};
 
+/// Not 1, where the leading term of the explicit error all but vanishes, and the order seems higher.
+const START: f64 = 3.0;
+
 fn system() -> OdeSystem {
     let tape = |instructions: &[Instruction], outputs| {
         SharedTape::new(Tape {
@@ -35,17 +38,17 @@ fn system() -> OdeSystem {
 
 /// The errors of the explicit method, of its dense output, and of the implicit method.
 fn errors(step: f64) -> [f64; 3] {
-    let (system, exact) = (system(), |share: f64| 2.0 / (3.0 - (1.0 + share * step).powi(2)));
+    let (system, exact) = (system(), |share: f64| 2.0 / (3.0 - (START + share * step).powi(2)));
+    let values = &[exact(0.0)];
     let equations = &mut Equations::new(OneLane, &system, None);
     let (next, errors) = (&mut [0.0], &mut [0.0]);
-    let trial =
-        &mut StepTrial { time: 1.0, step, window: [0.0, 9.0], values: &[1.0], next, errors };
-    equations.go_to(1.0, &[1.0]);
+    let trial = &mut StepTrial { time: START, step, window: [0.0, 9.0], values, next, errors };
+    equations.go_to(START, values);
     equations.evaluate(Equation::Rates);
     let mut rates = [[equations.output(0); 7]];
     dormand_prince::attempt(OneLane, equations, trial, &mut rates);
     let explicit = trial.next[0];
-    let between = dormand_prince::between(OneLane, [1.0, explicit], &rates[0], step, 0.4);
+    let between = dormand_prince::between(OneLane, [values[0], explicit], &rates[0], step, 0.4);
     Rodas::new(&system).attempt(OneLane, &system, equations, trial);
     [explicit - exact(1.0), between - exact(0.4), trial.next[0] - exact(1.0)]
 }
